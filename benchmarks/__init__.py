@@ -1,0 +1,1 @@
+"""Long studies and timings. Run one with ``python -m benchmarks.<name>``."""

@@ -1,0 +1,217 @@
+"""Measure where limit laws, and null samples with fewer rows, hold their level.
+
+Writes the table that AutoCalibrator and the warnings of AsymptoticCalibrator use.
+It takes about an hour and a half of processor time.
+"""
+
+import argparse
+import csv
+import math
+from pathlib import Path
+
+import numpy as np
+from joblib import Memory, Parallel, delayed
+
+import mvntest
+from mvntest._core.frames import draw_frames, drawing_cost, generic_covariance
+from mvntest._core.stack import SampleStack
+from mvntest.calibration._ranks import CombinedNull, SimulatedNull
+from mvntest.calibration._sampler import block_size
+
+ROWS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 20_000)
+COLUMNS = (1, 2, 5, 10, 20, 50)
+OMNIBUS_ONLY_COLUMNS = 100
+RUNS = (20_000, 10_000, 4000, 2000)
+TOLERANCES = {0.05: 0.005, 0.01: 0.0025}
+FEWEST_STAND_IN_ROWS = 200
+TABLE = Path(mvntest.__file__).parent / "calibration" / "level_map.csv"
+
+# Their null laws keep changing with n, so shorter samples cannot stand in.
+DRIFTING = ("henze_zirkler", "royston", "villasenor", "srivastava_hui")
+# Maxima over n directions drift too; the searches are too costly to measure.
+UNMEASURED = (
+    *(
+        "high_dimensional",
+        "fattorini",
+        "zhou_shao",
+        "kim_skewness_max",
+        "kim_kurtosis_max",
+    ),
+    *("jb_2p", "dx_2p", "jb_max", "dx_max", "henze_jimenez_gamero_meintanis"),
+    *("malkovich_afifi_skewness", "malkovich_afifi_kurtosis", "cox_small", "pudelko"),
+)
+
+
+def tests_for(p):
+    """The tests to measure, with the default's members fixed to those of long data."""
+    tests = {}
+    if p != OMNIBUS_ONLY_COLUMNS:
+        names = [name for name in mvntest.list_tests() if name not in UNMEASURED]
+        tests = {name: mvntest.make_test(name) for name in names}
+        tests["omnibus"]._prepare(10**6, p)
+        for corrected in (False, True):
+            tests[f"skewness {corrected}"] = mvntest.MardiaSkewnessTest(
+                corrected=corrected, ddof=1
+            )
+            for tail in ("two-sided", "greater", "less"):
+                for ddof in (0, 1)[tail == "two-sided" :]:
+                    tests[f"kurtosis {corrected} {tail} {ddof}"] = (
+                        mvntest.MardiaKurtosisTest(
+                            corrected=corrected, alternative=tail, ddof=ddof
+                        )
+                    )
+        for axes in ("principal", "symmetric", "correlation", "cholesky"):
+            for index in ("dx", "jb"):
+                for how in ("sum", "mean", "max"):
+                    test = mvntest.ProjectionTest(index, axes, how)
+                    tests[f"{index} {axes} {how}"] = test
+    if p >= 50:
+        tests["omnibus of many columns"] = mvntest.OmnibusTest()
+        tests["omnibus of many columns"]._prepare(10**6, OMNIBUS_ONLY_COLUMNS)
+    return tests
+
+
+def affordable_runs(name, test, n, p):
+    if (
+        n < test._min_samples(p)
+        or p < test._min_features()
+        or test._workspace(n, p) > 2**23
+    ):
+        return 0
+    budget = (
+        150
+        if "omnibus" in name
+        else 50
+        if "mardia" in name or "skewness " in name
+        else 7
+    )
+    fits = (
+        runs
+        for runs in RUNS
+        if runs * test._cost(n, p) < budget * 1e9 and runs * drawing_cost(n, p) < 50e9
+    )
+    return next(fits, 0)
+
+
+def simulate_cell(n, p):
+    """Each test's null statistics, all on the same samples."""
+    tests = tests_for(p)
+    runs = {name: affordable_runs(name, test, n, p) for name, test in tests.items()}
+    values = {name: [] for name in tests if runs[name]}
+    rng, done = np.random.default_rng([n, p]), 0
+    while done < max(runs.values()):
+        live = [name for name in values if runs[name] > done]
+        size = block_size(n, p, max(tests[name]._workspace(n, p) for name in live))
+        stack = SampleStack(draw_frames(rng, size, n, p), generic_covariance(p))
+        for name in live:
+            values[name].append(tests[name]._statistic(stack))
+        done += size
+    print(f"simulated {n} x {p}", flush=True)
+    return {name: np.concatenate(parts, axis=-1) for name, parts in values.items()}
+
+
+def law_rates(test, values, n, p):
+    law = test._limit_law(SampleStack(np.empty((1, p, n)), generic_covariance(p)))
+    if law is None:
+        return None
+    if not test._two_sided():
+        return {alpha: np.mean(values >= law.isf(alpha)) for alpha in TOLERANCES}
+    pvalues = np.exp(law.log_pvalues(values, True))
+    return {alpha: np.mean(pvalues <= alpha) for alpha in TOLERANCES}
+
+
+def stand_in_rates(test, short, values):
+    sides = test._two_sided()
+    null = (
+        CombinedNull(short, sides)
+        if isinstance(sides, tuple)
+        else SimulatedNull(short, sides)
+    )
+    pvalues = null.pvalues(values)
+    return {alpha: np.mean(pvalues <= alpha) for alpha in TOLERANCES}
+
+
+def holds(cells):
+    """Whether (rates, runs) pairs agree with the level, pooled and one by one."""
+    total = sum(runs for _, runs in cells)
+    for alpha, tolerance in TOLERANCES.items():
+        if (
+            abs(sum(rates[alpha] * runs for rates, runs in cells) / total - alpha)
+            > tolerance
+        ):
+            return False
+        for rates, runs in cells:
+            if abs(rates[alpha] - alpha) > 0.6 * tolerance + 2.5 * math.sqrt(
+                alpha / runs
+            ):
+                return False
+    return True
+
+
+def law_from(rates, samples):
+    """The first n from which the law holds, over at least a fourfold range."""
+    for start in rates:
+        cells = [(rates[n], samples[n].shape[-1]) for n in rates if n >= start]
+        if max(rates) >= 4 * start and holds(cells):
+            return start
+    return ""
+
+
+def stand_in(test, samples):
+    """The first n whose null law serves all samples at least four times as long."""
+    for start in (n for n in samples if n >= FEWEST_STAND_IN_ROWS):
+        longer = [values for n, values in samples.items() if n >= 4 * start]
+        cells = [(stand_in_rates(test, samples[start], v), v.shape[-1]) for v in longer]
+        if cells and holds(cells):
+            # Few runs can pass by luck, so they earn a margin.
+            return start if sum(runs for _, runs in cells) >= 10_000 else 2 * start
+    return ""
+
+
+def table_rows(cells):
+    rows = {}
+    for p in (*COLUMNS, OMNIBUS_ONLY_COLUMNS):
+        for name, test in tests_for(p).items():
+            samples = {
+                n: cells[n, p][name] for n in ROWS if name in cells.get((n, p), ())
+            }
+            rates = {n: law_rates(test, values, n, p) for n, values in samples.items()}
+            rates = {n: rate for n, rate in rates.items() if rate}
+            drifts = name.startswith(DRIFTING)
+            # Laws fitted to a range of n, or measured at one covariance, do not carry on.
+            trusted = not test._depends_on_covariance() and (
+                not drifts or "henze" in name
+            )
+            rows[test._signature().text, p] = (
+                law_from(rates, samples) if trusted else "",
+                "" if drifts else stand_in(test, samples),
+                " ".join(
+                    f"{n}:{rate[0.05]:.3f}".replace(":0.", ":.")
+                    for n, rate in rates.items()
+                ),
+            )
+    return [(*key, *row) for key, row in sorted(rows.items())]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument(
+        "--cache", help="a folder in which to keep the simulated statistics"
+    )
+    arguments = parser.parse_args()
+    simulate = Memory(arguments.cache, verbose=0).cache(simulate_cell)
+    shapes = [
+        (n, p) for n in ROWS for p in (*COLUMNS, OMNIBUS_ONLY_COLUMNS) if n >= p + 2
+    ]
+    cells = Parallel(arguments.jobs, batch_size=1)(
+        delayed(simulate)(*shape) for shape in shapes
+    )
+    with TABLE.open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["statistic", "p", "law_from", "stand_in", "sizes"])
+        writer.writerows(table_rows(dict(zip(shapes, cells, strict=True))))
+
+
+if __name__ == "__main__":
+    main()

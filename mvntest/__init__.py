@@ -1,0 +1,33 @@
+"""Is this data multivariate normal, and if not, where and by how much?"""
+
+from .base import NormalityTest
+from .compose._high_dimensional import HighDimensionalTest
+from .compose._omnibus import OmnibusTest
+from .methods._bhep import BHEPTest, HenzeZirklerTest
+from .methods._bhep_linear import BHEPLinearTest
+from .methods._coordinates import BeraJohnTest, SmallTest, SrivastavaTest
+from .methods._energy import EnergyTest
+from .methods._generating import (
+    HenzeJimenezGameroMeintanisTest,
+    HenzeJimenezGameroTest,
+    HenzeVisagieTest,
+)
+from .methods._harmonic import DoerrEbnerHenzeTest, EbnerHenzeStriederTest
+from .methods._mardia import MardiaKurtosisTest, MardiaOmnibusTest, MardiaSkewnessTest
+from .methods._mardia_foster import MardiaFosterTest
+from .methods._maximised import CoxSmallTest, PudelkoTest
+from .methods._moment_summaries import KankainenTest, KoziolTest, MoriRohatgiSzekelyTest
+from .methods._projection import ProjectionTest
+from .methods._radial import ManzottiQuirozTest, RadialTest
+from .methods._shapiro_wilk import RoystonTest, VillasenorTest, ZhouShaoTest
+from .methods._thulin import ThulinTest
+from .calibration import (
+    AsymptoticCalibrator,
+    AutoCalibrator,
+    MonteCarloCalibrator,
+    NullCalibrator,
+)
+from .catalogue import list_tests, make_test
+from .exceptions import CalibrationWarning, NonNormalityError, NonNormalityWarning
+
+__version__ = "0.1.0"

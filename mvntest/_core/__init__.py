@@ -1,0 +1,1 @@
+"""Array numerics. Nothing here imports scikit-learn."""

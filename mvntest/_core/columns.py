@@ -1,0 +1,98 @@
+"""The first pass over a table: ranges, means and cells that are not finite."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .checks import UntestableError, counted, name_columns
+from .rows import Rows
+from .types import Array
+
+_EPS = float(np.finfo(np.float64).eps)
+
+
+class _Tally(NamedTuple):
+    count: int
+    low: Array
+    high: Array
+    mean: Array
+
+
+def _tally(block: Array) -> _Tally:
+    count = block.shape[1]
+    low, high = block.min(axis=1), block.max(axis=1)
+    with np.errstate(invalid="ignore"):
+        # Dividing first keeps sums of values near the float limit finite.
+        return _Tally(count, low, high, block @ np.full(count, 1 / count))
+
+
+def _merge(a: _Tally, b: _Tally) -> _Tally:
+    count = a.count + b.count
+    with np.errstate(invalid="ignore"):
+        mean = a.mean * (a.count / count) + b.mean * (b.count / count)
+    return _Tally(count, np.minimum(a.low, b.low), np.maximum(a.high, b.high), mean)
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Finite rows, with each column's range and a first estimate of its mean."""
+
+    rows: Rows
+    n: int
+    low: Array
+    high: Array
+    mean: Array
+
+    @property
+    def constant(self) -> Array:
+        """Which columns vary by no more than float64 rounding."""
+        size = np.maximum(self.high, -self.low)
+        return self.high / 2 - self.low / 2 <= _EPS * size
+
+    def select(self, keep: Array) -> "Columns":
+        """Keep the given columns."""
+        rows = self.rows.select(keep)
+        return Columns(rows, self.n, self.low[keep], self.high[keep], self.mean[keep])
+
+
+def count_missing(rows: Rows) -> tuple[Array, int]:
+    """Count missing cells by column and incomplete rows; refuse infinities."""
+
+    def count(block: Array) -> Array:
+        missing = np.isnan(block)
+        incomplete = np.full(len(block), missing.any(axis=0).sum())
+        return np.stack([np.isinf(block).sum(axis=1), missing.sum(axis=1), incomplete])
+
+    infinite, missing, incomplete = rows.fold(count, np.add)
+    if infinite.any():
+        raise ValueError(
+            f"Input contains infinity in {_where(rows, infinite)}. Correct those "
+            "cells, or set them to NaN to have their rows left out."
+        )
+    return missing, int(incomplete[0])
+
+
+def _where(rows: Rows, counts: Array) -> str:
+    columns = name_columns(rows.labels[j] for j in np.flatnonzero(counts))
+    return f"{columns} ({counted(int(counts.sum()), 'cell')})"
+
+
+def scan_columns(rows: Rows, omit_missing: bool) -> Columns:
+    """Summarise the columns, refusing or omitting incomplete rows."""
+    tally = rows.fold(_tally, _merge)
+    if not np.isfinite(tally.mean).all():
+        missing, n_incomplete = count_missing(rows)
+        if not omit_missing:
+            raise ValueError(
+                f"Input contains NaN (missing values) in {_where(rows, missing)}. "
+                f"Pass nan_policy='omit' to leave out {counted(n_incomplete, 'row')}."
+            )
+        if n_incomplete == tally.count:
+            raise UntestableError(
+                f"No complete rows (n_samples=0, n_features={len(rows.labels)}): "
+                f"values are missing in {_where(rows, missing)}."
+            )
+        rows = replace(rows, omit_incomplete=True)
+        tally = rows.fold(_tally, _merge)
+    return Columns(rows, *tally)

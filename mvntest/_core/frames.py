@@ -1,0 +1,134 @@
+"""Samples from the null hypothesis, drawn directly as scaled residuals.
+
+Given their mean and covariance, normal data have scaled residuals that form a
+uniformly random orthonormal frame, orthogonal to the design of the model.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+
+from .covariance import Covariance
+from .seeding import Purpose, stream
+from .stack import row_sums
+from .trig import cos_sin_of_double
+from .types import Array
+from .whitening import orthonormalise
+
+# With fewer spare rows than this, a Gaussian matrix can be too ill-conditioned
+# for the Cholesky route.
+_SPARE_ROWS = 4
+
+
+def digest(array: Array) -> str:
+    """A short name for an array's shape and contents."""
+    contents = repr(array.shape).encode() + np.ascontiguousarray(array).tobytes()
+    return hashlib.sha256(contents).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class GroupDesign:
+    """One mean for each run of consecutive rows."""
+
+    sizes: Array
+
+    @property
+    def rank(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def cost_per_cell(self) -> float:
+        return 4.0
+
+    def key(self) -> str:
+        return digest(self.sizes)
+
+    def remove(self, values: Array) -> Array:
+        """Residuals of ``values``, whose last axis runs over rows."""
+        starts = np.cumsum(self.sizes) - self.sizes
+        means = np.add.reduceat(values, starts, axis=-1) / self.sizes
+        return values - np.repeat(means, self.sizes, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearDesign:
+    """A linear model with an intercept."""
+
+    basis: Array  # orthonormal, of shape (rows, rank)
+
+    @classmethod
+    def of(cls, predictors: Array) -> "LinearDesign":
+        """The span of a constant and the columns of ``predictors``."""
+        centred = predictors - predictors[0]
+        centred -= centred.mean(axis=0)
+        size = abs(centred).max(axis=0)
+        varying = centred[:, size > 0] / size[size > 0]
+        matrix = np.column_stack([np.ones(len(centred)), varying])
+        basis, lengths, _ = np.linalg.svd(matrix, full_matrices=False)
+        return cls(basis[:, lengths > 1e-11 * lengths[0]])
+
+    @property
+    def rank(self) -> int:
+        return self.basis.shape[1]
+
+    @property
+    def cost_per_cell(self) -> float:
+        return 1 + self.rank / 4
+
+    def key(self) -> str:
+        return digest(self.basis)
+
+    def remove(self, values: Array) -> Array:
+        """Residuals of ``values``, whose last axis runs over rows."""
+        return values - (values @ self.basis) @ self.basis.T
+
+
+Design: TypeAlias = GroupDesign | LinearDesign
+
+
+def _standard_normal(rng: np.random.Generator, size: int, count: int) -> Array:
+    """Box-Muller draws. Vectorised logs and tangents beat NumPy's ziggurat."""
+    uniforms = rng.random((size, 2, -(-count // 2)))
+    cosine, sine = cos_sin_of_double(uniforms[:, 1] * np.pi)
+    length = np.log(1 - uniforms[:, 0])
+    length *= -2
+    np.sqrt(length, out=length)
+    np.multiply(length, cosine, out=uniforms[:, 0])
+    np.multiply(length, sine, out=uniforms[:, 1])
+    return uniforms.reshape(size, -1)[:, :count]
+
+
+def draw_frames(
+    rng: np.random.Generator, size: int, n: int, p: int, design: Design | None = None
+) -> Array:
+    """Scaled residuals of ``size`` normal samples, of shape (size, p, n)."""
+    noise = _standard_normal(rng, size, p * n).reshape(size, p, n)
+    if design is None:
+        noise -= row_sums(noise)[..., None] / n
+    else:
+        noise = design.remove(noise)
+    if n - (design.rank if design else 1) - p < _SPARE_ROWS:
+        return orthonormalise(noise)[0]
+    lower = np.linalg.cholesky(noise @ noise.swapaxes(1, 2) / n)
+    return np.linalg.inv(lower) @ noise
+
+
+def drawing_cost(n: int, p: int, design: Design | None = None) -> float:
+    """Rough nanoseconds to draw one frame."""
+    per_cell = 9 + p / 6 + (design.cost_per_cell if design else 0)
+    return n * p * per_cell + 20 * p**2 + p**3 / 8 + 500
+
+
+@lru_cache(maxsize=16)
+def generic_covariance(p: int) -> Covariance:
+    """A fixed covariance whose different sets of axes are in general position.
+
+    It stands in for the data's own wherever the null law does not depend on it.
+    """
+    draws = stream(0, Purpose.CONSTANTS, p).standard_normal((1, p, 2 * p))
+    root = orthonormalise(draws)[1]
+    scale = np.linalg.norm(root, axis=1)
+    return Covariance(root / scale[:, None], scale)

@@ -1,0 +1,86 @@
+"""Tables read one block of rows at a time, from memory, a memory map or Dask."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .types import Array
+
+T = TypeVar("T")
+
+_BLOCK_CELLS = 2**16
+
+
+def is_dask_array(values: Any) -> bool:
+    """Tell a Dask array without importing Dask."""
+    return type(values).__module__.startswith("dask.array")
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A lazy selection of the columns, and optionally the complete rows, of a table.
+
+    Blocks are fresh float64 arrays of shape (columns, rows): the caller may
+    overwrite them, and sums over rows run along contiguous memory.
+    """
+
+    values: Any
+    labels: tuple[Any, ...]
+    precision: Array  # machine epsilon of the type in which each column came
+    columns: Array | None = None
+    omit_incomplete: bool = False
+
+    def select(self, keep: Sequence[int] | Array) -> "Rows":
+        """Keep the given columns. Completeness is still judged on all of them."""
+        keep = np.asarray(keep, dtype=np.intp)
+        return replace(
+            self,
+            labels=tuple(self.labels[j] for j in keep),
+            precision=self.precision[keep],
+            columns=keep if self.columns is None else self.columns[keep],
+        )
+
+    def numbered_blocks(self) -> Iterator[tuple[Array, Array]]:
+        """Yield each block with the positions of its rows in the table."""
+        n_rows, n_columns = self.values.shape
+        step = max(256, _BLOCK_CELLS // n_columns)
+        for start in range(0, n_rows, step):
+            block = np.array(self.values[start : start + step].T, np.float64, order="C")
+            positions = np.arange(start, start + block.shape[1])
+            if self.omit_incomplete:
+                complete = ~np.isnan(block).any(axis=0)
+                block, positions = block.compress(complete, axis=1), positions[complete]
+            if positions.size:
+                yield positions, block if self.columns is None else block[self.columns]
+
+    def fold(self, summarise: Callable[[Array], T], merge: Callable[[T, T], T]) -> T:
+        """Summarise every block and merge the summaries in row order."""
+        if is_dask_array(self.values):
+            parts = iter(self._fold_chunks(summarise, merge))
+        else:
+            parts = (summarise(block) for _, block in self.numbered_blocks())
+        return reduce(merge, parts)
+
+    def gather(self, transform: Callable[[Array], Array]) -> Array:
+        """Transform every block and join the results along their last axis."""
+        parts = self.fold(lambda block: [transform(block)], list.__iadd__)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+    def _fold_chunks(
+        self, summarise: Callable[[Array], T], merge: Callable[[T, T], T]
+    ) -> list[T]:
+        import dask
+
+        template = replace(self, values=None)
+
+        def fold_chunk(chunk: Array) -> list[T]:
+            blocks = replace(template, values=chunk).numbered_blocks()
+            parts = [summarise(block) for _, block in blocks]
+            return [reduce(merge, parts)] if parts else []
+
+        chunks = self.values.rechunk({1: -1}).to_delayed().ravel()
+        folded = dask.compute(*(dask.delayed(fold_chunk)(chunk) for chunk in chunks))
+        return [part for parts in folded for part in parts]

@@ -1,0 +1,139 @@
+"""Points on the unit sphere, and maximisation over it for many samples at once."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from .covariance import unit_rows
+from .indices import Index
+from .moments import kurtosis_axes
+from .projections import best_of, residual_directions
+from .seeding import Purpose, stream
+from .stack import TILE, SampleStack, row_dots, slices
+from .types import Array
+
+# (points (samples, k, d), residuals (samples, p, n)) -> values, gradients
+Objective: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
+
+# (steps, points kept afterwards as a share of the starts): most starts lead to a
+# few summits, so the field is cut early.
+_HEATS = ((6, 1 / 3), (10, 1 / 12))
+_FINAL_STEPS = 300
+_FLAT = 1e-7
+
+
+@lru_cache(maxsize=16)
+def quasi_normal_points(count: int, p: int, seed: int) -> Array:
+    """Evenly spread standard normal points: a shifted Sobol sequence."""
+    cube = qmc.Sobol(p, scramble=False).random_base2((count - 1).bit_length())[:count]
+    return ndtri((cube + stream(seed, Purpose.CONSTANTS).random(p)) % 1)
+
+
+def starting_directions(stack: SampleStack, count: int) -> Array:
+    """Directions built from the data alone, so that a search is affine invariant.
+
+    They are the kurtosis axes, the longest residuals (heavy tails and skewness lie
+    along those), and quasi-random combinations of the axes.
+    """
+    axes = kurtosis_axes(stack)
+    skew = stack.average(
+        lambda tile, own: ((own @ tile) ** 2 * (own @ tile)).sum(2), axes
+    )
+    axes = axes * np.where(skew < 0, -1.0, 1.0)[..., None]
+    longest = best_of(residual_directions(stack), stack.radii(), count // 2)
+    longest = np.where(longest.any(axis=2, keepdims=True), longest, axes[:, :1])
+    spread = unit_rows(quasi_normal_points(count - longest.shape[1], stack.p, 0)) @ axes
+    return np.concatenate([axes, longest, spread], axis=1)
+
+
+def _climb(
+    objective: Objective, points: Array, residuals: Array, steps: int
+) -> tuple[Array, Array]:
+    """Gradient ascent along the sphere, with Barzilai-Borwein step lengths."""
+
+    def evaluate(at: Array, data: Array) -> tuple[Array, Array]:
+        value, gradient = objective(at, data)
+        return value, gradient - row_dots(gradient, at)[..., None] * at
+
+    points = points.copy()
+    values, slopes = evaluate(points, residuals)
+    reach = np.full(values.shape, 0.3)  # the length of the next step
+    for _ in range(steps):
+        moving = reach > _FLAT
+        live = np.flatnonzero(moving.any(axis=1))
+        if not live.size:
+            break
+        here, slope, step = points[live], slopes[live], reach[live]
+        trial = unit_rows(here + step[..., None] * unit_rows(slope))
+        value, new_slope = evaluate(trial, residuals[live])
+        better = (value > values[live]) & moving[live]
+        moved = trial - here
+        bend = np.maximum(row_dots(moved, slope - new_slope), 1e-100)
+        ideal = row_dots(moved, moved) * np.sqrt(row_dots(new_slope, new_slope)) / bend
+        reach[live] = np.where(better, np.minimum(ideal, 0.7), step / 4)
+        points[live] = np.where(better[..., None], trial, here)
+        slopes[live] = np.where(better[..., None], new_slope, slope)
+        values[live] = np.where(better, value, values[live])
+    return points, values
+
+
+def maximise(
+    objective: Objective, starts: Array, residuals: Array
+) -> tuple[Array, Array]:
+    """Each sample's best point, (samples, 1, d), and the value there, (samples,)."""
+    size, count, _ = starts.shape
+    n = residuals.shape[2]
+
+    def in_tiles(points: Array, data: Array) -> tuple[Array, Array]:
+        values, gradients = np.empty(points.shape[:2]), np.empty(points.shape)
+        for samples in slices(len(points), TILE // (points.shape[1] * n)):
+            for part in slices(points.shape[1], TILE // n):
+                result = objective(points[samples, part], data[samples])
+                values[samples, part], gradients[samples, part] = result
+        return values, gradients
+
+    points = starts
+    for steps, share in _HEATS:
+        points, values = _climb(in_tiles, points, residuals, steps)
+        points = best_of(points, values, max(2, round(share * count)))
+    points, values = _climb(in_tiles, points, residuals, _FINAL_STEPS)
+    return best_of(points, values, 1), values.max(axis=1).reshape(size)
+
+
+def search_cost(n: int, p: int, n_starts: int, per_cell: float) -> float:
+    """Rough nanoseconds to maximise over one sample."""
+    return 14 * (n_starts + p) * (n * (per_cell + p / 8) + 150 + 15 * p)
+
+
+def index_objective(index: Index) -> Objective:
+    """The index as a function of direction, with its gradient."""
+    features = index.features
+
+    def by_differences(points: Array, residuals: Array) -> tuple[Array, Array]:
+        nudges = 1e-5 * np.eye(points.shape[2])
+        rises = [
+            index(unit_rows(points + nudge) @ residuals)
+            - index(unit_rows(points - nudge) @ residuals)
+            for nudge in nudges
+        ]
+        return index(points @ residuals), np.stack(rises, axis=-1) / 2e-5
+
+    def by_features(points: Array, residuals: Array) -> tuple[Array, Array]:
+        assert features is not None
+        n = residuals.shape[2]
+        projections = points @ residuals
+        nudges = 1e-6 * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
+        means = features.sums(projections) / n
+        value, *nudged = index.from_means(means + nudges[:, None, None], n)
+        first, second = (
+            slope @ residuals.swapaxes(1, 2) for slope in features.slopes(projections)
+        )
+        first *= (nudged[0] - nudged[1])[..., None]
+        second *= (nudged[2] - nudged[3])[..., None]
+        return value, (first + second) / (2e-6 * n)
+
+    return by_differences if features is None else by_features

@@ -1,0 +1,150 @@
+"""Stacks of whitened samples: the one input of every statistic."""
+
+from collections.abc import Callable, Hashable, Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .covariance import Covariance, shared
+from .rows import Rows
+from .types import Array
+
+# Numbers per temporary array: a few of them fit in a second-level cache.
+TILE = 2**15
+_ONES = np.ones(512)
+
+
+@cache
+def keep_temporaries_on_heap() -> None:
+    """Stop glibc from returning each temporary array to the system.
+
+    It raises its threshold for that to the size of the largest block freed so far.
+    Below it, faulting the pages back in doubles the time of a simulation.
+    """
+    np.empty(2**20)
+
+
+def slices(length: int, step: int) -> Iterator[slice]:
+    """Cover ``range(length)`` with nearly equal slices no longer than ``step``."""
+    count = -(-length // max(step, 1))
+    return (slice(i * length // count, (i + 1) * length // count) for i in range(count))
+
+
+def take_samples(array: Array, samples: slice | Array) -> Array:
+    """Index the sample axis, which has length one if all samples share the array."""
+    return array if len(array) == 1 else array[samples]
+
+
+def row_sums(values: Array) -> Array:
+    """Sum the last axis; several times faster than ``sum`` when it is short."""
+    length = values.shape[-1]
+    if length > len(_ONES):
+        return np.einsum("...i->...", values)
+    return (values.reshape(-1, length) @ _ONES[:length]).reshape(values.shape[:-1])
+
+
+def row_dots(a: Array, b: Array) -> Array:
+    """Inner products along the last axis."""
+    return np.einsum("...i,...i->...", a, b)
+
+
+def squared_lengths(residuals: Array) -> Array:
+    """Squared length of each scaled residual: (samples, p, n) -> (samples, n)."""
+    return np.einsum("bpn,bpn->bn", residuals, residuals)
+
+
+def tiled_sum(
+    summed: Callable[..., Array],
+    residuals: Array,
+    extras: tuple[Array, ...],
+    width: int,
+) -> Array:
+    """Add up ``summed(tile, *extras)`` over tiles of samples and rows."""
+    size, p, n = residuals.shape
+    width = max(width, p)
+    rows = min(n, max(TILE // width, 256))
+    totals = []
+    for samples in slices(size, TILE // (rows * width)):
+        own = [take_samples(extra, samples) for extra in extras]
+        parts = (summed(residuals[samples, :, part], *own) for part in slices(n, rows))
+        totals.append(sum(parts, next(parts)))
+    return totals[0] if len(totals) == 1 else np.concatenate(totals)
+
+
+class SampleStack:
+    """Samples of one shape, each centred and whitened (covariance divisor n).
+
+    Attributes
+    ----------
+    size, n, p : int
+        The number of samples, and the rows and dimensions of each.
+    residuals : ndarray of shape (size, p, n)
+        The scaled residuals. Shared between statistics: never write to it.
+    """
+
+    def __init__(self, residuals: Array, covariance: Covariance) -> None:
+        keep_temporaries_on_heap()
+        self._residuals = residuals
+        self.size, self.p, self.n = residuals.shape
+        self.covariance = covariance
+        self.memo: dict[Hashable, Any] = {}
+
+    @property
+    def residuals(self) -> Array:
+        return self._residuals
+
+    @shared
+    def radii(self) -> Array:
+        """Squared Mahalanobis distances, of shape (size, n)."""
+        return squared_lengths(self.residuals)
+
+    def average(
+        self, summed: Callable[..., Array], *extras: Array, width: int = 1
+    ) -> Array:
+        """Average a function of the rows, without needing all of them at once.
+
+        ``summed(tile, *extras)`` gets a tile of ``residuals`` and returns its sum
+        over rows, with samples on the first axis. ``extras`` also have samples on
+        the first axis. ``width`` is the count of numbers it makes per row.
+        """
+        return tiled_sum(summed, self.residuals, extras, width) / self.n
+
+
+class StreamedStack(SampleStack):
+    """One long sample, whitened block by block as it is read."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        whiten: Callable[[Array], Array],
+        n: int,
+        covariance: Covariance,
+    ) -> None:
+        self._rows, self._whiten = rows, whiten
+        self.size, self.p, self.n = 1, covariance.root.shape[1], n
+        self.covariance = covariance
+        self.memo = {}
+
+    @property
+    def residuals(self) -> Array:
+        return self._load()
+
+    @shared
+    def _load(self) -> Array:
+        return self._rows.gather(self._whiten)[None]
+
+    @shared
+    def radii(self) -> Array:
+        whiten = self._whiten
+        return self._rows.gather(lambda block: squared_lengths(whiten(block)[None]))
+
+    def average(
+        self, summed: Callable[..., Array], *extras: Array, width: int = 1
+    ) -> Array:
+        whiten = self._whiten  # Dask ships the closure, so it must not hold the table
+
+        def block_sum(block: Array) -> Array:
+            return tiled_sum(summed, whiten(block)[None], extras, width)
+
+        return self._rows.fold(block_sum, np.add) / self.n

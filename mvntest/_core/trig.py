@@ -1,0 +1,19 @@
+"""Cosines and sines together."""
+
+import numpy as np
+
+from .types import Array
+
+
+def cos_sin_of_double(half_angles: Array) -> tuple[Array, Array]:
+    """cos(2x) and sin(2x), overwriting x.
+
+    One tangent is several times faster than a float64 cosine and sine.
+    """
+    sine = np.tan(half_angles, out=half_angles)
+    cosine = sine * sine
+    cosine += 1
+    np.divide(2, cosine, out=cosine)
+    sine *= cosine
+    cosine -= 1
+    return cosine, sine

@@ -1,0 +1,219 @@
+"""From a table to scaled residuals, whatever its units, offsets and conditioning."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .checks import UntestableError, listing, name_columns
+from .columns import Columns
+from .covariance import Covariance
+from .rows import Rows
+from .stack import SampleStack, StreamedStack
+from .types import Array
+
+# Below this eigenvalue of the correlation matrix, squaring the data loses digits
+# that matter, so the data are factored instead.
+_ILL_CONDITIONED = 1e-4
+_ROUNDING_MARGIN = 32
+_LARGEST_TOLERANCE = 1e-3
+_STREAM_ABOVE_CELLS = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class _Centring:
+    """Centres in two steps, since one float cannot hold a far-off mean exactly."""
+
+    unit: Array  # powers of two near 1 / range, so that squares stay finite
+    shift: Array
+    remainder: Array | None = None
+
+    def __call__(self, block: Array) -> Array:
+        block *= self.unit[:, None]
+        block -= self.shift[:, None]
+        if self.remainder is not None:
+            block -= self.remainder[:, None]
+        return block
+
+
+@dataclass(frozen=True, eq=False)
+class Whitening:
+    """The map from a table's independent columns to scaled residuals."""
+
+    rows: Rows
+    n: int
+    kept: Array  # a mask of the independent columns among those given
+    redundant: list[str]  # why each other column was left out
+    covariance: Covariance
+    centre: _Centring
+    matrix: Array
+
+    def __call__(self, block: Array) -> Array:
+        """Whiten a block of ``rows``, overwriting it."""
+        return self.matrix @ self.centre(block)
+
+    def stack(self) -> SampleStack:
+        """The table as a stack of one sample."""
+        # Dask ships this function to its workers, so it must not hold the table.
+        whiten = replace(self, rows=replace(self.rows, values=None))
+        if self.n * len(self.rows.labels) > _STREAM_ABOVE_CELLS:
+            return StreamedStack(self.rows, whiten, self.n, self.covariance)
+        return SampleStack(self.rows.gather(whiten)[None], self.covariance)
+
+    @property
+    def rank(self) -> int:
+        return len(self.matrix)
+
+    def coefficients(self, directions: Array) -> Array:
+        """Directions of the scaled residuals as unit weights on all given columns."""
+        weights = np.zeros((len(directions), len(self.kept)))
+        weights[:, self.kept] = self.covariance.coefficients(directions)
+        return weights
+
+    def require_full_rank(self) -> None:
+        """Raise an error that names the constant or dependent columns, if any."""
+        if self.redundant:
+            raise UntestableError(
+                "The covariance matrix is singular: "
+                f"{listing(self.redundant, separator='; ')}. Remove such columns, or "
+                "pass on_singular='reduce' to test in the span of the others."
+            )
+
+
+def _drop_constant(columns: Columns) -> tuple[Columns, Array, list[str]]:
+    constant, labels = columns.constant, columns.rows.labels
+    kept = ~constant
+    if kept.all():
+        return columns, kept, []
+    if not kept.any():
+        raise UntestableError(
+            f"Nothing varies: {name_columns(labels)} constant "
+            f"(n_samples={columns.n}, n_features={len(labels)})."
+        )
+    reasons = [
+        f"{name_columns([labels[j]])} is constant" for j in np.flatnonzero(constant)
+    ]
+    return columns.select(np.flatnonzero(kept)), kept, reasons
+
+
+def _first_centring(columns: Columns) -> _Centring:
+    exponent = np.frexp(columns.high / 2 - columns.low / 2)[1]
+    unit = np.ldexp(1.0, -np.maximum(exponent, -1000))
+    return _Centring(unit, columns.mean * unit)
+
+
+def _cross_products(columns: Columns) -> tuple[_Centring, Array]:
+    centre = _first_centring(columns)
+
+    def sums(block: Array) -> Array:
+        block = centre(block)
+        return np.concatenate([block @ block.T, block.sum(axis=1)[None]])
+
+    moments = columns.rows.fold(sums, np.add) / columns.n
+    remainder = moments[-1]
+    covariance = moments[:-1] - remainder[:, None] * remainder
+    return _Centring(centre.unit, centre.shift, remainder), covariance
+
+
+def _triangle(matrix: Array) -> Array:
+    """The R of a QR factorisation, with a non-negative diagonal."""
+    upper = np.linalg.qr(matrix, mode="r")
+    return upper * np.where(np.diagonal(upper) < 0, -1.0, 1.0)[:, None]
+
+
+def _independent_columns(
+    root: Array, noise: Array, rows: Rows
+) -> tuple[Array, list[str]]:
+    """Keep each column that the earlier ones do not explain to within rounding."""
+    kept = [0]
+    reasons = []
+    basis, upper = np.linalg.qr(root[:, :1])
+    for j in range(1, root.shape[1]):
+        inside = basis.T @ root[:, j]
+        weights = abs(solve_triangular(upper, inside))
+        rounding = _ROUNDING_MARGIN * (noise[j] + weights @ noise[kept])
+        outside = np.linalg.norm(root[:, j] - basis @ inside)
+        if outside > min(rounding, _LARGEST_TOLERANCE):
+            kept.append(j)
+            basis, upper = np.linalg.qr(root[:, kept])
+        else:
+            needed = weights >= min(max(100 * outside, 1e-9), weights.max())
+            sources = name_columns(rows.labels[k] for k in np.compress(needed, kept))
+            reasons.append(
+                f"{name_columns([rows.labels[j]])} is linearly dependent on {sources}"
+            )
+    return np.array(kept), reasons
+
+
+def whiten(columns: Columns) -> Whitening:
+    """Find the independent columns and the map that whitens them."""
+    columns, kept, redundant = _drop_constant(columns)
+    rows = columns.rows
+    centre, covariance = _cross_products(columns)
+    spread = np.sqrt(np.diagonal(covariance))
+    correlation = covariance / spread / spread[:, None]
+    if np.linalg.eigvalsh(correlation)[0] > _ILL_CONDITIONED:
+        root = np.linalg.cholesky(correlation).T
+    else:
+        root = rows.fold(
+            lambda block: _triangle(centre(block).T),
+            lambda a, b: _triangle(np.concatenate([a, b])),
+        ) / (spread * np.sqrt(columns.n))
+        noise = rows.precision * (1 + abs(centre.shift) / spread)
+        free, dependent = _independent_columns(root, noise, rows)
+        root, spread = _triangle(root[:, free]), spread[free]
+        rows, redundant = rows.select(free), redundant + dependent
+        kept[np.delete(np.flatnonzero(kept), free)] = False
+        assert centre.remainder is not None
+        centre = _Centring(
+            centre.unit[free], centre.shift[free], centre.remainder[free]
+        )
+    return Whitening(
+        rows,
+        columns.n,
+        kept,
+        redundant,
+        Covariance(root[None], (spread / centre.unit)[None]),
+        centre,
+        np.linalg.inv(root).T / spread,
+    )
+
+
+def whiten_wide(columns: Columns) -> Whitening:
+    """Whiten within the span of the rows. Only constant columns are left out."""
+    columns, kept, redundant = _drop_constant(columns)
+    centre = _first_centring(columns)
+    data = columns.rows.gather(centre)
+    centre = replace(centre, remainder=data.mean(axis=1))
+    spread = data.std(axis=1)
+    data = (data - data.mean(axis=1, keepdims=True)) / spread[:, None]
+    axes, lengths, _ = np.linalg.svd(data / np.sqrt(columns.n), full_matrices=False)
+    noise = columns.rows.precision * (1 + abs(centre.shift) / spread)
+    tolerance = min(_ROUNDING_MARGIN * float(np.linalg.norm(noise)), _LARGEST_TOLERANCE)
+    rank = min(int((lengths > tolerance).sum()), columns.n - 1)
+    axes, lengths = axes.T[:rank], lengths[:rank, None]
+    covariance = Covariance((axes * lengths)[None], (spread / centre.unit)[None])
+    matrix = axes / lengths / spread
+    return Whitening(
+        columns.rows, columns.n, kept, redundant, covariance, centre, matrix
+    )
+
+
+def orthonormalise(centred: Array) -> tuple[Array, Array]:
+    """Split (samples, p, n) into scaled residuals and triangular roots, by QR."""
+    frames, upper = np.linalg.qr(centred.swapaxes(1, 2))
+    signs = np.where(np.diagonal(upper, axis1=1, axis2=2) < 0, -1.0, 1.0)[..., None]
+    root_n = np.sqrt(centred.shape[2])
+    residuals = np.multiply(frames.swapaxes(1, 2), signs * root_n, order="C")
+    return residuals, upper * (signs / root_n)
+
+
+def stack_of(samples: Array) -> SampleStack:
+    """Whiten finite samples of shape (samples, n, p), each of full rank."""
+    residuals, root = orthonormalise(
+        (samples - samples.mean(axis=1, keepdims=True)).swapaxes(1, 2)
+    )
+    scale = np.linalg.norm(root, axis=1)
+    if not (np.diagonal(root, axis1=1, axis2=2) > 1e-14 * scale).all():
+        raise UntestableError("A simulated sample has constant or dependent columns.")
+    return SampleStack(residuals, Covariance(root / scale[:, None], scale))

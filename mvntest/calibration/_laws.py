@@ -1,0 +1,143 @@
+"""Limit laws, with tails that stay accurate far beyond float64's smallest p-value."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.optimize import brentq
+
+from .._core.types import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitLaw(ABC):
+    """The law of a statistic that is extreme when large."""
+
+    caveat: str = ""  # why the law should not be used here, if that is known
+
+    @abstractmethod
+    def log_sf(self, x: Array) -> Array:
+        """The log of the probability of exceeding ``x``."""
+
+    @abstractmethod
+    def isf(self, probability: float) -> float:
+        """The value exceeded with the given probability."""
+
+    def log_cdf(self, x: Array) -> Array:
+        """The log of the probability of not exceeding ``x``."""
+        return np.log(np.maximum(-np.expm1(self.log_sf(x)), 1e-300))
+
+    def log_pvalues(self, x: Array, two_sided: bool) -> Array:
+        """Log p-values, with equal tails if ``two_sided``."""
+        if not two_sided:
+            return np.minimum(self.log_sf(x), 0)
+        return np.minimum(np.minimum(self.log_sf(x), self.log_cdf(x)) + math.log(2), 0)
+
+
+@dataclass(frozen=True)
+class Normal(LimitLaw):
+    mean: float = 0.0
+    deviation: float = 1.0
+
+    def log_sf(self, x: Array) -> Array:
+        return special.log_ndtr((self.mean - x) / self.deviation)
+
+    def log_cdf(self, x: Array) -> Array:
+        return special.log_ndtr((x - self.mean) / self.deviation)
+
+    def isf(self, probability: float) -> float:
+        return self.mean - self.deviation * float(special.ndtri(probability))
+
+
+@dataclass(frozen=True)
+class LogNormal(LimitLaw):
+    """log(x) is normal, or log(1 + x) if ``plus_one``."""
+
+    of_log: Normal
+    plus_one: bool = False
+
+    def log_sf(self, x: Array) -> Array:
+        if self.plus_one:
+            return self.of_log.log_sf(np.log1p(np.maximum(x, -1 + 1e-16)))
+        return self.of_log.log_sf(np.log(x))
+
+    def isf(self, probability: float) -> float:
+        log = self.of_log.isf(probability)
+        return math.expm1(log) if self.plus_one else math.exp(log)
+
+
+@dataclass(frozen=True)
+class ChiSquare(LimitLaw):
+    """``scale`` times the largest of ``count`` independent chi-squares."""
+
+    df: float
+    scale: float = 1.0
+    count: int = 1
+
+    def log_sf(self, x: Array) -> Array:
+        shape, half = self.df / 2, np.maximum(x / self.scale, 0) / 2
+        single = special.gammaincc(shape, half)
+        far = single < 1e-290
+        if self.count > 1:
+            single = -np.expm1(self.count * np.log1p(-np.minimum(single, 1 - 1e-16)))
+        near_log = np.log(np.maximum(single, 1e-300))
+        if not far.any():
+            return near_log
+        # The first term of the incomplete gamma function's continued fraction.
+        half = np.maximum(half, shape)
+        far_log = (
+            shape * np.log(half) - half - math.lgamma(shape) - np.log(half - shape + 1)
+        )
+        return np.where(far, far_log + math.log(self.count), near_log)
+
+    def isf(self, probability: float) -> float:
+        single = -math.expm1(math.log1p(-probability) / self.count)
+        return self.scale * float(special.chdtri(self.df, single))
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedChiSquare(LimitLaw):
+    """A positive combination of independent chi-squares.
+
+    The tail is the inverse Laplace transform, integrated along a ray from the
+    saddle point, on which the integrand decays quickly.
+    """
+
+    weights: Array
+    df: Array
+
+    def log_sf(self, x: Array) -> Array:
+        return np.vectorize(self._log_sf, otypes=[float])(x)
+
+    def _log_sf(self, x: float) -> float:
+        weights = self.weights / self.weights.max()
+        x /= self.weights.max()
+        if x < 1e-30:
+            return 0.0
+
+        # ``gap`` is the distance from a point to the first singularity, at 1/2.
+        def base(gap: float) -> Array:
+            return 1 - weights + 2 * weights * gap
+
+        def slope(log_gap: float) -> float:
+            gap = math.exp(log_gap)
+            return self.df @ (weights / base(gap)) - x - 1 / (0.5 - gap)
+
+        gap = math.exp(brentq(slope, -300, math.log(0.5 - 1e-12)))
+        start, rates = 0.5 - gap, 2 * weights / base(gap)
+        width = (self.df @ rates**2 / 2 + start**-2) ** -0.5
+        nodes, spacing = np.linspace(-4, 3, 141, retstep=True)
+        offsets = width * np.exp(np.sinh(nodes) * math.pi / 2 + 3j * math.pi / 8)
+        exponent = -np.log(1 - offsets[:, None] * rates) @ self.df / 2 - offsets * x
+        terms = np.exp(exponent) * offsets / (start + offsets) * np.cosh(nodes)
+        integral = terms.sum().imag * spacing / 2
+        return math.log(integral) - self.df @ np.log(base(gap)) / 2 - start * x
+
+    def isf(self, probability: float) -> float:
+        target = math.log(probability)
+        ceiling = self.weights.max() * float(special.chdtri(self.df.sum(), probability))
+        return brentq(
+            lambda x: self._log_sf(x) - target, 0, 2 * ceiling, xtol=1e-12 * ceiling
+        )

@@ -1,0 +1,74 @@
+"""Where limit laws and shorter null samples were measured to hold their level.
+
+``benchmarks/level_map.py`` writes the table. It has a row for each statistic and
+number of columns, with:
+
+``law_from``
+    the number of rows from which the limit law held at 0.05 and 0.01, if any;
+``stand_in``
+    the fewest rows whose null law served for all larger samples, if any;
+``sizes``
+    ``rows:rate`` pairs, the limit law's rejection rate at 0.05.
+"""
+
+import csv
+import math
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+_TOLERATED_SIZES = (0.035, 0.065)
+
+
+class _Entry(NamedTuple):
+    law_from: float
+    stand_in: float
+    sizes: dict[int, float]
+
+
+@cache
+def _table() -> dict[str, dict[int, _Entry]]:
+    table: dict[str, dict[int, _Entry]] = {}
+    text = files(__package__).joinpath("level_map.csv").read_text(encoding="utf-8")
+    for row in csv.DictReader(text.splitlines()):
+        pairs = (pair.split(":") for pair in row["sizes"].split())
+        table.setdefault(row["statistic"], {})[int(row["p"])] = _Entry(
+            float(row["law_from"] or "inf"),
+            float(row["stand_in"] or "inf"),
+            {int(n): float(size) for n, size in pairs},
+        )
+    return table
+
+
+def shortcuts(statistic: str, p: int) -> tuple[float, float]:
+    """``law_from`` and ``stand_in``, from the worse of the measured neighbours of p."""
+    entries = _table().get(statistic, {})
+    below = max((q for q in entries if q <= p), default=None)
+    above = min((q for q in entries if q >= p), default=None)
+    if below is None or above is None:
+        return math.inf, math.inf
+    a, b = entries[below], entries[above]
+    return max(a.law_from, b.law_from), max(a.stand_in, b.stand_in)
+
+
+def known_fault(statistic: str, n: int, p: int) -> str:
+    """How the limit law failed at the nearest measured shape, or an empty string."""
+    entries = {q: e for q, e in _table().get(statistic, {}).items() if e.sizes}
+    if not entries:
+        return ""
+    near_p = min(entries, key=lambda q: abs(math.log(q / p)))
+    if p > 2 * near_p:
+        return f"its level was measured only up to {near_p} columns"
+    sizes = entries[near_p].sizes
+    near_n = min(sizes, key=lambda m: abs(math.log(m / n)))
+    low, high = _TOLERATED_SIZES
+    if (
+        low <= sizes[near_n] <= high
+        or n > 10 * near_n
+        or n >= shortcuts(statistic, p)[0]
+    ):
+        return ""
+    return (
+        f"at level 5% it rejected {sizes[near_n]:.1%} of normal samples "
+        f"of {near_n} x {near_p}"
+    )

@@ -1,0 +1,64 @@
+"""Names for statistics, so that equal ones share a null law and unequal ones never do."""
+
+from collections.abc import Hashable, Iterable
+from numbers import Real
+from typing import Any, NamedTuple
+
+from sklearn.base import BaseEstimator
+
+
+class _Identity:
+    """Stands for one object, and keeps it alive so that its id is not reused."""
+
+    def __init__(self, target: Any) -> None:
+        self.target = target
+
+    def __hash__(self) -> int:
+        return id(self.target)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and other.target is self.target
+
+
+class Signature(NamedTuple):
+    """A statistic's text, and the user's own classes and functions that it uses."""
+
+    text: str
+    foreign: tuple[Hashable, ...] = ()
+
+
+def _join(
+    opening: str, parts: Iterable[tuple[str, Signature]], closing: str
+) -> Signature:
+    parts = list(parts)
+    text = " ".join(prefix + part.text for prefix, part in parts)
+    foreign = tuple(item for _, part in parts for item in part.foreign)
+    return Signature(opening + text + closing, foreign)
+
+
+def signature_of(value: Any) -> Signature:
+    """The signature of a parameter's value."""
+    if isinstance(value, Signature):
+        return value
+    if value is None or isinstance(value, str | bool):
+        return Signature(str(value))
+    if isinstance(value, Real):
+        return Signature(
+            str(value if isinstance(value, int) else float(value)).removesuffix(".0")
+        )
+    if isinstance(value, list | tuple):
+        return _join("[", (("", signature_of(item)) for item in value), "]")
+    if isinstance(value, BaseEstimator):
+        return signature_with(value, value.get_params(deep=False))
+    return Signature("?", (_Identity(value),))
+
+
+def signature_with(owner: Any, parameters: dict[str, Any]) -> Signature:
+    """The signature of an object's class with the given parameters."""
+    cls = type(owner)
+    parts = (
+        (f"{name}=", signature_of(parameters[name])) for name in sorted(parameters)
+    )
+    text, foreign = _join(f"{cls.__name__}(", parts, ")")
+    ours = cls.__module__.startswith("mvntest.")
+    return Signature(text, foreign if ours else (*foreign, cls))

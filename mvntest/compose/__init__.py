@@ -1,0 +1,1 @@
+"""Tests made of tests. They are exported from ``mvntest``."""

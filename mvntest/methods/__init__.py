@@ -1,0 +1,1 @@
+"""The families of tests, one module each. They are exported from ``mvntest``."""

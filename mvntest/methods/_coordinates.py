@@ -1,0 +1,255 @@
+"""Tests from the skewness and kurtosis of each coordinate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.checks import check_option
+from .._core.indices import MOMENTS
+from .._core.moments import expected_skewness, kurtosis_null_moments
+from .._core.projections import feature_means
+from .._core.scores import anscombe_glynn_score, dagostino_score
+from .._core.stack import SampleStack, row_dots
+from .._core.types import Array
+from .._core.whitening import Whitening
+from ..base import NormalityTest
+from ..calibration._laws import ChiSquare, LimitLaw, Normal
+
+
+def _skewness_and_kurtosis(stack: SampleStack, axes: Array) -> tuple[Array, Array]:
+    means = feature_means(stack, axes, MOMENTS)
+    return means[..., 0], means[..., 1]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class BeraJohnTest(NormalityTest):
+    """Bera and John's score tests against Pearson alternatives [1]_. Linear in n.
+
+    They use the coordinates of y under the symmetric root, so they depend on the
+    columns' units. Each has a chi-square limit law.
+
+    Parameters
+    ----------
+    variant : {"c1", "c2", "c3", "c4"}, default="c4"
+        With T_i, T_ii and T_il the means of y_i^3, y_i^4 and y_i^2 y_l^2:
+        C1 = n sum T_i^2 / 6; C2 = n (sum (T_ii - 3)^2 / 24 + sum_(i<l) (T_il - 1)^2 / 4);
+        C3 is C1 plus the first part of C2; C4 = C1 + C2.
+    ddof : {0, 1}, default=0
+        The covariance divisor is n - ddof.
+    **common
+        The parameters of :class:`NormalityTest`.
+
+    References
+    ----------
+    .. [1] Bera and John (1983), Commun. Statist. Theory Meth. 12, 103-117.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import BeraJohnTest
+    >>> round(BeraJohnTest().fit(load_iris().data[:50]).statistic_, 3)
+    33.224
+    """
+
+    variant: str = "c4"
+    ddof: int = 0
+
+    def _check_own_params(self) -> None:
+        check_option("variant", self.variant, ("c1", "c2", "c3", "c4"))
+        check_option("ddof", self.ddof, (0, 1))
+
+    def _includes(self) -> list[bool]:
+        """Whether the skewness, kurtosis and cross terms count."""
+        return [
+            self.variant != "c2",
+            self.variant != "c1",
+            self.variant in ("c2", "c4"),
+        ]
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        def sums(tile: Array, axes: Array) -> Array:
+            coordinates = axes @ tile
+            squares = coordinates * coordinates
+            cubes = row_dots(squares, coordinates)[:, None]
+            return np.concatenate([cubes, squares @ squares.swapaxes(1, 2)], axis=1)
+
+        axes = stack.covariance.symmetric_axes(False) * math.sqrt(
+            1 - self.ddof / stack.n
+        )
+        means = stack.average(sums, axes)
+        third, fourth = means[:, 0], means[:, 1:]
+        terms = [
+            (third**2).sum(axis=1) / 6,
+            ((np.einsum("bii->bi", fourth) - 3) ** 2).sum(axis=1) / 24,
+            (np.triu(fourth - 1, 1) ** 2).sum(axis=(1, 2)) / 4,
+        ]
+        return stack.n * np.compress(self._includes(), terms, axis=0).sum(axis=0)
+
+    def _limit_law(self, stack: SampleStack) -> LimitLaw:
+        p = stack.p
+        return ChiSquare(int(np.dot(self._includes(), [p, p, p * (p - 1) // 2])))
+
+    def _bases(self) -> frozenset[str]:
+        return frozenset({"symmetric covariance"})
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class SmallTest(NormalityTest):
+    """Small's tests of the raw columns' skewness and kurtosis [1]_. Linear in n.
+
+    They see only the margins, and are calibrated given the correlation matrix R.
+
+    Parameters
+    ----------
+    variant : {"q1", "q2", "q"}, default="q"
+        Q1 = v' R3^-1 v for D'Agostino's scores v of skewness, where R3 holds the
+        cubes of R. Q2 is the same for Anscombe and Glynn's scores of kurtosis [2]_
+        and fourth powers. Each tends to chi-square on p degrees of freedom, and
+        Q = Q1 + Q2.
+    **common
+        The parameters of :class:`NormalityTest`.
+
+    References
+    ----------
+    .. [1] Small (1980), Appl. Statist. 29, 85-87.
+    .. [2] DeCarlo (1997), Psychol. Methods 2, 292-307.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import SmallTest
+    >>> round(SmallTest(variant="q1").fit(load_iris().data[:50]).statistic_, 5)
+    11.02435
+    """
+
+    variant: str = "q"
+
+    def _check_own_params(self) -> None:
+        check_option("variant", self.variant, ("q1", "q2", "q"))
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        def quadratic_form(scores: Array, power: int) -> Array:
+            inverse = np.linalg.pinv(
+                stack.covariance.correlation() ** power, hermitian=True
+            )
+            return row_dots((scores[:, None] @ inverse)[:, 0], scores)
+
+        skew, kurtosis = _skewness_and_kurtosis(stack, stack.covariance.marginal_axes())
+        total = np.zeros(stack.size)
+        if self.variant != "q2":
+            total += quadratic_form(dagostino_score(skew, stack.n), 3)
+        if self.variant != "q1":
+            total += quadratic_form(anscombe_glynn_score(kurtosis, stack.n), 4)
+        return total
+
+    def _limit_law(self, stack: SampleStack) -> LimitLaw:
+        return ChiSquare(stack.p * (2 if self.variant == "q" else 1))
+
+    def _bases(self) -> frozenset[str]:
+        return frozenset({"marginal"})
+
+    def _min_samples(self, p: int) -> int:
+        return max(p + 2, 8)
+
+
+def koizumi_variance(n: int, p: int) -> float:
+    """The null variance of M2: equation 3.1 of Enomoto, Okamoto and Seo."""
+    coefficients = [
+        p * (p + 1),
+        2 * (29 * p**2 + 110 * p + 135),
+        859 * p**2 + 3055 * p + 702,
+        2 * (1058 * p**2 - 217 * p - 7272),
+        -(21665 * p**2 + 71105 * p + 38844),
+        -2 * (13471 * p**2 + 10792 * p - 96183),
+        3 * (44759 * p**2 + 130587 * p + 134898),
+        90 * (767 * p - 6222),
+        81000,
+    ]
+    divisor = p * math.prod(float(n + shift) for shift in (0, -2, -3, 5, 7, 9, 11, 13))
+    return 2 * float(np.polyval(np.array(coefficients, float), float(n))) / divisor
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class SrivastavaTest(NormalityTest):
+    """Tests from the principal components' mean skewness and kurtosis [1]_.
+
+    With s the mean of their squared skewness and k the mean of their kurtosis,
+    these are linear in n and depend on the columns' units.
+
+    Parameters
+    ----------
+    variant : {"skewness", "kurtosis", "m1", "m2", "m3"}, default="m3"
+        ``"skewness"`` is n p s / 6, chi-square on p degrees of freedom in the limit.
+        ``"kurtosis"`` is sqrt(n p / 24) (k - 3), two-sided. ``"m1"`` adds the first
+        and the square of the second, and ``"m2"`` does so with exact null moments
+        [2]_. ``"m3"`` rescales M2 to the variance of its limit, chi-square on p + 1
+        degrees of freedom [3]_.
+    **common
+        The parameters of :class:`NormalityTest`.
+
+    Attributes
+    ----------
+    skewness_, kurtosis_ : float
+        s and k.
+
+    References
+    ----------
+    .. [1] Srivastava (1984), Statist. Probab. Lett. 2, 263-267.
+    .. [2] Koizumi, Okamoto and Seo (2009), J. Statist. Adv. Theory Appl. 1, 207-220.
+    .. [3] Enomoto, Okamoto and Seo (2012), "Multivariate normality test using
+       Srivastava's skewness and kurtosis".
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import SrivastavaTest
+    >>> round(SrivastavaTest().fit(load_iris().data[:50]).statistic_, 4)
+    11.9051
+    """
+
+    variant: str = "m3"
+
+    def _check_own_params(self) -> None:
+        check_option(
+            "variant", self.variant, ("skewness", "kurtosis", "m1", "m2", "m3")
+        )
+
+    def _measures(self, stack: SampleStack) -> tuple[Array, Array]:
+        skew, kurtosis = _skewness_and_kurtosis(
+            stack, stack.covariance.principal_axes(False)
+        )
+        return (skew**2).mean(axis=1), kurtosis.mean(axis=1)
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        n, p = stack.n, stack.p
+        skewness, kurtosis = self._measures(stack)
+        skewness_mean, (mean, deviation) = 6 / n, (3.0, math.sqrt(24 / n))
+        if self.variant in ("m2", "m3"):
+            skewness_mean = expected_skewness(n, 1)
+            mean, deviation = kurtosis_null_moments(n, 1)
+        chi_square = p * skewness / skewness_mean
+        score = math.sqrt(p) * (kurtosis - mean) / deviation
+        if self.variant in ("skewness", "kurtosis"):
+            return chi_square if self.variant == "skewness" else score
+        total = chi_square + score**2
+        if self.variant != "m3":
+            return total
+        shrink = math.sqrt(2 * (p + 1) / koizumi_variance(n, p))
+        return shrink * total + (1 - shrink) * (p + 1)
+
+    def _two_sided(self) -> bool:
+        return self.variant == "kurtosis"
+
+    def _limit_law(self, stack: SampleStack) -> LimitLaw:
+        if self.variant == "kurtosis":
+            return Normal()
+        return ChiSquare(stack.p + (self.variant != "skewness"))
+
+    def _bases(self) -> frozenset[str]:
+        return frozenset({"principal covariance"})
+
+    def _record(self, stack: SampleStack, whitening: Whitening) -> None:
+        self.skewness_, self.kurtosis_ = (
+            float(value[0]) for value in self._measures(stack)
+        )

@@ -1,0 +1,207 @@
+"""Weighted integrals of the empirical moment generating function.
+
+One outlier can push these past the largest float, so they are computed and
+calibrated as logarithms, with the largest term factored out.
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.checks import UntestableError, check_between, check_integer
+from .._core.pairs import (
+    Form,
+    exp_in_place,
+    pair_cost,
+    pair_form,
+    pair_sum,
+    weighted_exp,
+)
+from .._core.stack import TILE, SampleStack, row_dots, row_sums, slices
+from .._core.trig import cos_sin_of_double
+from .._core.types import Array
+from ..base import NormalityTest
+
+_LARGEST_LOG = 709.78
+
+
+def saturating_exp(logs: Array) -> Array:
+    """exp, held just under the largest float."""
+    return np.exp(np.minimum(logs, _LARGEST_LOG))
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class _GeneratingFunctionTest(NormalityTest):
+    a: float = 5.0
+
+    def _check_own_params(self) -> None:
+        check_between("a", self.a, 1)
+
+    @abstractmethod
+    def _damped(self, stack: SampleStack, shift: Array) -> Array:
+        """The statistic times exp(-shift), for a shift of shape (samples, 1)."""
+
+    def _exponent(self, stack: SampleStack, shift: Array) -> Form:
+        """The form |y_j + y_k|^2 / 4a - shift."""
+        return pair_form(stack, 1 / (2 * self.a), 1 / (4 * self.a), -shift)
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        shift = stack.radii().max(axis=1, keepdims=True) / self.a
+        return np.log(np.maximum(self._damped(stack, shift), 1e-300)) + shift[:, 0]
+
+    def _publish(self, values: Array, n: int, p: int) -> Array:
+        return saturating_exp(values)
+
+    def _cost(self, n: int, p: int) -> float:
+        return pair_cost(n, p, 2)
+
+
+class HenzeVisagieTest(_GeneratingFunctionTest):
+    """The Henze-Visagie test [1]_. Affine invariant; quadratic in n.
+
+    With M the empirical moment generating function, the statistic is
+    16 a^2 (a/pi)^(p/2) n times the integral of ``|grad M - t M|^2 exp(-a |t|^2)``.
+    ``statistic_`` stops at 1.8e308; the p-value does not.
+
+    Parameters
+    ----------
+    a : float, default=5.0
+        The weight's rate of decay, above 1. The limit theory needs a > 2.
+    **common
+        The parameters of :class:`NormalityTest`.
+
+    References
+    ----------
+    .. [1] Henze and Visagie (2020), Ann. Inst. Statist. Math. 72, 1109-1136.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import HenzeVisagieTest
+    >>> round(HenzeVisagieTest().fit(load_iris().data[:50]).statistic_, 3)
+    1056.511
+    """
+
+    def _damped(self, stack: SampleStack, shift: Array) -> Array:
+        a = self.a
+        radial = 1 / (4 * a**2) - 1 / (2 * a)
+        weight = pair_form(stack, 1 + 2 * radial, radial, stack.p / (2 * a))
+        total = pair_sum(weighted_exp, [self._exponent(stack, shift), weight])
+        return 16 * a**2 * total / stack.n
+
+
+class HenzeJimenezGameroTest(_GeneratingFunctionTest):
+    """The Henze-Jimenez-Gamero test [1]_. Affine invariant; quadratic in n.
+
+    With M the empirical moment generating function, the statistic is n / pi^(p/2)
+    times the integral of ``(M - exp(|t|^2/2))^2 exp(-a |t|^2)``. ``statistic_`` stops
+    at 1.8e308; the p-value does not.
+
+    Parameters
+    ----------
+    a : float, default=5.0
+        The weight's rate of decay, above 1. The limit theory needs a > 2.
+    **common
+        The parameters of :class:`NormalityTest`.
+
+    References
+    ----------
+    .. [1] Henze and Jimenez-Gamero (2019), TEST 28, 499-521.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import HenzeJimenezGameroTest
+    >>> round(HenzeJimenezGameroTest().fit(load_iris().data[:50]).statistic_, 6)
+    0.005501
+    """
+
+    def _damped(self, stack: SampleStack, shift: Array) -> Array:
+        n, half, a = stack.n, stack.p / 2, self.a
+        pairs = pair_sum(exp_in_place, [self._exponent(stack, shift)])
+        singles = np.exp(
+            stack.radii() / (4 * a - 2) + half * math.log(a / (a - 0.5)) - shift
+        )
+        constant = np.exp(half * math.log(a / (a - 1)) - shift[:, 0])
+        return pairs / n - 2 * row_sums(singles) + n * constant
+
+    def _publish(self, values: Array, n: int, p: int) -> Array:
+        return saturating_exp(values - p / 2 * math.log(self.a))
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class HenzeJimenezGameroMeintanisTest(_GeneratingFunctionTest):
+    """The Henze-Jimenez-Gamero-Meintanis test [1]_. Affine invariant; quartic in n.
+
+    With M and F the empirical moment generating and characteristic functions, the
+    statistic is (a/pi)^(p/2) n times the integral of ``(M Re F - 1)^2 exp(-a |t|^2)``.
+
+    Parameters
+    ----------
+    a : float, default=1.5
+        The weight's rate of decay, above 1.
+    max_samples : int, default=300
+        Refuse more rows than this, since the cost grows as n^4.
+    **common
+        The parameters of :class:`NormalityTest`.
+
+    References
+    ----------
+    .. [1] Henze, Jimenez-Gamero and Meintanis (2019), Econometric Theory 35, 510-546.
+
+    Examples
+    --------
+    >>> from mvntest import HenzeJimenezGameroMeintanisTest
+    >>> from mvntest.datasets import load_cork
+    >>> HenzeJimenezGameroMeintanisTest().fit(load_cork().data[:12]).reject_
+    False
+    """
+
+    a: float = 1.5
+    max_samples: int = 300
+
+    def _check_own_params(self) -> None:
+        super()._check_own_params()
+        check_integer("max_samples", self.max_samples, 4)
+
+    def _prepare(self, n: int, p: int, spent_rows: int = 0) -> None:
+        if n > self.max_samples:
+            raise UntestableError(
+                f"{type(self).__name__} is limited to max_samples={self.max_samples} rows; "
+                f"got n_samples={n}, where 999 resamples would take about "
+                f"{999e-9 * self._cost(n, p) / 3600:,.2g} hours. Use 'henze_jimenez_gamero', "
+                "or raise max_samples."
+            )
+        super()._prepare(n, p, spent_rows)
+
+    def _damped(self, stack: SampleStack, shift: Array) -> Array:
+        parts = slices(stack.size, 2 * TILE // stack.n**2)
+        return np.concatenate(
+            [self._sum(stack.residuals[part], shift[part]) for part in parts]
+        )
+
+    def _sum(self, residuals: Array, shift: Array) -> Array:
+        # The angle-sum rule turns the sum over (l, m) into two quadratic forms.
+        n = residuals.shape[2]
+        inner = residuals.swapaxes(1, 2) @ residuals / (4 * self.a)
+        own = np.einsum("bii->bi", inner)
+        both = own[:, :, None] + own[:, None]
+        near, opposite = np.exp(2 * inner - both), np.exp(-2 * inner - both)
+        growth = np.exp(2 * inner + both - shift[..., None]) * (2 - np.eye(n))
+        even, odd = near + opposite, near - opposite
+        quadruples = np.zeros(len(residuals))
+        for j in range(n):
+            cosine, sine = cos_sin_of_double(inner[:, j, None] + inner[:, j:])
+            forms = row_dots(cosine @ even, cosine) + row_dots(sine @ odd, sine)
+            quadruples += row_dots(growth[:, j, j:], forms)
+        waves = cos_sin_of_double(inner.copy())[0]
+        pairs = np.einsum("bj,bjk,bk->b", np.exp(own - shift), waves, np.exp(-own))
+        return quadruples / (2 * n**3) - 2 * pairs / n + n * np.exp(-shift[:, 0])
+
+    def _cost(self, n: int, p: int) -> float:
+        return n**4 / 22 + 2.5 * n**3 + 20 * n**2
+
+    def _workspace(self, n: int, p: int) -> float:
+        return 12.0 * n**2

@@ -1,0 +1,150 @@
+"""Statistics that are maxima over directions or frequencies."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.checks import check_between, check_integer
+from .._core.sphere import maximise, search_cost, starting_directions
+from .._core.stack import SampleStack, row_dots, row_sums
+from .._core.trig import cos_sin_of_double
+from .._core.types import Array
+from ..base import NormalityTest
+
+
+def _curvature(points: Array, residuals: Array) -> tuple[Array, Array]:
+    """Cox and Small's ratio, and its gradient along the sphere."""
+    rows = residuals.swapaxes(1, 2) / residuals.shape[2]
+    projections = points @ residuals
+    squares = projections * projections
+    second, third = squares @ rows, (squares * projections) @ rows
+    skew, kurtosis = row_dots(second, points), row_dots(third, points)
+    # The divisor vanishes, with the numerator, along a two-valued projection.
+    divisor = np.maximum(kurtosis - 1 - skew**2, 1e-7)
+    ratio = (row_dots(second, second) - skew**2) / divisor
+    skew_rise = 6 * skew[..., None] * second
+    numerator_rise = 4 * (projections * (second @ residuals)) @ rows - skew_rise
+    rise = numerator_rise - ratio[..., None] * (4 * third - skew_rise)
+    return ratio, rise / divisor[..., None]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class CoxSmallTest(NormalityTest):
+    """The strongest quadratic dependence of one projection on another [1]_ [2]_.
+
+    With m3 and m4 the moments of u.y and h the mean of y (u.y)^2, the statistic is
+    the maximum over unit vectors u of ``(|h|^2 - m3^2) / (m4 - 1 - m3^2)``. It is
+    deterministic and affine invariant, and needs two columns.
+
+    Parameters
+    ----------
+    n_starts : int, default=96
+        The number of starting points of the search.
+    **common
+        The parameters of :class:`NormalityTest`.
+
+    References
+    ----------
+    .. [1] Cox and Small (1978), Biometrika 65, 263-272.
+    .. [2] Ebner (2012), J. Multivariate Anal. 111, 368-379.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import CoxSmallTest
+    >>> round(CoxSmallTest().fit(load_iris().data[:50]).statistic_, 6)
+    0.279432
+    """
+
+    n_starts: int = 96
+
+    def _check_own_params(self) -> None:
+        check_integer("n_starts", self.n_starts, 1)
+
+    def _min_features(self) -> int:
+        return 2
+
+    def _min_samples(self, p: int) -> int:
+        # With fewer rows some projection's square is always linear in the others.
+        return 2 * p + 2
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        starts = starting_directions(stack, int(self.n_starts))
+        return stack.n * maximise(_curvature, starts, stack.residuals)[1]
+
+    def _publish(self, values: Array, n: int, p: int) -> Array:
+        return values / n
+
+    def _cost(self, n: int, p: int) -> float:
+        return search_cost(n, p, self.n_starts, 3)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class PudelkoTest(NormalityTest):
+    """The largest weighted gap between characteristic functions [1]_.
+
+    With F and F0 the empirical and normal characteristic functions, the statistic is
+    sqrt(n) times the supremum of ``|F(t) - F0(t)| / |t|`` over ``|t| <= radius``. It
+    is deterministic and affine invariant.
+
+    Parameters
+    ----------
+    radius : float, default=2.0
+        The largest length of t.
+    n_starts : int, default=192
+        The number of starting points of the search.
+    **common
+        The parameters of :class:`NormalityTest`.
+
+    References
+    ----------
+    .. [1] Pudelko (2005), Probab. Math. Statist. 25, 43-54.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import MonteCarloCalibrator, PudelkoTest
+    >>> test = PudelkoTest(calibrator=MonteCarloCalibrator(99))
+    >>> round(test.fit(load_iris().data[:50]).statistic_, 6)
+    1.456135
+    """
+
+    radius: float = 2.0
+    n_starts: int = 192
+
+    def _check_own_params(self) -> None:
+        check_between("radius", self.radius, 0)
+        check_integer("n_starts", self.n_starts, 1)
+
+    def _squared_gap(self, points: Array, residuals: Array) -> tuple[Array, Array]:
+        """The ball is the shadow of a sphere with one more dimension."""
+        n, t = residuals.shape[2], self.radius * points[..., :-1]
+        cosine, sine = cos_sin_of_double(t / 2 @ residuals)
+        length = np.maximum(row_dots(t, t), 1e-12)[..., None]
+        normal = np.exp(-length / 2)
+        real, imaginary = (
+            row_sums(cosine)[..., None] / n - normal,
+            row_sums(sine)[..., None] / n,
+        )
+        value = (real**2 + imaginary**2) / length
+        rows = residuals.swapaxes(1, 2)
+        rise = (imaginary * (cosine @ rows) - real * (sine @ rows)) / n
+        gradient = np.zeros_like(points)
+        gradient[..., :-1] = (
+            2 * self.radius * (rise + (real * normal - value) * t) / length
+        )
+        return value[..., 0], gradient
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        directions = starting_directions(stack, int(self.n_starts))
+        # No start is on the rim itself, where the gradient could not lead inward.
+        lengths = np.resize([0.98, 0.7, 0.9, 0.45], directions.shape[1])[:, None]
+        height = np.broadcast_to(np.sqrt(1 - lengths**2), (stack.size, len(lengths), 1))
+        starts = np.concatenate([directions * lengths, height], axis=2)
+        return math.sqrt(stack.n) * np.sqrt(
+            maximise(self._squared_gap, starts, stack.residuals)[1]
+        )
+
+    def _cost(self, n: int, p: int) -> float:
+        return search_cost(n, p, self.n_starts, 4.5)

@@ -1,0 +1,152 @@
+"""Tests from the lengths and the angles of the scaled residuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtr
+
+from .._core.checks import check_option
+from .._core.moments import mean_length, skewness_vector
+from .._core.pairs import pair_cost, pair_sum
+from .._core.projections import ZERO_RADIUS, residual_directions
+from .._core.stack import SampleStack, row_dots, squared_lengths
+from .._core.types import Array
+from ..base import NormalityTest
+from ..calibration._laws import ChiSquare
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class RadialTest(NormalityTest):
+    """The fit of squared Mahalanobis distances to chi-square(p) [1]_ [2]_.
+
+    Affine invariant, and nearly linear in n. It cannot see departures in angle.
+
+    Parameters
+    ----------
+    variant : {"anderson_darling", "cramer_von_mises"}, default="anderson_darling"
+        With u_i the sorted values of the chi-square distribution function:
+        -n - mean((2i - 1)(log u_i + log(1 - u_(n+1-i)))), or
+        1 / 12n + sum (u_i - (2i - 1) / 2n)^2.
+    **common
+        The parameters of :class:`NormalityTest`.
+
+    References
+    ----------
+    .. [1] Koziol (1982), Biometrika 69, 423-427.
+    .. [2] Paulson, Roohan and Sullo (1987), J. Statist. Comput. Simul. 28, 15-30.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import RadialTest
+    >>> round(RadialTest().fit(load_iris().data[:50]).statistic_, 4)
+    0.9782
+    """
+
+    variant: str = "anderson_darling"
+
+    def _check_own_params(self) -> None:
+        check_option("variant", self.variant, ("anderson_darling", "cramer_von_mises"))
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        n = stack.n
+        radii = np.maximum(np.sort(stack.radii()), ZERO_RADIUS)
+        below, expected = chdtr(stack.p, radii), (np.arange(n) + 0.5) / n
+        if self.variant == "cramer_von_mises":
+            return 1 / (12 * n) + ((below - expected) ** 2).sum(axis=1)
+        far = below > 0.999
+        log_above = np.log1p(-np.where(far, 0, below))
+        log_above[far] = ChiSquare(stack.p).log_sf(radii[far])
+        logs = np.log(np.maximum(below, 1e-300)) + log_above[:, ::-1]
+        return -n - 2 * (logs * expected).sum(axis=1)
+
+    def _cost(self, n: int, p: int) -> float:
+        return n * (100.0 + p)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class ManzottiQuirozTest(NormalityTest):
+    """Quadratic forms in the means of spherical harmonics [1]_. Affine invariant.
+
+    A row that equals the mean has no angle, and adds nothing to the harmonics.
+
+    Parameters
+    ----------
+    variant : {1, 2}, default=1
+        1 sums n times the squared means of the harmonics of degrees one to four, at
+        a cost quadratic in n, and needs two columns. 2 takes ``|y|^3`` times those
+        of degrees one and two, with ``|y|`` and ``|y|^3`` themselves, and is linear.
+    **common
+        The parameters of :class:`NormalityTest`.
+
+    References
+    ----------
+    .. [1] Manzotti and Quiroz (2001), TEST 10, 87-104.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import ManzottiQuirozTest
+    >>> round(ManzottiQuirozTest().fit(load_iris().data[:50]).statistic_, 4)
+    51.6478
+    """
+
+    variant: int = 1
+
+    def _check_own_params(self) -> None:
+        check_option("variant", self.variant, (1, 2))
+
+    def _min_features(self) -> int:
+        return 2 if self.variant == 1 else 1
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        return _angular(stack) if self.variant == 1 else _radial_angular(stack)
+
+    def _cost(self, n: int, p: int) -> float:
+        return pair_cost(n, p, 2.5) if self.variant == 1 else 6.0 * n * p
+
+
+def _angular(stack: SampleStack) -> Array:
+    """By the addition theorem, a polynomial in the cosines between rows."""
+    p = stack.p
+    third, fourth = p * (p + 4) / 6, p * (p + 6) / 24
+    constant = 3 * fourth - (p + 2) / 2
+    coefficients = (
+        fourth * (p + 2) * (p + 4),
+        third * (p + 2),
+        (p + 2) * (p / 2 - 6 * fourth),
+        p - 3 * third,
+    )
+
+    def kernel(cosines: Array) -> Array:
+        total = cosines * coefficients[0]
+        for coefficient in coefficients[1:]:
+            total += coefficient
+            total *= cosines
+        return total
+
+    units = residual_directions(stack).swapaxes(1, 2)
+    count = units.any(axis=1).sum(axis=1)
+    return (pair_sum(kernel, [(units, units.copy())]) + constant * count**2) / stack.n
+
+
+def _radial_angular(stack: SampleStack) -> Array:
+    def sums(tile: Array) -> Array:
+        lengths = np.sqrt(squared_lengths(tile))
+        second = (tile * lengths[:, None]) @ tile.swapaxes(1, 2)
+        return np.column_stack([lengths.sum(axis=1), second.reshape(len(tile), -1)])
+
+    p = stack.p
+    means, vector = stack.average(sums), skewness_vector(stack)
+    matrix = means[:, 1:]
+    cube = matrix[:, :: p + 1].sum(axis=1)
+    harmonics = p * row_dots(vector, vector)
+    harmonics += (p + 2) * (p * row_dots(matrix, matrix) - cube**2) / 2
+    sixth, expected = p * (p + 2) * (p + 4), mean_length(p) * np.array([1, p + 1])
+    covariance = np.array([[p, p * (p + 2)], [p * (p + 2), sixth]]) - np.outer(
+        expected, expected
+    )
+    gap = np.column_stack([means[:, 0], cube]) - expected
+    return stack.n * (
+        harmonics / sixth + row_dots(gap @ np.linalg.inv(covariance), gap)
+    )

@@ -1,0 +1,2 @@
+from ._alternatives import *
+from ._published import *
