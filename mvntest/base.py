@@ -301,6 +301,16 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     def _run(self, data: Any, y: Any) -> None:
         self._test_rows(data)
 
+    def _fit_rows(self: Self, rows: Rows, design: Design | None = None) -> Self:
+        """Fit to rows that a composite has already read."""
+        self._check_params()
+        self.n_features_in_ = len(rows.labels)
+        if all(isinstance(label, str) for label in rows.labels):
+            self.feature_names_in_ = np.array(rows.labels, dtype=object)
+        self._seed = resolve_seed(self.random_state)
+        self._test_rows(rows, design)
+        return self
+
     def _refine(self, X: Any) -> None:
         """Do what ``fit`` needs and ``score`` does not."""
 

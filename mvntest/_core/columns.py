@@ -80,6 +80,8 @@ def _where(rows: Rows, counts: Array) -> str:
 
 def scan_columns(rows: Rows, omit_missing: bool) -> Columns:
     """Summarise the columns, refusing or omitting incomplete rows."""
+    if not len(rows.values):
+        raise UntestableError(f"No rows to test (n_samples=0, n_features={len(rows.labels)}).")
     tally = rows.fold(_tally, _merge)
     if not np.isfinite(tally.mean).all():
         missing, n_incomplete = count_missing(rows)
@@ -96,3 +98,10 @@ def scan_columns(rows: Rows, omit_missing: bool) -> Columns:
         rows = replace(rows, omit_incomplete=True)
         tally = rows.fold(_tally, _merge)
     return Columns(rows, *tally)
+
+
+def complete_values(rows: Rows, omit_missing: bool) -> tuple[Array, Array]:
+    """Load the table as float64, with a mask of its complete rows."""
+    scan_columns(rows, omit_missing)
+    values = np.asarray(rows.values, dtype=np.float64)
+    return values, ~np.isnan(values).any(axis=1)

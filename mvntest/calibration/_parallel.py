@@ -32,20 +32,40 @@ class _Task:
         ]
 
 
+class Progress:
+    """One line on standard error with the share of the estimated work done."""
+
+    def __init__(self, label: str, seconds: float, verbose: int) -> None:
+        self.label, self._total, self._done = label, seconds, 0.0
+        self._show = verbose > 0 or (verbose == 0 and seconds > _PROGRESS_ABOVE_SECONDS)
+
+    def advance(self, seconds: float) -> None:
+        self._done += seconds
+        if self._show:
+            share = self._done / self._total
+            print(f"\r{self.label}: {share:.0%}", end="", file=sys.stderr, flush=True)
+
+    def __enter__(self) -> "Progress":
+        self.advance(0)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._show:
+            print(file=sys.stderr)
+
+
 def run_blocks(
     work: Callable[[int], Any],
     n_blocks: int,
     seconds: float,
     n_jobs: int | None,
-    verbose: int,
-    label: str,
+    progress: Progress,
 ) -> list[Any]:
     """Return ``[work(0), work(1), ...]``, which is expected to take ``seconds``."""
     workers = max(effective_n_jobs(n_jobs), 1)
     on_dask = "Dask" in type(get_active_backend()[0]).__name__
     n_tasks = min(n_blocks, max(workers, int(seconds / _TASK_SECONDS)))
     tasks = [_Task(work, blocks) for blocks in slices(n_blocks, n_blocks // n_tasks)]
-    show = verbose > 0 or (verbose == 0 and seconds > _PROGRESS_ABOVE_SECONDS)
     # joblib is not told when Dask gives up on a task, and would wait for ever.
     patience = _DASK_PATIENCE_SECONDS + 100 * seconds / n_tasks if on_dask else None
     results: list[Any] = []
@@ -54,20 +74,12 @@ def run_blocks(
             for batch in slices(len(tasks), 4 * workers):
                 for part in parallel(delayed(task)() for task in tasks[batch]):
                     results += part
-                if show:
-                    print(
-                        f"\r{label}: {len(results) / n_blocks:.0%}",
-                        end="",
-                        file=sys.stderr,
-                    )
+                progress.advance(seconds * (batch.stop - batch.start) / len(tasks))
     except (TimeoutError, multiprocessing.TimeoutError) as error:
         if not on_dask:
             raise
         raise RuntimeError(
-            f"{label}: the Dask cluster returned nothing for {patience:.0f} seconds. "
+            f"{progress.label}: the Dask cluster returned nothing for {patience:.0f} seconds. "
             "Its workers may have died; restart them and run again."
         ) from error
-    finally:
-        if show:
-            print(file=sys.stderr)
     return results

@@ -14,7 +14,7 @@ from .._core.seeding import Purpose, stream
 from .._core.stack import SampleStack
 from .._core.types import Array
 from ._cache import read_entry, remembered, write_entry
-from ._parallel import run_blocks
+from ._parallel import Progress, run_blocks
 from ._ranks import CombinedNull, SimulatedNull
 from ._signature import Signature
 
@@ -42,7 +42,7 @@ def require_time(
         )
         raise UntestableError(
             f"{work} would take about {estimate}, over max_seconds={max_seconds:g}. "
-            f"{advice}, or pass max_seconds=None to the test to run it anyway."
+            f"{advice}, or pass max_seconds=None to run it anyway."
         )
 
 
@@ -89,14 +89,9 @@ class NullSampler:
     def draw(self, n_resamples: int, verbose: int = 0) -> Array:
         """Simulated statistics, with samples on the last axis."""
         seconds = self.seconds(n_resamples)
-        blocks = run_blocks(
-            partial(self._block, n_resamples),
-            -(-n_resamples // self._block_size),
-            seconds,
-            self.n_jobs,
-            verbose,
-            f"Simulating {n_resamples:,} normal samples",
-        )
+        work, n_blocks = partial(self._block, n_resamples), -(-n_resamples // self._block_size)
+        with Progress(f"Simulating {n_resamples:,} normal samples", seconds, verbose) as progress:
+            blocks = run_blocks(work, n_blocks, seconds, self.n_jobs, progress)
         values = np.concatenate(blocks, axis=-1)
         if not np.isfinite(values).all():
             raise ValueError(

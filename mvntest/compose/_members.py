@@ -1,5 +1,7 @@
 """Turning what a user passes to a composite into tests that it can run."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -18,6 +20,23 @@ def as_test(test: Any) -> NormalityTest:
             f"A test must be a NormalityTest or a catalogue name; got {test!r}."
         )
     return clone(test)
+
+
+def unique_names(items: Any, parameter: str) -> dict[str, Any]:
+    """Name the entries of a dict, or of a list of objects and (name, object) pairs."""
+    entries = list(items.items()) if isinstance(items, Mapping) else items
+    if not isinstance(entries, list | tuple) or not entries:
+        raise ValueError(
+            f"{parameter} must be a non-empty list or dict; got {items!r}."
+        )
+    named, seen = {}, Counter[str]()
+    for entry in entries:
+        is_pair = isinstance(entry, tuple) and len(entry) == 2
+        name, item = entry if is_pair else (entry, entry)
+        name = " ".join(str(name).split())
+        seen[name] += 1
+        named[name if seen[name] == 1 else f"{name} #{seen[name]}"] = item
+    return named
 
 
 def common_settings(test: NormalityTest) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The default test, and combinations of the user's own choice."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ from sklearn.model_selection import ParameterGrid
 from ..base import NormalityTest
 from ._combination import CombinedTest
 from ._default_members import default_members
-from ._members import as_test, common_settings, configured_like
+from ._members import as_test, common_settings, configured_like, unique_names
 
 
 @dataclass(repr=False, eq=False)
@@ -98,24 +97,8 @@ class OmnibusTest(CombinedTest):
         return cls(members, **(common_settings(test) | params))
 
     def _named_tests(self) -> dict[str, NormalityTest]:
-        tests = (
-            list(self.tests.items()) if isinstance(self.tests, Mapping) else self.tests
-        )
-        if not isinstance(tests, list | tuple) or not tests:
-            raise ValueError(
-                f"tests must be None, or a non-empty list or dict of tests; got {tests!r}."
-            )
-        members, seen = {}, Counter[str]()
-        for item in tests:
-            name, test = (
-                item if isinstance(item, tuple) and len(item) == 2 else (item, item)
-            )
-            name = name if isinstance(name, str) else " ".join(repr(name).split())
-            seen[name] += 1
-            members[name if seen[name] == 1 else f"{name} #{seen[name]}"] = as_test(
-                test
-            )
-        return members
+        named = unique_names(self.tests, "tests")
+        return {name: as_test(test) for name, test in named.items()}
 
     def _check_own_params(self) -> None:
         for member in () if self.tests is None else self._named_tests().values():

@@ -63,6 +63,18 @@ class Alternative(ABC):
         samples = self.draw(rng, (size or 1, n_samples, n_features))
         return samples[0] if size is None else samples
 
+    def __str__(self) -> str:
+        settings = (f"{name}={_spell(value)}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({', '.join(settings)})"
+
+
+def _spell(value: Any) -> str:
+    """A frozen SciPy distribution by its name, where its repr gives an address."""
+    if not hasattr(value, "dist"):
+        return str(value)
+    keywords = (f"{name}={setting}" for name, setting in value.kwds.items())
+    return f"{value.dist.name}({', '.join([*map(str, value.args), *keywords])})"
+
 
 def correlated_normal(
     rng: np.random.Generator, shape: Shape, correlation: float

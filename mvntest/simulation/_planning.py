@@ -1,0 +1,138 @@
+"""Critical values and sample sizes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core.checks import UntestableError, check_between, check_integer
+from .._core.seeding import resolve_seed
+from .._core.types import Array, RandomStateLike
+from ..calibration._ranks import CombinedNull
+from ._alternatives import Alternative
+from ._power import power_study
+from ._prepared import null_problem, prepared
+
+
+def critical_values(
+    test: Any,
+    n_samples: int,
+    n_features: int,
+    *,
+    alpha: float | Sequence[float] = (0.1, 0.05, 0.01),
+    n_resamples: int = 9999,
+    **params: Any,
+) -> dict[str, Array]:
+    """Simulate the values beyond which a test rejects.
+
+    Parameters
+    ----------
+    test : NormalityTest or str
+        A test whose null law does not depend on the covariance.
+    n_samples, n_features : int
+        The shape of the data.
+    alpha : float or sequence of float, default=(0.1, 0.05, 0.01)
+        The levels.
+    n_resamples : int, default=9999
+        The number of simulated samples.
+    **params
+        Parameters to set on the test, such as ``n_jobs`` and ``random_state``.
+
+    Returns
+    -------
+    table : dict of ndarray
+        ``alpha``, ``lower`` and ``upper``. The test rejects if ``statistic_`` is
+        outside these; the one that a one-sided test does not use is infinite.
+
+    Examples
+    --------
+    >>> from mvntest.simulation import critical_values
+    >>> critical_values("kim_s2", 30, 2, alpha=0.05)["upper"].round()
+    array([6.])
+    """
+    levels = np.atleast_1d(alpha)
+    check_integer("n_resamples", n_resamples, 1)
+    for level in levels:
+        check_between("alpha", level, 0, 1)
+    test = prepared(test, n_samples, n_features, **params)
+    if test._depends_on_covariance():
+        raise ValueError(
+            f"The critical values of {type(test).__name__} depend on the data's "
+            "covariance. Fit it and read critical_value_."
+        )
+    problem = null_problem(test, int(n_samples), int(n_features))
+    null = problem._sampler.null(n_resamples)
+    null = null.combined() if isinstance(null, CombinedNull) else null
+    if levels.min() < null.floor:
+        raise ValueError(f"n_resamples={n_resamples} is too few for alpha={levels.min():g}.")
+    bounds = np.array([null.bounds(level) for level in levels])
+    low, high = problem._publish(np.array([null.values.min(), null.values.max()]))
+    finite = np.isfinite(bounds)
+    bounds[~finite] *= 1 if low <= high else -1
+    bounds[finite] = problem._publish(bounds[finite])
+    return {"alpha": levels, "lower": bounds.min(axis=1), "upper": bounds.max(axis=1)}
+
+
+def required_sample_size(
+    test: Any,
+    alternative: Alternative,
+    n_features: int,
+    *,
+    power: float = 0.8,
+    max_samples: int = 5000,
+    random_state: RandomStateLike = 0,
+    **study: Any,
+) -> int:
+    """Find the number of rows at which a test reaches a given power.
+
+    The search doubles n and then bisects to within 3%. It takes power to rise with
+    n, and shares the simulation error of :func:`power_study`.
+
+    Parameters
+    ----------
+    test : NormalityTest or str
+        The test.
+    alternative : Alternative
+        The distribution to detect.
+    n_features : int
+        The number of columns.
+    power : float, default=0.8
+        The power to reach.
+    max_samples : int, default=5000
+        Raise a ``ValueError`` if this many rows are not enough.
+    random_state : int, RandomState, Generator or None, default=0
+        The seed of the samples.
+    **study
+        Options of :func:`power_study`, such as ``alpha`` and ``n_replications``.
+
+    Returns
+    -------
+    n_samples : int
+        The fewest rows found to be enough.
+
+    Examples
+    --------
+    >>> from mvntest.simulation import MultivariateT, required_sample_size
+    >>> 30 < required_sample_size("mardia_kurtosis", MultivariateT(5), 3) < 90
+    True
+    """
+    check_between("power", power, 0, 1)
+    check_integer("max_samples", max_samples, 3)
+    seed = resolve_seed(random_state)
+
+    def power_at(n: int) -> tuple[float, str]:
+        table = power_study([test], alternative, [(n, n_features)], random_state=seed, **study)
+        return float(table["power"][0]), str(table["skipped"][0])
+
+    too_few, enough = 2, min(16, max_samples)
+    while not (found := power_at(enough))[0] >= power:
+        if enough == max_samples:
+            raise UntestableError(
+                found[1]
+                or f"The power is {found[0]:.2f} at max_samples={max_samples}, short of {power}."
+            )
+        too_few, enough = enough, min(2 * enough, max_samples)
+    while enough - too_few > max(1, 0.03 * enough):
+        middle = (too_few + enough) // 2
+        too_few, enough = (too_few, middle) if power_at(middle)[0] >= power else (middle, enough)
+    return enough
