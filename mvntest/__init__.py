@@ -1,8 +1,21 @@
 """Is this data multivariate normal, and if not, where and by how much?"""
 
 from .base import NormalityTest
+from .calibration import (
+    AsymptoticCalibrator,
+    AutoCalibrator,
+    MonteCarloCalibrator,
+    NullCalibrator,
+)
+from .catalogue import list_tests, make_test
+from .compose._groupwise import GroupwiseTest
+from .compose._held_out import HeldOutResult, cross_validate_direction
 from .compose._high_dimensional import HighDimensionalTest
 from .compose._omnibus import OmnibusTest
+from .compose._residual import ResidualTest
+from .compose._scoring import normality_score
+from .diagnostics import Report, check
+from .exceptions import CalibrationWarning, NonNormalityError, NonNormalityWarning
 from .methods._bhep import BHEPTest, HenzeZirklerTest
 from .methods._bhep_linear import BHEPLinearTest
 from .methods._coordinates import BeraJohnTest, SmallTest, SrivastavaTest
@@ -21,13 +34,55 @@ from .methods._projection import ProjectionTest
 from .methods._radial import ManzottiQuirozTest, RadialTest
 from .methods._shapiro_wilk import RoystonTest, VillasenorTest, ZhouShaoTest
 from .methods._thulin import ThulinTest
-from .calibration import (
-    AsymptoticCalibrator,
-    AutoCalibrator,
-    MonteCarloCalibrator,
-    NullCalibrator,
-)
-from .catalogue import list_tests, make_test
-from .exceptions import CalibrationWarning, NonNormalityError, NonNormalityWarning
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AsymptoticCalibrator",
+    "AutoCalibrator",
+    "BHEPLinearTest",
+    "BHEPTest",
+    "BeraJohnTest",
+    "CalibrationWarning",
+    "CoxSmallTest",
+    "DoerrEbnerHenzeTest",
+    "EbnerHenzeStriederTest",
+    "EnergyTest",
+    "GroupwiseTest",
+    "HeldOutResult",
+    "HenzeJimenezGameroMeintanisTest",
+    "HenzeJimenezGameroTest",
+    "HenzeVisagieTest",
+    "HenzeZirklerTest",
+    "HighDimensionalTest",
+    "KankainenTest",
+    "KoziolTest",
+    "ManzottiQuirozTest",
+    "MardiaFosterTest",
+    "MardiaKurtosisTest",
+    "MardiaOmnibusTest",
+    "MardiaSkewnessTest",
+    "MonteCarloCalibrator",
+    "MoriRohatgiSzekelyTest",
+    "NonNormalityError",
+    "NonNormalityWarning",
+    "NormalityTest",
+    "NullCalibrator",
+    "OmnibusTest",
+    "ProjectionTest",
+    "PudelkoTest",
+    "RadialTest",
+    "Report",
+    "ResidualTest",
+    "RoystonTest",
+    "SmallTest",
+    "SrivastavaTest",
+    "ThulinTest",
+    "VillasenorTest",
+    "ZhouShaoTest",
+    "check",
+    "cross_validate_direction",
+    "list_tests",
+    "make_test",
+    "normality_score",
+]

@@ -21,7 +21,9 @@ def as_labels(y: Any) -> Array:
     if labels.ndim == 2 and labels.shape[1] == 1:
         return labels[:, 0]
     if labels.ndim != 1:
-        raise ValueError(f"Labels must be one per row; got an array of shape {labels.shape}.")
+        raise ValueError(
+            f"Labels must be one per row; got an array of shape {labels.shape}."
+        )
     return labels
 
 
@@ -31,7 +33,10 @@ def group_positions(y: Any) -> tuple[dict[Any, Array], int]:
     codes: dict[Any, int] = {}
     values = list(labels) if labels.dtype.kind in "Mm" else labels.tolist()
     numbered = np.fromiter(
-        (-1 if is_missing(value) else codes.setdefault(value, len(codes)) for value in values),
+        (
+            -1 if is_missing(value) else codes.setdefault(value, len(codes))
+            for value in values
+        ),
         dtype=np.intp,
     )
     ends = np.cumsum(np.bincount(numbered + 1))

@@ -318,7 +318,11 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         """Set every fitted attribute. With a ``design``, the rows are its residuals."""
         columns = scan_columns(rows, omit_missing=self.nan_policy == "omit")
         whitening = self._whiten(columns, design.rank - 1 if design else 0)
-        stack = whitening.stack()
+        self._test_stack(whitening.stack(), whitening, design)
+
+    def _test_stack(
+        self, stack: SampleStack, whitening: Whitening, design: Design | None = None
+    ) -> None:
         observed = np.asarray(self._statistic(stack))[..., 0]
         if not np.isfinite(observed).all():
             raise UntestableError(f"{type(self).__name__} is not finite on these data.")
@@ -334,7 +338,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
             )
         self.calibrator_ = calibrator
         self.n_samples_, self.rank_ = stack.n, stack.p
-        self.n_omitted_ = len(rows.values) - stack.n
+        self.n_omitted_ = len(whitening.rows.values) - stack.n
         self.critical_value_ = getattr(calibrator, "critical_value_", None)
         self.statistic_ = self._summarise(problem, calibrator)
         self._record(stack, whitening)

@@ -53,10 +53,10 @@ def listing(items: Iterable[Any], limit: int = 8, separator: str = ", ") -> str:
     return separator.join(words[:limit]) + rest
 
 
-def name_columns(labels: Iterable[Any]) -> str:
+def name_columns(labels: Iterable[Any], limit: int = 8) -> str:
     """Return "column 'a'" or "columns 0, 2"."""
     names = [repr(label) for label in labels]
-    return ("column " if len(names) == 1 else "columns ") + listing(names)
+    return ("column " if len(names) == 1 else "columns ") + listing(names, limit)
 
 
 def counted(count: int, noun: str) -> str:

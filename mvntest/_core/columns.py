@@ -67,13 +67,14 @@ def count_missing(rows: Rows) -> tuple[Array, int]:
     infinite, missing, incomplete = rows.fold(count, np.add)
     if infinite.any():
         raise ValueError(
-            f"Input contains infinity in {_where(rows, infinite)}. Correct those "
+            f"Input contains infinity in {name_cells(rows, infinite)}. Correct those "
             "cells, or set them to NaN to have their rows left out."
         )
     return missing, int(incomplete[0])
 
 
-def _where(rows: Rows, counts: Array) -> str:
+def name_cells(rows: Rows, counts: Array) -> str:
+    """Return "columns 0, 2 (5 cells)" for a count in each column."""
     columns = name_columns(rows.labels[j] for j in np.flatnonzero(counts))
     return f"{columns} ({counted(int(counts.sum()), 'cell')})"
 
@@ -81,19 +82,21 @@ def _where(rows: Rows, counts: Array) -> str:
 def scan_columns(rows: Rows, omit_missing: bool) -> Columns:
     """Summarise the columns, refusing or omitting incomplete rows."""
     if not len(rows.values):
-        raise UntestableError(f"No rows to test (n_samples=0, n_features={len(rows.labels)}).")
+        raise UntestableError(
+            f"No rows to test (n_samples=0, n_features={len(rows.labels)})."
+        )
     tally = rows.fold(_tally, _merge)
     if not np.isfinite(tally.mean).all():
         missing, n_incomplete = count_missing(rows)
         if not omit_missing:
             raise ValueError(
-                f"Input contains NaN (missing values) in {_where(rows, missing)}. "
+                f"Input contains NaN (missing values) in {name_cells(rows, missing)}. "
                 f"Pass nan_policy='omit' to leave out {counted(n_incomplete, 'row')}."
             )
         if n_incomplete == tally.count:
             raise UntestableError(
                 f"No complete rows (n_samples=0, n_features={len(rows.labels)}): "
-                f"values are missing in {_where(rows, missing)}."
+                f"values are missing in {name_cells(rows, missing)}."
             )
         rows = replace(rows, omit_incomplete=True)
         tally = rows.fold(_tally, _merge)

@@ -102,16 +102,19 @@ def _kurtosis_square(skew: Array, kurtosis: Array, n: int) -> Array:
     return anscombe_glynn_score(kurtosis, n) ** 2
 
 
-def _dx(skew: Array, kurtosis: Array, n: int) -> Array:
+def dx_scores(skew: Array, kurtosis: Array, n: int) -> tuple[Array, Array]:
+    """Normal scores of second-power skewness, and of kurtosis net of it."""
     centre = (2 - math.log(2) - np.euler_gamma) / 2
-    net = np.cbrt(snap_to_zero(kurtosis - skew**2)) - centre ** (1 / 3) * (
-        1 - 1.026 / n
-    )
+    net_mean = centre ** (1 / 3) * (1 - 1.026 / n)
+    net = np.cbrt(snap_to_zero(kurtosis - skew**2)) - net_mean
     skew_variance = (3 - 8 / math.pi) * (1 - 1.9 / n)
-    net_variance = (
-        (3 * math.pi**2 - 28) * (1 - 2.25 / n**0.8) / (72 * centre ** (4 / 3))
-    )
-    return n * (skew**2 / skew_variance + net**2 / net_variance)
+    net_variance = (3 * math.pi**2 - 28) * (1 - 2.25 / n**0.8) / 72 / centre ** (4 / 3)
+    return skew * math.sqrt(n / skew_variance), net * math.sqrt(n / net_variance)
+
+
+def _dx(skew: Array, kurtosis: Array, n: int) -> Array:
+    first, second = dx_scores(skew, kurtosis, n)
+    return first**2 + second**2
 
 
 def _shapiro_log_p(projections: Array) -> Array:

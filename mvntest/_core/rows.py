@@ -32,6 +32,7 @@ class Rows:
     precision: Array  # machine epsilon of the type in which each column came
     columns: Array | None = None
     omit_incomplete: bool = False
+    judged: Array | None = None  # the columns that decide completeness, if not all
 
     def select(self, keep: Sequence[int] | Array) -> "Rows":
         """Keep the given columns. Completeness is still judged on all of them."""
@@ -43,6 +44,11 @@ class Rows:
             columns=keep if self.columns is None else self.columns[keep],
         )
 
+    def narrow(self, keep: Sequence[int] | Array) -> "Rows":
+        """Keep the given columns, as if the table had no others."""
+        selected = self.select(keep)
+        return replace(selected, judged=selected.columns)
+
     def numbered_blocks(self) -> Iterator[tuple[Array, Array]]:
         """Yield each block with the positions of its rows in the table."""
         n_rows, n_columns = self.values.shape
@@ -51,7 +57,8 @@ class Rows:
             block = np.array(self.values[start : start + step].T, np.float64, order="C")
             positions = np.arange(start, start + block.shape[1])
             if self.omit_incomplete:
-                complete = ~np.isnan(block).any(axis=0)
+                judged = block if self.judged is None else block[self.judged]
+                complete = ~np.isnan(judged).any(axis=0)
                 block, positions = block.compress(complete, axis=1), positions[complete]
             if positions.size:
                 yield positions, block if self.columns is None else block[self.columns]

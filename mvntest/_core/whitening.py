@@ -199,6 +199,12 @@ def whiten_wide(columns: Columns) -> Whitening:
     )
 
 
+def whiten_any_shape(columns: Columns, spent_rows: int = 0) -> Whitening:
+    """Whiten a table that may have too few rows for its columns to be independent."""
+    is_long = len(columns.rows.labels) < columns.n - spent_rows
+    return whiten(columns) if is_long else whiten_wide(columns)
+
+
 def orthonormalise(centred: Array) -> tuple[Array, Array]:
     """Split (samples, p, n) into scaled residuals and triangular roots, by QR."""
     frames, upper = np.linalg.qr(centred.swapaxes(1, 2))

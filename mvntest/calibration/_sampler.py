@@ -89,8 +89,13 @@ class NullSampler:
     def draw(self, n_resamples: int, verbose: int = 0) -> Array:
         """Simulated statistics, with samples on the last axis."""
         seconds = self.seconds(n_resamples)
-        work, n_blocks = partial(self._block, n_resamples), -(-n_resamples // self._block_size)
-        with Progress(f"Simulating {n_resamples:,} normal samples", seconds, verbose) as progress:
+        work, n_blocks = (
+            partial(self._block, n_resamples),
+            -(-n_resamples // self._block_size),
+        )
+        with Progress(
+            f"Simulating {n_resamples:,} normal samples", seconds, verbose
+        ) as progress:
             blocks = run_blocks(work, n_blocks, seconds, self.n_jobs, progress)
         values = np.concatenate(blocks, axis=-1)
         if not np.isfinite(values).all():

@@ -90,7 +90,9 @@ class GroupwiseTest(WrapperTest):
 
     def _require_some(self, found: bool, rows: Rows) -> None:
         if not found:
-            reasons = (f"Group {label!r}: {why}" for label, why in self.skipped_.items())
+            reasons = (
+                f"Group {label!r}: {why}" for label, why in self.skipped_.items()
+            )
             raise UntestableError(
                 f"No group can be tested (n_samples={len(rows.values)}, "
                 f"n_features={len(rows.labels)}). {listing(reasons, 3, ' ')}"
@@ -118,7 +120,9 @@ class GroupwiseTest(WrapperTest):
             for label in pending:
                 try:
                     test = self._inner().set_params(alpha=level)
-                    self.tests_[label] = test._fit_rows(replace(rows, values=parts[label]))
+                    self.tests_[label] = test._fit_rows(
+                        replace(rows, values=parts[label])
+                    )
                 except UntestableError as reason:
                     self.skipped_[label] = str(reason)
             if len(self.tests_) < len(pending):

@@ -121,11 +121,17 @@ def cross_validate_direction(
     folds = []
     for train, held_out in splits:
         if np.intersect1d(train, held_out).size:
-            raise ValueError("cv gave a split whose training and held-out rows overlap.")
+            raise ValueError(
+                "cv gave a split whose training and held-out rows overlap."
+            )
         try:
-            direction, score = _least_normal_direction(search, replace(rows, values=values[train]))
+            direction, score = _least_normal_direction(
+                search, replace(rows, values=values[train])
+            )
             test = ProjectionTest(index, "principal", "sum", **settings)
-            test._fit_rows(replace(rows.select([0]), values=centred[held_out] @ direction[:, None]))
+            test._fit_rows(
+                replace(rows.select([0]), values=centred[held_out] @ direction[:, None])
+            )
         except UntestableError as error:
             raise UntestableError(
                 f"Cannot use a held-out fold of {len(held_out)} rows with {len(train)} "

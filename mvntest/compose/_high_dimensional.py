@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from .._core.columns import Columns
 from .._core.stack import SampleStack, squared_lengths
 from .._core.types import Array
-from .._core.whitening import Whitening, whiten_wide
+from .._core.whitening import Whitening, whiten_any_shape
 from ..base import NormalityTest
 from ..directions import PrincipalDirections
 from ..methods._projection import ProjectionTest
@@ -80,11 +80,8 @@ class HighDimensionalTest(CombinedTest):
         return 2.0 * n * self._n_columns
 
     def _whiten(self, columns: Columns, spent_rows: int) -> Whitening:
-        p = len(columns.rows.labels)
-        if p < columns.n - spent_rows:
-            return super()._whiten(columns, spent_rows)
-        self._prepare(columns.n, p, spent_rows)
-        whitening = whiten_wide(columns)
+        self._prepare(columns.n, len(columns.rows.labels), spent_rows)
+        whitening = whiten_any_shape(columns, spent_rows)
         if self.on_singular == "raise":
             whitening.require_full_rank()
         return whitening

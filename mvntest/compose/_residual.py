@@ -71,7 +71,9 @@ class ResidualTest(WrapperTest):
     def _check_own_params(self) -> None:
         super()._check_own_params()
         if self.regressor is not None and not hasattr(self.regressor, "predict"):
-            raise ValueError(f"regressor must be None or a regressor; got {self.regressor!r}.")
+            raise ValueError(
+                f"regressor must be None or a regressor; got {self.regressor!r}."
+            )
 
     def _expand(self, name: str, value: Any) -> Any:
         if name == "regressor":
@@ -106,11 +108,15 @@ class ResidualTest(WrapperTest):
         data, outputs = _take_rows(data, keep), outputs[keep]
         if not hasattr(self, "regressor_"):  # ``score`` keeps the one from ``fit``
             regressor = clone(self._expand("regressor", self.regressor))
-            self.regressor_ = regressor.fit(data, outputs[:, 0] if y.shape[1] == 1 else outputs)
+            self.regressor_ = regressor.fit(
+                data, outputs[:, 0] if y.shape[1] == 1 else outputs
+            )
         self.exact_ = self._is_least_squares()
         design = LinearDesign.of(data) if self.exact_ else None
         if design is None:
-            residuals = outputs - np.reshape(self.regressor_.predict(data), outputs.shape)
+            residuals = outputs - np.reshape(
+                self.regressor_.predict(data), outputs.shape
+            )
         else:
             residuals = design.remove((outputs - outputs[0]).T).T
         self._test_residuals(rows, residuals, outputs, design)

@@ -45,7 +45,9 @@ def normality_score(estimator: Any, X: Any, y: Any = None) -> float:
         for position in reversed(range(len(estimator))):
             if isinstance(estimator[position], NormalityTest):
                 earlier = estimator[:position]
-                return -estimator[position].score(earlier.transform(X) if position else X, y)
+                return -estimator[position].score(
+                    earlier.transform(X) if position else X, y
+                )
     if not hasattr(estimator, "transform"):
         raise ValueError(
             "normality_score needs a test, a pipeline that holds one, or a transformer; "

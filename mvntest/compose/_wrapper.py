@@ -30,12 +30,16 @@ class WrapperTest(NormalityTest):
     def _run(self, data: Any, y: Any) -> None: ...
 
     def _statistic(self, stack: SampleStack) -> Array:
-        raise TypeError(f"{type(self).__name__} needs y, so it has no statistic of X alone.")
+        raise TypeError(
+            f"{type(self).__name__} needs y, so it has no statistic of X alone."
+        )
 
     def _check_own_params(self) -> None:
         inner = as_any_test(self.test)
         if isinstance(inner, WrapperTest):
-            raise ValueError(f"test must be a test of X alone; got {type(inner).__name__}.")
+            raise ValueError(
+                f"test must be a test of X alone; got {type(inner).__name__}."
+            )
         inner._check_params()
 
     def _expand(self, name: str, value: Any) -> Any:
@@ -43,7 +47,9 @@ class WrapperTest(NormalityTest):
 
     def _inner(self) -> NormalityTest:
         """A new inner test with this one's settings and level."""
-        return configured_like(self, as_any_test(self.test)).set_params(alpha=self.alpha)
+        return configured_like(self, as_any_test(self.test)).set_params(
+            alpha=self.alpha
+        )
 
     def _require_y(self, y: Any, n_rows: int) -> None:
         if y is None:
@@ -51,7 +57,9 @@ class WrapperTest(NormalityTest):
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         if len(y) != n_rows:
-            raise ValueError(f"X and y must have the same length; got {n_rows} and {len(y)}.")
+            raise ValueError(
+                f"X and y must have the same length; got {n_rows} and {len(y)}."
+            )
 
     def _test_residuals(
         self, rows: Rows, residuals: Array, values: Array, design: Design | None

@@ -24,7 +24,6 @@ from ._radial import ManzottiQuirozTest, RadialTest
 from ._shapiro_wilk import RoystonTest, VillasenorTest, ZhouShaoTest
 from ._thulin import ThulinTest
 
-
 Entry = tuple[type[NormalityTest], dict[str, Any]]
 
 

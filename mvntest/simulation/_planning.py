@@ -64,7 +64,9 @@ def critical_values(
     null = problem._sampler.null(n_resamples)
     null = null.combined() if isinstance(null, CombinedNull) else null
     if levels.min() < null.floor:
-        raise ValueError(f"n_resamples={n_resamples} is too few for alpha={levels.min():g}.")
+        raise ValueError(
+            f"n_resamples={n_resamples} is too few for alpha={levels.min():g}."
+        )
     bounds = np.array([null.bounds(level) for level in levels])
     low, high = problem._publish(np.array([null.values.min(), null.values.max()]))
     finite = np.isfinite(bounds)
@@ -121,7 +123,9 @@ def required_sample_size(
     seed = resolve_seed(random_state)
 
     def power_at(n: int) -> tuple[float, str]:
-        table = power_study([test], alternative, [(n, n_features)], random_state=seed, **study)
+        table = power_study(
+            [test], alternative, [(n, n_features)], random_state=seed, **study
+        )
         return float(table["power"][0]), str(table["skipped"][0])
 
     too_few, enough = 2, min(16, max_samples)
@@ -134,5 +138,7 @@ def required_sample_size(
         too_few, enough = enough, min(2 * enough, max_samples)
     while enough - too_few > max(1, 0.03 * enough):
         middle = (too_few + enough) // 2
-        too_few, enough = (too_few, middle) if power_at(middle)[0] >= power else (middle, enough)
+        too_few, enough = (
+            (too_few, middle) if power_at(middle)[0] >= power else (middle, enough)
+        )
     return enough

@@ -24,7 +24,15 @@ from ._alternatives import Alternative
 from ._prepared import null_problem, prepared
 
 _CONDITIONAL_RESAMPLES = 199
-_COLUMNS = ("test", "alternative", "n_samples", "n_features", "power", "standard_error", "skipped")
+_COLUMNS = (
+    "test",
+    "alternative",
+    "n_samples",
+    "n_features",
+    "power",
+    "standard_error",
+    "skipped",
+)
 
 
 @dataclass(frozen=True)
@@ -64,14 +72,21 @@ class _Field:
     def pvalue_functions(self) -> dict[str, Callable[[Array], Array]]:
         """For the tests that have one null law for all samples."""
         functions = {
-            name: test._new_calibrator()._pvalue_function(null_problem(test, self.n, self.p))
+            name: test._new_calibrator()._pvalue_function(
+                null_problem(test, self.n, self.p)
+            )
             for name, test in self.tests.items()
             if not test._depends_on_covariance()
         }
         return {name: function for name, function in functions.items() if function}
 
     def evaluate(
-        self, alternative: Alternative, batched: list[str], seed: int, total: int, block: int
+        self,
+        alternative: Alternative,
+        batched: list[str],
+        seed: int,
+        total: int,
+        block: int,
     ) -> dict[str, Array]:
         """The batched tests' statistics and the others' p-values, on shared samples."""
         n, p, size = self.n, self.p, block_size(self.n, self.p, 0)
@@ -79,7 +94,9 @@ class _Field:
         shape = (min(size, total - block * size), n, p)
         samples = np.asarray(alternative.draw(rng, shape), dtype=np.float64)
         if samples.shape != shape or not np.isfinite(samples).all():
-            raise ValueError(f"{alternative!r} must draw finite numbers of shape {shape}.")
+            raise ValueError(
+                f"{alternative!r} must draw finite numbers of shape {shape}."
+            )
         results = {}
         if batched:
             tests = [self.tests[name] for name in batched]
@@ -156,25 +173,41 @@ def power_study(
     """
     check_integer("n_replications", n_replications, 1)
     check_verbose(verbose)
-    tests = unique_names([tests] if isinstance(tests, str | NormalityTest) else tests, "tests")
+    tests = unique_names(
+        [tests] if isinstance(tests, str | NormalityTest) else tests, "tests"
+    )
     laws = [alternatives] if isinstance(alternatives, Alternative) else alternatives
     named_laws = unique_names(laws, "alternatives")
     if not all(isinstance(law, Alternative) for law in named_laws.values()):
-        raise ValueError(f"alternatives must be Alternative objects; got {alternatives!r}.")
+        raise ValueError(
+            f"alternatives must be Alternative objects; got {alternatives!r}."
+        )
     shapes = list(shapes)
     if not shapes or any(np.shape(shape) != (2,) for shape in shapes):
-        raise ValueError(f"shapes must be pairs (n_samples, n_features); got {shapes!r}.")
+        raise ValueError(
+            f"shapes must be pairs (n_samples, n_features); got {shapes!r}."
+        )
     settings = {"alpha": alpha, "n_jobs": n_jobs, "max_seconds": max_seconds}
     fields = [_Field.at(n, p, tests, **settings) for n, p in shapes]
-    seconds = sum(map(_Field.seconds_per_sample, fields)) * n_replications * len(named_laws)
-    require_time(seconds, max_seconds, "This power study", "Use fewer replications or tests")
+    seconds = (
+        sum(map(_Field.seconds_per_sample, fields)) * n_replications * len(named_laws)
+    )
+    require_time(
+        seconds, max_seconds, "This power study", "Use fewer replications or tests"
+    )
     seed, rows = resolve_seed(random_state), []
     with Progress("Power study", seconds, verbose) as progress:
         for field in fields:
             functions = field.pvalue_functions()
             for i, (label, law) in enumerate(named_laws.items()):
                 blocks = run_blocks(
-                    partial(field.evaluate, law, list(functions), seed << 20 | i, n_replications),
+                    partial(
+                        field.evaluate,
+                        law,
+                        list(functions),
+                        seed << 20 | i,
+                        n_replications,
+                    ),
                     -(-n_replications // block_size(field.n, field.p, 0)),
                     field.seconds_per_sample() * n_replications,
                     n_jobs,
@@ -183,8 +216,12 @@ def power_study(
                 for name in tests:
                     power = math.nan
                     if name in field.tests:
-                        values = np.concatenate([block[name] for block in blocks], axis=-1)
-                        power = float(np.mean(functions.get(name, np.asarray)(values) <= alpha))
+                        values = np.concatenate(
+                            [block[name] for block in blocks], axis=-1
+                        )
+                        power = float(
+                            np.mean(functions.get(name, np.asarray)(values) <= alpha)
+                        )
                     error = math.sqrt(power * (1 - power) / n_replications)
                     reason = field.skipped.get(name, "")
                     rows.append((name, label, field.n, field.p, power, error, reason))

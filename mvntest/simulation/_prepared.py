@@ -18,7 +18,9 @@ def prepared(test: Any, n: int, p: int, **settings: Any) -> NormalityTest:
     """A new test that has accepted the shape."""
     test = as_any_test(test).set_params(on_reject="ignore", **settings)
     if isinstance(test, WrapperTest):
-        raise ValueError(f"{type(test).__name__} needs y; study the test that it wraps.")
+        raise ValueError(
+            f"{type(test).__name__} needs y; study the test that it wraps."
+        )
     check_integer("n_samples", n, 1)
     check_integer("n_features", p, 1)
     test._check_params()

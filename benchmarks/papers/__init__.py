@@ -1,0 +1,1 @@
+"""The tables of the five papers, recomputed cell by cell."""

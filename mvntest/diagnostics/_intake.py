@@ -1,0 +1,157 @@
+"""Taking what can be tested from a table, with a note on all that is left out."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._core.checks import UntestableError, counted, listing, name_columns
+from .._core.columns import Columns, count_missing, name_cells, scan_columns
+from .._core.rows import Rows, is_dask_array
+from .._core.seeding import Purpose, stream
+from .._core.stack import SampleStack
+from .._core.types import Array
+from .._core.whitening import Whitening, whiten_any_shape
+from .._labels import as_labels, plain
+from .._table import Table, as_array, as_columns, library_of, read_table
+
+_FEWEST_ROWS = 3
+_EXCERPT_ROWS = 10_000
+_EXCERPT_CELLS = 2**19
+
+
+def read_any(X: Any) -> Table:
+    """Read a table or a single column."""
+    if is_dask_array(X):
+        raise ValueError(
+            "Reports and plots need an array, a memory map or a data frame. Store the "
+            "Dask array in a memory map, or fit a test such as OmnibusTest on it."
+        )
+    return read_table(as_columns(X))
+
+
+def split_off_labels(X: Any, table: Table, groups: Any) -> tuple[Table, Array]:
+    """The labels that ``groups`` holds or names, and the table without that column."""
+    if isinstance(groups, tuple) or not isinstance(groups, Hashable):
+        labels = as_labels(groups)
+        if len(labels) != len(table.rows.values):
+            raise ValueError(
+                f"groups must have one label for each of {len(table.rows.values)} "
+                f"rows; got {len(labels)}."
+            )
+        return table, labels
+    known = [*table.rows.labels, *(label for label, _ in table.unusable)]
+    if known.count(groups) != 1:
+        raise ValueError(
+            f"groups must be labels, or name one of {name_columns(known)}; "
+            f"got {groups!r}."
+        )
+    column = X[groups] if library_of(X) else as_array(X)[:, groups]
+    keep = [j for j, label in enumerate(table.rows.labels) if label != groups]
+    unusable = [entry for entry in table.unusable if entry[0] != groups]
+    table = replace(table, rows=table.rows.narrow(keep), unusable=unusable)
+    return table, as_labels(column)
+
+
+def note_unusable(table: Table) -> list[str]:
+    """A note for each kind of column that is not numeric. Some other must remain."""
+    by_kind: dict[str, list[Any]] = {}
+    for label, kind in table.unusable:
+        by_kind.setdefault(kind, []).append(label)
+    notes = [
+        f"Left out {name_columns(labels, len(labels))}: {kind}."
+        for kind, labels in by_kind.items()
+    ]
+    if not table.rows.labels:
+        raise UntestableError(" ".join(["No numeric column to test.", *notes]))
+    return notes
+
+
+def _scan_complete(rows: Rows) -> tuple[Columns, list[str]]:
+    try:
+        columns = scan_columns(rows, omit_missing=True)
+    except UntestableError:
+        empty = count_missing(rows)[0] == len(rows.values)
+        if empty.all() or not empty.any():
+            raise
+        columns, notes = _scan_complete(rows.narrow(np.flatnonzero(~empty)))
+        names = name_columns(
+            (rows.labels[j] for j in np.flatnonzero(empty)), empty.size
+        )
+        return columns, [f"Left out {names}: every value is missing.", *notes]
+    if columns.n == len(rows.values):
+        return columns, []
+    omitted = counted(len(rows.values) - columns.n, "incomplete row")
+    where = name_cells(rows, count_missing(rows)[0])
+    return columns, [f"Left out {omitted}: values are missing in {where}."]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The complete rows of the numeric columns, whitened."""
+
+    columns: Columns  # those that are tested
+    whitening: Whitening
+    stack: SampleStack
+    excerpt: Array  # (columns, rows): all rows, or a random selection of many
+    excerpt_positions: Array
+    index: Sequence[Any] | None
+    notes: list[str]
+    seed: int
+
+    @classmethod
+    def of(cls, table: Table, seed: int) -> "Sample":
+        """Leave out what cannot be tested."""
+        notes = note_unusable(table)
+        columns, missing = _scan_complete(table.rows)
+        if columns.n < _FEWEST_ROWS:
+            raise UntestableError(
+                f"Too few rows: a check needs at least {_FEWEST_ROWS} complete rows; "
+                f"got n_samples={columns.n}, n_features={len(columns.rows.labels)}."
+                + "".join(f" {note}" for note in missing)
+            )
+        whitening = whiten_any_shape(columns)
+        notes += missing
+        if whitening.redundant:
+            reasons = listing(whitening.redundant, len(whitening.redundant), "; ")
+            notes.append(f"Left out, as adding no dimension: {reasons}.")
+        columns = columns.select(np.flatnonzero(whitening.kept))
+        excerpt = _excerpt(columns, seed)
+        stack = whitening.stack()
+        return cls(columns, whitening, stack, *excerpt, table.index, notes, seed)
+
+    @property
+    def labels(self) -> list[Any]:
+        return [plain(label) for label in self.columns.rows.labels]
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether whitening would leave too little of the data's shape to test."""
+        return self.stack.n < max(1.25 * len(self.columns.mean) + 2, 4)
+
+    @property
+    def is_excerpted(self) -> bool:
+        return len(self.excerpt_positions) < self.stack.n
+
+    def row_labels(self, positions: Array) -> list[Any]:
+        """The table's own labels for rows at these positions."""
+        index: Any = self.index
+        return (positions if index is None else index[positions]).tolist()
+
+    def whitened(self, block: Array) -> Array:
+        """The scaled residuals of a block, which is left as it is."""
+        return self.whitening(block.copy())
+
+
+def _excerpt(columns: Columns, seed: int) -> tuple[Array, Array]:
+    rows, p = columns.rows, len(columns.mean)
+    wanted = max(min(_EXCERPT_ROWS, _EXCERPT_CELLS // p), 4 * p)
+    chosen = np.arange(len(rows.values)) if columns.n <= wanted else None
+    if chosen is None:
+        count = wanted * len(rows.values) // columns.n
+        rng = stream(seed, Purpose.SUBSAMPLE)
+        chosen = np.sort(rng.choice(len(rows.values), count, replace=False))
+        rows = replace(rows, values=rows.values[chosen])
+    positions, blocks = zip(*rows.numbered_blocks(), strict=True)
+    return np.concatenate(blocks, axis=1), chosen[np.concatenate(positions)]

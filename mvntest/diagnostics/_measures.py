@@ -1,0 +1,129 @@
+"""How large a departure from normality is, and along which columns it lies."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+from .._core.checks import UntestableError
+from .._core.covariance import unit_rows
+from .._core.frames import draw_frames
+from .._core.indices import INDICES, MOMENTS, SECOND_POWERS, dx_scores
+from .._core.moments import (
+    expected_skewness,
+    kurtosis_null_moments,
+    mardia_kurtosis,
+    mardia_skewness,
+)
+from .._core.projections import feature_means, score_directions
+from .._core.seeding import Purpose, stream
+from .._core.stack import SampleStack
+from .._core.types import Array
+from .._core.whitening import stack_of
+from ..calibration._laws import ChiSquare
+from ..calibration._ranks import SimulatedNull
+from ..directions import PursuitDirections
+from ._intake import Sample
+
+_DX = INDICES["dx"]
+_CHI_SQUARE_FROM_ROWS = 20
+_PURSUIT = PursuitDirections(n_starts=32)
+
+
+def radius_quantiles(probabilities: Array, n: int, p: int) -> Array:
+    """Exact null quantiles of one row's squared Mahalanobis distance."""
+    return (n - 1) * betaincinv(p / 2, (n - p - 1) / 2, probabilities)
+
+
+def size_of_departure(stack: SampleStack) -> dict[str, dict[str, float]]:
+    """Each measure's observed value, and its mean on normal data of this shape."""
+    n, p = stack.n, stack.p
+    pairs = {
+        "skewness": (mardia_skewness(stack)[0], expected_skewness(n, p)),
+        "kurtosis": (mardia_kurtosis(stack)[0], kurtosis_null_moments(n, p)[0]),
+    }
+    for percent in (95, 99):
+        limit = radius_quantiles(np.array(percent / 100), n, p)
+        pairs[f"inside_{percent}"] = (np.mean(stack.radii() <= limit), percent / 100)
+    return {
+        name: {"observed": float(observed), "normal": float(normal)}
+        for name, (observed, normal) in pairs.items()
+    }
+
+
+def _shapes(
+    stack: SampleStack, directions: Array
+) -> tuple[list[dict[str, Any]], Array]:
+    """A description of each projection, and its DX."""
+    moments = feature_means(stack, directions, MOMENTS)[0]
+    means = feature_means(stack, directions, SECOND_POWERS)[0]
+    lean, tails = dx_scores(means[:, 0], means[:, 1], stack.n)
+    by_tails = np.where(tails > 0, "heavy tails", "light tails or clusters")
+    # Skewed laws have long tails too, so skewness is named unless they dominate.
+    kinds = np.where(abs(lean) > abs(tails), "skewness", by_tails)
+    shapes = [
+        {"skewness": skewness, "kurtosis": kurtosis, "departure": kind}
+        for (skewness, kurtosis), kind in zip(
+            moments.tolist(), kinds.tolist(), strict=True
+        )
+    ]
+    return shapes, lean**2 + tails**2
+
+
+def holm(pvalues: Array) -> Array:
+    """P-values adjusted so that the chance of any false rejection holds its level."""
+    order = np.argsort(pvalues)
+    stepped = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
+    return np.minimum(stepped, 1)[np.argsort(order)]
+
+
+def column_results(sample: Sample) -> list[dict[str, Any]]:
+    """Each column's shape, its DX, and the adjusted p-value of that."""
+    stack = sample.stack
+    shapes, scores = _shapes(stack, stack.covariance.marginal_axes())
+    if stack.n >= _CHI_SQUARE_FROM_ROWS:
+        pvalues = np.exp(ChiSquare(2).log_sf(scores))
+    else:
+        frames = draw_frames(stream(sample.seed, Purpose.NULL), 19_999, stack.n, 1)
+        pvalues = SimulatedNull(_DX(frames[:, 0])).pvalues(scores)
+    results = zip(
+        sample.labels, shapes, scores.tolist(), holm(pvalues).tolist(), strict=True
+    )
+    return [
+        {"column": label, **shape, "statistic": score, "pvalue": pvalue}
+        for label, shape, score, pvalue in results
+    ]
+
+
+def _pursue(sample: Sample) -> Array:
+    """The excerpt's least normal direction, if it has full rank: (1, 0 or 1, p)."""
+    if not sample.is_excerpted:
+        return _PURSUIT.find(sample.stack, _DX)
+    try:
+        excerpt = stack_of(sample.whitened(sample.excerpt).T[None])
+    except UntestableError:
+        return np.empty((1, 0, sample.stack.p))
+    return excerpt.covariance.coefficients(_PURSUIT.find(excerpt, _DX)[0])[None]
+
+
+def worst_direction(sample: Sample) -> Array:
+    """The least normal unit vector found, in the space of the scaled residuals."""
+    covariance = sample.stack.covariance
+    # A slight departure may show in all rows, though not in the searched excerpt.
+    axes = [covariance.marginal_axes(), covariance.symmetric_axes(True)]
+    candidates = np.concatenate([_pursue(sample), *axes], axis=1)
+    return candidates[0, score_directions(sample.stack, candidates, _DX)[0].argmax()]
+
+
+def orient(sample: Sample, direction: Array) -> tuple[Array, Array]:
+    """The direction with the sign of its loadings on the standardised columns."""
+    covariance = sample.stack.covariance
+    loadings = covariance.loadings(direction[None])[0]
+    return unit_rows(covariance.root[0] @ loadings), loadings
+
+
+def describe_direction(sample: Sample, direction: Array) -> dict[str, Any]:
+    """A direction's loadings and the shape of the data along it."""
+    direction, loadings = orient(sample, direction)
+    shape = _shapes(sample.stack, direction[None, None])[0][0]
+    return {"columns": sample.labels, "loadings": loadings.tolist(), **shape}

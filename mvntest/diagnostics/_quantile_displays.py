@@ -1,0 +1,190 @@
+"""Quantile plots of the data against the normal law."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._core.frames import draw_frames
+from .._core.seeding import Purpose, stream
+from .._core.stack import squared_lengths
+from .._core.types import Array
+from . import _plot_data
+from ._drawing import (
+    ALERT,
+    DATA,
+    NORMAL,
+    VERBATIM,
+    axes_or_new,
+    pyplot,
+    shortened,
+)
+from ._measures import radius_quantiles
+from ._outliers import find_outliers
+from ._plot_data import long_sample_to_plot, sample_to_plot
+
+_ENVELOPE_SAMPLES = 199
+_ENVELOPE_CELLS = 20_000
+
+
+def _plotting_positions(ranks: Any, n: int) -> Array:
+    return (np.asarray(ranks) + 0.5) / n
+
+
+def _envelope(ranks: Array, n: int, p: int) -> Array:
+    """The 2.5% and 97.5% points of simulated distances of each rank."""
+    rng = stream(0, Purpose.NULL)
+    if n * p <= _ENVELOPE_CELLS:
+        frames = (draw_frames(rng, 1, n, p) for _ in range(_ENVELOPE_SAMPLES))
+        draws = np.array(
+            [np.sort(squared_lengths(frame)[0])[ranks] for frame in frames]
+        )
+        return np.quantile(draws, [0.025, 0.975], axis=0)
+    # Many rows are nearly independent, so each rank can be drawn on its own.
+    shares = rng.beta(ranks + 1, n - ranks, (_ENVELOPE_SAMPLES, len(ranks)))
+    return radius_quantiles(np.quantile(shares, [0.025, 0.975], axis=0), n, p)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class MahalanobisDisplay:
+    """Squared Mahalanobis distances against their exact null quantiles [1]_.
+
+    Those are the quantiles of (n - 1) Beta(p / 2, (n - p - 1) / 2). The band holds
+    95% of simulated normal samples at each rank.
+
+    Parameters
+    ----------
+    ranks, distances : sequences
+        Ranks from zero, ending with the last row's, and the distance at each.
+    n_features : int
+        The number of columns.
+    outliers : sequence of dict, default=()
+        The ``label``, ``rank`` and ``distance`` of rows to mark.
+
+    Attributes
+    ----------
+    ax_, figure_, points_, envelope_ : matplotlib objects
+        Set by ``plot``.
+
+    References
+    ----------
+    .. [1] Gnanadesikan and Kettenring (1972), Biometrics 28, 81-124.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from mvntest.diagnostics import MahalanobisDisplay
+    >>> display = MahalanobisDisplay.from_data(load_wine().data)
+    """
+
+    ranks: Sequence[int]
+    distances: Sequence[float]
+    n_features: int
+    outliers: Sequence[dict[str, Any]] = ()
+
+    @classmethod
+    def from_data(cls, X: Any, *, ax: Any = None) -> "MahalanobisDisplay":
+        """Plot the part of ``X`` that :func:`check` would test."""
+        sample = long_sample_to_plot(X)
+        found = find_outliers(sample)
+        outliers = None if isinstance(found, str) else found
+        return cls(**_plot_data.distance_points(sample, outliers)).plot(ax)
+
+    def plot(self, ax: Any = None) -> "MahalanobisDisplay":
+        """Draw on ``ax``, or on a new figure, and return the display."""
+        ax, ranks = axes_or_new(ax), np.asarray(self.ranks)
+        n, p = int(ranks[-1]) + 1, self.n_features
+        expected = radius_quantiles(_plotting_positions(ranks, n), n, p)
+        self.envelope_ = ax.fill_between(
+            expected, *_envelope(ranks, n, p), color="0.87"
+        )
+        ax.plot(expected, expected, color=NORMAL, linewidth=1)
+        (self.points_,) = ax.plot(expected, self.distances, ".", color=DATA)
+        ordered = sorted(self.outliers, key=lambda row: -row["distance"])
+        for i, row in enumerate(ordered):
+            x = radius_quantiles(_plotting_positions(row["rank"], n), n, p)
+            ax.plot(x, row["distance"], "o", color=ALERT, markersize=4)
+            # Labels stand in a column, since outliers often lie close together.
+            ax.annotate(
+                shortened(row["label"]),
+                (x, row["distance"]),
+                (0.5, 0.96 - 0.06 * i),
+                textcoords="axes fraction",
+                arrowprops={"arrowstyle": "-", "color": "0.75", "relpos": (1, 0.5)},
+                color=ALERT,
+                fontsize="small",
+                ha="right",
+                va="center",
+                **VERBATIM,
+            )
+        ax.set(xlabel="Quantile if normal", ylabel="Squared distance")
+        ax.set_title("Mahalanobis distances, with a 95% band")
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class ColumnQQDisplay:
+    """A normal quantile plot of each standardised column.
+
+    Parameters
+    ----------
+    ranks : sequence of int
+        Ranks from zero, ending with the last row's.
+    values : sequence of sequences
+        Each column's standardised value at those ranks.
+    names : sequence of str
+        The columns' names.
+
+    Attributes
+    ----------
+    axes_, points_ : lists of matplotlib objects
+        Set by ``plot``, as is ``figure_``.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest.diagnostics import ColumnQQDisplay
+    >>> ColumnQQDisplay.from_data(load_iris().data, columns=[0, 2]).names
+    ['0', '2']
+    """
+
+    ranks: Sequence[int]
+    values: Sequence[Sequence[float]]
+    names: Sequence[str]
+
+    @classmethod
+    def from_data(
+        cls, X: Any, *, columns: Sequence[Any] | None = None, ax: Any = None
+    ) -> "ColumnQQDisplay":
+        """Plot the given ``columns``, by default all that :func:`check` would test."""
+        sample = sample_to_plot(X, columns)
+        return cls(**_plot_data.column_points(sample, range(len(sample.labels)))).plot(
+            ax
+        )
+
+    def plot(self, ax: Any = None) -> "ColumnQQDisplay":
+        """Draw on one axes per column, or on a new figure, and return the display."""
+        count = len(self.names)
+        if ax is None:
+            across = min(count, max(4, math.isqrt(count)))
+            down = math.ceil(count / across)
+            figure = pyplot().figure(
+                figsize=(3 * across, 3 * down), layout="constrained"
+            )
+            ax = [figure.add_subplot(down, across, j + 1) for j in range(count)]
+        self.axes_ = list(np.ravel(ax))
+        if len(self.axes_) != count:
+            raise ValueError(f"ax must hold {count} axes; got {len(self.axes_)}.")
+        expected = ndtri(_plotting_positions(self.ranks, self.ranks[-1] + 1))
+        self.points_ = []
+        for own, values, name in zip(self.axes_, self.values, self.names, strict=True):
+            own.plot(expected, expected, color=NORMAL, linewidth=1)
+            self.points_ += own.plot(expected, values, ".", color=DATA)
+            own.set(xlabel="Quantile if normal", ylabel="Standardised value")
+            own.set_title(shortened(name), **VERBATIM)
+        self.figure_ = self.axes_[0].figure
+        return self

@@ -1,0 +1,143 @@
+"""The result of a check."""
+
+import copy
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from . import _layout, _wording
+from ._extras import optional_module
+from ._figure import draw_report
+
+FORMAT_VERSION = 1
+
+
+def _strict(value: Any) -> Any:
+    """A copy of JSON's types only. Labels of any other type become text."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    is_number = type(value) is int or (type(value) is float and math.isfinite(value))
+    return value if is_number or type(value) in (str, bool, type(None)) else str(value)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Report:
+    """What :func:`check` found. ``docs/report.rst`` explains each part.
+
+    With groups, ``pvalue``, ``reject``, ``alpha``, ``n_samples`` and ``notes`` cover
+    them all, and the other attributes describe the least normal one.
+
+    Attributes
+    ----------
+    pvalue, alpha : float
+        The p-value of the whole check, and the level.
+    reject : bool
+        Whether ``pvalue <= alpha``.
+    n_samples, n_features : int
+        The number of rows and columns tested.
+    departure : str or None
+        On rejection: ``"skewness"``, ``"heavy tails"``, ``"light tails or clusters"``
+        or ``"outlying rows"``.
+    method : dict
+        The ``test``, its members' ``pvalues``, those ``skipped``, the ``strongest``,
+        ``n_resamples`` and ``simulated_rows``.
+    size : dict or None
+        The ``observed`` and ``normal`` value of ``skewness``, ``kurtosis``,
+        ``inside_95`` and ``inside_99``. None for wide data.
+    direction : dict or None
+        The worst direction's ``loadings`` on the standardised ``columns``, with the
+        ``skewness``, ``kurtosis`` and ``departure`` along it. None for wide data.
+    columns : list of dict
+        Each ``column`` with its ``skewness``, ``kurtosis``, ``departure``,
+        ``statistic`` and Holm-adjusted ``pvalue``.
+    outliers : dict or None
+        The flagged ``rows`` by their index, their robust ``distances`` and the
+        ``cutoff``. None if a note says that they were not sought.
+    remedies : list of dict
+        Each ``action`` that was tried, on which ``columns`` and ``n_samples`` rows,
+        the ``pvalue`` after it, and whether it ``helps``: ends the rejection.
+    notes : list of str
+        What was left out, and features of the table that may explain the result.
+    groups : dict
+        Each group's own report by label, least normal first.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import Report, check
+    >>> report = check(load_iris().data)
+    >>> Report.from_dict(report.to_dict()) == report
+    True
+    """
+
+    pvalue: float
+    reject: bool
+    alpha: float
+    n_samples: int
+    n_features: int
+    departure: str | None
+    method: dict[str, Any]
+    size: dict[str, dict[str, float]] | None
+    direction: dict[str, Any] | None
+    columns: list[dict[str, Any]]
+    outliers: dict[str, Any] | None
+    remedies: list[dict[str, Any]]
+    notes: list[str]
+    groups: dict[Any, "Report"] = field(default_factory=dict)
+    _plots: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the whole report as strict JSON data, with its ``format_version``.
+
+        Labels that JSON cannot hold, such as dates, become text.
+        """
+        data = {f.name.lstrip("_"): getattr(self, f.name) for f in fields(self)}
+        data["groups"] = [
+            {"label": label, "report": report.to_dict()}
+            for label, report in self.groups.items()
+        ]
+        return _strict({"format_version": FORMAT_VERSION, **data})
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Report":
+        """Rebuild a report from the result of :meth:`to_dict`."""
+        version = data.get("format_version") if isinstance(data, dict) else None
+        if version != FORMAT_VERSION:
+            raise ValueError(
+                f"This release reads reports of format_version {FORMAT_VERSION}; got "
+                f"{version!r}. A later format needs a later release of mvntest."
+            )
+        try:
+            own = {f.name: copy.deepcopy(data[f.name.lstrip("_")]) for f in fields(cls)}
+            own["groups"] = {
+                group["label"]: cls.from_dict(group["report"])
+                for group in own["groups"]
+            }
+        except KeyError as error:
+            raise ValueError(f"The saved report has no entry {error}.") from None
+        return cls(**own)
+
+    def to_frame(self) -> Any:
+        """Return the per-column results as a pandas frame, by group if there are any."""
+        pandas = optional_module("pandas", extra="pandas")
+        if not self.groups:
+            return pandas.DataFrame(self.columns).set_index("column")
+        records = [
+            {"group": label, **column}
+            for label, report in self.groups.items()
+            for column in report.columns
+        ]
+        return pandas.DataFrame(records).set_index(["group", "column"])
+
+    def plot(self) -> Any:
+        """Draw the main displays together, and return the matplotlib figure."""
+        group = "".join(f"; group {label} shown" for label in list(self.groups)[:1])
+        return draw_report(self._plots, _wording.verdict(self) + group)
+
+    def __repr__(self) -> str:
+        return _layout.as_text(_wording.sections(self))
+
+    def _repr_html_(self) -> str:
+        return _layout.as_html(_wording.sections(self))

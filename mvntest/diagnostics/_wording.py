@@ -1,0 +1,172 @@
+"""What a report says."""
+
+from typing import TYPE_CHECKING, Any
+
+from .._core.checks import counted, listing, name_columns
+from ._layout import Grid, Section
+
+if TYPE_CHECKING:
+    from ._report import Report
+
+_SHOWN = 5
+_SHOWN_GROUPS = 10
+_SMALL_LOADING = 0.1
+_MEASURES = {
+    "skewness": ("Skewness (Mardia's b1)", ".4g"),
+    "kurtosis": ("Kurtosis (Mardia's b2)", ".4g"),
+    "inside_95": ("Rows inside the 95% ellipsoid", ".1%"),
+    "inside_99": ("Rows inside the 99% ellipsoid", ".1%"),
+}
+
+
+def _pvalue(pvalue: float) -> str:
+    return "<1e-10" if pvalue < 1e-10 else f"{pvalue:.{2 if pvalue < 0.01 else 3}g}"
+
+
+def _name(label: Any) -> str:
+    return label if isinstance(label, str) else f"column {label}"
+
+
+def verdict(report: "Report") -> str:
+    """The finding and its p-value. It never says that the data are normal."""
+    within = " within groups" if report.groups else ""
+    finding = (
+        f"Not multivariate normal{within}"
+        if report.reject
+        else f"No departure from multivariate normality was detected{within}"
+    )
+    return f"{finding}: p = {_pvalue(report.pvalue)}"
+
+
+def _opening(report: "Report") -> Section:
+    rows, columns = (
+        counted(report.n_samples, "row"),
+        counted(report.n_features, "column"),
+    )
+    sequel = (
+        f"Main departure: {report.departure}."
+        if report.reject and report.departure
+        else "A slight one may go unseen."
+    )
+    tested = f"Tested {rows} and {columns} at alpha = {report.alpha:g}."
+    return Section("", [f"{verdict(report)}.", f"{sequel} {tested}"])
+
+
+def _groups(report: "Report") -> Section:
+    if not report.groups:
+        return Section("Groups", [])
+    rows = [
+        [str(label), f"{own.n_samples:,}", _pvalue(own.pvalue), own.departure or ""]
+        for label, own in report.groups.items()
+    ]
+    rest = f" {len(rows) - _SHOWN_GROUPS} more have larger p-values."
+    remark = f"The rest describes the least normal group, {rows[0][0]}."
+    return Section(
+        "Groups",
+        [
+            [["", "rows", "own p", "departure"], *rows[:_SHOWN_GROUPS]],
+            remark + (rest if len(rows) > _SHOWN_GROUPS else ""),
+        ],
+    )
+
+
+def _size(report: "Report") -> Section:
+    rows = [
+        [
+            name,
+            *(format(report.size[key][side], spec) for side in ("observed", "normal")),
+        ]
+        for key, (name, spec) in _MEASURES.items()
+        if report.size
+    ]
+    return Section(
+        "How large", [[["", "observed", "if normal"], *rows]] if rows else []
+    )
+
+
+def _direction(direction: dict[str, Any]) -> str:
+    pairs = zip(direction["loadings"], direction["columns"], strict=True)
+    ranked = sorted(pairs, key=lambda pair: -abs(pair[0]))
+    shown = ranked[:1] + [t for t in ranked[1:_SHOWN] if abs(t[0]) >= _SMALL_LOADING]
+    terms = [f"{loading:+.2f} {_name(label)}" for loading, label in shown]
+    is_partial = any(abs(loading) >= 0.005 for loading, _ in ranked[len(shown) :])
+    rest = " and smaller terms" if is_partial else ""
+    return (
+        f"Worst direction, in standardised columns: {', '.join(terms)}{rest}. Along "
+        f"it, skewness is {direction['skewness']:.2f} and kurtosis is "
+        f"{direction['kurtosis']:.2f} (0 and 3 if normal)."
+    )
+
+
+def _columns(report: "Report") -> list[str | Grid]:
+    failing = [c for c in report.columns if c["pvalue"] <= report.alpha]
+    if not failing:
+        return ["No column stands out on its own."]
+    rows = [
+        [
+            _name(column["column"]),
+            f"{column['skewness']:.2f}",
+            f"{column['kurtosis']:.2f}",
+            _pvalue(column["pvalue"]),
+        ]
+        for column in sorted(failing, key=lambda c: -c["statistic"])[:_SHOWN]
+    ]
+    title = f"Failing columns ({len(failing)} of {len(report.columns)})"
+    return [[[title, "skewness", "kurtosis", "adjusted p"], *rows]]
+
+
+def _where(report: "Report") -> Section:
+    items: list[str | Grid] = []
+    if report.reject and report.direction and report.n_features > 1:
+        items.append(_direction(report.direction))
+    items += _columns(report)
+    if report.outliers is not None:
+        rows = report.outliers["rows"]
+        found = (
+            f"{counted(len(rows), 'outlying row')}, farthest first: {listing(rows)}."
+        )
+        items.append(found if rows else "No outlying rows.")
+    return Section("Where", items)
+
+
+def _remedies(report: "Report") -> Section:
+    items: list[str | Grid] = []
+    for remedy in sorted(report.remedies, key=lambda remedy: -remedy["pvalue"]):
+        action = (
+            "leaving out the outlying rows"
+            if remedy["action"] == "drop outliers"
+            else f"a {remedy['action'].title()} transform of "
+            + name_columns(remedy["columns"])
+        )
+        outcome = "No longer rejected" if remedy["helps"] else "Still rejected"
+        items.append(
+            f"{outcome} after {action} (p = {_pvalue(remedy['pvalue'])} on "
+            f"{counted(remedy['n_samples'], 'row')})."
+        )
+    helps = any(remedy["helps"] for remedy in report.remedies)
+    return Section("What would help" if helps else "What was tried", items)
+
+
+def _method(report: "Report") -> Section:
+    method = report.method
+    text = (
+        f"{method['test']} of {len(method['pvalues'])} statistics; the strongest is "
+        f"{method['strongest']}."
+    )
+    if count := method["n_resamples"]:
+        text += (
+            f" {count:,} simulated samples of {method['simulated_rows']:,} rows resolve "
+            f"p down to {_pvalue(1 / (count + 1))}."
+        )
+    return Section("Method", [text])
+
+
+def sections(report: "Report") -> list[Section]:
+    """The parts that have something to say, in reading order."""
+    parts = (_opening, _groups, _size, _where, _remedies)
+    every = [
+        *(part(report) for part in parts),
+        Section("Notes", list(report.notes)),
+        _method(report),
+    ]
+    return [section for section in every if section.items]
