@@ -178,7 +178,7 @@ def table_rows(cells):
             rates = {n: law_rates(test, values, n, p) for n, values in samples.items()}
             rates = {n: rate for n, rate in rates.items() if rate}
             drifts = name.startswith(DRIFTING)
-            # Laws fitted to a range of n, or measured at one covariance, do not carry on.
+            # A law fitted to a range of n, or seen at one covariance, may not carry on.
             trusted = not test._depends_on_covariance() and (
                 not drifts or "henze" in name
             )

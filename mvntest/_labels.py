@@ -28,7 +28,7 @@ def as_labels(y: Any) -> Array:
 
 
 def group_positions(y: Any) -> tuple[dict[Any, Array], int]:
-    """The rows of each label, in sorted order if there is one, and the count without."""
+    """The rows of each label, sorted if they can be, and the count with no label."""
     labels = as_labels(y)
     codes: dict[Any, int] = {}
     values = list(labels) if labels.dtype.kind in "Mm" else labels.tolist()

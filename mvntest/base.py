@@ -5,8 +5,8 @@ import inspect
 import math
 import warnings
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
-from functools import cache
+from dataclasses import dataclass, fields, replace
+from functools import cache, partial
 from numbers import Integral
 from typing import Any, ClassVar, TypeVar
 
@@ -48,6 +48,7 @@ _CALIBRATORS = {
 }
 # Tiles need a few MiB whatever the setting, so smaller needs are never refused.
 _ALWAYS_AVAILABLE_MIB = 32
+_PERCEPTIBLE_NANOSECONDS = 1e7
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -192,8 +193,9 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         if self.reject_ and self.on_reject != "ignore":
             message = (
                 f"{type(self).__name__} rejects multivariate normality: "
-                f"p = {self.pvalue_:.3g} <= alpha = {self.alpha:g} on {self.n_samples_:,} "
-                f"rows; {self._finding()}. mvntest.check shows where and by how much."
+                f"p = {self.pvalue_:.3g} <= alpha = {self.alpha:g} on "
+                f"{self.n_samples_:,} rows; {self._finding()}. mvntest.check shows "
+                "where and by how much."
             )
             if self.on_reject == "raise":
                 raise NonNormalityError(message)
@@ -323,11 +325,14 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     def _test_stack(
         self, stack: SampleStack, whitening: Whitening, design: Design | None = None
     ) -> None:
+        calibrator = self._new_calibrator()
+        problem = self._problem(stack, self._seed, design)
+        if self._cost(stack.n, stack.p) > _PERCEPTIBLE_NANOSECONDS:
+            calibrator._require_feasible(problem)
         observed = np.asarray(self._statistic(stack))[..., 0]
         if not np.isfinite(observed).all():
             raise UntestableError(f"{type(self).__name__} is not finite on these data.")
-        calibrator = self._new_calibrator()
-        problem = self._problem(stack, observed, self._seed, design)
+        problem = replace(problem, _observed=observed)
         calibrator.fit(problem)
         if isinstance(calibrator, AutoCalibrator):
             calibrator = calibrator.calibrator_
@@ -382,7 +387,8 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         if n < minimum:
             hint = " For wide data use HighDimensionalTest." if 8 <= n <= p + 1 else ""
             raise UntestableError(
-                f"Too few rows: {name} needs at least {minimum} rows; got {shape}.{hint}"
+                f"Too few rows: {name} needs at least {minimum} rows; "
+                f"got {shape}.{hint}"
             )
         advice = "Use a cheaper test such as 'omnibus' or 'bhep_linear'"
         mebibytes = 8 * self._workspace(n, p) / 2**20
@@ -391,8 +397,8 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
             and mebibytes > get_config()["working_memory"]
         ):
             raise UntestableError(
-                f"{name} needs about {mebibytes:,.0f} MiB of memory at {shape}. {advice}, "
-                "or raise working_memory with sklearn.set_config."
+                f"{name} needs about {mebibytes:,.0f} MiB of memory at {shape}. "
+                f"{advice}, or raise working_memory with sklearn.set_config."
             )
         require_time(
             1e-9 * self._cost(n, p), self.max_seconds, f"{name} at {shape}", advice
@@ -410,12 +416,9 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         return signature_with(self, self._own_parameters())
 
     def _problem(
-        self,
-        stack: SampleStack,
-        observed: Array,
-        seed: int,
-        design: Design | None = None,
+        self, stack: SampleStack, seed: int, design: Design | None = None
     ) -> NullProblem:
+        """The problem of calibration, as yet without an observed statistic."""
         n, p = stack.n, stack.p
         sampler = NullSampler(
             statistic=self._statistic,
@@ -431,10 +434,8 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
             n_jobs=self.n_jobs,
             max_seconds=self.max_seconds,
         )
-        law = self._limit_law(stack)
-        return NullProblem(
-            self.alpha, observed, sampler, law, lambda x: self._publish(x, n, p)
-        )
+        law, publish = partial(self._limit_law, stack), partial(self._publish, n=n, p=p)
+        return NullProblem(self.alpha, np.empty(0), sampler, law, publish)
 
     def _finding(self) -> str:
         """What was found, for the message on rejection."""

@@ -20,7 +20,7 @@ KIM = ("b1", "s1", "s2", "b2", "k1", "k2", "c1", "c2")
 
 
 def _kim_law(name, p):
-    """Degrees of freedom, and how many independent chi-squares the law is the top of."""
+    """The law is the largest of ``count`` chi-squares: (df, count)."""
     laws = {"s2": (p, 1), "k2": (p, 1), "c2": (2 * p, 1), "c1": (1, 2 * p)}
     return laws.get(name, (1, p))
 

@@ -13,7 +13,7 @@ _EPS = float(np.finfo(np.float64).eps)
 
 
 class _Tally(NamedTuple):
-    count: int
+    n: int
     low: Array
     high: Array
     mean: Array
@@ -28,9 +28,9 @@ def _tally(block: Array) -> _Tally:
 
 
 def _merge(a: _Tally, b: _Tally) -> _Tally:
-    count = a.count + b.count
+    count = a.n + b.n
     with np.errstate(invalid="ignore"):
-        mean = a.mean * (a.count / count) + b.mean * (b.count / count)
+        mean = a.mean * (a.n / count) + b.mean * (b.n / count)
     return _Tally(count, np.minimum(a.low, b.low), np.maximum(a.high, b.high), mean)
 
 
@@ -64,7 +64,7 @@ def count_missing(rows: Rows) -> tuple[Array, int]:
         incomplete = np.full(len(block), missing.any(axis=0).sum())
         return np.stack([np.isinf(block).sum(axis=1), missing.sum(axis=1), incomplete])
 
-    infinite, missing, incomplete = rows.fold(count, np.add)
+    infinite, missing, incomplete = rows.total(count)
     if infinite.any():
         raise ValueError(
             f"Input contains infinity in {name_cells(rows, infinite)}. Correct those "
@@ -93,7 +93,7 @@ def scan_columns(rows: Rows, omit_missing: bool) -> Columns:
                 f"Input contains NaN (missing values) in {name_cells(rows, missing)}. "
                 f"Pass nan_policy='omit' to leave out {counted(n_incomplete, 'row')}."
             )
-        if n_incomplete == tally.count:
+        if n_incomplete == tally.n:
             raise UntestableError(
                 f"No complete rows (n_samples=0, n_features={len(rows.labels)}): "
                 f"values are missing in {name_cells(rows, missing)}."
@@ -107,4 +107,4 @@ def complete_values(rows: Rows, omit_missing: bool) -> tuple[Array, Array]:
     """Load the table as float64, with a mask of its complete rows."""
     scan_columns(rows, omit_missing)
     values = np.asarray(rows.values, dtype=np.float64)
-    return values, ~np.isnan(values).any(axis=1)
+    return values, np.asarray(~np.isnan(values).any(axis=1))

@@ -27,7 +27,7 @@ def feature_means(stack: SampleStack, directions: Array, features: Features) -> 
 
 def score_directions(stack: SampleStack, directions: Array, index: Index) -> Array:
     """The index along unit ``directions``; minus infinity for a zero vector."""
-    absent = ~directions.any(axis=2)
+    absent = np.asarray(~directions.any(axis=2))
     if absent.any():
         directions = np.where(absent[..., None], np.eye(stack.p)[0], directions)
     if index.features is not None:

@@ -1,5 +1,6 @@
 """Tables read one block of rows at a time, from memory, a memory map or Dask."""
 
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -70,6 +71,10 @@ class Rows:
         else:
             parts = (summarise(block) for _, block in self.numbered_blocks())
         return reduce(merge, parts)
+
+    def total(self, summarise: Callable[[Array], Array]) -> Array:
+        """Add up the summaries of the blocks."""
+        return self.fold(summarise, operator.add)
 
     def gather(self, transform: Callable[[Array], Array]) -> Array:
         """Transform every block and join the results along their last axis."""

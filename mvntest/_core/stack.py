@@ -147,4 +147,4 @@ class StreamedStack(SampleStack):
         def block_sum(block: Array) -> Array:
             return tiled_sum(summed, whiten(block)[None], extras, width)
 
-        return self._rows.fold(block_sum, np.add) / self.n
+        return self._rows.total(block_sum) / self.n

@@ -109,7 +109,7 @@ def _cross_products(columns: Columns) -> tuple[_Centring, Array]:
         block = centre(block)
         return np.concatenate([block @ block.T, block.sum(axis=1)[None]])
 
-    moments = columns.rows.fold(sums, np.add) / columns.n
+    moments = columns.rows.total(sums) / columns.n
     remainder = moments[-1]
     covariance = moments[:-1] - remainder[:, None] * remainder
     return _Centring(centre.unit, centre.shift, remainder), covariance
@@ -117,7 +117,7 @@ def _cross_products(columns: Columns) -> tuple[_Centring, Array]:
 
 def _triangle(matrix: Array) -> Array:
     """The R of a QR factorisation, with a non-negative diagonal."""
-    upper = np.linalg.qr(matrix, mode="r")
+    upper = np.asarray(np.linalg.qr(matrix, mode="r"))
     return upper * np.where(np.diagonal(upper) < 0, -1.0, 1.0)[:, None]
 
 

@@ -13,13 +13,18 @@ from ._laws import LimitLaw
 from ._level_map import known_fault
 
 
-def _checked_law(problem: NullProblem) -> LimitLaw:
-    law, sampler = problem._law, problem._sampler
+def _law(problem: NullProblem) -> LimitLaw:
+    law = problem._law()
     if law is None:
         raise ValueError(
-            f"{sampler.signature.text[:200]} has no asymptotic (limit) law. "
+            f"{problem._sampler.signature.text[:200]} has no asymptotic (limit) law. "
             "Use calibrator='auto' or 'monte_carlo'."
         )
+    return law
+
+
+def _checked_law(problem: NullProblem) -> LimitLaw:
+    law, sampler = _law(problem), problem._sampler
     fault = law.caveat or known_fault(sampler.signature.text, sampler.n, sampler.p)
     if not fault and not sampler.design_is_negligible:
         fault = "it ignores the fitted means or coefficients"
@@ -67,6 +72,10 @@ class AsymptoticCalibrator(NullCalibrator):
         self.critical_value_ = float(problem._publish(np.asarray(law.isf(tail))))
         return self
 
-    def _pvalue_function(self, problem: NullProblem) -> Callable[[Array], Array]:
-        law = _checked_law(problem)
-        return lambda values: np.exp(law.log_pvalues(values, problem.two_sided))
+    def _require_feasible(self, problem: NullProblem) -> None:
+        _law(problem)
+
+    def _rejection_rule(self, problem: NullProblem) -> Callable[[Array], Array]:
+        law, tail = _checked_law(problem), problem.alpha / (1 + problem.two_sided)
+        low, high = law.isf(1 - tail) if problem.two_sided else -math.inf, law.isf(tail)
+        return lambda values: (values <= low) | (values >= high)

@@ -128,6 +128,10 @@ class AutoCalibrator(NullCalibrator):
         self.pvalue_ = self.calibrator_.pvalue_
         return self
 
-    def _pvalue_function(self, problem: NullProblem) -> Callable[[Array], Array] | None:
+    def _require_feasible(self, problem: NullProblem) -> None:
         chosen, problem = self._plan(problem)
-        return chosen._pvalue_function(problem)
+        chosen._require_feasible(problem)
+
+    def _rejection_rule(self, problem: NullProblem) -> Callable[[Array], Array] | None:
+        chosen, problem = self._plan(problem)
+        return chosen._rejection_rule(problem)

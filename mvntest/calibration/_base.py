@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sklearn.base import BaseEstimator
 
+from .._core.checks import check_integer
 from .._core.types import Array
 from ._laws import LimitLaw
 from ._ranks import CombinedNull, combine
@@ -31,7 +32,7 @@ class NullProblem:
     alpha: float
     _observed: Array
     _sampler: NullSampler
-    _law: LimitLaw | None
+    _law: Callable[[], LimitLaw | None]
     _publish: Callable[[Array], Array]  # from the working scale to the published one
 
     @property
@@ -51,6 +52,8 @@ class NullProblem:
 
         Both are on a working scale on which large values are extreme.
         """
+        check_integer("n_resamples", n_resamples, 1)
+        self._sampler.require_time(n_resamples)
         null = self._sampler.null(n_resamples)
         if isinstance(null, CombinedNull):
             observed = combine(null.member_pvalues(self._observed))
@@ -87,6 +90,9 @@ class NullCalibrator(BaseEstimator, ABC):
     def fit(self, problem: NullProblem) -> "NullCalibrator":
         """Set ``pvalue_`` for the problem's statistic, and return ``self``."""
 
-    def _pvalue_function(self, problem: NullProblem) -> Callable[[Array], Array] | None:
-        """A map from many samples' statistics to their p-values, if there is one."""
+    def _require_feasible(self, problem: NullProblem) -> None:
+        """Refuse now what ``fit`` would refuse. The statistic is not yet known."""
+
+    def _rejection_rule(self, problem: NullProblem) -> Callable[[Array], Array] | None:
+        """A map from many samples' statistics to their rejections, if there is one."""
         return None

@@ -128,7 +128,7 @@ class WeightedChiSquare(LimitLaw):
         gap = math.exp(brentq(slope, -300, math.log(0.5 - 1e-12)))
         start, rates = 0.5 - gap, 2 * weights / base(gap)
         width = (self.df @ rates**2 / 2 + start**-2) ** -0.5
-        nodes, spacing = np.linspace(-4, 3, 141, retstep=True)
+        nodes, spacing = np.linspace(-4, 3, 281, retstep=True)
         offsets = width * np.exp(np.sinh(nodes) * math.pi / 2 + 3j * math.pi / 8)
         exponent = -np.log(1 - offsets[:, None] * rates) @ self.df / 2 - offsets * x
         terms = np.exp(exponent) * offsets / (start + offsets) * np.cosh(nodes)

@@ -64,9 +64,13 @@ class MonteCarloCalibrator(NullCalibrator):
     memory: Any = None
     verbose: int = 0
 
-    def _null(self, problem: NullProblem) -> SimulatedNull | CombinedNull:
+    def _require_feasible(self, problem: NullProblem) -> None:
         check_integer("n_resamples", self.n_resamples, 1)
         check_verbose(self.verbose)
+        problem._sampler.require_time(self.n_resamples)
+
+    def _null(self, problem: NullProblem) -> SimulatedNull | CombinedNull:
+        self._require_feasible(problem)
         folder = cache_folder(self.memory)
         return problem._sampler.null(int(self.n_resamples), folder, self.verbose)
 
@@ -82,7 +86,8 @@ class MonteCarloCalibrator(NullCalibrator):
         if null.floor > problem.alpha:
             warnings.warn(
                 f"With n_resamples={self.n_resamples} no p-value is below "
-                f"{null.floor:.3g}, so the test cannot reject at alpha={problem.alpha:.3g}.",
+                f"{null.floor:.3g}, so the test cannot reject at "
+                f"alpha={problem.alpha:.3g}.",
                 CalibrationWarning,
                 stacklevel=2,
             )
@@ -103,5 +108,6 @@ class MonteCarloCalibrator(NullCalibrator):
     def _evidence(self) -> float:
         return abs(math.log10(self.pvalue_)) + self._decades_beyond
 
-    def _pvalue_function(self, problem: NullProblem) -> Callable[[Array], Array]:
-        return self._null(problem).pvalues
+    def _rejection_rule(self, problem: NullProblem) -> Callable[[Array], Array]:
+        null = self._null(problem)
+        return lambda values: null.pvalues(values) <= problem.alpha

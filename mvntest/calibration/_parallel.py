@@ -16,7 +16,7 @@ _PROGRESS_ABOVE_SECONDS = 30
 _DASK_PATIENCE_SECONDS = 60
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Task:
     """Bundles the work, since joblib would scatter large arguments on Dask.
 
@@ -79,7 +79,7 @@ def run_blocks(
         if not on_dask:
             raise
         raise RuntimeError(
-            f"{progress.label}: the Dask cluster returned nothing for {patience:.0f} seconds. "
-            "Its workers may have died; restart them and run again."
+            f"{progress.label}: the Dask cluster returned nothing for {patience:.0f} "
+            "seconds. Its workers may have died; restart them and run again."
         ) from error
     return results

@@ -68,6 +68,16 @@ class NullSampler:
         each = self.cost(self.n, self.p) + drawing_cost(self.n, self.p, self.design)
         return 1e-9 * n_resamples * each
 
+    def require_time(self, n_resamples: int) -> None:
+        """Refuse a run that would take longer than ``max_seconds``."""
+        require_time(
+            self.seconds(n_resamples),
+            self.max_seconds,
+            f"Simulating {n_resamples:,} samples of {self.n:,} x {self.p}",
+            "Use fewer resamples or a linear-time test such as 'omnibus' or "
+            "'bhep_linear'",
+        )
+
     @property
     def design_is_negligible(self) -> bool:
         """Whether the fitted coefficients are too few to move the null law."""
@@ -105,7 +115,8 @@ class NullSampler:
         return values
 
     def _name(self, n_resamples: int) -> str:
-        name = f"{self.signature.text} n={self.n} p={self.p} seed={self.seed} {n_resamples}"
+        name = f"{self.signature.text} n={self.n} p={self.p}"
+        name += f" seed={self.seed} {n_resamples}"
         if self.covariance is not None:
             name += f" {digest(self.covariance.root)} {digest(self.covariance.scale)}"
         return name if self.design is None else f"{name} {self.design.key()}"
@@ -130,12 +141,6 @@ class NullSampler:
         self, n_resamples: int, folder: Path | None = None, verbose: int = 0
     ) -> SimulatedNull | CombinedNull:
         """The simulated null law, from a cache if it is there."""
-        require_time(
-            self.seconds(n_resamples),
-            self.max_seconds,
-            f"Simulating {n_resamples:,} samples of {self.n:,} x {self.p}",
-            "Use fewer resamples or a linear-time test such as 'omnibus' or 'bhep_linear'",
-        )
 
         def simulate() -> SimulatedNull | CombinedNull:
             # A user's code can change under the same name, so it stays off the disk.

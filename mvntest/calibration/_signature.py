@@ -1,4 +1,4 @@
-"""Names for statistics, so that equal ones share a null law and unequal ones never do."""
+"""Names for statistics, so that only equal ones share a null law."""
 
 from collections.abc import Hashable, Iterable
 from numbers import Real

@@ -45,7 +45,8 @@ def default_members(n: int, p: int) -> dict[str, NormalityTest | str]:
     if n <= QUADRATIC_ROWS:
         return {**_ALWAYS, **_SHORT}
     reason = f"Replaced by linear-time members above {QUADRATIC_ROWS} rows."
-    members = {**_ALWAYS, **_LONG, **dict.fromkeys(_SHORT, reason)}
+    members: dict[str, NormalityTest | str] = {**_ALWAYS, **_LONG}
+    members |= dict.fromkeys(_SHORT, reason)
     if p > CUBIC_COLUMNS:
         members["skewness"] = f"Too costly above {CUBIC_COLUMNS} columns."
         members["vector_skewness"] = MoriRohatgiSzekelyTest()

@@ -12,6 +12,8 @@ from .._core.frames import GroupDesign
 from .._core.rows import Rows
 from .._core.types import Array
 from .._labels import as_labels, group_positions
+from ._high_dimensional import HighDimensionalTest
+from ._members import as_test, configured_like
 from ._wrapper import WrapperTest
 
 
@@ -35,7 +37,8 @@ class GroupwiseTest(WrapperTest):
     Parameters
     ----------
     test : NormalityTest or str, default=None
-        The test to apply; :class:`OmnibusTest` by default.
+        The test to apply. The default is :class:`OmnibusTest`, or per class
+        :class:`HighDimensionalTest` if no class has p + 2 rows.
     pooled : bool, default=False
         If false, test each of the k classes and report 1 - (1 - min p)^k [1]_. If
         true, test the residuals from the class means, against the exact null law
@@ -110,6 +113,11 @@ class GroupwiseTest(WrapperTest):
         self._test_residuals(rows, residuals, np.concatenate(usable), design)
 
     def _test_each(self, rows: Rows, parts: dict[Any, Array]) -> None:
+        largest = max(map(len, parts.values()), default=0)
+        is_wide = self.test is None and largest < len(rows.labels) + 2
+        inner = (
+            configured_like(self, HighDimensionalTest()) if is_wide else self._inner()
+        )
         self.tests_: dict[Any, Any] = {}
         # Each test's level depends on how many run, so a skip means another round.
         while len(self.tests_) + len(self.skipped_) < len(parts) or not self.tests_:
@@ -119,7 +127,7 @@ class GroupwiseTest(WrapperTest):
             self.tests_ = {}
             for label in pending:
                 try:
-                    test = self._inner().set_params(alpha=level)
+                    test = as_test(inner).set_params(alpha=level)
                     self.tests_[label] = test._fit_rows(
                         replace(rows, values=parts[label])
                     )
@@ -140,4 +148,5 @@ class GroupwiseTest(WrapperTest):
     def _finding(self) -> str:
         if self.pooled:
             return super()._finding()
-        return f"group {self._worst!r} is the least normal, and there {self.test_._finding()}"
+        finding = self.test_._finding()
+        return f"group {self._worst!r} is the least normal, and there {finding}"

@@ -117,7 +117,10 @@ def cross_validate_direction(
         for split in check_cv(cv).split(values, groups=groups)
     ]
     centred = values - values[complete].mean(axis=0)
-    settings = params | {"alpha": search.alpha / len(splits), "random_state": seed}
+    settings: dict[str, Any] = params | {
+        "alpha": search.alpha / len(splits),
+        "random_state": seed,
+    }
     folds = []
     for train, held_out in splits:
         if np.intersect1d(train, held_out).size:

@@ -83,7 +83,8 @@ class OmnibusTest(CombinedTest):
         >>> from sklearn.datasets import load_iris
         >>> from mvntest import OmnibusTest
         >>> grid = {"directions": ["principal", "symmetric"]}
-        >>> OmnibusTest.from_grid("dx_m", grid).fit(load_iris().data[:50]).best_test_.directions
+        >>> search = OmnibusTest.from_grid("dx_m", grid).fit(load_iris().data[:50])
+        >>> search.best_test_.directions
         'symmetric'
         """
         test = as_test(test)
@@ -104,7 +105,7 @@ class OmnibusTest(CombinedTest):
         for member in () if self.tests is None else self._named_tests().values():
             if member._is_composite:
                 raise ValueError(
-                    f"tests must be single tests; {type(member).__name__} is a composite."
+                    f"tests must be single; {type(member).__name__} is a composite."
                 )
             member._check_own_params()
 

@@ -50,7 +50,7 @@ def normality_score(estimator: Any, X: Any, y: Any = None) -> float:
                 )
     if not hasattr(estimator, "transform"):
         raise ValueError(
-            "normality_score needs a test, a pipeline that holds one, or a transformer; "
+            "normality_score needs a test, a pipeline with one, or a transformer; "
             f"got {type(estimator).__name__}."
         )
     return -OmnibusTest().fit(estimator.transform(X))._evidence

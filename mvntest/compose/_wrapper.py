@@ -54,7 +54,8 @@ class WrapperTest(NormalityTest):
     def _require_y(self, y: Any, n_rows: int) -> None:
         if y is None:
             raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is None."
+                f"{type(self).__name__} requires y to be passed, but the target y "
+                "is None."
             )
         if len(y) != n_rows:
             raise ValueError(

@@ -16,13 +16,14 @@ from ..compose._groupwise import family_pvalue, per_test_level
 from ..compose._high_dimensional import HighDimensionalTest
 from ..compose._omnibus import OmnibusTest
 from . import _measures, _plot_data
-from ._intake import Sample, note_unusable, read_any, split_off_labels
+from ._intake import Sample, note_unusable, read_any, require_rows, split_off_labels
 from ._notes import data_notes
 from ._outliers import find_outliers
 from ._remedies import try_remedies
 from ._report import Report
 
 _PLOTTED_COLUMNS = 3
+_FEWEST_GROUP_ROWS = 8
 # Members that name their own departure; otherwise the worst projection does.
 _DEPARTURES = {"light_tails": "light tails or clusters", "row_lengths": "heavy tails"}
 
@@ -129,7 +130,8 @@ def _examine(sample: Sample, settings: dict[str, Any]) -> tuple[Report, float]:
             }
         plots["distances"] = _plot_data.distance_points(sample, outliers)
         plots["projection"] = _plot_data.projection_histogram(sample, vector)
-    remedies, departure = [], None
+    remedies: list[dict[str, Any]] = []
+    departure = None
     if test.reject_:
         remedies, remarks = try_remedies(sample, test, columns, outliers)
         notes += remarks
@@ -167,7 +169,11 @@ def _examine_groups(table: Table, labels: Array, settings: dict[str, Any]) -> Re
         rows = replace(table.rows, values=table.rows.values[positions])
         try:
             part = Table(rows, index=index[positions])
-            samples[label] = Sample.of(part, settings["random_state"])
+            sample = Sample.of(part, settings["random_state"])
+            # A tiny group has next to no power, yet would lower the others' level.
+            fewest = min(max(len(rows.labels) + 2, 4), _FEWEST_GROUP_ROWS)
+            require_rows(sample.columns, fewest)
+            samples[label] = sample
         except UntestableError as reason:
             skipped.append(f"Skipped group {label!r}. {reason}")
     if not samples:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ._extras import optional_module
+from ._layout import printable
 
 DATA, NORMAL, ALERT = "tab:blue", "0.25", "tab:red"
 # A label such as "$x" must never be read as mathematics.
@@ -22,7 +23,7 @@ def axes_or_new(ax: Any) -> Any:
 
 def shortened(label: Any) -> str:
     """A label as one line that leaves room for the plot."""
-    text = " ".join(str(label).split())
+    text = printable(str(label))
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
 
 

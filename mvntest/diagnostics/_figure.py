@@ -4,6 +4,7 @@ from typing import Any
 
 from ._density_displays import ProjectionDisplay
 from ._drawing import VERBATIM, pyplot
+from ._layout import printable
 from ._quantile_displays import ColumnQQDisplay, MahalanobisDisplay
 from ._test_displays import NullDistributionDisplay
 
@@ -19,7 +20,7 @@ def draw_report(plots: dict[str, Any], title: str) -> Any:
     top = [display(**plots[key]) for key, display in _TOP_ROW.items() if plots.get(key)]
     columns = ColumnQQDisplay(**plots["columns"])
     figure = pyplot().figure(figsize=(12, 7), layout="constrained")
-    figure.suptitle(title, **VERBATIM)
+    figure.suptitle(printable(title), **VERBATIM)
     grid = figure.add_gridspec(2 if top else 1, 3)
     for j, display in enumerate(top):
         display.plot(figure.add_subplot(grid[0, j]))

@@ -87,6 +87,14 @@ def _scan_complete(rows: Rows) -> tuple[Columns, list[str]]:
     return columns, [f"Left out {omitted}: values are missing in {where}."]
 
 
+def require_rows(columns: Columns, fewest: int, notes: Sequence[str] = ()) -> None:
+    """Refuse too few complete rows, with any notes on those left out."""
+    if columns.n < fewest:
+        shape = f"n_samples={columns.n}, n_features={len(columns.rows.labels)}"
+        need = f"Too few rows: at least {fewest} complete rows are needed; got {shape}."
+        raise UntestableError(" ".join([need, *notes]))
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """The complete rows of the numeric columns, whitened."""
@@ -105,12 +113,7 @@ class Sample:
         """Leave out what cannot be tested."""
         notes = note_unusable(table)
         columns, missing = _scan_complete(table.rows)
-        if columns.n < _FEWEST_ROWS:
-            raise UntestableError(
-                f"Too few rows: a check needs at least {_FEWEST_ROWS} complete rows; "
-                f"got n_samples={columns.n}, n_features={len(columns.rows.labels)}."
-                + "".join(f" {note}" for note in missing)
-            )
+        require_rows(columns, _FEWEST_ROWS, missing)
         whitening = whiten_any_shape(columns)
         notes += missing
         if whitening.redundant:

@@ -14,13 +14,13 @@ class Section(NamedTuple):
     items: list[str | Grid]
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Keep a label's control characters from breaking lines or reaching a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _grid_lines(grid: Grid, indent: str) -> list[str]:
-    grid = [list(map(_printable, row)) for row in grid]
+    grid = [list(map(printable, row)) for row in grid]
     first, *widths = (max(map(len, column)) for column in zip(*grid, strict=True))
     return [
         indent + "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
@@ -38,7 +38,7 @@ def as_text(sections: list[Section]) -> str:
                 wrapper = textwrap.TextWrapper(
                     _WIDTH, indent, 2 * indent, break_on_hyphens=False
                 )
-                lines += wrapper.wrap(_printable(item))
+                lines += wrapper.wrap(printable(item))
             else:
                 lines += _grid_lines(item, indent)
         blocks.append("\n".join(lines))

@@ -110,8 +110,9 @@ def null_histogram(test: NormalityTest) -> dict[str, Any] | None:
     null = getattr(test.calibrator_, "null_distribution_", None)
     if null is None:
         return None
+    low, high = np.quantile(null, [0.001, 0.999])
     return {
-        **_histogram(null, *np.quantile(null, [0.001, 0.999]), _BINS),
+        **_histogram(null, low, high, _BINS),
         "statistic": test.statistic_,
         "pvalue": test.pvalue_,
     }

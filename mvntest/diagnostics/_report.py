@@ -120,7 +120,7 @@ class Report:
         return cls(**own)
 
     def to_frame(self) -> Any:
-        """Return the per-column results as a pandas frame, by group if there are any."""
+        """Return the per-column results as a pandas frame, with any groups."""
         pandas = optional_module("pandas", extra="pandas")
         if not self.groups:
             return pandas.DataFrame(self.columns).set_index("column")

@@ -48,7 +48,8 @@ class NullDistributionDisplay:
     ) -> "NullDistributionDisplay":
         """Plot a fitted test that was calibrated by simulation."""
         check_is_fitted(test)
-        data = null_histogram(getattr(test, "test_", test))
+        inner: Any = getattr(test, "test_", test)
+        data = null_histogram(inner)
         if data is None:
             raise ValueError(
                 f"{test.calibrator_!r} simulated no null distribution. Fit the test "

@@ -155,8 +155,8 @@ def _method(report: "Report") -> Section:
     )
     if count := method["n_resamples"]:
         text += (
-            f" {count:,} simulated samples of {method['simulated_rows']:,} rows resolve "
-            f"p down to {_pvalue(1 / (count + 1))}."
+            f" {count:,} simulated samples of {method['simulated_rows']:,} rows "
+            f"resolve p down to {_pvalue(1 / (count + 1))}."
         )
     return Section("Method", [text])
 

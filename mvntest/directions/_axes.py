@@ -27,7 +27,8 @@ class PrincipalDirections(DirectionStrategy):
 
     References
     ----------
-    .. [1] Tyler, Critchley, Dumbgen and Oja (2009), J. Roy. Statist. Soc. B 71, 549-592.
+    .. [1] Tyler, Critchley, Dumbgen and Oja (2009), J. Roy. Statist. Soc. B 71,
+       549-592.
 
     Examples
     --------

@@ -23,7 +23,8 @@ class DirectionStrategy(BaseEstimator, ABC):
     >>> class FirstComponent(DirectionStrategy):
     ...     def find(self, stack, index):
     ...         return stack.covariance.principal_axes(True)[:, :1]
-    >>> ProjectionTest(directions=FirstComponent()).fit(load_wine().data).directions_.shape
+    >>> test = ProjectionTest(directions=FirstComponent()).fit(load_wine().data)
+    >>> test.directions_.shape
     (1, 13)
     """
 

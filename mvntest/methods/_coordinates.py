@@ -33,7 +33,8 @@ class BeraJohnTest(NormalityTest):
     ----------
     variant : {"c1", "c2", "c3", "c4"}, default="c4"
         With T_i, T_ii and T_il the means of y_i^3, y_i^4 and y_i^2 y_l^2:
-        C1 = n sum T_i^2 / 6; C2 = n (sum (T_ii - 3)^2 / 24 + sum_(i<l) (T_il - 1)^2 / 4);
+        C1 = n sum T_i^2 / 6;
+        C2 = n (sum (T_ii - 3)^2 / 24 + sum_(i<l) (T_il - 1)^2 / 4);
         C3 is C1 plus the first part of C2; C4 = C1 + C2.
     ddof : {0, 1}, default=0
         The covariance divisor is n - ddof.

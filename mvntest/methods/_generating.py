@@ -168,11 +168,11 @@ class HenzeJimenezGameroMeintanisTest(_GeneratingFunctionTest):
 
     def _prepare(self, n: int, p: int, spent_rows: int = 0) -> None:
         if n > self.max_samples:
+            hours = 999e-9 * self._cost(n, p) / 3600
             raise UntestableError(
-                f"{type(self).__name__} is limited to max_samples={self.max_samples} rows; "
-                f"got n_samples={n}, where 999 resamples would take about "
-                f"{999e-9 * self._cost(n, p) / 3600:,.2g} hours. Use 'henze_jimenez_gamero', "
-                "or raise max_samples."
+                f"{type(self).__name__} is limited to max_samples={self.max_samples} "
+                f"rows; got n_samples={n}, where 999 resamples would take about "
+                f"{hours:,.2g} hours. Use 'henze_jimenez_gamero', or raise max_samples."
             )
         super()._prepare(n, p, spent_rows)
 

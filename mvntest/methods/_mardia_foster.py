@@ -37,7 +37,7 @@ _PAIRS = {
 
 
 def _lognormal_score(chi_square: Array, df: int) -> Array:
-    """Match the mean, variance and skewness of a chi-square with a shifted lognormal."""
+    """Match three moments of a chi-square with a shifted lognormal."""
     # The coefficient of variation t solves t^3 + 3t = sqrt(8 / df).
     variation = 2 * math.sinh(math.asinh(math.sqrt(2 / df)) / 3)
     log_variance = math.log1p(variation**2)

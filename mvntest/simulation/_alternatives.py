@@ -1,6 +1,7 @@
 """Non-normal distributions to sample from."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -195,7 +196,9 @@ class MultivariateT(Alternative):
 
 @dataclass(frozen=True)
 class AsymmetricLaplace(Alternative):
-    """shift W + sqrt(W) Z, for exponential W and a normal row Z with ``correlation`` [1]_.
+    """The law of shift W + sqrt(W) Z [1]_.
+
+    W is exponential, and Z a normal row with a common ``correlation``.
 
     References
     ----------
@@ -220,7 +223,7 @@ class AsymmetricLaplace(Alternative):
 
 @dataclass(frozen=True)
 class PearsonII(Alternative):
-    """The short-tailed density ``(1 - |x|^2)^exponent`` on the unit ball; exponent > -1.
+    """The density ``(1 - |x|^2)^exponent`` on the unit ball; exponent > -1.
 
     Examples
     --------
@@ -258,7 +261,7 @@ class PearsonVII(Alternative):
         return MultivariateT(df).draw(rng, shape) / np.sqrt(df)
 
 
-_JOINS = {
+_JOINS: dict[str, Callable[[Array, Array], Array]] = {
     "sum": np.add,
     "difference": np.subtract,
     "product": np.multiply,
@@ -315,7 +318,7 @@ class NormalProducts(Alternative):
 
 @dataclass(frozen=True)
 class LinearMap(Alternative):
-    """Each sample of ``base`` times its own Gaussian matrix, so that no axis is special.
+    """Each sample of ``base`` times its own Gaussian matrix: no axis is special.
 
     Examples
     --------

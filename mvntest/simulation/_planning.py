@@ -61,6 +61,7 @@ def critical_values(
             "covariance. Fit it and read critical_value_."
         )
     problem = null_problem(test, int(n_samples), int(n_features))
+    problem._sampler.require_time(n_resamples)
     null = problem._sampler.null(n_resamples)
     null = null.combined() if isinstance(null, CombinedNull) else null
     if levels.min() < null.floor:
@@ -133,7 +134,8 @@ def required_sample_size(
         if enough == max_samples:
             raise UntestableError(
                 found[1]
-                or f"The power is {found[0]:.2f} at max_samples={max_samples}, short of {power}."
+                or f"The power is {found[0]:.2f} at max_samples={max_samples}, "
+                f"short of {power}."
             )
         too_few, enough = enough, min(2 * enough, max_samples)
     while enough - too_few > max(1, 0.03 * enough):

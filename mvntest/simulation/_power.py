@@ -69,16 +69,16 @@ class _Field:
                 total += 1e6 + resamples * (test._cost(n, p) + draw)
         return 1e-9 * total
 
-    def pvalue_functions(self) -> dict[str, Callable[[Array], Array]]:
+    def rejection_rules(self) -> dict[str, Callable[[Array], Array]]:
         """For the tests that have one null law for all samples."""
-        functions = {
-            name: test._new_calibrator()._pvalue_function(
+        rules = {
+            name: test._new_calibrator()._rejection_rule(
                 null_problem(test, self.n, self.p)
             )
             for name, test in self.tests.items()
             if not test._depends_on_covariance()
         }
-        return {name: function for name, function in functions.items() if function}
+        return {name: rule for name, rule in rules.items() if rule}
 
     def evaluate(
         self,
@@ -88,7 +88,7 @@ class _Field:
         total: int,
         block: int,
     ) -> dict[str, Array]:
-        """The batched tests' statistics and the others' p-values, on shared samples."""
+        """The batched tests' statistics and the others' verdicts, on shared samples."""
         n, p, size = self.n, self.p, block_size(self.n, self.p, 0)
         rng = stream(seed, Purpose.ALTERNATIVE, n, p, block)
         shape = (min(size, total - block * size), n, p)
@@ -110,7 +110,7 @@ class _Field:
             test = clone(self.tests[name]).set_params(n_jobs=1)
             results[name] = np.array(
                 [
-                    test.set_params(random_state=own_seed).fit(sample).pvalue_
+                    test.set_params(random_state=own_seed).fit(sample).reject_
                     for sample, own_seed in zip(samples, seeds, strict=True)
                 ]
             )
@@ -198,13 +198,13 @@ def power_study(
     seed, rows = resolve_seed(random_state), []
     with Progress("Power study", seconds, verbose) as progress:
         for field in fields:
-            functions = field.pvalue_functions()
+            rules = field.rejection_rules()
             for i, (label, law) in enumerate(named_laws.items()):
                 blocks = run_blocks(
                     partial(
                         field.evaluate,
                         law,
-                        list(functions),
+                        list(rules),
                         seed << 20 | i,
                         n_replications,
                     ),
@@ -219,9 +219,7 @@ def power_study(
                         values = np.concatenate(
                             [block[name] for block in blocks], axis=-1
                         )
-                        power = float(
-                            np.mean(functions.get(name, np.asarray)(values) <= alpha)
-                        )
+                        power = float(np.mean(rules.get(name, np.asarray)(values)))
                     error = math.sqrt(power * (1 - power) / n_replications)
                     reason = field.skipped.get(name, "")
                     rows.append((name, label, field.n, field.p, power, error, reason))

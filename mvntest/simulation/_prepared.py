@@ -31,4 +31,4 @@ def prepared(test: Any, n: int, p: int, **settings: Any) -> NormalityTest:
 def null_problem(test: NormalityTest, n: int, p: int) -> NullProblem:
     """The problem of a test whose null law depends on the shape alone."""
     shape_only = SampleStack(np.broadcast_to(0.0, (1, p, n)), generic_covariance(p))
-    return test._problem(shape_only, np.zeros(()), resolve_seed(test.random_state))
+    return test._problem(shape_only, resolve_seed(test.random_state))

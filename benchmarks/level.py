@@ -1,0 +1,196 @@
+"""How often the tests reject normal data, with their default settings."""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy import stats
+from scipy.linalg import toeplitz
+
+import mvntest
+from mvntest.diagnostics._intake import Sample, read_any
+from mvntest.diagnostics._measures import column_results
+from mvntest.diagnostics._outliers import find_outliers
+from mvntest.simulation import (
+    Alternative,
+    IndependentMargins,
+    MultivariateT,
+    Normal,
+    power_study,
+)
+from mvntest.simulation._prepared import null_problem, prepared
+
+from ._tables import parse_options, print_table
+
+LEAST = "least"
+SHAPES = (
+    *((LEAST, p) for p in (1, 2, 5, 10, 50)),
+    *((20, 2), (50, 5), (100, 20), (200, 50), (500, 1), (1000, 10)),
+    *((3000, 50), (5000, 2), (20_000, 5), (100_000, 1), (100_000, 3)),
+)
+LEVELS = (0.05, 0.01)
+
+
+class VariedNormal(Alternative):
+    """Normal samples, each with its own means, units and correlations."""
+
+    def draw(self, rng, shape):
+        size, _, p = shape
+        mixed = rng.standard_normal(shape) @ rng.standard_normal((size, p, p))
+        units = 10 ** rng.uniform(-1, 1, (size, 1, p))
+        return mixed * units + rng.normal(0, 30, (size, 1, p))
+
+
+class FixedNormal(Alternative):
+    def __init__(self, covariance):
+        self.root = np.linalg.cholesky(covariance).T
+
+    def draw(self, rng, shape):
+        return rng.standard_normal(shape) @ self.root
+
+
+def rates(tests, law, shape, runs, jobs, alpha=0.05):
+    options = {"n_replications": runs, "n_jobs": jobs, "max_seconds": None}
+    return power_study(tests, law, [shape], alpha=alpha, verbose=-1, **options)["power"]
+
+
+def is_affordable(name, n, p, runs, seconds):
+    """Whether the test takes the shape, and its null and the runs fit the budget."""
+    try:
+        test = prepared(name, n, p)
+    except ValueError:
+        return False
+    if test._depends_on_covariance():
+        return runs * (2e-3 + 199e-9 * (test._cost(n, p) + 12 * n * p)) < 3 * seconds
+    calibrator, problem = mvntest.AutoCalibrator()._plan(null_problem(test, n, p))
+    null = problem._sampler.seconds(getattr(calibrator, "n_resamples", 0))
+    return null + runs * 1e-9 * test._cost(n, p) < seconds * (
+        20 if name == "omnibus" else 1
+    )
+
+
+def catalogue(scale, jobs):
+    rows, outside = [], []
+    for n, p in SHAPES:
+        runs = int(scale * (10_000 if n == LEAST or n * p <= 10_000 else 2000))
+        names = defaultdict(list)
+        for name in mvntest.list_tests():
+            test = mvntest.make_test(name)
+            own_n = test._min_samples(p) if n == LEAST else n
+            # Each of these samples needs its own simulation.
+            own_runs = (
+                runs // 5 if name.startswith(("royston", "small", "high")) else runs
+            )
+            if is_affordable(name, own_n, p, own_runs, seconds=3 * scale):
+                names[own_n, own_runs].append(name)
+        found = {alpha: [] for alpha in LEVELS}
+        for (own_n, own_runs), tests in names.items():
+            for alpha in LEVELS:
+                own = rates(tests, VariedNormal(), (own_n, p), own_runs, jobs, alpha)
+                for name, rate in zip(tests, own, strict=True):
+                    if (name, alpha) == ("zhou_shao", 0.01):  # it cannot go so low
+                        continue
+                    found[alpha].append(rate)
+                    error = np.sqrt(alpha * (1 - alpha) / own_runs)
+                    if abs(rate - alpha) > (0.01 if alpha == 0.05 else 0.005):
+                        outside.append(
+                            (name, own_n, p, alpha, f"{rate:.4f}", f"{error:.4f}")
+                        )
+        if not names:
+            continue
+        spans = (
+            f"{min(v):.3f}, {np.mean(v):.3f}, {max(v):.3f}" for v in found.values()
+        )
+        rows.append((n, p, len(found[0.05]), runs, *spans))
+    print_table(
+        ["n", "p", "Tests", "Runs", "At 0.05: least, mean, most", "At 0.01"], rows
+    )
+    print_table(
+        ["Outside the band", "n", "p", "Level", "Rate", "Standard error"], outside
+    )
+
+
+def mixed_whitenings(scale, jobs):
+    rows = []
+    for n, p in ((12, 2), (20, 5), (50, 10), (300, 5)):
+        laws = {
+            "independent": Normal(),
+            "all 0.99": Normal(0.99),
+            "chain 0.9": FixedNormal(toeplitz(0.9 ** np.arange(p))),
+            "alternating": FixedNormal(toeplitz((-0.7) ** np.arange(p))),
+            "random": VariedNormal(),
+        }
+        both = [
+            rates("omnibus", laws, (n, p), int(20_000 * scale), jobs, a) for a in LEVELS
+        ]
+        rows.append((n, p, *(f"{a:.3f} {b:.3f}" for a, b in zip(*both, strict=True))))
+    print_table(["n", "p", *laws], rows)
+
+
+def wide(scale, jobs):
+    laws = {
+        "normal, all correlations 0.9": (Normal(0.9), 2000),
+        "normal, chain 0.95": (FixedNormal(toeplitz(0.95 ** np.arange(80))), 2000),
+        "independent uniform": (IndependentMargins(stats.uniform()), 300),
+        "independent gamma(5)": (IndependentMargins(stats.gamma(5)), 300),
+        "multivariate t(8)": (MultivariateT(8), 300),
+    }
+    rows = [
+        (name, runs, f"{rates('high_dimensional', law, (30, 80), runs, jobs)[0]:.3f}")
+        for name, (law, full) in laws.items()
+        for runs in [int(full * scale)]
+    ]
+    print_table(["30 x 80", "Runs", "Rejected"], rows)
+
+
+def whole_fits(scale):
+    """Rules that a power study does not reach: early stops, searches and flags."""
+    grid = {
+        "directions": ["principal", "symmetric", "correlation", "cholesky", "residual"]
+    }
+    few = mvntest.MonteCarloCalibrator(199)
+    search = mvntest.OmnibusTest.from_grid("dx_m", grid, calibrator=few)
+
+    def fit(X, seed):
+        return {
+            "the default, with its early stop": mvntest.OmnibusTest().fit(X).reject_
+        }
+
+    def best_of_five(X, seed):
+        search.set_params(random_state=seed).fit(X)
+        return {
+            "from_grid of five directions": search.reject_,
+            "the naive best of those five": min(search.pvalues_.values()) <= 0.05,
+        }
+
+    def flags(X, seed):
+        sample = Sample.of(read_any(X), seed=0)
+        return {
+            "any column fails": min(c["pvalue"] for c in column_results(sample))
+            <= 0.05,
+            "any row is flagged": find_outliers(sample).positions.size > 0,
+        }
+
+    plan = [(fit, (150, 4), 4000), (best_of_five, (30, 4), 2000)]
+    plan += [(flags, shape, 600) for shape in ((20, 4), (50, 10), (200, 3))]
+    rows = []
+    for rule, shape, full in plan:
+        samples = VariedNormal().sample(*shape, size=int(full * scale), random_state=0)
+        results = [rule(X, seed) for seed, X in enumerate(samples)]
+        rows += [
+            (name, *shape, len(results), f"{np.mean([r[name] for r in results]):.3f}")
+            for name in results[0]
+        ]
+    print_table(["Rule", "n", "p", "Runs", "Rate"], rows)
+
+
+def main():
+    options = parse_options(__doc__)
+    scale = 0.05 if options.quick else 1
+    mixed_whitenings(scale, options.jobs)
+    wide(scale, options.jobs)
+    whole_fits(scale)
+    catalogue(scale, options.jobs)
+
+
+if __name__ == "__main__":
+    main()

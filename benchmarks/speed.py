@@ -1,0 +1,224 @@
+"""Time mvntest beside pingouin and R's energy and psych, on the same data and cores.
+
+A peer that is not installed is skipped. Each time is the least of several runs,
+with the cache of null laws emptied before each.
+"""
+
+import math
+import platform
+import shutil
+import subprocess
+import tempfile
+import time
+import tracemalloc
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import mvntest
+from mvntest.calibration import clear_cache
+
+from ._tables import parse_options, print_table
+
+R_SCRIPT = """
+x <- as.matrix(read.csv("{path}", header = FALSE))
+suppressMessages(library({package}))
+cat(min(replicate({repeats}, system.time({call})[["elapsed"]])))
+"""
+
+
+def normal(n, p):
+    return np.random.default_rng(0).standard_normal((n, p))
+
+
+def best_time(run, repeats=5, cached=False):
+    times = []
+    for _ in range(repeats):
+        if not cached:
+            clear_cache()
+        start = time.perf_counter()
+        run()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def pingouin_time(X, repeats):
+    if not find_spec("pingouin"):
+        print("pingouin is not installed; skipped.")
+        return math.nan
+    import pingouin
+
+    return best_time(lambda: pingouin.multivariate_normality(X), repeats)
+
+
+def r_time(package, call, X, threads, repeats=3):
+    if not shutil.which("Rscript"):
+        print("R is not installed; skipped.")
+        return math.nan
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "x.csv")
+        np.savetxt(path, X, delimiter=",")
+        script = R_SCRIPT.format(
+            path=path.as_posix(), package=package, call=call, repeats=repeats
+        )
+        command = ["env", f"OPENBLAS_NUM_THREADS={threads}", "Rscript", "-e", script]
+        done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        print(f"R's {package} did not run; skipped. {done.stderr.strip()}")
+        return math.nan
+    return float(done.stdout)
+
+
+def fit_time(name, X, repeats=5, **params):
+    test = mvntest.make_test(name, **params)
+    return best_time(lambda: test.fit(X), repeats)
+
+
+def comparisons(threads):
+    """(work, our seconds, what they are compared with, its seconds)."""
+    small, middle, long, huge = (
+        normal(*s) for s in ((50, 4), (500, 5), (5000, 10), (10**6, 10))
+    )
+    law = {"calibrator": "asymptotic"}
+    ours = fit_time("henze_zirkler", long, 9, **law)
+    yield (
+        "Henze-Zirkler, limit law, 5,000 x 10",
+        ours,
+        "pingouin",
+        pingouin_time(long, 5),
+    )
+    numbers = -np.random.default_rng(0).random(5000**2 // 2)
+    floor = best_time(lambda: np.exp(numbers, out=np.empty_like(numbers)))
+    yield "The same", ours, "np.exp of n^2/2 numbers", floor
+    ours = fit_time("henze_zirkler", small, 2000, **law)
+    yield "The same, 50 x 4, whole fit", ours, "pingouin", pingouin_time(small, 2000)
+    for X in (small, middle):
+        yield (
+            "Energy, 999 resamples, {} x {}".format(*X.shape),
+            fit_time("energy", X, 9, calibrator=mvntest.MonteCarloCalibrator(999)),
+            "mvnorm.test",
+            r_time("energy", "mvnorm.test(x, R = 999)", X, threads),
+        )
+    yield (
+        "Mardia, both tests, limit laws, 5,000 x 10",
+        sum(fit_time(f"mardia_{m}", long, 30, **law) for m in ("skewness", "kurtosis")),
+        "psych::mardia",
+        r_time("psych", "mardia(x, plot = FALSE)", long, threads),
+    )
+    covariance = best_time(lambda: np.cov(huge, rowvar=False), 9)
+    yield (
+        "Mardia's skewness, 10^6 x 10",
+        fit_time("mardia_skewness", huge, 9),
+        "np.cov",
+        covariance,
+    )
+    peer = r_time("energy", "mvnorm.test(x, R = 9999)", small, threads)
+    full_run = small + 0.15 * small**2
+    for label, X in (("normal", small), ("borderline", full_run)):
+        ours = best_time(lambda X=X: mvntest.check(X))
+        yield f"check, 50 x 4, {label}", ours, "mvnorm.test, R = 9999", peer
+    for name in ("omnibus", "energy"):
+        test, first = mvntest.make_test(name), fit_time(name, full_run)
+        second = best_time(lambda test=test: test.fit(full_run[::-1]), 50, cached=True)
+        yield f"A second fit of {name}, 50 x 4", second, "the first", first
+
+
+def check_by_size():
+    """The default stops early on plain cases, so a forced full run is timed too."""
+    huge = normal(10**6, 10)
+    covariance = best_time(lambda: np.cov(huge, rowvar=False), 9)
+    rows = []
+    for n in (20, 50, 100, 200, 201, 500, 1000, 2000, 5000, 20_000, 100_000, 10**6):
+        X = huge[:n]
+        cases = [(X, 0.05), (np.exp(X / 2), 0.05), (X, 0.5)]
+        times = [
+            best_time(lambda c=c: mvntest.check(c[0], alpha=c[1]), 2) for c in cases
+        ]
+        rows.append(
+            (f"{n:,}", *(f"{t:.2f}" for t in times), f"{max(times) / covariance:.0f}")
+        )
+    print_table(
+        ["Rows", "Normal", "Lognormal", "No early stop", "Worst / np.cov"], rows
+    )
+
+
+def peak_mib(run):
+    tracemalloc.start()
+    try:
+        run()
+        return tracemalloc.get_traced_memory()[1] / 2**20
+    finally:
+        tracemalloc.stop()
+
+
+def memory():
+    X, one = normal(30_000, 7), mvntest.MonteCarloCalibrator(1)
+    runs = {
+        name: mvntest.make_test(name, calibrator=one, alpha=0.5).fit
+        for name in ("henze_zirkler", "energy", "doerr_ebner_henze_u", "dx_max")
+    }
+    rows = [
+        (name, f"{peak_mib(lambda run=run: run(X)):.0f}")
+        for name, run in (runs | {"check": mvntest.check}).items()
+    ]
+    print_table(["30,000 x 7", "Peak MiB of arrays"], rows)
+
+
+def memory_maps():
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        table = np.lib.format.open_memmap(
+            Path(folder, "x.npy"), "w+", float, (10**7, 10)
+        )
+        rng = np.random.default_rng(0)
+        for block in np.split(table, 100):
+            block[:] = rng.standard_normal(block.shape)
+        runs = {
+            name: mvntest.make_test(name).fit for name in ("mardia_skewness", "omnibus")
+        }
+        for name, run in (runs | {"check": mvntest.check}).items():
+            run(table[: 10**6])  # the null law is the same at both sizes
+            short, long = (
+                best_time(lambda n=n, run=run: run(table[:n]), 2, cached=True)
+                for n in (10**6, 10**7)
+            )
+            peak = peak_mib(lambda run=run: run(table))
+            rows.append(
+                (
+                    name,
+                    f"{short:.2f}",
+                    f"{long:.2f}",
+                    f"{long / short:.1f}",
+                    f"{peak:.0f}",
+                )
+            )
+    print_table(
+        ["763 MiB map", "10^6 rows, s", "10^7 rows, s", "Ratio", "Peak MiB"], rows
+    )
+
+
+def main():
+    options = parse_options(__doc__)
+    print(platform.platform(), "NumPy", np.__version__, "BLAS threads:", options.jobs)
+    with threadpool_limits(options.jobs):
+        rows = [
+            (
+                work,
+                f"{1e3 * ours:.3g}",
+                peer,
+                f"{1e3 * theirs:.4g}",
+                f"{theirs / ours:.3g}",
+            )
+            for work, ours, peer, theirs in comparisons(options.jobs)
+        ]
+        print_table(["Work", "ms", "Compared with", "ms", "Theirs / ours"], rows)
+        if not options.quick:
+            check_by_size()
+            memory()
+            memory_maps()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,17 @@
+"""Find the most sensitive directions, and a p-value that allows for the search."""
+
+from sklearn.datasets import load_wine
+from sklearn.model_selection import GridSearchCV, KFold
+
+from mvntest import MonteCarloCalibrator, OmnibusTest, ProjectionTest
+
+X = load_wine().data[:, :5]
+test = ProjectionTest(calibrator=MonteCarloCalibrator(999))
+grid = {"directions": ["principal", "symmetric", "correlation", "random"]}
+
+search = GridSearchCV(test, grid, cv=KFold(3, shuffle=True, random_state=0)).fit(X)
+print(f"Most sensitive on held-out rows: {search.best_params_}")
+
+# The winner's own p-value is too small, since it was chosen for being small.
+combined = OmnibusTest.from_grid(test, grid).fit(X)
+print(f"Best of the grid: {combined.best_test_.directions}, p = {combined.pvalue_:.3f}")

@@ -1,0 +1,23 @@
+import matplotlib
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """The matrices are small, and idle threads slow a busy machine down."""
+    with threadpool_limits(1):
+        yield

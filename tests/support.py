@@ -1,0 +1,68 @@
+"""Data and helpers that the tests share."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from mvntest import MonteCarloCalibrator, make_test
+from mvntest.datasets import load_cork
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+
+Z = np.random.default_rng(0).standard_normal((200, 3))
+Z.flags.writeable = False
+
+
+def load(name):
+    if name.startswith("cork"):
+        return load_cork(contrasts=name == "cork_contrasts").data
+    return np.loadtxt(DATA / f"{name}.csv", delimiter=",", skiprows=1)
+
+
+def quick(name, n_resamples=39, **params):
+    """A test with few resamples, for checks of its statistic."""
+    return make_test(name, calibrator=MonteCarloCalibrator(n_resamples), **params)
+
+
+def skewed(n, p, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.gamma(4, size=(n, p)) @ (np.eye(p) + rng.uniform(-0.4, 0.6, (p, p)))
+
+
+def assert_rate(rate, expected, runs, resamples=math.inf):
+    """Binomial bounds of 1e-4 a side. A shared null sample adds its own error."""
+    effective = int(1 / (1 / runs + 1 / resamples))
+    low, high = stats.binom.interval(1 - 2e-4, effective, expected)
+    assert low / effective <= rate <= high / effective
+
+
+class Entry(NamedTuple):
+    """What ``docs/catalogue.rst`` declares of a test."""
+
+    class_name: str
+    invariances: set
+    least_rows_formula: str
+    has_law: bool
+
+    def least_rows(self, p):
+        formula = self.least_rows_formula.replace("^", "**")
+        least = eval(formula, {"p": p, "C": math.comb})
+        return least if formula == "3" else max(least, 4)
+
+
+def _read_catalogue():
+    lines = (ROOT / "docs" / "catalogue.rst").read_text().splitlines()
+    for line in (line for line in lines if line.count(" | ") == 6):
+        names, class_name, _, invariance, _, least, law = line.split(" | ")
+        kinds = set(invariance.split(", "))
+        if kinds == {"affine"}:
+            kinds |= {"rotation", "units", "order"}
+        for name in names.split():
+            yield name, Entry(class_name, kinds, least, law == "yes")
+
+
+DECLARED = dict(_read_catalogue())

@@ -1,0 +1,82 @@
+"""Limit laws: their arithmetic, and that the statistics follow them."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from mvntest import CalibrationWarning, make_test
+from mvntest.calibration._laws import ChiSquare, WeightedChiSquare
+from mvntest.simulation import Normal, power_study
+
+from .support import DECLARED, Z, assert_rate, quick
+
+WITH_LAW = [name for name, entry in DECLARED.items() if entry.has_law]
+OF_RESIDUALS = [name for name in WITH_LAW if not name.startswith(("royston", "small"))]
+OF_MARGINS = ["royston", "small_q1", "small_q2", "small_q"]
+
+
+@pytest.mark.filterwarnings("ignore::mvntest.CalibrationWarning")
+@pytest.mark.parametrize(
+    ("names", "runs", "alpha"),
+    [(OF_RESIDUALS, 1500, 0.05), (OF_RESIDUALS, 1500, 0.25), (OF_MARGINS, 500, 0.1)],
+    ids=["tail", "body", "margins"],
+)
+def test_statistics_follow_their_laws(names, runs, alpha):
+    tests = {name: make_test(name, calibrator="asymptotic") for name in names}
+    table = power_study(
+        tests, Normal(0.5), [(1000, 3)], alpha=alpha, n_replications=runs
+    )
+    for rate in table["power"]:
+        assert_rate(rate, alpha, runs)
+
+
+@pytest.mark.parametrize("name", sorted(set(DECLARED) - set(WITH_LAW)))
+def test_no_law_is_a_clear_error(name):
+    with pytest.raises(ValueError, match=r"no asymptotic .* 'monte_carlo'"):
+        make_test(name, calibrator="asymptotic").fit(Z[:20])
+
+
+@pytest.mark.filterwarnings("ignore::mvntest.CalibrationWarning")
+@pytest.mark.parametrize("name", WITH_LAW)
+def test_the_critical_value_is_where_the_decision_turns(name):
+    test = make_test(name, calibrator="asymptotic").fit(Z)
+    at_level = make_test(name, calibrator="asymptotic", alpha=test.pvalue_).fit(Z)
+    assert at_level.critical_value_ == pytest.approx(test.statistic_, rel=1e-6)
+
+
+@pytest.mark.parametrize(("df", "x"), [(1, 0.01), (1, 30), (4, 3), (50, 80), (7, 900)])
+def test_equal_weights_give_chi_square(df, x):
+    law = WeightedChiSquare(np.array([2.0]), np.array([float(df)]))
+    assert law.log_sf(np.array(2 * x)) == pytest.approx(
+        stats.chi2.logsf(x, df), rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("x", [0.5, 6, 40])
+def test_unequal_weights_against_a_convolution(x):
+    inside, _ = integrate.quad(
+        lambda u: stats.chi2.pdf(u, 5) * stats.chi2.sf((x - 0.3 * u) / 1.7, 1),
+        0,
+        x / 0.3,
+    )
+    law = WeightedChiSquare(np.array([0.3, 1.7]), np.array([5.0, 1.0]))
+    expected = inside + stats.chi2.sf(x / 0.3, 5)
+    assert np.exp(law.log_sf(np.array(x))) == pytest.approx(expected, rel=1e-5)
+
+
+def test_chi_square_tail_goes_past_the_smallest_float():
+    assert ChiSquare(2).log_sf(np.array(1e5)) == pytest.approx(-5e4)
+
+
+def test_a_law_warns_where_it_was_measured_to_fail():
+    X = np.random.default_rng(0).standard_normal((100, 20))
+    with pytest.warns(CalibrationWarning, match=r"rejected 2\d\.\d% of normal samples"):
+        make_test("mardia_kurtosis", calibrator="asymptotic").fit(X)
+
+
+def test_royston_warns_beyond_its_range_but_simulates():
+    X = np.random.default_rng(0).standard_normal((2500, 2))
+    with pytest.warns(CalibrationWarning, match="2,000 rows"):
+        make_test("royston", calibrator="asymptotic").fit(X)
+    assert not quick("royston").fit(X).reject_
+    assert quick("royston").fit(X**3).reject_

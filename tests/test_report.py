@@ -1,0 +1,194 @@
+"""The report's forms, and the displays."""
+
+import json
+import pickle
+import sys
+from html.parser import HTMLParser
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+from scipy import stats
+
+from mvntest import Report, check, make_test
+from mvntest.diagnostics import (
+    ColumnQQDisplay,
+    ContourDisplay,
+    MahalanobisDisplay,
+    NullDistributionDisplay,
+    PowerCurveDisplay,
+    ProjectionDisplay,
+)
+from mvntest.simulation import MultivariateT, power_study
+
+from . import literal
+from .support import Z, quick
+
+LABELS = ["<script>x</script>", r"$\bad{$", "_a\x1b[31m\nb"]
+ODD = pd.DataFrame(np.exp(Z), columns=LABELS, index=[f"<b>${i}^$" for i in range(200)])
+TABLES = {
+    "plain": (Z, None),
+    "odd labels": (ODD, np.array(["<i>", "$^$"])[np.arange(200) % 2]),
+    "wide": (Z.T, None),
+    "one column": (np.exp(Z[:, 0]), None),
+    "huge": (np.exp(Z) * 1e300, None),
+}
+
+
+def texts(figure):
+    figure.canvas.draw()  # fails on a label that is read as mathematics
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_reports_survive_json_and_pickle_and_can_be_drawn(kind):
+    X, groups = TABLES[kind]
+    report = check(X, groups=groups)
+    saved = json.loads(json.dumps(report.to_dict(), allow_nan=False))
+    assert saved["format_version"] == 1
+    restored = Report.from_dict(saved)
+    assert restored == report == pickle.loads(pickle.dumps(report))
+    assert str(restored) == str(report)
+    assert max(map(len, str(report).splitlines())) <= 80
+    assert any(
+        str(report).startswith(text[:20]) for text in texts(restored.plot()) if text
+    )
+
+
+def test_labels_that_json_cannot_hold_become_text():
+    X = pd.DataFrame(Z, index=pd.date_range("2020-01-01", periods=200))
+    X.columns = pd.MultiIndex.from_product([["m"], [1, 2, 3]])
+    X.iloc[1] = 20
+    report = check(X)
+    saved = json.loads(json.dumps(report.to_dict()))
+    assert report.outliers["rows"] == [pd.Timestamp("2020-01-02")]
+    assert saved["outliers"]["rows"] == ["2020-01-02 00:00:00"]
+    assert saved["columns"][0]["column"] == "('m', 1)"
+
+
+def test_unknown_or_damaged_saved_reports():
+    saved = check(Z).to_dict()
+    with pytest.raises(ValueError, match="format_version 1; got 2"):
+        Report.from_dict(saved | {"format_version": 2})
+    del saved["notes"]
+    with pytest.raises(ValueError, match="no entry 'notes'"):
+        Report.from_dict(saved)
+
+
+def test_labels_stay_text_in_the_notebook_and_the_terminal():
+    class Reader(HTMLParser):
+        tags, text = frozenset(), ""
+
+        def handle_starttag(self, tag, attrs):
+            self.tags |= {tag}
+
+        def handle_data(self, data):
+            self.text += data
+
+    report, reader = check(ODD, groups=TABLES["odd labels"][1]), Reader()
+    reader.feed(report._repr_html_())
+    assert not reader.tags & {"script", "i"}
+    assert all(label in reader.text for label in (*LABELS[:2], "<i>", "<b>$"))
+    assert "\x1b" not in str(report)
+
+
+def test_a_report_fits_one_screen_whatever_the_table():
+    X = np.random.default_rng(0).lognormal(size=(120, 20))
+    assert len(str(check(X)).splitlines()) <= 45
+
+
+def test_optional_packages_are_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r"needs matplotlib.*'plot' extra"):
+        check(Z).plot()
+    monkeypatch.undo()
+
+
+def test_mahalanobis_display():
+    X = ODD.apply(np.log)
+    X.iloc[7] = 9
+    display = MahalanobisDisplay.from_data(X)
+    expected, observed = display.points_.get_data()
+    radii = (literal.scaled_residuals(X.to_numpy()) ** 2).sum(axis=1)
+    np.testing.assert_allclose(observed, np.sort(radii))
+    np.testing.assert_allclose(
+        stats.beta.cdf(expected / 199, 1.5, 98), np.arange(0.5, 200) / 200
+    )
+    assert X.index[7] in texts(display.figure_)
+
+
+@pytest.mark.parametrize("n", [100, 50_000])
+def test_the_envelope_holds_most_of_a_normal_sample_and_not_a_heavy_one(n):
+    def share_inside(X):
+        display = MahalanobisDisplay.from_data(X)
+        assert len(display.ranks) <= 300
+        return (
+            display.envelope_.get_paths()[0]
+            .contains_points(display.points_.get_xydata())
+            .mean()
+        )
+
+    rng = np.random.default_rng(0)
+    assert share_inside(rng.standard_normal((n, 3))) > 0.8
+    assert share_inside(rng.standard_t(3, (n, 3))) < 0.5
+
+
+def test_projection_display():
+    test = quick("dx_m", directions="marginal").fit(ODD)
+    display = ProjectionDisplay.from_estimator(test, ODD)
+    column = stats.zscore(ODD.to_numpy())[:, test.direction_scores_.argmax()]
+    assert [display.edges[0], display.edges[-1]] == pytest.approx(
+        [column.min(), column.max()]
+    )
+    assert np.diff(
+        display.edges
+    ) @ display.histogram_.get_data().values == pytest.approx(1)
+    searched = ProjectionDisplay.from_data(ODD)
+    assert searched.loadings == check(ODD).direction["loadings"]
+    assert any(LABELS[1] in text for text in texts(searched.figure_))
+
+
+def test_column_display():
+    axes = plt.subplots(1, 2)[1]
+    display = ColumnQQDisplay.from_data(ODD, columns=[LABELS[1], LABELS[0]], ax=axes)
+    np.testing.assert_allclose(
+        display.points_[0].get_ydata(), np.sort(stats.zscore(np.exp(Z[:, 1])))
+    )
+    assert [ax.get_title() for ax in axes] == [LABELS[1], LABELS[0]]
+    assert len(ColumnQQDisplay.from_data(ODD).axes_) == 3
+    with pytest.raises(ValueError, match="no numeric column 'z'"):
+        ColumnQQDisplay.from_data(ODD, columns=["z"])
+
+
+def test_contours_enclose_their_shares():
+    X = np.random.default_rng(0).standard_normal((2000, 2)) @ [[1, 50], [0, 20]] + 7
+    display = ContourDisplay.from_data(pd.DataFrame(X, columns=LABELS[:2]))
+    inside = [line.get_path().contains_points(X).mean() for line in display.ellipses_]
+    assert inside == pytest.approx([0.5, 0.8, 0.95], abs=0.03)
+    assert len(display.contours_.levels) == 3
+    assert LABELS[1] in texts(display.figure_)
+
+
+def test_null_display():
+    test = quick("energy", 999).fit(Z)
+    display = NullDistributionDisplay.from_estimator(test)
+    assert display.line_.get_xdata()[0] == test.statistic_
+    far = NullDistributionDisplay.from_estimator(test.fit(np.exp(Z)))
+    assert any("off the scale" in text for text in texts(far.figure_))
+    with pytest.raises(ValueError, match="calibrator='monte_carlo'"):
+        NullDistributionDisplay.from_estimator(
+            make_test("bhep", calibrator="asymptotic").fit(Z)
+        )
+
+
+@pytest.mark.parametrize("wrap", [dict, pd.DataFrame])
+def test_power_display(wrap):
+    tests = {"_a": quick("koziol", 199), "$^$": quick("energy", 199)}
+    table = power_study(tests, MultivariateT(), [(40, 2), (20, 2)], n_replications=50)
+    display = PowerCurveDisplay.from_study(wrap(table))
+    np.testing.assert_array_equal(
+        display.lines_["_a"].get_xydata().T, [[20, 40], table["power"][[2, 0]]]
+    )
+    assert set(tests) <= set(texts(display.figure_))
