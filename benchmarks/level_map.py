@@ -1,7 +1,7 @@
 """Measure where limit laws, and null samples with fewer rows, hold their level.
 
 Writes the table that AutoCalibrator and the warnings of AsymptoticCalibrator use.
-It takes about an hour and a half of processor time.
+It takes about two and a half hours of processor time.
 """
 
 import argparse
@@ -18,9 +18,11 @@ from mvntest._core.stack import SampleStack
 from mvntest.calibration._ranks import CombinedNull, SimulatedNull
 from mvntest.calibration._sampler import block_size
 
-ROWS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 20_000)
+ROWS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000)
 COLUMNS = (1, 2, 5, 10, 20, 50)
 OMNIBUS_ONLY_COLUMNS = 100
+# With many columns 20,000 rows are out of reach, so this length gets more time.
+ROWS_FOR_MANY_COLUMNS = 10_000
 RUNS = (20_000, 10_000, 4000, 2000)
 TOLERANCES = {0.05: 0.005, 0.01: 0.0025}
 FEWEST_STAND_IN_ROWS = 200
@@ -85,10 +87,12 @@ def affordable_runs(name, test, n, p):
         if "mardia" in name or "skewness " in name
         else 7
     )
+    scale = 2e9 if n == ROWS_FOR_MANY_COLUMNS else 1e9
     fits = (
         runs
         for runs in RUNS
-        if runs * test._cost(n, p) < budget * 1e9 and runs * drawing_cost(n, p) < 50e9
+        if runs * test._cost(n, p) < budget * scale
+        and runs * drawing_cost(n, p) < 50 * scale
     )
     return next(fits, 0)
 
@@ -202,7 +206,10 @@ def main():
     arguments = parser.parse_args()
     simulate = Memory(arguments.cache, verbose=0).cache(simulate_cell)
     shapes = [
-        (n, p) for n in ROWS for p in (*COLUMNS, OMNIBUS_ONLY_COLUMNS) if n >= p + 2
+        (n, p)
+        for n in ROWS
+        for p in (*COLUMNS, OMNIBUS_ONLY_COLUMNS)
+        if n >= p + 2 and (n != ROWS_FOR_MANY_COLUMNS or p >= 50)
     ]
     cells = Parallel(arguments.jobs, batch_size=1)(
         delayed(simulate)(*shape) for shape in shapes

@@ -9,5 +9,5 @@ test = mvntest.ResidualTest().fit(exercise, body)
 print(f"Residuals: p = {test.pvalue_:.3f}, exact: {test.exact_}")
 
 # The report's own p-value ignores the design, but it shows where to look.
-report = mvntest.check(body - test.regressor_.predict(exercise.to_numpy()))
+report = mvntest.check(body - test.regressor_.predict(exercise))
 print(report.to_frame().round(3))

@@ -1,5 +1,6 @@
 """Is this data multivariate normal, and if not, where and by how much?"""
 
+from . import calibration, datasets, diagnostics, directions, simulation
 from .base import NormalityTest
 from .calibration import (
     AsymptoticCalibrator,
@@ -80,9 +81,14 @@ __all__ = [
     "ThulinTest",
     "VillasenorTest",
     "ZhouShaoTest",
+    "calibration",
     "check",
     "cross_validate_direction",
+    "datasets",
+    "diagnostics",
+    "directions",
     "list_tests",
     "make_test",
     "normality_score",
+    "simulation",
 ]

@@ -52,6 +52,11 @@ def library_of(X: Any) -> str:
     )
 
 
+def column_names(X: Any) -> list[str]:
+    """The names in a polars or Arrow table."""
+    return X.columns if library_of(X) == "polars" else X.column_names
+
+
 def is_missing(value: Any) -> bool:
     """Tell None, NaN and the missing markers of NumPy and pandas."""
     if (
@@ -181,7 +186,7 @@ def read_table(X: Any) -> Table:
             X.columns.tolist(), [_from_pandas(c) for _, c in X.items()], len(X)
         )
         return replace(table, index=X.index)
-    labels = X.columns if library == "polars" else X.column_names
+    labels = column_names(X)
     return _assemble(
         labels, [_from_numpy(X[label].to_numpy()) for label in labels], len(X)
     )

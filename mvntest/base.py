@@ -14,7 +14,7 @@ import numpy as np
 from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ._core.checks import UntestableError, check_between, check_option
 from ._core.columns import Columns, scan_columns
@@ -24,6 +24,7 @@ from ._core.seeding import resolve_seed
 from ._core.stack import SampleStack
 from ._core.types import Array, RandomStateLike
 from ._core.whitening import Whitening, whiten
+from ._feature_names import match_columns, remember_columns
 from ._table import as_array, library_of, read_table
 from .calibration import (
     AsymptoticCalibrator,
@@ -297,7 +298,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     def _read(self, X: Any, reset: bool) -> Any:
         X = X if library_of(X) else as_array(X)
         table = read_table(X)
-        validate_data(self, X, reset=reset, skip_check_array=True)
+        match_columns(self, X, reset)
         return table.numeric_rows()
 
     def _run(self, data: Any, y: Any) -> None:
@@ -306,9 +307,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     def _fit_rows(self: Self, rows: Rows, design: Design | None = None) -> Self:
         """Fit to rows that a composite has already read."""
         self._check_params()
-        self.n_features_in_ = len(rows.labels)
-        if all(isinstance(label, str) for label in rows.labels):
-            self.feature_names_in_ = np.array(rows.labels, dtype=object)
+        remember_columns(self, rows.labels)
         self._seed = resolve_seed(self.random_state)
         self._test_rows(rows, design)
         return self

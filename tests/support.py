@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import stats
 
 from mvntest import MonteCarloCalibrator, make_test
@@ -12,6 +13,9 @@ from mvntest.datasets import load_cork
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
+
+# Before version 1.12, SciPy's Shapiro-Wilk test ran in single precision.
+SHAPIRO_SLACK = 10 if np.lib.NumpyVersion(scipy.__version__) < "1.12.0" else 1
 
 Z = np.random.default_rng(0).standard_normal((200, 3))
 Z.flags.writeable = False

@@ -225,6 +225,13 @@ def test_groups(X, groups):
     assert report.to_frame().shape == (12, 5)
 
 
+def test_a_tuple_may_name_the_group_column_or_hold_the_labels():
+    X = IRIS.set_axis(pd.MultiIndex.from_product([["m"], IRIS.columns]), axis=1)
+    by_name = check(X, groups=("m", "target"))
+    assert by_name == check(X.iloc[:, :4], groups=tuple(IRIS.target))
+    assert by_name.to_frame().shape == (12, 5)
+
+
 def test_groups_that_are_small_or_unlabelled():
     X = FRAME.assign(g=["x"] * 100 + ["y"] * 93 + ["few"] * 4 + ["alone", None, None])
     X.loc["r150", "a"] = 30

@@ -44,12 +44,20 @@ def test_the_critical_value_is_where_the_decision_turns(name):
     assert at_level.critical_value_ == pytest.approx(test.statistic_, rel=1e-6)
 
 
-@pytest.mark.parametrize(("df", "x"), [(1, 0.01), (1, 30), (4, 3), (50, 80), (7, 900)])
-def test_equal_weights_give_chi_square(df, x):
+@pytest.mark.parametrize("df", [1, 4, 50, 1274, 50_000])
+@pytest.mark.parametrize("tail", [1 - 1e-12, 0.999, 0.6, 0.45, 0.3, 0.05, 1e-8, 1e-200])
+def test_equal_weights_give_chi_square(df, tail):
     law = WeightedChiSquare(np.array([2.0]), np.array([float(df)]))
-    assert law.log_sf(np.array(2 * x)) == pytest.approx(
-        stats.chi2.logsf(x, df), rel=1e-6
-    )
+    found = np.exp(law.log_sf(np.array(2 * stats.chi2.isf(tail, df))))
+    assert found == pytest.approx(tail, rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize("weight", [1e-4, 0.07, 0.9])
+def test_many_small_terms_and_one_large(weight):
+    law = WeightedChiSquare(np.array([weight, 1.0]), np.array([1274.0, 1.0]))
+    draws = np.random.default_rng(0).chisquare([1274, 1], (100_000, 2)) @ [weight, 1]
+    for tail in (0.99, 0.7, 0.4, 0.05, 0.001):
+        assert_rate(np.mean(draws > law.isf(tail)), tail, len(draws))
 
 
 @pytest.mark.parametrize("x", [0.5, 6, 40])

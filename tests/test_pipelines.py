@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from sklearn.base import clone
 from sklearn.datasets import load_iris
@@ -93,6 +94,14 @@ def test_frames_pass_through_with_their_types_and_labels(step):
     passed = clone(step).set_output(transform="polars").fit_transform(table, y)
     assert passed.equals(table)
     assert passed.schema == table.schema
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_columns_must_be_those_of_fit(frame):
+    test = quick("energy").fit(frame({"a": Z[:, 0], "b": Z[:, 1]}))
+    assert list(test.feature_names_in_) == ["a", "b"]
+    with pytest.raises(ValueError, match="feature names should match"):
+        test.score(frame({"b": Z[:, 1], "a": Z[:, 0]}))
 
 
 def test_omitted_rows_still_pass_through():

@@ -8,7 +8,7 @@ from scipy import stats
 
 from mvntest import MardiaKurtosisTest, MardiaSkewnessTest, make_test
 
-from .support import DATA, load, quick
+from .support import DATA, SHAPIRO_SLACK, load, quick
 
 with (DATA / "values.csv").open() as file:
     REFERENCE = list(csv.DictReader(file))
@@ -126,4 +126,4 @@ def test_mardia_measures_as_in_stata_and_with_the_divisor_of_psych():
 def test_one_column_gives_the_univariate_test(name, scipy_test, n):
     x = np.random.default_rng(n).gamma(60, size=n)
     test = make_test(name, calibrator="asymptotic").fit(x[:, None])
-    assert test.pvalue_ == pytest.approx(scipy_test(x).pvalue, rel=1e-4)
+    assert test.pvalue_ == pytest.approx(scipy_test(x).pvalue, rel=1e-4 * SHAPIRO_SLACK)

@@ -58,7 +58,7 @@ def test_reports_survive_json_and_pickle_and_can_be_drawn(kind):
 
 
 def test_labels_that_json_cannot_hold_become_text():
-    X = pd.DataFrame(Z, index=pd.date_range("2020-01-01", periods=200))
+    X = pd.DataFrame(Z.copy(), index=pd.date_range("2020-01-01", periods=200))
     X.columns = pd.MultiIndex.from_product([["m"], [1, 2, 3]])
     X.iloc[1] = 20
     report = check(X)

@@ -1,6 +1,5 @@
 """Memory, long tables and refusals."""
 
-
 import numpy as np
 import pytest
 from sklearn import config_context

@@ -5,13 +5,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .stack import TILE, SampleStack, row_sums, slices
+from .stack import TILE, SampleStack, slices
 from .types import Array
 
 # Two (samples, k, n) arrays, standing for the n x n matrix of their inner products.
 Form: TypeAlias = tuple[Array, Array]
-
-_SIDE = 128
 
 
 def pair_form(
@@ -53,31 +51,36 @@ def pair_sum(
 ) -> Array:
     """Sum a symmetric ``kernel`` of the ``forms`` over all ordered pairs of rows.
 
-    The kernel gets one tile of each form and may overwrite them. Only tiles on or
-    above the diagonal are computed.
+    The kernel gets one tile of each form and may overwrite them. Each strip of rows
+    is computed from the diagonal on, and what lies beyond its square counts twice.
     """
     size, _, n = forms[0][0].shape
-    parts = list(slices(n, _SIDE))
-    side = -(-n // len(parts))
     lefts = [np.ascontiguousarray(left.swapaxes(1, 2)) for left, _ in forms]
-    total = np.zeros(size)
-    for samples in slices(size, TILE // side**2):
-        for i, columns in enumerate(parts):
-            rights = [
-                np.ascontiguousarray(right[samples, :, columns]) for _, right in forms
-            ]
-            for rows in parts[: i + 1]:
+    rights = [right for _, right in forms]
+    total, copies = np.zeros(size), np.full(n, 2.0)
+    for rows in slices(n, _strip_height(n)):
+        copies[rows], height = 1, rows.stop - rows.start
+        for part in slices(n - rows.start, TILE // height):
+            columns = slice(rows.start + part.start, rows.start + part.stop)
+            width = part.stop - part.start
+            for samples in slices(size, TILE // (height * width)):
                 tiles = [
-                    a[samples, rows] @ b for a, b in zip(lefts, rights, strict=True)
+                    left[samples, rows] @ right[samples, :, columns]
+                    for left, right in zip(lefts, rights, strict=True)
                 ]
                 values = kernel(*tiles)
-                if rows is columns and not diagonal:
-                    np.einsum("bii->bi", values)[...] = 0
-                tile_sum = row_sums(values.reshape(len(values), -1))
-                total[samples] += tile_sum if rows is columns else 2 * tile_sum
+                if not diagonal and not part.start:
+                    values.reshape(len(values), -1)[:, :: width + 1] = 0
+                sums = values.reshape(-1, width) @ copies[columns]
+                total[samples] += sums.reshape(-1, height).sum(axis=1)
     return total
+
+
+def _strip_height(n: int) -> int:
+    """Low strips waste less on the diagonal; high ones multiply faster."""
+    return n if n <= 50 else 32 if n <= 1000 else 64
 
 
 def pair_cost(n: int, p: int, per_pair: float) -> float:
     """Rough nanoseconds for one sample's pair sum."""
-    return n * (n + min(n, _SIDE)) / 2 * (per_pair + p / 20) + 3 * n * p
+    return n * (n + min(n, 128)) / 2 * (per_pair + p / 20) + 3 * n * p

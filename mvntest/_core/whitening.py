@@ -125,17 +125,20 @@ def _independent_columns(
     root: Array, noise: Array, rows: Rows
 ) -> tuple[Array, list[str]]:
     """Keep each column that the earlier ones do not explain to within rounding."""
-    kept = [0]
-    reasons = []
-    basis, upper = np.linalg.qr(root[:, :1])
+    kept, reasons = [0], []
+    basis, upper = np.zeros(root.shape, order="F"), np.eye(root.shape[1], order="F")
+    basis[:, 0] = root[:, 0]  # the columns have length one
     for j in range(1, root.shape[1]):
-        inside = basis.T @ root[:, j]
-        weights = abs(solve_triangular(upper, inside))
+        rank = len(kept)
+        span, inside = basis[:, :rank], basis[:, :rank].T @ root[:, j]
+        rest = root[:, j] - span @ inside
+        rest -= span @ (span.T @ rest)  # a second pass removes the first one's rounding
+        weights = abs(solve_triangular(upper[:rank, :rank], inside, check_finite=False))
         rounding = _ROUNDING_MARGIN * (noise[j] + weights @ noise[kept])
-        outside = np.linalg.norm(root[:, j] - basis @ inside)
+        outside = np.linalg.norm(rest)
         if outside > min(rounding, _LARGEST_TOLERANCE):
             kept.append(j)
-            basis, upper = np.linalg.qr(root[:, kept])
+            basis[:, rank], upper[: rank + 1, rank] = rest / outside, [*inside, outside]
         else:
             needed = weights >= min(max(100 * outside, 1e-9), weights.max())
             sources = name_columns(rows.labels[k] for k in np.compress(needed, kept))

@@ -125,7 +125,11 @@ class WeightedChiSquare(LimitLaw):
             gap = math.exp(log_gap)
             return self.df @ (weights / base(gap)) - x - 1 / (0.5 - gap)
 
-        gap = math.exp(brentq(slope, -300, math.log(0.5 - 1e-12)))
+        # Below the mean the ray must start left of the pole at zero, and then gives
+        # the tail less one; from the right it would climb before it fell.
+        is_upper = x >= self.df @ weights
+        bracket = (1e-130, 0.5 - 1e-12) if is_upper else (0.5 + 1e-12, 1e60)
+        gap = math.exp(brentq(slope, *np.log(bracket)))
         start, rates = 0.5 - gap, 2 * weights / base(gap)
         width = (self.df @ rates**2 / 2 + start**-2) ** -0.5
         nodes, spacing = np.linspace(-4, 3, 281, retstep=True)
@@ -133,7 +137,8 @@ class WeightedChiSquare(LimitLaw):
         exponent = -np.log(1 - offsets[:, None] * rates) @ self.df / 2 - offsets * x
         terms = np.exp(exponent) * offsets / (start + offsets) * np.cosh(nodes)
         integral = terms.sum().imag * spacing / 2
-        return math.log(integral) - self.df @ np.log(base(gap)) / 2 - start * x
+        log_size = math.log(abs(integral)) - self.df @ np.log(base(gap)) / 2 - start * x
+        return log_size if is_upper else math.log1p(-math.exp(log_size))
 
     def isf(self, probability: float) -> float:
         target = math.log(probability)

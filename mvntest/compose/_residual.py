@@ -7,13 +7,13 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 from sklearn.utils import Tags
-from sklearn.utils.validation import validate_data
 
 from .._core.checks import UntestableError
 from .._core.columns import complete_values
 from .._core.frames import LinearDesign
 from .._core.rows import Rows
 from .._core.types import Array
+from .._feature_names import match_columns
 from .._table import as_array, as_columns, library_of, read_table
 from ._wrapper import WrapperTest
 
@@ -89,7 +89,8 @@ class ResidualTest(WrapperTest):
             return super()._read(X, reset)
         # The regressor may be a pipeline that encodes text, so it judges X itself.
         X = X if library_of(X) else as_array(X)
-        return validate_data(self, X, reset=reset, skip_check_array=True)
+        match_columns(self, X, reset)
+        return X
 
     def _run(self, data: Any, y: Any) -> None:
         y = None if y is None else as_columns(y)
@@ -111,6 +112,8 @@ class ResidualTest(WrapperTest):
             self.regressor_ = regressor.fit(
                 data, outputs[:, 0] if y.shape[1] == 1 else outputs
             )
+            if self._is_least_squares() and hasattr(self, "feature_names_in_"):
+                self.regressor_.feature_names_in_ = self.feature_names_in_
         self.exact_ = self._is_least_squares()
         design = LinearDesign.of(data) if self.exact_ else None
         if design is None:

@@ -1,6 +1,6 @@
 """Taking what can be tested from a table, with a note on all that is left out."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,7 +33,9 @@ def read_any(X: Any) -> Table:
 
 def split_off_labels(X: Any, table: Table, groups: Any) -> tuple[Table, Array]:
     """The labels that ``groups`` holds or names, and the table without that column."""
-    if isinstance(groups, tuple) or not isinstance(groups, Hashable):
+    known = [*table.rows.labels, *(label for label, _ in table.unusable)]
+    is_name = isinstance(groups, str) or (isinstance(groups, tuple) and groups in known)
+    if isinstance(groups, Sized) and not is_name:
         labels = as_labels(groups)
         if len(labels) != len(table.rows.values):
             raise ValueError(
@@ -41,7 +43,6 @@ def split_off_labels(X: Any, table: Table, groups: Any) -> tuple[Table, Array]:
                 f"rows; got {len(labels)}."
             )
         return table, labels
-    known = [*table.rows.labels, *(label for label, _ in table.unusable)]
     if known.count(groups) != 1:
         raise ValueError(
             f"groups must be labels, or name one of {name_columns(known)}; "

@@ -8,13 +8,12 @@ from scipy.interpolate import CubicSpline
 from scipy.special import hyp1f1
 
 from .._core.moments import mean_length
-from .._core.pairs import pair_cost, pair_form, pair_sum
-from .._core.stack import TILE, SampleStack, row_sums
+from .._core.pairs import Form, pair_cost, pair_form, pair_sum
+from .._core.stack import SampleStack, row_sums
 from .._core.types import Array
 from ..base import NormalityTest
 
 _KNOTS = 2048
-_ZEROS = np.zeros(TILE)
 
 
 @lru_cache(maxsize=32)
@@ -40,10 +39,15 @@ def distance_to_normal(radii: Array, p: int) -> Array:
     return ratio * np.sqrt(radii + p)
 
 
-def _root(squares: Array) -> Array:
-    # NumPy vectorises a maximum of two arrays, but not one against a scalar.
-    zeros = _ZEROS[: squares.size].reshape(squares.shape)
-    return np.sqrt(np.maximum(squares, zeros, out=squares), out=squares)
+def _distance_sum(form: Form) -> Array:
+    def root(squares: Array) -> Array:
+        return np.sqrt(squares, out=squares)
+
+    with np.errstate(invalid="ignore"):
+        total = pair_sum(root, [form], diagonal=False)
+    if np.isnan(total).any():  # only equal rows need the slower, clipped pass
+        total = pair_sum(lambda squares: root(squares.clip(0)), [form], diagonal=False)
+    return total
 
 
 class EnergyTest(NormalityTest):
@@ -73,9 +77,7 @@ class EnergyTest(NormalityTest):
         form = pair_form(stack, -2 * shrink, shrink * (1 - 2e-15))
         to_normal = row_sums(distance_to_normal(shrink * stack.radii(), p))
         return (
-            2 * to_normal
-            - n * math.sqrt(2) * mean_length(p)
-            - pair_sum(_root, [form]) / n
+            2 * to_normal - n * math.sqrt(2) * mean_length(p) - _distance_sum(form) / n
         )
 
     def _cost(self, n: int, p: int) -> float:

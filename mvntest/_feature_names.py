@@ -1,0 +1,34 @@
+"""Keeping an estimator to the columns that it was fitted on."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import validate_data
+
+from ._core.checks import name_columns
+from ._table import column_names, library_of
+
+
+def remember_columns(estimator: Any, labels: Sequence[Any]) -> None:
+    """Set ``n_features_in_``, and ``feature_names_in_`` if the labels are text."""
+    estimator.n_features_in_ = len(labels)
+    if all(isinstance(label, str) for label in labels):
+        estimator.feature_names_in_ = np.array(labels, dtype=object)
+
+
+def match_columns(estimator: Any, X: Any, reset: bool) -> None:
+    """Remember the columns of ``X``, or require those that were remembered."""
+    # Whether scikit-learn sees the names in other frames depends on both versions.
+    if library_of(X) in ("", "pandas"):
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+        return
+    names = column_names(X)
+    if reset:
+        remember_columns(estimator, names)
+    fitted = list(getattr(estimator, "feature_names_in_", names))
+    if names != fitted or len(names) != estimator.n_features_in_:
+        raise ValueError(
+            f"The feature names should match the {estimator.n_features_in_} that were "
+            f"passed during fit, in order; got {name_columns(names)}."
+        )

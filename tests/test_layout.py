@@ -1,0 +1,85 @@
+"""Imports go one way, and nothing is public by accident."""
+
+import ast
+import importlib
+import pkgutil
+import subprocess
+import sys
+from importlib.util import resolve_name
+
+import pytest
+
+import mvntest
+
+from .support import ROOT
+
+LAYERS = [
+    "_core",
+    "exceptions",
+    "_table",
+    "_feature_names",
+    "_labels",
+    "calibration",
+    "directions",
+    "base",
+    "methods",
+    "compose",
+    "catalogue",
+    "diagnostics",
+    "simulation",
+    "datasets",
+]
+# These hold only private modules; their public classes are exported at the top.
+INTERNAL = {"methods", "compose"}
+PUBLIC = ["mvntest"] + [
+    f"mvntest.{module.name}"
+    for module in pkgutil.iter_modules(mvntest.__path__)
+    if not module.name.startswith("_") and module.name not in INTERNAL
+]
+
+
+def imports(path):
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield resolve_name("." * node.level + (node.module or ""), package).split(
+                "."
+            )
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+def test_imports_go_one_way_and_only_to_public_scikit_learn():
+    for path in set(ROOT.glob("mvntest/**/*.py")) - {ROOT / "mvntest" / "__init__.py"}:
+        layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
+        for top, *rest in imports(path):
+            if top == "mvntest":
+                assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
+            if top == "sklearn":
+                assert layer != "_core", path
+                assert not any(part.startswith("_") for part in rest), path
+
+
+def test_optional_packages_are_not_needed():
+    script = """
+import sys
+
+class Absent:
+    def find_spec(self, name, *_):
+        if name in ("matplotlib", "pandas", "polars", "pyarrow", "dask"):
+            raise ModuleNotFoundError(name)
+
+sys.meta_path.insert(0, Absent())
+import mvntest
+print(mvntest.check(mvntest.datasets.load_cork().data))
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT
+    )
+    assert "Tested 28 rows" in run.stdout, run.stderr
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_names_are_documented(name):
+    module = importlib.import_module(name)
+    assert all(getattr(module, member).__doc__ for member in module.__all__)

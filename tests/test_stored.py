@@ -1,0 +1,94 @@
+"""What users saved with a release still opens. Run as a module to save a new set."""
+
+import json
+import pickle
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.pipeline import make_pipeline
+
+import mvntest
+from mvntest import directions
+from mvntest.calibration import clear_cache
+from mvntest.calibration._sampler import NullSampler
+
+from .support import DATA, load, quick
+
+X, Y = load("iris_setosa"), np.arange(50) % 2
+FORMATS = sorted((DATA / "stored").glob("*"))
+each_format = pytest.mark.parametrize("folder", FORMATS, ids=lambda path: path.name)
+
+
+def cached_fit(folder):
+    clear_cache()
+    return mvntest.EnergyTest(calibrator=mvntest.MonteCarloCalibrator(99, folder)).fit(
+        X
+    )
+
+
+def save(folder):
+    """One estimator of every class, with every kind of strategy and calibrator."""
+    tests = {type(test): test for test in map(quick, mvntest.list_tests())}
+    strategies = [getattr(directions, name) for name in directions.__all__]
+    strategies.remove(directions.DirectionStrategy)
+    estimators = [
+        *tests.values(),
+        *(quick("dx_m", directions=strategy()) for strategy in strategies),
+        mvntest.HenzeZirklerTest(calibrator=mvntest.AsymptoticCalibrator()),
+        mvntest.EnergyTest(calibrator=mvntest.AutoCalibrator(39)),
+        mvntest.OmnibusTest.from_grid(quick("bhep"), {"beta": [0.5, 1]}),
+        mvntest.GroupwiseTest(quick("energy", 99)),
+        mvntest.GroupwiseTest(quick("energy"), pooled=True),
+        make_pipeline(quick("energy"), mvntest.ResidualTest(quick("energy"))),
+    ]
+    report = mvntest.check(np.exp(X[:, :2]), groups=Y)
+    objects = {
+        "fitted": [(fitted.fit(X, Y), fitted.score(X, Y)) for fitted in estimators],
+        "report": report,
+        "held_out": mvntest.cross_validate_direction(X),
+    }
+    folder.mkdir(parents=True)
+    (folder / "objects.pickle").write_bytes(pickle.dumps(objects, protocol=4))
+    (folder / "report.json").write_text(json.dumps(report.to_dict()))
+    cached_fit(folder / "cache")
+
+
+def opened(folder):
+    return pickle.loads((folder / "objects.pickle").read_bytes())
+
+
+@each_format
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_pickled_estimators(folder):
+    stored = opened(folder)
+    for fitted, score in stored["fitted"]:
+        assert fitted.score(X, Y) == pytest.approx(score), fitted
+        np.testing.assert_array_equal(fitted.transform(X), X)
+        assert fitted.fit(X, Y).score(X, Y) == pytest.approx(score), fitted
+    assert stored["held_out"].directions.shape == (5, 4)
+
+
+@each_format
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_saved_reports(folder):
+    saved = json.loads((folder / "report.json").read_text())
+    report = mvntest.Report.from_dict(saved)
+    assert report == opened(folder)["report"]
+    assert report.pvalue == saved["pvalue"]
+    assert "Tested 50 rows" in str(report)
+    assert len(report.plot().axes) == 5
+
+
+@each_format
+def test_null_caches(folder, tmp_path, monkeypatch):
+    expected = cached_fit(None).pvalue_
+    shutil.copytree(folder / "cache", tmp_path / "cache")
+    monkeypatch.setattr(NullSampler, "draw", lambda *_: pytest.fail("simulated again"))
+    assert cached_fit(tmp_path / "cache").pvalue_ == expected
+
+
+if __name__ == "__main__":
+    save(Path(sys.argv[1]))
