@@ -67,7 +67,7 @@ def tests_for(p):
                 for how in ("sum", "mean", "max"):
                     test = mvntest.ProjectionTest(index, axes, how)
                     tests[f"{index} {axes} {how}"] = test
-    if p >= 50:
+    if p >= 20:
         tests["omnibus of many columns"] = mvntest.OmnibusTest()
         tests["omnibus of many columns"]._prepare(10**6, OMNIBUS_ONLY_COLUMNS)
     return tests

@@ -19,6 +19,10 @@ def remember_columns(estimator: Any, labels: Sequence[Any]) -> None:
 
 def match_columns(estimator: Any, X: Any, reset: bool) -> None:
     """Remember the columns of ``X``, or require those that were remembered."""
+    if reset and type(X) is np.ndarray and X.ndim == 2:
+        # scikit-learn's search for names would be a fifth of a small fit.
+        remember_columns(estimator, range(X.shape[1]))
+        return
     # Whether scikit-learn sees the names in other frames depends on both versions.
     if library_of(X) in ("", "pandas"):
         validate_data(estimator, X, reset=reset, skip_check_array=True)

@@ -1,6 +1,7 @@
 """What every test in the catalogue promises."""
 
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -166,6 +167,17 @@ def test_extreme_scales_offsets_and_types(name):
     )
     assert result(integers) == result(integers.astype(float))
     assert result(single) == result(single.astype(float))
+
+
+@each_name
+def test_hundreds_of_columns_give_a_result_or_a_refusal(name):
+    X = np.random.default_rng(0).standard_normal((330, 300))
+    try:
+        test = quick(name, 3, alpha=0.5, max_seconds=1).fit(X)
+    except ValueError as error:
+        assert re.search("Too few rows|max_seconds|max_samples|MiB", str(error))
+    else:
+        assert np.isfinite(test.statistic_)
 
 
 @each_name

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, special, stats
 
-from mvntest import ThulinTest
+from mvntest import EnergyTest, ThulinTest
 from mvntest._core.covariance import unit_rows
+from mvntest._core.whitening import stack_of
 from mvntest.methods._bhep_linear import frequencies
+from mvntest.methods._energy import distance_to_normal
 
 from . import literal
 from .support import SHAPIRO_SLACK, load, quick, skewed
@@ -158,6 +160,23 @@ def test_searches_reach_the_best_of_a_dense_grid(seed):
     )
     assert statistic("pudelko", X) == pytest.approx(-best.fun, rel=1e-3)
     assert statistic("pudelko", X) >= -best.fun - 1e-9
+
+
+@pytest.mark.parametrize("shape", [(2000, 1), (500, 5), (100, 20), (300, 60)])
+def test_energy_of_null_samples_loses_nothing_that_matters(shape):
+    stack = stack_of(np.random.default_rng(0).standard_normal((20, *shape)))
+    precise = EnergyTest()._statistic(stack)
+    stack.is_simulated = True
+    assert abs(EnergyTest()._statistic(stack) - precise).max() < 2e-3 * precise.std()
+
+
+@pytest.mark.parametrize("p", [1, 7, 500, 5000])
+def test_the_mean_distance_to_a_normal_point(p):
+    radii = np.array([0.3, p, 3.0 * p, 40.0 * p])
+    counts = np.arange(200_000)  # noncentral chi-square is a Poisson mixture
+    means = np.sqrt(2) * special.poch(p / 2 + counts, 0.5)
+    expected = stats.poisson.pmf(counts, radii[:, None] / 2) @ means
+    assert distance_to_normal(radii, p) == pytest.approx(expected, rel=1e-9)
 
 
 def test_thulin_exposes_its_correlations():

@@ -52,7 +52,7 @@ def test_a_member_that_cannot_run_is_skipped():
 
 
 @pytest.mark.parametrize(
-    "shape", [(4, 1), (60, 1), (300, 1), (300, 2), (300, 4), (260, 60)]
+    "shape", [(4, 1), (60, 1), (300, 1), (300, 2), (300, 4), (260, 60), (1100, 21)]
 )
 def test_the_default_ignores_units_and_order_at_any_shape(shape):
     X, rng = skewed(*shape), np.random.default_rng(1)
@@ -61,7 +61,7 @@ def test_the_default_ignores_units_and_order_at_any_shape(shape):
     assert other.statistics_ == pytest.approx(test.statistics_, rel=1e-6)
     assert other.pvalue_ == test.pvalue_
     assert ("henze_zirkler" in test.skipped_) == (shape[0] > 200)
-    assert ("skewness" in test.skipped_) == (shape[1] > 50)
+    assert ("skewness" in test.skipped_) == (shape[1] > 20)
 
 
 @pytest.mark.parametrize("alpha", [0.05, 0.01])

@@ -24,9 +24,7 @@ each_format = pytest.mark.parametrize("folder", FORMATS, ids=lambda path: path.n
 
 def cached_fit(folder):
     clear_cache()
-    return mvntest.EnergyTest(calibrator=mvntest.MonteCarloCalibrator(99, folder)).fit(
-        X
-    )
+    return mvntest.BHEPTest(calibrator=mvntest.MonteCarloCalibrator(99, folder)).fit(X)
 
 
 def save(folder):

@@ -57,7 +57,7 @@ def pair_sum(
     size, _, n = forms[0][0].shape
     lefts = [np.ascontiguousarray(left.swapaxes(1, 2)) for left, _ in forms]
     rights = [right for _, right in forms]
-    total, copies = np.zeros(size), np.full(n, 2.0)
+    total, copies = np.zeros(size), np.full(n, 2, rights[0].dtype)
     for rows in slices(n, _strip_height(n)):
         copies[rows], height = 1, rows.stop - rows.start
         for part in slices(n - rows.start, TILE // height):
@@ -72,7 +72,7 @@ def pair_sum(
                 if not diagonal and not part.start:
                     values.reshape(len(values), -1)[:, :: width + 1] = 0
                 sums = values.reshape(-1, width) @ copies[columns]
-                total[samples] += sums.reshape(-1, height).sum(axis=1)
+                total[samples] += sums.reshape(-1, height).sum(1, np.float64)
     return total
 
 

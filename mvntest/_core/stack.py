@@ -81,7 +81,11 @@ class SampleStack:
         The number of samples, and the rows and dimensions of each.
     residuals : ndarray of shape (size, p, n)
         The scaled residuals. Shared between statistics: never write to it.
+    is_simulated : bool
+        Whether these are null samples, whose statistics are needed only for ranks.
     """
+
+    is_simulated = False
 
     def __init__(self, residuals: Array, covariance: Covariance) -> None:
         keep_temporaries_on_heap()

@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from .checks import UntestableError, listing, name_columns
 from .columns import Columns
 from .covariance import Covariance
-from .rows import Rows
+from .rows import Rows, is_dask_array
 from .stack import SampleStack, StreamedStack
 from .types import Array
 
@@ -54,11 +54,13 @@ class Whitening:
 
     def stack(self) -> SampleStack:
         """The table as a stack of one sample."""
+        if self.n * len(self.rows.labels) <= _STREAM_ABOVE_CELLS and not is_dask_array(
+            self.rows.values
+        ):
+            return SampleStack(self.rows.gather(self)[None], self.covariance)
         # Dask ships this function to its workers, so it must not hold the table.
         whiten = replace(self, rows=replace(self.rows, values=None))
-        if self.n * len(self.rows.labels) > _STREAM_ABOVE_CELLS:
-            return StreamedStack(self.rows, whiten, self.n, self.covariance)
-        return SampleStack(self.rows.gather(whiten)[None], self.covariance)
+        return StreamedStack(self.rows, whiten, self.n, self.covariance)
 
     @property
     def rank(self) -> int:

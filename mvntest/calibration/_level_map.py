@@ -13,7 +13,7 @@ number of columns, with:
 
 import csv
 import math
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import NamedTuple
 
@@ -51,6 +51,7 @@ def shortcuts(statistic: str, p: int) -> tuple[float, float]:
     return max(a.law_from, b.law_from), max(a.stand_in, b.stand_in)
 
 
+@lru_cache(maxsize=256)
 def known_fault(statistic: str, n: int, p: int) -> str:
     """How the limit law failed at the nearest measured shape, or an empty string."""
     entries = {q: e for q, e in _table().get(statistic, {}).items() if e.sizes}

@@ -94,7 +94,9 @@ class NullSampler:
         rng = stream(self.seed, Purpose.NULL, block)
         frames = draw_frames(rng, size, self.n, self.p, self.design)
         covariance = self.covariance or generic_covariance(self.p)
-        return self.statistic(SampleStack(frames, covariance))
+        stack = SampleStack(frames, covariance)
+        stack.is_simulated = True
+        return self.statistic(stack)
 
     def draw(self, n_resamples: int, verbose: int = 0) -> Array:
         """Simulated statistics, with samples on the last axis."""

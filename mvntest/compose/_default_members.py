@@ -13,7 +13,9 @@ from ..methods._projection import ProjectionTest
 from ..methods._radial import ManzottiQuirozTest
 
 QUADRATIC_ROWS = 200
-CUBIC_COLUMNS = 50
+# Mardia's skewness is cubic in p. On long data it also needs a shorter null sample
+# to stand in, and none was found to hold its level with many columns.
+CUBIC_COLUMNS, CUBIC_COLUMNS_IF_LONG, LONG_ROWS = 50, 20, 1000
 
 _FIRST_COMPONENT = PrincipalDirections(matrix="correlation", n_components=1)
 _ALWAYS: dict[str, NormalityTest] = {
@@ -47,7 +49,8 @@ def default_members(n: int, p: int) -> dict[str, NormalityTest | str]:
     reason = f"Replaced by linear-time members above {QUADRATIC_ROWS} rows."
     members: dict[str, NormalityTest | str] = {**_ALWAYS, **_LONG}
     members |= dict.fromkeys(_SHORT, reason)
-    if p > CUBIC_COLUMNS:
-        members["skewness"] = f"Too costly above {CUBIC_COLUMNS} columns."
+    most = CUBIC_COLUMNS_IF_LONG if n > LONG_ROWS else CUBIC_COLUMNS
+    if p > most:
+        members["skewness"] = f"Too costly above {most} columns with this many rows."
         members["vector_skewness"] = MoriRohatgiSzekelyTest()
     return members

@@ -5,10 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import hyp1f1
 
 from .._core.moments import mean_length
-from .._core.pairs import Form, pair_cost, pair_form, pair_sum
+from .._core.pairs import distance_form, pair_cost, pair_form, pair_sum
 from .._core.stack import SampleStack, row_sums
 from .._core.types import Array
 from ..base import NormalityTest
@@ -16,16 +15,29 @@ from ..base import NormalityTest
 _KNOTS = 2048
 
 
+def _distance_ratios(radii: Array, p: int) -> Array:
+    """(mean distance) / sqrt(q + p). SciPy's 1F1 fails with hundreds of columns.
+
+    For a squared distance D, the mean of sqrt(D) is the integral of
+    (1 - E exp(-t D)) t^(-3/2) / (2 sqrt(pi)), and that expectation is elementary.
+    """
+    nodes, spacing = np.linspace(-4.3, 4.3, 161, retstep=True)
+    scaled = np.exp(2 * np.sinh(nodes))
+    t = scaled / (radii[:, None] + p)
+    gaps = -np.expm1(-p / 2 * np.log1p(2 * t) - radii[:, None] * t / (1 + 2 * t))
+    return gaps @ (np.cosh(nodes) / np.sqrt(scaled)) * spacing / math.sqrt(math.pi)
+
+
 @lru_cache(maxsize=32)
 def _distance_spline(p: int) -> Array:
     """Cubic pieces of (mean distance) / sqrt(q + p), in the variable q / (q + p + 4).
 
-    Both are bounded, and the error is near 1e-13. Calling 1F1 for every row would
+    Both are bounded, and the error is near 1e-13. Integrating for every row would
     cost more than the pair sum.
     """
     knots = np.linspace(0, 1, _KNOTS + 1)
     radii = (p + 4) * knots[:-1] / (1 - knots[:-1])
-    ratios = mean_length(p) * hyp1f1(-0.5, p / 2, -radii / 2) / np.sqrt(radii + p)
+    ratios = _distance_ratios(radii, p)
     return CubicSpline(knots * _KNOTS, np.append(ratios, 1)).c
 
 
@@ -39,15 +51,20 @@ def distance_to_normal(radii: Array, p: int) -> Array:
     return ratio * np.sqrt(radii + p)
 
 
-def _distance_sum(form: Form) -> Array:
-    def root(squares: Array) -> Array:
-        return np.sqrt(squares, out=squares)
-
-    with np.errstate(invalid="ignore"):
-        total = pair_sum(root, [form], diagonal=False)
-    if np.isnan(total).any():  # only equal rows need the slower, clipped pass
-        total = pair_sum(lambda squares: root(squares.clip(0)), [form], diagonal=False)
-    return total
+def _distance_sum(stack: SampleStack) -> Array:
+    if stack.is_simulated and stack.n >= 100 and stack.p <= 20:
+        # The square roots are most of the work, and single precision is thrice as
+        # fast. At these shapes its error is under 0.002 of the null's spread.
+        left, right = (side.astype(np.float32) for side in distance_form(stack, 1))
+        return pair_sum(
+            lambda squares: np.sqrt(np.abs(squares, out=squares), out=squares),
+            [(left, right)],
+            diagonal=False,
+        )
+    # A bias just above rounding makes equal rows' squared distance negative, and so
+    # zero; the root would magnify its error to 1e-8.
+    form = pair_form(stack, -2, 1 - 2e-15)
+    return pair_sum(lambda squares: np.sqrt(squares.clip(0)), [form], diagonal=False)
 
 
 class EnergyTest(NormalityTest):
@@ -72,13 +89,12 @@ class EnergyTest(NormalityTest):
     def _statistic(self, stack: SampleStack) -> Array:
         n, p = stack.n, stack.p
         shrink = 1 - 1 / n
-        # A bias just above rounding makes equal rows' squared distance negative, and
-        # so zero; the root would magnify its error to 1e-8.
-        form = pair_form(stack, -2 * shrink, shrink * (1 - 2e-15))
         to_normal = row_sums(distance_to_normal(shrink * stack.radii(), p))
         return (
-            2 * to_normal - n * math.sqrt(2) * mean_length(p) - _distance_sum(form) / n
+            2 * to_normal
+            - n * math.sqrt(2) * mean_length(p)
+            - math.sqrt(shrink) * _distance_sum(stack) / n
         )
 
     def _cost(self, n: int, p: int) -> float:
-        return pair_cost(n, p, 1.9) + 12 * n
+        return pair_cost(n, p, 1.0) + 12 * n

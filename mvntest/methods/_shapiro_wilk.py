@@ -1,7 +1,7 @@
 """Tests built on the Shapiro-Wilk W that are more than a plain projection test."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -145,9 +145,8 @@ class VillasenorTest(NormalityTest):
         return scoring_cost(n, p, p, _SHAPIRO)
 
 
-@lru_cache(maxsize=64)
-def _kurtosis_limits(n: int, p: int) -> tuple[float, float]:
-    """The 1% and 99% null quantiles of b2, from a simulation with its own seed."""
+def _kurtosis_run(n: int, p: int) -> tuple[NullSampler, int]:
+    """A simulation of b2 with its own seed, and its number of resamples."""
     sampler = NullSampler(
         statistic=mardia_kurtosis,
         signature=Signature("b2"),
@@ -158,7 +157,14 @@ def _kurtosis_limits(n: int, p: int) -> tuple[float, float]:
         seed=2**64,
         n_jobs=1,
     )
-    values = sampler.draw(9999 if n * p <= 2000 else 1999, verbose=-1)
+    return sampler, 9999 if n * p <= 2000 else 1999
+
+
+@lru_cache(maxsize=64)
+def _kurtosis_limits(n: int, p: int) -> tuple[float, float]:
+    """The 1% and 99% null quantiles of b2."""
+    sampler, count = _kurtosis_run(n, p)
+    values = sampler.draw(count, verbose=-1)
     low, high = np.quantile(values, [0.01, 0.99])
     return float(low), float(high)
 
@@ -182,6 +188,11 @@ class ZhouShaoTest(NormalityTest):
     >>> round(ZhouShaoTest().fit(load_iris().data[:50]).statistic_, 4)
     0.0564
     """
+
+    def _prepare(self, n: int, p: int, spent_rows: int = 0) -> None:
+        super()._prepare(n, p, spent_rows)
+        sampler, count = _kurtosis_run(n, p)
+        replace(sampler, max_seconds=self.max_seconds).require_time(count)
 
     def _statistic(self, stack: SampleStack) -> Array:
         deficits = score_directions(stack, residual_directions(stack), _SHAPIRO)
