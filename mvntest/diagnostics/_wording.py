@@ -49,7 +49,7 @@ def _opening(report: "Report") -> Section:
         else "A slight one may go unseen."
     )
     tested = f"Tested {rows} and {columns} at alpha = {report.alpha:g}."
-    return Section("", [f"{verdict(report)}.", f"{sequel} {tested}"])
+    return Section("", [f"{verdict(report)}.", sequel, tested])
 
 
 def _groups(report: "Report") -> Section:
