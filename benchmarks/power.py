@@ -80,7 +80,14 @@ def draw(frames):
         x = np.arange(len(means))
         ax.plot(x, means.drop(columns=list(named)), "_", color="0.7", ms=14)
         for name, colour in named.items():
-            ax.plot(x, means[name], "o", color=colour, label=name, mfc="none" if name == "royston" else colour)
+            ax.plot(
+                x,
+                means[name],
+                "o",
+                color=colour,
+                label=name,
+                mfc="none" if name == "royston" else colour,
+            )
         ax.set_xticks(x, [f"{p}, {n}" for p, n in means.index])
         ax.set(title=title, xlabel="p, n", ylim=(0, 1))
     axes[0].set_ylabel("Mean power at level 0.05")

@@ -90,7 +90,8 @@ def comparisons(threads):
         pingouin_time(long, 5),
     )
     numbers = -np.random.default_rng(0).random(5000**2 // 2)
-    floor = best_time(lambda: np.exp(numbers, out=np.empty_like(numbers)))
+    results = numbers.copy()  # so that page faults are not timed
+    floor = best_time(lambda: np.exp(numbers, out=results))
     yield "The same", ours, "np.exp of n^2/2 numbers", floor
     ours = fit_time("henze_zirkler", small, 2000, **law)
     yield "The same, 50 x 4, whole fit", ours, "pingouin", pingouin_time(small, 2000)
