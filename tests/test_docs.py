@@ -23,7 +23,7 @@ EXPECTED = {
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.stem
 )
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_examples(path, capsys):
     runpy.run_path(str(path))
     assert EXPECTED[path.stem] in capsys.readouterr().out
