@@ -53,7 +53,6 @@ class NullProblem:
         Both are on a working scale on which large values are extreme.
         """
         check_integer("n_resamples", n_resamples, 1)
-        self._sampler.require_time(n_resamples)
         null = self._sampler.null(n_resamples)
         if isinstance(null, CombinedNull):
             observed = combine(null.member_pvalues(self._observed))

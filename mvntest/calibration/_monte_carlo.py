@@ -64,13 +64,16 @@ class MonteCarloCalibrator(NullCalibrator):
     memory: Any = None
     verbose: int = 0
 
-    def _require_feasible(self, problem: NullProblem) -> None:
+    def _check_params(self) -> None:
         check_integer("n_resamples", self.n_resamples, 1)
         check_verbose(self.verbose)
+
+    def _require_feasible(self, problem: NullProblem) -> None:
+        self._check_params()
         problem._sampler.require_time(self.n_resamples)
 
     def _null(self, problem: NullProblem) -> SimulatedNull | CombinedNull:
-        self._require_feasible(problem)
+        self._check_params()
         folder = cache_folder(self.memory)
         return problem._sampler.null(int(self.n_resamples), folder, self.verbose)
 

@@ -143,6 +143,7 @@ class NullSampler:
         self, n_resamples: int, folder: Path | None = None, verbose: int = 0
     ) -> SimulatedNull | CombinedNull:
         """The simulated null law, from a cache if it is there."""
+        self.require_time(n_resamples)
 
         def simulate() -> SimulatedNull | CombinedNull:
             # A user's code can change under the same name, so it stays off the disk.

@@ -151,8 +151,9 @@ class Sample:
 def _excerpt(columns: Columns, seed: int) -> tuple[Array, Array]:
     rows, p = columns.rows, len(columns.mean)
     wanted = max(min(_EXCERPT_ROWS, _EXCERPT_CELLS // p), 4 * p)
-    chosen = np.arange(len(rows.values)) if columns.n <= wanted else None
-    if chosen is None:
+    if columns.n <= wanted:
+        chosen = np.arange(len(rows.values))
+    else:
         count = wanted * len(rows.values) // columns.n
         rng = stream(seed, Purpose.SUBSAMPLE)
         chosen = np.sort(rng.choice(len(rows.values), count, replace=False))

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
@@ -59,7 +59,7 @@ def _fit(rows: Rows, values: Array) -> Whitening:
     plain = Rows(values.T, rows.labels, rows.precision)
     whitening = whiten(scan_columns(plain, omit_missing=False))
     whitening.require_full_rank()
-    return replace(whitening, rows=rows)
+    return whitening
 
 
 def _squared_distances(bulk: Whitening, block: Array) -> Array:

@@ -61,7 +61,6 @@ def critical_values(
             "covariance. Fit it and read critical_value_."
         )
     problem = null_problem(test, int(n_samples), int(n_features))
-    problem._sampler.require_time(n_resamples)
     null = problem._sampler.null(n_resamples)
     null = null.combined() if isinstance(null, CombinedNull) else null
     if levels.min() < null.floor:
