@@ -16,7 +16,12 @@ from .compose._omnibus import OmnibusTest
 from .compose._residual import ResidualTest
 from .compose._scoring import normality_score
 from .diagnostics import Report, check
-from .exceptions import CalibrationWarning, NonNormalityError, NonNormalityWarning
+from .exceptions import (
+    CalibrationWarning,
+    NonNormalityError,
+    NonNormalityWarning,
+    UntestableError,
+)
 from .methods._bhep import BHEPTest, HenzeZirklerTest
 from .methods._bhep_linear import BHEPLinearTest
 from .methods._coordinates import BeraJohnTest, SmallTest, SrivastavaTest
@@ -79,6 +84,7 @@ __all__ = [
     "SmallTest",
     "SrivastavaTest",
     "ThulinTest",
+    "UntestableError",
     "VillasenorTest",
     "ZhouShaoTest",
     "calibration",

@@ -16,16 +16,15 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, 
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._core.checks import UntestableError, check_between, check_option
-from ._core.columns import Columns, scan_columns
+from ._checks import check_between, check_option, resolve_seed
 from ._core.frames import Design
-from ._core.rows import Rows
-from ._core.seeding import resolve_seed
 from ._core.stack import SampleStack
 from ._core.types import Array, RandomStateLike
-from ._core.whitening import Whitening, whiten
-from ._feature_names import match_columns, remember_columns
-from ._table import as_array, library_of, read_table
+from ._input.columns import Columns, scan_columns
+from ._input.names import match_columns, remember_columns
+from ._input.rows import Rows
+from ._input.table import as_array, library_of, read_table
+from ._input.whitening import Whitening, whiten
 from .calibration import (
     AsymptoticCalibrator,
     AutoCalibrator,
@@ -36,7 +35,7 @@ from .calibration import (
 from .calibration._laws import LimitLaw
 from .calibration._sampler import NullSampler, require_time
 from .calibration._signature import Signature, signature_with
-from .exceptions import NonNormalityError, NonNormalityWarning
+from .exceptions import NonNormalityError, NonNormalityWarning, UntestableError
 
 __all__ = ["NormalityTest", "SampleStack"]
 

@@ -12,7 +12,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import mvntest
 from benchmarks.level import VariedNormal
-from mvntest._core.whitening import stack_of
+from mvntest._input.whitening import stack_of
 from mvntest.simulation import power_study
 
 from .support import DECLARED, Z, assert_rate, quick, skewed

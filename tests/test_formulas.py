@@ -6,7 +6,7 @@ from scipy import optimize, special, stats
 
 from mvntest import EnergyTest, ThulinTest
 from mvntest._core.covariance import unit_rows
-from mvntest._core.whitening import stack_of
+from mvntest._input.whitening import stack_of
 from mvntest.methods._bhep_linear import frequencies
 from mvntest.methods._energy import distance_to_normal
 

@@ -16,9 +16,9 @@ from .support import ROOT
 LAYERS = [
     "_core",
     "exceptions",
-    "_table",
-    "_feature_names",
-    "_labels",
+    "_text",
+    "_checks",
+    "_input",
     "calibration",
     "directions",
     "base",

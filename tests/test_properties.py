@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import mvntest
-from mvntest._core.checks import UntestableError
+from mvntest.exceptions import UntestableError
 
 from . import literal
 from .support import DECLARED, quick, skewed

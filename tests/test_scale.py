@@ -6,7 +6,7 @@ from sklearn import config_context
 
 from benchmarks.speed import peak_mib
 from mvntest import HenzeZirklerTest, OmnibusTest, check, make_test
-from mvntest._core import whitening
+from mvntest._input import whitening
 
 from .support import DECLARED, quick, skewed
 
@@ -50,7 +50,7 @@ def test_streaming_changes_nothing(name, monkeypatch):
     test = quick(name, 3, alpha=0.5, nan_policy="omit")
     whole = getattr(test.fit(X), "statistics_", test.statistic_)
     monkeypatch.setattr(whitening, "_STREAM_ABOVE_CELLS", 0)
-    monkeypatch.setattr("mvntest._core.rows._BLOCK_CELLS", 1)
+    monkeypatch.setattr("mvntest._input.rows._BLOCK_CELLS", 1)
     assert getattr(test.fit(X), "statistics_", test.statistic_) == pytest.approx(whole)
 
 

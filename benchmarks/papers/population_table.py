@@ -4,7 +4,7 @@ import numpy as np
 
 from mvntest import make_test
 from mvntest._core.moments import mardia_kurtosis, mardia_skewness
-from mvntest._core.whitening import stack_of
+from mvntest._input.whitening import stack_of
 from mvntest.simulation import Normal, published_alternatives
 
 from .cells import Cell, around, read

@@ -16,7 +16,6 @@ from .seeding import Purpose, stream
 from .stack import row_sums
 from .trig import cos_sin_of_double
 from .types import Array
-from .whitening import orthonormalise
 
 # With fewer spare rows than this, a Gaussian matrix can be too ill-conditioned
 # for the Cholesky route.
@@ -99,6 +98,15 @@ def _standard_normal(rng: np.random.Generator, size: int, count: int) -> Array:
     np.multiply(length, cosine, out=uniforms[:, 0])
     np.multiply(length, sine, out=uniforms[:, 1])
     return uniforms.reshape(size, -1)[:, :count]
+
+
+def orthonormalise(centred: Array) -> tuple[Array, Array]:
+    """Split (samples, p, n) into scaled residuals and triangular roots, by QR."""
+    frames, upper = np.linalg.qr(centred.swapaxes(1, 2))
+    signs = np.where(np.diagonal(upper, axis1=1, axis2=2) < 0, -1.0, 1.0)[..., None]
+    root_n = np.sqrt(centred.shape[2])
+    residuals = np.multiply(frames.swapaxes(1, 2), signs * root_n, order="C")
+    return residuals, upper * (signs / root_n)
 
 
 def draw_frames(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._core.checks import check_integer
+from .._checks import check_integer
 from .._core.types import Array
 from ._asymptotic import AsymptoticCalibrator
 from ._base import NullCalibrator, NullProblem

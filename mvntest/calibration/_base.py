@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sklearn.base import BaseEstimator
 
-from .._core.checks import check_integer
+from .._checks import check_integer
 from .._core.types import Array
 from ._laws import LimitLaw
 from ._ranks import CombinedNull, combine

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_integer, check_verbose
+from .._checks import check_integer, check_verbose
 from .._core.types import Array
 from ..exceptions import CalibrationWarning
 from ._base import NullCalibrator, NullProblem

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .._core.checks import UntestableError
 from .._core.covariance import Covariance
 from .._core.frames import Design, digest, draw_frames, drawing_cost, generic_covariance
 from .._core.seeding import Purpose, stream
 from .._core.stack import SampleStack
 from .._core.types import Array
+from ..exceptions import UntestableError
 from ._cache import read_entry, remembered, write_entry
 from ._parallel import Progress, run_blocks
 from ._ranks import CombinedNull, SimulatedNull

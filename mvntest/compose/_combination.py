@@ -5,13 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._core.checks import UntestableError, listing
 from .._core.stack import SampleStack
 from .._core.types import Array
+from .._text import listing
 from ..base import NormalityTest
 from ..calibration import NullCalibrator, NullProblem
 from ..calibration._ranks import CombinedNull, combine
 from ..calibration._signature import Signature, signature_with
+from ..exceptions import UntestableError
 
 _RESAMPLES_FOR_MEMBERS = 999
 

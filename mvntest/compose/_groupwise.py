@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import UntestableError, check_option, counted, listing
-from .._core.columns import complete_values
+from .._checks import check_option
 from .._core.frames import GroupDesign
-from .._core.rows import Rows
 from .._core.types import Array
-from .._labels import as_labels, group_positions
+from .._input.columns import complete_values
+from .._input.labels import as_labels, group_positions
+from .._input.rows import Rows
+from .._text import counted, listing
+from ..exceptions import UntestableError
 from ._high_dimensional import HighDimensionalTest
 from ._members import as_test, configured_like
 from ._wrapper import WrapperTest

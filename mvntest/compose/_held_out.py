@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import KFold, check_cv
 
-from .._core.checks import UntestableError
-from .._core.columns import complete_values, scan_columns
+from .._checks import resolve_seed
 from .._core.covariance import unit_rows
-from .._core.rows import Rows
-from .._core.seeding import resolve_seed
 from .._core.types import Array
-from .._table import read_table
+from .._input.columns import complete_values, scan_columns
+from .._input.rows import Rows
+from .._input.table import read_table
+from ..exceptions import UntestableError
 from ..methods._projection import ProjectionTest
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from .._core.columns import Columns
 from .._core.stack import SampleStack, squared_lengths
 from .._core.types import Array
-from .._core.whitening import Whitening, whiten_any_shape
+from .._input.columns import Columns
+from .._input.whitening import Whitening, whiten_any_shape
 from ..base import NormalityTest
 from ..directions import PrincipalDirections
 from ..methods._projection import ProjectionTest

@@ -8,13 +8,13 @@ from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 from sklearn.utils import Tags
 
-from .._core.checks import UntestableError
-from .._core.columns import complete_values
 from .._core.frames import LinearDesign
-from .._core.rows import Rows
 from .._core.types import Array
-from .._feature_names import match_columns
-from .._table import as_array, as_columns, library_of, read_table
+from .._input.columns import complete_values
+from .._input.names import match_columns
+from .._input.rows import Rows
+from .._input.table import as_array, as_columns, library_of, read_table
+from ..exceptions import UntestableError
 from ._wrapper import WrapperTest
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._core.frames import Design
-from .._core.rows import Rows
 from .._core.stack import SampleStack
 from .._core.types import Array
+from .._input.rows import Rows
 from ..base import NormalityTest
 from ._members import configured_like
 from ._names import as_any_test

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import UntestableError, counted, listing
-from .._core.seeding import resolve_seed
+from .._checks import resolve_seed
 from .._core.types import Array, RandomStateLike
-from .._labels import group_positions
-from .._table import Table
+from .._input.labels import group_positions
+from .._input.table import Table
+from .._text import counted, listing
 from ..calibration import NullCalibrator
 from ..compose._combination import CombinedTest
 from ..compose._groupwise import family_pvalue, per_test_level
 from ..compose._high_dimensional import HighDimensionalTest
 from ..compose._omnibus import OmnibusTest
+from ..exceptions import UntestableError
 from . import _measures, _plot_data
 from ._intake import Sample, note_unusable, read_any, require_rows, split_off_labels
 from ._notes import data_notes

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import UntestableError, counted, listing, name_columns
-from .._core.columns import Columns, count_missing, name_cells, scan_columns
-from .._core.rows import Rows, is_dask_array
 from .._core.seeding import Purpose, stream
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._core.whitening import Whitening, whiten_any_shape
-from .._labels import as_labels, plain
-from .._table import Table, as_array, as_columns, library_of, read_table
+from .._input.columns import Columns, count_missing, name_cells, scan_columns
+from .._input.labels import as_labels, plain
+from .._input.rows import Rows, is_dask_array
+from .._input.table import Table, as_array, as_columns, library_of, read_table
+from .._input.whitening import Whitening, whiten_any_shape
+from .._text import counted, listing, name_columns
+from ..exceptions import UntestableError
 
 _FEWEST_ROWS = 3
 _EXCERPT_ROWS = 10_000

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv
 
-from .._core.checks import UntestableError
 from .._core.covariance import unit_rows
 from .._core.frames import draw_frames
 from .._core.indices import INDICES, MOMENTS, SECOND_POWERS, dx_scores
@@ -19,10 +18,11 @@ from .._core.projections import feature_means, score_directions
 from .._core.seeding import Purpose, stream
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._core.whitening import stack_of
+from .._input.whitening import stack_of
 from ..calibration._laws import ChiSquare
 from ..calibration._ranks import SimulatedNull
 from ..directions import PursuitDirections
+from ..exceptions import UntestableError
 from ._intake import Sample
 
 _DX = INDICES["dx"]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._core.checks import counted, name_columns
 from .._core.types import Array
+from .._text import counted, name_columns
 from ._intake import Sample
 
 _FEW_VALUES = 10

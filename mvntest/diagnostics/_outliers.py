@@ -8,13 +8,14 @@ import numpy as np
 from scipy import stats
 from sklearn.covariance import MinCovDet
 
-from .._core.checks import UntestableError
-from .._core.columns import scan_columns
-from .._core.rows import Rows
+from .._core.frames import orthonormalise
 from .._core.seeding import Purpose, stream
 from .._core.stack import squared_lengths
 from .._core.types import Array
-from .._core.whitening import Whitening, orthonormalise, whiten
+from .._input.columns import scan_columns
+from .._input.rows import Rows
+from .._input.whitening import Whitening, whiten
+from ..exceptions import UntestableError
 from ._intake import Sample
 from ._notes import robust_centre_and_spread
 

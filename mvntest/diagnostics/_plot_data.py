@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import UntestableError, name_columns
 from .._core.types import Array
-from .._table import Table
+from .._input.table import Table
+from .._text import name_columns
 from ..base import NormalityTest
+from ..exceptions import UntestableError
 from ._intake import Sample, read_any
 from ._measures import orient
 from ._outliers import Outliers

@@ -8,10 +8,10 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.preprocessing import PowerTransformer
 
-from .._core.checks import UntestableError
 from .._core.types import Array
 from ..base import NormalityTest
 from ..calibration import AutoCalibrator
+from ..exceptions import UntestableError
 from ._intake import Sample
 from ._outliers import Outliers
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .._core.checks import counted, listing, name_columns
+from .._text import counted, listing, name_columns
 from ._layout import Grid, Section
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._core.checks import check_integer, check_option
+from .._checks import check_integer, check_option
 from .._core.covariance import unit_rows
 from .._core.indices import Index
 from .._core.moments import kurtosis_axes

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from .._core.checks import check_option
+from .._checks import check_option
 from ._axes import (
     CholeskyDirections,
     MarginalDirections,

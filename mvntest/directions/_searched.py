@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.checks import check_integer
+from .._checks import check_integer
 from .._core.indices import Index
 from .._core.projections import best_of, residual_directions, score_directions
 from .._core.sphere import index_objective, maximise, search_cost, starting_directions

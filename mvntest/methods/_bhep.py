@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.checks import check_between
+from .._checks import check_between
 from .._core.pairs import distance_form, exp_in_place, pair_cost, pair_sum
 from .._core.stack import SampleStack, row_sums
 from .._core.types import Array

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._core.checks import check_between, check_integer
+from .._checks import check_between, check_integer
 from .._core.sphere import quasi_normal_points
 from .._core.stack import SampleStack, row_dots, row_sums
 from .._core.trig import cos_sin_of_double

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.checks import UntestableError, check_between, check_integer
+from .._checks import check_between, check_integer
 from .._core.pairs import (
     Form,
     exp_in_place,
@@ -23,6 +23,7 @@ from .._core.stack import TILE, SampleStack, row_dots, row_sums, slices
 from .._core.trig import cos_sin_of_double
 from .._core.types import Array
 from ..base import NormalityTest
+from ..exceptions import UntestableError
 
 _LARGEST_LOG = 709.78
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.checks import check_between, check_option
+from .._checks import check_between, check_option
 from .._core.pairs import (
     distance_form,
     exp_in_place,

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from .._core.checks import check_option
+from .._checks import check_option
 from .._core.moments import (
     expected_skewness,
     koziol_cost,
@@ -16,7 +16,7 @@ from .._core.moments import (
 )
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._core.whitening import Whitening
+from .._input.whitening import Whitening
 from ..base import NormalityTest
 from ..calibration._laws import ChiSquare, LimitLaw, Normal
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.checks import check_option
+from .._checks import check_option
 from .._core.moments import (
     kurtosis_null_moments,
     mean_length,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.checks import check_between, check_integer
+from .._checks import check_between, check_integer
 from .._core.sphere import maximise, search_cost, starting_directions
 from .._core.stack import SampleStack, row_dots, row_sums
 from .._core.trig import cos_sin_of_double

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_option
+from .._checks import check_option
 from .._core.indices import INDICES, Index
 from .._core.projections import score_directions
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._core.whitening import Whitening
+from .._input.whitening import Whitening
 from ..base import NormalityTest
 from ..calibration._laws import ChiSquare, LimitLaw
 from ..calibration._signature import Signature, signature_of, signature_with

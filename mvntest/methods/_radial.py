@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtr
 
-from .._core.checks import check_option
+from .._checks import check_option
 from .._core.moments import mean_length, skewness_vector
 from .._core.pairs import pair_cost, pair_sum
 from .._core.projections import ZERO_RADIUS, residual_directions

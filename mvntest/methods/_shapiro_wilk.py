@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from .._core.checks import check_option
+from .._checks import check_option
 from .._core.indices import INDICES, MOMENTS, Index
 from .._core.moments import mardia_kurtosis
 from .._core.projections import residual_directions, score_directions

@@ -6,12 +6,12 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from .._core.checks import check_option
+from .._checks import check_option
 from .._core.covariance import shared
 from .._core.moments import pair_products
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._core.whitening import Whitening
+from .._input.whitening import Whitening
 from ..base import NormalityTest
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_between, check_integer, check_option
+from .._checks import check_between, check_integer, check_option, resolve_seed
 from .._core.covariance import unit_rows
-from .._core.seeding import Purpose, resolve_seed, stream
+from .._core.seeding import Purpose, stream
 from .._core.types import Array, RandomStateLike
 
 Shape = tuple[int, int, int]

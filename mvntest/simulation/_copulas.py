@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._core.checks import check_between, check_option
+from .._checks import check_between, check_option
 from .._core.types import Array
 from ._alternatives import Alternative, MultivariateT, Shape, correlated_normal, per_row
 

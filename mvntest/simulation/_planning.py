@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import UntestableError, check_between, check_integer
-from .._core.seeding import resolve_seed
+from .._checks import check_between, check_integer, resolve_seed
 from .._core.types import Array, RandomStateLike
 from ..calibration._ranks import CombinedNull
+from ..exceptions import UntestableError
 from ._alternatives import Alternative
 from ._power import power_study
 from ._prepared import null_problem, prepared

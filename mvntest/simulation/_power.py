@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._core.checks import UntestableError, check_integer, check_verbose
+from .._checks import check_integer, check_verbose, resolve_seed
 from .._core.frames import drawing_cost
-from .._core.seeding import Purpose, resolve_seed, stream
+from .._core.seeding import Purpose, stream
 from .._core.stack import slices
 from .._core.types import Array, RandomStateLike
-from .._core.whitening import stack_of
+from .._input.whitening import stack_of
 from ..base import NormalityTest
 from ..calibration import MonteCarloCalibrator
 from ..calibration._parallel import Progress, run_blocks
 from ..calibration._sampler import block_size, require_time
 from ..compose._members import unique_names
+from ..exceptions import UntestableError
 from ._alternatives import Alternative
 from ._prepared import null_problem, prepared
 

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_integer
+from .._checks import check_integer, resolve_seed
 from .._core.frames import generic_covariance
-from .._core.seeding import resolve_seed
 from .._core.stack import SampleStack
 from ..base import NormalityTest
 from ..calibration import NullProblem

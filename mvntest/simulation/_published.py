@@ -2,7 +2,7 @@
 
 from scipy import stats
 
-from .._core.checks import check_option
+from .._checks import check_option
 from ._alternatives import (
     Alternative,
     AsymmetricLaplace,

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .types import Array
+from .._core.types import Array
 
 T = TypeVar("T")
 

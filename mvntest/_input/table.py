@@ -10,9 +10,9 @@ import numpy as np
 from scipy.sparse import issparse
 from sklearn.utils import check_array
 
-from ._core.checks import listing, name_columns
-from ._core.rows import Rows, is_dask_array
-from ._core.types import Array
+from .._core.types import Array
+from .._text import listing, name_columns
+from .rows import Rows, is_dask_array
 
 _KINDS = {"b": "Boolean values", "M": "dates", "m": "durations", "c": "complex numbers"}
 _OTHER_OBJECTS = "objects that are not numbers"

@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .checks import UntestableError, listing, name_columns
+from .._core.covariance import Covariance
+from .._core.frames import orthonormalise
+from .._core.stack import SampleStack
+from .._core.types import Array
+from .._text import listing, name_columns
+from ..exceptions import UntestableError
 from .columns import Columns
-from .covariance import Covariance
 from .rows import Rows, is_dask_array
-from .stack import SampleStack, StreamedStack
-from .types import Array
+from .streaming import StreamedStack
 
 # Below this eigenvalue of the correlation matrix, squaring the data loses digits
 # that matter, so the data are factored instead.
@@ -208,15 +211,6 @@ def whiten_any_shape(columns: Columns, spent_rows: int = 0) -> Whitening:
     """Whiten a table that may have too few rows for its columns to be independent."""
     is_long = len(columns.rows.labels) < columns.n - spent_rows
     return whiten(columns) if is_long else whiten_wide(columns)
-
-
-def orthonormalise(centred: Array) -> tuple[Array, Array]:
-    """Split (samples, p, n) into scaled residuals and triangular roots, by QR."""
-    frames, upper = np.linalg.qr(centred.swapaxes(1, 2))
-    signs = np.where(np.diagonal(upper, axis1=1, axis2=2) < 0, -1.0, 1.0)[..., None]
-    root_n = np.sqrt(centred.shape[2])
-    residuals = np.multiply(frames.swapaxes(1, 2), signs * root_n, order="C")
-    return residuals, upper * (signs / root_n)
 
 
 def stack_of(samples: Array) -> SampleStack:

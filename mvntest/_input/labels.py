@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ._core.types import Array
-from ._table import is_missing
+from .._core.types import Array
+from .table import is_missing
 
 
 def as_labels(y: Any) -> Array:

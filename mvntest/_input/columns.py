@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import UntestableError, counted, name_columns
+from .._core.types import Array
+from .._text import counted, name_columns
+from ..exceptions import UntestableError
 from .rows import Rows
-from .types import Array
 
 _EPS = float(np.finfo(np.float64).eps)
 

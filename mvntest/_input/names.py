@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import validate_data
 
-from ._core.checks import name_columns
-from ._table import column_names, library_of
+from .._text import name_columns
+from .table import column_names, library_of
 
 
 def remember_columns(estimator: Any, labels: Sequence[Any]) -> None:

@@ -1,16 +1,13 @@
-"""Checks of parameters, and the wording that error messages share."""
+"""Checks of parameters."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 
-class UntestableError(ValueError):
-    """The request is well formed, but this test cannot run on these data.
-
-    Composites catch it and list the member or group as skipped.
-    """
+from ._core.types import RandomStateLike
 
 
 def check_option(
@@ -46,19 +43,18 @@ def check_verbose(verbose: Any) -> None:
         raise ValueError(f"verbose must be an integer; got {verbose!r}.")
 
 
-def listing(items: Iterable[Any], limit: int = 8, separator: str = ", ") -> str:
-    """Join the first few items and count the rest."""
-    words = [str(item) for item in items]
-    rest = f" and {len(words) - limit:,} more" if len(words) > limit else ""
-    return separator.join(words[:limit]) + rest
-
-
-def name_columns(labels: Iterable[Any], limit: int = 8) -> str:
-    """Return "column 'a'" or "columns 0, 2"."""
-    names = [repr(label) for label in labels]
-    return ("column " if len(names) == 1 else "columns ") + listing(names, limit)
-
-
-def counted(count: int, noun: str) -> str:
-    """Return "1 row" or "2 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def resolve_seed(random_state: RandomStateLike) -> int:
+    """Reduce any accepted ``random_state`` to one integer."""
+    if random_state is None:
+        random_state = np.random.default_rng()
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(random_state.bytes(8), "little")
+    is_integer = isinstance(random_state, Integral) and not isinstance(
+        random_state, bool
+    )
+    if is_integer and random_state >= 0:
+        return int(random_state)
+    raise ValueError(
+        "random_state must be a non-negative integer, None, a RandomState or a "
+        f"Generator; got {random_state!r}."
+    )
