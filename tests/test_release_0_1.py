@@ -149,9 +149,9 @@ def test_every_name_is_recorded():
 @pytest.mark.parametrize("name", RECORDED)
 def test_the_numbers_of_the_release(name):
     expected, found = flattened(RECORDED[name]), flattened(CASES[name]())
-    assert {key: found.get(key) for key in expected} == pytest.approx(
-        expected, rel=1e-6, abs=0
-    )
+    for key, value in expected.items():
+        close = pytest.approx(value, rel=1e-6, abs=0) if type(value) is float else value
+        assert found[key] == close, key
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from mvntest.directions import DirectionStrategy, ResidualDirections
 from mvntest.directions._names import STRATEGIES
 from mvntest.simulation import power_study
 
-from .support import Z, assert_rate, quick, skewed
+from ..support import Z, assert_rate, quick, skewed
 
 X = skewed(40, 3) * [1, 30, 0.02]
 COUNTS = {"residual": 40, "zhou_shao": 6, "random": 64, "pursuit": 1}

@@ -8,7 +8,7 @@ from mvntest import CalibrationWarning, make_test
 from mvntest.calibration._laws import ChiSquare, WeightedChiSquare
 from mvntest.simulation import Normal, power_study
 
-from .support import DECLARED, Z, assert_rate, quick
+from ..support import DECLARED, Z, assert_rate, quick
 
 WITH_LAW = [name for name, entry in DECLARED.items() if entry.has_law]
 OF_RESIDUALS = [name for name in WITH_LAW if not name.startswith(("royston", "small"))]

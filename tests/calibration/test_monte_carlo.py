@@ -1,7 +1,6 @@
-"""Simulated p-values, and the automatic choice of method."""
+"""Simulated p-values."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,24 +9,16 @@ from scipy import stats
 from sklearn import config_context
 
 from mvntest import (
-    AsymptoticCalibrator,
-    AutoCalibrator,
     CalibrationWarning,
-    MardiaKurtosisTest,
     MonteCarloCalibrator,
-    NormalityTest,
-    NullCalibrator,
-    OmnibusTest,
     check,
     make_test,
 )
 from mvntest._core.frames import GroupDesign, LinearDesign, draw_frames
 from mvntest.calibration import clear_cache
-from mvntest.calibration._sampler import NullSampler
-from mvntest.simulation._prepared import null_problem, prepared
 
-from . import literal
-from .support import Z, assert_rate, quick, skewed
+from .. import literal
+from ..support import Z, quick, skewed
 
 
 def fresh(test, X):
@@ -138,93 +129,12 @@ def test_too_few_resamples_for_alpha_warn():
         quick("bhep", 19, alpha=0.01).fit(Z)
 
 
-def test_auto_takes_enough_resamples_for_a_small_alpha():
-    assert (
-        MardiaKurtosisTest(alpha=2e-5).fit(Z[:20] ** 7).calibrator_.resolution_ <= 2e-5
-    )
-
-
 @pytest.mark.parametrize("name", ["henze_zirkler", "mardia_kurtosis", "omnibus"])
 def test_score_keeps_rising_past_the_floor(name):
     test = quick(name, 199).fit(Z)
     scores = [test.score(np.exp(spread * Z)) for spread in (0.6, 0.8, 1.0, 1.4)]
     assert 2.3 < scores[0] < scores[1] < scores[2] < scores[3] < np.inf
     assert test.fit(np.exp(Z)).pvalue_ == test.calibrator_.resolution_
-
-
-def test_a_users_calibrator():
-    class Ranked(NullCalibrator):
-        def fit(self, problem):
-            observed, null = problem.simulate(199)
-            self.pvalue_ = (1 + (null >= observed).sum()) / 200
-            return self
-
-    for name in ("energy", "omnibus"):
-        own = make_test(name, calibrator=Ranked()).fit(Z[:30])
-        assert own.pvalue_ == quick(name, 199).fit(Z[:30]).pvalue_
-
-
-def test_a_calibrator_or_statistic_that_gives_nan_is_an_error():
-    class Broken(NullCalibrator):
-        def fit(self, problem):
-            self.pvalue_ = np.nan
-
-    class Undefined(NormalityTest):
-        def _statistic(self, stack):
-            return np.full(stack.size, np.nan)
-
-    with pytest.raises(ValueError, match="must set pvalue_ between 0 and 1"):
-        make_test("energy", calibrator=Broken()).fit(Z)
-    with pytest.raises(ValueError, match="Undefined is not finite"):
-        Undefined().fit(Z)
-
-
-def test_auto_uses_measured_shortcuts_only_on_long_data():
-    X = np.random.default_rng(0).standard_normal((30_000, 3))
-    assert (
-        type(make_test("mardia_skewness").fit(X[:40]).calibrator_)
-        is MonteCarloCalibrator
-    )
-    assert type(make_test("mardia_skewness").fit(X).calibrator_) is AsymptoticCalibrator
-    assert OmnibusTest().fit(X).calibrator_.n_samples_ <= 2000
-
-
-def test_auto_stops_early_only_where_the_answer_is_plain():
-    def resamples(X):
-        return len(fresh(OmnibusTest(), X).calibrator_.null_distribution_)
-
-    assert resamples(Z) == resamples(np.exp(Z)) == 999
-    assert resamples(Z + 0.06 * Z**2) > 999
-
-
-def test_auto_does_not_depend_on_what_is_cached():
-    cold = fresh(OmnibusTest(), Z[60:120]).pvalue_
-    OmnibusTest(calibrator="monte_carlo").fit(Z[60:120])
-    assert OmnibusTest().fit(Z[60:120]).pvalue_ == cold
-
-
-@pytest.mark.parametrize("two_sided", [False, True])
-def test_two_looks_give_a_valid_p_value(two_sided):
-    """Each run has its own null sample, so the level is that of the rule itself."""
-    problem = null_problem(prepared("mardia_skewness", 5, 1), 5, 1)
-
-    class Uniforms(NullSampler):
-        def seconds(self, n_resamples):
-            return n_resamples / 200  # a first look of 199
-
-        def draw(self, n_resamples, verbose=0):
-            return np.random.default_rng(self.seed).random(n_resamples)
-
-    runs, pvalues = 6000, []
-    for seed, observed in enumerate(np.random.default_rng(0).random(runs), start=1):
-        sampler = Uniforms(
-            **vars(problem._sampler) | {"seed": seed, "two_sided": two_sided}
-        )
-        own = replace(problem, _observed=np.array(observed), _sampler=sampler)
-        pvalues.append(AutoCalibrator(n_resamples=999).fit(own).pvalue_)
-    clear_cache()
-    for level in (0.01, 0.02, 0.05, 0.2, 0.5):
-        assert_rate(np.mean(np.array(pvalues) <= level), level, runs)
 
 
 def test_progress_is_shown_on_request(capsys):

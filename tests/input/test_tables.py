@@ -13,7 +13,7 @@ from scipy import sparse
 import mvntest
 from mvntest import HenzeZirklerTest
 
-from .support import Z, quick
+from ..support import Z, quick
 
 FRAME = pd.DataFrame(Z, columns=["a", "b", "c"])
 MISSING = np.zeros(Z.shape, dtype=bool)

@@ -12,7 +12,7 @@ from mvntest import check, make_test
 from mvntest.calibration import _parallel, clear_cache
 from mvntest.simulation import MultivariateT, power_study
 
-from .support import Z, quick, skewed
+from ..support import Z, quick, skewed
 
 
 @pytest.fixture(scope="module")

@@ -10,8 +10,8 @@ from mvntest._input.whitening import stack_of
 from mvntest.methods._bhep_linear import frequencies
 from mvntest.methods._energy import distance_to_normal
 
-from . import literal
-from .support import SHAPIRO_SLACK, load, quick, skewed
+from .. import literal
+from ..support import SHAPIRO_SLACK, load, quick, skewed
 
 SAMPLES = [skewed(40, 2), skewed(150, 3, 1), skewed(300, 5, 2)]
 each_sample = pytest.mark.parametrize("X", SAMPLES, ids=lambda X: str(X.shape))

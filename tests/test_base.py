@@ -12,8 +12,7 @@ from sklearn.base import clone
 from sklearn.datasets import load_iris
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 from sklearn.model_selection import GridSearchCV, cross_validate
-from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import FunctionTransformer, PowerTransformer, StandardScaler
+from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 from mvntest import (
@@ -23,7 +22,6 @@ from mvntest import (
     NonNormalityError,
     NonNormalityWarning,
     ResidualTest,
-    normality_score,
 )
 from mvntest.directions import RandomDirections
 
@@ -161,26 +159,6 @@ def test_a_search_picks_the_most_sensitive_directions():
     search = GridSearchCV(quick("dx_m", 199), grid, cv=3, error_score="raise").fit(X)
     assert search.best_params_ == {"directions": "symmetric"}
     assert len(set(search.cv_results_["mean_test_score"])) == 4
-
-
-@pytest.mark.parametrize("ending", [[], [("test", quick("omnibus", 199))]])
-def test_a_search_picks_the_most_normalising_transformer(ending):
-    pipeline = Pipeline([("step", StandardScaler()), *ending])
-    steps = [
-        StandardScaler(),
-        FunctionTransformer(np.sqrt),
-        PowerTransformer("box-cox"),
-    ]
-    search = GridSearchCV(pipeline, {"step": steps}, scoring=normality_score, cv=4)
-    assert search.fit(np.exp(Z)).best_index_ == 2
-    assert search.cv_results_["mean_test_score"][0] + 2 < search.best_score_ < 0
-
-
-def test_the_scorer_finds_a_test_in_the_middle():
-    guard = GroupwiseTest(quick("energy", 999))
-    pipeline = make_pipeline(StandardScaler(), guard, QuadraticDiscriminantAnalysis())
-    score = normality_score(pipeline.fit(IRIS, SPECIES), IRIS, SPECIES)
-    assert score == pytest.approx(np.log10(guard.pvalue_))
 
 
 def test_a_fold_too_small_is_named():

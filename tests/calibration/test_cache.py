@@ -10,7 +10,7 @@ from mvntest.calibration import _cache, clear_cache
 from mvntest.calibration._sampler import NullSampler
 from mvntest.methods._energy import EnergyTest
 
-from .support import Z, quick, skewed
+from ..support import Z, quick, skewed
 
 
 @pytest.fixture

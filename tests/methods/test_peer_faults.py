@@ -7,8 +7,8 @@ from scipy import stats
 from mvntest import HenzeZirklerTest, make_test
 from mvntest.simulation import Normal, power_study
 
-from . import literal
-from .support import Z, assert_rate, load, quick
+from .. import literal
+from ..support import Z, assert_rate, load, quick
 
 SETOSA = load("iris_setosa")
 

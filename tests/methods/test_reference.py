@@ -8,7 +8,7 @@ from scipy import stats
 
 from mvntest import MardiaKurtosisTest, MardiaSkewnessTest, make_test
 
-from .support import DATA, SHAPIRO_SLACK, load, quick
+from ..support import DATA, SHAPIRO_SLACK, load, quick
 
 with (DATA / "values.csv").open() as file:
     REFERENCE = list(csv.DictReader(file))

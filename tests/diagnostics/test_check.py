@@ -14,8 +14,8 @@ from mvntest.diagnostics._intake import Sample, read_any
 from mvntest.diagnostics._measures import column_results, holm
 from mvntest.diagnostics._outliers import FALSE_ALARM, find_outliers
 
-from . import literal
-from .support import Z, quick, skewed
+from .. import literal
+from ..support import Z, quick, skewed
 
 IRIS = load_iris(as_frame=True).frame
 FRAME = pd.DataFrame(Z, columns=["a", "b", "c"], index=[f"r{i}" for i in range(200)])

@@ -11,8 +11,8 @@ from hypothesis.extra import numpy as arrays
 import mvntest
 from mvntest.exceptions import UntestableError
 
-from . import literal
-from .support import DECLARED, quick, skewed
+from .. import literal
+from ..support import DECLARED, quick, skewed
 
 names = st.sampled_from(mvntest.list_tests())
 seeds = st.integers(0, 10**6)
