@@ -7,6 +7,9 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 import mvntest
+from mvntest._driver import begin_call
+from mvntest._engine import pose_shape
+from mvntest.calibration._auto import choose
 from mvntest.diagnostics._intake import Sample, read_any
 from mvntest.diagnostics._measures import column_results
 from mvntest.diagnostics._outliers import find_outliers
@@ -17,7 +20,7 @@ from mvntest.simulation import (
     Normal,
     power_study,
 )
-from mvntest.simulation._prepared import null_problem, prepared
+from mvntest.simulation._prepared import bound
 
 from ._tables import parse_options, print_table
 
@@ -56,14 +59,17 @@ def rates(tests, law, shape, runs, jobs, alpha=0.05):
 def is_affordable(name, n, p, runs, seconds):
     """Whether the test takes the shape, and its null and the runs fit the budget."""
     try:
-        test = prepared(name, n, p)
+        statistic = bound(name, n, p)
     except ValueError:
         return False
-    if test._depends_on_covariance():
-        return runs * (2e-3 + 199e-9 * (test._cost(n, p) + 12 * n * p)) < 3 * seconds
-    calibrator, problem = mvntest.AutoCalibrator()._plan(null_problem(test, n, p))
-    null = problem._sampler.seconds(getattr(calibrator, "n_resamples", 0))
-    return null + runs * 1e-9 * test._cost(n, p) < seconds * (
+    if statistic.is_conditional:
+        return (
+            runs * (2e-3 + 199e-9 * (statistic.cost(n, p) + 12 * n * p)) < 3 * seconds
+        )
+    problem = pose_shape(statistic, begin_call(statistic.source))
+    calibrator, problem = choose(mvntest.AutoCalibrator(), problem)
+    null = problem.seconds(getattr(calibrator, "n_resamples", 0))
+    return null + runs * 1e-9 * statistic.cost(n, p) < seconds * (
         20 if name == "omnibus" else 1
     )
 
@@ -163,7 +169,7 @@ def whole_fits(scale):
         }
 
     def flags(X, seed):
-        sample = Sample.of(read_any(X), seed=0)
+        sample = Sample.untested(read_any(X))
         return {
             "any column fails": min(c["pvalue"] for c in column_results(sample))
             <= 0.05,

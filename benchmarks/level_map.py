@@ -15,8 +15,11 @@ from joblib import Memory, Parallel, delayed
 import mvntest
 from mvntest._core.frames import draw_frames, drawing_cost, generic_covariance
 from mvntest._core.stack import SampleStack
+from mvntest._driver import from_hooks
 from mvntest.calibration._ranks import CombinedNull, SimulatedNull
 from mvntest.calibration._sampler import block_size
+from mvntest.nulls._null import Shape
+from mvntest.simulation._prepared import bound
 
 ROWS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000)
 COLUMNS = (1, 2, 5, 10, 20, 50)
@@ -45,12 +48,11 @@ UNMEASURED = (
 
 
 def tests_for(p):
-    """The tests to measure, with the default's members fixed to those of long data."""
+    """The tests to measure."""
     tests = {}
     if p != OMNIBUS_ONLY_COLUMNS:
         names = [name for name in mvntest.list_tests() if name not in UNMEASURED]
         tests = {name: mvntest.make_test(name) for name in names}
-        tests["omnibus"]._prepare(10**6, p)
         for corrected in (False, True):
             tests[f"skewness {corrected}"] = mvntest.MardiaSkewnessTest(
                 corrected=corrected, ddof=1
@@ -69,16 +71,20 @@ def tests_for(p):
                     tests[f"{index} {axes} {how}"] = test
     if p >= 20:
         tests["omnibus of many columns"] = mvntest.OmnibusTest()
-        tests["omnibus of many columns"]._prepare(10**6, OMNIBUS_ONLY_COLUMNS)
     return tests
 
 
+def statistic_of(name, test, n, p):
+    """The default keeps the members of long data, whatever the shape."""
+    if "omnibus" not in name:
+        return from_hooks(test, Shape(n, p, p))
+    return bound(test, 10**6, OMNIBUS_ONLY_COLUMNS if "many" in name else p)
+
+
 def affordable_runs(name, test, n, p):
-    if (
-        n < test._min_samples(p)
-        or p < test._min_features()
-        or test._workspace(n, p) > 2**23
-    ):
+    statistic = statistic_of(name, test, n, p)
+    too_few = n < test._min_samples(p) or p < test._min_features()
+    if too_few or statistic.workspace > 2**23:
         return 0
     budget = (
         150
@@ -91,7 +97,7 @@ def affordable_runs(name, test, n, p):
     fits = (
         runs
         for runs in RUNS
-        if runs * test._cost(n, p) < budget * scale
+        if runs * statistic.cost(n, p) < budget * scale
         and runs * drawing_cost(n, p) < 50 * scale
     )
     return next(fits, 0)
@@ -102,13 +108,14 @@ def simulate_cell(n, p):
     tests = tests_for(p)
     runs = {name: affordable_runs(name, test, n, p) for name, test in tests.items()}
     values = {name: [] for name in tests if runs[name]}
+    ready = {name: statistic_of(name, tests[name], n, p) for name in values}
     rng, done = np.random.default_rng([n, p]), 0
     while done < max(runs.values()):
         live = [name for name in values if runs[name] > done]
-        size = block_size(n, p, max(tests[name]._workspace(n, p) for name in live))
+        size = block_size(n, p, max(ready[name].workspace for name in live))
         stack = SampleStack(draw_frames(rng, size, n, p), generic_covariance(p))
         for name in live:
-            values[name].append(tests[name]._statistic(stack))
+            values[name].append(ready[name](stack))
         done += size
     print(f"simulated {n} x {p}", flush=True)
     return {name: np.concatenate(parts, axis=-1) for name, parts in values.items()}
@@ -124,12 +131,12 @@ def law_rates(test, values, n, p):
     return {alpha: np.mean(pvalues <= alpha) for alpha in TOLERANCES}
 
 
-def stand_in_rates(test, short, values):
-    sides = test._two_sided()
+def stand_in_rates(statistic, short, values):
+    sides = statistic.two_sided
     null = (
         CombinedNull(short, sides)
-        if isinstance(sides, tuple)
-        else SimulatedNull(short, sides)
+        if statistic.members
+        else SimulatedNull(*short, *sides)
     )
     pvalues = null.pvalues(values)
     return {alpha: np.mean(pvalues <= alpha) for alpha in TOLERANCES}
@@ -161,11 +168,13 @@ def law_from(rates, samples):
     return ""
 
 
-def stand_in(test, samples):
+def stand_in(statistic, samples):
     """The first n whose null law serves all samples at least four times as long."""
     for start in (n for n in samples if n >= FEWEST_STAND_IN_ROWS):
         longer = [values for n, values in samples.items() if n >= 4 * start]
-        cells = [(stand_in_rates(test, samples[start], v), v.shape[-1]) for v in longer]
+        cells = [
+            (stand_in_rates(statistic, samples[start], v), v.shape[-1]) for v in longer
+        ]
         if cells and holds(cells):
             # Few runs can pass by luck, so they earn a margin.
             return start if sum(runs for _, runs in cells) >= 10_000 else 2 * start
@@ -181,14 +190,13 @@ def table_rows(cells):
             }
             rates = {n: law_rates(test, values, n, p) for n, values in samples.items()}
             rates = {n: rate for n, rate in rates.items() if rate}
+            statistic = statistic_of(name, test, ROWS[-1], p)
             drifts = name.startswith(DRIFTING)
             # A law fitted to a range of n, or seen at one covariance, may not carry on.
-            trusted = not test._depends_on_covariance() and (
-                not drifts or "henze" in name
-            )
-            rows[test._signature().text, p] = (
+            trusted = not statistic.is_conditional and (not drifts or "henze" in name)
+            rows[statistic.signature.text, p] = (
                 law_from(rates, samples) if trusted else "",
-                "" if drifts else stand_in(test, samples),
+                "" if drifts else stand_in(statistic, samples),
                 " ".join(
                     f"{n}:{rate[0.05]:.3f}".replace(":0.", ":.")
                     for n, rate in rates.items()

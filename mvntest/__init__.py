@@ -1,6 +1,6 @@
 """Is this data multivariate normal, and if not, where and by how much?"""
 
-from . import calibration, datasets, diagnostics, directions, simulation
+from . import calibration, datasets, diagnostics, directions, nulls, simulation
 from .base import NormalityTest
 from .calibration import (
     AsymptoticCalibrator,
@@ -96,5 +96,6 @@ __all__ = [
     "list_tests",
     "make_test",
     "normality_score",
+    "nulls",
     "simulation",
 ]

@@ -14,7 +14,7 @@ def check_option(
     name: str, value: Any, options: Collection[Any], or_: str = ""
 ) -> None:
     """Require ``value`` to be one of ``options``; ``or_`` names other valid kinds."""
-    if not isinstance(value, str | Integral | None) or value not in options:
+    if not isinstance(value, str | Integral | np.bool_ | None) or value not in options:
         allowed = ", ".join(map(repr, options)) + (f", or {or_}" if or_ else "")
         raise ValueError(f"{name} must be one of {allowed}; got {value!r}.")
 
@@ -39,7 +39,7 @@ def check_between(name: str, value: Any, low: float, high: float = math.inf) -> 
 
 def check_verbose(verbose: Any) -> None:
     """Require an integer or a Boolean."""
-    if not isinstance(verbose, Integral):
+    if not isinstance(verbose, Integral | np.bool_):
         raise ValueError(f"verbose must be an integer; got {verbose!r}.")
 
 

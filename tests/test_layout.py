@@ -16,10 +16,18 @@ from .support import ROOT
 LAYERS = [
     "_core",
     "exceptions",
+    "_docs",
     "_text",
     "_checks",
+    "_warn",
+    "_limits",
     "_input",
+    "nulls",
     "calibration",
+    "_engine",
+    "_refusals",
+    "_groups",
+    "_driver",
     "directions",
     "base",
     "methods",
@@ -42,9 +50,8 @@ def imports(path):
     package = ".".join(path.relative_to(ROOT).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            yield resolve_name("." * node.level + (node.module or ""), package).split(
-                "."
-            )
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            yield from ([*source.split("."), alias.name] for alias in node.names)
         elif isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
 
@@ -83,3 +90,10 @@ print(mvntest.check(mvntest.datasets.load_cork().data))
 def test_public_names_are_documented(name):
     module = importlib.import_module(name)
     assert all(getattr(module, member).__doc__ for member in module.__all__)
+
+
+def test_the_core_holds_numerics_only():
+    for path in ROOT.glob("mvntest/_core/*.py"):
+        tree = ast.parse(path.read_text("utf-8"))
+        assert not any(isinstance(node, ast.Raise) for node in ast.walk(tree)), path
+        assert "dask" not in {top for top, *_ in imports(path)}, path

@@ -123,7 +123,7 @@ def flattened(value, path=""):
 
 
 def record(path):
-    """Every name at the first shape, and at the others where it takes a moment."""
+    """Every case, but at the larger shapes only those that take a moment."""
     lines = []
     for name, run in cases():
         start = time.perf_counter()
@@ -143,7 +143,7 @@ RECORDED = json.loads(RECORD.read_text()) if RECORD.exists() else {}
 
 
 def test_every_name_is_recorded():
-    assert {f"{name} 24x2" for name in mvntest.list_tests()} <= set(RECORDED)
+    assert set(mvntest.list_tests()) <= {name.split()[0] for name in RECORDED}
 
 
 @pytest.mark.parametrize("name", RECORDED)

@@ -43,6 +43,18 @@ def koziol_cost(n: int, p: int) -> float:
     return min(_koziol_routes(n, p))
 
 
+def skewness_footprint(n: int, p: int) -> float:
+    """The numbers that one sample's b1 holds, besides its rows."""
+    by_moments, by_pairs = _skewness_routes(n, p)
+    return 0 if by_pairs < by_moments else p**3
+
+
+def koziol_footprint(n: int, p: int) -> float:
+    """The numbers that one sample's bK holds, besides its rows."""
+    by_moments, by_pairs = _koziol_routes(n, p)
+    return 0 if by_pairs < by_moments else p**4
+
+
 def _third_moment_sums(tile: Array) -> Array:
     """Each distinct third moment, weighted so that their squares add up to b1."""
     size, p, _ = tile.shape

@@ -12,6 +12,11 @@ _DIRECTIONS_AT_ONCE = 128
 ZERO_RADIUS = 1e-16
 
 
+def directions_footprint(count: int, p: int) -> float:
+    """The numbers held for ``count`` directions of one sample, and for their scores."""
+    return count * (p + 8.0)
+
+
 def feature_means(stack: SampleStack, directions: Array, features: Features) -> Array:
     """Means of the two features along each direction: (samples, directions, 2)."""
     means = [

@@ -24,6 +24,8 @@ Objective: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
 _HEATS = ((6, 1 / 3), (10, 1 / 12))
 _FINAL_STEPS = 300
 _FLAT = 1e-7
+# A climb holds about this many arrays as large as its starting points.
+COPIES_OF_STARTS = 12
 
 
 @lru_cache(maxsize=16)

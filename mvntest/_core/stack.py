@@ -11,6 +11,8 @@ from .types import Array
 
 # Numbers per temporary array: a few of them fit in a second-level cache.
 TILE = 2**15
+# Numbers that a statistic may hold for all the samples that it takes together.
+HELD_AT_ONCE = 2**21
 _ONES = np.ones(512)
 
 
@@ -96,6 +98,15 @@ class SampleStack:
     @property
     def residuals(self) -> Array:
         return self._residuals
+
+    def take(self, samples: slice) -> "SampleStack":
+        """The stack of some of the samples."""
+        covariance = self.covariance
+        if len(covariance.root) > 1:
+            covariance = Covariance(covariance.root[samples], covariance.scale[samples])
+        part = SampleStack(self.residuals[samples], covariance)
+        part.is_simulated = self.is_simulated
+        return part
 
     @shared
     def radii(self) -> Array:

@@ -36,3 +36,12 @@ def match_columns(estimator: Any, X: Any, reset: bool) -> None:
             f"The feature names should match the {estimator.n_features_in_} that were "
             f"passed during fit, in order; got {name_columns(names)}."
         )
+
+
+def require_width(estimator: Any, X: Any) -> None:
+    """Require as many columns as in ``fit``, whatever their names."""
+    if tuple(X.shape[1:]) != (estimator.n_features_in_,):
+        raise ValueError(
+            f"X has shape {X.shape}, but {type(estimator).__name__} is expecting "
+            f"{estimator.n_features_in_} features as input."
+        )

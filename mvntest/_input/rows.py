@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._core.frames import Design
 from .._core.types import Array
 
 T = TypeVar("T")
@@ -22,10 +23,21 @@ def is_dask_array(values: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A lazy selection of the columns, and optionally the complete rows, of a table.
+    """The numeric columns of a table, as a null model is given them.
 
-    Blocks are fresh float64 arrays of shape (columns, rows): the caller may
-    overwrite them, and sums over rows run along contiguous memory.
+    A null model reads ``labels`` and calls :meth:`to_numpy` and :meth:`with_values`.
+    The rest serves to read long tables in blocks. Those are fresh float64 arrays of
+    shape (columns, rows): the caller may overwrite them, and sums over rows run
+    along contiguous memory.
+
+    Attributes
+    ----------
+    labels : tuple
+        The columns' names, or their positions.
+
+    Examples
+    --------
+    See :class:`NullModel`.
     """
 
     values: Any
@@ -34,6 +46,27 @@ class Rows:
     columns: Array | None = None
     omit_incomplete: bool = False
     judged: Array | None = None  # the columns that decide completeness, if not all
+    design: Design | None = None  # the model of which these rows are residuals
+    n_omitted: int = 0  # incomplete rows that were left out before these were formed
+
+    def to_numpy(self) -> Array:
+        """Return a float64 copy of shape (rows, columns), with NaN where missing."""
+        values = self.values if self.columns is None else self.values[:, self.columns]
+        return np.array(values, dtype=np.float64)
+
+    def with_values(self, values: Array) -> "Rows":
+        """Return the same columns holding ``values``, of any number of rows."""
+        values = np.asarray(values, dtype=np.float64)
+        if values.ndim != 2 or values.shape[1] != len(self.labels):
+            raise ValueError(
+                f"values must have shape (rows, {len(self.labels)}); got "
+                f"{values.shape}."
+            )
+        return Rows(values, self.labels, self.precision, n_omitted=self.n_omitted)
+
+    def take(self, positions: Array) -> "Rows":
+        """Keep the rows at the given positions."""
+        return replace(self, values=self.values[positions])
 
     def select(self, keep: Sequence[int] | Array) -> "Rows":
         """Keep the given columns. Completeness is still judged on all of them."""

@@ -154,6 +154,11 @@ def as_array(X: Any) -> Any:
     return array
 
 
+def as_table(X: Any) -> Any:
+    """A data frame as it is, and anything else as an array."""
+    return X if library_of(X) else as_array(X)
+
+
 def _read_array(X: Any) -> Table:
     if is_dask_array(X) and np.isnan(X.shape).any():
         X = X.copy().compute_chunk_sizes()

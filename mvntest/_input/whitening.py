@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 
 from .._core.covariance import Covariance
 from .._core.frames import orthonormalise
-from .._core.stack import SampleStack
+from .._core.stack import SampleStack, row_dots
 from .._core.types import Array
 from .._text import listing, name_columns
 from ..exceptions import UntestableError
@@ -107,17 +107,23 @@ def _first_centring(columns: Columns) -> _Centring:
     return _Centring(unit, columns.mean * unit)
 
 
-def _cross_products(columns: Columns) -> tuple[_Centring, Array]:
-    centre = _first_centring(columns)
+def _moments(columns: Columns) -> tuple[_Centring, Array, Array | None]:
+    """The centring, the spreads and, if it can have full rank, the correlation."""
+    centre, is_long = _first_centring(columns), len(columns.mean) < columns.n
 
     def sums(block: Array) -> Array:
         block = centre(block)
-        return np.concatenate([block @ block.T, block.sum(axis=1)[None]])
+        squares = block @ block.T if is_long else row_dots(block, block)[None]
+        return np.concatenate([squares, block.sum(axis=1)[None]])
 
     moments = columns.rows.total(sums) / columns.n
     remainder = moments[-1]
+    centre = _Centring(centre.unit, centre.shift, remainder)
+    if not is_long:
+        return centre, np.sqrt(moments[0] - remainder**2), None
     covariance = moments[:-1] - remainder[:, None] * remainder
-    return _Centring(centre.unit, centre.shift, remainder), covariance
+    spread = np.sqrt(np.diagonal(covariance))
+    return centre, spread, covariance / spread / spread[:, None]
 
 
 def _triangle(matrix: Array) -> Array:
@@ -127,14 +133,19 @@ def _triangle(matrix: Array) -> Array:
 
 
 def _independent_columns(
-    root: Array, noise: Array, rows: Rows
+    root: Array, noise: Array, rows: Rows, most: int
 ) -> tuple[Array, list[str]]:
     """Keep each column that the earlier ones do not explain to within rounding."""
     kept, reasons = [0], []
-    basis, upper = np.zeros(root.shape, order="F"), np.eye(root.shape[1], order="F")
+    basis = np.zeros((len(root), most), order="F")
+    upper = np.eye(most, order="F")
     basis[:, 0] = root[:, 0]  # the columns have length one
     for j in range(1, root.shape[1]):
         rank = len(kept)
+        if rank == most:
+            rest_of_them = name_columns(rows.labels[j:])
+            reasons.append(f"there are too few rows for {rest_of_them} to add anything")
+            break
         span, inside = basis[:, :rank], basis[:, :rank].T @ root[:, j]
         rest = root[:, j] - span @ inside
         rest -= span @ (span.T @ rest)  # a second pass removes the first one's rounding
@@ -157,10 +168,11 @@ def whiten(columns: Columns) -> Whitening:
     """Find the independent columns and the map that whitens them."""
     columns, kept, redundant = _drop_constant(columns)
     rows = columns.rows
-    centre, covariance = _cross_products(columns)
-    spread = np.sqrt(np.diagonal(covariance))
-    correlation = covariance / spread / spread[:, None]
-    if np.linalg.eigvalsh(correlation)[0] > _ILL_CONDITIONED:
+    centre, spread, correlation = _moments(columns)
+    if (
+        correlation is not None
+        and np.linalg.eigvalsh(correlation)[0] > _ILL_CONDITIONED
+    ):
         root = np.linalg.cholesky(correlation).T
     else:
         root = rows.fold(
@@ -168,7 +180,9 @@ def whiten(columns: Columns) -> Whitening:
             lambda a, b: _triangle(np.concatenate([a, b])),
         ) / (spread * np.sqrt(columns.n))
         noise = rows.precision * (1 + abs(centre.shift) / spread)
-        free, dependent = _independent_columns(root, noise, rows)
+        free, dependent = _independent_columns(
+            root, noise, rows, min(len(spread), columns.n - 1)
+        )
         root, spread = _triangle(root[:, free]), spread[free]
         rows, redundant = rows.select(free), redundant + dependent
         kept[np.delete(np.flatnonzero(kept), free)] = False
@@ -222,3 +236,9 @@ def stack_of(samples: Array) -> SampleStack:
     if not (np.diagonal(root, axis1=1, axis2=2) > 1e-14 * scale).all():
         raise UntestableError("A simulated sample has constant or dependent columns.")
     return SampleStack(residuals, Covariance(root / scale[:, None], scale))
+
+
+def whitening_cost(n: int, p: int) -> float:
+    """Rough nanoseconds to read and whiten a table."""
+    rank = min(n, p)
+    return n * p * (8 + rank / 15) + rank**3 / 5

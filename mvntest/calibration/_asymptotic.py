@@ -1,39 +1,34 @@
 """P-values from a published limit law."""
 
 import math
-import warnings
-from collections.abc import Callable
 
 import numpy as np
 
-from .._core.types import Array
+from .._warn import warn
 from ..exceptions import CalibrationWarning
-from ._base import NullCalibrator, NullProblem
+from ._base import NullCalibrator
 from ._laws import LimitLaw
-from ._level_map import known_fault
+from ._problem import NullProblem
 
 
 def _law(problem: NullProblem) -> LimitLaw:
-    law = problem._law()
+    law = problem.limit_law()
     if law is None:
         raise ValueError(
-            f"{problem._sampler.signature.text[:200]} has no asymptotic (limit) law. "
+            f"{problem.name[:200]} has no asymptotic (limit) law. "
             "Use calibrator='auto' or 'monte_carlo'."
         )
     return law
 
 
-def _checked_law(problem: NullProblem) -> LimitLaw:
-    law, sampler = _law(problem), problem._sampler
-    fault = law.caveat or known_fault(sampler.signature.text, sampler.n, sampler.p)
-    if not fault and not sampler.design_is_negligible:
-        fault = "it ignores the fitted means or coefficients"
-    if fault:
-        warnings.warn(
-            f"The limit law is unreliable at n_samples={sampler.n}, "
-            f"n_features={sampler.p}: {fault}. Use calibrator='auto'.",
+def checked_law(problem: NullProblem) -> LimitLaw:
+    """The problem's limit law, with a warning if it is known to fail."""
+    law = _law(problem)
+    if law.caveat:
+        warn(
+            f"The limit law is unreliable at n_samples={problem.n_samples}, "
+            f"n_features={problem.n_features}: {law.caveat}. Use calibrator='auto'.",
             CalibrationWarning,
-            stacklevel=2,
         )
     return law
 
@@ -50,6 +45,8 @@ class AsymptoticCalibrator(NullCalibrator):
         The tail probability; twice the smaller one for a two-sided statistic.
     critical_value_ : float
         The value that the statistic must pass for the test to reject.
+    evidence_ : float
+        -log10(``pvalue_``), even where that is below the smallest float.
 
     Examples
     --------
@@ -62,20 +59,17 @@ class AsymptoticCalibrator(NullCalibrator):
 
     def fit(self, problem: NullProblem) -> "AsymptoticCalibrator":
         """Refer the problem's statistic to its limit law."""
-        law = _checked_law(problem)
-        log_pvalue = float(law.log_pvalues(problem._observed, problem.two_sided))
+        law, observed = checked_law(problem), np.asarray(problem.observed)
+        log_pvalue = float(law.log_pvalues(observed, problem.two_sided))
         self.pvalue_ = math.exp(log_pvalue)
-        self._evidence = abs(log_pvalue) / math.log(10)
+        self.evidence_ = abs(log_pvalue) / math.log(10)
         tail = problem.alpha
         if problem.two_sided:
-            tail = tail / 2 if problem._observed >= law.isf(0.5) else 1 - tail / 2
-        self.critical_value_ = float(problem._publish(np.asarray(law.isf(tail))))
+            tail = tail / 2 if observed >= law.isf(0.5) else 1 - tail / 2
+        self.critical_value_ = float(problem.publish(law.isf(tail)))
         return self
 
-    def _require_feasible(self, problem: NullProblem) -> None:
-        _law(problem)
-
-    def _rejection_rule(self, problem: NullProblem) -> Callable[[Array], Array]:
-        law, tail = _checked_law(problem), problem.alpha / (1 + problem.two_sided)
-        low, high = law.isf(1 - tail) if problem.two_sided else -math.inf, law.isf(tail)
-        return lambda values: (values <= low) | (values >= high)
+    def plan(self, problem: NullProblem) -> None:
+        """Refuse a statistic without a limit law, if computing it first takes time."""
+        if problem.seconds(1) > 0.01:
+            _law(problem)

@@ -6,6 +6,7 @@ import threading
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,46 @@ import numpy as np
 from joblib import Memory
 
 from .._core.types import Array
+from .._warn import warn
 
 _MAX_BYTES = 64 * 2**20
 _MAX_ENTRIES = 1024
 _DISK_FORMAT = b"mvntest null 1\n"
 
-_entries: OrderedDict[Hashable, Any] = OrderedDict()
-_lock = threading.Lock()
+
+class LawCache:
+    """Null laws by key. The least recently used go first; the last ``pinned`` stay."""
+
+    def __init__(self, pinned: int = 0) -> None:
+        self._entries: OrderedDict[Hashable, Any] = OrderedDict()
+        self._lock, self._pinned, self._bytes = threading.Lock(), pinned, 0
+
+    def get(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        """Look ``key`` up, or compute it."""
+        with self._lock:
+            if key in self._entries:
+                self._entries.move_to_end(key)
+                return self._entries[key]
+        entry = compute()
+        with self._lock:
+            if key not in self._entries and (
+                self._pinned or entry.nbytes <= _MAX_BYTES
+            ):
+                self._entries[key] = entry
+                self._bytes += entry.nbytes
+            while len(self._entries) > self._pinned and (
+                self._bytes > _MAX_BYTES or len(self._entries) > _MAX_ENTRIES
+            ):
+                self._bytes -= self._entries.popitem(last=False)[1].nbytes
+        return entry
+
+    def clear(self) -> None:
+        with self._lock:
+            self._entries.clear()
+            self._bytes = 0
+
+
+PROCESS_CACHE = LawCache()
 
 
 def clear_cache() -> None:
@@ -33,23 +67,14 @@ def clear_cache() -> None:
     >>> from mvntest.calibration import clear_cache
     >>> clear_cache()
     """
-    with _lock:
-        _entries.clear()
+    PROCESS_CACHE.clear()
 
 
-def remembered(key: Hashable, compute: Callable[[], Any]) -> Any:
-    """Look ``key`` up, or compute it and evict the least recently used entries."""
-    with _lock:
-        if key in _entries:
-            _entries.move_to_end(key)
-            return _entries[key]
-    entry = compute()
-    with _lock:
-        _entries[key] = entry
-        total = sum(kept.nbytes for kept in _entries.values())
-        while total > _MAX_BYTES or len(_entries) > _MAX_ENTRIES:
-            total -= _entries.popitem(last=False)[1].nbytes
-    return entry
+def _warn_unwritable(folder: Any, error: OSError) -> None:
+    warn(
+        f"The null law could not be saved in {folder} ({error}). The result is not "
+        "affected, but the next process will simulate it again."
+    )
 
 
 def cache_folder(memory: Any) -> Path | None:
@@ -57,7 +82,11 @@ def cache_folder(memory: Any) -> Path | None:
     if memory is None:
         return None
     if isinstance(memory, str | os.PathLike):
-        memory = Memory(os.fspath(memory), verbose=0)
+        try:
+            memory = Memory(os.fspath(memory), verbose=0)
+        except OSError as error:
+            _warn_unwritable(memory, error)
+            return None
     if not isinstance(memory, Memory):
         raise ValueError(
             f"memory must be None, a path or a joblib.Memory; got {memory!r}."
@@ -91,11 +120,14 @@ def read_entry(folder: Path, name: str) -> Array | None:
 
 def write_entry(folder: Path, name: str, values: Array) -> None:
     """Store numbers by an atomic rename, so that concurrent writers cannot mix."""
-    folder.mkdir(parents=True, exist_ok=True)
     payload = values.astype("<f8").tobytes()
     draft = folder / f"{uuid.uuid4().hex}.draft"
     try:
+        folder.mkdir(parents=True, exist_ok=True)
         draft.write_bytes(_header(name, payload) + payload)
         draft.replace(_path(folder, name))
+    except OSError as error:
+        _warn_unwritable(folder, error)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()

@@ -13,9 +13,32 @@ from .._core.types import Array
 
 @dataclass(frozen=True, kw_only=True)
 class LimitLaw(ABC):
-    """The law of a statistic that is extreme when large."""
+    """Base class of the laws that a test's ``_limit_law`` hook returns.
 
-    caveat: str = ""  # why the law should not be used here, if that is known
+    A subclass is a frozen dataclass that implements :meth:`log_sf` and :meth:`isf`.
+
+    Parameters
+    ----------
+    caveat : str, default=""
+        Why the law should not be trusted here. Using it then gives a
+        :class:`~mvntest.CalibrationWarning`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import NormalityTest
+    >>> from mvntest.calibration import ChiSquare
+    >>> class FarthestRowTest(NormalityTest):
+    ...     def _statistic(self, stack):
+    ...         return stack.radii().max(axis=1)
+    ...
+    ...     def _limit_law(self, stack):
+    ...         return ChiSquare(stack.p, count=stack.n)
+    >>> round(FarthestRowTest(calibrator="asymptotic").fit(load_iris().data).pvalue_, 1)
+    0.8
+    """
+
+    caveat: str = ""
 
     @abstractmethod
     def log_sf(self, x: Array) -> Array:
@@ -35,9 +58,22 @@ class LimitLaw(ABC):
             return np.minimum(self.log_sf(x), 0)
         return np.minimum(np.minimum(self.log_sf(x), self.log_cdf(x)) + math.log(2), 0)
 
+    def pvalue(self, x: float, two_sided: bool = False) -> float:
+        """The p-value of one statistic."""
+        return math.exp(self.log_pvalues(np.asarray(x), two_sided))
+
 
 @dataclass(frozen=True)
 class Normal(LimitLaw):
+    """The law of ``mean + deviation * Z``, for a standard normal Z.
+
+    Examples
+    --------
+    >>> from mvntest.calibration import Normal
+    >>> round(Normal().pvalue(1.96, two_sided=True), 3)
+    0.05
+    """
+
     mean: float = 0.0
     deviation: float = 1.0
 
@@ -53,7 +89,14 @@ class Normal(LimitLaw):
 
 @dataclass(frozen=True)
 class LogNormal(LimitLaw):
-    """log(x) is normal, or log(1 + x) if ``plus_one``."""
+    """The law under which log(x), or log(1 + x) if ``plus_one``, follows ``of_log``.
+
+    Examples
+    --------
+    >>> from mvntest.calibration import LogNormal, Normal
+    >>> LogNormal(Normal(0, 2)).isf(0.5)
+    1.0
+    """
 
     of_log: Normal
     plus_one: bool = False
@@ -70,7 +113,14 @@ class LogNormal(LimitLaw):
 
 @dataclass(frozen=True)
 class ChiSquare(LimitLaw):
-    """``scale`` times the largest of ``count`` independent chi-squares."""
+    """``scale`` times the largest of ``count`` independent chi-squares on ``df``.
+
+    Examples
+    --------
+    >>> from mvntest.calibration import ChiSquare
+    >>> round(ChiSquare(2).isf(0.05), 2)
+    5.99
+    """
 
     df: float
     scale: float = 1.0
@@ -99,14 +149,24 @@ class ChiSquare(LimitLaw):
 
 @dataclass(frozen=True, eq=False)
 class WeightedChiSquare(LimitLaw):
-    """A positive combination of independent chi-squares.
+    """The sum of positive ``weights`` times independent chi-squares on ``df``.
 
     The tail is the inverse Laplace transform, integrated along a ray from the
     saddle point, on which the integrand decays quickly.
+
+    Examples
+    --------
+    >>> from mvntest.calibration import WeightedChiSquare
+    >>> round(WeightedChiSquare([1, 1], [1, 1]).isf(0.05), 2)
+    5.99
     """
 
     weights: Array
     df: Array
+
+    def __post_init__(self) -> None:
+        for name in ("weights", "df"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), float))
 
     def log_sf(self, x: Array) -> Array:
         return np.vectorize(self._log_sf, otypes=[float])(x)

@@ -1,19 +1,13 @@
 """Exact p-values by simulation."""
 
 import math
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from .._checks import check_integer, check_verbose
-from .._core.types import Array
+from .._warn import warn
 from ..exceptions import CalibrationWarning
-from ._base import NullCalibrator, NullProblem
-from ._cache import cache_folder
-from ._ranks import CombinedNull, SimulatedNull, combine
+from ._base import NullCalibrator
+from ._problem import NullProblem
 
 
 @dataclass(repr=False, eq=False)
@@ -46,6 +40,10 @@ class MonteCarloCalibrator(NullCalibrator):
         The simulated statistics, on the scale of ``statistic_``.
     n_samples_ : int
         The number of rows in each simulated sample.
+    evidence_ : float
+        -log10(``pvalue_``), continued along a fitted tail past the simulated range.
+    members_ : pair of ndarray, or None
+        The ``members`` of a :class:`~mvntest.calibration.Ranking`.
 
     References
     ----------
@@ -64,53 +62,28 @@ class MonteCarloCalibrator(NullCalibrator):
     memory: Any = None
     verbose: int = 0
 
-    def _check_params(self) -> None:
-        check_integer("n_resamples", self.n_resamples, 1)
-        check_verbose(self.verbose)
-
-    def _require_feasible(self, problem: NullProblem) -> None:
-        self._check_params()
-        problem._sampler.require_time(self.n_resamples)
-
-    def _null(self, problem: NullProblem) -> SimulatedNull | CombinedNull:
-        self._check_params()
-        folder = cache_folder(self.memory)
-        return problem._sampler.null(int(self.n_resamples), folder, self.verbose)
+    def plan(self, problem: NullProblem) -> None:
+        """Reserve the simulation."""
+        problem.reserve(self.n_resamples)
 
     def fit(self, problem: NullProblem) -> "MonteCarloCalibrator":
         """Rank the problem's statistic among simulated ones."""
-        null, observed = self._null(problem), problem._observed
-        if isinstance(null, CombinedNull):
-            self._members = null.rank_members(observed)
-            self._decades_beyond = self._members.decades_beyond()
-            null, observed = null.combined(observed), combine(self._members.pvalues)
-        else:
-            self._decades_beyond = null.decades_beyond(float(observed))
-        if null.floor > problem.alpha:
-            warnings.warn(
+        ranking = problem.rank(self.n_resamples, self.memory, self.verbose)
+        if ranking.resolution > problem.alpha:
+            warn(
                 f"With n_resamples={self.n_resamples} no p-value is below "
-                f"{null.floor:.3g}, so the test cannot reject at "
+                f"{ranking.resolution:.3g}, so the test cannot reject at "
                 f"alpha={problem.alpha:.3g}.",
                 CalibrationWarning,
-                stacklevel=2,
             )
-        self.pvalue_ = float(null.pvalues(observed))
-        tails = 1 + null.two_sided
-        self.standard_error_ = math.sqrt(
-            self.pvalue_ * (tails - self.pvalue_) / null.size
-        )
-        self.resolution_ = null.floor
-        above, below = null.counts(observed)
-        bound = null.bounds(problem.alpha)[int(above <= below)]
-        self.critical_value_ = float(problem._publish(np.asarray(bound)))
-        self.null_distribution_ = problem._publish(null.values.copy())
-        self.n_samples_ = problem.n_samples
+        self.pvalue_, self.critical_value_ = ranking.pvalue, ranking.critical_value
+        self.standard_error_ = ranking.standard_error
+        self.resolution_ = ranking.resolution
+        self.null_distribution_ = ranking.null_distribution
+        self.n_samples_, self.members_ = problem.n_samples, ranking.members
+        self._decades_beyond = ranking.decades_beyond
         return self
 
     @property
-    def _evidence(self) -> float:
+    def evidence_(self) -> float:
         return abs(math.log10(self.pvalue_)) + self._decades_beyond
-
-    def _rejection_rule(self, problem: NullProblem) -> Callable[[Array], Array]:
-        null = self._null(problem)
-        return lambda values: null.pvalues(values) <= problem.alpha

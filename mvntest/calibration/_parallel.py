@@ -1,27 +1,25 @@
 """Running numbered blocks of work through joblib, with progress."""
 
-import multiprocessing
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
 from .._core.stack import slices
+from ._cluster import run_on_cluster
 
 _TASK_SECONDS = 0.5
 _PROGRESS_ABOVE_SECONDS = 30
-_DASK_PATIENCE_SECONDS = 60
 
 
 @dataclass(frozen=True, eq=False)
 class _Task:
-    """Bundles the work, since joblib would scatter large arguments on Dask.
-
-    Scattered data die with their worker, whereas a task is simply run again.
-    """
+    """A run of consecutive blocks."""
 
     work: Callable[[int], Any]
     blocks: slice
@@ -54,6 +52,10 @@ class Progress:
             print(file=sys.stderr)
 
 
+def _run_in_joblib(parallel: Parallel, tasks: list[_Task]) -> list[Any]:
+    return parallel(delayed(task)() for task in tasks)
+
+
 def run_blocks(
     work: Callable[[int], Any],
     n_blocks: int,
@@ -62,24 +64,18 @@ def run_blocks(
     progress: Progress,
 ) -> list[Any]:
     """Return ``[work(0), work(1), ...]``, which is expected to take ``seconds``."""
+    backend = get_active_backend()[0]
     workers = max(effective_n_jobs(n_jobs), 1)
-    on_dask = "Dask" in type(get_active_backend()[0]).__name__
     n_tasks = min(n_blocks, max(workers, int(seconds / _TASK_SECONDS)))
     tasks = [_Task(work, blocks) for blocks in slices(n_blocks, n_blocks // n_tasks)]
-    # joblib is not told when Dask gives up on a task, and would wait for ever.
-    patience = _DASK_PATIENCE_SECONDS + 100 * seconds / n_tasks if on_dask else None
     results: list[Any] = []
-    try:
-        with Parallel(n_jobs=n_jobs, timeout=patience) as parallel:
-            for batch in slices(len(tasks), 4 * workers):
-                for part in parallel(delayed(task)() for task in tasks[batch]):
-                    results += part
-                progress.advance(seconds * (batch.stop - batch.start) / len(tasks))
-    except (TimeoutError, multiprocessing.TimeoutError) as error:
-        if not on_dask:
-            raise
-        raise RuntimeError(
-            f"{progress.label}: the Dask cluster returned nothing for {patience:.0f} "
-            "seconds. Its workers may have died; restart them and run again."
-        ) from error
+    with ExitStack() as stack:
+        if n_jobs != 1 and "Dask" in type(backend).__name__:
+            run = partial(run_on_cluster, backend, progress.label)
+        else:
+            run = partial(_run_in_joblib, stack.enter_context(Parallel(n_jobs=n_jobs)))
+        for batch in slices(len(tasks), 4 * workers):
+            for part in run(tasks[batch]):
+                results += part
+            progress.advance(seconds * (batch.stop - batch.start) / len(tasks))
     return results

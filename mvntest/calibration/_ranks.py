@@ -1,6 +1,7 @@
 """P-values and critical values from simulated statistics."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class SimulatedNull:
 
     def pvalues(self, observed: Array) -> Array:
         """(1 + the number as extreme) / (1 + size), doubled if two-sided."""
-        above, below = self.counts(observed)
+        above, below = self.counts(np.ravel(observed))
         return self.from_counts(above + 1, below + 1)
 
     @property
@@ -49,7 +50,7 @@ class SimulatedNull:
 
     def bounds(self, alpha: float) -> tuple[float, float]:
         """The values that a statistic must pass, downward or upward, to reject."""
-        count = math.floor(alpha / self.floor * (1 + 1e-15))
+        count = _rejecting_ranks(alpha, self.floor)
         if count == 0:
             return -math.inf, math.inf
         lower = self._sorted[count - 1] if self.two_sided else -math.inf
@@ -58,25 +59,55 @@ class SimulatedNull:
     def decades_beyond(self, observed: float) -> float:
         """By how many powers of ten a fitted tail falls past the simulated range."""
         if self.two_sided and observed < self._sorted[0]:
-            return _tail_decades(-self._sorted[::-1], -observed)
+            return _tail_decades(*self._lower_tail, self._sorted[0] - observed)
         if observed > self._sorted[-1]:
-            return _tail_decades(self._sorted, observed)
+            return _tail_decades(*self._upper_tail, observed - self._sorted[-1])
         return 0.0
 
+    @cached_property
+    def _upper_tail(self) -> tuple[float, float]:
+        return _fit_tail(self._sorted)
 
-def _tail_decades(ascending: Array, observed: float) -> float:
-    """Extrapolate a generalised Pareto law, fitted by moments to the top 5%."""
+    @cached_property
+    def _lower_tail(self) -> tuple[float, float]:
+        return _fit_tail(-self._sorted[::-1])
+
+    def place(self, observed: Array, alpha: float) -> "Placing":
+        """Where one sample's statistic, of shape (1,), falls."""
+        above, below = self.counts(observed[0])
+        return Placing(
+            pvalue=float(self.from_counts(above + 1, below + 1)),
+            bound=self.bounds(alpha)[int(above <= below)],
+            decades_beyond=self.decades_beyond(float(observed[0])),
+        )
+
+    def beside(self, observed: Array | None) -> Array:
+        """The simulated values that an observed one is ranked among."""
+        return self.values.copy()
+
+
+def _rejecting_ranks(alpha: float, floor: float) -> int:
+    return math.floor(alpha / floor * (1 + 1e-15))
+
+
+def _fit_tail(ascending: Array) -> tuple[float, float]:
+    """A generalised Pareto law's shape, and its scale at the largest value.
+
+    It is fitted by moments to the top 5%.
+    """
     top = ascending[-max(len(ascending) // 20, 10) - 1 :]
     excess = top[1:] - top[0]
     if not excess.any():
-        return math.log10(1 + observed - top[-1])
+        return 1.0, 1.0
     mean = excess.mean()
     # A positive shape keeps the tail unbounded, so the evidence always rises.
     shape = np.clip((1 - 1 / max((excess / mean).var(), 1e-9)) / 2, 0.01, 0.45)
-    scale = mean * (1 - shape) + shape * excess[-1]
-    return float(
-        np.logaddexp(0, np.log(shape * (observed - top[-1])) - np.log(scale))
-    ) / (shape * math.log(10))
+    return shape, mean * (1 - shape) + shape * excess[-1]
+
+
+def _tail_decades(shape: float, scale: float, distance: float) -> float:
+    log_ratio = np.log(shape * distance) - np.log(scale)
+    return float(np.logaddexp(0, log_ratio)) / (shape * math.log(10))
 
 
 def combine(pvalues: Array) -> Array:
@@ -96,50 +127,101 @@ class MemberRanking(NamedTuple):
         return max(float(continued - np.log10((1 / self.pvalues).sum())), 0.0)
 
 
+class Placing(NamedTuple):
+    """One sample's place in a simulated law, on the working scale."""
+
+    pvalue: float
+    bound: float  # the critical value on the sample's side
+    decades_beyond: float
+    members: MemberRanking | None = None
+
+
 class CombinedNull:
-    """Several statistics of the same simulated samples, one row each."""
+    """Several statistics of the same simulated samples, one row each.
+
+    Ranking an observed sample among the simulated ones makes them exchangeable, and
+    its p-value exact. Without that a p-value is valid, and too large by about one
+    simulated sample.
+    """
+
+    two_sided = False
 
     def __init__(self, values: Array, two_sided: tuple[bool, ...]) -> None:
         self.members = [
             SimulatedNull(*pair) for pair in zip(values, two_sided, strict=True)
         ]
+        self.size = values.shape[1]
+        self.floor = 1 / (self.size + 1)
         self._counts = [member.counts(member.values) for member in self.members]
+        # An observed sample can only lower each combination, to no less than this.
+        lowest = self._combine(slice(None), np.full(len(values), np.nan))
+        self._alone = SimulatedNull(self._combine(slice(None), None))
+        self._order = np.argsort(self._alone.values, kind="stable")
+        self._highest = self._alone.values[self._order]
+        self._lowest = np.minimum.accumulate(lowest[self._order][::-1])[::-1]
 
     @property
     def nbytes(self) -> int:
-        return sum(2 * member.nbytes for member in self.members)
+        return (2 * len(self.members) + 3) * self._alone.nbytes
+
+    def _combine(self, samples: slice | Array, observed: Array | None) -> Array:
+        """The samples' combinations. An observed NaN is as extreme as any."""
+        pvalues = []
+        for i, member in enumerate(self.members):
+            above, below = (counts[samples] for counts in self._counts[i])
+            if observed is not None:
+                gap = observed[i] - member.values[samples]
+                slack = _TIE * abs(observed[i])
+                above = above + ~(gap < -slack)
+                below = below + ~(gap > slack) if member.two_sided else above
+            pvalues.append(member.from_counts(above, below))
+        return combine(np.array(pvalues))
+
+    def _doubtful(self, low: float, high: float, observed: Array) -> tuple[Array, int]:
+        """The combinations that may lie in a range, and the count surely above it.
+
+        They are few, so a sample is placed without ranking all the others anew.
+        """
+        start = np.searchsorted(self._highest, low - _TIE)
+        stop = max(np.searchsorted(self._lowest, high + _TIE, side="right"), start)
+        return self._combine(self._order[start:stop], observed), int(self.size - stop)
 
     def member_pvalues(self, observed: Array) -> Array:
-        """Each member's own p-values; members run along the first axis."""
+        """Each member's own p-values, of shape (members, samples)."""
         return np.array(
             [m.pvalues(x) for m, x in zip(self.members, observed, strict=True)]
         )
 
-    def combined(self, observed: Array | None = None) -> SimulatedNull:
-        """The null law of the combination.
-
-        Ranking the ``observed`` sample among the simulated ones makes them
-        exchangeable, and the p-value exact. Without it the p-value is valid, and
-        too large by about one simulated sample.
-        """
-        pvalues = []
-        for i, member in enumerate(self.members):
-            above, below = self._counts[i]
-            if observed is not None:
-                gap, slack = observed[i] - member.values, _TIE * abs(observed[i])
-                above = above + (gap >= -slack)
-                below = below + (gap <= slack) if member.two_sided else above
-            pvalues.append(member.from_counts(above, below))
-        return SimulatedNull(combine(np.array(pvalues)))
-
     def pvalues(self, observed: Array) -> Array:
         """Combined p-values of many samples, given as (members, samples)."""
-        return self.combined().pvalues(combine(self.member_pvalues(observed)))
+        return self._alone.pvalues(combine(self.member_pvalues(observed)))
+
+    def bounds(self, alpha: float) -> tuple[float, float]:
+        """The values that the combination must pass to reject."""
+        return self._alone.bounds(alpha)
+
+    def beside(self, observed: Array | None) -> Array:
+        """The simulated combinations, with one sample ranked among them."""
+        return self._combine(slice(None), observed)
 
     def rank_members(self, observed: Array) -> MemberRanking:
         """Where one sample's statistics fall in the members' null laws."""
-        pvalues = self.member_pvalues(observed)
+        pvalues = self.member_pvalues(observed)[:, 0]
         beyond = [
             m.decades_beyond(x) for m, x in zip(self.members, observed, strict=True)
         ]
         return MemberRanking(pvalues, np.array(beyond) - np.log10(pvalues))
+
+    def place(self, observed: Array, alpha: float) -> Placing:
+        """Where the combination of one sample's statistics falls."""
+        members = self.rank_members(observed)
+        value = float(combine(members.pvalues))
+        least = value - _TIE * abs(value)
+        near, above = self._doubtful(least, least, observed)
+        pvalue = (1 + above + int((near >= least).sum())) / (self.size + 1)
+        bound, count = math.inf, _rejecting_ranks(alpha, self.floor)
+        if count:
+            ends = self._lowest[-count], self._highest[-count]
+            near, above = self._doubtful(*ends, observed)
+            bound = float(np.sort(near)[above - count])
+        return Placing(pvalue, bound, members.decades_beyond(), members)

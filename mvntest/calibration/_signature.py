@@ -1,9 +1,11 @@
 """Names for statistics, so that only equal ones share a null law."""
 
+import sys
 from collections.abc import Hashable, Iterable
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 
@@ -40,12 +42,10 @@ def signature_of(value: Any) -> Signature:
     """The signature of a parameter's value."""
     if isinstance(value, Signature):
         return value
-    if value is None or isinstance(value, str | bool):
+    if value is None or isinstance(value, str | bool | np.bool_ | Integral):
         return Signature(str(value))
     if isinstance(value, Real):
-        return Signature(
-            str(value if isinstance(value, int) else float(value)).removesuffix(".0")
-        )
+        return Signature(str(float(value)).removesuffix(".0"))
     if isinstance(value, list | tuple):
         return _join("[", (("", signature_of(item)) for item in value), "]")
     if isinstance(value, BaseEstimator):
@@ -60,5 +60,21 @@ def signature_with(owner: Any, parameters: dict[str, Any]) -> Signature:
         (f"{name}=", signature_of(parameters[name])) for name in sorted(parameters)
     )
     text, foreign = _join(f"{cls.__name__}(", parts, ")")
-    ours = cls.__module__.startswith("mvntest.")
-    return Signature(text, foreign if ours else (*foreign, cls))
+    return Signature(text, foreign if is_ours(cls) else (*foreign, cls))
+
+
+def is_ours(cls: type) -> bool:
+    """Tell a class of this package from a user's, even one of the same name."""
+    module = sys.modules.get(cls.__module__)
+    is_there = getattr(module, cls.__name__, None) is cls
+    return is_there and cls.__module__.startswith("mvntest.")
+
+
+def outruns(owner: Any, method: str, claim: str) -> bool:
+    """Whether a user replaced ``method`` but inherits our ``claim`` about it."""
+    for cls in type(owner).__mro__:
+        if claim in vars(cls):
+            return False
+        if method in vars(cls):
+            return not is_ours(cls)
+    return False

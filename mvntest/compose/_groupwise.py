@@ -1,32 +1,49 @@
 """Normality within classes."""
 
-import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import check_option
 from .._core.frames import GroupDesign
 from .._core.types import Array
+from .._driver import evaluate, finding
+from .._engine import Outcome
+from .._groups import Family, explain, none_testable, run_groups
 from .._input.columns import complete_values
 from .._input.labels import as_labels, group_positions
+from .._input.residuals import residual_rows
 from .._input.rows import Rows
-from .._text import counted, listing
-from ..exceptions import UntestableError
-from ._high_dimensional import HighDimensionalTest
-from ._members import as_test, configured_like
-from ._wrapper import WrapperTest
+from .._text import counted
+from ..calibration._problem import Options
+from ._choice import fewest_group_rows, preparer
+from ._wrapper import WrapperTest, fitted_inner
 
 
-def per_test_level(alpha: float, count: int) -> float:
-    """Sidak's level for each of ``count`` independent tests."""
-    return -math.expm1(math.log1p(-alpha) / count)
+class _Grouped(NamedTuple):
+    result: Family | Outcome  # of each class, or of the pooled residuals
+    skipped: dict[Any, str]
+    n_omitted: int
+
+    @property
+    def evidence(self) -> float:
+        return self.result.evidence
 
 
-def family_pvalue(smallest: float, count: int) -> float:
-    """The chance that the least of ``count`` independent p-values is this small."""
-    return 1.0 if smallest >= 1 else -math.expm1(count * math.log1p(-smallest))
+def _pooled_residuals(
+    rows: Rows, parts: dict[Any, Array], n_omitted: int
+) -> tuple[Rows, dict[Any, str]]:
+    reason = "It has no residuals: fewer than 2 complete rows."
+    skipped = {label: reason for label, part in parts.items() if len(part) < 2}
+    # The null law then depends on the sizes alone, and is shared between fits.
+    usable = sorted((part for part in parts.values() if len(part) > 1), key=len)
+    if not usable:
+        raise none_testable(rows, skipped)
+    design = GroupDesign(np.array([len(part) for part in usable]))
+    shifted = np.concatenate([part - part[0] for part in usable])
+    residuals, values = design.remove(shifted.T).T, np.concatenate(usable)
+    return residual_rows(rows, values, residuals, design, n_omitted), skipped
 
 
 @dataclass(repr=False, eq=False)
@@ -34,20 +51,21 @@ class GroupwiseTest(WrapperTest):
     """Normality within each class, the assumption of QDA, LDA and MANOVA.
 
     ``fit(X, y)`` takes labels of any kind. A class that cannot be tested is listed
-    in ``skipped_``, and the rest go on.
+    in ``skipped_``, and the rest go on; a guard that warns or raises warns of it.
+
+    A common parameter that is left at its default takes the value set on ``test``.
 
     Parameters
     ----------
     test : NormalityTest or str, default=None
-        The test to apply. The default is :class:`OmnibusTest`, or per class
-        :class:`HighDimensionalTest` if no class has p + 2 rows.
+        The test to apply. By default each class gets the test that :func:`check`
+        would give it: :class:`OmnibusTest`, or :class:`HighDimensionalTest` below
+        1.25 p + 2 rows. Classes under min(p + 2, 8) rows are then skipped, unless
+        all are that small.
     pooled : bool, default=False
         If false, test each of the k classes and report 1 - (1 - min p)^k [1]_. If
         true, test the residuals from the class means, against the exact null law
         for those class sizes. Unequal covariances can then cause rejection too.
-    **common
-        The parameters of :class:`NormalityTest`. ``alpha``, and any other that is
-        not at its default, override those of ``test``.
 
     Attributes
     ----------
@@ -77,78 +95,50 @@ class GroupwiseTest(WrapperTest):
         super()._check_own_params()
         check_option("pooled", self.pooled, (False, True))
 
-    def _run(self, data: Rows, y: Any) -> None:
+    def _evaluate(self, data: Rows, y: Any, options: Options) -> _Grouped:
         labels = None if y is None else as_labels(y)
         self._require_y(labels, len(data.values))
-        omit = self._inner().nan_policy == "omit"
-        values, complete = complete_values(data, omit)
+        inner = self._inner(options)
+        values, complete = complete_values(data, inner.nan_policy == "omit")
         groups, n_unlabelled = group_positions(labels)
-        if n_unlabelled and not omit:
+        if n_unlabelled and inner.nan_policy == "raise":
             raise ValueError(
                 f"y has no label (NaN) in {counted(n_unlabelled, 'row')}. "
                 "Pass nan_policy='omit' to leave such rows out."
             )
-        parts = {label: values[rows[complete[rows]]] for label, rows in groups.items()}
-        self.skipped_: dict[Any, str] = {}
-        (self._test_pooled if self.pooled else self._test_each)(data, parts)
-        self.n_omitted_ = len(values) - sum(map(len, parts.values()))
+        kept = {label: rows[complete[rows]] for label, rows in groups.items()}
+        n_omitted = len(values) - sum(map(len, kept.values()))
+        if self.pooled:
+            parts = {label: values[rows] for label, rows in kept.items()}
+            residuals, skipped = _pooled_residuals(data, parts, n_omitted)
+            outcome = evaluate(inner, residuals, None, options)
+            return _Grouped(outcome, skipped, n_omitted)
+        fewest = fewest_group_rows(len(data.labels), map(len, kept.values()))
+        prepare = preparer(inner, options, fewest if self.test is None else None)
+        classes = {label: data.with_values(values[at]) for label, at in groups.items()}
+        family = run_groups(data, classes, prepare, options)
+        return _Grouped(family, family.skipped, n_omitted)
 
-    def _require_some(self, found: bool, rows: Rows) -> None:
-        if not found:
-            reasons = (
-                f"Group {label!r}: {why}" for label, why in self.skipped_.items()
-            )
-            raise UntestableError(
-                f"No group can be tested (n_samples={len(rows.values)}, "
-                f"n_features={len(rows.labels)}). {listing(reasons, 3, ' ')}"
-            )
-
-    def _test_pooled(self, rows: Rows, parts: dict[Any, Array]) -> None:
-        for label in [label for label, part in parts.items() if len(part) < 2]:
-            self.skipped_[label] = "It has no residuals: fewer than 2 complete rows."
-        # The null law then depends on the sizes alone, and is shared between fits.
-        usable = sorted((part for part in parts.values() if len(part) > 1), key=len)
-        self._require_some(bool(usable), rows)
-        design = GroupDesign(np.array([len(part) for part in usable]))
-        shifted = np.concatenate([part - part[0] for part in usable])
-        residuals = design.remove(shifted.T).T
-        self._test_residuals(rows, residuals, np.concatenate(usable), design)
-
-    def _test_each(self, rows: Rows, parts: dict[Any, Array]) -> None:
-        largest = max(map(len, parts.values()), default=0)
-        is_wide = self.test is None and largest < len(rows.labels) + 2
-        inner = (
-            configured_like(self, HighDimensionalTest()) if is_wide else self._inner()
-        )
-        self.tests_: dict[Any, Any] = {}
-        # Each test's level depends on how many run, so a skip means another round.
-        while len(self.tests_) + len(self.skipped_) < len(parts) or not self.tests_:
-            pending = [label for label in parts if label not in self.skipped_]
-            self._require_some(bool(pending), rows)
-            level = per_test_level(self.alpha, len(pending))
-            self.tests_ = {}
-            for label in pending:
-                try:
-                    test = as_test(inner).set_params(alpha=level)
-                    self.tests_[label] = test._fit_rows(
-                        replace(rows, values=parts[label])
-                    )
-                except UntestableError as reason:
-                    self.skipped_[label] = str(reason)
-            if len(self.tests_) < len(pending):
-                self.tests_ = {}
-        self.pvalues_ = {label: test.pvalue_ for label, test in self.tests_.items()}
-        self._worst = max(self.tests_, key=lambda label: self.tests_[label]._evidence)
-        self.test_, count = self.tests_[self._worst], len(self.tests_)
-        self._adopt(self.test_)
-        self.n_samples_ = sum(test.n_samples_ for test in self.tests_.values())
-        smallest = max(self.test_.pvalue_, 1e-300)
-        adjustment = math.log10(family_pvalue(smallest, count) / smallest)
-        pvalue = family_pvalue(min(self.pvalues_.values()), count)
-        self._conclude(pvalue, max(self.test_._evidence - adjustment, 0.0))
+    def _store(self, outcome: _Grouped) -> None:
+        result, self.skipped_ = outcome.result, outcome.skipped
+        if isinstance(result, Outcome):
+            self._adopt(fitted_inner(result))
+            return
+        tests = {label: fitted_inner(own) for label, own in result.outcomes.items()}
+        self.tests_, self._worst = tests, result.worst
+        self.pvalues_ = {label: test.pvalue_ for label, test in tests.items()}
+        self._adopt(tests[self._worst])
+        self.n_samples_ = sum(test.n_samples_ for test in tests.values())
+        self.n_omitted_, self.pvalue_ = outcome.n_omitted, result.pvalue
+        self.reject_ = bool(self.pvalue_ <= self._setting("alpha"))
 
     def _finding(self) -> str:
         if self.pooled:
             return super()._finding()
-        finding = self.test_._finding()
-        return f"group {self._worst!r} is the least normal, and there {finding}"
+        found = finding(self.test_)
+        return f"group {self._worst!r} is the least normal, and there {found}"
+
+    def _unseen(self) -> str:
+        if not self.skipped_:
+            return ""
+        return f"{counted(len(self.skipped_), 'group')}. {explain(self.skipped_)}"

@@ -6,14 +6,26 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import KFold, check_cv
 
-from .._checks import resolve_seed
 from .._core.covariance import unit_rows
 from .._core.types import Array
-from .._input.columns import complete_values, scan_columns
-from .._input.rows import Rows
+from .._driver import (
+    begin_call,
+    check_parameters,
+    condition,
+    evaluate,
+    from_hooks,
+    record,
+    require_shape,
+)
+from .._engine import plan, pose_shape
+from .._input.columns import complete_values
 from .._input.table import read_table
+from .._limits import TooCostlyError
+from ..calibration._problem import Options
 from ..exceptions import UntestableError
 from ..methods._projection import ProjectionTest
+from ..nulls import Null
+from ..nulls._null import Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +64,27 @@ class HeldOutResult:
     n_omitted: int
 
 
-def _least_normal_direction(search: ProjectionTest, rows: Rows) -> tuple[Array, float]:
-    whitening = search._whiten(scan_columns(rows, omit_missing=False), 0)
-    search._record(whitening.stack(), whitening)
+def _least_normal_direction(search: ProjectionTest, null: Null) -> tuple[Array, float]:
+    record(search, null)
     best = search.direction_scores_.argmax()
     return search.directions_[best], float(search.direction_scores_[best])
+
+
+def _charge_folds(
+    search: ProjectionTest,
+    test: ProjectionTest,
+    splits: list[tuple[Array, ...]],
+    p: int,
+    options: Options,
+) -> None:
+    """Refuse the call now if all its folds together are over the limits."""
+    for train, held_out in splits:
+        # A fold that is too small gets its own error later.
+        if len(train) > p and len(held_out) > 3:
+            from_hooks(search, Shape(len(train), p, p)).charge(options.budget)
+            statistic = from_hooks(test, Shape(len(held_out), 1, 1))
+            plan(test.calibrator, pose_shape(statistic, options))
+    options.budget.enforce()
 
 
 def cross_validate_direction(
@@ -84,7 +112,8 @@ def cross_validate_direction(
     groups : array-like, default=None
         Passed to the splitter.
     **params
-        The parameters of :class:`NormalityTest`, except ``on_reject``.
+        The parameters of :class:`NormalityTest`, except ``on_reject`` and
+        ``null_model``.
 
     Returns
     -------
@@ -105,22 +134,23 @@ def cross_validate_direction(
     """
     if "on_reject" in params:
         raise ValueError("on_reject does not apply here; use the result's reject.")
+    if params.get("null_model") is not None:
+        raise ValueError("null_model does not apply here: folds need independent rows.")
     search = ProjectionTest(index, directions, "max", **params)
-    search._check_params()
-    seed = resolve_seed(search.random_state)
+    check_parameters(search)
+    options = begin_call(search)
     rows = read_table(X).numeric_rows()
     values, complete = complete_values(rows, search.nan_policy == "omit")
     if isinstance(cv, int | np.integer):
-        cv = KFold(cv, shuffle=True, random_state=seed % 2**32)
+        cv = KFold(cv, shuffle=True, random_state=options.seed % 2**32)
     splits = [
         tuple(np.asarray(part)[complete[part]] for part in split)
         for split in check_cv(cv).split(values, groups=groups)
     ]
     centred = values - values[complete].mean(axis=0)
-    settings: dict[str, Any] = params | {
-        "alpha": search.alpha / len(splits),
-        "random_state": seed,
-    }
+    test = ProjectionTest(index, "principal", "sum", **params)
+    each = replace(options, alpha=options.alpha / len(splits))
+    _charge_folds(search, test, splits, len(rows.labels), each)
     folds = []
     for train, held_out in splits:
         if np.intersect1d(train, held_out).size:
@@ -128,19 +158,21 @@ def cross_validate_direction(
                 "cv gave a split whose training and held-out rows overlap."
             )
         try:
-            direction, score = _least_normal_direction(
-                search, replace(rows, values=values[train])
+            null = condition(search, rows.with_values(values[train]), None, each)
+            require_shape(search, null.shape)
+            direction, score = _least_normal_direction(search, null)
+            projection = centred[held_out] @ direction[:, None]
+            outcome = evaluate(
+                test, rows.select([0]).with_values(projection), None, each
             )
-            test = ProjectionTest(index, "principal", "sum", **settings)
-            test._fit_rows(
-                replace(rows.select([0]), values=centred[held_out] @ direction[:, None])
-            )
+        except TooCostlyError:
+            raise
         except UntestableError as error:
             raise UntestableError(
                 f"Cannot use a held-out fold of {len(held_out)} rows with {len(train)} "
                 f"training rows. {error}"
             ) from None
-        folds.append((direction, score, test.statistic_, test.pvalue_))
+        folds.append((direction, score, outcome.value, outcome.pvalue))
     found, train_scores, test_scores, pvalues = map(np.array, zip(*folds, strict=True))
     projections = unit_rows(found @ centred[complete].T)
     correlations = projections @ projections.T

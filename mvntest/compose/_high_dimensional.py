@@ -1,14 +1,18 @@
 """A test for tables with about as many columns as rows, or more."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 from .._core.stack import SampleStack, squared_lengths
 from .._core.types import Array
-from .._input.columns import Columns
-from .._input.whitening import Whitening, whiten_any_shape
+from .._driver import from_hooks
+from .._limits import Budget
 from ..base import NormalityTest
+from ..calibration._statistic import Statistic
 from ..directions import PrincipalDirections
 from ..methods._projection import ProjectionTest
+from ..nulls._null import Shape
 from ._combination import CombinedTest
 
 
@@ -30,6 +34,10 @@ _MEMBERS = {
 }
 
 
+def _cost(n_columns: int, n: int, rank: int) -> float:
+    return n * n_columns * (6 + rank / 10)
+
+
 class HighDimensionalTest(CombinedTest):
     """An exact test for any number of columns, from three rows up.
 
@@ -40,8 +48,7 @@ class HighDimensionalTest(CombinedTest):
     of the rows' lengths, and DX on the two leading principal components.
 
     It does not depend on the columns' units or order. With more columns than rows
-    they are always dependent, so only constant ones count for ``on_singular``. The
-    parameters are those of :class:`NormalityTest`.
+    they are always dependent, so only constant ones count for ``on_singular``.
 
     Attributes
     ----------
@@ -60,28 +67,22 @@ class HighDimensionalTest(CombinedTest):
     True
     """
 
+    _takes_any_shape = True
+
     def _candidates(self, n: int, p: int) -> Mapping[str, NormalityTest]:
         return _MEMBERS
-
-    def _admit(self, member: NormalityTest, n: int, p: int, spent_rows: int) -> None:
-        """No member needs more rows than columns."""
 
     def _min_samples(self, p: int) -> int:
         return 3
 
-    def _prepare(self, n: int, p: int, spent_rows: int = 0) -> None:
-        self._n_columns = p
-        super()._prepare(n, p, spent_rows)
+    def _bind_member(
+        self, member: NormalityTest, shape: Shape, budget: Budget
+    ) -> Statistic:
+        return from_hooks(member, shape)  # none needs more rows than columns
 
-    def _cost(self, n: int, p: int) -> float:
-        return n * self._n_columns * (6 + p / 10)
-
-    def _workspace(self, n: int, p: int) -> float:
-        return 2.0 * n * self._n_columns
-
-    def _whiten(self, columns: Columns, spent_rows: int) -> Whitening:
-        self._prepare(columns.n, len(columns.rows.labels), spent_rows)
-        whitening = whiten_any_shape(columns, spent_rows)
-        if self.on_singular == "raise":
-            whitening.require_full_rank()
-        return whitening
+    def _bind(self, shape: Shape, budget: Budget) -> Statistic:
+        return replace(
+            super()._bind(shape, budget),
+            cost=partial(_cost, shape.n_columns),
+            workspace=2.0 * shape.n * shape.n_columns,
+        )

@@ -2,13 +2,21 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 from sklearn.base import clone
 
-from ..base import NormalityTest
+from .._core.stack import SampleStack
+from .._core.types import Array
+from ..base import COMMON, NormalityTest
 from ..methods._names import build_test
+
+
+class CompositeTest(NormalityTest):
+    """A test made of other tests. It cannot be a member itself."""
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        raise TypeError(f"{type(self).__name__} has no statistic of its own.")
 
 
 def as_test(test: Any) -> NormalityTest:
@@ -41,13 +49,13 @@ def unique_names(items: Any, parameter: str) -> dict[str, Any]:
 
 def common_settings(test: NormalityTest) -> dict[str, Any]:
     """The common parameters that differ from their defaults."""
-    values = ((field, getattr(test, field.name)) for field in fields(NormalityTest))
-    return {field.name: value for field, value in values if value != field.default}
+    values = {name: getattr(test, name) for name in COMMON}
+    return {name: value for name, value in values.items() if value != COMMON[name]}
 
 
-def configured_like(owner: NormalityTest, member: NormalityTest) -> NormalityTest:
-    """Give ``member`` what was set on its owner, which alone reacts to a rejection."""
-    settings = common_settings(owner) | {"on_reject": "ignore"}
-    if owner.random_state != 0:
-        settings["random_state"] = getattr(owner, "_seed", 0)
-    return member.set_params(**settings)
+def configured(test: NormalityTest, settings: Mapping[str, Any]) -> NormalityTest:
+    """Set common parameters, even on a user's test whose ``__init__`` omits some."""
+    for name, value in settings.items():
+        if getattr(test, name) is not value:
+            setattr(test, name, value)
+    return test

@@ -1,7 +1,10 @@
 """The names of the combined tests, added to those of the single ones."""
 
+from functools import partial
 from typing import Any
 
+from .._driver import bind
+from .._refusals import CHEAPER_TESTS
 from ..base import NormalityTest
 from ..methods._names import SINGLE_TESTS, Entry, build_test
 from ._high_dimensional import HighDimensionalTest
@@ -13,6 +16,10 @@ CATALOGUE: dict[str, Entry] = {
     "high_dimensional": (HighDimensionalTest, {}),
     **SINGLE_TESTS,
 }
+
+
+for _name in ("omnibus", "bhep_linear"):
+    CHEAPER_TESTS[_name] = partial(bind, build_test(_name, CATALOGUE))
 
 
 def as_any_test(test: Any) -> NormalityTest:

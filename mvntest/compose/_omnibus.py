@@ -1,16 +1,24 @@
 """The default test, and combinations of the user's own choice."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
+from .._checks import resolve_seed
+from .._driver import check_own_parameters, fitted_to, parameter_names, run_job
+from .._engine import Job, Outcome
+from .._limits import Budget
 from ..base import NormalityTest
+from ..calibration._names import new_calibrator
+from ..calibration._statistic import Statistic
+from ..nulls._null import Shape
 from ._combination import CombinedTest
 from ._default_members import default_members
-from ._members import as_test, common_settings, configured_like, unique_names
+from ._members import CompositeTest, as_test, common_settings, configured, unique_names
+from ._nesting import nested_params, reachable, with_member
 
 
 @dataclass(repr=False, eq=False)
@@ -27,9 +35,8 @@ class OmnibusTest(CombinedTest):
         Tests, catalogue names or ``(name, test)`` pairs. Only the members'
         statistics count: calibration follows this test's parameters. The default
         members depend on the data's shape, but not on the columns' units or on the
-        order of rows or columns; ``docs/choosing.rst`` lists them.
-    **common
-        The parameters of :class:`NormalityTest`.
+        order of rows or columns; ``docs/choosing.rst`` lists them. A named
+        member's parameters can be set and searched as ``name__parameter``.
 
     Attributes
     ----------
@@ -97,32 +104,63 @@ class OmnibusTest(CombinedTest):
         ]
         return cls(members, **(common_settings(test) | params))
 
+    def _reachable(self) -> dict[str, Any]:
+        return reachable(self.tests, parameter_names(self))
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the parameters, and if ``deep``, those of the named members."""
+        params = super().get_params(deep)
+        return params | nested_params(self._reachable()) if deep else params
+
+    def set_params(self, **params: Any) -> "OmnibusTest":
+        """Set parameters. A member's name replaces it, and ``name__x`` reaches in."""
+        self.tests = params.pop("tests", self.tests)
+        for name in self._reachable():
+            keys = [key for key in params if key.partition("__")[0] == name]
+            if own := {key: params.pop(key) for key in keys}:
+                self.tests = with_member(self.tests, name, own)
+        return super().set_params(**params)
+
     def _named_tests(self) -> dict[str, NormalityTest]:
         named = unique_names(self.tests, "tests")
         return {name: as_test(test) for name, test in named.items()}
 
     def _check_own_params(self) -> None:
         for member in () if self.tests is None else self._named_tests().values():
-            if member._is_composite:
+            if isinstance(member, CompositeTest):
                 raise ValueError(
                     f"tests must be single; {type(member).__name__} is a composite."
                 )
-            member._check_own_params()
+            check_own_parameters(member)
 
     def _candidates(self, n: int, p: int) -> Mapping[str, NormalityTest | str]:
-        if self.tests is None:
-            return default_members(n, p)
-        return {
-            name: configured_like(self, test)
-            for name, test in self._named_tests().items()
-        }
+        return default_members(n, p) if self.tests is None else self._named_tests()
 
-    def _depends_on_covariance(self) -> bool:
+    def _bind(self, shape: Shape, budget: Budget) -> Statistic:
+        statistic = super()._bind(shape, budget)
+        if self.tests is not None:
+            return statistic
         # The default mixes two sets of axes, but its level barely moves with the angle
         # between them (docs/calibration.rst), so one null law serves all data.
-        return self.tests is not None and super()._depends_on_covariance()
+        return replace(statistic, bases=frozenset())
 
-    def _refine(self, X: Any) -> None:
+    def _store(self, outcome: Outcome) -> None:
         if self.tests is not None:
-            best = as_test(self._members[self._strongest_first[0]])
-            self.best_test_ = best.set_params(calibrator=self._new_calibrator()).fit(X)
+            self.best_test_ = self._fit_alone(outcome)
+        super()._store(outcome)
+
+    def _fit_alone(self, outcome: Outcome) -> NormalityTest:
+        """The strongest member, fitted to the same rows."""
+        member, null = outcome.statistic.members[outcome.strongest], outcome.null
+        settings = common_settings(self) | {
+            "on_reject": "ignore",
+            "calibrator": new_calibrator(self.calibrator),
+            "null_model": self.null_model,
+        }
+        if "random_state" in settings:
+            settings["random_state"] = outcome.options.seed
+        best = configured(as_test(member.source), settings)
+        seed = resolve_seed(best.random_state)
+        options = replace(outcome.options, alpha=best.alpha, seed=seed)
+        own = run_job(Job(member, null, best.calibrator), options)
+        return fitted_to(best, own, null.columns.rows.labels)

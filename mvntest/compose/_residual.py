@@ -1,7 +1,7 @@
 """Normality of a regression's errors."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -10,12 +10,27 @@ from sklearn.utils import Tags
 
 from .._core.frames import LinearDesign
 from .._core.types import Array
+from .._driver import evaluate
+from .._engine import Outcome
 from .._input.columns import complete_values
 from .._input.names import match_columns
+from .._input.residuals import residual_rows
 from .._input.rows import Rows
-from .._input.table import as_array, as_columns, library_of, read_table
+from .._input.table import as_columns, as_table, library_of, read_table
+from .._input.whitening import whitening_cost
+from .._warn import filters_held
+from ..calibration._problem import Options
 from ..exceptions import UntestableError
-from ._wrapper import WrapperTest
+from ._wrapper import WrapperTest, fitted_inner
+
+
+class _Regressed(NamedTuple):
+    residuals: Outcome
+    regressor: Any
+
+    @property
+    def evidence(self) -> float:
+        return self.residuals.evidence
 
 
 def _take_rows(X: Any, keep: Array) -> Any:
@@ -30,8 +45,10 @@ class ResidualTest(WrapperTest):
 
     ``fit(X, Y)`` takes one or more outputs. For least squares the null law is exact
     for the design matrix: simulated samples are drawn orthogonal to it [1]_. For any
-    other regressor it is that of independent rows, which is approximate, and poor
-    if the regressor overfits; ``score`` on held-out rows avoids that.
+    other regressor it is that of independent rows, and ``exact_`` is false. That is
+    poor if the regressor overfits; ``score`` on held-out rows avoids it.
+
+    A common parameter that is left at its default takes the value set on ``test``.
 
     Parameters
     ----------
@@ -41,9 +58,6 @@ class ResidualTest(WrapperTest):
         The regressor, which is cloned; ``LinearRegression()`` by default. The
         residuals of a ``LinearRegression`` are always taken with an intercept, and
         ``score`` finds them anew on the rows that it is given.
-    **common
-        The parameters of :class:`NormalityTest`. ``alpha``, and any other that is
-        not at its default, override those of ``test``.
 
     Attributes
     ----------
@@ -51,8 +65,6 @@ class ResidualTest(WrapperTest):
         The fitted regressor.
     test_ : NormalityTest
         The fitted test of the residuals.
-    exact_ : bool
-        Whether the null law allows for the regression.
 
     References
     ----------
@@ -88,14 +100,15 @@ class ResidualTest(WrapperTest):
         if self._is_least_squares():
             return super()._read(X, reset)
         # The regressor may be a pipeline that encodes text, so it judges X itself.
-        X = X if library_of(X) else as_array(X)
+        X = as_table(X)
         match_columns(self, X, reset)
         return X
 
-    def _run(self, data: Any, y: Any) -> None:
+    def _evaluate(self, data: Any, y: Any, options: Options) -> _Regressed:
         y = None if y is None else as_columns(y)
         self._require_y(y, len(data.values) if isinstance(data, Rows) else len(data))
-        omit = self._inner().nan_policy == "omit"
+        inner = self._inner(options)
+        omit = inner.nan_policy == "omit"
         rows = read_table(y).numeric_rows()
         outputs, keep = complete_values(rows, omit)
         if omit or isinstance(data, Rows):
@@ -107,23 +120,37 @@ class ResidualTest(WrapperTest):
         if not keep.any():
             raise UntestableError("No row is complete in both X and y (n_samples=0).")
         data, outputs = _take_rows(data, keep), outputs[keep]
-        if not hasattr(self, "regressor_"):  # ``score`` keeps the one from ``fit``
-            regressor = clone(self._expand("regressor", self.regressor))
-            self.regressor_ = regressor.fit(
-                data, outputs[:, 0] if y.shape[1] == 1 else outputs
-            )
-            if self._is_least_squares() and hasattr(self, "feature_names_in_"):
-                self.regressor_.feature_names_in_ = self.feature_names_in_
-        self.exact_ = self._is_least_squares()
-        design = LinearDesign.of(data) if self.exact_ else None
+        # ``score`` keeps the regressor from ``fit``.
+        regressor = getattr(self, "regressor_", None)
+        if regressor is None:
+            regressor = self._fit_regressor(data, outputs, options)
+        design = LinearDesign.of(data) if self._is_least_squares() else None
         if design is None:
-            residuals = outputs - np.reshape(
-                self.regressor_.predict(data), outputs.shape
-            )
+            residuals = outputs - np.reshape(regressor.predict(data), outputs.shape)
         else:
             residuals = design.remove((outputs - outputs[0]).T).T
-        self._test_residuals(rows, residuals, outputs, design)
-        self.n_omitted_ = int((~keep).sum())
+        rows = residual_rows(rows, outputs, residuals, design, int((~keep).sum()))
+        outcome = evaluate(inner, rows, None, options)
+        if design is None:
+            outcome = replace(outcome, null=replace(outcome.null, exact=False))
+        return _Regressed(outcome, regressor)
+
+    def _fit_regressor(self, X: Any, outputs: Array, options: Options) -> Any:
+        regressor = clone(self._expand("regressor", self.regressor))
+        target = outputs[:, 0] if outputs.shape[1] == 1 else outputs
+        if not self._is_least_squares():
+            return regressor.fit(X, target)
+        options.budget.charge("Least squares", 1e-8 * whitening_cost(*X.shape))
+        options.budget.enforce()
+        with filters_held():
+            regressor.fit(X, target)
+        if hasattr(self, "feature_names_in_"):
+            regressor.feature_names_in_ = self.feature_names_in_
+        return regressor
+
+    def _store(self, outcome: _Regressed) -> None:
+        self.regressor_ = outcome.regressor
+        self._adopt(fitted_inner(outcome.residuals))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

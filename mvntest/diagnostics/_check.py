@@ -1,32 +1,36 @@
 """The main job: one call from a table to a report."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._checks import resolve_seed
 from .._core.types import Array, RandomStateLike
+from .._driver import begin_call, check_parameters, run_job
+from .._engine import Job
+from .._groups import run_groups
+from .._input.columns import count_missing
 from .._input.labels import group_positions
+from .._input.rows import Rows
 from .._input.table import Table
-from .._text import counted, listing
+from .._limits import TooCostlyError
+from .._text import counted
+from ..base import NormalityTest
 from ..calibration import NullCalibrator
-from ..compose._combination import CombinedTest
-from ..compose._groupwise import family_pvalue, per_test_level
-from ..compose._high_dimensional import HighDimensionalTest
+from ..calibration._problem import Options
+from ..compose._choice import FEWEST_ROWS, fewest_group_rows, preparer
 from ..compose._omnibus import OmnibusTest
 from ..exceptions import UntestableError
-from . import _measures, _plot_data
-from ._intake import Sample, note_unusable, read_any, require_rows, split_off_labels
-from ._notes import data_notes
-from ._outliers import find_outliers
-from ._remedies import try_remedies
+from ._examine import charge_examination, examine
+from ._intake import (
+    note_incomplete,
+    note_unusable,
+    read_any,
+    split_off_labels,
+    without_empty_columns,
+)
 from ._report import Report
-
-_PLOTTED_COLUMNS = 3
-_FEWEST_GROUP_ROWS = 8
-# Members that name their own departure; otherwise the worst projection does.
-_DEPARTURES = {"light_tails": "light tails or clusters", "row_lengths": "heavy tails"}
 
 
 def check(
@@ -70,132 +74,81 @@ def check(
     >>> report.reject, report.departure
     (True, 'light tails or clusters')
     """
-    settings: dict[str, Any] = {
-        "alpha": alpha,
-        "calibrator": calibrator,
-        "max_seconds": max_seconds,
-        "n_jobs": n_jobs,
-        "on_singular": "reduce",
-    }
-    OmnibusTest(**settings)._check_params()
-    settings["random_state"] = seed = resolve_seed(random_state)
-    table = read_any(X)
-    if groups is None:
-        return _examine(Sample.of(table, seed), settings)[0]
-    return _examine_groups(*split_off_labels(X, table, groups), settings)
-
-
-def _fit_test(sample: Sample, settings: dict[str, Any]) -> CombinedTest:
-    test = (HighDimensionalTest if sample.is_wide else OmnibusTest)(**settings)
-    test._seed = sample.seed
-    test._prepare(sample.stack.n, len(sample.labels))
-    test._test_stack(sample.stack, sample.whitening)
-    return test
-
-
-def _describe_method(test: CombinedTest) -> dict[str, Any]:
-    null = getattr(test.calibrator_, "null_distribution_", None)
-    return {
-        "test": type(test).__name__,
-        "pvalues": test.pvalues_,
-        "skipped": test.skipped_,
-        "strongest": test._strongest_first[0],
-        "n_resamples": None if null is None else len(null),
-        "simulated_rows": getattr(test.calibrator_, "n_samples_", None),
-    }
-
-
-def _examine(sample: Sample, settings: dict[str, Any]) -> tuple[Report, float]:
-    """The report on one sample, and its evidence against normality."""
-    test, notes = _fit_test(sample, settings), sample.notes + data_notes(sample)
-    columns = _measures.column_results(sample)
-    worst = np.argsort([-column["statistic"] for column in columns], kind="stable")
-    plots = {
-        "null": _plot_data.null_histogram(test),
-        "columns": _plot_data.column_points(sample, worst[:_PLOTTED_COLUMNS].tolist()),
-    }
-    size = direction = outliers = flagged = None
-    if not sample.is_wide:
-        size = _measures.size_of_departure(sample.stack)
-        vector = _measures.worst_direction(sample)
-        direction = _measures.describe_direction(sample, vector)
-        found = find_outliers(sample)
-        if isinstance(found, str):
-            notes.append(found)
-        else:
-            outliers = found
-            flagged = {
-                "rows": sample.row_labels(found.positions),
-                "distances": found.distances.tolist(),
-                "cutoff": found.cutoff,
-            }
-        plots["distances"] = _plot_data.distance_points(sample, outliers)
-        plots["projection"] = _plot_data.projection_histogram(sample, vector)
-    remedies: list[dict[str, Any]] = []
-    departure = None
-    if test.reject_:
-        remedies, remarks = try_remedies(sample, test, columns, outliers)
-        notes += remarks
-        shape = (direction or columns[worst[0]])["departure"]
-        departure = _DEPARTURES.get(test._strongest_first[0], shape)
-        if any(r["helps"] and r["action"] == "drop outliers" for r in remedies):
-            departure = "outlying rows"
-    report = Report(
-        pvalue=test.pvalue_,
-        reject=test.reject_,
-        alpha=float(test.alpha),
-        n_samples=test.n_samples_,
-        n_features=len(columns),
-        departure=departure,
-        method=_describe_method(test),
-        size=size,
-        direction=direction,
-        columns=columns,
-        outliers=flagged,
-        remedies=remedies,
-        notes=notes,
-        _plots=plots,
+    test = OmnibusTest(
+        alpha=alpha,
+        calibrator=calibrator,
+        max_seconds=max_seconds,
+        n_jobs=n_jobs,
+        random_state=random_state,
+        nan_policy="omit",
+        on_singular="reduce",
     )
-    return report, test._evidence
+    check_parameters(test)
+    options, table = begin_call(test), read_any(X)
+    if groups is None:
+        return _check_table(table, test, options)
+    return _check_groups(*split_off_labels(X, table, groups), test, options)
 
 
-def _examine_groups(table: Table, labels: Array, settings: dict[str, Any]) -> Report:
+def _preparer(
+    test: NormalityTest, options: Options, fewest: int
+) -> Callable[[Rows], Job]:
+    """As for an estimator, but the report's own work is charged too."""
+    prepare = preparer(test, options, fewest)
+
+    def prepare_and_charge(rows: Rows) -> Job:
+        job = prepare(rows)
+        charge_examination(job.statistic.shape, options.budget)
+        return job
+
+    return prepare_and_charge
+
+
+def _check_table(table: Table, test: NormalityTest, options: Options) -> Report:
+    notes = note_unusable(table)
+    rows, empty = without_empty_columns(table.rows)
+    try:
+        job = _preparer(test, options, FEWEST_ROWS)(rows)
+    except TooCostlyError:
+        raise
+    except UntestableError as error:
+        causes = [str(error), *empty, *note_incomplete(rows)]
+        raise UntestableError(" ".join(causes)) from None
+    return examine(run_job(job, options), table.index, notes + empty, {})
+
+
+def _check_groups(
+    table: Table, labels: Array, test: NormalityTest, options: Options
+) -> Report:
     notes = note_unusable(table)
     groups, n_unlabelled = group_positions(labels)
     if n_unlabelled:
         notes.append(f"Left out {counted(n_unlabelled, 'row')} without a group label.")
-    samples, skipped = {}, []
-    index: Any = np.arange(len(labels)) if table.index is None else table.index
+    parts, empty = {}, {}
     for label, positions in groups.items():
-        rows = replace(table.rows, values=table.rows.values[positions])
-        try:
-            part = Table(rows, index=index[positions])
-            sample = Sample.of(part, settings["random_state"])
-            # A tiny group has next to no power, yet would lower the others' level.
-            fewest = min(max(len(rows.labels) + 2, 4), _FEWEST_GROUP_ROWS)
-            require_rows(sample.columns, fewest)
-            samples[label] = sample
-        except UntestableError as reason:
-            skipped.append(f"Skipped group {label!r}. {reason}")
-    if not samples:
-        raise UntestableError(f"No group can be tested. {listing(skipped, 3, ' ')}")
-    each = settings | {"alpha": per_test_level(settings["alpha"], len(samples))}
-    results = {label: _examine(sample, each) for label, sample in samples.items()}
-    order = sorted(results, key=lambda key: (results[key][0].pvalue, -results[key][1]))
-    reports = {label: results[label][0] for label in order}
-    worst = reports[order[0]]
-    pvalue = family_pvalue(worst.pvalue, len(reports))
-    own_notes = (
-        f"Group {label!r}: {note}"
-        for label, (report, _) in results.items()
-        for note in report.notes
-    )
+        parts[label], empty[label] = without_empty_columns(table.rows.take(positions))
+    sizes = (len(part.values) - count_missing(part)[1] for part in parts.values())
+    fewest = fewest_group_rows(len(table.rows.labels), sizes)
+    family = run_groups(table.rows, parts, _preparer(test, options, fewest), options)
+    notes += [
+        f"Skipped group {label!r}. {why}" for label, why in family.skipped.items()
+    ]
+    index: Any = np.arange(len(labels)) if table.index is None else table.index
+    histograms: dict[int, Any] = {}
+    reports = {}
+    for label, outcome in family.outcomes.items():
+        reports[label] = examine(
+            outcome, index[groups[label]], empty[label], histograms
+        )
+        notes += [f"Group {label!r}: {note}" for note in reports[label].notes]
+    outcomes = family.outcomes
+    order = sorted(outcomes, key=lambda g: (outcomes[g].pvalue, -outcomes[g].evidence))
     return replace(
-        worst,
-        pvalue=pvalue,
-        reject=bool(pvalue <= settings["alpha"]),
-        alpha=float(settings["alpha"]),
+        reports[order[0]],
+        pvalue=family.pvalue,
+        reject=bool(family.pvalue <= options.alpha),
+        alpha=float(options.alpha),
         n_samples=sum(report.n_samples for report in reports.values()),
-        notes=[*notes, *skipped, *own_notes],
-        groups=reports,
+        notes=notes,
+        groups={label: reports[label] for label in order},
     )

@@ -10,6 +10,8 @@ from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.seeding import Purpose, stream
+from .._input.names import match_columns
+from .._input.table import as_table, read_table
 from ..methods._projection import ProjectionTest
 from . import _plot_data
 from ._drawing import (
@@ -72,7 +74,8 @@ class ProjectionDisplay:
         if not isinstance(test, ProjectionTest):
             raise ValueError(f"test must be a fitted ProjectionTest; got {test!r}.")
         check_is_fitted(test)
-        labels = test._read(X, reset=False).labels
+        labels = read_table(X).numeric_rows().labels
+        match_columns(test, as_table(X), reset=False)
         worst = test.directions_[test.direction_scores_.argmax()]
         used = np.flatnonzero(worst)
         sample = sample_to_plot(X, [labels[j] for j in used])

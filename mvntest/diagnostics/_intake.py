@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,16 @@ import numpy as np
 from .._core.seeding import Purpose, stream
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._input.columns import Columns, count_missing, name_cells, scan_columns
+from .._input.columns import Columns, count_missing, name_cells
 from .._input.labels import as_labels, plain
 from .._input.rows import Rows, is_dask_array
 from .._input.table import Table, as_array, as_columns, library_of, read_table
-from .._input.whitening import Whitening, whiten_any_shape
+from .._input.whitening import Whitening
 from .._text import counted, listing, name_columns
+from ..compose._choice import FEWEST_ROWS, is_wide, require_rows
 from ..exceptions import UntestableError
+from ..nulls import Null, Policy
 
-_FEWEST_ROWS = 3
 _EXCERPT_ROWS = 10_000
 _EXCERPT_CELLS = 2**19
 
@@ -70,36 +72,34 @@ def note_unusable(table: Table) -> list[str]:
     return notes
 
 
-def _scan_complete(rows: Rows) -> tuple[Columns, list[str]]:
-    try:
-        columns = scan_columns(rows, omit_missing=True)
-    except UntestableError:
-        empty = count_missing(rows)[0] == len(rows.values)
-        if empty.all() or not empty.any():
-            raise
-        columns, notes = _scan_complete(rows.narrow(np.flatnonzero(~empty)))
-        names = name_columns(
-            (rows.labels[j] for j in np.flatnonzero(empty)), empty.size
-        )
-        return columns, [f"Left out {names}: every value is missing.", *notes]
-    if columns.n == len(rows.values):
-        return columns, []
-    omitted = counted(len(rows.values) - columns.n, "incomplete row")
-    where = name_cells(rows, count_missing(rows)[0])
-    return columns, [f"Left out {omitted}: values are missing in {where}."]
+def without_empty_columns(rows: Rows) -> tuple[Rows, list[str]]:
+    """Leave out the columns that have no value at all, if any other has one."""
+    # Only a gap in the first row can mean an empty column.
+    if not np.isnan(rows.take(np.arange(min(len(rows.values), 1))).to_numpy()).any():
+        return rows, []
+    empty = count_missing(rows)[0] == len(rows.values)
+    if empty.all() or not empty.any():
+        return rows, []
+    names = name_columns((rows.labels[j] for j in np.flatnonzero(empty)), empty.size)
+    note = f"Left out {names}: every value is missing."
+    return rows.narrow(np.flatnonzero(~empty)), [note]
 
 
-def require_rows(columns: Columns, fewest: int, notes: Sequence[str] = ()) -> None:
-    """Refuse too few complete rows, with any notes on those left out."""
-    if columns.n < fewest:
-        shape = f"n_samples={columns.n}, n_features={len(columns.rows.labels)}"
-        need = f"Too few rows: at least {fewest} complete rows are needed; got {shape}."
-        raise UntestableError(" ".join([need, *notes]))
+def note_incomplete(rows: Rows) -> list[str]:
+    """A note on the rows that have a missing cell, if any do."""
+    missing, count = count_missing(replace(rows, omit_incomplete=False))
+    omitted, where = counted(count, "incomplete row"), name_cells(rows, missing)
+    return [f"Left out {omitted}: values are missing in {where}."] if count else []
+
+
+def excerpt_rows(p: int) -> int:
+    """The most rows on which the costly parts of a report are computed."""
+    return max(min(_EXCERPT_ROWS, _EXCERPT_CELLS // p), 4 * p)
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The complete rows of the numeric columns, whitened."""
+    """The rows that were tested, as a report describes them."""
 
     columns: Columns  # those that are tested
     whitening: Whitening
@@ -111,20 +111,30 @@ class Sample:
     seed: int
 
     @classmethod
-    def of(cls, table: Table, seed: int) -> "Sample":
-        """Leave out what cannot be tested."""
-        notes = note_unusable(table)
-        columns, missing = _scan_complete(table.rows)
-        require_rows(columns, _FEWEST_ROWS, missing)
-        whitening = whiten_any_shape(columns)
-        notes += missing
+    def of(cls, null: Null, index: Sequence[Any] | None, seed: int) -> "Sample":
+        """Describe the rows of ``null``, with notes on what it left out."""
+        whitening = null.whitening
+        notes = note_incomplete(null.columns.rows) if null.n_omitted else []
         if whitening.redundant:
             reasons = listing(whitening.redundant, len(whitening.redundant), "; ")
             notes.append(f"Left out, as adding no dimension: {reasons}.")
-        columns = columns.select(np.flatnonzero(whitening.kept))
+        columns = null.columns.select(np.flatnonzero(whitening.kept))
         excerpt = _excerpt(columns, seed)
-        stack = whitening.stack()
-        return cls(columns, whitening, stack, *excerpt, table.index, notes, seed)
+        return cls(columns, whitening, null.observed, *excerpt, index, notes, seed)
+
+    @classmethod
+    def untested(cls, table: Table, seed: int = 0) -> "Sample":
+        """The part of a table that ``check`` would test."""
+        note_unusable(table)
+        policy = Policy(
+            nan_policy="omit",
+            on_singular="reduce",
+            seed=seed,
+            admit=partial(require_rows, FEWEST_ROWS),
+            any_shape=True,
+        )
+        rows = without_empty_columns(table.rows)[0]
+        return cls.of(Null.independent(rows, policy), table.index, seed)
 
     @property
     def labels(self) -> list[Any]:
@@ -132,8 +142,7 @@ class Sample:
 
     @property
     def is_wide(self) -> bool:
-        """Whether whitening would leave too little of the data's shape to test."""
-        return self.stack.n < max(1.25 * len(self.columns.mean) + 2, 4)
+        return is_wide(self.stack.n, len(self.columns.mean))
 
     @property
     def is_excerpted(self) -> bool:
@@ -151,13 +160,13 @@ class Sample:
 
 def _excerpt(columns: Columns, seed: int) -> tuple[Array, Array]:
     rows, p = columns.rows, len(columns.mean)
-    wanted = max(min(_EXCERPT_ROWS, _EXCERPT_CELLS // p), 4 * p)
+    wanted = excerpt_rows(p)
     if columns.n <= wanted:
         chosen = np.arange(len(rows.values))
     else:
         count = wanted * len(rows.values) // columns.n
         rng = stream(seed, Purpose.SUBSAMPLE)
         chosen = np.sort(rng.choice(len(rows.values), count, replace=False))
-        rows = replace(rows, values=rows.values[chosen])
+        rows = rows.take(chosen)
     positions, blocks = zip(*rows.numbered_blocks(), strict=True)
     return np.concatenate(blocks, axis=1), chosen[np.concatenate(positions)]

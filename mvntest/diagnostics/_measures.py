@@ -1,5 +1,6 @@
 """How large a departure from normality is, and along which columns it lies."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,35 @@ from .._core.moments import (
     kurtosis_null_moments,
     mardia_kurtosis,
     mardia_skewness,
+    skewness_cost,
+    skewness_footprint,
 )
 from .._core.projections import feature_means, score_directions
 from .._core.seeding import Purpose, stream
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._input.whitening import stack_of
+from .._limits import Budget
 from ..calibration._laws import ChiSquare
 from ..calibration._ranks import SimulatedNull
 from ..directions import PursuitDirections
+from ..directions._base import scoring_cost, traits_of
 from ..exceptions import UntestableError
-from ._intake import Sample
+from ._intake import Sample, excerpt_rows
 
 _DX = INDICES["dx"]
 _CHI_SQUARE_FROM_ROWS = 20
 _PURSUIT = PursuitDirections(n_starts=32)
+
+
+def charge_measures(n: int, p: int, budget: Budget) -> None:
+    """Enter the time and memory of the size and the worst direction."""
+    work = "Measuring the departure"
+    budget.require_memory(work, skewness_footprint(n, p))
+    # With many columns the climb takes more steps than its cost allows for.
+    search = traits_of(_PURSUIT).cost(min(n, excerpt_rows(p)), p, _DX) * (1 + p / 30)
+    passes = skewness_cost(n, p) + scoring_cost(n, p, 4 * p, _DX) + 30 * n * p
+    budget.charge(work, 0.008 + 1e-9 * (search + passes))
 
 
 def radius_quantiles(probabilities: Array, n: int, p: int) -> Array:
@@ -77,6 +92,12 @@ def holm(pvalues: Array) -> Array:
     return np.minimum(stepped, 1)[np.argsort(order)]
 
 
+@lru_cache(maxsize=_CHI_SQUARE_FROM_ROWS)
+def _column_null(n: int, seed: int) -> SimulatedNull:
+    frames = draw_frames(stream(seed, Purpose.NULL), 19_999, n, 1)
+    return SimulatedNull(_DX(frames[:, 0]))
+
+
 def column_results(sample: Sample) -> list[dict[str, Any]]:
     """Each column's shape, its DX, and the adjusted p-value of that."""
     stack = sample.stack
@@ -84,8 +105,7 @@ def column_results(sample: Sample) -> list[dict[str, Any]]:
     if stack.n >= _CHI_SQUARE_FROM_ROWS:
         pvalues = np.exp(ChiSquare(2).log_sf(scores))
     else:
-        frames = draw_frames(stream(sample.seed, Purpose.NULL), 19_999, stack.n, 1)
-        pvalues = SimulatedNull(_DX(frames[:, 0])).pvalues(scores)
+        pvalues = _column_null(stack.n, sample.seed).pvalues(scores)
     results = zip(
         sample.labels, shapes, scores.tolist(), holm(pvalues).tolist(), strict=True
     )

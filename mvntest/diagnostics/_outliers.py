@@ -1,7 +1,6 @@
 """Rows that lie far from the bulk, by robust distance."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._core.types import Array
 from .._input.columns import scan_columns
 from .._input.rows import Rows
 from .._input.whitening import Whitening, whiten
+from .._warn import filters_held
 from ..exceptions import UntestableError
 from ._intake import Sample
 from ._notes import robust_centre_and_spread
@@ -48,8 +48,7 @@ def _core(values: Array, seed: int) -> Array:
         tame = np.clip((values - median[:, None]) / spread[:, None], -1e3, 1e3)
     tame = orthonormalise((tame - tame.mean(axis=1, keepdims=True))[None])[0][0]
     search = MinCovDet(support_fraction=_CORE_SHARE, random_state=seed % 2**32)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of a singular core, which the caller detects
+    with filters_held(mute=True):  # it warns of a singular core, which we detect
         try:
             return search.fit(tame.T).raw_support_
         except ValueError as error:
@@ -93,10 +92,19 @@ def _grow_bulk(sample: Sample) -> Whitening:
     return bulk
 
 
+def _can_search(n: int, p: int) -> bool:
+    return p <= _MOST_COLUMNS and n >= 3 * p + 6
+
+
+def outlier_seconds(n: int, p: int) -> float:
+    """Roughly how long :func:`find_outliers` takes."""
+    return 0.025 + 1e-4 * p**2 + 1e-9 * n * p * (8 + p / 10) if _can_search(n, p) else 0
+
+
 def find_outliers(sample: Sample) -> Outliers | str:
     """The outlying rows, or a note on why robust distances are not available."""
     n, p = sample.stack.n, sample.stack.p
-    if p > _MOST_COLUMNS or n < 3 * p + 6:
+    if not _can_search(n, p):
         return (
             f"Outlying rows were not sought: that needs {3 * p + 6} rows, and at most "
             f"{_MOST_COLUMNS} columns."

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.types import Array
 from .._input.table import Table
 from .._text import name_columns
-from ..base import NormalityTest
+from ..calibration import NullCalibrator
 from ..exceptions import UntestableError
 from ._intake import Sample, read_any
 from ._measures import orient
@@ -23,12 +23,12 @@ def sample_to_plot(X: Any, columns: Sequence[Any] | None = None) -> Sample:
     """The chosen columns, all of which must be numeric; else all that can be tested."""
     table = read_any(X)
     if columns is None:
-        return Sample.of(table, seed=0)
+        return Sample.untested(table)
     labels = table.rows.labels
     if absent := [label for label in columns if label not in labels]:
         raise ValueError(f"X has no numeric {name_columns(absent)}.")
     rows = table.rows.narrow([labels.index(label) for label in columns])
-    sample = Sample.of(Table(rows, index=table.index), seed=0)
+    sample = Sample.untested(Table(rows, index=table.index))
     sample.whitening.require_full_rank()
     return sample
 
@@ -106,14 +106,21 @@ def column_points(sample: Sample, chosen: Sequence[int]) -> dict[str, Any]:
     }
 
 
-def null_histogram(test: NormalityTest) -> dict[str, Any] | None:
-    """The arguments of ``NullDistributionDisplay``, if the null law was simulated."""
-    null = getattr(test.calibrator_, "null_distribution_", None)
+def null_histogram(
+    calibrator: NullCalibrator, statistic: float, drawn: dict[int, Any]
+) -> dict[str, Any] | None:
+    """The arguments of ``NullDistributionDisplay``, if the null law was simulated.
+
+    ``drawn`` keeps the histograms of the distributions that groups share.
+    """
+    null = getattr(calibrator, "null_distribution_", None)
     if null is None:
         return None
-    low, high = np.quantile(null, [0.001, 0.999])
+    if id(null) not in drawn:
+        low, high = np.quantile(null, [0.001, 0.999])
+        drawn[id(null)] = _histogram(null, low, high, _BINS)
     return {
-        **_histogram(null, low, high, _BINS),
-        "statistic": test.statistic_,
-        "pvalue": test.pvalue_,
+        **drawn[id(null)],
+        "statistic": statistic,
+        "pvalue": float(calibrator.pvalue_),
     }

@@ -1,7 +1,6 @@
 """Trying the usual remedies on the data."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,11 @@ from sklearn.base import clone
 from sklearn.preprocessing import PowerTransformer
 
 from .._core.types import Array
-from ..base import NormalityTest
+from .._driver import evaluate
+from .._engine import Outcome
+from .._input.table import read_table
+from .._limits import TooCostlyError
+from .._warn import filters_held
 from ..calibration import AutoCalibrator
 from ..exceptions import UntestableError
 from ._intake import Sample
@@ -19,11 +22,14 @@ _RESAMPLES = 999
 _PLAIN_SKEWNESS = 2  # standard errors
 
 
-def _retest(test: NormalityTest, values: Array) -> float | None:
-    resamples = max(_RESAMPLES, math.ceil(2 / test.alpha))
-    again = clone(test).set_params(calibrator=AutoCalibrator(resamples, verbose=-1))
+def _retest(outcome: Outcome, values: Array) -> float | None:
+    resamples = max(_RESAMPLES, math.ceil(2 / outcome.options.alpha))
+    again = clone(outcome.statistic.source)
+    again.calibrator = AutoCalibrator(resamples, verbose=-1)
     try:
-        return again.fit(values.T).pvalue_
+        return evaluate(again, read_table(values.T).rows, None, outcome.options).pvalue
+    except TooCostlyError:
+        raise
     except UntestableError:
         return None
 
@@ -31,8 +37,7 @@ def _retest(test: NormalityTest, values: Array) -> float | None:
 def _power_transformed(sample: Sample, chosen: list[int]) -> tuple[str, Array | None]:
     positive = (sample.columns.low[chosen] > 0).all()
     method, values = "box-cox" if positive else "yeo-johnson", sample.excerpt.copy()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of overflow, which is caught below
+    with filters_held(mute=True):  # it warns of overflow, which is caught below
         try:
             values[chosen] = PowerTransformer(method).fit_transform(values[chosen].T).T
         except (ValueError, RuntimeError):
@@ -44,13 +49,27 @@ def _power_transformed(sample: Sample, chosen: list[int]) -> tuple[str, Array | 
 
 def try_remedies(
     sample: Sample,
-    test: NormalityTest,
+    outcome: Outcome,
     columns: list[dict[str, Any]],
     outliers: Outliers | None,
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """Each remedy that could be tried, with the p-value after it; and any notes."""
+    try:
+        with outcome.options.budget.attempt():
+            return _try_remedies(sample, outcome, columns, outliers)
+    except TooCostlyError:
+        return [], ["No remedy was tried: that would have gone over max_seconds."]
+
+
+def _try_remedies(
+    sample: Sample,
+    outcome: Outcome,
+    columns: list[dict[str, Any]],
+    outliers: Outliers | None,
+) -> tuple[list[dict[str, Any]], list[str]]:
     values, n = sample.excerpt, sample.excerpt.shape[1]
-    if sample.is_excerpted and (_retest(test, values) or 0) > test.alpha:
+    alpha, budget = outcome.options.alpha, outcome.options.budget
+    if sample.is_excerpted and (_retest(outcome, values) or 0) > alpha:
         return [], [
             f"The departure does not show in a random {n:,} of the rows, so no remedy "
             "was tried."
@@ -62,6 +81,8 @@ def try_remedies(
         if abs(column["skewness"]) > _PLAIN_SKEWNESS * math.sqrt(6 / n)
     ]
     if skewed:
+        budget.charge("Fitting transforms", len(skewed) * (5e-3 + 1e-6 * n))
+        budget.enforce()
         method, transformed = _power_transformed(sample, skewed)
         if transformed is not None:
             names = [sample.labels[j] for j in skewed]
@@ -69,9 +90,9 @@ def try_remedies(
     if outliers is not None and outliers.positions.size:
         kept = ~np.isin(sample.excerpt_positions, outliers.positions)
         trials.append(({"action": "drop outliers", "columns": []}, values[:, kept]))
-    tried = ((remedy, changed, _retest(test, changed)) for remedy, changed in trials)
+    tried = ((remedy, changed, _retest(outcome, changed)) for remedy, changed in trials)
     return [
-        remedy | {"n_samples": changed.shape[1], "pvalue": p, "helps": p > test.alpha}
+        remedy | {"n_samples": changed.shape[1], "pvalue": p, "helps": p > alpha}
         for remedy, changed, p in tried
         if p is not None
     ], []

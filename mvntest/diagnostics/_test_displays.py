@@ -48,8 +48,7 @@ class NullDistributionDisplay:
     ) -> "NullDistributionDisplay":
         """Plot a fitted test that was calibrated by simulation."""
         check_is_fitted(test)
-        inner: Any = getattr(test, "test_", test)
-        data = null_histogram(inner)
+        data = null_histogram(test.calibrator_, test.statistic_, {})
         if data is None:
             raise ValueError(
                 f"{test.calibrator_!r} simulated no null distribution. Fit the test "

@@ -164,6 +164,9 @@ class RandomDirections(DirectionStrategy):
     def _cost(self, n: int, p: int, index: Index) -> float:
         return scoring_cost(n, p, self.n_directions, index)
 
+    def _count(self, n: int, p: int) -> int:
+        return self.n_directions
+
     def _check_params(self) -> None:
         check_integer("n_directions", self.n_directions, 1)
         check_integer("random_state", self.random_state, 0)

@@ -1,12 +1,15 @@
 """The interface of a direction strategy."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from sklearn.base import BaseEstimator
 
 from .._core.indices import Index
 from .._core.stack import SampleStack
 from .._core.types import Array
+from ..calibration._signature import outruns
 
 
 class DirectionStrategy(BaseEstimator, ABC):
@@ -58,8 +61,38 @@ class DirectionStrategy(BaseEstimator, ABC):
         """Rough nanoseconds to find and score one sample's directions."""
         return scoring_cost(n, p, p, index)
 
+    def _count(self, n: int, p: int) -> int:
+        """How many directions are held for one sample at a time."""
+        return p
+
     def _check_params(self) -> None:
         """Validate the parameters."""
+
+
+class Traits(NamedTuple):
+    """What a strategy declares of itself."""
+
+    bases: frozenset[str]
+    is_fixed_frame: bool
+    cost: Callable[[int, int, Index], float]
+    n_held: Callable[[int, int], int]
+    check_params: Callable[[], None]
+
+
+def traits_of(strategy: DirectionStrategy) -> Traits:
+    """The strategy's hooks. A new ``find`` voids its parent's claims."""
+
+    def claim(hook: str) -> Any:
+        owner = DirectionStrategy if outruns(strategy, "find", hook) else type(strategy)
+        return getattr(owner, hook)(strategy)
+
+    return Traits(
+        claim("_bases"),
+        claim("_is_fixed_frame"),
+        strategy._cost,
+        strategy._count,
+        strategy._check_params,
+    )
 
 
 def scoring_cost(n: int, p: int, n_directions: int, index: Index) -> float:

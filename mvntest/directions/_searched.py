@@ -7,7 +7,13 @@ import numpy as np
 from .._checks import check_integer
 from .._core.indices import Index
 from .._core.projections import best_of, residual_directions, score_directions
-from .._core.sphere import index_objective, maximise, search_cost, starting_directions
+from .._core.sphere import (
+    COPIES_OF_STARTS,
+    index_objective,
+    maximise,
+    search_cost,
+    starting_directions,
+)
 from .._core.stack import SampleStack
 from .._core.types import Array
 from ._base import DirectionStrategy, scoring_cost
@@ -138,6 +144,9 @@ class PursuitDirections(DirectionStrategy):
     def _cost(self, n: int, p: int, index: Index) -> float:
         evaluations = 2 * p + 1 if index.features is None else 2
         return search_cost(n, p, self.n_starts, evaluations * index.cost_per_cell)
+
+    def _count(self, n: int, p: int) -> int:
+        return COPIES_OF_STARTS * (self.n_starts + p)
 
     def _check_params(self) -> None:
         check_integer("n_starts", self.n_starts, 1)

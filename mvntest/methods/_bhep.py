@@ -65,8 +65,6 @@ class BHEPTest(_GaussianKernelTest):
     ----------
     beta : float, default=1.0
         Small values weigh tails and skewness, large ones fine detail.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -94,8 +92,7 @@ class BHEPTest(_GaussianKernelTest):
 class HenzeZirklerTest(_GaussianKernelTest):
     """The Henze-Zirkler test [1]_. Affine invariant; quadratic in n.
 
-    It is :class:`BHEPTest` with beta = ((2p + 1) n / 4)^(1 / (p + 4)) / sqrt(2). The
-    parameters are those of :class:`NormalityTest`.
+    It is :class:`BHEPTest` with beta = ((2p + 1) n / 4)^(1 / (p + 4)) / sqrt(2).
 
     References
     ----------

@@ -54,8 +54,6 @@ class BHEPLinearTest(NormalityTest):
         their length where the normal characteristic function is far from zero.
     n_frequencies : int, default=128
         Their number, rounded up to an even one for two columns.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------

@@ -38,8 +38,6 @@ class BeraJohnTest(NormalityTest):
         C3 is C1 plus the first part of C2; C4 = C1 + C2.
     ddof : {0, 1}, default=0
         The covariance divisor is n - ddof.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -108,8 +106,6 @@ class SmallTest(NormalityTest):
         cubes of R. Q2 is the same for Anscombe and Glynn's scores of kurtosis [2]_
         and fourth powers. Each tends to chi-square on p degrees of freedom, and
         Q = Q1 + Q2.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -186,8 +182,6 @@ class SrivastavaTest(NormalityTest):
         and the square of the second, and ``"m2"`` does so with exact null moments
         [2]_. ``"m3"`` rescales M2 to the variance of its limit, chi-square on p + 1
         degrees of freedom [3]_.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     Attributes
     ----------

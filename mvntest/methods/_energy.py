@@ -71,8 +71,7 @@ class EnergyTest(NormalityTest):
     """The energy test [1]_. Affine invariant, consistent, and quadratic in n.
 
     With covariance divisor n - 1 and independent standard normal Z and Z', the
-    statistic is ``2 sum_j E|y_j - Z| - n E|Z - Z'| - sum_jk |y_j - y_k| / n``. The
-    parameters are those of :class:`NormalityTest`.
+    statistic is ``2 sum_j E|y_j - Z| - n E|Z - Z'| - sum_jk |y_j - y_k| / n``.
 
     References
     ----------

@@ -70,8 +70,6 @@ class HenzeVisagieTest(_GeneratingFunctionTest):
     ----------
     a : float, default=5.0
         The weight's rate of decay, above 1. The limit theory needs a > 2.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -104,8 +102,6 @@ class HenzeJimenezGameroTest(_GeneratingFunctionTest):
     ----------
     a : float, default=5.0
         The weight's rate of decay, above 1. The limit theory needs a > 2.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -145,8 +141,6 @@ class HenzeJimenezGameroMeintanisTest(_GeneratingFunctionTest):
         The weight's rate of decay, above 1.
     max_samples : int, default=300
         Refuse more rows than this, since the cost grows as n^4.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -167,7 +161,7 @@ class HenzeJimenezGameroMeintanisTest(_GeneratingFunctionTest):
         super()._check_own_params()
         check_integer("max_samples", self.max_samples, 4)
 
-    def _prepare(self, n: int, p: int, spent_rows: int = 0) -> None:
+    def _check_shape(self, n: int, p: int) -> None:
         if n > self.max_samples:
             hours = 999e-9 * self._cost(n, p) / 3600
             raise UntestableError(
@@ -175,7 +169,6 @@ class HenzeJimenezGameroMeintanisTest(_GeneratingFunctionTest):
                 f"rows; got n_samples={n}, where 999 resamples would take about "
                 f"{hours:,.2g} hours. Use 'henze_jimenez_gamero', or raise max_samples."
             )
-        super()._prepare(n, p, spent_rows)
 
     def _damped(self, stack: SampleStack, shift: Array) -> Array:
         parts = slices(stack.size, 2 * TILE // stack.n**2)

@@ -34,8 +34,6 @@ class DoerrEbnerHenzeTest(NormalityTest):
         f is the Laplacian of F - F0 [1]_, or that of F less ``(|t|^2 - p) F`` [2]_.
     a : float, default=None
         The weight's rate of decay: by default 1 for ``"t"`` and 0.5 for ``"u"``.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -112,8 +110,6 @@ class EbnerHenzeStriederTest(NormalityTest):
     ----------
     a : float, default=0.5
         The weight's rate of decay.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------

@@ -7,12 +7,14 @@ from .._checks import check_option
 from .._core.moments import (
     expected_skewness,
     koziol_cost,
+    koziol_footprint,
     koziol_kurtosis,
     kurtosis_null_moments,
     mardia_kurtosis,
     mardia_skewness,
     skewness_cost,
     skewness_df,
+    skewness_footprint,
 )
 from .._core.stack import SampleStack
 from .._core.types import Array
@@ -56,8 +58,6 @@ class MardiaSkewnessTest(NormalityTest):
         Multiply by the factor that makes the null mean exact [2]_.
     ddof : {0, 1}, default=0
         The covariance divisor is n - ddof.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     Attributes
     ----------
@@ -103,6 +103,9 @@ class MardiaSkewnessTest(NormalityTest):
     def _cost(self, n: int, p: int) -> float:
         return skewness_cost(n, p)
 
+    def _footprint(self, n: int, p: int) -> float:
+        return skewness_footprint(n, p)
+
     def _record(self, stack: SampleStack, whitening: Whitening) -> None:
         self.skewness_ = float(sample_b1(stack, self.ddof)[0])
 
@@ -122,8 +125,6 @@ class MardiaKurtosisTest(NormalityTest):
         ``"greater"`` looks for heavy tails and ``"less"`` for light ones.
     ddof : {0, 1}, default=0
         The covariance divisor is n - ddof.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     Attributes
     ----------
@@ -199,8 +200,6 @@ class MardiaOmnibusTest(NormalityTest):
         all fourth moments [3]_.
     ddof : {0, 1}, default=0
         The covariance divisor is n - ddof.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -242,4 +241,9 @@ class MardiaOmnibusTest(NormalityTest):
     def _cost(self, n: int, p: int) -> float:
         return skewness_cost(n, p) + (
             koziol_cost(n, p) if self.variant == "kent" else n * p
+        )
+
+    def _footprint(self, n: int, p: int) -> float:
+        return skewness_footprint(n, p) + (
+            koziol_footprint(n, p) if self.variant == "kent" else 0
         )

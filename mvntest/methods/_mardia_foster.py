@@ -11,6 +11,7 @@ from .._core.moments import (
     mean_length,
     skewness_cost,
     skewness_df,
+    skewness_footprint,
 )
 from .._core.scores import inverse_chi_square_score, wilson_hilferty
 from .._core.stack import SampleStack
@@ -77,8 +78,6 @@ class MardiaFosterTest(NormalityTest):
         both for b2. Combinations take only the default.
     ddof : {0, 1}, default=0
         The covariance divisor is n - ddof.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -161,3 +160,6 @@ class MardiaFosterTest(NormalityTest):
 
     def _cost(self, n: int, p: int) -> float:
         return n * p + (0 if self.variant in ("u2", "w2") else skewness_cost(n, p))
+
+    def _footprint(self, n: int, p: int) -> float:
+        return 0 if self.variant in ("u2", "w2") else skewness_footprint(n, p)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import check_between, check_integer
-from .._core.sphere import maximise, search_cost, starting_directions
+from .._core.projections import directions_footprint
+from .._core.sphere import COPIES_OF_STARTS, maximise, search_cost, starting_directions
 from .._core.stack import SampleStack, row_dots, row_sums
 from .._core.trig import cos_sin_of_double
 from .._core.types import Array
@@ -41,8 +42,6 @@ class CoxSmallTest(NormalityTest):
     ----------
     n_starts : int, default=96
         The number of starting points of the search.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -79,6 +78,9 @@ class CoxSmallTest(NormalityTest):
     def _cost(self, n: int, p: int) -> float:
         return search_cost(n, p, self.n_starts, 3)
 
+    def _footprint(self, n: int, p: int) -> float:
+        return directions_footprint(COPIES_OF_STARTS * (self.n_starts + p), p)
+
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class PudelkoTest(NormalityTest):
@@ -94,8 +96,6 @@ class PudelkoTest(NormalityTest):
         The largest length of t.
     n_starts : int, default=192
         The number of starting points of the search.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -148,3 +148,6 @@ class PudelkoTest(NormalityTest):
 
     def _cost(self, n: int, p: int) -> float:
         return search_cost(n, p, self.n_starts, 4.5)
+
+    def _footprint(self, n: int, p: int) -> float:
+        return directions_footprint(COPIES_OF_STARTS * (self.n_starts + p), p)

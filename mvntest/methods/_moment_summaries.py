@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import check_option
 from .._core.moments import (
     koziol_cost,
+    koziol_footprint,
     koziol_kurtosis,
     kurtosis_matrix,
     skewness_vector,
@@ -28,8 +29,7 @@ class MoriRohatgiSzekelyTest(NormalityTest):
     """The skewness of Mori, Rohatgi and Szekely [1]_. Affine invariant; linear in n.
 
     The statistic bM is the squared length of the mean of ``|y_j|^2 y_j``, and
-    n bM / (2(p+2)) tends to chi-square on p degrees of freedom. The parameters are
-    those of :class:`NormalityTest`.
+    n bM / (2(p+2)) tends to chi-square on p degrees of freedom.
 
     References
     ----------
@@ -56,8 +56,7 @@ class MoriRohatgiSzekelyTest(NormalityTest):
 class KoziolTest(NormalityTest):
     """Koziol's kurtosis, in its upper tail [1]_. Affine invariant; linear in n.
 
-    The statistic bK is the mean of (y_j.y_k)^4 over all pairs. The parameters are
-    those of :class:`NormalityTest`.
+    The statistic bK is the mean of (y_j.y_k)^4 over all pairs.
 
     References
     ----------
@@ -87,6 +86,9 @@ class KoziolTest(NormalityTest):
     def _cost(self, n: int, p: int) -> float:
         return koziol_cost(n, p)
 
+    def _footprint(self, n: int, p: int) -> float:
+        return koziol_footprint(n, p)
+
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class KankainenTest(NormalityTest):
@@ -101,8 +103,6 @@ class KankainenTest(NormalityTest):
         :class:`MoriRohatgiSzekelyTest`. ``"kurtosis"`` is n times the sum of squares
         of C - I, where C is the mean of ``|y_j|^2 y_j y_j' / (p+2)`` with covariance
         divisor n - 1; it tends to a weighted sum of two chi-squares.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------

@@ -9,14 +9,15 @@ import numpy as np
 
 from .._checks import check_option
 from .._core.indices import INDICES, Index
-from .._core.projections import score_directions
-from .._core.stack import SampleStack
+from .._core.projections import directions_footprint, score_directions
+from .._core.stack import HELD_AT_ONCE, SampleStack, slices, take_samples
 from .._core.types import Array
 from .._input.whitening import Whitening
 from ..base import NormalityTest
 from ..calibration._laws import ChiSquare, LimitLaw
-from ..calibration._signature import Signature, signature_of, signature_with
+from ..calibration._signature import signature_of
 from ..directions import DirectionStrategy
+from ..directions._base import Traits, traits_of
 from ..directions._names import resolve_strategy
 
 
@@ -60,8 +61,6 @@ class ProjectionTest(NormalityTest):
         ``"residual"``, ``"zhou_shao"``, ``"random"`` or ``"pursuit"``.
     aggregate : {"sum", "mean", "max"}, default="mean"
         How the directions' scores are combined.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     Attributes
     ----------
@@ -92,7 +91,7 @@ class ProjectionTest(NormalityTest):
     def _check_own_params(self) -> None:
         if not callable(self.index):
             check_option("index", self.index, INDICES, or_="a callable")
-        self._strategy()._check_params()
+        self._traits().check_params()
         check_option("aggregate", self.aggregate, ("sum", "mean", "max"))
 
     def _expand(self, name: str, value: Any) -> Any:
@@ -105,25 +104,48 @@ class ProjectionTest(NormalityTest):
     def _strategy(self) -> DirectionStrategy:
         return resolve_strategy(self.directions)
 
+    def _traits(self) -> Traits:
+        return traits_of(self._strategy())
+
     def _index(self) -> Index:
         if callable(self.index):
             return Index(partial(_call_index, self.index))
         return INDICES[self.index]
 
-    def _signature(self) -> Signature:
-        parameters = self._own_parameters()
-        return signature_with(self, parameters | {"directions": self._strategy()})
+    def _own_parameters(self) -> dict[str, Any]:
+        return super()._own_parameters() | {"directions": self._strategy()}
 
-    def _scored_directions(self, stack: SampleStack) -> tuple[Array, Array]:
-        strategy, index = self._strategy(), self._index()
-        key = signature_of([self.index, strategy])
+    def _shared(
+        self, stack: SampleStack, what: str, compute: Callable[[], Array]
+    ) -> Array:
+        """Members that differ only in ``aggregate`` do their work once."""
+        key = what, signature_of([self.index, self._strategy()])
         if key not in stack.memo:
-            directions = strategy.find(stack, index)
-            stack.memo[key] = directions, score_directions(stack, directions, index)
+            stack.memo[key] = compute()
         return stack.memo[key]
 
+    def _directions(self, stack: SampleStack) -> Array:
+        find = partial(self._strategy().find, stack, self._index())
+        return self._shared(stack, "directions", find)
+
+    def _scores(self, stack: SampleStack, directions: Array) -> Array:
+        score = partial(score_directions, stack, directions, self._index())
+        return self._shared(stack, "scores", score)
+
     def _statistic(self, stack: SampleStack) -> Array:
-        scores = self._scored_directions(stack)[1] * self._index().scale(stack.n)
+        directions = self._directions(stack)
+        # How many directions a user's strategy gives is known only now.
+        step = int(HELD_AT_ONCE // directions_footprint(directions.shape[1], 0))
+        if stack.size <= max(step, 1):
+            return self._aggregate(stack, directions)
+        parts = [
+            self._aggregate(stack.take(part), take_samples(directions, part))
+            for part in slices(stack.size, step)
+        ]
+        return np.concatenate(parts)
+
+    def _aggregate(self, stack: SampleStack, directions: Array) -> Array:
+        scores = self._scores(stack, directions) * self._index().scale(stack.n)
         if self.aggregate == "max":
             return scores.max(axis=1)
         present = scores != -np.inf
@@ -135,7 +157,7 @@ class ProjectionTest(NormalityTest):
 
     def _limit_law(self, stack: SampleStack) -> LimitLaw | None:
         index, p = self._index(), stack.p
-        if not index.df or not self._strategy()._is_fixed_frame():
+        if not index.df or not self._traits().is_fixed_frame:
             return None
         if self.aggregate == "max":
             return ChiSquare(index.df, count=p * index.parts)
@@ -144,16 +166,20 @@ class ProjectionTest(NormalityTest):
         return ChiSquare(p * index.df, scale=1 if self.aggregate == "sum" else 1 / p)
 
     def _bases(self) -> frozenset[str]:
-        return self._strategy()._bases()
+        return self._traits().bases
 
     def _min_samples(self, p: int) -> int:
         return max(p + 2, self._index().min_n)
 
     def _cost(self, n: int, p: int) -> float:
-        return self._strategy()._cost(n, p, self._index())
+        return self._traits().cost(n, p, self._index())
+
+    def _footprint(self, n: int, p: int) -> float:
+        return directions_footprint(self._traits().n_held(n, p), p)
 
     def _record(self, stack: SampleStack, whitening: Whitening) -> None:
-        directions, scores = (values[0] for values in self._scored_directions(stack))
+        found = self._directions(stack)
+        directions, scores = found[0], self._scores(stack, found)[0]
         present = scores != -np.inf
         self.direction_scores_ = scores[present]
         self.directions_ = whitening.coefficients(directions[present])

@@ -27,8 +27,6 @@ class RadialTest(NormalityTest):
         With u_i the sorted values of the chi-square distribution function:
         -n - mean((2i - 1)(log u_i + log(1 - u_(n+1-i)))), or
         1 / 12n + sum (u_i - (2i - 1) / 2n)^2.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -76,8 +74,6 @@ class ManzottiQuirozTest(NormalityTest):
         1 sums n times the squared means of the harmonics of degrees one to four, at
         a cost quadratic in n, and needs two columns. 2 takes ``|y|^3`` times those
         of degrees one and two, with ``|y|`` and ``|y|^3`` themselves, and is linear.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------

@@ -1,24 +1,27 @@
 """Tests built on the Shapiro-Wilk W that are more than a plain projection test."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from .._checks import check_option
+from .._core.frames import drawing_cost
 from .._core.indices import INDICES, MOMENTS, Index
 from .._core.moments import mardia_kurtosis
 from .._core.projections import residual_directions, score_directions
 from .._core.shapiro import log_deficit_moments, shapiro_deficit, shapiro_score
 from .._core.stack import SampleStack
 from .._core.types import Array
+from .._driver import from_hooks
 from ..base import NormalityTest
 from ..calibration._laws import ChiSquare, LimitLaw, LogNormal, Normal
 from ..calibration._sampler import NullSampler
-from ..calibration._signature import Signature
 from ..directions._base import scoring_cost
+from ..nulls._draws import Frames
+from ..nulls._null import Shape
 
 _SHAPIRO = INDICES["shapiro"]
 _ROYSTON_ROWS = 2000
@@ -57,8 +60,6 @@ class RoystonTest(NormalityTest):
         ``"royston"`` uses absolute correlations, since W ignores a column's sign.
         ``"mvn"`` reproduces the R package MVN, which uses signed correlations, and
         the Shapiro-Francia W' for columns whose kurtosis is above 3.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     References
     ----------
@@ -110,8 +111,7 @@ class VillasenorTest(NormalityTest):
     """The mean Shapiro-Wilk W of the coordinates of y [1]_. Small values reject.
 
     It uses the symmetric root, so it depends on the columns' units. The asymptotic
-    p-value takes 1 - W to be lognormal, and was fitted for 12 to 5,000 rows. The
-    parameters are those of :class:`NormalityTest`.
+    p-value takes 1 - W to be lognormal, and was fitted for 12 to 5,000 rows.
 
     References
     ----------
@@ -145,26 +145,21 @@ class VillasenorTest(NormalityTest):
         return scoring_cost(n, p, p, _SHAPIRO)
 
 
-def _kurtosis_run(n: int, p: int) -> tuple[NullSampler, int]:
-    """A simulation of b2 with its own seed, and its number of resamples."""
-    sampler = NullSampler(
-        statistic=mardia_kurtosis,
-        signature=Signature("b2"),
-        two_sided=True,
-        n=n,
-        p=p,
-        cost=lambda n, p: n * p,
-        seed=2**64,
-        n_jobs=1,
-    )
-    return sampler, 9999 if n * p <= 2000 else 1999
+def _kurtosis_resamples(n: int, p: int) -> int:
+    return 9999 if n * p <= 2000 else 1999
+
+
+class _Kurtosis(NormalityTest):
+    def _statistic(self, stack: SampleStack) -> Array:
+        return mardia_kurtosis(stack)
 
 
 @lru_cache(maxsize=64)
 def _kurtosis_limits(n: int, p: int) -> tuple[float, float]:
-    """The 1% and 99% null quantiles of b2."""
-    sampler, count = _kurtosis_run(n, p)
-    values = sampler.draw(count, verbose=-1)
+    """The 1% and 99% null quantiles of b2, from a seed of their own."""
+    statistic = from_hooks(_Kurtosis(), Shape(n, p, p))
+    sampler = NullSampler(statistic, Frames(n, p), seed=2**64, n_jobs=1)
+    values = sampler.draw(_kurtosis_resamples(n, p), verbose=-1)
     low, high = np.quantile(values, [0.01, 0.99])
     return float(low), float(high)
 
@@ -175,7 +170,7 @@ class ZhouShaoTest(NormalityTest):
     The statistic is 1 less the mean W over the p least normal residual directions
     and the p coordinates of y. It is 1 if Mardia's kurtosis lies outside its 1% and
     99% null quantiles. That happens to 2% of normal samples, so no p-value is much
-    below 0.02. The parameters are those of :class:`NormalityTest`.
+    below 0.02.
 
     References
     ----------
@@ -189,10 +184,8 @@ class ZhouShaoTest(NormalityTest):
     0.0564
     """
 
-    def _prepare(self, n: int, p: int, spent_rows: int = 0) -> None:
-        super()._prepare(n, p, spent_rows)
-        sampler, count = _kurtosis_run(n, p)
-        replace(sampler, max_seconds=self.max_seconds).require_time(count)
+    def _setup_cost(self, n: int, p: int) -> float:
+        return _kurtosis_resamples(n, p) * (n * p + drawing_cost(n, p))
 
     def _statistic(self, stack: SampleStack) -> Array:
         deficits = score_directions(stack, residual_directions(stack), _SHAPIRO)

@@ -104,8 +104,6 @@ class ThulinTest(NormalityTest):
     variant : {"hl", "w", "pb", "max", "min"}, default="pb"
         For squared correlations r: sum r; prod (1 - r), which rejects when small;
         sum r / (1 - r); max r; min r.
-    **common
-        The parameters of :class:`NormalityTest`.
 
     Attributes
     ----------

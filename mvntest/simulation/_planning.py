@@ -7,11 +7,12 @@ import numpy as np
 
 from .._checks import check_between, check_integer, resolve_seed
 from .._core.types import Array, RandomStateLike
-from ..calibration._ranks import CombinedNull
+from .._driver import begin_call
+from .._engine import pose_shape
 from ..exceptions import UntestableError
 from ._alternatives import Alternative
 from ._power import power_study
-from ._prepared import null_problem, prepared
+from ._prepared import bound, has_default_null
 
 
 def critical_values(
@@ -54,24 +55,24 @@ def critical_values(
     check_integer("n_resamples", n_resamples, 1)
     for level in levels:
         check_between("alpha", level, 0, 1)
-    test = prepared(test, n_samples, n_features, **params)
-    if test._depends_on_covariance():
+    statistic = bound(test, n_samples, n_features, **params)
+    if statistic.is_conditional or not has_default_null(statistic.source):
+        what = "covariance" if statistic.is_conditional else "fitted null model"
         raise ValueError(
-            f"The critical values of {type(test).__name__} depend on the data's "
-            "covariance. Fit it and read critical_value_."
+            f"The critical values of {statistic.name} depend on the data's {what}. "
+            "Fit it and read critical_value_."
         )
-    problem = null_problem(test, int(n_samples), int(n_features))
-    null = problem._sampler.null(n_resamples)
-    null = null.combined() if isinstance(null, CombinedNull) else null
+    problem = pose_shape(statistic, begin_call(statistic.source))
+    null = problem.null_law(n_resamples)
     if levels.min() < null.floor:
         raise ValueError(
             f"n_resamples={n_resamples} is too few for alpha={levels.min():g}."
         )
     bounds = np.array([null.bounds(level) for level in levels])
-    low, high = problem._publish(np.array([null.values.min(), null.values.max()]))
+    low, high = problem.publish(np.quantile(null.beside(None), [0, 1]))
     finite = np.isfinite(bounds)
     bounds[~finite] *= 1 if low <= high else -1
-    bounds[finite] = problem._publish(bounds[finite])
+    bounds[finite] = problem.publish(bounds[finite])
     return {"alpha": levels, "lower": bounds.min(axis=1), "upper": bounds.max(axis=1)}
 
 

@@ -2,19 +2,19 @@
 
 from typing import Any
 
-import numpy as np
-
-from .._checks import check_integer, resolve_seed
-from .._core.frames import generic_covariance
-from .._core.stack import SampleStack
+from .._checks import check_integer
+from .._driver import begin_call, bind, check_parameters
 from ..base import NormalityTest
-from ..calibration import NullProblem
+from ..calibration._statistic import Statistic
 from ..compose._names import as_any_test
 from ..compose._wrapper import WrapperTest
+from ..nulls import Gaussian
+from ..nulls._base import resolve_null_model
+from ..nulls._null import Shape
 
 
-def prepared(test: Any, n: int, p: int, **settings: Any) -> NormalityTest:
-    """A new test that has accepted the shape."""
+def bound(test: Any, n: int, p: int, **settings: Any) -> Statistic:
+    """The statistic of a new test, which is its ``source``, at this shape."""
     test = as_any_test(test).set_params(on_reject="ignore", **settings)
     if isinstance(test, WrapperTest):
         raise ValueError(
@@ -22,12 +22,13 @@ def prepared(test: Any, n: int, p: int, **settings: Any) -> NormalityTest:
         )
     check_integer("n_samples", n, 1)
     check_integer("n_features", p, 1)
-    test._check_params()
-    test._prepare(int(n), int(p))
-    return test
+    check_parameters(test)
+    budget = begin_call(test, seed=0).budget
+    statistic = bind(test, Shape(int(n), int(p), int(p)), budget)
+    statistic.require_affordable(budget)
+    return statistic
 
 
-def null_problem(test: NormalityTest, n: int, p: int) -> NullProblem:
-    """The problem of a test whose null law depends on the shape alone."""
-    shape_only = SampleStack(np.broadcast_to(0.0, (1, p, n)), generic_covariance(p))
-    return test._problem(shape_only, resolve_seed(test.random_state))
+def has_default_null(test: NormalityTest) -> bool:
+    """Whether the test's hypothesis is that of independent normal rows."""
+    return type(resolve_null_model(test.null_model)) is Gaussian

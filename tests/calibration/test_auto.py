@@ -13,9 +13,11 @@ from mvntest import (
     OmnibusTest,
     make_test,
 )
+from mvntest._driver import begin_call
+from mvntest._engine import pose_shape
 from mvntest.calibration import clear_cache
 from mvntest.calibration._sampler import NullSampler
-from mvntest.simulation._prepared import null_problem, prepared
+from mvntest.simulation._prepared import bound
 
 from ..support import Z, assert_rate
 
@@ -55,25 +57,41 @@ def test_auto_does_not_depend_on_what_is_cached():
     assert OmnibusTest().fit(Z[60:120]).pvalue_ == cold
 
 
-@pytest.mark.parametrize("two_sided", [False, True])
-def test_two_looks_give_a_valid_p_value(two_sided):
+@pytest.mark.parametrize(
+    "test",
+    [
+        "mardia_skewness",
+        "mardia_kurtosis",
+        OmnibusTest(["energy", "koziol"], alpha=0.1),
+    ],
+    ids=["one tail", "two tails", "combined"],
+)
+def test_two_looks_give_a_valid_p_value(test):
     """Each run has its own null sample, so the level is that of the rule itself."""
-    problem = null_problem(prepared("mardia_skewness", 5, 1), 5, 1)
 
     class Uniforms(NullSampler):
         def seconds(self, n_resamples):
             return n_resamples / 200  # a first look of 199
 
         def draw(self, n_resamples, verbose=0):
-            return np.random.default_rng(self.seed).random(n_resamples)
+            rng = np.random.default_rng(self.seed)
+            return rng.random((n_resamples, len(self.statistic.two_sided))).T
 
+    statistic = bound(test, 5, 1)
+    problem = pose_shape(statistic, begin_call(statistic.source))
     runs, pvalues = 6000, []
-    for seed, observed in enumerate(np.random.default_rng(0).random(runs), start=1):
-        sampler = Uniforms(
-            **vars(problem._sampler) | {"seed": seed, "two_sided": two_sided}
-        )
-        own = replace(problem, _observed=np.array(observed), _sampler=sampler)
+    samples = np.random.default_rng(0).random((runs, len(statistic.two_sided)))
+    for seed, observed in enumerate(samples, start=1):
+        sampler = Uniforms(statistic, problem._sampler.draws, seed)
+        options = begin_call(statistic.source)
+        own = replace(problem, _values=observed, _sampler=sampler, _options=options)
         pvalues.append(AutoCalibrator(n_resamples=999).fit(own).pvalue_)
     clear_cache()
     for level in (0.01, 0.02, 0.05, 0.2, 0.5):
-        assert_rate(np.mean(np.array(pvalues) <= level), level, runs)
+        rate = np.mean(np.array(pvalues) <= level)
+        # A combination's surcharge is a plain union bound, so it may be wasted.
+        assert_rate(
+            min(rate + 0.005, max(rate, level)) if statistic.members else rate,
+            level,
+            runs,
+        )

@@ -1,31 +1,23 @@
 """Reuse of null laws, in the process and on disk."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from joblib import Memory, Parallel, delayed
 from sklearn.model_selection import cross_validate
 
-from mvntest import MonteCarloCalibrator, make_test
+from mvntest import (
+    GroupwiseTest,
+    MonteCarloCalibrator,
+    NormalityTest,
+    ProjectionTest,
+    make_test,
+)
 from mvntest.calibration import _cache, clear_cache
-from mvntest.calibration._sampler import NullSampler
 from mvntest.methods._energy import EnergyTest
 
 from ..support import Z, quick, skewed
-
-
-@pytest.fixture
-def draws(monkeypatch):
-    """The shape of each simulation that really runs."""
-    shapes, draw = [], NullSampler.draw
-
-    def counting(self, *args):
-        shapes.append((self.n, self.p))
-        return draw(self, *args)
-
-    clear_cache()
-    monkeypatch.setattr(NullSampler, "draw", counting)
-    yield shapes
-    clear_cache()
 
 
 def null_through(memory, name="energy"):
@@ -113,3 +105,64 @@ def test_concurrent_writers(tmp_path):
     results = Parallel(n_jobs=2)(delayed(null_through)(tmp_path) for _ in range(8))
     np.testing.assert_array_equal(results, [null_through(None)] * 8)
     assert [path.suffix for path in tmp_path.rglob("mvntest/*")] == [".null"]
+
+
+def changing_function(state):
+    return ProjectionTest(lambda t: (abs(t) ** state[0]).mean(-1), "principal")
+
+
+def changing_class(state):
+    class Own(NormalityTest):
+        def _statistic(self, stack):
+            return (stack.radii() ** state[0]).mean(axis=1)
+
+    return Own()
+
+
+def changing_array(state):
+    @dataclass(kw_only=True, repr=False, eq=False)
+    class Own(NormalityTest):
+        powers: object = None
+
+        def _statistic(self, stack):
+            return (stack.radii() ** self.powers[0]).mean(axis=1)
+
+    return Own(powers=state)
+
+
+@pytest.mark.parametrize("make", [changing_function, changing_class, changing_array])
+def test_a_users_code_or_array_may_change_between_fits(make, tmp_path):
+    state = np.array([3.0])
+    test = make(state).set_params(calibrator=MonteCarloCalibrator(199, tmp_path))
+    test.fit(Z)
+    state[0] = 6
+    warm = test.fit(Z).pvalue_
+    clear_cache()
+    assert warm == test.fit(Z).pvalue_ > 0.01
+    assert not list(tmp_path.rglob("*.null"))
+
+
+def test_groups_share_the_null_of_a_users_code_within_one_call(draws):
+    inner = changing_class([3]).set_params(calibrator=MonteCarloCalibrator(199))
+    GroupwiseTest(inner).fit(Z, np.arange(200) % 4)
+    assert draws == [(50, 3)]
+
+
+@pytest.mark.parametrize("blocked", ["cache", "cache/joblib/mvntest"])
+def test_a_folder_that_cannot_be_made_warns_and_keeps_the_result(tmp_path, blocked):
+    (tmp_path / blocked).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / blocked).touch()
+    with pytest.warns(UserWarning, match="could not be saved") as caught:
+        assert null_through(tmp_path / "cache") == null_through(None)
+    assert caught[0].filename == __file__
+
+
+def test_a_full_disk_warns_and_leaves_no_draft(tmp_path, monkeypatch):
+    def fill(path, contents):
+        path.touch()
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr("pathlib.Path.write_bytes", fill)
+    with pytest.warns(UserWarning, match="No space left"):
+        assert null_through(tmp_path) == null_through(None)
+    assert not list(tmp_path.rglob("mvntest/*"))

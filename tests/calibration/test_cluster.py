@@ -1,15 +1,17 @@
 """A real cluster of worker processes on the loopback interface."""
 
 import os
+import time
 
 import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from joblib import parallel_config
+from joblib.parallel import get_active_backend
 
 from mvntest import check, make_test
-from mvntest.calibration import _parallel, clear_cache
+from mvntest.calibration import _cluster, clear_cache
 from mvntest.simulation import MultivariateT, power_study
 
 from ..support import Z, quick, skewed
@@ -84,8 +86,28 @@ def test_a_killed_worker_changes_nothing(client, tmp_path):
     assert os.listdir(tmp_path)
 
 
-def test_workers_that_keep_dying_give_an_error(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(_parallel, "_DASK_PATIENCE_SECONDS", 3)
+def test_a_busy_cluster_is_waited_for(client, monkeypatch):
+    monkeypatch.setattr(_cluster, "_PATIENCE_SECONDS", 0.1)
+    client.wait_for_workers(2)
+    test = quick("energy", 499)
+    serial = null(test)
+    others = [client.submit(time.sleep, 1.5, pure=False, priority=9) for _ in range(2)]
+    with parallel_config("dask"):
+        assert null(test.set_params(n_jobs=-1)) == serial
+    assert any(other.done() for other in others)
+
+
+def test_an_error_in_a_task_reaches_the_caller(client):
+    parent = os.getpid()
+
+    def index(t):
+        return (t**4).mean(axis=-1) / (os.getpid() == parent or int("x"))
+
+    with parallel_config("dask"), pytest.raises(ValueError, match="invalid literal"):
+        null(quick("dx_m", 499, index=index, n_jobs=-1))
+
+
+def test_workers_that_keep_dying_give_an_error(client, tmp_path):
     client.wait_for_workers(2)
     test = quick("dx_m", 499, index=fatal_index(tmp_path, deaths=100), n_jobs=-1)
     with (
@@ -93,3 +115,12 @@ def test_workers_that_keep_dying_give_an_error(client, tmp_path, monkeypatch):
         pytest.raises(RuntimeError, match="workers may have died"),
     ):
         null(test)
+
+
+def test_a_cluster_that_has_lost_its_workers_gives_an_error(client, monkeypatch):
+    monkeypatch.setattr(_cluster, "_PATIENCE_SECONDS", 0.1)
+    with parallel_config("dask"):
+        client.cluster.scale(0)
+        client.sync(client.cluster._correct_state)
+        with pytest.raises(RuntimeError, match="has no worker"):
+            _cluster.run_on_cluster(get_active_backend()[0], "Work", [os.getpid])

@@ -7,6 +7,7 @@ import pytest
 
 import mvntest
 from mvntest._input.whitening import stack_of
+from mvntest.simulation._prepared import bound
 
 from ..support import DECLARED, Z, quick, skewed
 
@@ -38,10 +39,9 @@ def test_the_least_number_of_rows(name, p):
 @each_name
 def test_a_batch_equals_its_samples_one_by_one(name):
     samples = np.array([skewed(28, 2, seed) for seed in range(5)])
-    test = mvntest.make_test(name)
-    test._prepare(28, 2)
-    singles = [test._statistic(stack_of(sample[None])) for sample in samples]
-    batch = test._statistic(stack_of(samples))
+    statistic = bound(name, 28, 2)
+    singles = [statistic(stack_of(sample[None])) for sample in samples]
+    batch = statistic(stack_of(samples))
     np.testing.assert_allclose(batch, np.concatenate(singles, axis=-1), rtol=1e-8)
 
 

@@ -7,6 +7,7 @@ from scipy import stats
 import mvntest
 from benchmarks.level import VariedNormal
 from mvntest.simulation import power_study
+from mvntest.simulation._prepared import bound
 
 from ..support import DECLARED, assert_rate, quick, skewed
 
@@ -42,8 +43,7 @@ def test_declared_invariances_and_no_others(name, p):
 @each_name
 def test_level_under_varied_means_and_covariances(name):
     n, test = max(15, DECLARED[name].least_rows(3)), mvntest.make_test(name)
-    test._prepare(n, 3)
-    if test._depends_on_covariance():
+    if bound(test, n, 3).is_conditional:
         runs, resamples, shared = 600, 19, np.inf
     else:
         runs = 800 if name.startswith(SEARCHES) else 5000

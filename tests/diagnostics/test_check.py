@@ -22,7 +22,7 @@ FRAME = pd.DataFrame(Z, columns=["a", "b", "c"], index=[f"r{i}" for i in range(2
 
 
 def sample_of(X):
-    return Sample.of(read_any(X), seed=0)
+    return Sample.untested(read_any(X))
 
 
 def test_the_verdict_is_that_of_the_default_test():

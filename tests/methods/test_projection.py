@@ -7,9 +7,14 @@ from scipy import stats
 from benchmarks.level import VariedNormal
 from mvntest import ProjectionTest
 from mvntest._core.indices import INDICES
-from mvntest.directions import DirectionStrategy, ResidualDirections
+from mvntest.directions import (
+    DirectionStrategy,
+    PrincipalDirections,
+    ResidualDirections,
+)
 from mvntest.directions._names import STRATEGIES
 from mvntest.simulation import power_study
+from mvntest.simulation._prepared import bound
 
 from ..support import Z, assert_rate, quick, skewed
 
@@ -97,7 +102,7 @@ class FirstColumn(DirectionStrategy):
 )
 def test_level_of_strategies_outside_the_catalogue(directions):
     test = quick("dx_max", directions=directions)
-    test.calibrator.n_resamples = 19 if test._depends_on_covariance() else 999
+    test.calibrator.n_resamples = 19 if bound(test, 12, 3).is_conditional else 999
     table = power_study(test, VariedNormal(), [(12, 3)], n_replications=500)
     assert_rate(table["power"][0], 0.05, 500, 999)
 
@@ -105,3 +110,14 @@ def test_level_of_strategies_outside_the_catalogue(directions):
 def test_nested_parameters_of_a_named_strategy():
     test = ProjectionTest(directions="random").set_params(directions__n_directions=5)
     assert test.fit(X).directions_.shape == (5, 3)
+
+
+def test_a_subclass_with_its_own_directions_is_conditioned_on_the_covariance():
+    class Columns(PrincipalDirections):
+        def find(self, stack, index):
+            return stack.covariance.marginal_axes()
+
+    own, marginal = (quick("dx_m", 199, directions=d) for d in (Columns(), "marginal"))
+    assert own.fit(X).critical_value_ == marginal.fit(X).critical_value_
+    with pytest.raises(ValueError, match="no asymptotic"):
+        own.set_params(calibrator="asymptotic").fit(X)

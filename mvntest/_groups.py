@@ -1,0 +1,121 @@
+"""Several independent groups, tested as one family."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ._engine import Job, Outcome, run
+from ._input.rows import Rows
+from ._limits import TooCostlyError
+from ._refusals import afford
+from ._text import listing
+from .calibration._problem import Options
+from .exceptions import UntestableError
+
+_SECONDS_PER_GROUP = 2e-3
+# With more groups than this, each shape keeps one null distribution for them all.
+_SHARE_ABOVE_GROUPS = 10
+
+
+def per_test_level(alpha: float, count: int) -> float:
+    """Sidak's level for each of ``count`` independent tests."""
+    return -math.expm1(math.log1p(-alpha) / count)
+
+
+def family_pvalue(smallest: float, count: int) -> float:
+    """The chance that the least of ``count`` independent p-values is this small."""
+    return 1.0 if smallest >= 1 else -math.expm1(count * math.log1p(-smallest))
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Each group's outcome, and the reason for each group that has none."""
+
+    outcomes: dict[Any, Outcome]
+    skipped: dict[Any, str]
+
+    @property
+    def worst(self) -> Any:
+        """The label of the group with the most evidence."""
+        return max(self.outcomes, key=lambda label: self.outcomes[label].evidence)
+
+    @property
+    def pvalue(self) -> float:
+        smallest = min(outcome.pvalue for outcome in self.outcomes.values())
+        return family_pvalue(smallest, len(self.outcomes))
+
+    @property
+    def evidence(self) -> float:
+        worst = self.outcomes[self.worst]
+        own = max(worst.pvalue, 1e-300)
+        adjustment = math.log10(family_pvalue(own, len(self.outcomes)) / own)
+        return max(worst.evidence - adjustment, 0.0)
+
+
+def explain(skipped: Mapping[Any, str]) -> str:
+    """Why the first few of these groups were skipped."""
+    return listing(
+        (f"Group {label!r}: {why}" for label, why in skipped.items()), 3, " "
+    )
+
+
+def none_testable(rows: Rows, skipped: Mapping[Any, str]) -> UntestableError:
+    """The error for a table whose every group was skipped."""
+    return UntestableError(
+        f"No group can be tested (n_samples={len(rows.values)}, "
+        f"n_features={len(rows.labels)}). {explain(skipped)}"
+    )
+
+
+def _each(
+    step: Callable[[Any], Any], items: Mapping[Any, Any], skipped: dict[Any, str]
+) -> dict[Any, Any]:
+    """Apply ``step`` to each group that can take it. A limit refuses them all."""
+    done = {}
+    for label, item in items.items():
+        try:
+            done[label] = step(item)
+        except TooCostlyError:
+            raise
+        except UntestableError as reason:
+            skipped[label] = str(reason)
+    return done
+
+
+def run_groups(
+    rows: Rows,
+    parts: Mapping[Any, Rows],
+    prepare: Callable[[Rows], Job],
+    options: Options,
+) -> Family:
+    """Test each part of ``rows``, at the level that gives them all ``alpha``."""
+    options.budget.charge(
+        f"Testing {len(parts):,} groups", _SECONDS_PER_GROUP * len(parts)
+    )
+    options.budget.enforce()
+    skipped: dict[Any, str] = {}
+    jobs = _each(prepare, parts, skipped)
+    # The level depends on how many run, so a late skip means another round.
+    while jobs:
+        outcomes = _run_all(jobs, skipped, options)
+        if len(outcomes) == len(jobs):
+            return Family({label: outcomes[label] for label in jobs}, skipped)
+        jobs = {label: job for label, job in jobs.items() if label in outcomes}
+    raise none_testable(rows, skipped)
+
+
+def _run_all(
+    jobs: dict[Any, Job], skipped: dict[Any, str], options: Options
+) -> dict[Any, Outcome]:
+    each = replace(
+        options,
+        alpha=per_test_level(options.alpha, len(jobs)),
+        distributions={} if len(jobs) > _SHARE_ABOVE_GROUPS else None,
+    )
+    afford(jobs.values(), each)
+    # Groups of one shape run together, while their null law is at hand.
+    ordered = dict(sorted(jobs.items(), key=lambda entry: entry[1].null.shape))
+    return _each(
+        lambda job: run(job.statistic, job.null, job.calibrator, each), ordered, skipped
+    )

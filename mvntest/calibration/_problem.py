@@ -1,0 +1,260 @@
+"""What a calibrator is given."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import check_integer, check_verbose
+from .._core.stack import SampleStack
+from .._core.types import Array
+from .._limits import Budget
+from ..nulls._draws import Frames
+from ._cache import PROCESS_CACHE, LawCache, cache_folder
+from ._laws import LimitLaw
+from ._level_map import known_fault, shortcuts
+from ._ranks import CombinedNull, MemberRanking, SimulatedNull, combine
+from ._sampler import NullSampler
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options:
+    """How statistics are calibrated in one call, and what they share."""
+
+    alpha: float
+    seed: int
+    n_jobs: int | None
+    budget: Budget
+    # A first look and a full run stay at hand, however large they are.
+    laws: LawCache = field(default_factory=lambda: LawCache(pinned=2))
+    # If given, samples of one shape get the same array as their null distribution.
+    distributions: dict[Any, Array] | None = None
+
+
+class Ranking(NamedTuple):
+    """The result of :meth:`NullProblem.rank`.
+
+    Attributes
+    ----------
+    pvalue, critical_value, standard_error, resolution, null_distribution
+        As on :class:`MonteCarloCalibrator`.
+    decades_beyond : float
+        By how many powers of ten a fitted tail falls from the most extreme
+        simulated value to the observed one. It serves only to order results.
+    members : pair of ndarray, or None
+        For a combination, the members' own ``pvalues``, and their ``evidence``:
+        -log10(p), continued along the fitted tails.
+
+    Examples
+    --------
+    See :class:`NullProblem`.
+    """
+
+    pvalue: float
+    critical_value: float
+    standard_error: float
+    resolution: float
+    null_distribution: Array
+    decades_beyond: float
+    members: MemberRanking | None
+
+
+@dataclass(frozen=True, eq=False)
+class NullProblem:
+    """An observed statistic and the means to find its null law.
+
+    Tests create it and hand it to a :class:`NullCalibrator`. A statistic has two
+    scales: the published one of ``statistic_``, and a working one on which large
+    values are extreme. Limit laws and :meth:`simulate` use the second.
+
+    Attributes
+    ----------
+    alpha : float
+        The level of the test.
+    name : str
+        The statistic with its parameters, for messages.
+    n_samples, n_features : int
+        The shape of the simulated samples: that of the data, unless
+        :meth:`shortened`.
+    two_sided : bool
+        Whether small values are extreme as well as large ones.
+    is_combination : bool
+        Whether the statistic combines several members, as the default's does.
+    observed, statistic : float
+        The statistic on the working and on the published scale. For a combination
+        they are arrays, with a value for each member.
+    is_reusable : bool
+        Whether other data of this shape have the same null law.
+    law_holds : bool
+        Whether :meth:`limit_law` was measured to hold its level at this shape.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import MardiaSkewnessTest, NullCalibrator
+    >>> class Cautious(NullCalibrator):
+    ...     def fit(self, problem):
+    ...         by_law = problem.limit_law().pvalue(problem.observed, problem.two_sided)
+    ...         self.pvalue_ = max(by_law, problem.rank(999).pvalue)
+    ...         return self
+    >>> MardiaSkewnessTest(calibrator=Cautious()).fit(load_iris().data).pvalue_
+    0.001
+    """
+
+    alpha: float
+    _sampler: NullSampler
+    _options: Options
+    _stack: SampleStack
+    _values: Array | None = None  # one for each member, once the data are read
+
+    @property
+    def name(self) -> str:
+        return self._sampler.statistic.signature.text
+
+    @property
+    def n_samples(self) -> int:
+        return self._sampler.n
+
+    @property
+    def n_features(self) -> int:
+        return self._sampler.p
+
+    @property
+    def is_combination(self) -> bool:
+        return bool(self._sampler.statistic.members)
+
+    @property
+    def two_sided(self) -> bool:
+        return not self.is_combination and self._sampler.statistic.two_sided[0]
+
+    @property
+    def is_reusable(self) -> bool:
+        return self._sampler.draws.is_reusable
+
+    @property
+    def _observed(self) -> Array:
+        if self._values is None:
+            raise ValueError("The statistic is not known until the calibrator's fit.")
+        return self._values
+
+    @property
+    def observed(self) -> Any:
+        values = self._observed
+        return values.copy() if self.is_combination else float(values[0])
+
+    @property
+    def statistic(self) -> Any:
+        members = self._sampler.statistic.members.values()
+        if not members:
+            return float(self.publish(self.observed))
+        pairs = zip(members, self._observed, strict=True)
+        return np.array([member.publish(value) for member, value in pairs])
+
+    def publish(self, values: Any) -> Array:
+        """Map values from the working scale to the published one."""
+        return self._sampler.statistic.publish(np.asarray(values))
+
+    def at_level(self, alpha: float) -> "NullProblem":
+        """Return the same problem with another ``alpha``."""
+        return replace(self, alpha=alpha)
+
+    def _shortcuts(self) -> tuple[float, float]:
+        sampler = self._sampler
+        # The level map speaks of our own code, on independent rows.
+        if sampler.foreign or sampler.draws.unlike_independent_rows:
+            return math.inf, math.inf
+        return shortcuts(self.name, sampler.p)
+
+    @property
+    def law_holds(self) -> bool:
+        return self.n_samples >= self._shortcuts()[0]
+
+    def limit_law(self) -> LimitLaw | None:
+        """Return the published law, if any. Its ``caveat`` says if it fails here."""
+        sampler = self._sampler
+        law = sampler.statistic.limit_law(self._stack)
+        if law is None or law.caveat:
+            return law
+        text = "" if sampler.foreign else self.name
+        fault = known_fault(text, sampler.n, sampler.p)
+        fault = fault or sampler.draws.unlike_independent_rows
+        return replace(law, caveat=fault) if fault else law
+
+    def shortened(self) -> "NullProblem":
+        """Return the problem with the fewest rows that were measured to stand in."""
+        draws, rows = self._sampler.draws, self._shortcuts()[1]
+        if rows >= draws.n or not isinstance(draws, Frames):
+            return self
+        sampler = replace(self._sampler, draws=draws.shortened(int(rows)))
+        return replace(self, _sampler=sampler)
+
+    def seconds(self, n_resamples: int) -> float:
+        """Estimate a simulation's duration on one core, from the shape alone."""
+        return self._sampler.seconds(n_resamples)
+
+    def reserve(self, n_resamples: int) -> None:
+        """Count a simulation towards the call's limits before any work begins."""
+        check_integer("n_resamples", n_resamples, 1)
+        sampler, budget = self._sampler, self._options.budget
+        work = f"Simulating {n_resamples:,} samples of {sampler.n:,} x {sampler.p}"
+        # Each value is kept with its sorted copy and its ranks.
+        budget.require_memory(work, 4 * len(sampler.statistic.two_sided) * n_resamples)
+        key = sampler.name(n_resamples), sampler.foreign
+        budget.charge(work, self.seconds(n_resamples), key)
+
+    def null_law(
+        self, n_resamples: int, memory: Any = None, verbose: int = 0
+    ) -> SimulatedNull | CombinedNull:
+        """Simulate the null law, or take it from a cache.
+
+        Its ``pvalues(values)`` ranks many samples' working-scale statistics at
+        once, given as (members, samples). The parameters are those of
+        :class:`MonteCarloCalibrator`.
+        """
+        check_verbose(verbose)
+        self.reserve(n_resamples)
+        self._options.budget.enforce()
+        sampler, folder, count = self._sampler, cache_folder(memory), int(n_resamples)
+        key = sampler.name(count), sampler.foreign, folder
+        simulate = partial(sampler.simulate, count, folder, verbose)
+        # A user's code or array can change unseen, so its law lasts for one call.
+        if not sampler.foreign:
+            simulate = partial(PROCESS_CACHE.get, key, simulate)
+        return self._options.laws.get(key, simulate)
+
+    def simulate(self, n_resamples: int) -> tuple[float, Array]:
+        """Return the observed statistic and its values on null samples.
+
+        Both are on the working scale. For a combination that is -log10 of the
+        harmonic mean of the members' p-values.
+        """
+        law, observed = self.null_law(n_resamples), self._observed
+        if isinstance(law, CombinedNull):
+            return float(combine(law.member_pvalues(observed))[0]), law.beside(observed)
+        return self.observed, law.beside(observed)
+
+    def rank(self, n_resamples: int, memory: Any = None, verbose: int = 0) -> Ranking:
+        """Rank the observed statistic among simulated ones, as :meth:`null_law`."""
+        law = self.null_law(n_resamples, memory, verbose)
+        pvalue, bound, decades_beyond, members = law.place(self._observed, self.alpha)
+        return Ranking(
+            pvalue=pvalue,
+            critical_value=float(self.publish(bound)),
+            standard_error=math.sqrt(pvalue * (1 + law.two_sided - pvalue) / law.size),
+            resolution=law.floor,
+            null_distribution=self._distribution(law),
+            decades_beyond=decades_beyond,
+            members=members,
+        )
+
+    def _distribution(self, law: SimulatedNull | CombinedNull) -> Array:
+        sampler, shared = self._sampler, self._options.distributions
+        if shared is None:
+            return self.publish(law.beside(self._observed))
+        key = sampler.name(law.size), sampler.foreign, sampler.statistic.shape
+        if key not in shared:
+            shared[key] = self.publish(law.beside(None))
+            shared[key].flags.writeable = False
+        return shared[key]

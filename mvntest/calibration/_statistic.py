@@ -1,0 +1,67 @@
+"""A test bound to a shape: all that calibration knows of it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._core.stack import HELD_AT_ONCE, SampleStack, slices
+from .._core.types import Array
+from .._limits import Budget
+from ..nulls._null import Shape
+from ._laws import LimitLaw
+from ._signature import Signature
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Statistic:
+    """One statistic, or the members of a combination, for data of one shape."""
+
+    source: Any  # the test that it was bound from
+    shape: Shape
+    signature: Signature
+    compute: Callable[[SampleStack], Array]
+    publish: Callable[[Array], Array]  # from the working scale to the published one
+    limit_law: Callable[[SampleStack], LimitLaw | None]
+    two_sided: tuple[bool, ...]  # for each member
+    bases: frozenset[str]  # the sets of axes that it uses
+    cost: Callable[[int, int], float]  # nanoseconds for one sample of a given shape
+    setup_cost: float
+    workspace: float
+    footprint: float
+    members: Mapping[str, "Statistic"] = field(default_factory=dict)
+    skipped: Mapping[str, str] = field(default_factory=dict)
+
+    def __call__(self, stack: SampleStack) -> Array:
+        """Working-scale values of shape (members, samples)."""
+        step = max(int(HELD_AT_ONCE // max(self.footprint, 1)), 1)
+        if stack.size > step:
+            parts = [self(stack.take(part)) for part in slices(stack.size, step)]
+            return np.concatenate(parts, axis=1)
+        return np.reshape(self.compute(stack), (len(self.two_sided), stack.size))
+
+    @property
+    def is_conditional(self) -> bool:
+        """Whether the null law must be conditioned on the sample covariance."""
+        return "marginal" in self.bases or len(self.bases) > 1
+
+    @property
+    def name(self) -> str:
+        return type(self.source).__name__
+
+    def charge(self, budget: Budget) -> None:
+        """Enter the memory and the time that one sample needs."""
+        work, (n, p) = f"{self.name} at {self.shape}", self.shape[:2]
+        budget.require_memory(
+            self.name, max(self.workspace, self.footprint), f" at {self.shape}"
+        )
+        budget.charge(work, 1e-9 * self.cost(n, p))
+        if self.setup_cost:
+            budget.charge(work, 1e-9 * self.setup_cost, key=work)
+
+    def require_affordable(self, budget: Budget) -> None:
+        """Refuse a statistic that is over the limits alone, on one sample."""
+        alone = budget.blank()
+        self.charge(alone)
+        alone.enforce()

@@ -1,0 +1,69 @@
+"""Which test a table or a group gets, for ``check`` and ``GroupwiseTest`` alike."""
+
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+
+from .._driver import bind, condition
+from .._engine import Job
+from .._input.rows import Rows
+from ..base import NormalityTest
+from ..calibration._problem import Options
+from ..calibration._statistic import Statistic
+from ..exceptions import UntestableError
+from ..nulls._null import Shape
+from ._high_dimensional import HighDimensionalTest
+from ._members import common_settings
+
+FEWEST_ROWS = 3
+_FEWEST_GROUP_ROWS = 8
+
+
+def is_wide(n: int, p: int) -> bool:
+    """Whether whitening would leave too little of the data's shape to test."""
+    return n < max(1.25 * p + 2, 4)
+
+
+def fewest_group_rows(p: int, sizes: Iterable[int]) -> int:
+    """The complete rows that a group needs for the default test.
+
+    A tiny group has next to no power, yet would lower the others' level.
+    """
+    fewest = min(max(p + 2, 4), _FEWEST_GROUP_ROWS)
+    return fewest if max(sizes, default=0) >= fewest else FEWEST_ROWS
+
+
+def require_rows(fewest: int, shape: Shape) -> None:
+    """Refuse too few complete rows."""
+    if shape.n < fewest:
+        raise UntestableError(
+            f"Too few rows: at least {fewest} complete rows are needed; got {shape}."
+        )
+
+
+def preparer(
+    test: NormalityTest, options: Options, fewest: int | None = None
+) -> Callable[[Rows], Job]:
+    """A map from rows to their job.
+
+    With ``fewest``, ``test`` is the default: it needs that many rows, and gives way
+    to the wide test on wide rows.
+    """
+
+    @cache
+    def bound(shape: Shape) -> Statistic:
+        if fewest and is_wide(shape.n, shape.n_columns):
+            wide = HighDimensionalTest(**common_settings(test))
+            return bind(wide, shape, options.budget)
+        return bind(test, shape, options.budget)
+
+    def prepare(rows: Rows) -> Job:
+        if not fewest:
+            null = condition(test, rows, None, options)
+            return Job(bound(null.shape), null, test.calibrator)
+        admit = partial(require_rows, fewest)
+        null = condition(test, rows, None, options, admit=admit, any_shape=True)
+        n, p, _, spent_rows = null.shape
+        shape = Shape(n, p, int(null.whitening.kept.sum()), spent_rows)
+        return Job(bound(shape), null, test.calibrator)
+
+    return prepare

@@ -1,0 +1,103 @@
+"""From one test's outcome to its report."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._engine import Outcome
+from .._limits import Budget
+from ..compose._choice import is_wide
+from ..nulls._null import Shape
+from . import _measures, _plot_data
+from ._intake import Sample
+from ._notes import data_notes
+from ._outliers import find_outliers, outlier_seconds
+from ._remedies import try_remedies
+from ._report import Report
+
+_PLOTTED_COLUMNS = 3
+# Members that name their own departure; otherwise the worst projection does.
+_DEPARTURES = {"light_tails": "light tails or clusters", "row_lengths": "heavy tails"}
+
+
+def charge_examination(shape: Shape, budget: Budget) -> None:
+    """Enter what :func:`examine` always does. Remedies are charged as they come."""
+    n, p = shape.n, shape.n_columns
+    budget.charge("Describing the columns", 1e-3 + 1e-9 * n * p * (20 + shape.p / 5))
+    if not is_wide(n, p):
+        _measures.charge_measures(n, p, budget)
+        budget.charge("Seeking outlying rows", outlier_seconds(n, p))
+
+
+def _describe_method(outcome: Outcome) -> dict[str, Any]:
+    null = getattr(outcome.calibrator, "null_distribution_", None)
+    return {
+        "test": outcome.statistic.name,
+        "pvalues": outcome.member_pvalues,
+        "skipped": dict(outcome.statistic.skipped),
+        "strongest": outcome.strongest,
+        "n_resamples": None if null is None else len(null),
+        "simulated_rows": getattr(outcome.calibrator, "n_samples_", None),
+    }
+
+
+def examine(
+    outcome: Outcome,
+    index: Sequence[Any] | None,
+    notes: list[str],
+    histograms: dict[int, Any],
+) -> Report:
+    """The report on the tested rows, after ``notes`` on what never reached the test."""
+    sample = Sample.of(outcome.null, index, outcome.options.seed)
+    notes = notes + sample.notes + data_notes(sample)
+    columns = _measures.column_results(sample)
+    worst = np.argsort([-column["statistic"] for column in columns], kind="stable")
+    plots = {
+        "null": _plot_data.null_histogram(
+            outcome.calibrator, outcome.value, histograms
+        ),
+        "columns": _plot_data.column_points(sample, worst[:_PLOTTED_COLUMNS].tolist()),
+    }
+    size = direction = outliers = flagged = None
+    if not sample.is_wide:
+        size = _measures.size_of_departure(sample.stack)
+        vector = _measures.worst_direction(sample)
+        direction = _measures.describe_direction(sample, vector)
+        found = find_outliers(sample)
+        if isinstance(found, str):
+            notes.append(found)
+        else:
+            outliers = found
+            flagged = {
+                "rows": sample.row_labels(found.positions),
+                "distances": found.distances.tolist(),
+                "cutoff": found.cutoff,
+            }
+        plots["distances"] = _plot_data.distance_points(sample, outliers)
+        plots["projection"] = _plot_data.projection_histogram(sample, vector)
+    remedies: list[dict[str, Any]] = []
+    departure = None
+    if outcome.reject:
+        remedies, remarks = try_remedies(sample, outcome, columns, outliers)
+        notes += remarks
+        shape = (direction or columns[worst[0]])["departure"]
+        departure = _DEPARTURES.get(outcome.strongest, shape)
+        if any(r["helps"] and r["action"] == "drop outliers" for r in remedies):
+            departure = "outlying rows"
+    return Report(
+        pvalue=outcome.pvalue,
+        reject=outcome.reject,
+        alpha=float(outcome.options.alpha),
+        n_samples=sample.stack.n,
+        n_features=len(columns),
+        departure=departure,
+        method=_describe_method(outcome),
+        size=size,
+        direction=direction,
+        columns=columns,
+        outliers=flagged,
+        remedies=remedies,
+        notes=notes,
+        _plots=plots,
+    )

@@ -1,0 +1,132 @@
+"""Ways to draw null samples. None holds the data, since workers are sent them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._core.covariance import Covariance
+from .._core.frames import Design, digest, draw_frames, drawing_cost, generic_covariance
+from .._core.stack import SampleStack
+from .._core.types import Array
+from .._input.whitening import stack_of
+
+Sampler = Callable[[np.random.Generator, tuple[int, int, int]], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Draws(ABC):
+    """Whitened samples of n rows and p dimensions, from the null hypothesis."""
+
+    n: int
+    p: int
+
+    @abstractmethod
+    def __call__(self, rng: np.random.Generator, size: int) -> SampleStack: ...
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """Rough nanoseconds to draw one sample."""
+
+    @property
+    @abstractmethod
+    def unlike_independent_rows(self) -> str:
+        """Why limit laws and shorter samples do not apply, or an empty string."""
+
+    @property
+    def key(self) -> str:
+        """What sets the samples' law, besides their shape."""
+        return ""
+
+    @property
+    def foreign(self) -> tuple[Hashable, ...]:
+        """Stand-ins for any code of the user's that draws the samples."""
+        return ()
+
+    @property
+    def is_reusable(self) -> bool:
+        """Whether other data of this shape are likely to meet the same law."""
+        return False
+
+    def given(self, covariance: Covariance) -> "Draws":
+        """The draws for a statistic whose law depends on the data's covariance."""
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Frames(Draws):
+    """Normal rows given their mean and covariance: uniformly random frames."""
+
+    design: Design | None = None
+    covariance: Covariance | None = None
+
+    def __call__(self, rng: np.random.Generator, size: int) -> SampleStack:
+        frames = draw_frames(rng, size, self.n, self.p, self.design)
+        return SampleStack(frames, self.covariance or generic_covariance(self.p))
+
+    @property
+    def cost(self) -> float:
+        return drawing_cost(self.n, self.p, self.design)
+
+    @property
+    def unlike_independent_rows(self) -> str:
+        # Mardia's skewness is the most sensitive: k coefficients shift it by about
+        # k p^1.5 / n standard deviations.
+        if self.design is None or self.design.rank * self.p**1.5 <= 0.02 * self.n:
+            return ""
+        return "it ignores the fitted means or coefficients"
+
+    @property
+    def key(self) -> str:
+        parts = []
+        if self.covariance is not None:
+            parts += [digest(self.covariance.root), digest(self.covariance.scale)]
+        if self.design is not None:
+            parts.append(self.design.key())
+        return " ".join(parts)
+
+    @property
+    def is_reusable(self) -> bool:
+        return self.covariance is None
+
+    def given(self, covariance: Covariance) -> "Frames":
+        return replace(self, covariance=covariance)
+
+    def shortened(self, n: int) -> "Frames":
+        """Samples of ``n`` independent rows, to stand in for these."""
+        return replace(self, n=n, design=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled(Draws):
+    """Samples from a function, whitened as the data were."""
+
+    sampler: Sampler
+
+    def __call__(self, rng: np.random.Generator, size: int) -> SampleStack:
+        return stack_of(checked_samples(self.sampler, rng, (size, self.n, self.p)))
+
+    @property
+    def cost(self) -> float:
+        return 4 * drawing_cost(self.n, self.p)
+
+    @property
+    def unlike_independent_rows(self) -> str:
+        return "it is that of independent normal rows"
+
+    @property
+    def foreign(self) -> tuple[Hashable, ...]:
+        return (self,)
+
+
+def checked_samples(
+    sampler: Sampler, rng: np.random.Generator, shape: tuple[int, int, int]
+) -> Array:
+    """What ``sampler`` draws, if that is finite and of the right shape."""
+    samples = np.asarray(sampler(rng, shape), dtype=np.float64)
+    if samples.shape != shape or not np.isfinite(samples).all():
+        source = getattr(sampler, "__self__", sampler)
+        raise ValueError(f"{source!r} must draw finite numbers of shape {shape}.")
+    return samples

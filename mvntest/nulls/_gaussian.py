@@ -1,0 +1,31 @@
+"""The textbook hypothesis."""
+
+from typing import Any
+
+from .._input.rows import Rows
+from ._base import NullModel, named
+from ._null import Null, Policy
+
+
+@named(None)
+class Gaussian(NullModel):
+    """Independent rows from N(mu, Sigma), for some mu and Sigma. The default.
+
+    Given the sample's mean and covariance, its whitened rows form a uniformly
+    random orthonormal frame [1]_, so simulating such frames is exact.
+
+    References
+    ----------
+    .. [1] Langsrud (2005), Statist. Comput. 15, 53-60.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import EnergyTest
+    >>> from mvntest.nulls import Gaussian
+    >>> EnergyTest(null_model=Gaussian()).fit(load_iris().data).exact_
+    True
+    """
+
+    def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
+        return Null.independent(rows, policy)
