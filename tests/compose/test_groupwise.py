@@ -1,16 +1,24 @@
 """Normality within classes."""
 
+import pickle
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from sklearn.base import clone
 from sklearn.datasets import load_iris
 from sklearn.mixture import GaussianMixture
 
 from benchmarks.level import VariedNormal
 from mvntest import (
     GroupwiseTest,
+    MonteCarloCalibrator,
+    NormalityTest,
     ResidualTest,
+    UntestableError,
+    check,
 )
 
 from ..support import Z, assert_rate, quick
@@ -114,3 +122,64 @@ def test_pooled_level_where_independent_rows_would_fail():
     naive = rejection_rate(lambda X: test.test.fit(X - means @ X).reject_, 40, 8)
     assert_rate(exact, 0.05, RUNS, 1999)
     assert not 0.02 < naive < 0.09
+
+
+@pytest.mark.parametrize(
+    ("sizes", "p", "tested"),
+    [
+        ([60, 11], 10, [0, 1]),
+        ([60, 13, 7], 10, [0, 1]),
+        ([20, 4, 3], 2, [0, 1]),
+        ([12, 5], 30, [0]),
+        ([3, 3, 2], 4, [0, 1]),
+    ],
+)
+def test_check_and_the_guard_treat_small_groups_alike(sizes, p, tested):
+    y = np.repeat(np.arange(len(sizes)), sizes)
+    X = np.random.default_rng(0).standard_normal((len(y), p))
+    X[y == 1] = np.exp(2 * X[y == 1])
+    few = MonteCarloCalibrator(199)
+    report, test = (
+        check(X, groups=y, calibrator=few),
+        GroupwiseTest(calibrator=few).fit(X, y),
+    )
+    assert list(test.pvalues_) == tested
+    assert {label: own.pvalue for label, own in report.groups.items()} == test.pvalues_
+    assert report.pvalue == test.pvalue_
+    for label, reason in test.skipped_.items():
+        assert f"Skipped group {label}. {reason}" in report.notes
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+@pytest.mark.parametrize("action", ["warn", "raise"])
+def test_a_guard_warns_of_a_class_that_it_could_not_test(action, pooled):
+    y = ["a"] * 100 + ["b"] * 99 + ["alone"]
+    with pytest.warns(UserWarning, match="could not test 1 group. Group 'alone'"):
+        GroupwiseTest(INNER, pooled, on_reject=action).fit(Z, y)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        GroupwiseTest(INNER, pooled).fit(Z, y)
+
+
+def test_a_group_whose_statistic_fails_does_not_lower_the_others_level():
+    class Picky(NormalityTest):
+        def _statistic(self, stack):
+            if stack.n == 20:
+                raise UntestableError("Not twenty.")
+            return stack.radii().max(axis=1)
+
+    test = GroupwiseTest(Picky()).fit(Z[:50], np.arange(50) < 20)
+    assert test.skipped_ == {True: "Not twenty."}
+    assert test.test_.alpha == pytest.approx(0.05)
+
+
+def test_many_groups_share_their_nulls_and_pickle_in_proportion(draws, monkeypatch):
+    monkeypatch.setattr("mvntest.calibration._cache._MAX_BYTES", 1000)
+    y = np.repeat(np.arange(300), np.resize([9, 10, 11], 300))
+    X = np.random.default_rng(0).standard_normal((len(y), 2))
+    test = GroupwiseTest().fit(X, y)
+    assert draws == [(9, 2), (10, 2), (11, 2)]
+    assert len(pickle.dumps(test)) < 300 * 2000 + 3 * 8 * 12_000
+    alone = clone(test.tests_[7]).fit(X[y == 7])
+    assert test.tests_[7].pvalue_ == alone.pvalue_
+    assert test.tests_[7].critical_value_ == alone.critical_value_

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
 
 from benchmarks.level import VariedNormal
-from mvntest import GroupwiseTest, OmnibusTest
+from mvntest import BHEPTest, GroupwiseTest, OmnibusTest
 from mvntest.simulation import (
     Normal,
     power_study,
@@ -110,3 +112,25 @@ def test_from_grid_holds_its_level_where_the_naive_best_does_not():
     valid, smallest = np.transpose(fits)
     assert_rate(valid.mean(), 0.05, 500)
     assert np.mean(smallest <= 0.05) > 0.1
+
+
+@pytest.mark.parametrize("holder", [list, dict])
+def test_named_members_have_nested_parameters(holder):
+    given = holder([("b", BHEPTest()), ("k", "mardia_kurtosis"), ("alpha", "koziol")])
+    test = quick("omnibus", tests=given).set_params(b__beta=2, k__ddof=1, alpha=0.1)
+    assert dict(given)["k"] == "mardia_kurtosis"
+    params = clone(test).get_params()
+    assert (params["b__beta"], params["k__ddof"], params["alpha"]) == (2, 1, 0.1)
+    assert test.fit(Z).statistics_["b"] == quick("bhep", beta=2).fit(Z).statistic_
+    test.set_params(b="energy")
+    assert test.fit(Z).statistics_["b"] == quick("energy").fit(Z).statistic_
+    with pytest.raises(ValueError, match="Invalid parameter 'c'"):
+        test.set_params(c__beta=2)
+
+
+def test_members_can_be_searched_through_a_wrapper():
+    guard = GroupwiseTest(quick("omnibus", 99, tests=["bhep", "koziol"]))
+    search = GridSearchCV(guard, {"test__bhep__beta": [0.5, 30]}, cv=2)
+    X = np.random.default_rng(0).random((200, 2))
+    scores = search.fit(X, np.arange(200) % 2).cv_results_["mean_test_score"]
+    assert scores[0] != scores[1]
