@@ -1,7 +1,9 @@
 """Tests as steps, in searches, and under cross-validation."""
 
 import pickle
+import pydoc
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from sklearn.datasets import load_iris
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 from sklearn.model_selection import GridSearchCV, cross_validate
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
 from mvntest import (
@@ -21,6 +24,7 @@ from mvntest import (
     MonteCarloCalibrator,
     NonNormalityError,
     NonNormalityWarning,
+    NormalityTest,
     ResidualTest,
 )
 from mvntest.directions import RandomDirections
@@ -165,3 +169,47 @@ def test_a_fold_too_small_is_named():
     assert np.isfinite(cross_validate(quick("henze_zirkler"), Z)["test_score"]).all()
     with pytest.raises(ValueError, match=r"fold of 4 rows.*at least 5 rows"):
         cross_validate(quick("henze_zirkler"), Z[:20], error_score="raise")
+
+
+@each_step
+def test_a_pipeline_with_a_test_can_be_inverted(step):
+    frame = pd.DataFrame(np.exp(Z), columns=["a", "b", "c"])
+    pipeline = make_pipeline(StandardScaler(), clone(step)).set_output(
+        transform="pandas"
+    )
+    passed = pipeline.fit_transform(frame, np.arange(200) % 2)
+    for X in (passed, passed.to_numpy()):
+        np.testing.assert_allclose(pipeline.inverse_transform(X), frame)
+    with pytest.raises(ValueError, match="expecting 3 features"):
+        pipeline[-1].inverse_transform(Z[:, :2])
+
+
+def test_fit_keeps_a_parameter_that_ends_in_an_underscore():
+    @dataclass(kw_only=True, repr=False, eq=False)
+    class Own(NormalityTest):
+        lambda_: float = 1.5
+
+        def _statistic(self, stack):
+            return (stack.radii() ** self.lambda_).mean(axis=1)
+
+    assert Own(lambda_=4, calibrator=MonteCarloCalibrator(99)).fit(Z).lambda_ == 4
+
+
+def test_numpy_scalars_are_as_good_as_pythons():
+    X = np.random.default_rng(0).standard_normal((30_000, 3))
+    plain = MardiaSkewnessTest(corrected=True, ddof=1).fit(X)
+    own = MardiaSkewnessTest(corrected=np.True_, ddof=np.int8(1)).fit(X)
+    assert (own.pvalue_, type(own.calibrator_)) == (
+        plain.pvalue_,
+        type(plain.calibrator_),
+    )
+    quiet = MonteCarloCalibrator(np.int64(99), verbose=np.False_)
+    test = GroupwiseTest("energy", pooled=np.True_, calibrator=quiet).fit(IRIS, SPECIES)
+    assert test.test_.n_samples_ == 150
+
+
+@pytest.mark.parametrize("name", ["energy", "omnibus"])
+def test_help_names_the_common_parameters_and_results(name):
+    text = pydoc.render_doc(type(quick(name)))
+    assert "pvalue_ : float" in text
+    assert "alpha : float" in text
