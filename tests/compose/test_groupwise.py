@@ -11,7 +11,6 @@ from sklearn.base import clone
 from sklearn.datasets import load_iris
 from sklearn.mixture import GaussianMixture
 
-from benchmarks.level import VariedNormal
 from mvntest import (
     GroupwiseTest,
     MonteCarloCalibrator,
@@ -22,15 +21,10 @@ from mvntest import (
 )
 
 from ..support import Z, assert_rate, quick
+from .support import RUNS, rejection_rate
 
 IRIS, SPECIES = load_iris(return_X_y=True)
 INNER = quick("energy", 199)
-RUNS = 500
-
-
-def rejection_rate(rejects, n, p):
-    samples = VariedNormal().sample(n, p, size=RUNS, random_state=0)
-    return np.mean([rejects(X) for X in samples])
 
 
 def test_each_class_has_its_own_p_value_and_the_family_one():

@@ -9,24 +9,16 @@ from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from benchmarks.level import VariedNormal
 from mvntest import (
     GroupwiseTest,
     ResidualTest,
 )
 
 from ..support import Z, assert_rate, quick
+from .support import RUNS, rejection_rate
 
 IRIS, SPECIES = load_iris(return_X_y=True)
 INNER = quick("energy", 199)
-RUNS = 500
-
-
-def rejection_rate(rejects, n, p):
-    samples = VariedNormal().sample(n, p, size=RUNS, random_state=0)
-    return np.mean([rejects(X) for X in samples])
-
-
 NAMES = np.array(["b", "a", "c"])[SPECIES]
 
 
