@@ -14,6 +14,7 @@ from ._alternatives import (
     PearsonVII,
 )
 from ._copulas import Copula
+from ._hidden import HiddenStructure
 from ._planning import critical_values, required_sample_size
 from ._power import power_study
 from ._published import published_alternatives
@@ -23,6 +24,7 @@ __all__ = [
     "AsymmetricLaplace",
     "CommonFactor",
     "Copula",
+    "HiddenStructure",
     "IndependentMargins",
     "LinearMap",
     "MultivariateT",
