@@ -47,16 +47,19 @@ class Covariance:
         return self.root.swapaxes(1, 2)
 
     @shared
-    def _svd(self, standardise: bool) -> tuple[Array, Array]:
+    def _svd(self, standardise: bool) -> tuple[Array, Array, Array]:
         if standardise:
-            left, _, right = np.linalg.svd(self.root, full_matrices=False)
-            return left, right
+            return np.linalg.svd(self.root, full_matrices=False)
         # Large columns first keeps the small singular vectors accurate.
         order = np.argsort(-self.scale, axis=1, kind="stable")[:, None]
         relative = self.scale / self.scale.max(axis=1, keepdims=True)
         ordered = np.take_along_axis(self.root * relative[:, None], order, axis=2)
-        left, _, right = np.linalg.svd(ordered, full_matrices=False)
-        return left, np.take_along_axis(right, np.argsort(order, axis=2), axis=2)
+        left, lengths, right = np.linalg.svd(ordered, full_matrices=False)
+        return (
+            left,
+            lengths,
+            np.take_along_axis(right, np.argsort(order, axis=2), axis=2),
+        )
 
     @shared
     def principal_axes(self, standardise: bool) -> Array:
@@ -65,15 +68,19 @@ class Covariance:
         Signs relative to the first axis follow a rule that reordering or negating
         columns leaves alone. With two standardised columns no such rule exists.
         """
-        left, right = self._svd(standardise)
+        left, _, right = self._svd(standardise)
         agreement = (right * right[:, :1] ** 3).sum(axis=2, keepdims=True)
         return left.swapaxes(1, 2) * np.where(agreement < 0, -1.0, 1.0)
 
     @shared
     def symmetric_axes(self, standardise: bool) -> Array:
         """The coordinates given by the symmetric inverse square root."""
-        left, right = self._svd(standardise)
+        left, _, right = self._svd(standardise)
         return (left @ right).swapaxes(1, 2)
+
+    def spectrum(self) -> Array:
+        """The correlation matrix's non-zero eigenvalues, largest first."""
+        return self._svd(True)[1] ** 2
 
     def cholesky_axes(self) -> Array:
         """The coordinates given by the Cholesky factor, which is the root itself."""
@@ -81,7 +88,8 @@ class Covariance:
 
     def loadings(self, directions: Array) -> Array:
         """Weights on the standardised columns of the first sample, one row each."""
-        weights = np.linalg.lstsq(self.root[0], directions.T, rcond=1e-15)[0].T
+        left, lengths, right = (part[0] for part in self._svd(True))
+        weights = directions @ left / lengths @ right
         largest = np.take_along_axis(weights, abs(weights).argmax(axis=1)[:, None], 1)
         return unit_rows(weights * np.sign(largest))
 
@@ -94,4 +102,4 @@ class Covariance:
 def unit_rows(vectors: Array) -> Array:
     """Scale the last axis to length one. Zero vectors stay zero."""
     length = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None]
-    return vectors / np.maximum(length, 1e-300)
+    return vectors / np.maximum(length, max(1e-300, float(np.finfo(length.dtype).tiny)))

@@ -100,6 +100,23 @@ def _standard_normal(rng: np.random.Generator, size: int, count: int) -> Array:
     return uniforms.reshape(size, -1)[:, :count]
 
 
+def _single_normal(rng: np.random.Generator, size: int, count: int) -> Array:
+    """Box-Muller draws in float32, from one 64-bit word for each pair."""
+    pairs = -(-count // 2)
+    words = rng.bit_generator.random_raw((size, pairs)).view(np.int32)
+    draws = words.astype(np.float32).reshape(size, 2, pairs)
+    length = abs(draws[:, 0])
+    length += 0.5
+    length *= 2.0**-31
+    np.log(length, out=length)
+    length *= -2
+    np.sqrt(length, out=length)
+    cosine, sine = cos_sin_of_double(draws[:, 1] * (np.pi * 2.0**-32))
+    np.multiply(length, cosine, out=draws[:, 0])
+    np.multiply(length, sine, out=draws[:, 1])
+    return draws.reshape(size, -1)[:, :count]
+
+
 def orthonormalise(centred: Array) -> tuple[Array, Array]:
     """Split (samples, p, n) into scaled residuals and triangular roots, by QR."""
     frames, upper = np.linalg.qr(centred.swapaxes(1, 2))
@@ -110,16 +127,28 @@ def orthonormalise(centred: Array) -> tuple[Array, Array]:
 
 
 def draw_frames(
-    rng: np.random.Generator, size: int, n: int, p: int, design: Design | None = None
+    rng: np.random.Generator,
+    size: int,
+    n: int,
+    p: int,
+    design: Design | None = None,
+    single: bool = False,
 ) -> Array:
-    """Scaled residuals of ``size`` normal samples, of shape (size, p, n)."""
-    noise = _standard_normal(rng, size, p * n).reshape(size, p, n)
+    """Scaled residuals of ``size`` normal samples, of shape (size, p, n).
+
+    ``single`` asks for float32, which is several times as fast.
+    """
+    spare_rows = n - (design.rank if design else 1) - p
+    if single and (design or spare_rows < p / 2):
+        return draw_frames(rng, size, n, p, design).astype(np.float32)
+    normal = _single_normal if single else _standard_normal
+    noise = normal(rng, size, p * n).reshape(size, p, n)
     if design is None:
         noise -= row_sums(noise)[..., None] / n
     else:
         noise = design.remove(noise)
-    if n - (design.rank if design else 1) - p < _SPARE_ROWS:
-        return orthonormalise(noise)[0]
+    if spare_rows < _SPARE_ROWS:
+        return orthonormalise(noise)[0].astype(noise.dtype, copy=False)
     lower = np.linalg.cholesky(noise @ noise.swapaxes(1, 2) / n)
     return np.linalg.inv(lower) @ noise
 

@@ -40,7 +40,7 @@ def _moment_slopes(t: Array) -> tuple[Array, Array]:
 def _second_power_sums(t: Array) -> Array:
     size = abs(t)
     skew = row_dots(t, size)
-    size += 1e-300  # so that 0 log 0 = 0
+    size += 1e-300 if t.itemsize == 8 else 1e-30  # so that 0 log 0 = 0
     np.log(size, out=size)
     size *= t
     return np.stack([skew, row_dots(size, t)], axis=-1)

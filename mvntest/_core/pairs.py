@@ -17,7 +17,7 @@ def pair_form(
 ) -> Form:
     """The form ``inner * y_j.y_k + radial * (|y_j|^2 + |y_k|^2) + constant``."""
     p = stack.p
-    left, right = np.ones((2, stack.size, p + 2, stack.n))
+    left, right = np.ones((2, stack.size, p + 2, stack.n), stack.residuals.dtype)
     np.multiply(stack.residuals, inner, out=left[:, :p])
     right[:, :p] = stack.residuals
     left[:, p] = right[:, p + 1] = radial * stack.radii() + constant / 2

@@ -45,7 +45,8 @@ def score_directions(stack: SampleStack, directions: Array, index: Index) -> Arr
         for samples in slices(stack.size, TILE // (count * stack.n)):
             for part in slices(count, TILE // stack.n):
                 chosen = take_samples(directions, samples)[:, part]
-                scores[samples, part] = index(chosen @ stack.residuals[samples])
+                rows = stack.residuals[samples]
+                scores[samples, part] = index(chosen.astype(rows.dtype) @ rows)
     return np.where(absent, -np.inf, scores)
 
 

@@ -15,6 +15,7 @@ class Purpose(IntEnum):
     ALTERNATIVE = 1
     CONSTANTS = 2
     SUBSAMPLE = 3
+    AUXILIARY = 4
 
 
 def stream(seed: int, purpose: Purpose, *position: int) -> np.random.Generator:

@@ -32,7 +32,8 @@ def _weights(n: int, francia: bool) -> Array:
 def shapiro_deficit(standardised: Array, francia: bool = False) -> Array:
     """1 - W along the last axis, for values of mean 0 and variance 1."""
     n = standardised.shape[-1]
-    fit = np.einsum("...i,i->...", np.sort(standardised), _weights(n, francia))
+    weights = _weights(n, francia).astype(standardised.dtype, copy=False)
+    fit = np.einsum("...i,i->...", np.sort(standardised), weights).astype(np.float64)
     return np.maximum(1 - fit**2 / n, 1e-16)
 
 

@@ -13,7 +13,8 @@ from .types import Array
 TILE = 2**15
 # Numbers that a statistic may hold for all the samples that it takes together.
 HELD_AT_ONCE = 2**21
-_ONES = np.ones(512)
+_SHORT = 512
+_ONES = {np.dtype(kind): np.ones(_SHORT, kind) for kind in ("f4", "f8")}
 
 
 @cache
@@ -32,6 +33,11 @@ def slices(length: int, step: int) -> Iterator[slice]:
     return (slice(i * length // count, (i + 1) * length // count) for i in range(count))
 
 
+def tile_cells(values: Array) -> int:
+    """How many numbers of this array's type make a tile."""
+    return TILE * 8 // values.itemsize
+
+
 def take_samples(array: Array, samples: slice | Array) -> Array:
     """Index the sample axis, which has length one if all samples share the array."""
     return array if len(array) == 1 else array[samples]
@@ -40,9 +46,10 @@ def take_samples(array: Array, samples: slice | Array) -> Array:
 def row_sums(values: Array) -> Array:
     """Sum the last axis; several times faster than ``sum`` when it is short."""
     length = values.shape[-1]
-    if length > len(_ONES):
+    if length > _SHORT or values.dtype not in _ONES:
         return np.einsum("...i->...", values)
-    return (values.reshape(-1, length) @ _ONES[:length]).reshape(values.shape[:-1])
+    ones = _ONES[values.dtype][:length]
+    return (values.reshape(-1, length) @ ones).reshape(values.shape[:-1])
 
 
 def row_dots(a: Array, b: Array) -> Array:
@@ -65,8 +72,9 @@ def tiled_sum(
     size, p, n = residuals.shape
     width = max(width, p)
     rows = min(n, max(TILE // width, 256))
+    extras = tuple(extra.astype(residuals.dtype, copy=False) for extra in extras)
     totals = []
-    for samples in slices(size, TILE // (rows * width)):
+    for samples in slices(size, tile_cells(residuals) // (rows * width)):
         own = [take_samples(extra, samples) for extra in extras]
         parts = (summed(residuals[samples, :, part], *own) for part in slices(n, rows))
         totals.append(sum(parts, next(parts)))
@@ -108,10 +116,21 @@ class SampleStack:
         part.is_simulated = self.is_simulated
         return part
 
+    def one_by_one(self, compute: Callable[["SampleStack"], Array]) -> Array:
+        """Join the results of a function that takes stacks of one sample."""
+        if self.size == 1:
+            return compute(self)
+        singles = (self.take(slice(i, i + 1)) for i in range(self.size))
+        return np.concatenate([compute(single) for single in singles])
+
     @shared
     def radii(self) -> Array:
         """Squared Mahalanobis distances, of shape (size, n)."""
         return squared_lengths(self.residuals)
+
+    def gather(self, transform: Callable[[Array], Array]) -> Array:
+        """Transform the residuals block by block, and join the results by row."""
+        return transform(self.residuals)
 
     def average(
         self, summed: Callable[..., Array], *extras: Array, width: int = 1
@@ -122,4 +141,5 @@ class SampleStack:
         over rows, with samples on the first axis. ``extras`` also have samples on
         the first axis. ``width`` is the count of numbers it makes per row.
         """
-        return tiled_sum(summed, self.residuals, extras, width) / self.n
+        total = tiled_sum(summed, self.residuals, extras, width)
+        return np.divide(total, self.n, dtype=np.float64)

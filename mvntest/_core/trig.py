@@ -10,6 +10,9 @@ def cos_sin_of_double(half_angles: Array) -> tuple[Array, Array]:
 
     One tangent is several times faster than a float64 cosine and sine.
     """
+    if half_angles.itemsize == 4:
+        half_angles *= 2
+        return np.cos(half_angles), np.sin(half_angles, out=half_angles)
     sine = np.tan(half_angles, out=half_angles)
     cosine = sine * sine
     cosine += 1

@@ -33,8 +33,11 @@ class StreamedStack(SampleStack):
 
     @shared
     def radii(self) -> Array:
+        return self.gather(squared_lengths)
+
+    def gather(self, transform: Callable[[Array], Array]) -> Array:
         whiten = self._whiten
-        return self._rows.gather(lambda block: squared_lengths(whiten(block)[None]))
+        return self._rows.gather(lambda block: transform(whiten(block)[None]))
 
     def average(
         self, summed: Callable[..., Array], *extras: Array, width: int = 1

@@ -21,6 +21,8 @@ _ILL_CONDITIONED = 1e-4
 _ROUNDING_MARGIN = 32
 _LARGEST_TOLERANCE = 1e-3
 _STREAM_ABOVE_CELLS = 2**18
+# With more columns, whitening again for each pass costs more than a copy is worth.
+_COSTLY_TO_WHITEN = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +59,9 @@ class Whitening:
 
     def stack(self) -> SampleStack:
         """The table as a stack of one sample."""
-        if self.n * len(self.rows.labels) <= _STREAM_ABOVE_CELLS and not is_dask_array(
-            self.rows.values
-        ):
+        p = len(self.rows.labels)
+        most = _STREAM_ABOVE_CELLS * (256 if p > _COSTLY_TO_WHITEN else 1)
+        if self.n * p <= most and not is_dask_array(self.rows.values):
             return SampleStack(self.rows.gather(self)[None], self.covariance)
         # Dask ships this function to its workers, so it must not hold the table.
         whiten = replace(self, rows=replace(self.rows, values=None))

@@ -1,0 +1,87 @@
+"""A p-value with no floor, from likelihood ratios along a few directions.
+
+A standardised normal sample, given a mean and a spread drawn from their own null
+laws, is a sample from N(0, 1). For any law q, its likelihood ratio of q to N(0, 1)
+then has mean one, and so does an average of such ratios over laws, draws and
+directions. By Markov's inequality, one over that average is a valid p-value.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy import stats
+from scipy.special import logsumexp, ndtr
+
+from .held_out import cross_fitted
+from .indices import INDICES
+from .projections import score_directions
+from .seeding import Purpose, stream
+from .stack import SampleStack
+from .types import Array
+
+# Values are counted in bins, which are narrow near the centre.
+_EDGES = np.sinh(np.linspace(-3, 3, 241))
+_NORMAL_SHARE = 0.01  # of each law, so that no one value can rule it out
+_RATIO_CELLS, _MOST_DRAWS = 2**17, 256
+_SEARCHED_DIRECTIONS = 6  # three from each half
+_TRIED_DIRECTIONS, _COMPONENTS = 6, 20
+
+
+def _two_clusters(weight: float, share: float) -> Array:
+    gap = math.sqrt(share / (weight * (1 - weight)))
+    near, far = (
+        ndtr((_EDGES - gap * offset) / math.sqrt(1 - share))
+        for offset in (-weight, 1 - weight)
+    )
+    return (1 - weight) * near + weight * far
+
+
+@cache
+def _log_ratios() -> Array:
+    """Each standardised law's log ratio to the normal in each bin: (bins, laws)."""
+    shapes = [
+        *(stats.gamma(a) for a in (0.15, 0.3, 0.5, 1, 2, 4, 8, 16, 50, 200)),
+        *(stats.lognorm(s) for s in (0.5, 0.75, 1, 1.5)),
+        *(stats.t(df) for df in (2.05, 2.3, 3, 4, 6, 10, 30)),
+        *(stats.beta(a, a) for a in (0.5, 1, 2, 4, 12)),
+    ]
+    below = [law.cdf(law.mean() + law.std() * _EDGES) for law in shapes]
+    below += [
+        _two_clusters(weight, share)
+        for weight in (0.5, 0.35, 0.2, 0.07, 0.02)
+        for share in (0.5, 0.7, 0.85, 0.95)
+    ]
+    masses = np.diff(np.array(below), prepend=0, append=1).clip(0)
+    half = np.diff(ndtr(_EDGES[: len(_EDGES) // 2 + 1]), prepend=0)
+    ratios = np.concatenate([masses, masses[:, ::-1]]) / np.concatenate(
+        [half, half[::-1]]
+    )
+    return np.log(_NORMAL_SHARE + (1 - _NORMAL_SHARE) * ratios).T
+
+
+def log_likelihood_ratio(values: Array, rng: np.random.Generator) -> float:
+    """The log of the average ratio for one standardised sample."""
+    n, table = len(values), _log_ratios()
+    count = int(np.clip(_RATIO_CELLS // n, 1, _MOST_DRAWS))
+    means = rng.standard_normal((count, 1)) / math.sqrt(n)
+    spreads = np.sqrt(rng.chisquare(n - 1, (count, 1)) / n)
+    below = np.searchsorted(np.sort(values), (_EDGES - means) / spreads)
+    logs = np.diff(below, prepend=0, append=n) @ table
+    return float(logsumexp(logs)) - math.log(logs.size)
+
+
+def likelihood_bound(stack: SampleStack, seed: int) -> float:
+    """The p-value of one sample, from its columns, its components and a search."""
+    covariance, rng = stack.covariance, stream(seed, Purpose.AUXILIARY)
+    components = covariance.principal_axes(True)[:, :_COMPONENTS]
+    fixed = np.concatenate([covariance.marginal_axes(), components], axis=1)
+    # Leaving a ratio out of the sum only lowers the average.
+    order = np.argsort(-score_directions(stack, fixed, INDICES["dx"])[0])
+    tried = fixed[0, order[:_TRIED_DIRECTIONS]]
+    samples = list(stack.gather(lambda residuals: tried @ residuals[0]))
+    for _, along in cross_fitted(stack, [min(stack.p, _COMPONENTS)], fewest=8):
+        samples += list(along)
+    logs = [log_likelihood_ratio(values, rng) for values in samples]
+    log_mean = logsumexp(logs) - math.log(fixed.shape[1] + _SEARCHED_DIRECTIONS)
+    return math.exp(-np.clip(log_mean, 0, 690))

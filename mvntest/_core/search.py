@@ -1,0 +1,125 @@
+"""A quick search for the directions in which a sample is least normal.
+
+It takes a few fixed-point steps, as FastICA does (Hyvarinen 1999), on the mean of
+exp(-a t^2) for the tails and of its integral for skewness. A real departure draws
+them in within those steps, while on normal data they wander, which keeps the null
+law low.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .covariance import shared
+from .moments import skewness_vector
+from .projections import best_of
+from .stack import SampleStack, row_dots, row_sums, squared_lengths
+from .trig import cos_sin_of_double
+from .types import Array
+
+_LIGHT, _HEAVY, _SKEW = 0.3, 0.2, 0.2  # the rates a
+
+
+class Found(NamedTuple):
+    """Unit vectors of shape (samples, directions, p) for each kind of departure."""
+
+    light: Array
+    heavy: Array
+    skewed: Array
+
+    @property
+    def all(self) -> Array:
+        return np.concatenate(self, axis=1)
+
+
+def _effort(p: int) -> tuple[int, int, int]:
+    """The light-tailed starts, the steps from all starts, and those from the best."""
+    return min(p, 3 + max(p - 10, 0) // 2), 3 + p // 10, 2 + p // 8
+
+
+def _starts(stack: SampleStack) -> Found:
+    """Axes of a kurtosis matrix whose weights fade, so that no row rules it."""
+    p = stack.p
+
+    def weighted(tile: Array) -> Array:
+        weights = np.exp(squared_lengths(tile) * (-1 / (p + 2)))
+        return (tile * weights[:, None]) @ tile.swapaxes(1, 2)
+
+    axes = np.linalg.eigh(stack.average(weighted))[1].swapaxes(1, 2)
+    heavy, light = axes[:, :2], axes[:, ::-1][:, : _effort(p)[0]]
+    leaning = _along(skewness_vector(stack)[:, None], axes[:, :1])
+    return Found(light, heavy, np.concatenate([leaning, heavy, light[:, :1]], axis=1))
+
+
+def _along(vectors: Array, fallback: Array) -> Array:
+    """Unit vectors, but ``fallback`` where symmetry leaves only rounding."""
+    lengths = np.sqrt(row_dots(vectors, vectors))[..., None]
+    return np.where(lengths > 1e-10, vectors / np.maximum(lengths, 1e-10), fallback)
+
+
+def _step(stack: SampleStack, points: Found) -> tuple[Found, Found]:
+    """The next points, and how far from normal each present one is."""
+    counts, p = [part.shape[1] for part in points], stack.p
+    even, here = counts[0] + counts[1], points.all
+    roots = np.sqrt(np.repeat([_LIGHT, _HEAVY, _SKEW], counts))[:, None]
+
+    def sums(tile: Array, scaled: Array) -> Array:
+        t = scaled @ tile
+        bell = t * t
+        np.exp(np.negative(bell, out=bell), out=bell)
+        level = row_sums(bell)[..., None]
+        bell[:, :even] *= t[:, :even]
+        return np.concatenate([bell @ tile.swapaxes(1, 2), level], axis=2)
+
+    means = stack.average(sums, here * roots, width=len(roots))
+    pull, level = means[..., :p], means[..., p:]
+    along = row_dots(pull, here)[..., None]
+    # The mean derivative of what each row is weighted by, for Newton's step.
+    bend = -2 * roots**2 * along
+    bend[:, :even] += (roots * level)[:, :even]
+    moved = _along(pull - bend * here, here)
+    ends = np.cumsum(counts[:2])
+    light, heavy, _ = np.split(level[..., 0], ends, axis=1)
+    return Found(*np.split(moved, ends, axis=1)), Found(
+        -light, heavy, abs(along[:, even:, 0])
+    )
+
+
+@shared
+def hidden_directions(stack: SampleStack) -> Found:
+    """The most light-tailed, heavy-tailed and skewed directions. Affine equivariant."""
+    points, (_, from_all, from_best) = _starts(stack), _effort(stack.p)
+    for _ in range(from_all):
+        points, scores = _step(stack, points)
+    points = Found(*map(best_of, points, scores, (2, 1, 2)))
+    for _ in range(from_best):
+        points = _step(stack, points)[0]
+    return points
+
+
+def wave_scores(stack: SampleStack, directions: Array, frequencies: Array) -> Array:
+    """Normal scores of the means of cos(w t) and sin(w t): (2, samples, directions, w).
+
+    The first is positive for heavy tails.
+    """
+
+    def sums(tile: Array, halves: Array) -> Array:
+        return np.stack([row_sums(w) for w in cos_sin_of_double(halves @ tile)], axis=1)
+
+    size, count, p = directions.shape
+    halves = (directions[:, :, None] * frequencies[:, None] / 2).reshape(size, -1, p)
+    means = stack.average(sums, halves, width=halves.shape[1])
+    cosine, sine = means.swapaxes(0, 1).reshape(2, stack.size, count, -1)
+    square, decay = frequencies**2, np.exp(-(frequencies**2))
+    even = (1 + decay**2) / 2 - decay * (1 + square**2 / 2)
+    odd = (1 - decay**2) / 2 - decay * square
+    scores = [(cosine - np.sqrt(decay)) / np.sqrt(even), sine / np.sqrt(odd)]
+    return math.sqrt(stack.n) * np.array(scores)
+
+
+def search_cost(n: int, p: int) -> float:
+    """Rough nanoseconds for one sample's search."""
+    light, from_all, from_best = _effort(p)
+    directions = (light + 6) * from_all + 5 * from_best
+    return directions * (n * (3 + p / 10) + 100) + 3 * n * p + 150 * p**2

@@ -1,0 +1,86 @@
+"""Null tails that hold at finite n, far enough out to take a maximum of thousands."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import betainc, log_ndtr
+
+from .scores import inverse_chi_square_score
+from .types import Array
+
+# The rows from which ``dx_log_sf`` was fitted.
+DX_FROM_ROWS = 76
+
+
+def dx_log_sf(dx: Array, n: float) -> Array:
+    """The log tail of DX: chi-square's, stretched to cover simulated quantiles.
+
+    ``benchmarks/wide.py`` compares the two down to 1e-6.
+    """
+    return -dx / 2 / (1 + 0.26 * np.maximum(dx - 5, 0) / n**0.72)
+
+
+def radius_log_sf(radii: Array, n: int, p: int) -> Array:
+    """The exact log tail of one row's squared Mahalanobis distance."""
+    rest = np.clip(1 - radii / (n - 1), 1e-300, 1)
+    half = (n - p - 1) / 2
+    tail = betainc(half, p / 2, rest)
+    # Where that underflows, its leading term keeps the order.
+    far = np.minimum(half * np.log(rest), math.log(1e-300))
+    return np.where(tail > 1e-300, np.log(np.maximum(tail, 1e-300)), far)
+
+
+def _centred_powers(weights: Array, n: int) -> tuple[Array, Array]:
+    """Sums of the 2nd and 4th powers of the weights, centred over n - 1 dimensions."""
+    centre = weights.sum(axis=-1, keepdims=True) / (n - 1)
+    unused = n - 1 - weights.shape[-1]
+    second, fourth = (
+        ((weights - centre) ** power).sum(axis=-1) + unused * centre[..., 0] ** power
+        for power in (2, 4)
+    )
+    return second, fourth
+
+
+def length_spread_score(variance: Array, weights: Array, n: int) -> Array:
+    """The normal score of the variance of sum_k weights_k y_k^2 over a frame's rows.
+
+    With equal weights this is Mardia's kurtosis. Its mean is exact. Its variance
+    and skewness are those of his with as many columns as the weights are worth.
+    """
+    second, fourth = _centred_powers(weights, n)
+    if not second.min() > 1e-20 * weights.max() ** 2:
+        return np.zeros(len(variance))
+    m, worth = n - 1, float(np.mean(second**2 / fourth))
+    finite = m**2 * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
+    deviation = np.sqrt(8 * (second**2 + 2 * fourth) * finite)
+    standardised = (variance - 2 * second * m / (m + 2)) / deviation
+    skewness = (worth + 8) * math.sqrt(8 / (n * worth * (worth + 2)))
+    # The fitted law's lower tail is too short, so there it gets half the skewness.
+    upper, lower = (
+        inverse_chi_square_score(standardised, skewness * share) for share in (1, 0.5)
+    )
+    return np.where(upper < 0, np.maximum(upper, np.minimum(lower, 0)), upper)
+
+
+def length_log_sf(length: float, weights: Array, n: int) -> float:
+    """The log tail of one row's sum_k weights_k y_k^2, by a saddle point.
+
+    The row lies on a sphere in n - 1 dimensions, so the event is that a quadratic
+    form in independent normals is positive (Lugannani and Rice 1980).
+    """
+    level = length / (n - 1)
+    terms = np.append(weights, 0) - level
+    counts = np.append(np.ones(len(weights)), n - 1 - len(weights))
+    if counts @ terms > -1e-4 * math.sqrt(counts @ terms**2):
+        return 0.0  # not above its mean
+    top = terms.max()
+    if top <= 1e-12 * level:
+        return -700.0
+    point = brentq(
+        lambda s: counts @ (terms / (1 - 2 * s * terms)), 0, (0.5 - 1e-15) / top
+    )
+    rest = 1 - 2 * point * terms
+    root = math.sqrt(max(counts @ np.log(rest), 1e-300))
+    standardised = point * math.sqrt(2 * counts @ (terms / rest) ** 2)
+    return float(log_ndtr(-root - math.log(standardised / root) / root))
