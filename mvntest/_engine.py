@@ -55,6 +55,11 @@ class Outcome:
     strongest: str  # the member with the most evidence, if there are members
 
     @property
+    def is_bound(self) -> bool:
+        """Whether the p-value is as small as its method could show."""
+        return bool(self.pvalue <= getattr(self.calibrator, "resolution_", 0))
+
+    @property
     def reject(self) -> bool:
         return bool(self.pvalue <= self.options.alpha)
 
@@ -69,6 +74,8 @@ def pose(
     """The problem for a calibrator. ``values`` are the observed ones, once known."""
     if statistic.is_conditional:
         draws = draws.given(stack.covariance)
+    if statistic.regime.policy == 3:
+        draws = draws.in_single_precision()
     sampler = NullSampler(statistic, draws, options.seed, options.n_jobs)
     return NullProblem(options.alpha, sampler, options, stack, values)
 
@@ -108,7 +115,8 @@ def run(
     if names:
         ranking = _member_ranking(fitted, problem)
         own_values, own_pvalues = value.tolist(), ranking.pvalues.tolist()
-        value, strongest = combine(ranking.pvalues), names[ranking.evidence.argmax()]
+        value = combine(ranking.pvalues, statistic.weights)
+        strongest = names[ranking.evidence.argmax()]
     return Outcome(
         statistic=statistic,
         null=null,

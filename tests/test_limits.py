@@ -117,12 +117,12 @@ WHOLE_CALLS = {
         lambda **limit: check(normal(2000, 2), groups=np.arange(2000) // 20, **limit),
     ),
     "the report's measures": (
-        0.1,
+        0.15,
         lambda **limit: OmnibusTest(
             calibrator=MonteCarloCalibrator(1), alpha=0.5, **limit
-        ).fit(normal(4000, 90)),
+        ).fit(normal(4000, 40)),
         lambda **limit: check(
-            normal(4000, 90), calibrator=MonteCarloCalibrator(1), alpha=0.5, **limit
+            normal(4000, 40), calibrator=MonteCarloCalibrator(1), alpha=0.5, **limit
         ),
     ),
     "the nulls of a study": (

@@ -1,10 +1,7 @@
-"""The numbers of release 0.1. Run as a module, on that release, to record them."""
+"""The numbers of release 0.1, as that release gave them."""
 
 import json
-import sys
-import time
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,6 +72,8 @@ def cases():
     for n, p, bend in SHAPES:
         for name in mvntest.list_tests():
             test = make_test(name, max_seconds=30)
+            if name == "omnibus" and n > 75:
+                test.set_params(tests="0.1")
             yield f"{name} {n}x{p}", partial(fitted, test, table(n, p, bend))
     X, predictors = table(72, 3, 0.1), table(72, 2, 0, seed=1)
     y = np.repeat([0, 1, 2], [18, 24, 30])
@@ -107,7 +106,10 @@ def cases():
     yield "check, outlier", partial(checked, spiked)
     yield "check, groups", partial(checked, X, groups=y)
     yield "check, wide", partial(checked, wide)
-    yield "check, long", partial(checked, table(12_000, 2, 0.02))
+    yield (
+        "check, long",
+        partial(checked, table(12_000, 2, 0.02), test=OmnibusTest("0.1")),
+    )
     yield "held out", partial(held_out, X)
     yield "power", partial(power, ["omnibus", "mardia_kurtosis", "royston"])
     yield "critical values", partial(critical, "omnibus")
@@ -122,24 +124,8 @@ def flattened(value, path=""):
     return {key: item for part in parts for key, item in part.items()}
 
 
-def record(path):
-    """Every case, but at the larger shapes only those that take a moment."""
-    lines = []
-    for name, run in cases():
-        start = time.perf_counter()
-        try:
-            result = run()
-        except ValueError:
-            continue
-        is_optional = name.endswith(tuple(f" {n}x{p}" for n, p, _ in SHAPES[1:]))
-        seconds = time.perf_counter() - start
-        if not is_optional or seconds < 0.3 or name.startswith("omnibus"):
-            lines.append(f"{json.dumps(name)}: {json.dumps(result)}")
-    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-
-
 CASES = dict(cases())
-RECORDED = json.loads(RECORD.read_text()) if RECORD.exists() else {}
+RECORDED = json.loads(RECORD.read_text())
 
 
 def test_every_name_is_recorded():
@@ -149,10 +135,8 @@ def test_every_name_is_recorded():
 @pytest.mark.parametrize("name", RECORDED)
 def test_the_numbers_of_the_release(name):
     expected, found = flattened(RECORDED[name]), flattened(CASES[name]())
+    if name == "check, wide":
+        assert expected.pop("/outliers") is None  # they were not sought
     for key, value in expected.items():
         close = pytest.approx(value, rel=1e-6, abs=0) if type(value) is float else value
         assert found[key] == close, key
-
-
-if __name__ == "__main__":
-    record(Path(sys.argv[1]))

@@ -8,6 +8,7 @@ from .._warn import warn
 from ..exceptions import CalibrationWarning
 from ._base import NullCalibrator
 from ._laws import LimitLaw
+from ._member_laws import CombinedLaw
 from ._problem import NullProblem
 
 
@@ -47,6 +48,8 @@ class AsymptoticCalibrator(NullCalibrator):
         The value that the statistic must pass for the test to reject.
     evidence_ : float
         -log10(``pvalue_``), even where that is below the smallest float.
+    members_ : pair of ndarray
+        For the default on many columns, as on :class:`MonteCarloCalibrator`.
 
     Examples
     --------
@@ -60,8 +63,11 @@ class AsymptoticCalibrator(NullCalibrator):
     def fit(self, problem: NullProblem) -> "AsymptoticCalibrator":
         """Refer the problem's statistic to its limit law."""
         law, observed = checked_law(problem), np.asarray(problem.observed)
+        if isinstance(law, CombinedLaw):
+            self.members_ = law.rank_members(observed)
+            observed = np.asarray(law.combine(self.members_))
         log_pvalue = float(law.log_pvalues(observed, problem.two_sided))
-        self.pvalue_ = math.exp(log_pvalue)
+        self.pvalue_ = max(math.exp(log_pvalue), 1e-300 * problem.is_combination)
         self.evidence_ = abs(log_pvalue) / math.log(10)
         tail = problem.alpha
         if problem.two_sided:
@@ -71,5 +77,5 @@ class AsymptoticCalibrator(NullCalibrator):
 
     def plan(self, problem: NullProblem) -> None:
         """Refuse a statistic without a limit law, if computing it first takes time."""
-        if problem.seconds(1) > 0.01:
+        if problem.seconds(1) > 0.01 and not problem.law_holds:
             _law(problem)

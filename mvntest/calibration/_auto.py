@@ -7,10 +7,10 @@ from .._checks import check_integer
 from ._asymptotic import AsymptoticCalibrator
 from ._base import NullCalibrator
 from ._monte_carlo import MonteCarloCalibrator
-from ._policy import CHEAP, first_look, full_run, smallest_pvalue
+from ._policy import CHEAP, first_look, full_run, plainly_large, smallest_pvalue, stages
 from ._problem import NullProblem
 
-_PLAINLY_LARGE = 0.2
+_PLAINLY_MANY_RANKS = 10
 
 
 @dataclass(repr=False, eq=False)
@@ -20,8 +20,9 @@ class AutoCalibrator(NullCalibrator):
     In order of preference: exact simulation if it is cheap; the limit law, where
     its level was measured; simulation with fewer rows, where that was measured;
     exact simulation. A long simulation takes a first look at fewer resamples, and
-    stops there if the answer is plain; the p-value stays valid. No choice depends
-    on a clock or on what is cached.
+    stops there if the answer is plain. A tiny ``alpha`` is approached in stages, and
+    the default tests try a bound that has no floor. The p-value stays valid, and no
+    choice depends on a clock or on what is cached.
 
     Parameters
     ----------
@@ -54,21 +55,28 @@ class AutoCalibrator(NullCalibrator):
     verbose: int = 0
 
     def plan(self, problem: NullProblem) -> None:
-        """Reserve a full run, and any first look."""
+        """Reserve a full run and any first look, or the first of several stages."""
         chosen, problem = choose(self, problem)
-        chosen.plan(problem)
-        if isinstance(chosen, MonteCarloCalibrator) and (
-            count := first_look(problem, chosen.n_resamples)
-        ):
+        if not isinstance(chosen, MonteCarloCalibrator):
+            chosen.plan(problem)
+            return
+        total = chosen.n_resamples
+        counts = self._stages(problem)[:1] or [total, first_look(problem, total)]
+        for count in filter(None, counts):
             problem.reserve(count)
+
+    def _stages(self, problem: NullProblem) -> list[int]:
+        return [] if self.n_resamples else stages(problem)
 
     def fit(self, problem: NullProblem) -> "AutoCalibrator":
         """Choose a calibration and run it."""
         chosen, problem = choose(self, problem)
-        if isinstance(chosen, MonteCarloCalibrator):
-            self.calibrator_: NullCalibrator = _in_two_looks(chosen, problem)
-        else:
+        if not isinstance(chosen, MonteCarloCalibrator):
             self.calibrator_ = chosen.fit(problem)
+        elif counts := self._stages(problem):
+            self.calibrator_ = _in_stages(chosen, problem, counts)
+        else:
+            self.calibrator_ = _in_two_looks(chosen, problem)
         self.pvalue_ = self.calibrator_.pvalue_
         return self
 
@@ -99,7 +107,7 @@ def _in_two_looks(
     if not count:
         return full.fit(problem)
     first = replace(full, n_resamples=count).fit(problem)
-    if first.pvalue_ > max(_PLAINLY_LARGE, 2 * problem.alpha):
+    if first.pvalue_ > plainly_large(problem, count):
         return first
     floor = smallest_pvalue(problem, count)
     if floor > problem.alpha / (10 if problem.is_combination else 5):
@@ -116,3 +124,24 @@ def _in_two_looks(
     full.fit(problem.at_level(problem.alpha - surcharge(problem.alpha)))
     full.pvalue_ = min(full.pvalue_ + surcharge(full.pvalue_), 1.0)
     return full
+
+
+def _in_stages(
+    full: MonteCarloCalibrator, problem: NullProblem, counts: list[int]
+) -> MonteCarloCalibrator:
+    """Go on only while few samples are as extreme, and no bound settles it.
+
+    The manual's page on calibration proves that the p-value is valid.
+    """
+    spare = problem.alpha / 2 if problem.has_bound else 0  # the bound's share
+    for count in counts:
+        floor = smallest_pvalue(problem, count)
+        level = max(problem.alpha - spare, floor)
+        stage = replace(full, n_resamples=count).fit(problem.at_level(level))
+        if stage.pvalue_ > max(_PLAINLY_MANY_RANKS * floor, problem.alpha):
+            break
+        if count == counts[0] and (bound := problem.bound()) <= spare:
+            stage.pvalue_ = 2 * bound
+            return stage
+    stage.pvalue_ = min(stage.pvalue_ + min(stage.pvalue_, spare), 1.0)
+    return stage

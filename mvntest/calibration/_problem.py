@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import check_integer, check_verbose
+from .._core.likelihood import likelihood_bound
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._limits import Budget
@@ -17,6 +18,7 @@ from ._laws import LimitLaw
 from ._level_map import known_fault, shortcuts
 from ._ranks import CombinedNull, MemberRanking, SimulatedNull, combine
 from ._sampler import NullSampler
+from ._statistic import Regime
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,6 +91,11 @@ class NullProblem:
         Whether other data of this shape have the same null law.
     law_holds : bool
         Whether :meth:`limit_law` was measured to hold its level at this shape.
+    has_bound : bool
+        Whether the test is one of the defaults, which may use :meth:`bound`.
+    regime : named tuple
+        The ``policy``, a version number, and the ``most_resamples`` by which
+        :class:`AutoCalibrator` treats the test.
 
     Examples
     --------
@@ -165,11 +172,33 @@ class NullProblem:
         # The level map speaks of our own code, on independent rows.
         if sampler.foreign or sampler.draws.unlike_independent_rows:
             return math.inf, math.inf
+        regime = sampler.statistic.regime
+        if regime.law_holds or regime.stand_in:
+            return 0 if regime.law_holds else math.inf, regime.stand_in or math.inf
         return shortcuts(self.name, sampler.p)
 
     @property
     def law_holds(self) -> bool:
         return self.n_samples >= self._shortcuts()[0]
+
+    @property
+    def regime(self) -> Regime:
+        return self._sampler.statistic.regime
+
+    @property
+    def has_bound(self) -> bool:
+        sampler = self._sampler
+        is_plain = not (sampler.foreign or sampler.draws.unlike_independent_rows)
+        return is_plain and sampler.statistic.regime.is_omnibus
+
+    def bound(self) -> float:
+        """Return a valid p-value that needs no simulation, or 1 without ``has_bound``.
+
+        It is far less powerful than the statistic, but has no floor.
+        """
+        return (
+            likelihood_bound(self._stack, self._sampler.seed) if self.has_bound else 1.0
+        )
 
     def limit_law(self) -> LimitLaw | None:
         """Return the published law, if any. Its ``caveat`` says if it fails here."""
@@ -232,7 +261,9 @@ class NullProblem:
         """
         law, observed = self.null_law(n_resamples), self._observed
         if isinstance(law, CombinedNull):
-            return float(combine(law.member_pvalues(observed))[0]), law.beside(observed)
+            return float(
+                combine(law.member_pvalues(observed), law.weights)[0]
+            ), law.beside(observed)
         return self.observed, law.beside(observed)
 
     def rank(self, n_resamples: int, memory: Any = None, verbose: int = 0) -> Ranking:

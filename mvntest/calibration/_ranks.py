@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -110,9 +110,14 @@ def _tail_decades(shape: float, scale: float, distance: float) -> float:
     return float(np.logaddexp(0, log_ratio)) / (shape * math.log(10))
 
 
-def combine(pvalues: Array) -> Array:
+Weights: TypeAlias = tuple[float, ...] | None
+
+
+def combine(pvalues: Array, weights: Weights = None) -> Array:
     """-log10 of the harmonic mean along the first axis."""
-    return np.log10((1 / pvalues).mean(axis=0))
+    if weights is None:
+        return np.log10((1 / pvalues).mean(axis=0))
+    return np.log10(np.array(weights) @ (1 / pvalues) / sum(weights))
 
 
 class MemberRanking(NamedTuple):
@@ -121,10 +126,14 @@ class MemberRanking(NamedTuple):
     pvalues: Array
     evidence: Array
 
-    def decades_beyond(self) -> float:
+    def decades_beyond(self, weights: Weights) -> float:
         """How much the fitted tails add to the combination."""
-        continued = np.logaddexp.reduce(self.evidence * math.log(10)) / math.log(10)
-        return max(float(continued - np.log10((1 / self.pvalues).sum())), 0.0)
+        shares = np.ones(len(self.pvalues)) if weights is None else np.array(weights)
+        continued = np.logaddexp.reduce(self.evidence * math.log(10) + np.log(shares))
+        return max(
+            float(continued) / math.log(10) - math.log10(shares @ (1 / self.pvalues)),
+            0.0,
+        )
 
 
 class Placing(NamedTuple):
@@ -146,7 +155,10 @@ class CombinedNull:
 
     two_sided = False
 
-    def __init__(self, values: Array, two_sided: tuple[bool, ...]) -> None:
+    def __init__(
+        self, values: Array, two_sided: tuple[bool, ...], weights: Weights = None
+    ) -> None:
+        self.weights = weights
         self.members = [
             SimulatedNull(*pair) for pair in zip(values, two_sided, strict=True)
         ]
@@ -175,7 +187,7 @@ class CombinedNull:
                 above = above + ~(gap < -slack)
                 below = below + ~(gap > slack) if member.two_sided else above
             pvalues.append(member.from_counts(above, below))
-        return combine(np.array(pvalues))
+        return combine(np.array(pvalues), self.weights)
 
     def _doubtful(self, low: float, high: float, observed: Array) -> tuple[Array, int]:
         """The combinations that may lie in a range, and the count surely above it.
@@ -194,7 +206,7 @@ class CombinedNull:
 
     def pvalues(self, observed: Array) -> Array:
         """Combined p-values of many samples, given as (members, samples)."""
-        return self._alone.pvalues(combine(self.member_pvalues(observed)))
+        return self._alone.pvalues(combine(self.member_pvalues(observed), self.weights))
 
     def bounds(self, alpha: float) -> tuple[float, float]:
         """The values that the combination must pass to reject."""
@@ -215,7 +227,7 @@ class CombinedNull:
     def place(self, observed: Array, alpha: float) -> Placing:
         """Where the combination of one sample's statistics falls."""
         members = self.rank_members(observed)
-        value = float(combine(members.pvalues))
+        value = float(combine(members.pvalues, self.weights))
         least = value - _TIE * abs(value)
         near, above = self._doubtful(least, least, observed)
         pvalue = (1 + above + int((near >= least).sum())) / (self.size + 1)
@@ -224,4 +236,4 @@ class CombinedNull:
             ends = self._lowest[-count], self._highest[-count]
             near, above = self._doubtful(*ends, observed)
             bound = float(np.sort(near)[above - count])
-        return Placing(pvalue, bound, members.decades_beyond(), members)
+        return Placing(pvalue, bound, members.decades_beyond(self.weights), members)

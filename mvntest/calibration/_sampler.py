@@ -21,9 +21,10 @@ _BLOCK_SAMPLES = 250
 _BLOCK_WORKSPACE = 2**21
 
 
-def block_size(n: int, p: int, workspace: float) -> int:
+def block_size(n: int, p: int, workspace: float, policy: int = 1) -> int:
     """How many samples are drawn and evaluated together."""
-    fits = min(_BLOCK_CELLS // (n * p), _BLOCK_WORKSPACE // max(workspace, 1))
+    cells = _BLOCK_CELLS * (4 if policy == 3 else 1)
+    fits = min(cells // (n * p), _BLOCK_WORKSPACE // max(workspace, 1))
     return int(np.clip(fits, 1, _BLOCK_SAMPLES))
 
 
@@ -68,7 +69,8 @@ class NullSampler:
 
     @property
     def _block_size(self) -> int:
-        return block_size(self.n, self.p, self.statistic.workspace)
+        statistic = self.statistic
+        return block_size(self.n, self.p, statistic.workspace, statistic.regime.policy)
 
     def _block(self, n_resamples: int, block: int) -> Array:
         size = min(self._block_size, n_resamples - block * self._block_size)
@@ -113,5 +115,7 @@ class NullSampler:
         else:
             values = self._through_disk(n_resamples, folder, verbose)
         if self.statistic.members:
-            return CombinedNull(values, self.statistic.two_sided)
+            return CombinedNull(
+                values, self.statistic.two_sided, self.statistic.weights
+            )
         return SimulatedNull(values[0], *self.statistic.two_sided)

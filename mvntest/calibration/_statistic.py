@@ -1,8 +1,9 @@
 """A test bound to a shape: all that calibration knows of it."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,18 @@ from .._limits import Budget
 from ..nulls._null import Shape
 from ._laws import LimitLaw
 from ._signature import Signature
+
+
+class Regime(NamedTuple):
+    """How a statistic may be calibrated. Only our own defaults depart from this."""
+
+    # 1: exactly as in release 0.1. 2: a tiny alpha is reached in stages. 3: also more
+    # resamples, in float32.
+    policy: int = 2
+    law_holds: bool = False
+    stand_in: float | None = None  # rows that serve for more, if not in the level map
+    most_resamples: float = math.inf  # unless alpha needs more
+    is_omnibus: bool = False  # whether any evidence against normality may count
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +44,8 @@ class Statistic:
     workspace: float
     footprint: float
     members: Mapping[str, "Statistic"] = field(default_factory=dict)
+    weights: tuple[float, ...] | None = None  # of the members, if they are unequal
+    regime: Regime = field(default_factory=Regime)
     skipped: Mapping[str, str] = field(default_factory=dict)
 
     def __call__(self, stack: SampleStack) -> Array:
@@ -39,7 +54,8 @@ class Statistic:
         if stack.size > step:
             parts = [self(stack.take(part)) for part in slices(stack.size, step)]
             return np.concatenate(parts, axis=1)
-        return np.reshape(self.compute(stack), (len(self.two_sided), stack.size))
+        values = np.asarray(self.compute(stack), dtype=np.float64)
+        return values.reshape(len(self.two_sided), stack.size)
 
     @property
     def is_conditional(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cache, partial
+from typing import Any
 
 from .._driver import bind, condition
 from .._engine import Job
@@ -11,8 +12,10 @@ from ..calibration._problem import Options
 from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
 from ..nulls._null import Shape
+from ._default_members import names_release
 from ._high_dimensional import HighDimensionalTest
 from ._members import common_settings
+from ._omnibus import OmnibusTest
 
 FEWEST_ROWS = 3
 _FEWEST_GROUP_ROWS = 8
@@ -40,6 +43,18 @@ def require_rows(fewest: int, shape: Shape) -> None:
         )
 
 
+def is_default(test: NormalityTest) -> bool:
+    """Whether this is the default test, of this release or the first."""
+    return type(test) is OmnibusTest and (
+        test.tests is None or names_release(test.tests)
+    )
+
+
+def wide_twin(default: Any) -> HighDimensionalTest:
+    """The wide test with the settings, and the release, of a default test."""
+    return HighDimensionalTest(tests=default.tests, **common_settings(default))
+
+
 def preparer(
     test: NormalityTest, options: Options, fewest: int | None = None
 ) -> Callable[[Rows], Job]:
@@ -52,8 +67,7 @@ def preparer(
     @cache
     def bound(shape: Shape) -> Statistic:
         if fewest and is_wide(shape.n, shape.n_columns):
-            wide = HighDimensionalTest(**common_settings(test))
-            return bind(wide, shape, options.budget)
+            return bind(wide_twin(test), shape, options.budget)
         return bind(test, shape, options.budget)
 
     def prepare(rows: Rows) -> Job:

@@ -1,8 +1,8 @@
 """Several tests on the same null samples, combined into one p-value."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,27 +13,42 @@ from .._engine import Outcome
 from .._limits import Budget, TooCostlyError
 from .._text import listing
 from ..base import NormalityTest
+from ..calibration._member_laws import CombinedLaw
 from ..calibration._signature import signature_with
 from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
 from ..nulls._null import Shape
+from ._default_members import RELEASE_0_1, Lineup
 from ._members import CompositeTest
+
+# The share of the time that null samples take in float32.
+_SINGLE_SHARE = 0.75
 
 
 def _compute_all(members: list[Statistic], stack: SampleStack) -> Array:
     return np.concatenate([member(stack) for member in members])
 
 
-def _total_cost(members: list[Statistic], n: int, p: int) -> float:
-    return sum(member.cost(n, p) for member in members)
+def _total_cost(members: list[Statistic], share: float, n: int, p: int) -> float:
+    return share * sum(member.cost(n, p) for member in members)
+
+
+def _joint_law(
+    members: list[Statistic], weights: tuple[float, ...], stack: SampleStack
+) -> CombinedLaw:
+    laws = tuple(filter(None, (member.limit_law(stack) for member in members)))
+    return CombinedLaw(laws, tuple(member.two_sided[0] for member in members), weights)
 
 
 class CombinedTest(CompositeTest):
-    """The harmonic mean of its members' p-values, calibrated by simulation."""
+    """The harmonic mean of its members' p-values, calibrated as a whole."""
 
     @abstractmethod
-    def _candidates(self, n: int, p: int) -> Mapping[str, NormalityTest | str]:
-        """The members by name, or for one left out at this shape, the reason."""
+    def _lineup(self, shape: Shape) -> Lineup: ...
+
+    def _keep_release_0_1(self) -> None:
+        if getattr(self, "tests", None) is None:
+            self.tests: Any = RELEASE_0_1
 
     def _bind_member(
         self, member: NormalityTest, shape: Shape, budget: Budget
@@ -43,8 +58,8 @@ class CombinedTest(CompositeTest):
         return statistic
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
-        bound, errors = {}, {}
-        for name, member in self._candidates(shape.n, shape.p).items():
+        lineup, bound, errors = self._lineup(shape), {}, {}
+        for name, member in lineup.members.items():
             try:
                 if isinstance(member, str):
                     raise UntestableError(member)
@@ -59,21 +74,32 @@ class CombinedTest(CompositeTest):
             raise UntestableError(
                 f"No member of {type(self).__name__} can run. {reasons}"
             )
-        members = list(bound.values())
+        members, regime = list(bound.values()), lineup.regime
+        weights = tuple(float(lineup.weights.get(name, 1)) for name in bound)
+        defining: dict[str, Any] = {"tests": [member.signature for member in members]}
+        is_weighted = set(weights) != {1}
         return Statistic(
             source=self,
             shape=shape,
-            signature=signature_with(self, {"tests": [m.signature for m in members]}),
+            signature=signature_with(
+                self, defining | ({"weights": weights} if is_weighted else {})
+            ),
             compute=partial(_compute_all, members),
             publish=np.asarray,
-            limit_law=self._limit_law,
+            limit_law=partial(_joint_law, members, weights)
+            if regime.law_holds
+            else self._limit_law,
             two_sided=tuple(member.two_sided[0] for member in members),
             bases=frozenset().union(*(member.bases for member in members)),
-            cost=partial(_total_cost, members),
+            cost=partial(
+                _total_cost, members, _SINGLE_SHARE if regime.policy == 3 else 1
+            ),
             setup_cost=sum(member.setup_cost for member in members),
             workspace=max(member.workspace for member in members),
             footprint=max(member.footprint for member in members),
             members=bound,
+            weights=weights if is_weighted else None,
+            regime=regime,
             skipped={name: str(error) for name, error in errors.items()},
         )
 

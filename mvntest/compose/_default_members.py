@@ -1,18 +1,31 @@
-"""The members of the default test. ``benchmarks/power.py`` measures the choice.
+"""The members of the default test. The benchmarks measure the choice.
 
 None of them depends on the units or the order of the columns, or on row order.
 """
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 from ..base import NormalityTest
+from ..calibration._statistic import Regime
 from ..directions import PrincipalDirections, ResidualDirections
+from ..methods import _wide
 from ..methods._bhep import BHEPTest, HenzeZirklerTest
 from ..methods._bhep_linear import BHEPLinearTest
+from ..methods._hidden import FarthestRowTest, HiddenDirectionsTest
 from ..methods._mardia import MardiaKurtosisTest, MardiaSkewnessTest
 from ..methods._moment_summaries import MoriRohatgiSzekelyTest
 from ..methods._projection import ProjectionTest
 from ..methods._radial import ManzottiQuirozTest
 
+RELEASE_0_1 = "0.1"
+# Up to here a search gains next to nothing.
+UNSEARCHED_ROWS = 75
+# Above this, null samples of the full shape cost too much.
+SIMULATED_COLUMNS = 50
 QUADRATIC_ROWS = 200
+# Reading more rows takes a good part of the few seconds that a check should last.
+_SLOW_TO_READ_ROWS = 200_000
 # Mardia's skewness is cubic in p. On long data it also needs a shorter null sample
 # to stand in, and none was found to hold its level with many columns.
 CUBIC_COLUMNS, CUBIC_COLUMNS_IF_LONG, LONG_ROWS = 50, 20, 1000
@@ -42,8 +55,101 @@ _LONG: dict[str, NormalityTest] = {
 }
 
 
-def default_members(n: int, p: int) -> dict[str, NormalityTest | str]:
-    """The members for a shape, with the reason for each one that is left out."""
+_HIDDEN: dict[str, NormalityTest] = {
+    **{
+        f"hidden_{index}": HiddenDirectionsTest(index)
+        for index in ("dx", "clusters", "flatness", "skewness")
+    },
+    "farthest_row": FarthestRowTest(),
+}
+_HIDDEN_WEIGHTS = {
+    "hidden_dx": 6,
+    "hidden_clusters": 2.5,
+    "hidden_flatness": 2.5,
+    "hidden_skewness": 1.5,
+    "farthest_row": 2.5,
+    "skewness": 2.5,
+    "axes_dx_sum": 2,
+    "axes_shapiro_sum": 2,
+}
+
+# These serve with any number of rows above UNSEARCHED_ROWS.
+OF_MANY_COLUMNS: dict[str, NormalityTest] = {
+    "columns_dx_sum": _wide.AxesTest("columns", "sum"),
+    "columns_dx_max": _wide.AxesTest("columns", "max"),
+    "shrunk_lengths": _wide.LengthSpreadTest(shrunk=True),
+    "leading_components_dx": _wide.AxesTest("components", "ranked"),
+    "hidden_dx": _wide.HeldOutSearchTest(),
+}
+_WHITENED: dict[str, NormalityTest] = {
+    "heavy_tails": _wide.TailWeightTest(1),
+    "light_tails": _wide.TailWeightTest(-1),
+    "vector_skewness": _wide.VectorSkewnessTest(),
+    "farthest_row": FarthestRowTest(),
+}
+_AXES_COLUMNS = 100
+_UP_TO_AXES_COLUMNS: dict[str, NormalityTest] = {
+    "axes_dx_sum": _wide.AxesTest("axes", "sum"),
+    "axes_dx_max": _wide.AxesTest("axes", "max"),
+    "first_component_dx": _wide.AxesTest("components", "first"),
+    **{
+        name: _wide.LeadingBlockTest(_LONG[name])
+        for name in ("bhep_linear", "manzotti_quiroz_2")
+    },
+}
+_MANY_COLUMNS_WEIGHTS = {
+    **dict.fromkeys(_UP_TO_AXES_COLUMNS, 0.25),
+    **dict.fromkeys(("light_tails", "vector_skewness", "farthest_row"), 0.5),
+}
+
+
+class Lineup(NamedTuple):
+    """A combination's members at one shape, and how they are calibrated."""
+
+    # For one that is left out, the reason.
+    members: Mapping[str, NormalityTest | str]
+    weights: Mapping[str, float] = {}  # one, unless given
+    regime: Regime = Regime()
+
+
+AS_RELEASED = Regime(policy=1)
+SIMULATED = Regime(is_omnibus=True)
+BY_LAWS = Regime(law_holds=True)
+
+
+def names_release(tests: object) -> bool:
+    """Whether a ``tests`` parameter asks for the members of release 0.1."""
+    return isinstance(tests, str) and tests == RELEASE_0_1
+
+
+def stand_in_rows(p: int) -> int:
+    """The rows of a null sample that serves for all longer ones."""
+    return max(300, 50 * p - 200)
+
+
+def default_lineup(n: int, p: int, as_released: bool) -> Lineup:
+    """The default's members for a shape, now or as in release 0.1."""
+    members = _members_of_0_1(n, p)
+    if as_released:
+        return Lineup(members, regime=AS_RELEASED)
+    if n <= (UNSEARCHED_ROWS if p <= SIMULATED_COLUMNS else QUADRATIC_ROWS):
+        return Lineup(members, regime=SIMULATED)
+    if p <= SIMULATED_COLUMNS:
+        regime = SIMULATED._replace(policy=3, stand_in=stand_in_rows(p))
+        if n > _SLOW_TO_READ_ROWS:
+            regime = regime._replace(most_resamples=4999)
+        return Lineup(members | _HIDDEN, _HIDDEN_WEIGHTS, regime)
+    reason = f"Replaced by members with known null laws above {_AXES_COLUMNS} columns."
+    axes = (
+        _UP_TO_AXES_COLUMNS
+        if p <= _AXES_COLUMNS
+        else dict.fromkeys(_UP_TO_AXES_COLUMNS, reason)
+    )
+    members |= {**_WHITENED, **axes, **OF_MANY_COLUMNS}
+    return Lineup(members, _MANY_COLUMNS_WEIGHTS, BY_LAWS)
+
+
+def _members_of_0_1(n: int, p: int) -> dict[str, NormalityTest | str]:
     if n <= QUADRATIC_ROWS:
         return {**_ALWAYS, **_SHORT}
     reason = f"Replaced by linear-time members above {QUADRATIC_ROWS} rows."

@@ -17,7 +17,8 @@ from .._input.residuals import residual_rows
 from .._input.rows import Rows
 from .._text import counted
 from ..calibration._problem import Options
-from ._choice import fewest_group_rows, preparer
+from ._choice import fewest_group_rows, preparer, wide_twin
+from ._default_members import names_release
 from ._wrapper import WrapperTest, fitted_inner
 
 
@@ -113,7 +114,13 @@ class GroupwiseTest(WrapperTest):
             residuals, skipped = _pooled_residuals(data, parts, n_omitted)
             outcome = evaluate(inner, residuals, None, options)
             return _Grouped(outcome, skipped, n_omitted)
-        fewest = fewest_group_rows(len(data.labels), map(len, kept.values()))
+        p, sizes = len(data.labels), [len(rows) for rows in kept.values()]
+        if (
+            names_release(getattr(inner, "tests", None))
+            and max(sizes, default=0) < p + 2
+        ):
+            inner = wide_twin(inner)  # the rule of that release
+        fewest = fewest_group_rows(p, sizes)
         prepare = preparer(inner, options, fewest if self.test is None else None)
         classes = {label: data.with_values(values[at]) for label, at in groups.items()}
         family = run_groups(data, classes, prepare, options)

@@ -1,9 +1,9 @@
 """A test for tables with about as many columns as rows, or more."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
+from .._checks import check_option
 from .._core.stack import SampleStack, squared_lengths
 from .._core.types import Array
 from .._driver import from_hooks
@@ -12,8 +12,19 @@ from ..base import NormalityTest
 from ..calibration._statistic import Statistic
 from ..directions import PrincipalDirections
 from ..methods._projection import ProjectionTest
+from ..methods._wide import LengthSpreadTest, LongestRowTest
 from ..nulls._null import Shape
 from ._combination import CombinedTest
+from ._default_members import (
+    AS_RELEASED,
+    BY_LAWS,
+    OF_MANY_COLUMNS,
+    RELEASE_0_1,
+    SIMULATED,
+    SIMULATED_COLUMNS,
+    UNSEARCHED_ROWS,
+    Lineup,
+)
 
 
 class _RowLengthTest(NormalityTest):
@@ -32,14 +43,20 @@ _MEMBERS = {
         "dx", PrincipalDirections(matrix="correlation", n_components=2), "max"
     ),
 }
+_BY_LAWS = {
+    **OF_MANY_COLUMNS,
+    "row_lengths": LengthSpreadTest(),
+    "farthest_row": LongestRowTest(),
+}
 
 
 def _cost(n_columns: int, n: int, rank: int) -> float:
     return n * n_columns * (6 + rank / 10)
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class HighDimensionalTest(CombinedTest):
-    """An exact test for any number of columns, from three rows up.
+    """A test for any number of columns, from three rows up.
 
     With U D V' the thin SVD of the standardised data, U is a uniformly random frame
     under normality, whatever D and V are. Replacing it by random frames gives exact
@@ -47,8 +64,18 @@ class HighDimensionalTest(CombinedTest):
     :class:`OmnibusTest`: the sum and the maximum of DX over the columns, the spread
     of the rows' lengths, and DX on the two leading principal components.
 
+    Above 75 rows and 50 columns, full null samples cost too much, so each member is
+    referred to a law of its own. DX then runs over 100 components, and there are three
+    more members: lengths with the strong components shrunk, the longest such row, and
+    DX along directions that were found on the other half of the rows.
+
     It does not depend on the columns' units or order. With more columns than rows
     they are always dependent, so only constant ones count for ``on_singular``.
+
+    Parameters
+    ----------
+    tests : {None, "0.1"}, default=None
+        ``"0.1"`` keeps the four members and the simulation at every shape.
 
     Attributes
     ----------
@@ -67,10 +94,19 @@ class HighDimensionalTest(CombinedTest):
     True
     """
 
+    tests: str | None = None
+
     _takes_any_shape = True
 
-    def _candidates(self, n: int, p: int) -> Mapping[str, NormalityTest]:
-        return _MEMBERS
+    def _check_own_params(self) -> None:
+        check_option("tests", self.tests, (None, RELEASE_0_1))
+
+    def _lineup(self, shape: Shape) -> Lineup:
+        if self.tests:
+            return Lineup(_MEMBERS, regime=AS_RELEASED)
+        if shape.n <= UNSEARCHED_ROWS or shape.n_columns <= SIMULATED_COLUMNS:
+            return Lineup(_MEMBERS, regime=SIMULATED)
+        return Lineup(_BY_LAWS, {"row_lengths": 0.5, "farthest_row": 0.5}, BY_LAWS)
 
     def _min_samples(self, p: int) -> int:
         return 3
@@ -81,8 +117,13 @@ class HighDimensionalTest(CombinedTest):
         return from_hooks(member, shape)  # none needs more rows than columns
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
+        statistic = super()._bind(shape, budget)
+        if statistic.regime.law_holds:
+            return replace(
+                statistic, cost=partial(_cost, shape.n_columns + 2 * shape.p)
+            )
         return replace(
-            super()._bind(shape, budget),
+            statistic,
             cost=partial(_cost, shape.n_columns),
             workspace=2.0 * shape.n * shape.n_columns,
         )

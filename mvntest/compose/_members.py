@@ -1,5 +1,6 @@
 """Turning what a user passes to a composite into tests that it can run."""
 
+from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +11,10 @@ from .._core.stack import SampleStack
 from .._core.types import Array
 from ..base import COMMON, NormalityTest
 from ..methods._names import build_test
+from ..nulls import Gaussian
+from ..nulls._base import resolve_null_model
+
+_PICKLE_FORMAT = 2  # the first had no mark
 
 
 class CompositeTest(NormalityTest):
@@ -17,6 +22,18 @@ class CompositeTest(NormalityTest):
 
     def _statistic(self, stack: SampleStack) -> Array:
         raise TypeError(f"{type(self).__name__} has no statistic of its own.")
+
+    @abstractmethod
+    def _keep_release_0_1(self) -> None:
+        """Name, in the parameters, the default that was in force in release 0.1."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format": _PICKLE_FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({key: state[key] for key in state if key != "_format"})
+        if "_format" not in state:
+            self._keep_release_0_1()
 
 
 def as_test(test: Any) -> NormalityTest:
@@ -59,3 +76,8 @@ def configured(test: NormalityTest, settings: Mapping[str, Any]) -> NormalityTes
         if getattr(test, name) is not value:
             setattr(test, name, value)
     return test
+
+
+def has_default_null(test: NormalityTest) -> bool:
+    """Whether the test's hypothesis is that of independent normal rows."""
+    return type(resolve_null_model(test.null_model)) is Gaussian

@@ -16,7 +16,7 @@ from ..calibration._names import new_calibrator
 from ..calibration._statistic import Statistic
 from ..nulls._null import Shape
 from ._combination import CombinedTest
-from ._default_members import default_members
+from ._default_members import Lineup, default_lineup, names_release
 from ._members import CompositeTest, as_test, common_settings, configured, unique_names
 from ._nesting import nested_params, reachable, with_member
 
@@ -27,16 +27,19 @@ class OmnibusTest(CombinedTest):
 
     The members run on the same simulated samples, and each statistic becomes a
     p-value by its rank. The statistic is -log10 of their harmonic mean [1]_, and is
-    calibrated on those samples too.
+    calibrated on those samples too. Above 75 rows the default also searches for the
+    least normal directions, and weights its members. Above 200 rows and 50 columns
+    each member has a null law of its own, and nothing of the full shape is simulated.
 
     Parameters
     ----------
-    tests : list or dict, default=None
+    tests : list, dict or "0.1", default=None
         Tests, catalogue names or ``(name, test)`` pairs. Only the members'
         statistics count: calibration follows this test's parameters. The default
         members depend on the data's shape, but not on the columns' units or on the
         order of rows or columns; ``docs/choosing.rst`` lists them. A named
         member's parameters can be set and searched as ``name__parameter``.
+        ``"0.1"`` is the default of that release.
 
     Attributes
     ----------
@@ -104,6 +107,9 @@ class OmnibusTest(CombinedTest):
         ]
         return cls(members, **(common_settings(test) | params))
 
+    def _is_default(self) -> bool:
+        return self.tests is None or names_release(self.tests)
+
     def _reachable(self) -> dict[str, Any]:
         return reachable(self.tests, parameter_names(self))
 
@@ -126,26 +132,28 @@ class OmnibusTest(CombinedTest):
         return {name: as_test(test) for name, test in named.items()}
 
     def _check_own_params(self) -> None:
-        for member in () if self.tests is None else self._named_tests().values():
+        for member in () if self._is_default() else self._named_tests().values():
             if isinstance(member, CompositeTest):
                 raise ValueError(
                     f"tests must be single; {type(member).__name__} is a composite."
                 )
             check_own_parameters(member)
 
-    def _candidates(self, n: int, p: int) -> Mapping[str, NormalityTest | str]:
-        return default_members(n, p) if self.tests is None else self._named_tests()
+    def _lineup(self, shape: Shape) -> Lineup:
+        if self._is_default():
+            return default_lineup(shape.n, shape.p, as_released=self.tests is not None)
+        return Lineup(self._named_tests())
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
         statistic = super()._bind(shape, budget)
-        if self.tests is not None:
+        if not self._is_default() or statistic.regime.law_holds:
             return statistic
         # The default mixes two sets of axes, but its level barely moves with the angle
         # between them (docs/calibration.rst), so one null law serves all data.
         return replace(statistic, bases=frozenset())
 
     def _store(self, outcome: Outcome) -> None:
-        if self.tests is not None:
+        if not self._is_default():
             self.best_test_ = self._fit_alone(outcome)
         super()._store(outcome)
 

@@ -11,6 +11,7 @@ from .._driver import check_parameters, finding, fitted_to
 from .._engine import Outcome
 from ..base import COMMON, NormalityTest
 from ..calibration._problem import Options
+from ._default_members import RELEASE_0_1
 from ._members import CompositeTest, as_test, configured
 from ._names import as_any_test
 
@@ -43,6 +44,10 @@ class WrapperTest(CompositeTest):
                 f"test must be a test of X alone; got {type(inner).__name__}."
             )
         check_parameters(inner)
+
+    def _keep_release_0_1(self) -> None:
+        if self.test in (None, "omnibus", "high_dimensional"):
+            self.test = as_any_test(self.test).set_params(tests=RELEASE_0_1)
 
     def _expand(self, name: str, value: Any) -> Any:
         return as_any_test(value) if name == "test" else super()._expand(name, value)

@@ -16,11 +16,13 @@ from .._input.rows import Rows
 from .._input.table import Table
 from .._limits import TooCostlyError
 from .._text import counted
-from ..base import NormalityTest
+from ..base import COMMON, NormalityTest
 from ..calibration import NullCalibrator
 from ..calibration._problem import Options
-from ..compose._choice import FEWEST_ROWS, fewest_group_rows, preparer
-from ..compose._omnibus import OmnibusTest
+from ..compose._choice import FEWEST_ROWS, fewest_group_rows, is_default, preparer
+from ..compose._members import configured, has_default_null
+from ..compose._names import as_any_test
+from ..compose._wrapper import WrapperTest
 from ..exceptions import UntestableError
 from ._examine import charge_examination, examine
 from ._intake import (
@@ -37,6 +39,7 @@ def check(
     X: Any,
     *,
     groups: Any = None,
+    test: NormalityTest | str | None = None,
     alpha: float = 0.05,
     calibrator: str | NullCalibrator = "auto",
     max_seconds: float | None = 3600,
@@ -56,6 +59,9 @@ def check(
         An array, memory map, list of rows or data frame.
     groups : array-like or column label, default=None
         Test within each of the k groups, and report 1 - (1 - min p)^k.
+    test : NormalityTest or str, default=None
+        The test that gives the verdict, if not the default. What is set on it holds,
+        unless the same argument here is not at its default.
     alpha : float, default=0.05
         The level of the verdict.
     calibrator, max_seconds, n_jobs, random_state
@@ -74,15 +80,21 @@ def check(
     >>> report.reject, report.departure
     (True, 'light tails or clusters')
     """
-    test = OmnibusTest(
-        alpha=alpha,
-        calibrator=calibrator,
-        max_seconds=max_seconds,
-        n_jobs=n_jobs,
-        random_state=random_state,
-        nan_policy="omit",
-        on_singular="reduce",
-    )
+    given = {
+        "alpha": alpha,
+        "calibrator": calibrator,
+        "max_seconds": max_seconds,
+        "n_jobs": n_jobs,
+        "random_state": random_state,
+    }
+    settings = {name: value for name, value in given.items() if value != COMMON[name]}
+    lenient = {"nan_policy": "omit", "on_singular": "reduce"}
+    test = configured(as_any_test(test), settings | lenient)
+    if isinstance(test, WrapperTest) or not has_default_null(test):
+        raise ValueError(
+            "test must be a test of X alone, with the default null_model; got "
+            f"{test!r}. For classes, pass groups."
+        )
     check_parameters(test)
     options, table = begin_call(test), read_any(X)
     if groups is None:
@@ -94,7 +106,7 @@ def _preparer(
     test: NormalityTest, options: Options, fewest: int
 ) -> Callable[[Rows], Job]:
     """As for an estimator, but the report's own work is charged too."""
-    prepare = preparer(test, options, fewest)
+    prepare = preparer(test, options, fewest if is_default(test) else None)
 
     def prepare_and_charge(rows: Rows) -> Job:
         job = prepare(rows)

@@ -24,7 +24,7 @@ from ._drawing import (
 )
 from ._intake import read_any
 from ._measures import worst_direction
-from ._plot_data import long_sample_to_plot, sample_to_plot
+from ._plot_data import sample_to_plot
 
 _SHOWN_LOADINGS = 5
 _CONTOUR_ROWS = 2000
@@ -62,7 +62,7 @@ class ProjectionDisplay:
     @classmethod
     def from_data(cls, X: Any, *, ax: Any = None) -> "ProjectionDisplay":
         """Plot the worst direction that :func:`check` would find."""
-        sample = long_sample_to_plot(X)
+        sample = sample_to_plot(X)
         data = _plot_data.projection_histogram(sample, worst_direction(sample))
         return cls(**data).plot(ax)
 

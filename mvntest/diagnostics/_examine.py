@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engine import Outcome
 from .._limits import Budget
-from ..compose._choice import is_wide
+from ..compose._high_dimensional import HighDimensionalTest
 from ..nulls._null import Shape
 from . import _measures, _plot_data
 from ._intake import Sample
@@ -25,9 +25,8 @@ def charge_examination(shape: Shape, budget: Budget) -> None:
     """Enter what :func:`examine` always does. Remedies are charged as they come."""
     n, p = shape.n, shape.n_columns
     budget.charge("Describing the columns", 1e-3 + 1e-9 * n * p * (20 + shape.p / 5))
-    if not is_wide(n, p):
-        _measures.charge_measures(n, p, budget)
-        budget.charge("Seeking outlying rows", outlier_seconds(n, p))
+    _measures.charge_measures(n, p, budget)
+    budget.charge("Seeking outlying rows", outlier_seconds(n, p))
 
 
 def _describe_method(outcome: Outcome) -> dict[str, Any]:
@@ -36,7 +35,8 @@ def _describe_method(outcome: Outcome) -> dict[str, Any]:
         "test": outcome.statistic.name,
         "pvalues": outcome.member_pvalues,
         "skipped": dict(outcome.statistic.skipped),
-        "strongest": outcome.strongest,
+        "strongest": outcome.strongest or None,
+        "is_bound": outcome.is_bound,
         "n_resamples": None if null is None else len(null),
         "simulated_rows": getattr(outcome.calibrator, "n_samples_", None),
     }
@@ -50,7 +50,11 @@ def examine(
 ) -> Report:
     """The report on the tested rows, after ``notes`` on what never reached the test."""
     sample = Sample.of(outcome.null, index, outcome.options.seed)
-    notes = notes + sample.notes + data_notes(sample)
+    notes = (
+        notes
+        + sample.notes
+        + data_notes(sample, isinstance(outcome.statistic.source, HighDimensionalTest))
+    )
     columns = _measures.column_results(sample)
     worst = np.argsort([-column["statistic"] for column in columns], kind="stable")
     plots = {
@@ -59,30 +63,36 @@ def examine(
         ),
         "columns": _plot_data.column_points(sample, worst[:_PLOTTED_COLUMNS].tolist()),
     }
-    size = direction = outliers = flagged = None
+    vector = _measures.worst_direction(sample)
+    direction = _measures.describe_direction(sample, vector)
+    plots["projection"] = _plot_data.projection_histogram(sample, vector)
+    size = outliers = flagged = None
+    found = find_outliers(sample)
+    if isinstance(found, str):
+        notes.append(found)
+    else:
+        outliers = found
+        flagged = {
+            "rows": sample.row_labels(found.positions),
+            "distances": found.distances.tolist(),
+            "cutoff": found.cutoff,
+        }
     if not sample.is_wide:
-        size = _measures.size_of_departure(sample.stack)
-        vector = _measures.worst_direction(sample)
-        direction = _measures.describe_direction(sample, vector)
-        found = find_outliers(sample)
-        if isinstance(found, str):
-            notes.append(found)
-        else:
-            outliers = found
-            flagged = {
-                "rows": sample.row_labels(found.positions),
-                "distances": found.distances.tolist(),
-                "cutoff": found.cutoff,
-            }
+        size, remarks = _measures.size_of_departure(sample)
+        notes += remarks
         plots["distances"] = _plot_data.distance_points(sample, outliers)
-        plots["projection"] = _plot_data.projection_histogram(sample, vector)
     remedies: list[dict[str, Any]] = []
     departure = None
     if outcome.reject:
         remedies, remarks = try_remedies(sample, outcome, columns, outliers)
         notes += remarks
-        shape = (direction or columns[worst[0]])["departure"]
-        departure = _DEPARTURES.get(outcome.strongest, shape)
+        departure = _DEPARTURES.get(outcome.strongest, direction["departure"])
+        if outcome.strongest == "shrunk_lengths":
+            departure = _DEPARTURES[
+                "row_lengths"
+                if outcome.member_values["shrunk_lengths"] > 0
+                else "light_tails"
+            ]
         if any(r["helps"] and r["action"] == "drop outliers" for r in remedies):
             departure = "outlying rows"
     return Report(

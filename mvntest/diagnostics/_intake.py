@@ -17,6 +17,7 @@ from .._input.table import Table, as_array, as_columns, library_of, read_table
 from .._input.whitening import Whitening
 from .._text import counted, listing, name_columns
 from ..compose._choice import FEWEST_ROWS, is_wide, require_rows
+from ..compose._default_members import SIMULATED_COLUMNS, UNSEARCHED_ROWS
 from ..exceptions import UntestableError
 from ..nulls import Null, Policy
 
@@ -92,6 +93,11 @@ def note_incomplete(rows: Rows) -> list[str]:
     return [f"Left out {omitted}: values are missing in {where}."] if count else []
 
 
+def has_many_columns(n: int, p: int) -> bool:
+    """Whether a search of all directions, or a robust fit, would find only noise."""
+    return is_wide(n, p) or (p > SIMULATED_COLUMNS and n > UNSEARCHED_ROWS)
+
+
 def excerpt_rows(p: int) -> int:
     """The most rows on which the costly parts of a report are computed."""
     return max(min(_EXCERPT_ROWS, _EXCERPT_CELLS // p), 4 * p)
@@ -143,6 +149,10 @@ class Sample:
     @property
     def is_wide(self) -> bool:
         return is_wide(self.stack.n, len(self.columns.mean))
+
+    @property
+    def has_many_columns(self) -> bool:
+        return has_many_columns(self.stack.n, len(self.columns.mean))
 
     @property
     def is_excerpted(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from .._core.covariance import unit_rows
-from .._core.frames import draw_frames
+from .._core.frames import draw_frames, generic_covariance
 from .._core.indices import INDICES, MOMENTS, SECOND_POWERS, dx_scores
 from .._core.moments import (
     expected_skewness,
@@ -15,7 +15,6 @@ from .._core.moments import (
     mardia_kurtosis,
     mardia_skewness,
     skewness_cost,
-    skewness_footprint,
 )
 from .._core.projections import feature_means, score_directions
 from .._core.seeding import Purpose, stream
@@ -28,18 +27,25 @@ from ..calibration._ranks import SimulatedNull
 from ..directions import PursuitDirections
 from ..directions._base import scoring_cost, traits_of
 from ..exceptions import UntestableError
-from ._intake import Sample, excerpt_rows
+from ..methods._wide import axes_evidence, held_out_searches
+from ._intake import Sample, excerpt_rows, has_many_columns
 
 _DX = INDICES["dx"]
 _CHI_SQUARE_FROM_ROWS = 20
+_SKEWNESS_SECONDS = 0.5
+_LEADING_COMPONENTS = 20
 _PURSUIT = PursuitDirections(n_starts=32)
 
 
 def charge_measures(n: int, p: int, budget: Budget) -> None:
     """Enter the time and memory of the size and the worst direction."""
     work = "Measuring the departure"
-    budget.require_memory(work, skewness_footprint(n, p))
-    # With many columns the climb takes more steps than its cost allows for.
+    if has_many_columns(n, p):
+        rank = min(n, p)
+        seconds = 1e-9 * (n * p * (20 + rank / 5) + rank**3 / 2) + _SKEWNESS_SECONDS
+        budget.charge(work, min(seconds, 0.002 + 2e-9 * n * p * rank))
+        return
+    # With more columns the climb takes more steps than its cost allows for.
     search = traits_of(_PURSUIT).cost(min(n, excerpt_rows(p)), p, _DX) * (1 + p / 30)
     passes = skewness_cost(n, p) + scoring_cost(n, p, 4 * p, _DX) + 30 * n * p
     budget.charge(work, 0.008 + 1e-9 * (search + passes))
@@ -50,20 +56,32 @@ def radius_quantiles(probabilities: Array, n: int, p: int) -> Array:
     return (n - 1) * betaincinv(p / 2, (n - p - 1) / 2, probabilities)
 
 
-def size_of_departure(stack: SampleStack) -> dict[str, dict[str, float]]:
-    """Each measure's observed value, and its mean on normal data of this shape."""
-    n, p = stack.n, stack.p
+def _leading(stack: SampleStack) -> SampleStack:
+    axes = stack.covariance.principal_axes(True)[:, :_LEADING_COMPONENTS]
+    return SampleStack(
+        stack.gather(lambda rows: axes @ rows), generic_covariance(len(axes[0]))
+    )
+
+
+def size_of_departure(sample: Sample) -> tuple[dict[str, dict[str, float]], list[str]]:
+    """Each measure's observed value and its mean on normal data; and any notes."""
+    stack, notes = sample.stack, []
+    n, p, skewed = stack.n, stack.p, stack
+    if sample.has_many_columns and 1e-9 * skewness_cost(n, p) > _SKEWNESS_SECONDS:
+        skewed = _leading(stack)
+        notes.append(f"Mardia's skewness is that of the {skewed.p} leading components.")
     pairs = {
-        "skewness": (mardia_skewness(stack)[0], expected_skewness(n, p)),
+        "skewness": (mardia_skewness(skewed)[0], expected_skewness(n, skewed.p)),
         "kurtosis": (mardia_kurtosis(stack)[0], kurtosis_null_moments(n, p)[0]),
     }
     for percent in (95, 99):
         limit = radius_quantiles(np.array(percent / 100), n, p)
         pairs[f"inside_{percent}"] = (np.mean(stack.radii() <= limit), percent / 100)
-    return {
+    size = {
         name: {"observed": float(observed), "normal": float(normal)}
         for name, (observed, normal) in pairs.items()
     }
+    return size, notes
 
 
 def _shapes(
@@ -129,9 +147,16 @@ def _pursue(sample: Sample) -> Array:
 def worst_direction(sample: Sample) -> Array:
     """The least normal unit vector found, in the space of the scaled residuals."""
     covariance = sample.stack.covariance
-    # A slight departure may show in all rows, though not in the searched excerpt.
-    axes = [covariance.marginal_axes(), covariance.symmetric_axes(True)]
-    candidates = np.concatenate([_pursue(sample), *axes], axis=1)
+    if sample.has_many_columns:
+        worst = np.argmax(axes_evidence(sample.stack, "columns")[0])
+        found = [each.directions[None] for each in held_out_searches(sample.stack)]
+        leading = covariance.principal_axes(True)[:, :_LEADING_COMPONENTS]
+        parts = [covariance.marginal_axes()[:, [worst]], leading, *found]
+    else:
+        # A slight departure may show in all rows, though not in the searched excerpt.
+        axes = [covariance.marginal_axes(), covariance.symmetric_axes(True)]
+        parts = [_pursue(sample), *axes]
+    candidates = np.concatenate(parts, axis=1)
     return candidates[0, score_directions(sample.stack, candidates, _DX)[0].argmax()]
 
 

@@ -61,21 +61,20 @@ def _extremes(sample: Sample) -> list[str]:
     return notes + ([f"Extreme values also in {rest}."] if found.size > 3 else [])
 
 
-def _width(sample: Sample) -> list[str]:
+def _width(sample: Sample, by_wide_test: bool) -> list[str]:
     if not sample.is_wide:
         return []
     n, p = sample.stack.n, len(sample.labels)
     question = " Is the table transposed? Each row should be one observation."
-    return [
-        f"With {counted(n, 'row')} for {counted(p, 'column')}, the test for wide data "
-        f"was used.{question if p > 2 else ''}"
-    ]
+    used = "the test for wide data was used" if by_wide_test else "this test is weak"
+    shape = f"{counted(n, 'row')} for {counted(p, 'column')}"
+    return [f"With {shape}, {used}.{question if p > 2 else ''}"]
 
 
-def data_notes(sample: Sample) -> list[str]:
+def data_notes(sample: Sample, by_wide_test: bool) -> list[str]:
     """Notes on the shape of the table, ties and extreme values."""
     return [
-        *_width(sample),
+        *_width(sample, by_wide_test),
         *_few_values(sample),
         *_repeats(sample),
         *_extremes(sample),

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
+from scipy.optimize import brentq
 from sklearn.covariance import MinCovDet
 
 from .._core.frames import orthonormalise
 from .._core.seeding import Purpose, stream
 from .._core.stack import squared_lengths
+from .._core.tails import length_log_sf
 from .._core.types import Array
 from .._input.columns import scan_columns
 from .._input.rows import Rows
 from .._input.whitening import Whitening, whiten
 from .._warn import filters_held
 from ..exceptions import UntestableError
+from ..methods._wide import length_weights, row_lengths
 from ._intake import Sample
 from ._notes import robust_centre_and_spread
 
@@ -25,6 +28,7 @@ _CORE_SHARE = 0.75
 _SEARCHED_ROWS = 400
 _MOST_COLUMNS = 50
 _MOST_ROUNDS = 20
+_FEWEST_WIDE_ROWS = 8
 _FARTHEST = 1e300
 
 
@@ -92,6 +96,24 @@ def _grow_bulk(sample: Sample) -> Whitening:
     return bulk
 
 
+def _long_rows(sample: Sample) -> Outliers:
+    """The rows whose shrunk length is too great. Many alike can hide each other."""
+    stack = sample.stack
+    n, weights = stack.n, length_weights(stack, shrunk=True)[0]
+    lengths, most = row_lengths(stack)[0, 1], (n - 1) * weights.max()
+
+    def excess(length: float) -> float:
+        return length_log_sf(length, weights, n) - math.log(FALSE_ALARM / n)
+
+    limit = brentq(excess, 0, most) if excess(most) < 0 else most * (1 + 1e-9)
+    far = np.flatnonzero(lengths > limit)
+    far = far[np.argsort(-lengths[far], kind="stable")]
+    tested = np.concatenate([at for at, _ in sample.columns.rows.numbered_blocks()])
+    return Outliers(
+        tested[far], np.sqrt(lengths[far]), math.sqrt(limit), stack.radii()[0, far]
+    )
+
+
 def _can_search(n: int, p: int) -> bool:
     return p <= _MOST_COLUMNS and n >= 3 * p + 6
 
@@ -104,7 +126,13 @@ def outlier_seconds(n: int, p: int) -> float:
 def find_outliers(sample: Sample) -> Outliers | str:
     """The outlying rows, or a note on why robust distances are not available."""
     n, p = sample.stack.n, sample.stack.p
+    if sample.has_many_columns and n >= _FEWEST_WIDE_ROWS:
+        return _long_rows(sample)
     if not _can_search(n, p):
+        if sample.is_wide:
+            return (
+                f"Outlying rows were not sought: that needs {_FEWEST_WIDE_ROWS} rows."
+            )
         return (
             f"Outlying rows were not sought: that needs {3 * p + 6} rows, and at most "
             f"{_MOST_COLUMNS} columns."

@@ -19,15 +19,20 @@ from ._intake import Sample
 from ._outliers import Outliers
 
 _RESAMPLES = 999
+# With many columns: the most to transform, and the largest n p min(n, p) to retest.
+_MOST_TRANSFORMED, _MOST_RETESTED = 32, 3e8
 _PLAIN_SKEWNESS = 2  # standard errors
 
 
-def _retest(outcome: Outcome, values: Array) -> float | None:
+def _retest(outcome: Outcome, values: Array) -> Outcome | None:
     resamples = max(_RESAMPLES, math.ceil(2 / outcome.options.alpha))
     again = clone(outcome.statistic.source)
-    again.calibrator = AutoCalibrator(resamples, verbose=-1)
+    # Past that many resamples the calibrator has quicker ways of its own.
+    again.calibrator = AutoCalibrator(
+        resamples if resamples <= 10_000 else None, verbose=-1
+    )
     try:
-        return evaluate(again, read_table(values.T).rows, None, outcome.options).pvalue
+        return evaluate(again, read_table(values.T).rows, None, outcome.options)
     except TooCostlyError:
         raise
     except UntestableError:
@@ -68,8 +73,11 @@ def _try_remedies(
     outliers: Outliers | None,
 ) -> tuple[list[dict[str, Any]], list[str]]:
     values, n = sample.excerpt, sample.excerpt.shape[1]
-    alpha, budget = outcome.options.alpha, outcome.options.budget
-    if sample.is_excerpted and (_retest(outcome, values) or 0) > alpha:
+    budget = outcome.options.budget
+    if sample.has_many_columns and values.size * min(values.shape) > _MOST_RETESTED:
+        return [], ["No remedy was tried: the table is too large to test again."]
+    excerpt = _retest(outcome, values) if sample.is_excerpted else None
+    if excerpt and not excerpt.reject:
         return [], [
             f"The departure does not show in a random {n:,} of the rows, so no remedy "
             "was tried."
@@ -80,7 +88,10 @@ def _try_remedies(
         for j, column in enumerate(columns)
         if abs(column["skewness"]) > _PLAIN_SKEWNESS * math.sqrt(6 / n)
     ]
-    if skewed:
+    notes = []
+    if len(skewed) > _MOST_TRANSFORMED and outcome.statistic.regime.law_holds:
+        notes.append(f"No transform was tried: {len(skewed):,} columns are skewed.")
+    elif skewed:
         budget.charge("Fitting transforms", len(skewed) * (5e-3 + 1e-6 * n))
         budget.enforce()
         method, transformed = _power_transformed(sample, skewed)
@@ -91,8 +102,11 @@ def _try_remedies(
         kept = ~np.isin(sample.excerpt_positions, outliers.positions)
         trials.append(({"action": "drop outliers", "columns": []}, values[:, kept]))
     tried = ((remedy, changed, _retest(outcome, changed)) for remedy, changed in trials)
-    return [
-        remedy | {"n_samples": changed.shape[1], "pvalue": p, "helps": p > alpha}
-        for remedy, changed, p in tried
-        if p is not None
-    ], []
+    remedies = [
+        remedy
+        | {"n_samples": changed.shape[1], "pvalue": after.pvalue}
+        | {"is_bound": after.is_bound, "helps": not after.reject}
+        for remedy, changed, after in tried
+        if after
+    ]
+    return remedies, notes

@@ -42,13 +42,14 @@ class Report:
         or ``"outlying rows"``.
     method : dict
         The ``test``, its members' ``pvalues``, those ``skipped``, the ``strongest``,
-        ``n_resamples`` and ``simulated_rows``.
+        ``n_resamples``, ``simulated_rows``, and whether the p-value ``is_bound``: the
+        smallest that the method could give.
     size : dict or None
         The ``observed`` and ``normal`` value of ``skewness``, ``kurtosis``,
         ``inside_95`` and ``inside_99``. None for wide data.
-    direction : dict or None
+    direction : dict
         The worst direction's ``loadings`` on the standardised ``columns``, with the
-        ``skewness``, ``kurtosis`` and ``departure`` along it. None for wide data.
+        ``skewness``, ``kurtosis`` and ``departure`` along it.
     columns : list of dict
         Each ``column`` with its ``skewness``, ``kurtosis``, ``departure``,
         ``statistic`` and Holm-adjusted ``pvalue``.

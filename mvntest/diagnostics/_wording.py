@@ -1,5 +1,6 @@
 """What a report says."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from .._text import counted, listing, name_columns
@@ -19,8 +20,24 @@ _MEASURES = {
 }
 
 
-def _pvalue(pvalue: float) -> str:
-    return "<1e-10" if pvalue < 1e-10 else f"{pvalue:.{2 if pvalue < 0.01 else 3}g}"
+def _pvalue(pvalue: float, is_bound: bool = False) -> str:
+    """A p-value for a table."""
+    if pvalue < 1e-10:
+        return "<1e-10"
+    return "<" * is_bound + f"{pvalue:.{2 if pvalue < 0.01 else 3}g}"
+
+
+def _stated(pvalue: float, is_bound: bool) -> str:
+    """A p-value for a sentence."""
+    text = _pvalue(pvalue, is_bound)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def _is_bound(report: "Report") -> bool:
+    own = next(iter(report.groups.values()), report)
+    # Reports of release 0.1 do not say.
+    floor = 1 / ((own.method["n_resamples"] or math.inf) + 1)
+    return own.method.get("is_bound", own.pvalue <= floor) and own.reject
 
 
 def _name(label: Any) -> str:
@@ -35,7 +52,7 @@ def verdict(report: "Report") -> str:
         if report.reject
         else f"No departure from multivariate normality was detected{within}"
     )
-    return f"{finding}: p = {_pvalue(report.pvalue)}"
+    return f"{finding}: {_stated(report.pvalue, _is_bound(report))}"
 
 
 def _opening(report: "Report") -> Section:
@@ -56,7 +73,12 @@ def _groups(report: "Report") -> Section:
     if not report.groups:
         return Section("Groups", [])
     rows = [
-        [str(label), f"{own.n_samples:,}", _pvalue(own.pvalue), own.departure or ""]
+        [
+            str(label),
+            f"{own.n_samples:,}",
+            _pvalue(own.pvalue, _is_bound(own)),
+            own.departure or "",
+        ]
         for label, own in report.groups.items()
     ]
     rest = f" {len(rows) - _SHOWN_GROUPS} more have larger p-values."
@@ -139,8 +161,9 @@ def _remedies(report: "Report") -> Section:
             + name_columns(remedy["columns"])
         )
         outcome = "No longer rejected" if remedy["helps"] else "Still rejected"
+        stated = _stated(remedy["pvalue"], remedy.get("is_bound", False))
         items.append(
-            f"{outcome} after {action} (p = {_pvalue(remedy['pvalue'])} on "
+            f"{outcome} after {action} ({stated} on "
             f"{counted(remedy['n_samples'], 'row')})."
         )
     helps = any(remedy["helps"] for remedy in report.remedies)
@@ -149,15 +172,19 @@ def _remedies(report: "Report") -> Section:
 
 def _method(report: "Report") -> Section:
     method = report.method
-    text = (
-        f"{method['test']} of {len(method['pvalues'])} statistics; the strongest is "
-        f"{method['strongest']}."
-    )
+    text = method["test"]
+    if method["pvalues"]:
+        count = len(method["pvalues"])
+        text += f" of {count} statistics; the strongest is {method['strongest']}"
+    text += "."
     if count := method["n_resamples"]:
         text += (
             f" {count:,} simulated samples of {method['simulated_rows']:,} rows "
             f"resolve p down to {_pvalue(1 / (count + 1))}."
         )
+        own = next(iter(report.groups.values()), report)
+        if own.pvalue < 1 / (count + 1):
+            text += " A likelihood ratio bounds it further."
     return Section("Method", [text])
 
 

@@ -54,6 +54,10 @@ class Draws(ABC):
         """The draws for a statistic whose law depends on the data's covariance."""
         return self
 
+    def in_single_precision(self) -> "Draws":
+        """The draws for a statistic that ranks as well in float32."""
+        return self
+
 
 @dataclass(frozen=True, eq=False)
 class Frames(Draws):
@@ -61,14 +65,16 @@ class Frames(Draws):
 
     design: Design | None = None
     covariance: Covariance | None = None
+    single: bool = False
 
     def __call__(self, rng: np.random.Generator, size: int) -> SampleStack:
-        frames = draw_frames(rng, size, self.n, self.p, self.design)
+        frames = draw_frames(rng, size, self.n, self.p, self.design, self.single)
         return SampleStack(frames, self.covariance or generic_covariance(self.p))
 
     @property
     def cost(self) -> float:
-        return drawing_cost(self.n, self.p, self.design)
+        speed = 1.5 if self.single and not self.design else 1
+        return drawing_cost(self.n, self.p, self.design) / speed
 
     @property
     def unlike_independent_rows(self) -> str:
@@ -80,7 +86,7 @@ class Frames(Draws):
 
     @property
     def key(self) -> str:
-        parts = []
+        parts = ["float32"] if self.single else []
         if self.covariance is not None:
             parts += [digest(self.covariance.root), digest(self.covariance.scale)]
         if self.design is not None:
@@ -93,6 +99,9 @@ class Frames(Draws):
 
     def given(self, covariance: Covariance) -> "Frames":
         return replace(self, covariance=covariance)
+
+    def in_single_precision(self) -> "Frames":
+        return replace(self, single=True)
 
     def shortened(self, n: int) -> "Frames":
         """Samples of ``n`` independent rows, to stand in for these."""

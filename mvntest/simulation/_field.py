@@ -20,10 +20,11 @@ from ..calibration._batch import is_built_in
 from ..calibration._names import resolve_calibrator
 from ..calibration._sampler import block_size
 from ..calibration._statistic import Statistic
+from ..compose._members import has_default_null
 from ..exceptions import UntestableError
 from ..nulls._draws import checked_samples
 from ._alternatives import Alternative, Normal
-from ._prepared import bound, has_default_null
+from ._prepared import bound
 
 _CONDITIONAL_RESAMPLES = 199
 _SECONDS_PER_FIT = 1e-3
@@ -59,7 +60,8 @@ class Field:
                 skipped[name] = str(reason)
                 continue
             test = statistic.source
-            if statistic.is_conditional and test.calibrator == "auto":
+            is_simulated = statistic.is_conditional and not statistic.regime.law_holds
+            if is_simulated and test.calibrator == "auto":
                 count = max(_CONDITIONAL_RESAMPLES, math.ceil(2 / test.alpha) - 1)
                 test.calibrator = MonteCarloCalibrator(count)
             is_batched = (

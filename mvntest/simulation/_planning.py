@@ -9,10 +9,11 @@ from .._checks import check_between, check_integer, resolve_seed
 from .._core.types import Array, RandomStateLike
 from .._driver import begin_call
 from .._engine import pose_shape
+from ..compose._members import has_default_null
 from ..exceptions import UntestableError
 from ._alternatives import Alternative
 from ._power import power_study
-from ._prepared import bound, has_default_null
+from ._prepared import bound
 
 
 def critical_values(

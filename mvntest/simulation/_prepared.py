@@ -4,12 +4,9 @@ from typing import Any
 
 from .._checks import check_integer
 from .._driver import begin_call, bind, check_parameters
-from ..base import NormalityTest
 from ..calibration._statistic import Statistic
 from ..compose._names import as_any_test
 from ..compose._wrapper import WrapperTest
-from ..nulls import Gaussian
-from ..nulls._base import resolve_null_model
 from ..nulls._null import Shape
 
 
@@ -27,8 +24,3 @@ def bound(test: Any, n: int, p: int, **settings: Any) -> Statistic:
     statistic = bind(test, Shape(int(n), int(p), int(p)), budget)
     statistic.require_affordable(budget)
     return statistic
-
-
-def has_default_null(test: NormalityTest) -> bool:
-    """Whether the test's hypothesis is that of independent normal rows."""
-    return type(resolve_null_model(test.null_model)) is Gaussian

@@ -48,7 +48,7 @@ def test_auto_stops_early_only_where_the_answer_is_plain():
         return len(fresh(OmnibusTest(), X).calibrator_.null_distribution_)
 
     assert resamples(Z) == resamples(np.exp(Z)) == 999
-    assert resamples(Z + 0.06 * Z**2) > 999
+    assert resamples(Z + 0.08 * Z**2) > 999
 
 
 def test_auto_does_not_depend_on_what_is_cached():

@@ -1,0 +1,255 @@
+"""Members for many columns, whose null laws need no samples of the full shape.
+
+Given the covariance, the rows along any direction that it fixes are a standardised
+normal sample, and the rows' lengths are quadratic forms on a sphere.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._core.covariance import shared
+from .._core.frames import generic_covariance
+from .._core.held_out import HeldOut, cross_fitted
+from .._core.indices import INDICES
+from .._core.moments import mardia_kurtosis
+from .._core.projections import score_directions
+from .._core.search import search_cost
+from .._core.stack import SampleStack, slices
+from .._core.tails import DX_FROM_ROWS, dx_log_sf, length_log_sf, length_spread_score
+from .._core.types import Array
+from .._driver import from_hooks
+from ..base import NormalityTest
+from ..calibration._cache import PROCESS_CACHE
+from ..calibration._laws import ChiSquare, LimitLaw, Normal
+from ..calibration._member_laws import BOUND, Shifted, Tabulated
+from ..calibration._sampler import NullSampler
+from ..directions._base import scoring_cost
+from ..nulls._draws import Frames
+from ..nulls._null import Shape
+from ._moment_summaries import MoriRohatgiSzekelyTest
+
+_DX = INDICES["dx"]
+_COMPONENTS = 100
+_BLOCK, _BLOCK_ROWS, _BLOCK_RESAMPLES = 10, 500, 999
+_COMPARED_COLUMNS = 6000
+
+
+class _GivenCovarianceTest(NormalityTest):
+    def _bases(self) -> frozenset[str]:
+        return frozenset({"marginal"})
+
+    def _limit_law(self, stack: SampleStack) -> LimitLaw:
+        return BOUND
+
+
+@shared
+def axes_evidence(stack: SampleStack, axes: str) -> Array:
+    """-log of DX's p-value along each of a set of axes."""
+    covariance = stack.covariance
+    if axes == "columns":
+        directions = covariance.marginal_axes()
+    elif axes == "axes":
+        directions = covariance.symmetric_axes(True)
+    else:
+        directions = covariance.principal_axes(True)[:, :_COMPONENTS]
+    return -dx_log_sf(score_directions(stack, directions, _DX), stack.n)
+
+
+def _dependence(directions: Array) -> tuple[float, float]:
+    """The factors by which correlation raises the variance and scale of a sum of DX.
+
+    Scores of skewness correlate by at most r^3, and those of kurtosis by r^4. The
+    scale is Gershgorin's bound on the largest eigenvalue of the first.
+    """
+    some = directions[:: math.ceil(len(directions) / _COMPARED_COLUMNS)]
+    total = largest = 0.0
+    for part in slices(len(some), 2**20 // len(directions)):
+        correlations = abs(some[part] @ directions.T)
+        cubes = correlations * correlations * correlations
+        fourths = cubes * correlations
+        total += (np.vdot(cubes, cubes) + np.vdot(fourths, fourths)) / 2
+        largest = max(largest, cubes.sum(axis=1).max())
+    return total / len(some), largest
+
+
+@dataclass(repr=False, eq=False)
+class AxesTest(_GivenCovarianceTest):
+    """DX along the ``"columns"``, the whitened ``"axes"`` or the ``"components"``.
+
+    ``aggregate`` is ``"sum"``, ``"max"``, ``"first"``, or ``"ranked"``, a maximum in
+    which the k-th direction has weight 1 / k.
+    """
+
+    axes: str = "columns"
+    aggregate: str = "max"
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        evidence = axes_evidence(stack, self.axes)
+        count = evidence.shape[1]
+        if self.aggregate in ("sum", "first"):
+            return evidence.sum(axis=1) if self.aggregate == "sum" else evidence[:, 0]
+        weights = 1 / np.arange(1, count + 1) ** float(self.aggregate == "ranked")
+        return (evidence + np.log(weights / weights.sum())).max(axis=1)
+
+    def _limit_law(self, stack: SampleStack) -> LimitLaw:
+        if self.aggregate != "sum":
+            return BOUND
+        if self.axes != "columns":
+            return ChiSquare(2 * stack.p, scale=0.5)
+        columns = stack.covariance.marginal_axes()[0]
+        inflation, scale = _dependence(columns)
+        variance = len(columns) * inflation
+        scale = min(scale, math.sqrt(variance))
+        law = ChiSquare(2 * variance / scale**2, scale=scale / 2)
+        return Shifted(law, len(columns) - variance / scale)
+
+    def _cost(self, n: int, p: int) -> float:
+        count = min(p, _COMPONENTS) if self.axes == "components" else p
+        # The other ways to aggregate reuse the scores.
+        is_first = self.aggregate in ("sum", "ranked")
+        return scoring_cost(n, p, count, _DX) if is_first else 0
+
+
+def length_weights(stack: SampleStack, shrunk: bool) -> Array:
+    """Each component's weight in a row's squared length: (samples or 1, p).
+
+    Its variance gives the plain length of the standardised row. Shrinking evens out
+    the larger half, so that a few strong factors do not drown the rest.
+    """
+    spectrum = stack.covariance.spectrum()
+    if not shrunk:
+        return spectrum
+    return spectrum / (spectrum + np.median(spectrum, axis=1, keepdims=True))
+
+
+@shared
+def row_lengths(stack: SampleStack) -> Array:
+    """The rows' plain and shrunk squared lengths: (samples, 2, n)."""
+    axes = stack.covariance.principal_axes(True)
+    weights = np.stack([length_weights(stack, shrunk) for shrunk in (False, True)], 1)
+    return stack.gather(lambda residuals: weights @ (axes @ residuals) ** 2)
+
+
+@dataclass(repr=False, eq=False)
+class LengthSpreadTest(_GivenCovarianceTest):
+    """The normal score of the variance of the rows' squared lengths.
+
+    Shrunk lengths are tested in both tails, since rows scaled to one length are not
+    normal either.
+    """
+
+    shrunk: bool = False
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        variance = row_lengths(stack)[:, int(self.shrunk)].var(axis=1)
+        return length_spread_score(
+            variance, length_weights(stack, self.shrunk), stack.n
+        )
+
+    def _two_sided(self) -> bool:
+        return self.shrunk
+
+    def _limit_law(self, stack: SampleStack) -> LimitLaw:
+        return Normal()
+
+    def _cost(self, n: int, p: int) -> float:
+        return n * p * (2 + p / 20) + p**3 / 2 if self.shrunk else 0
+
+
+class LongestRowTest(_GivenCovarianceTest):
+    """-log of Bonferroni's bound on the largest shrunk length."""
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        longest = row_lengths(stack)[:, 1].max(axis=1)
+        weights = np.broadcast_to(length_weights(stack, True), (stack.size, stack.p))
+        tails = [
+            length_log_sf(*pair, stack.n) for pair in zip(longest, weights, strict=True)
+        ]
+        return -np.array(tails) - math.log(stack.n)
+
+    def _cost(self, n: int, p: int) -> float:
+        return 2e5
+
+
+@dataclass(repr=False, eq=False)
+class TailWeightTest(NormalityTest):
+    """The normal score of Mardia's kurtosis, times ``sign``."""
+
+    sign: int = 1
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        variance = mardia_kurtosis(stack) - stack.p**2
+        return self.sign * length_spread_score(variance, np.ones((1, stack.p)), stack.n)
+
+    def _limit_law(self, stack: SampleStack) -> LimitLaw:
+        return Normal()
+
+
+class VectorSkewnessTest(MoriRohatgiSzekelyTest):
+    """Its limit law, moved to the exact null mean and widened for finite n."""
+
+    def _limit_law(self, stack: SampleStack) -> LimitLaw:
+        n, p = stack.n, stack.p
+        mean = n * p * (n - p - 1) / ((n + 1) * (n + 3))
+        df = 1 / (1 / p + 1 / (n - p - 1) + 4 / n)
+        return ChiSquare(df, scale=mean / df)
+
+
+def _search_sizes(n: int, p: int) -> list[int]:
+    return sorted(
+        {min(p, size) for size in (_BLOCK, int(np.clip(n // 40, _BLOCK, _COMPONENTS)))}
+    )
+
+
+@shared
+def held_out_searches(stack: SampleStack) -> list[HeldOut]:
+    """Searches of one sample's few leading components, and of as many as it can."""
+    return cross_fitted(stack, _search_sizes(stack.n, stack.p), DX_FROM_ROWS)
+
+
+class HeldOutSearchTest(_GivenCovarianceTest):
+    """-log of Bonferroni's bound on DX along directions found on the other rows."""
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        return stack.one_by_one(self._evidence_in)
+
+    def _evidence_in(self, stack: SampleStack) -> Array:
+        tails = [
+            dx_log_sf(_DX(along), along.shape[1])
+            for _, along in held_out_searches(stack)
+        ]
+        if not tails:
+            return np.array([-50.0])
+        return np.array([-np.min(tails) - math.log(np.size(tails))])
+
+    def _cost(self, n: int, p: int) -> float:
+        return sum(2e6 + search_cost(min(n, 20_000), k) for k in _search_sizes(n, p))
+
+
+@dataclass(repr=False, eq=False)
+class LeadingBlockTest(_GivenCovarianceTest):
+    """``test`` on the ten leading components, whose null is that of ten columns."""
+
+    test: NormalityTest
+
+    def _statistic(self, stack: SampleStack) -> Array:
+        axes = stack.covariance.principal_axes(True)[:, :_BLOCK]
+        block = SampleStack(
+            stack.gather(lambda rows: axes @ rows), generic_covariance(_BLOCK)
+        )
+        return from_hooks(self.test, Shape(stack.n, _BLOCK, _BLOCK))(block)[0]
+
+    def _limit_law(self, stack: SampleStack) -> LimitLaw:
+        n = min(stack.n, _BLOCK_ROWS)
+        statistic = from_hooks(self.test, Shape(n, _BLOCK, _BLOCK))
+        sampler = NullSampler(
+            statistic, Frames(n, _BLOCK, single=True), seed=0, n_jobs=1
+        )
+        simulate = partial(sampler.simulate, _BLOCK_RESAMPLES, None, -1)
+        return Tabulated(PROCESS_CACHE.get(sampler.name(_BLOCK_RESAMPLES), simulate))
+
+    def _setup_cost(self, n: int, p: int) -> float:
+        return 5e7
