@@ -60,13 +60,17 @@ def _search(train: Array) -> Array | None:
     return unit_rows(np.linalg.solve(root, best.T).T)
 
 
-def cross_fitted(stack: SampleStack, sizes: list[int], fewest: int) -> list[HeldOut]:
-    """Search a single sample's leading components, of each number in ``sizes``.
+def cross_fitted(
+    stack: SampleStack, windows: list[slice], fewest: int
+) -> list[HeldOut]:
+    """Search each of the ``windows`` on a single sample's leading components.
 
     Each half of the rows serves once for the search. The other played no part in it,
     so its projections have a univariate null law. A half needs ``fewest`` rows.
     """
-    axes = stack.covariance.principal_axes(True)[0, : max(sizes)]
+    axes = stack.covariance.principal_axes(True)[
+        0, : max(window.stop for window in windows)
+    ]
     share = min(_MOST_ROWS / stack.n, 1)
 
     def chosen(residuals: Array) -> Array:
@@ -76,13 +80,13 @@ def cross_fitted(stack: SampleStack, sizes: list[int], fewest: int) -> list[Held
     components = stack.gather(chosen)
     first = _lots(components[:_HASHED_COMPONENTS]) < share / 2
     halves = components[:, first], components[:, ~first]
-    if min(half.shape[1] for half in halves) < max(fewest, len(axes) + 2):
+    if min(half.shape[1] for half in halves) < fewest:
         return []
     results = []
-    for size in sizes:
+    for window in windows:
         for train, test in (halves, halves[::-1]):
-            weights = _search(train[:size])
+            weights = _search(train[window])
             if weights is not None:
-                along = standardised(weights @ test[:size])
-                results.append(HeldOut(weights @ axes[:size], along))
+                along = standardised(weights @ test[window])
+                results.append(HeldOut(weights @ axes[window], along))
     return results

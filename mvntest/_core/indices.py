@@ -37,10 +37,14 @@ def _moment_slopes(t: Array) -> tuple[Array, Array]:
     return 3 * square, 4 * square * t
 
 
+def _tiny(t: Array) -> float:
+    return 1e-300 if t.itemsize == 8 else 1e-30
+
+
 def _second_power_sums(t: Array) -> Array:
     size = abs(t)
     skew = row_dots(t, size)
-    size += 1e-300 if t.itemsize == 8 else 1e-30  # so that 0 log 0 = 0
+    size += _tiny(t)  # so that 0 log 0 = 0
     np.log(size, out=size)
     size *= t
     return np.stack([skew, row_dots(size, t)], axis=-1)
@@ -48,7 +52,7 @@ def _second_power_sums(t: Array) -> Array:
 
 def _second_power_slopes(t: Array) -> tuple[Array, Array]:
     size = abs(t)
-    return 2 * size, t * (2 * np.log(size + 1e-300) + 1)
+    return 2 * size, t * (2 * np.log(size + _tiny(t)) + 1)
 
 
 MOMENTS = Features(_moment_sums, _moment_slopes)

@@ -11,14 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .covariance import shared
+from .covariance import shared, unit_rows
+from .indices import INDICES
 from .moments import skewness_vector
-from .projections import best_of
+from .projections import best_of, score_directions
+from .sphere import climb, index_objective
 from .stack import SampleStack, row_dots, row_sums, squared_lengths
 from .trig import cos_sin_of_double
 from .types import Array
 
 _LIGHT, _HEAVY, _SKEW = 0.3, 0.2, 0.2  # the rates a
+_POLISHING_STEPS = 3
 
 
 class Found(NamedTuple):
@@ -35,7 +38,7 @@ class Found(NamedTuple):
 
 def _effort(p: int) -> tuple[int, int, int]:
     """The light-tailed starts, the steps from all starts, and those from the best."""
-    return min(p, 3 + max(p - 10, 0) // 2), 3 + p // 10, 2 + p // 8
+    return min(p, max(5, p // 2)), 4 + p // 12, 2 + p // 8
 
 
 def _starts(stack: SampleStack) -> Found:
@@ -96,6 +99,20 @@ def hidden_directions(stack: SampleStack) -> Found:
     for _ in range(from_best):
         points = _step(stack, points)[0]
     return points
+
+
+@shared
+def polished_directions(stack: SampleStack) -> tuple[Array, Array]:
+    """Two directions and their DX, after a short climb from the best found so far.
+
+    The farthest rows' own directions compete too.
+    """
+    rows, dx = stack.residuals, INDICES["dx"]
+    farthest = np.argpartition(-stack.radii(), 1, axis=1)[:, None, :2]
+    toward = unit_rows(np.take_along_axis(rows, farthest, axis=2).swapaxes(1, 2))
+    candidates = np.concatenate([hidden_directions(stack).all, toward], axis=1)
+    starts = best_of(candidates, score_directions(stack, candidates, dx), 2)
+    return climb(index_objective(dx), starts, rows, _POLISHING_STEPS)
 
 
 def wave_scores(stack: SampleStack, directions: Array, frequencies: Array) -> Array:

@@ -52,7 +52,7 @@ def starting_directions(stack: SampleStack, count: int) -> Array:
     return np.concatenate([axes, longest, spread], axis=1)
 
 
-def _climb(
+def climb(
     objective: Objective, points: Array, residuals: Array, steps: int
 ) -> tuple[Array, Array]:
     """Gradient ascent along the sphere, with Barzilai-Borwein step lengths."""
@@ -100,9 +100,9 @@ def maximise(
 
     points = starts
     for steps, share in _HEATS:
-        points, values = _climb(in_tiles, points, residuals, steps)
+        points, values = climb(in_tiles, points, residuals, steps)
         points = best_of(points, values, max(2, round(share * count)))
-    points, values = _climb(in_tiles, points, residuals, _FINAL_STEPS)
+    points, values = climb(in_tiles, points, residuals, _FINAL_STEPS)
     return best_of(points, values, 1), values.max(axis=1).reshape(size)
 
 
@@ -127,7 +127,7 @@ def index_objective(index: Index) -> Objective:
     def by_features(points: Array, residuals: Array) -> tuple[Array, Array]:
         assert features is not None
         n = residuals.shape[2]
-        projections = points @ residuals
+        projections = points.astype(residuals.dtype, copy=False) @ residuals
         nudges = 1e-6 * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
         means = features.sums(projections) / n
         value, *nudged = index.from_means(means + nudges[:, None, None], n)

@@ -58,19 +58,22 @@ _LONG: dict[str, NormalityTest] = {
 _HIDDEN: dict[str, NormalityTest] = {
     **{
         f"hidden_{index}": HiddenDirectionsTest(index)
-        for index in ("dx", "clusters", "flatness", "skewness")
+        for index in ("dx", "shapiro", "clusters", "flatness", "skewness")
     },
     "farthest_row": FarthestRowTest(),
 }
 _HIDDEN_WEIGHTS = {
     "hidden_dx": 6,
-    "hidden_clusters": 2.5,
-    "hidden_flatness": 2.5,
+    "hidden_shapiro": 4,
+    "hidden_flatness": 2,
     "hidden_skewness": 1.5,
     "farthest_row": 2.5,
-    "skewness": 2.5,
+    "skewness": 3,
+    "heavy_tails": 2,
     "axes_dx_sum": 2,
     "axes_shapiro_sum": 2,
+    "axes_dx_max": 0.5,
+    "manzotti_quiroz_2": 0.5,
 }
 
 # These serve with any number of rows above UNSEARCHED_ROWS.
@@ -80,6 +83,7 @@ OF_MANY_COLUMNS: dict[str, NormalityTest] = {
     "shrunk_lengths": _wide.LengthSpreadTest(shrunk=True),
     "leading_components_dx": _wide.AxesTest("components", "ranked"),
     "hidden_dx": _wide.HeldOutSearchTest(),
+    "leading_clusters": _wide.LeadingBlockTest(HiddenDirectionsTest("flatness")),
 }
 _WHITENED: dict[str, NormalityTest] = {
     "heavy_tails": _wide.TailWeightTest(1),
@@ -138,7 +142,10 @@ def default_lineup(n: int, p: int, as_released: bool) -> Lineup:
         regime = SIMULATED._replace(policy=3, stand_in=stand_in_rows(p))
         if n > _SLOW_TO_READ_ROWS:
             regime = regime._replace(most_resamples=4999)
-        return Lineup(members | _HIDDEN, _HIDDEN_WEIGHTS, regime)
+        members |= _HIDDEN
+        if n > stand_in_rows(p):
+            members["hidden_shapiro"] = "Shorter null samples cannot stand in for it."
+        return Lineup(members, _HIDDEN_WEIGHTS, regime)
     reason = f"Replaced by members with known null laws above {_AXES_COLUMNS} columns."
     axes = (
         _UP_TO_AXES_COLUMNS

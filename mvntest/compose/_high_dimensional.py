@@ -65,9 +65,9 @@ class HighDimensionalTest(CombinedTest):
     of the rows' lengths, and DX on the two leading principal components.
 
     Above 75 rows and 50 columns, full null samples cost too much, so each member is
-    referred to a law of its own. DX then runs over 100 components, and there are three
+    referred to a law of its own. DX then runs over 100 components, and there are four
     more members: lengths with the strong components shrunk, the longest such row, and
-    DX along directions that were found on the other half of the rows.
+    two searches among the leading components.
 
     It does not depend on the columns' units or order. With more columns than rows
     they are always dependent, so only constant ones count for ``on_singular``.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from .._core.covariance import unit_rows
-from .._core.frames import draw_frames, generic_covariance
+from .._core.frames import draw_frames
 from .._core.indices import INDICES, MOMENTS, SECOND_POWERS, dx_scores
 from .._core.moments import (
     expected_skewness,
@@ -27,7 +27,7 @@ from ..calibration._ranks import SimulatedNull
 from ..directions import PursuitDirections
 from ..directions._base import scoring_cost, traits_of
 from ..exceptions import UntestableError
-from ..methods._wide import axes_evidence, held_out_searches
+from ..methods._wide import axes_evidence, held_out_searches, leading_components
 from ._intake import Sample, excerpt_rows, has_many_columns
 
 _DX = INDICES["dx"]
@@ -56,19 +56,12 @@ def radius_quantiles(probabilities: Array, n: int, p: int) -> Array:
     return (n - 1) * betaincinv(p / 2, (n - p - 1) / 2, probabilities)
 
 
-def _leading(stack: SampleStack) -> SampleStack:
-    axes = stack.covariance.principal_axes(True)[:, :_LEADING_COMPONENTS]
-    return SampleStack(
-        stack.gather(lambda rows: axes @ rows), generic_covariance(len(axes[0]))
-    )
-
-
 def size_of_departure(sample: Sample) -> tuple[dict[str, dict[str, float]], list[str]]:
     """Each measure's observed value and its mean on normal data; and any notes."""
     stack, notes = sample.stack, []
     n, p, skewed = stack.n, stack.p, stack
     if sample.has_many_columns and 1e-9 * skewness_cost(n, p) > _SKEWNESS_SECONDS:
-        skewed = _leading(stack)
+        skewed = leading_components(stack, _LEADING_COMPONENTS)
         notes.append(f"Mardia's skewness is that of the {skewed.p} leading components.")
     pairs = {
         "skewness": (mardia_skewness(skewed)[0], expected_skewness(n, skewed.p)),

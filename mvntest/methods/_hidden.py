@@ -8,7 +8,12 @@ from .._core.covariance import shared
 from .._core.held_out import excerpt
 from .._core.indices import INDICES
 from .._core.projections import score_directions
-from .._core.search import hidden_directions, search_cost, wave_scores
+from .._core.search import (
+    hidden_directions,
+    polished_directions,
+    search_cost,
+    wave_scores,
+)
 from .._core.stack import SampleStack, squared_lengths
 from .._core.tails import dx_log_sf, radius_log_sf
 from .._core.types import Array
@@ -28,10 +33,15 @@ def _waves(stack: SampleStack) -> Array:
 
 
 def _dx(stack: SampleStack) -> Array:
-    scores = score_directions(stack, hidden_directions(stack).all, INDICES["dx"])
+    scores = polished_directions(stack)[1]
     # The tail is stretched less than for one direction: a search on fewer rows also
     # falls further short of the maximum.
-    return -dx_log_sf(scores, 1.6 * stack.n)
+    return -dx_log_sf(scores, 2.3 * stack.n)
+
+
+def _shapiro(stack: SampleStack) -> Array:
+    found = [hidden_directions(stack).all, polished_directions(stack)[0]]
+    return score_directions(stack, np.concatenate(found, axis=1), INDICES["shapiro"])
 
 
 def _skewness(stack: SampleStack) -> Array:
@@ -39,9 +49,11 @@ def _skewness(stack: SampleStack) -> Array:
     return abs(sines[..., 0])
 
 
-# Each has nearly the same null law at every n, so that short samples can stand in.
+# All but Shapiro-Wilk have nearly the same null law at every n, so that short samples
+# can stand in.
 _INDICES = {
     "dx": _dx,
+    "shapiro": _shapiro,
     "clusters": lambda stack: (_waves(stack) ** 2).sum(axis=0).max(axis=2),
     "flatness": lambda stack: -_waves(stack)[0, ..., 0],
     "skewness": _skewness,
@@ -67,7 +79,7 @@ class HiddenDirectionsTest(NormalityTest):
     def _cost(self, n: int, p: int) -> float:
         # The members share one search, which the first of them pays for.
         n = min(n, SEARCHED_ROWS)
-        own = {"dx": search_cost(n, p) + 15 * n, "clusters": 40 * n}
+        own = {"dx": search_cost(n, p) + 90 * n, "shapiro": 30 * n, "clusters": 40 * n}
         return own.get(self.index, 4 * n)
 
 

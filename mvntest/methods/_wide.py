@@ -33,6 +33,7 @@ from ._moment_summaries import MoriRohatgiSzekelyTest
 
 _DX = INDICES["dx"]
 _COMPONENTS = 100
+_WINDOW, _WINDOWED = 8, 32
 _BLOCK, _BLOCK_ROWS, _BLOCK_RESAMPLES = 10, 500, 999
 _COMPARED_COLUMNS = 6000
 
@@ -194,20 +195,25 @@ class VectorSkewnessTest(MoriRohatgiSzekelyTest):
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
         n, p = stack.n, stack.p
         mean = n * p * (n - p - 1) / ((n + 1) * (n + 3))
-        df = 1 / (1 / p + 1 / (n - p - 1) + 4 / n)
+        df = 1 / (1 / p + 1 / n)
         return ChiSquare(df, scale=mean / df)
 
 
-def _search_sizes(n: int, p: int) -> list[int]:
-    return sorted(
-        {min(p, size) for size in (_BLOCK, int(np.clip(n // 40, _BLOCK, _COMPONENTS)))}
-    )
+def _windows(n: int, p: int) -> list[slice]:
+    """Overlapping runs of components, and as many leading ones as the rows allow.
+
+    A departure along one component leaks into those of nearly the same variance.
+    """
+    starts = range(0, max(min(p, _WINDOWED) - _WINDOW // 2, 1), _WINDOW // 2)
+    windows = [slice(start, min(start + _WINDOW, p)) for start in starts]
+    most = min(p, n // 40, _COMPONENTS)
+    return windows + [slice(0, most)] * (most > _WINDOW)
 
 
 @shared
 def held_out_searches(stack: SampleStack) -> list[HeldOut]:
-    """Searches of one sample's few leading components, and of as many as it can."""
-    return cross_fitted(stack, _search_sizes(stack.n, stack.p), DX_FROM_ROWS)
+    """Searches among one sample's leading components."""
+    return cross_fitted(stack, _windows(stack.n, stack.p), DX_FROM_ROWS)
 
 
 class HeldOutSearchTest(_GivenCovarianceTest):
@@ -226,30 +232,40 @@ class HeldOutSearchTest(_GivenCovarianceTest):
         return np.array([-np.min(tails) - math.log(np.size(tails))])
 
     def _cost(self, n: int, p: int) -> float:
-        return sum(2e6 + search_cost(min(n, 20_000), k) for k in _search_sizes(n, p))
+        widths = (window.stop - window.start for window in _windows(n, p))
+        searches = (2e6 + search_cost(min(n, 20_000), width) for width in widths)
+        return sum(searches) if n >= 2 * DX_FROM_ROWS else 0
+
+
+def leading_components(stack: SampleStack, count: int) -> SampleStack:
+    """The stack of the samples' leading principal components."""
+    axes = stack.covariance.principal_axes(True)[:, :count]
+    components = stack.gather(lambda residuals: axes @ residuals)
+    return SampleStack(components, generic_covariance(axes.shape[1]))
+
+
+def _block_width(stack: SampleStack) -> int:
+    return min(_BLOCK, stack.p, max(stack.n // 14, 6))
 
 
 @dataclass(repr=False, eq=False)
 class LeadingBlockTest(_GivenCovarianceTest):
-    """``test`` on the ten leading components, whose null is that of ten columns."""
+    """``test`` on up to ten leading components, as if they were the table."""
 
     test: NormalityTest
 
     def _statistic(self, stack: SampleStack) -> Array:
-        axes = stack.covariance.principal_axes(True)[:, :_BLOCK]
-        block = SampleStack(
-            stack.gather(lambda rows: axes @ rows), generic_covariance(_BLOCK)
-        )
-        return from_hooks(self.test, Shape(stack.n, _BLOCK, _BLOCK))(block)[0]
+        block = leading_components(stack, _block_width(stack))
+        return from_hooks(self.test, Shape(block.n, block.p, block.p))(block)[0]
 
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
-        n = min(stack.n, _BLOCK_ROWS)
-        statistic = from_hooks(self.test, Shape(n, _BLOCK, _BLOCK))
+        n, width = min(stack.n, _BLOCK_ROWS), _block_width(stack)
+        statistic = from_hooks(self.test, Shape(n, width, width))
         sampler = NullSampler(
-            statistic, Frames(n, _BLOCK, single=True), seed=0, n_jobs=1
+            statistic, Frames(n, width, single=True), seed=0, n_jobs=1
         )
         simulate = partial(sampler.simulate, _BLOCK_RESAMPLES, None, -1)
         return Tabulated(PROCESS_CACHE.get(sampler.name(_BLOCK_RESAMPLES), simulate))
 
     def _setup_cost(self, n: int, p: int) -> float:
-        return 5e7
+        return 1e8
