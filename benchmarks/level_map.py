@@ -53,6 +53,7 @@ def tests_for(p):
     if p != OMNIBUS_ONLY_COLUMNS:
         names = [name for name in mvntest.list_tests() if name not in UNMEASURED]
         tests = {name: mvntest.make_test(name) for name in names}
+        tests["omnibus"].set_params(tests="0.1")
         for corrected in (False, True):
             tests[f"skewness {corrected}"] = mvntest.MardiaSkewnessTest(
                 corrected=corrected, ddof=1
@@ -70,12 +71,12 @@ def tests_for(p):
                     test = mvntest.ProjectionTest(index, axes, how)
                     tests[f"{index} {axes} {how}"] = test
     if p >= 20:
-        tests["omnibus of many columns"] = mvntest.OmnibusTest()
+        tests["omnibus of many columns"] = mvntest.OmnibusTest("0.1")
     return tests
 
 
 def statistic_of(name, test, n, p):
-    """The default keeps the members of long data, whatever the shape."""
+    """The first default keeps the members of long data, whatever the shape."""
     if "omnibus" not in name:
         return from_hooks(test, Shape(n, p, p))
     return bound(test, 10**6, OMNIBUS_ONLY_COLUMNS if "many" in name else p)

@@ -1,5 +1,6 @@
 """The examples run and the manual is well formed. Its code runs as doctests."""
 
+import importlib
 import runpy
 import textwrap
 
@@ -49,3 +50,13 @@ def test_pages_parse_and_their_links_lead_somewhere(path):
         node["refuri"] for node in tree.findall(nodes.reference) if "refuri" in node
     ]
     assert [target for target in targets if not (path.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "heading"),
+    [("wide", "power", "Departure"), ("hidden", "level", "Rejected at 0.05")],
+)
+def test_benchmarks_run_in_their_quick_mode(name, part, heading, monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", [name, "--quick", "--only", part])
+    importlib.import_module(f"benchmarks.{name}").main()
+    assert heading in capsys.readouterr().out

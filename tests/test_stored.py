@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 import mvntest
@@ -15,7 +16,7 @@ from mvntest import directions
 from mvntest.calibration import clear_cache
 from mvntest.calibration._sampler import NullSampler
 
-from .support import DATA, load, quick
+from .support import DATA, load, quick, skewed
 
 X, Y = load("iris_setosa"), np.arange(50) % 2
 FORMATS = sorted((DATA / "stored").glob("*"))
@@ -78,6 +79,32 @@ def test_saved_reports(folder):
     assert report.pvalue == saved["pvalue"]
     assert "Tested 50 rows" in str(report)
     assert len(report.plot().axes) == 5
+
+
+@each_format
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_stored_default_keeps_the_members_of_its_release(folder):
+    stored = {type(test): test for test, _ in opened(folder)["fitted"][::-1]}
+    tests = "0.1" if folder.name == "1" else None
+    long = skewed(100, 4)
+    for name in ("omnibus", "high_dimensional"):
+        new = quick(name, tests=tests).fit(long)
+        old = pickle.loads(pickle.dumps(stored[type(new)]))
+        assert old.score(long) == new.score(long)
+        assert clone(old).tests == tests
+
+
+@pytest.mark.parametrize("cls", [mvntest.GroupwiseTest, mvntest.ResidualTest])
+@pytest.mark.parametrize("inner", [None, "omnibus"])
+def test_a_wrapper_of_the_first_format_keeps_its_default(cls, inner):
+    state = vars(cls(inner)).copy()
+    del state["null_model"]
+    old = cls.__new__(cls)
+    old.__setstate__(state)
+    assert old.test.tests == "0.1"
+    assert pickle.loads(pickle.dumps(cls(inner))).test == inner
+    if cls is mvntest.GroupwiseTest:
+        assert old.fit(skewed(20, 30), np.arange(20) % 2).test_.tests == "0.1"
 
 
 @each_format

@@ -47,9 +47,9 @@ class Tabulated(LimitLaw):
 class CombinedLaw(LimitLaw):
     """The law of -log10 of a weighted harmonic mean of p-values.
 
-    For k independent ones, the chance of a mean under h is near
-    h (1 + h log(k / h)), by Wilson's (2019) Landau approximation. Positive
-    dependence makes that cautious.
+    For k independent ones, the chance of a mean under h is near h (1 + h log(k / h)),
+    by Wilson's (2019) Landau approximation. The second term is raised by a quarter,
+    and to at least 0.35, which covers normal scores with any common correlation.
     """
 
     members: tuple[LimitLaw, ...]
@@ -71,8 +71,8 @@ class CombinedLaw(LimitLaw):
 
     def log_sf(self, x: Array) -> Array:
         log_mean = -np.maximum(x, 0) * _LOG_10
-        excess = np.exp(log_mean) * (math.log(len(self.members)) - log_mean)
-        return np.minimum(log_mean + np.log1p(excess), 0)
+        excess = 1.25 * np.exp(log_mean) * (math.log(len(self.members)) - log_mean)
+        return np.minimum(log_mean + np.log1p(np.maximum(excess, 0.35)), 0)
 
     def isf(self, probability: float) -> float:
         target = math.log(probability)

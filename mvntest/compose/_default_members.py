@@ -139,13 +139,7 @@ def default_lineup(n: int, p: int, as_released: bool) -> Lineup:
     if n <= (UNSEARCHED_ROWS if p <= SIMULATED_COLUMNS else QUADRATIC_ROWS):
         return Lineup(members, regime=SIMULATED)
     if p <= SIMULATED_COLUMNS:
-        regime = SIMULATED._replace(policy=3, stand_in=stand_in_rows(p))
-        if n > _SLOW_TO_READ_ROWS:
-            regime = regime._replace(most_resamples=4999)
-        members |= _HIDDEN
-        if n > stand_in_rows(p):
-            members["hidden_shapiro"] = "Shorter null samples cannot stand in for it."
-        return Lineup(members, _HIDDEN_WEIGHTS, regime)
+        return _searching(members, n, p)
     reason = f"Replaced by members with known null laws above {_AXES_COLUMNS} columns."
     axes = (
         _UP_TO_AXES_COLUMNS
@@ -154,6 +148,19 @@ def default_lineup(n: int, p: int, as_released: bool) -> Lineup:
     )
     members |= {**_WHITENED, **axes, **OF_MANY_COLUMNS}
     return Lineup(members, _MANY_COLUMNS_WEIGHTS, BY_LAWS)
+
+
+def _searching(members: dict[str, NormalityTest | str], n: int, p: int) -> Lineup:
+    rows, weights = stand_in_rows(p), dict(_HIDDEN_WEIGHTS)
+    regime = SIMULATED._replace(policy=3, stand_in=rows)
+    if n > _SLOW_TO_READ_ROWS:
+        regime = regime._replace(most_resamples=4999)
+    members = members | _HIDDEN
+    if n > rows:
+        members["hidden_shapiro"] = "Shorter null samples cannot stand in for it."
+    elif n > QUADRATIC_ROWS:  # it fades out, so that one more row never costs power
+        weights["hidden_shapiro"] *= (rows + 1 - n) / (rows + 1 - QUADRATIC_ROWS)
+    return Lineup(members, weights, regime)
 
 
 def _members_of_0_1(n: int, p: int) -> dict[str, NormalityTest | str]:

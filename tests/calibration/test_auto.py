@@ -1,9 +1,11 @@
 """The automatic choice of method."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from mvntest import (
     AsymptoticCalibrator,
@@ -15,7 +17,8 @@ from mvntest import (
 )
 from mvntest._driver import begin_call
 from mvntest._engine import pose_shape
-from mvntest.calibration import clear_cache
+from mvntest.calibration import Ranking, clear_cache
+from mvntest.calibration._auto import _in_stages
 from mvntest.calibration._sampler import NullSampler
 from mvntest.simulation._prepared import bound
 
@@ -94,4 +97,62 @@ def test_two_looks_give_a_valid_p_value(test):
             min(rate + 0.005, max(rate, level)) if statistic.members else rate,
             level,
             runs,
+        )
+
+
+@pytest.mark.parametrize("shape", [(50, 4), (200, 5), (30, 80)])
+def test_a_tiny_alpha_takes_few_resamples_where_the_evidence_is_plain(shape):
+    test = make_test("omnibus" if shape[0] > 30 else "high_dimensional", alpha=1e-6)
+    X = np.random.default_rng(0).standard_normal(shape)
+    assert test.fit(X).pvalue_ > 0.01
+    assert test.calibrator_.n_resamples == 999
+    assert 0 < test.fit(np.exp(2 * X)).pvalue_ <= 1e-6
+    assert test.calibrator_.n_resamples == 999
+
+
+def test_a_single_test_never_borrows_the_bound():
+    test = make_test("mardia_skewness", alpha=1e-7, max_seconds=3)
+    flat = np.random.default_rng(0).random((300, 2))
+    assert not test.fit(flat).reject_
+    with pytest.raises(ValueError, match="over max_seconds"):
+        test.fit(np.exp(Z))
+
+
+@pytest.mark.parametrize("has_bound", [False, True])
+def test_stages_give_a_valid_p_value(has_bound):
+    """A bound that is independent of the statistic is the worst case."""
+
+    class Problem(NamedTuple):
+        values: object
+        has_bound: bool
+        alpha: float = 0.02
+        two_sided: bool = False
+        n_samples: int = 5
+
+        def at_level(self, alpha):
+            return self._replace(alpha=alpha)
+
+        def bound(self):
+            return self.values[1] if self.has_bound else 1
+
+        def rank(self, count, *_):
+            pvalue = (1 + (self.values[2 : 2 + count] >= self.values[0]).sum()) / (
+                count + 1
+            )
+            return Ranking(pvalue, 0, 0, 1 / (count + 1), None, 0, None)
+
+    rng, runs = np.random.default_rng(0), 20_000
+    pvalues = [
+        _in_stages(
+            MonteCarloCalibrator(), Problem(rng.random(1001), has_bound), [39, 199, 999]
+        ).pvalue_
+        for _ in range(runs)
+    ]
+    for level in (0.004, 0.02, 0.05, 0.1, 0.3):
+        count = (np.array(pvalues) <= level).sum()
+        # With a bound, the simulation has only half of a small level.
+        assert (
+            (0.35 if has_bound else 0.7) * level * runs
+            < count
+            <= stats.binom.isf(1e-4, runs, level)
         )

@@ -9,6 +9,7 @@ from sklearn.datasets import load_iris
 from sklearn.preprocessing import PowerTransformer
 
 from benchmarks.level import VariedNormal
+from benchmarks.wide import factors
 from mvntest import GroupwiseTest, OmnibusTest, check
 from mvntest.diagnostics._intake import Sample, read_any
 from mvntest.diagnostics._measures import column_results, holm
@@ -256,3 +257,49 @@ def test_groups_that_are_small_or_unlabelled():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         check(FRAME, **options)
+
+
+@pytest.mark.parametrize("name", ["energy", "royston", "high_dimensional"])
+def test_another_test_may_give_the_verdict(name):
+    X = FRAME.assign(text="x", b=np.exp(FRAME.b))
+    report = check(X, test=quick(name, 99, alpha=0.1))
+    assert (report.alpha, report.pvalue) == (
+        0.1,
+        quick(name, 99).fit(X.iloc[:, :3]).pvalue_,
+    )
+    assert report.method["test"] in str(report)
+    assert report.remedies[0]["helps"]
+    assert len(check(X, test=quick(name, 99), groups=np.arange(200) % 2).groups) == 2
+    with pytest.raises(ValueError, match="test of X alone"):
+        check(X, test=GroupwiseTest())
+
+
+def test_a_bound_is_printed_as_a_bound():
+    X = np.exp(Z)
+    assert str(check(X)).startswith("Not multivariate normal: p < 0.001.")
+    assert "within groups: p < 0.00" in str(check(X, groups=np.arange(200) % 2))
+    assert "detected: p = 0." in str(check(Z))
+    tiny = str(check(X, alpha=1e-6))
+    assert "p < 1e-10" in tiny
+    assert "bounds it further" in " ".join(tiny.split())
+
+
+@pytest.mark.parametrize("shape", [(40, 200), (100, 400), (400, 80)])
+def test_wide_reports_have_a_direction_and_outlying_rows(shape):
+    X = np.random.default_rng(0).standard_normal(shape)
+    few = {"test": quick("omnibus", 99)} if shape[0] < 75 else {}
+    assert check(X, **few).outliers["rows"] == []
+    X[0, 0], X[7] = np.nan, 2.5 * X[7]
+    assert check(X, **few).outliers["rows"] == [7]
+    X[7], X[:, 5] = X[7] / 2.5, np.exp(1.5 * X[:, 5])
+    report = check(X, **few)
+    assert report.departure == "skewness"
+    assert report.direction["skewness"] > 2
+    assert report.plot().axes
+
+
+def test_clean_wide_tables_seldom_have_outliers():
+    rng = np.random.default_rng(0)
+    tables = (factors(rng.standard_normal((30, 100)), rng) for _ in range(300))
+    count = sum(find_outliers(sample_of(X)).positions.size > 0 for X in tables)
+    assert count <= stats.binom.ppf(1 - 1e-3, 300, FALSE_ALARM)

@@ -5,6 +5,9 @@ import pytest
 from scipy import stats
 
 from mvntest import simulation as sim
+from mvntest.simulation._hidden import _SIGNALS
+
+from ..support import quick
 
 N = 20_000
 EXPON = stats.expon()
@@ -86,3 +89,23 @@ def test_published_alternatives_are_seeded(paper):
         assert (first == again).all()
         assert (first != other).all()
         assert "0x" not in str(law)
+
+
+@pytest.mark.parametrize("kind", list(_SIGNALS))
+def test_hidden_structure_is_standardised_and_not_normal(kind):
+    law = sim.HiddenStructure(kind, 0.9, mixed=False)
+    X = draw(law, 4)
+    np.testing.assert_allclose(X.T @ X / N, np.eye(4), atol=0.08)
+    assert follows(X[:, 0], stats.norm())
+    mixed = sim.HiddenStructure(kind, 0.9).sample(400, 4, random_state=0)
+    assert quick("omnibus", 99).fit(mixed).reject_
+
+
+def test_hidden_structure_names_bad_requests():
+    for law, message in (
+        (sim.HiddenStructure("interaction"), "needs 3 columns"),
+        (sim.HiddenStructure("ring", 1.5), "share"),
+        (sim.HiddenStructure("rings"), "kind must be one of"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            draw(law, 2)
