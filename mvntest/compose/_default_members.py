@@ -17,6 +17,7 @@ from ..methods._mardia import MardiaKurtosisTest, MardiaSkewnessTest
 from ..methods._moment_summaries import MoriRohatgiSzekelyTest
 from ..methods._projection import ProjectionTest
 from ..methods._radial import ManzottiQuirozTest
+from ..nulls._null import Shape
 
 RELEASE_0_1 = "0.1"
 # Up to here a search gains next to nothing.
@@ -131,15 +132,17 @@ def stand_in_rows(p: int) -> int:
     return max(300, 50 * p - 200)
 
 
-def default_lineup(n: int, p: int, as_released: bool) -> Lineup:
+def default_lineup(shape: Shape, as_released: bool) -> Lineup:
     """The default's members for a shape, now or as in release 0.1."""
+    n, p = shape[:2]
     members = _members_of_0_1(n, p)
     if as_released:
         return Lineup(members, regime=AS_RELEASED)
-    if n <= (UNSEARCHED_ROWS if p <= SIMULATED_COLUMNS else QUADRATIC_ROWS):
-        return Lineup(members, regime=SIMULATED)
-    if p <= SIMULATED_COLUMNS:
+    if n > UNSEARCHED_ROWS and p <= SIMULATED_COLUMNS:
         return _searching(members, n, p)
+    # The members' own laws do not allow for fitted coefficients.
+    if n <= QUADRATIC_ROWS or shape.spent_rows:
+        return Lineup(members, regime=SIMULATED)
     reason = f"Replaced by members with known null laws above {_AXES_COLUMNS} columns."
     axes = (
         _UP_TO_AXES_COLUMNS

@@ -43,6 +43,8 @@ _MEMBERS = {
         "dx", PrincipalDirections(matrix="correlation", n_components=2), "max"
     ),
 }
+_COSTLY_COLUMNS = 500
+_QUICKLY = SIMULATED._replace(policy=3, most_resamples=1999)
 _BY_LAWS = {
     **OF_MANY_COLUMNS,
     "row_lengths": LengthSpreadTest(),
@@ -104,9 +106,11 @@ class HighDimensionalTest(CombinedTest):
     def _lineup(self, shape: Shape) -> Lineup:
         if self.tests:
             return Lineup(_MEMBERS, regime=AS_RELEASED)
-        if shape.n <= UNSEARCHED_ROWS or shape.n_columns <= SIMULATED_COLUMNS:
-            return Lineup(_MEMBERS, regime=SIMULATED)
-        return Lineup(_BY_LAWS, {"row_lengths": 0.5, "farthest_row": 0.5}, BY_LAWS)
+        has_laws = shape.n > UNSEARCHED_ROWS and not shape.spent_rows
+        if has_laws and shape.n_columns > SIMULATED_COLUMNS:
+            return Lineup(_BY_LAWS, {"row_lengths": 0.5, "farthest_row": 0.5}, BY_LAWS)
+        is_costly = shape.n_columns > _COSTLY_COLUMNS
+        return Lineup(_MEMBERS, regime=_QUICKLY if is_costly else SIMULATED)
 
     def _min_samples(self, p: int) -> int:
         return 3

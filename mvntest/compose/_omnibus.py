@@ -141,7 +141,7 @@ class OmnibusTest(CombinedTest):
 
     def _lineup(self, shape: Shape) -> Lineup:
         if self._is_default():
-            return default_lineup(shape.n, shape.p, as_released=self.tests is not None)
+            return default_lineup(shape, as_released=self.tests is not None)
         return Lineup(self._named_tests())
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:

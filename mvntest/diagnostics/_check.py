@@ -60,8 +60,8 @@ def check(
     groups : array-like or column label, default=None
         Test within each of the k groups, and report 1 - (1 - min p)^k.
     test : NormalityTest or str, default=None
-        The test that gives the verdict, if not the default. What is set on it holds,
-        unless the same argument here is not at its default.
+        The test that gives the verdict, if not the default. Each argument below that
+        is left at its default takes the value set on it.
     alpha : float, default=0.05
         The level of the verdict.
     calibrator, max_seconds, n_jobs, random_state

@@ -17,8 +17,6 @@ from ._remedies import try_remedies
 from ._report import Report
 
 _PLOTTED_COLUMNS = 3
-# Members that name their own departure; otherwise the worst projection does.
-_DEPARTURES = {"light_tails": "light tails or clusters", "row_lengths": "heavy tails"}
 
 
 def charge_examination(shape: Shape, budget: Budget) -> None:
@@ -27,6 +25,14 @@ def charge_examination(shape: Shape, budget: Budget) -> None:
     budget.charge("Describing the columns", 1e-3 + 1e-9 * n * p * (20 + shape.p / 5))
     _measures.charge_measures(n, p, budget)
     budget.charge("Seeking outlying rows", outlier_seconds(n, p))
+
+
+def _departure(outcome: Outcome, worst: dict[str, Any]) -> str:
+    """A strongest member that sees only tails names it; else the worst projection."""
+    light, heavy, name = "light tails or clusters", "heavy tails", outcome.strongest
+    if name == "shrunk_lengths":
+        return heavy if outcome.member_values[name] > 0 else light
+    return {"light_tails": light, "row_lengths": heavy}.get(name, worst["departure"])
 
 
 def _describe_method(outcome: Outcome) -> dict[str, Any]:
@@ -86,13 +92,9 @@ def examine(
     if outcome.reject:
         remedies, remarks = try_remedies(sample, outcome, columns, outliers)
         notes += remarks
-        departure = _DEPARTURES.get(outcome.strongest, direction["departure"])
-        if outcome.strongest == "shrunk_lengths":
-            departure = _DEPARTURES[
-                "row_lengths"
-                if outcome.member_values["shrunk_lengths"] > 0
-                else "light_tails"
-            ]
+        # With few rows, the best of many components is mostly chance.
+        by_column = sample.is_wide and not outcome.statistic.regime.law_holds
+        departure = _departure(outcome, columns[worst[0]] if by_column else direction)
         if any(r["helps"] and r["action"] == "drop outliers" for r in remedies):
             departure = "outlying rows"
     return Report(

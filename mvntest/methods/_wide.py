@@ -35,7 +35,7 @@ _DX = INDICES["dx"]
 _COMPONENTS = 100
 _WINDOW, _WINDOWED = 8, 32
 _BLOCK, _BLOCK_ROWS, _BLOCK_RESAMPLES = 10, 500, 999
-_COMPARED_COLUMNS = 6000
+_MOST_CORRELATIONS = 3e7
 
 
 class _GivenCovarianceTest(NormalityTest):
@@ -65,7 +65,7 @@ def _dependence(directions: Array) -> tuple[float, float]:
     Scores of skewness correlate by at most r^3, and those of kurtosis by r^4. The
     scale is Gershgorin's bound on the largest eigenvalue of the first.
     """
-    some = directions[:: math.ceil(len(directions) / _COMPARED_COLUMNS)]
+    some = directions[:: math.ceil(len(directions) ** 2 / _MOST_CORRELATIONS)]
     total = largest = 0.0
     for part in slices(len(some), 2**20 // len(directions)):
         correlations = abs(some[part] @ directions.T)

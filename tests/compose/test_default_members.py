@@ -10,8 +10,6 @@ from benchmarks import hidden, wide
 from benchmarks.level import VariedNormal
 from mvntest import (
     AsymptoticCalibrator,
-    CalibrationWarning,
-    GroupwiseTest,
     HighDimensionalTest,
     OmnibusTest,
     ResidualTest,
@@ -19,7 +17,7 @@ from mvntest import (
 from mvntest._core.frames import draw_frames, generic_covariance
 from mvntest._core.stack import SampleStack
 from mvntest.methods import _hidden
-from mvntest.simulation import HiddenStructure, power_study
+from mvntest.simulation import HiddenStructure, Normal, power_study
 from mvntest.simulation._prepared import bound
 
 from ..support import assert_rate, quick, skewed
@@ -166,10 +164,18 @@ def test_awkward_tables_with_many_columns(shape):
         ).all()
 
 
-def test_residuals_with_many_columns_are_simulated_for_their_design():
-    X, y = normal(210, 55), np.arange(210) % 10
-    test = GroupwiseTest(pooled=True, calibrator="asymptotic")
-    with pytest.warns(CalibrationWarning, match="ignores the fitted means"):
-        test.fit(X, y)
-    few = ResidualTest(quick("omnibus", 19)).fit(np.eye(10)[y], X)
-    assert few.pvalue_ > 0.05
+@pytest.mark.parametrize("name", ["omnibus", "high_dimensional"])
+def test_residuals_with_many_columns_keep_the_simulated_members(name):
+    X, design = normal(210, 55), np.eye(10)[np.arange(210) % 10]
+    now, first = (
+        ResidualTest(quick(name, tests=t)).fit(design, X) for t in (None, "0.1")
+    )
+    assert now.test_.pvalues_ == first.test_.pvalues_
+
+
+def test_few_rows_of_very_many_columns_take_a_short_exact_run():
+    test = quick("high_dimensional", 19)
+    table = power_study(test, Normal(0.9), [(12, 520)], n_replications=300)
+    assert_rate(table["power"][0], 0.05, 300)
+    X = normal(12, 520)
+    assert HighDimensionalTest(alpha=0.9).fit(X).calibrator_.n_resamples <= 1999
