@@ -12,8 +12,8 @@ from ..calibration._problem import Options
 from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
 from ..nulls._null import Shape
-from ._default_members import names_release
 from ._high_dimensional import HighDimensionalTest
+from ._lineup import names_release
 from ._members import common_settings
 from ._omnibus import OmnibusTest
 

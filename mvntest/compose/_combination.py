@@ -18,7 +18,7 @@ from ..calibration._signature import signature_with
 from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
 from ..nulls._null import Shape
-from ._default_members import RELEASE_0_1, Lineup
+from ._lineup import RELEASE_0_1, Lineup
 from ._members import CompositeTest
 
 # The share of the time that null samples take in float32.

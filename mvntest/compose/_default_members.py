@@ -3,11 +3,7 @@
 None of them depends on the units or the order of the columns, or on row order.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple
-
 from ..base import NormalityTest
-from ..calibration._statistic import Regime
 from ..directions import PrincipalDirections, ResidualDirections
 from ..methods import _wide
 from ..methods._bhep import BHEPTest, HenzeZirklerTest
@@ -18,8 +14,8 @@ from ..methods._moment_summaries import MoriRohatgiSzekelyTest
 from ..methods._projection import ProjectionTest
 from ..methods._radial import ManzottiQuirozTest
 from ..nulls._null import Shape
+from ._lineup import AS_RELEASED, BY_LAWS, SIMULATED, Lineup
 
-RELEASE_0_1 = "0.1"
 # Up to here a search gains next to nothing.
 UNSEARCHED_ROWS = 75
 # Above this, null samples of the full shape cost too much.
@@ -106,25 +102,6 @@ _MANY_COLUMNS_WEIGHTS = {
     **dict.fromkeys(_UP_TO_AXES_COLUMNS, 0.25),
     **dict.fromkeys(("light_tails", "vector_skewness", "farthest_row"), 0.5),
 }
-
-
-class Lineup(NamedTuple):
-    """A combination's members at one shape, and how they are calibrated."""
-
-    # For one that is left out, the reason.
-    members: Mapping[str, NormalityTest | str]
-    weights: Mapping[str, float] = {}  # one, unless given
-    regime: Regime = Regime()
-
-
-AS_RELEASED = Regime(policy=1)
-SIMULATED = Regime(is_omnibus=True)
-BY_LAWS = Regime(law_holds=True)
-
-
-def names_release(tests: object) -> bool:
-    """Whether a ``tests`` parameter asks for the members of release 0.1."""
-    return isinstance(tests, str) and tests == RELEASE_0_1
 
 
 def stand_in_rows(p: int) -> int:

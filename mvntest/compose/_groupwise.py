@@ -18,7 +18,7 @@ from .._input.rows import Rows
 from .._text import counted
 from ..calibration._problem import Options
 from ._choice import fewest_group_rows, preparer, wide_twin
-from ._default_members import names_release
+from ._lineup import names_release
 from ._wrapper import WrapperTest, fitted_inner
 
 

@@ -15,16 +15,8 @@ from ..methods._projection import ProjectionTest
 from ..methods._wide import LengthSpreadTest, LongestRowTest
 from ..nulls._null import Shape
 from ._combination import CombinedTest
-from ._default_members import (
-    AS_RELEASED,
-    BY_LAWS,
-    OF_MANY_COLUMNS,
-    RELEASE_0_1,
-    SIMULATED,
-    SIMULATED_COLUMNS,
-    UNSEARCHED_ROWS,
-    Lineup,
-)
+from ._default_members import OF_MANY_COLUMNS, SIMULATED_COLUMNS, UNSEARCHED_ROWS
+from ._lineup import AS_RELEASED, BY_LAWS, RELEASE_0_1, SIMULATED, Lineup
 
 
 class _RowLengthTest(NormalityTest):

@@ -16,7 +16,8 @@ from ..calibration._names import new_calibrator
 from ..calibration._statistic import Statistic
 from ..nulls._null import Shape
 from ._combination import CombinedTest
-from ._default_members import Lineup, default_lineup, names_release
+from ._default_members import default_lineup
+from ._lineup import Lineup, names_release
 from ._members import CompositeTest, as_test, common_settings, configured, unique_names
 from ._nesting import nested_params, reachable, with_member
 

@@ -11,7 +11,7 @@ from .._driver import check_parameters, finding, fitted_to
 from .._engine import Outcome
 from ..base import COMMON, NormalityTest
 from ..calibration._problem import Options
-from ._default_members import RELEASE_0_1
+from ._lineup import RELEASE_0_1
 from ._members import CompositeTest, as_test, configured
 from ._names import as_any_test
 
