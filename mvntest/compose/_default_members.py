@@ -59,9 +59,12 @@ _HIDDEN: dict[str, NormalityTest] = {
     },
     "farthest_row": FarthestRowTest(),
 }
+# With more, a search for flat directions keeps getting further as rows are added.
+_STEADY_COLUMNS = 20
 _HIDDEN_WEIGHTS = {
     "hidden_dx": 6,
     "hidden_shapiro": 4,
+    "hidden_clusters": 1,
     "hidden_flatness": 2,
     "hidden_skewness": 1.5,
     "farthest_row": 2.5,
@@ -136,10 +139,14 @@ def _searching(members: dict[str, NormalityTest | str], n: int, p: int) -> Lineu
     if n > _SLOW_TO_READ_ROWS:
         regime = regime._replace(most_resamples=4999)
     members = members | _HIDDEN
-    if n > rows:
-        members["hidden_shapiro"] = "Shorter null samples cannot stand in for it."
-    elif n > QUADRATIC_ROWS:  # it fades out, so that one more row never costs power
-        weights["hidden_shapiro"] *= (rows + 1 - n) / (rows + 1 - QUADRATIC_ROWS)
+    drifting = ["hidden_shapiro"]
+    if p > _STEADY_COLUMNS:
+        drifting += ["hidden_clusters", "hidden_flatness"]
+    for name in drifting:
+        if n > rows:
+            members[name] = "Shorter null samples cannot stand in for it."
+        elif n > QUADRATIC_ROWS:  # it fades out, so that one more row costs no power
+            weights[name] *= (rows + 1 - n) / (rows + 1 - QUADRATIC_ROWS)
     return Lineup(members, weights, regime)
 
 

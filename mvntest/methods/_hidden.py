@@ -49,8 +49,8 @@ def _skewness(stack: SampleStack) -> Array:
     return abs(sines[..., 0])
 
 
-# All but Shapiro-Wilk have nearly the same null law at every n, so that short samples
-# can stand in.
+# Bounded scores keep a null law nearly the same at every n, so that short samples can
+# stand in. The default leaves out those that drift.
 _INDICES = {
     "dx": _dx,
     "shapiro": _shapiro,
