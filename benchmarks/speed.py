@@ -133,7 +133,7 @@ def check_by_size():
     rows = []
     for n in (20, 50, 100, 200, 201, 500, 1000, 2000, 5000, 20_000, 100_000, 10**6):
         X = huge[:n]
-        cases = [(X, 0.05), (np.exp(X / 2), 0.05), (X, 0.5)]
+        cases = [(X, 0.05), (np.exp(X / 2), 0.05), (X, 0.9)]
         times = [
             best_time(lambda c=c: mvntest.check(c[0], alpha=c[1]), 2) for c in cases
         ]
