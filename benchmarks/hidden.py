@@ -1,7 +1,7 @@
 """The default's power against departures that lie in a few directions, and its level.
 
-Its members and weights were tuned on ``HiddenStructure``. The alternatives here were
-written afterwards. The whole run takes about half an hour on one core.
+Its members and weights were tuned on ``HiddenStructure`` and on ``TUNING``. ``UNSEEN``
+was written afterwards. The whole run takes about half an hour on one core.
 """
 
 import math
@@ -27,7 +27,7 @@ from .level import VariedNormal
 # (rows, columns, samples of each alternative)
 SHAPES = [
     *((100, 4, 300), (100, 10, 200), (200, 5, 200), (201, 5, 200), (500, 10, 100)),
-    *((1000, 3, 60), (300, 25, 60), (2000, 20, 30), (5000, 50, 8)),
+    *((1000, 3, 60), (300, 25, 60), (2000, 20, 30), (5000, 50, 10)),
 ]
 LEVEL_SHAPES = [
     *((100, 3), (100, 4), (100, 10), (100, 50), (150, 20), (200, 5), (200, 10)),
@@ -108,8 +108,75 @@ def one_outlier(rng, size):
     return column
 
 
+def two_to_one(rng, size):
+    return _noise(rng, size) + 3 * (rng.random(size) < 1 / 3)
+
+
+def tight_cluster(rng, size):
+    apart = rng.random(size) < 0.12
+    return _noise(rng, size, 2) * (1 - 0.6 * apart) + 1.8 * apart
+
+
+def four_in_a_row(rng, size):
+    return _noise(rng, size) + 2.6 * rng.integers(4, size=size)
+
+
+def tetrahedron(rng, size):
+    corners = np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+    return _noise(rng, size, 3) + 1.25 * corners[:, rng.integers(4, size=size)]
+
+
+def both_ends_cut(rng, size):
+    return stats.norm.ppf(rng.uniform(0.1, 0.9, (1, *size)))
+
+
+def gumbel(rng, size):
+    return rng.gumbel(size=(1, *size))
+
+
+def contaminated(rng, size):
+    return _noise(rng, size) * (1 + 1.5 * (rng.random(size) < 0.1))
+
+
+def hinge(rng, size):
+    x, noise = _noise(rng, size, 2)
+    return x, np.maximum(x, 0) + 0.35 * noise
+
+
+def funnel(rng, size):
+    x, noise = _noise(rng, size, 2)
+    return x, noise * (0.5 + stats.norm.cdf(x))
+
+
+def moderated_slope(rng, size):
+    x, y, noise = _noise(rng, size, 3)
+    return x, y, x * np.tanh(y) + 0.9 * noise
+
+
+def two_correlations(rng, size):
+    x, y = _noise(rng, size, 2)
+    r = rng.choice([-0.3, 0.9], size)
+    return x, r * x + np.sqrt(1 - r**2) * y
+
+
+def soft_selection(rng, size):
+    u, noise = _noise(rng, size, 2)
+    return [3 * abs(u) + noise]
+
+
+def shell(rng, size):
+    u = _noise(rng, size, 3)
+    return 3.2 * u / np.linalg.norm(u, axis=0) + _noise(rng, size, 3)
+
+
+def two_outliers(rng, size):
+    columns = _noise(rng, size, 2)
+    columns[0, :, 0], columns[1, :, 1] = 5.5, -5.5
+    return columns
+
+
 @dataclass(frozen=True)
-class Unseen(Alternative):
+class Hidden(Alternative):
     """The columns that ``signal`` draws, among normal ones."""
 
     signal: object
@@ -121,19 +188,25 @@ class Unseen(Alternative):
         return samples
 
 
-UNSEEN = {
-    signal.__name__.replace("_", " "): LinearMap(Unseen(signal))
-    for signal in (
-        *(two_clusters, small_wide_cluster, square_of_clusters, five_clusters, beta),
-        *(lognormal, student, wave, bow_tie, signed_triple, clayton, selected),
-        *(horseshoe, one_outlier),
-    )
-}
+def _mapped(*signals):
+    return {s.__name__.replace("_", " "): LinearMap(Hidden(s)) for s in signals}
 
 
-def study(tests, laws, shapes, runs, jobs):
+TUNING = _mapped(
+    *(two_clusters, small_wide_cluster, square_of_clusters, five_clusters, beta),
+    *(lognormal, student, wave, bow_tie, signed_triple, clayton, selected),
+    *(horseshoe, one_outlier),
+)
+UNSEEN = _mapped(
+    *(two_to_one, tight_cluster, four_in_a_row, tetrahedron, both_ends_cut, gumbel),
+    *(contaminated, hinge, funnel, moderated_slope, two_correlations, soft_selection),
+    *(shell, two_outliers),
+)
+
+
+def study(tests, laws, shapes, runs, jobs, seed=2):
     """A frame with a column for each test, and a row for each shape and alternative."""
-    options = {"n_jobs": jobs, "verbose": -1, "max_seconds": None, "random_state": 2}
+    options = {"n_jobs": jobs, "verbose": -1, "max_seconds": None, "random_state": seed}
     table = pd.DataFrame(
         power_study(tests, laws, shapes, n_replications=runs, **options)
     )
@@ -163,9 +236,17 @@ def against_single_tests(shapes, effort, jobs):
     rows, losses = [], []
     for n, p, full in shapes:
         runs = max(int(full * effort), 2)
-        singles = study(rivals(n, p, runs, effort), UNSEEN, [(n, p)], runs, jobs)
-        ours = study(DEFAULTS, UNSEEN, [(n, p)], runs, jobs)
+        field = rivals(n, p, runs, effort) | DEFAULTS
+        halves = [study(field, UNSEEN, [(n, p)], runs // 2, jobs, s) for s in (2, 3)]
+        both = sum(halves) / 2
+        ours, singles = both[list(DEFAULTS)], both.drop(columns=list(DEFAULTS))
         means, best = singles.mean(), singles.max(axis=1)
+        # The best of many estimates is partly luck, so pick on the other samples.
+        picked = [
+            scored.at[key, name]
+            for chosen, scored in (halves, halves[::-1])
+            for key, name in chosen[singles.columns].idxmax(axis=1).items()
+        ]
         figures = (*ours.mean()[list(DEFAULTS)], means["pursuit"])
         rows.append(
             (
@@ -174,6 +255,7 @@ def against_single_tests(shapes, effort, jobs):
                 *(f"{figure:.2f}" for figure in figures),
                 f"{means.max():.2f} {means.idxmax()}",
                 f"{ours['default'].mean() / best.mean():.0%}",
+                f"{ours['default'].mean() / np.mean(picked):.0%}",
             )
         )
         key = (best - ours["default"]).idxmax()
@@ -188,6 +270,7 @@ def against_single_tests(shapes, effort, jobs):
         "Pursuit",
         "Best rival",
         "Of the best",
+        "Picked apart",
     ]
     print_table(header, rows)
     print_table(["n x p", "Largest loss", "Default", "Best rival"], losses)

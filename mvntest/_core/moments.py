@@ -77,6 +77,31 @@ def mardia_skewness(stack: SampleStack) -> Array:
     return row_dots(moments, moments)
 
 
+def _drawn_in(tile: Array) -> Array:
+    """Rows pulled toward one length, so that the far ones do not rule a moment."""
+    return tile / np.sqrt(0.25 + squared_lengths(tile) / tile.shape[1])[:, None]
+
+
+def third_moment_norm(stack: SampleStack) -> Array:
+    """n times the Schatten 3-norm of T T', for the p x p^2 third moments T.
+
+    Its 1-norm is n b1. This one favours a dependence among a few directions. The rows
+    are drawn in and whitened again first.
+    """
+    size, p, n = stack.residuals.shape
+    rows = _drawn_in(stack.residuals)
+    rows -= row_sums(rows)[..., None] / n
+    rows = np.linalg.inv(np.linalg.cholesky(rows @ rows.swapaxes(1, 2) / n)) @ rows
+    sums = np.empty((size, p, p, p), rows.dtype)
+    for i in range(p):
+        rest = rows[:, i:]
+        face = (rest * rows[:, i, None]) @ rest.swapaxes(1, 2)
+        sums[:, i, i:, i:] = sums[:, i:, i, i:] = sums[:, i:, i:, i] = face
+    unfolded = sums.reshape(size, p, -1)
+    gram = (unfolded @ unfolded.swapaxes(1, 2)).astype(np.float64) / n
+    return np.cbrt(np.einsum("bij,bij->b", gram @ gram, gram))
+
+
 @shared
 def mardia_kurtosis(stack: SampleStack) -> Array:
     """b2, the mean of |y_j|^4."""

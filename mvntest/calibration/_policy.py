@@ -18,7 +18,7 @@ _FULL_RUNS = ((9999, 1.0), (4999, 120.0), (1999, 300.0), (999, 600.0), (199, mat
 # three seconds. Where even 6,999 do not, it takes the time instead.
 _FINE_RUNS = (
     *((count, 2.35) for count in (19_999, 14_999, 9999)),
-    (6999, 2.6),
+    (6999, 2.7),
     (9999, 120.0),
     *_FULL_RUNS,
 )

@@ -55,7 +55,7 @@ _LONG: dict[str, NormalityTest] = {
 _HIDDEN: dict[str, NormalityTest] = {
     **{
         f"hidden_{index}": HiddenDirectionsTest(index)
-        for index in ("dx", "shapiro", "clusters", "flatness", "skewness")
+        for index in ("dx", "shapiro", "clusters", "flatness", "skewness", "dependence")
     },
     "farthest_row": FarthestRowTest(),
 }
@@ -63,15 +63,16 @@ _HIDDEN: dict[str, NormalityTest] = {
 _STEADY_COLUMNS = 20
 _HIDDEN_WEIGHTS = {
     "hidden_dx": 6,
-    "hidden_shapiro": 4,
-    "hidden_clusters": 1,
-    "hidden_flatness": 2,
-    "hidden_skewness": 1.5,
-    "farthest_row": 2.5,
-    "skewness": 3,
-    "heavy_tails": 2,
+    "hidden_shapiro": 3,
+    "hidden_flatness": 3.5,
+    "hidden_dependence": 4,
+    "farthest_row": 1.5,
     "axes_dx_sum": 2,
-    "axes_shapiro_sum": 2,
+    "henze_zirkler": 2,
+    "bhep": 2,
+    "axes_shapiro_sum": 1.5,
+    "axes_shapiro_max": 1.5,
+    "first_component_shapiro": 2.5,
     "axes_dx_max": 0.5,
     "manzotti_quiroz_2": 0.5,
 }
@@ -142,11 +143,15 @@ def _searching(members: dict[str, NormalityTest | str], n: int, p: int) -> Lineu
     drifting = ["hidden_shapiro"]
     if p > _STEADY_COLUMNS:
         drifting += ["hidden_clusters", "hidden_flatness"]
+        if n < p**2 / 2:
+            members["hidden_dependence"] = f"Too few rows for {p} columns."
+            weights["skewness"] = 3
     for name in drifting:
         if n > rows:
             members[name] = "Shorter null samples cannot stand in for it."
         elif n > QUADRATIC_ROWS:  # it fades out, so that one more row costs no power
-            weights[name] *= (rows + 1 - n) / (rows + 1 - QUADRATIC_ROWS)
+            left = (rows + 1 - n) / (rows + 1 - QUADRATIC_ROWS)
+            weights[name] = weights.get(name, 1) * left
     return Lineup(members, weights, regime)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._core.covariance import shared
 from .._core.held_out import excerpt
 from .._core.indices import INDICES
+from .._core.moments import third_moment_norm
 from .._core.projections import score_directions
 from .._core.search import (
     hidden_directions,
@@ -57,12 +58,17 @@ _INDICES = {
     "clusters": lambda stack: (_waves(stack) ** 2).sum(axis=0).max(axis=2),
     "flatness": lambda stack: -_waves(stack)[0, ..., 0],
     "skewness": _skewness,
+    "dependence": lambda stack: third_moment_norm(stack)[:, None],
 }
 
 
 @dataclass(repr=False, eq=False)
 class HiddenDirectionsTest(NormalityTest):
-    """The largest of an index over the directions that a quick search finds."""
+    """The largest of an index over the directions that a quick search finds.
+
+    ``"dependence"`` needs no search: it reads curves and interactions off the third
+    moments.
+    """
 
     index: str = "dx"
 
@@ -80,6 +86,7 @@ class HiddenDirectionsTest(NormalityTest):
         # The members share one search, which the first of them pays for.
         n = min(n, SEARCHED_ROWS)
         own = {"dx": search_cost(n, p) + 90 * n, "shapiro": 30 * n, "clusters": 40 * n}
+        own["dependence"] = n * p * (7 + p / 5 + p**2 / 100) + 3 * p**3
         return own.get(self.index, 4 * n)
 
 

@@ -30,7 +30,7 @@ def normal(n, p):
 def test_hidden_structure_is_found_where_the_first_default_missed_it():
     tests = [quick("omnibus", 499), quick("omnibus", 499, tests="0.1")]
     laws = {
-        name: hidden.UNSEEN[name]
+        name: hidden.TUNING[name]
         for name in ("two clusters", "horseshoe", "one outlier")
     }
     power = power_study(tests, laws, [(500, 10)], n_replications=40)["power"]

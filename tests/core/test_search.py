@@ -6,10 +6,12 @@ from scipy import stats
 
 from mvntest._core.frames import GroupDesign, draw_frames
 from mvntest._core.held_out import cross_fitted, excerpt
+from mvntest._core.moments import third_moment_norm
 from mvntest._core.search import hidden_directions, polished_directions, wave_scores
 from mvntest._input.whitening import stack_of
 from mvntest.simulation import HiddenStructure
 
+from .. import literal
 from ..support import assert_rate, skewed
 
 
@@ -76,3 +78,13 @@ def test_an_excerpt_ignores_the_order_of_rows():
     first, second = (excerpt(stack_of(Y[None]), 500) for Y in (X, X[::-1]))
     assert 400 < first.n < 600
     np.testing.assert_allclose(first.radii()[0], second.radii()[0, ::-1])
+
+
+@pytest.mark.parametrize("p", [1, 2, 5])
+def test_the_norm_of_the_third_moments_follows_its_formula(p):
+    X = skewed(90, p)
+    y = literal.scaled_residuals(X)
+    z = literal.scaled_residuals(y / np.sqrt(0.25 + (y**2).mean(axis=1))[:, None])
+    moments = np.einsum("ni,nj,nk->ijk", z, z, z).reshape(p, -1) / 90
+    expected = 90 * np.linalg.norm(np.linalg.svd(moments)[1] ** 2, 3)
+    assert third_moment_norm(stack_of(X[None]))[0] == pytest.approx(expected)
