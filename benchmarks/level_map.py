@@ -18,7 +18,7 @@ from mvntest._core.stack import SampleStack
 from mvntest._driver import from_hooks
 from mvntest.calibration._ranks import CombinedNull, SimulatedNull
 from mvntest.calibration._sampler import block_size
-from mvntest.nulls._null import Shape
+from mvntest.nulls._policy import Shape
 from mvntest.simulation._prepared import bound
 
 ROWS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000)

@@ -25,12 +25,12 @@ from ._warn import warn
 from .calibration._laws import LimitLaw
 from .calibration._names import resolve_calibrator
 from .calibration._problem import Options
-from .calibration._signature import outruns, signature_with
+from .calibration._signature import is_ours, outruns, signature_with
 from .calibration._statistic import Statistic
 from .exceptions import NonNormalityError, NonNormalityWarning, UntestableError
 from .nulls import Null, Policy
 from .nulls._base import resolve_null_model
-from .nulls._null import Shape
+from .nulls._policy import Shape
 
 
 @cache
@@ -56,7 +56,7 @@ def check_parameters(test: Any) -> None:
     resolve_null_model(test.null_model)
     check_between("alpha", test.alpha, 0, 1)
     check_option("on_reject", test.on_reject, ("ignore", "warn", "raise"))
-    check_option("nan_policy", test.nan_policy, ("raise", "omit"))
+    check_option("nan_policy", test.nan_policy, ("raise", "omit", "impute"))
     check_option("on_singular", test.on_singular, ("raise", "reduce"))
     if test.max_seconds not in (None, math.inf):
         check_between("max_seconds", test.max_seconds, 0)
@@ -148,23 +148,28 @@ def condition(test: Any, rows: Rows, y: Any, options: Options, **policy: Any) ->
         "seed": options.seed,
         "admit": partial(require_shape, test),
         "any_shape": test._takes_any_shape,
+        "budget": options.budget,
     }
     model = resolve_null_model(test.null_model)
     null = model.condition(rows, y, Policy(**own | policy))
     if not isinstance(null, Null):
         raise ValueError(f"{model!r} must return a Null from condition; got {null!r}.")
+    if not is_ours(type(model)):
+        return null.described(hypothesis=repr(model), can_transform=False)
     return null
 
 
 def job_on(test: Any, null: Null, options: Options) -> Job:
     """The test's job on rows that are already conditioned."""
-    return Job(bind(test, null.shape, options.budget), null, test.calibrator)
+    return Job.of(
+        null, lambda part: bind(test, part.shape, options.budget), test.calibrator
+    )
 
 
 def run_job(job: Job, options: Options) -> Outcome:
     """Run a job, if the call can afford it."""
     afford([job], options)
-    return run(*job, options)
+    return run(job, options)
 
 
 def evaluate(test: Any, rows: Rows, y: Any, options: Options) -> Outcome:

@@ -5,12 +5,15 @@ estimated time and the simulated laws, never changes a result.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ._core.frames import generic_covariance
+from ._core.pooling import MOST_DRAWS, is_settled, scores_of, typical
+from ._core.sidak import family_evidence, family_pvalue, per_test_level
 from ._core.stack import SampleStack
 from ._core.types import Array
 from .calibration import (
@@ -18,6 +21,7 @@ from .calibration import (
     NullCalibrator,
     NullProblem,
 )
+from .calibration._auto import glance
 from .calibration._names import new_calibrator, resolve_calibrator
 from .calibration._problem import Options
 from .calibration._ranks import MemberRanking, combine
@@ -32,11 +36,27 @@ _RESAMPLES_FOR_MEMBERS = 999
 
 
 class Job(NamedTuple):
-    """The arguments of :func:`run` that differ from group to group."""
+    """A statistic, the rows that it is computed on, and how it is calibrated."""
 
     statistic: Statistic
     null: Null
     calibrator: str | NullCalibrator
+    parts: tuple["Job", ...] = ()  # for the other parts of the hypothesis
+
+    @classmethod
+    def of(
+        cls,
+        null: Null,
+        bind: Callable[[Null], Statistic],
+        calibrator: str | NullCalibrator,
+    ) -> "Job":
+        """The job that tests every part of ``null``."""
+        parts = tuple(cls(bind(part), part, calibrator) for part in null.parts)
+        return cls(bind(null), null, calibrator, parts)
+
+    @property
+    def n_parts(self) -> int:
+        return 1 + len(self.parts) + len(self.null.checks)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,11 +73,12 @@ class Outcome:
     member_values: dict[str, float]
     member_pvalues: dict[str, float]
     strongest: str  # the member with the most evidence, if there are members
-
-    @property
-    def is_bound(self) -> bool:
-        """Whether the p-value is as small as its method could show."""
-        return bool(self.pvalue <= getattr(self.calibrator, "resolution_", 0))
+    is_bound: bool  # whether the p-value is as small as its method could show
+    n_draws: int = 0  # of hidden values
+    # With several parts, ``null`` is the one with the most evidence among those that
+    # the statistic tests, and this is the whole.
+    whole: Null
+    part_pvalues: dict[str, float] = field(default_factory=dict)
 
     @property
     def reject(self) -> bool:
@@ -94,20 +115,77 @@ def plan(calibrator: str | NullCalibrator, problem: NullProblem) -> None:
         calibrator.plan(problem)
 
 
+def _for_each_part(job: Job, options: Options) -> Options:
+    if job.n_parts == 1:
+        return options
+    return replace(options, alpha=per_test_level(options.alpha, job.n_parts))
+
+
 def charge(job: Job, options: Options) -> None:
     """Enter all that running the job is known to need."""
-    statistic, null, calibrator = job
-    statistic.charge(options.budget)
-    plan(calibrator, pose(statistic, null.draws, null.observed, options))
+    each = _for_each_part(job, options)
+    for statistic, null, calibrator, _ in (job, *job.parts):
+        for _ in range(1 if null.tables is None else MOST_DRAWS):
+            statistic.charge(options.budget)
+        plan(calibrator, pose(statistic, null.draws, null.observed, each))
 
 
-def run(
-    statistic: Statistic, null: Null, calibrator: str | NullCalibrator, options: Options
-) -> Outcome:
-    """Compute the statistic on the null's rows, and calibrate it."""
+def run(job: Job, options: Options) -> Outcome:
+    """Test each part of the hypothesis, at the level that gives them all ``alpha``."""
+    if job.n_parts == 1:
+        return _run_part(job, options)
+    each = _for_each_part(job, options)
+    outcomes = [_run_part(part, each) for part in (job, *job.parts)]
+    worst = max(outcomes, key=lambda outcome: outcome.evidence)
+    logs = {name: check.log_pvalue for name, check in job.null.checks.items()}
+    pvalues = {name: max(math.exp(log), 1e-300) for name, log in logs.items()}
+    pvalues |= {outcome.null.account.part: outcome.pvalue for outcome in outcomes}
+    smallest = min(pvalues.values())
+    evidence = max([worst.evidence, *(-log / math.log(10) for log in logs.values())])
+    return replace(
+        worst,
+        options=options,
+        pvalue=family_pvalue(smallest, job.n_parts),
+        evidence=family_evidence(smallest, evidence, job.n_parts),
+        is_bound=worst.is_bound and worst.pvalue == smallest,
+        whole=job.null,
+        part_pvalues=pvalues,
+    )
+
+
+def _observe(statistic: Statistic, null: Null) -> Array:
     values = statistic(null.observed)[:, 0]
     if not np.isfinite(values).all():
         raise UntestableError(f"{statistic.name} is not finite on these data.")
+    return values
+
+
+def _typical_draw(job: Job, options: Options) -> tuple[Null, Array, int]:
+    """The draw of hidden values that speaks for all, its statistic, and their count."""
+    statistic, first, calibrator, _ = job
+    draws, scores = [], np.empty(0)
+    for null in first.each_draw():
+        draws.append((null, _observe(statistic, null)))
+        # The first draw's null law serves to compare them.
+        problem = pose(statistic, first.draws, first.observed, options, draws[-1][1])
+        evidence = _evidence(_calibrate(*glance(calibrator, problem)))
+        scores = np.append(scores, scores_of(np.array(evidence)))
+        if is_settled(scores, options.alpha):
+            break
+    return *draws[typical(scores)], len(draws)
+
+
+def _evidence(fitted: NullCalibrator) -> float:
+    return getattr(fitted, "evidence_", -math.log10(max(fitted.pvalue_, 1e-300)))
+
+
+def _run_part(job: Job, options: Options) -> Outcome:
+    """Compute the statistic on the null's rows, and calibrate it."""
+    statistic, null, calibrator, _ = job
+    if null.tables is None:
+        values, n_draws = _observe(statistic, null), 0
+    else:
+        null, values, n_draws = _typical_draw(job, options)
     problem = pose(statistic, null.draws, null.observed, options, values)
     fitted = _calibrate(calibrator, problem)
     pvalue, names = float(fitted.pvalue_), list(statistic.members)
@@ -124,10 +202,13 @@ def run(
         calibrator=fitted,
         value=float(value),
         pvalue=pvalue,
-        evidence=getattr(fitted, "evidence_", -math.log10(max(pvalue, 1e-300))),
+        evidence=_evidence(fitted),
         member_values=dict(zip(names, own_values, strict=True)),
         member_pvalues=dict(zip(names, own_pvalues, strict=True)),
         strongest=strongest,
+        is_bound=bool(pvalue <= getattr(fitted, "resolution_", 0)),
+        n_draws=n_draws,
+        whole=null,
     )
 
 

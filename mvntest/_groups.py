@@ -1,10 +1,10 @@
 """Several independent groups, tested as one family."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ._core.sidak import family_evidence, family_pvalue, per_test_level
 from ._engine import Job, Outcome, run
 from ._input.rows import Rows
 from ._limits import TooCostlyError
@@ -16,16 +16,6 @@ from .exceptions import UntestableError
 _SECONDS_PER_GROUP = 2e-3
 # With more groups than this, each shape keeps one null distribution for them all.
 _SHARE_ABOVE_GROUPS = 10
-
-
-def per_test_level(alpha: float, count: int) -> float:
-    """Sidak's level for each of ``count`` independent tests."""
-    return -math.expm1(math.log1p(-alpha) / count)
-
-
-def family_pvalue(smallest: float, count: int) -> float:
-    """The chance that the least of ``count`` independent p-values is this small."""
-    return 1.0 if smallest >= 1 else -math.expm1(count * math.log1p(-smallest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +38,7 @@ class Family:
     @property
     def evidence(self) -> float:
         worst = self.outcomes[self.worst]
-        own = max(worst.pvalue, 1e-300)
-        adjustment = math.log10(family_pvalue(own, len(self.outcomes)) / own)
-        return max(worst.evidence - adjustment, 0.0)
+        return family_evidence(worst.pvalue, worst.evidence, len(self.outcomes))
 
 
 def explain(skipped: Mapping[Any, str]) -> str:
@@ -116,6 +104,4 @@ def _run_all(
     afford(jobs.values(), each)
     # Groups of one shape run together, while their null law is at hand.
     ordered = dict(sorted(jobs.items(), key=lambda entry: entry[1].null.shape))
-    return _each(
-        lambda job: run(job.statistic, job.null, job.calibrator, each), ordered, skipped
-    )
+    return _each(lambda job: run(job, each), ordered, skipped)

@@ -45,7 +45,7 @@ def _ways_out(jobs: Collection[Job], options: Options) -> Iterator[str]:
         for count in counts
     }
     for text, calibrator in calibrators.items():
-        if _would_fit((Job(*job[:2], calibrator) for job in jobs), options):
+        if _would_fit((job._replace(calibrator=calibrator) for job in jobs), options):
             yield f"pass calibrator={text}"
             break
     first, names = next(iter(jobs)), []

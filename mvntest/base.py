@@ -26,7 +26,7 @@ from .calibration._statistic import Statistic
 from .exceptions import UntestableError
 from .nulls import NullModel
 from .nulls._base import resolve_null_model
-from .nulls._null import Shape
+from .nulls._policy import Shape
 
 __all__ = ["NormalityTest", "SampleStack"]
 
@@ -44,16 +44,19 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     ----------
     calibrator : {"auto", "monte_carlo", "asymptotic"} or NullCalibrator, default="auto"
         How the p-value is found.
-    null_model : NullModel, default=None
-        The hypothesis, from :mod:`mvntest.nulls`. By default the rows are
-        independent and normal, with any mean and covariance.
+    null_model : str or NullModel, default=None
+        The hypothesis: ``"series"``, ``"repeated"``, ``"rounded"``, ``"standard"``
+        or a model from :mod:`mvntest.nulls`. By default the rows are independent
+        and normal, with any mean and covariance.
     alpha : float, default=0.05
         The test rejects when ``pvalue_ <= alpha``.
     on_reject : {"ignore", "warn", "raise"}, default="ignore"
         Whether ``fit`` gives a :class:`NonNormalityWarning` or raises a
         :class:`NonNormalityError` on rejection.
-    nan_policy : {"raise", "omit"}, default="raise"
-        Whether incomplete rows are an error or are left out.
+    nan_policy : {"raise", "omit", "impute"}, default="raise"
+        Whether incomplete rows are an error, are left out, or have their missing
+        cells drawn from the fitted normal law. The last holds its level if cells are
+        missing at random: for reasons that the observed ones show.
     on_singular : {"raise", "reduce"}, default="raise"
         Whether constant columns, and columns that depend linearly on earlier ones,
         are an error or are left out, which tests the data in their span.
@@ -79,6 +82,11 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         The fitted calibrator that gave the p-value.
     exact_ : bool
         Whether the null model is exact, so that simulating it is too.
+    hypothesis_ : str
+        The hypothesis in words, with what the null model chose from the data.
+    part_pvalues_ : dict
+        If the hypothesis has several parts, such as a known mean, each one's own
+        p-value. With k of them ``pvalue_`` is 1 - (1 - min p)^k.
     n_samples_, n_omitted_ : int
         The number of rows tested, and of incomplete rows left out.
     rank_ : int
@@ -200,8 +208,11 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
 
     def _store(self, outcome: Any) -> None:
         null, self.calibrator_ = outcome.null, outcome.calibrator
-        self.n_samples_, self.rank_ = null.shape[:2]
-        self.n_omitted_, self.exact_ = null.n_omitted, null.exact
+        whole = outcome.whole
+        self.n_samples_, self.rank_ = whole.n_samples, null.shape.p
+        self.n_omitted_, self.exact_ = whole.n_omitted, whole.exact
+        self.hypothesis_ = whole.account.hypothesis
+        self.part_pvalues_ = outcome.part_pvalues
         self.statistic_ = outcome.value
         self.critical_value_ = getattr(self.calibrator_, "critical_value_", None)
         self._record(null.observed, null.whitening)
@@ -311,7 +322,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self._setting("nan_policy") == "omit"
+        tags.input_tags.allow_nan = self._setting("nan_policy") != "raise"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

@@ -20,6 +20,8 @@ from .types import Array
 # With fewer spare rows than this, a Gaussian matrix can be too ill-conditioned
 # for the Cholesky route.
 _SPARE_ROWS = 4
+# The residuals of a group of m rows differ from independent rows by about 1 / m^2.
+_NEARLY_INDEPENDENT = 25
 
 
 def digest(array: Array) -> str:
@@ -50,6 +52,14 @@ class GroupDesign:
         starts = np.cumsum(self.sizes) - self.sizes
         means = np.add.reduceat(values, starts, axis=-1) / self.sizes
         return values - np.repeat(means, self.sizes, axis=-1)
+
+    def shortened(self, n: int) -> "GroupDesign":
+        """About ``n`` rows, of which each size of group keeps its share."""
+        sizes = np.minimum(self.sizes, _NEARLY_INDEPENDENT)
+        shares = np.bincount(sizes, self.sizes)[1:] / self.sizes.sum()
+        each = np.arange(1, len(shares) + 1)
+        counts = np.diff(np.rint(np.cumsum(n * shares / each)), prepend=0)
+        return GroupDesign(np.repeat(each, counts.astype(int)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ class Purpose(IntEnum):
     CONSTANTS = 2
     SUBSAMPLE = 3
     AUXILIARY = 4
+    HIDDEN = 5
 
 
 def stream(seed: int, purpose: Purpose, *position: int) -> np.random.Generator:

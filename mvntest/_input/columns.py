@@ -104,8 +104,12 @@ def scan_columns(rows: Rows, omit_missing: bool) -> Columns:
     return Columns(rows, *tally)
 
 
-def complete_values(rows: Rows, omit_missing: bool) -> tuple[Array, Array]:
-    """Load the table as float64, with a mask of its complete rows."""
-    scan_columns(rows, omit_missing)
-    values = np.asarray(rows.values, dtype=np.float64)
-    return values, np.asarray(~np.isnan(values).any(axis=1))
+def usable_values(rows: Rows, nan_policy: str) -> tuple[Array, Array]:
+    """Load the table as float64, with a mask of the rows that the policy keeps."""
+    if nan_policy != "impute" or not len(rows.values):
+        scan_columns(rows, omit_missing=nan_policy != "raise")
+    elif (count_missing(rows)[0] == len(rows.values)).all():
+        raise UntestableError("Every value is missing (n_samples=0).")
+    values = rows.to_numpy()
+    seen = ~np.isnan(values)
+    return values, seen.sum(axis=1) >= (1 if nan_policy == "impute" else seen.shape[1])

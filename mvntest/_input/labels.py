@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array
+from .._text import counted
 from .table import is_missing
 
 
@@ -51,3 +52,24 @@ def group_positions(y: Any) -> tuple[dict[Any, Array], int]:
 def plain(label: Any) -> Any:
     """A NumPy number or string as its Python counterpart."""
     return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
+
+
+def checked_groups(y: Any, n_rows: int, omit_missing: bool) -> dict[Any, Array]:
+    """The rows of each label in ``y``, which must have an entry for each row."""
+    labels = as_labels(y)
+    require_length(labels, n_rows)
+    groups, n_unlabelled = group_positions(labels)
+    if n_unlabelled and not omit_missing:
+        raise ValueError(
+            f"y has no label (NaN) in {counted(n_unlabelled, 'row')}. "
+            "Pass nan_policy='omit' to leave such rows out."
+        )
+    return groups
+
+
+def require_length(y: Any, n_rows: int) -> None:
+    """Refuse a ``y`` that does not match the rows of X."""
+    if len(y) != n_rows:
+        raise ValueError(
+            f"X and y must have the same length; got {n_rows} and {len(y)}."
+        )

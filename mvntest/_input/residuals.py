@@ -4,23 +4,43 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.frames import Design
+from .._core.frames import Design, GroupDesign
 from .._core.types import Array
 from .rows import Rows
 
 
 def residual_rows(
-    rows: Rows, values: Array, residuals: Array, design: Design | None, n_omitted: int
+    rows: Rows, values: Array, residuals: Array, design: Design | None = None
 ) -> Rows:
     """The ``residuals`` of ``values``, which are some of ``rows``."""
     # Residuals carry the rounding of the values that they came from. Where that
     # is all they hold, the model fits exactly and the column counts as constant.
-    size, spread = abs(values).max(axis=0), abs(residuals).max(axis=0)
+    size, spread = np.fmax.reduce(abs(values)), np.fmax.reduce(abs(residuals))
     varies = spread > 64 * np.finfo(np.float64).eps * size
     precision = rows.precision * (1 + size / np.where(varies, spread, np.inf))
     return replace(
         rows.with_values(residuals * varies),
         precision=precision,
         design=design,
-        n_omitted=n_omitted,
     )
+
+
+def design_rows(rows: Rows, values: Array, design: Design) -> Rows:
+    """The least-squares residuals of ``values``, which are some of ``rows``.
+
+    With missing cells the values are left as they are, until those have been drawn.
+    """
+    if np.isnan(values).any():
+        return replace(rows.with_values(values), design=design)
+    if isinstance(design, GroupDesign):  # a far-off group then loses no digits
+        firsts = np.repeat(np.cumsum(design.sizes) - design.sizes, design.sizes)
+        shifted = values - values[firsts]
+    else:
+        shifted = values - values[0]
+    return residual_rows(rows, values, design.remove(shifted.T).T, design)
+
+
+def within_groups(rows: Rows, values: Array, groups: list[Array]) -> Rows:
+    """The residuals from their means of the groups of ``values`` at these positions."""
+    design = GroupDesign(np.array([len(at) for at in groups]))
+    return design_rows(rows, values[np.concatenate(groups)], design)

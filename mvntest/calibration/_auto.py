@@ -95,6 +95,20 @@ def choose(
     return MonteCarloCalibrator(count, auto.memory, auto.verbose), problem
 
 
+def glance(calibrator: Any, problem: NullProblem) -> tuple[Any, NullProblem]:
+    """The calibrator and the problem of a first look, which any run begins with."""
+    auto = AutoCalibrator() if calibrator == "auto" else calibrator
+    if type(auto) is not AutoCalibrator:
+        return calibrator, problem
+    chosen, problem = choose(auto, problem)
+    if not isinstance(chosen, MonteCarloCalibrator):
+        return chosen, problem
+    total, counts = chosen.n_resamples, [] if auto.n_resamples else stages(problem)
+    count = counts[0] if counts else first_look(problem, total) or total
+    level = max(problem.alpha, smallest_pvalue(problem, count))
+    return replace(chosen, n_resamples=count), problem.at_level(level)
+
+
 def _in_two_looks(
     full: MonteCarloCalibrator, problem: NullProblem
 ) -> MonteCarloCalibrator:

@@ -20,6 +20,8 @@ from ._ranks import CombinedNull, MemberRanking, SimulatedNull, combine
 from ._sampler import NullSampler
 from ._statistic import Regime
 
+_FEWEST_GROUPED_ROWS = 300
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
@@ -168,14 +170,21 @@ class NullProblem:
         return replace(self, alpha=alpha)
 
     def _shortcuts(self) -> tuple[float, float]:
+        """The rows from which the limit law holds, and those that serve for more."""
         sampler = self._sampler
+        regime, draws = sampler.statistic.regime, sampler.draws
+        keeps_groups = isinstance(draws, Frames) and draws.keeps_groups
         # The level map speaks of our own code, on independent rows.
-        if sampler.foreign or sampler.draws.unlike_independent_rows:
+        if sampler.foreign or (draws.unlike_independent_rows and not keeps_groups):
             return math.inf, math.inf
-        regime = sampler.statistic.regime
         if regime.law_holds or regime.stand_in:
-            return 0 if regime.law_holds else math.inf, regime.stand_in or math.inf
-        return shortcuts(self.name, sampler.p)
+            law, rows = 0 if regime.law_holds else math.inf, regime.stand_in or math.inf
+        else:
+            law, rows = shortcuts(self.name, sampler.p)
+        if not keeps_groups:
+            return law, rows
+        # Pairs have half as many independent rows.
+        return math.inf, 2 * max(min(law, rows), _FEWEST_GROUPED_ROWS)
 
     @property
     def law_holds(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from .._core.stack import HELD_AT_ONCE, SampleStack, slices
 from .._core.types import Array
 from .._limits import Budget
-from ..nulls._null import Shape
+from ..nulls._policy import Shape
 from ._laws import LimitLaw
 from ._signature import Signature
 

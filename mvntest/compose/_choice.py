@@ -11,7 +11,8 @@ from ..base import NormalityTest
 from ..calibration._problem import Options
 from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
-from ..nulls._null import Shape
+from ..nulls import Null
+from ..nulls._policy import Shape
 from ._high_dimensional import HighDimensionalTest
 from ._lineup import names_release
 from ._members import common_settings
@@ -57,7 +58,7 @@ def wide_twin(default: Any) -> HighDimensionalTest:
 
 def preparer(
     test: NormalityTest, options: Options, fewest: int | None = None
-) -> Callable[[Rows], Job]:
+) -> Callable[..., Job]:
     """A map from rows to their job.
 
     With ``fewest``, ``test`` is the default: it needs that many rows, and gives way
@@ -70,14 +71,15 @@ def preparer(
             return bind(wide_twin(test), shape, options.budget)
         return bind(test, shape, options.budget)
 
-    def prepare(rows: Rows) -> Job:
+    def statistic_for(null: Null) -> Statistic:
         if not fewest:
-            null = condition(test, rows, None, options)
-            return Job(bound(null.shape), null, test.calibrator)
-        admit = partial(require_rows, fewest)
-        null = condition(test, rows, None, options, admit=admit, any_shape=True)
-        n, p, _, spent_rows = null.shape
-        shape = Shape(n, p, int(null.whitening.kept.sum()), spent_rows)
-        return Job(bound(shape), null, test.calibrator)
+            return bound(null.shape)
+        return bound(null.shape._replace(n_columns=int(null.whitening.kept.sum())))
+
+    def prepare(rows: Rows, y: Any = None, **policy: Any) -> Job:
+        if fewest:
+            policy |= {"admit": partial(require_rows, fewest), "any_shape": True}
+        null = condition(test, rows, y, options, **policy)
+        return Job.of(null, statistic_for, test.calibrator)
 
     return prepare

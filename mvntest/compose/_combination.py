@@ -17,7 +17,7 @@ from ..calibration._member_laws import CombinedLaw
 from ..calibration._signature import signature_with
 from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
-from ..nulls._null import Shape
+from ..nulls._policy import Shape
 from ._lineup import RELEASE_0_1, Lineup
 from ._members import CompositeTest
 

@@ -13,7 +13,7 @@ from ..methods._mardia import MardiaKurtosisTest, MardiaSkewnessTest
 from ..methods._moment_summaries import MoriRohatgiSzekelyTest
 from ..methods._projection import ProjectionTest
 from ..methods._radial import ManzottiQuirozTest
-from ..nulls._null import Shape
+from ..nulls._policy import Shape
 from ._lineup import AS_RELEASED, BY_LAWS, SIMULATED, Lineup
 
 # Up to here a search gains next to nothing.

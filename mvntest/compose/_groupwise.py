@@ -1,22 +1,21 @@
 """Normality within classes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._checks import check_option
-from .._core.frames import GroupDesign
 from .._core.types import Array
 from .._driver import evaluate, finding
 from .._engine import Outcome
 from .._groups import Family, explain, none_testable, run_groups
-from .._input.columns import complete_values
-from .._input.labels import as_labels, group_positions
-from .._input.residuals import residual_rows
+from .._input.columns import usable_values
+from .._input.labels import checked_groups
+from .._input.residuals import within_groups
 from .._input.rows import Rows
 from .._text import counted
 from ..calibration._problem import Options
+from ..nulls import GaussianSeries
+from ..nulls._base import resolve_null_model
 from ._choice import fewest_group_rows, preparer, wide_twin
 from ._lineup import names_release
 from ._wrapper import WrapperTest, fitted_inner
@@ -33,18 +32,15 @@ class _Grouped(NamedTuple):
 
 
 def _pooled_residuals(
-    rows: Rows, parts: dict[Any, Array], n_omitted: int
+    rows: Rows, values: Array, groups: dict[Any, Array]
 ) -> tuple[Rows, dict[Any, str]]:
     reason = "It has no residuals: fewer than 2 complete rows."
-    skipped = {label: reason for label, part in parts.items() if len(part) < 2}
+    skipped = {label: reason for label, at in groups.items() if len(at) < 2}
     # The null law then depends on the sizes alone, and is shared between fits.
-    usable = sorted((part for part in parts.values() if len(part) > 1), key=len)
+    usable = sorted((at for at in groups.values() if len(at) > 1), key=len)
     if not usable:
         raise none_testable(rows, skipped)
-    design = GroupDesign(np.array([len(part) for part in usable]))
-    shifted = np.concatenate([part - part[0] for part in usable])
-    residuals, values = design.remove(shifted.T).T, np.concatenate(usable)
-    return residual_rows(rows, values, residuals, design, n_omitted), skipped
+    return within_groups(rows, values, usable), skipped
 
 
 @dataclass(repr=False, eq=False)
@@ -97,21 +93,20 @@ class GroupwiseTest(WrapperTest):
         check_option("pooled", self.pooled, (False, True))
 
     def _evaluate(self, data: Rows, y: Any, options: Options) -> _Grouped:
-        labels = None if y is None else as_labels(y)
-        self._require_y(labels, len(data.values))
+        self._require_y(y)
         inner = self._inner(options)
-        values, complete = complete_values(data, inner.nan_policy == "omit")
-        groups, n_unlabelled = group_positions(labels)
-        if n_unlabelled and inner.nan_policy == "raise":
-            raise ValueError(
-                f"y has no label (NaN) in {counted(n_unlabelled, 'row')}. "
-                "Pass nan_policy='omit' to leave such rows out."
-            )
-        kept = {label: rows[complete[rows]] for label, rows in groups.items()}
+        groups = checked_groups(y, len(data.values), inner.nan_policy != "raise")
+        values, usable = usable_values(data, inner.nan_policy)
+        kept = {label: rows[usable[rows]] for label, rows in groups.items()}
         n_omitted = len(values) - sum(map(len, kept.values()))
         if self.pooled:
-            parts = {label: values[rows] for label, rows in kept.items()}
-            residuals, skipped = _pooled_residuals(data, parts, n_omitted)
+            if isinstance(resolve_null_model(inner.null_model), GaussianSeries):
+                raise ValueError(
+                    "GaussianSeries does not work with pooled=True, which would join "
+                    "the groups' series end to end. Pass pooled=False."
+                )
+            rows = replace(data, n_omitted=n_omitted)
+            residuals, skipped = _pooled_residuals(rows, values, kept)
             outcome = evaluate(inner, residuals, None, options)
             return _Grouped(outcome, skipped, n_omitted)
         p, sizes = len(data.labels), [len(rows) for rows in kept.values()]

@@ -18,14 +18,14 @@ from .._driver import (
     require_shape,
 )
 from .._engine import plan, pose_shape
-from .._input.columns import complete_values
+from .._input.columns import usable_values
 from .._input.table import read_table
 from .._limits import TooCostlyError
 from ..calibration._problem import Options
 from ..exceptions import UntestableError
 from ..methods._projection import ProjectionTest
 from ..nulls import Null
-from ..nulls._null import Shape
+from ..nulls._policy import Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +112,8 @@ def cross_validate_direction(
     groups : array-like, default=None
         Passed to the splitter.
     **params
-        The parameters of :class:`NormalityTest`, except ``on_reject`` and
-        ``null_model``.
+        The parameters of :class:`NormalityTest`, except ``on_reject``,
+        ``null_model`` and ``nan_policy="impute"``.
 
     Returns
     -------
@@ -136,11 +136,13 @@ def cross_validate_direction(
         raise ValueError("on_reject does not apply here; use the result's reject.")
     if params.get("null_model") is not None:
         raise ValueError("null_model does not apply here: folds need independent rows.")
+    if params.get("nan_policy") == "impute":
+        raise ValueError("nan_policy='impute' does not apply here; pass 'omit'.")
     search = ProjectionTest(index, directions, "max", **params)
     check_parameters(search)
     options = begin_call(search)
     rows = read_table(X).numeric_rows()
-    values, complete = complete_values(rows, search.nan_policy == "omit")
+    values, complete = usable_values(rows, search.nan_policy)
     if isinstance(cv, int | np.integer):
         cv = KFold(cv, shuffle=True, random_state=options.seed % 2**32)
     splits = [

@@ -13,7 +13,7 @@ from ..calibration._statistic import Statistic
 from ..directions import PrincipalDirections
 from ..methods._projection import ProjectionTest
 from ..methods._wide import LengthSpreadTest, LongestRowTest
-from ..nulls._null import Shape
+from ..nulls._policy import Shape
 from ._combination import CombinedTest
 from ._default_members import OF_MANY_COLUMNS, SIMULATED_COLUMNS, UNSEARCHED_ROWS
 from ._lineup import AS_RELEASED, BY_LAWS, RELEASE_0_1, SIMULATED, Lineup

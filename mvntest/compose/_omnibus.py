@@ -14,7 +14,7 @@ from .._limits import Budget
 from ..base import NormalityTest
 from ..calibration._names import new_calibrator
 from ..calibration._statistic import Statistic
-from ..nulls._null import Shape
+from ..nulls._policy import Shape
 from ._combination import CombinedTest
 from ._default_members import default_lineup
 from ._lineup import Lineup, names_release

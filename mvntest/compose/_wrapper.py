@@ -17,6 +17,7 @@ from ._names import as_any_test
 
 _RESULTS = (
     *("statistic_", "critical_value_", "calibrator_", "exact_"),
+    *("hypothesis_", "part_pvalues_"),
     *("n_samples_", "n_omitted_", "rank_", "reject_", "pvalue_"),
 )
 
@@ -64,15 +65,11 @@ class WrapperTest(CompositeTest):
         settings["random_state"] = options.seed
         return configured(as_any_test(self.test), settings)
 
-    def _require_y(self, y: Any, n_rows: int) -> None:
+    def _require_y(self, y: Any) -> None:
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y "
                 "is None."
-            )
-        if len(y) != n_rows:
-            raise ValueError(
-                f"X and y must have the same length; got {n_rows} and {len(y)}."
             )
 
     def _adopt(self, test: NormalityTest) -> None:

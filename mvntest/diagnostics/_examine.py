@@ -8,7 +8,7 @@ import numpy as np
 from .._engine import Outcome
 from .._limits import Budget
 from ..compose._high_dimensional import HighDimensionalTest
-from ..nulls._null import Shape
+from ..nulls._policy import Shape
 from . import _measures, _plot_data
 from ._intake import Sample
 from ._notes import data_notes

@@ -21,7 +21,7 @@ from ..calibration._laws import ChiSquare, LimitLaw, LogNormal, Normal
 from ..calibration._sampler import NullSampler
 from ..directions._base import scoring_cost
 from ..nulls._draws import Frames
-from ..nulls._null import Shape
+from ..nulls._policy import Shape
 
 _SHAPIRO = INDICES["shapiro"]
 _ROYSTON_ROWS = 2000

@@ -28,7 +28,7 @@ from ..calibration._member_laws import BOUND, Shifted, Tabulated
 from ..calibration._sampler import NullSampler
 from ..directions._base import scoring_cost
 from ..nulls._draws import Frames
-from ..nulls._null import Shape
+from ..nulls._policy import Shape
 from ._moment_summaries import MoriRohatgiSzekelyTest
 
 _DX = INDICES["dx"]

@@ -3,6 +3,23 @@
 from .._input.rows import Rows
 from ._base import NullModel
 from ._gaussian import Gaussian
-from ._null import Null, Policy
+from ._known import KnownGaussian
+from ._mixture import MixtureOfGaussians
+from ._null import Null
+from ._policy import Policy
+from ._repeated import RepeatedMeasures
+from ._rounded import RoundedGaussian
+from ._series import GaussianSeries
 
-__all__ = ["Gaussian", "Null", "NullModel", "Policy", "Rows"]
+__all__ = [
+    "Gaussian",
+    "GaussianSeries",
+    "KnownGaussian",
+    "MixtureOfGaussians",
+    "Null",
+    "NullModel",
+    "Policy",
+    "RepeatedMeasures",
+    "RoundedGaussian",
+    "Rows",
+]

@@ -8,7 +8,8 @@ from sklearn.base import BaseEstimator
 
 from .._checks import check_option
 from .._input.rows import Rows
-from ._null import Null, Policy
+from ._null import Null
+from ._policy import Policy
 
 Model = TypeVar("Model", bound="NullModel")
 
@@ -55,7 +56,7 @@ class NullModel(BaseEstimator, ABC):
         Returns
         -------
         null : Null
-            From :meth:`Null.independent` or :meth:`Null.simulated`.
+            From :meth:`Null.independent`, :meth:`Null.drawn` or :meth:`Null.simulated`.
         """
 
 

@@ -7,7 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core.covariance import Covariance
-from .._core.frames import Design, digest, draw_frames, drawing_cost, generic_covariance
+from .._core.frames import (
+    Design,
+    GroupDesign,
+    digest,
+    draw_frames,
+    drawing_cost,
+    generic_covariance,
+)
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._input.whitening import stack_of
@@ -66,6 +73,7 @@ class Frames(Draws):
     design: Design | None = None
     covariance: Covariance | None = None
     single: bool = False
+    keeps_groups: bool = False  # whether shorter samples have groups like the design's
 
     def __call__(self, rng: np.random.Generator, size: int) -> SampleStack:
         frames = draw_frames(rng, size, self.n, self.p, self.design, self.single)
@@ -104,8 +112,12 @@ class Frames(Draws):
         return replace(self, single=True)
 
     def shortened(self, n: int) -> "Frames":
-        """Samples of ``n`` independent rows, to stand in for these."""
-        return replace(self, n=n, design=None)
+        """Samples of about ``n`` rows, to stand in for these."""
+        if not self.keeps_groups:
+            return replace(self, n=n, design=None)
+        assert isinstance(self.design, GroupDesign)
+        design = self.design.shortened(n)
+        return replace(self, n=int(design.sizes.sum()), design=design)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,8 @@ from typing import Any
 
 from .._input.rows import Rows
 from ._base import NullModel, named
-from ._null import Null, Policy
+from ._null import Null
+from ._policy import Policy
 
 
 @named(None)

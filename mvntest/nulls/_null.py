@@ -1,50 +1,51 @@
 """A table conditioned on a null hypothesis."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._core.stack import SampleStack
-from .._input.columns import Columns, scan_columns
+from .._core.types import Array
+from .._input.columns import (
+    Columns,
+    count_missing,
+    name_cells,
+    scan_columns,
+    usable_values,
+)
 from .._input.rows import Rows
 from .._input.whitening import Whitening, whiten, whiten_any_shape
 from ..exceptions import UntestableError
 from ._draws import Draws, Frames, Sampled, Sampler
+from ._latent import completions
+from ._policy import Policy, Shape
+from ._span import Span
+
+ESTIMATED = (
+    "independent rows from one normal law, whose mean and covariance were estimated"
+)
 
 
-class Shape(NamedTuple):
-    """All that a test may know of the data before it computes its statistic."""
+class Account(NamedTuple):
+    """What was tested, in the words of a report."""
 
-    n: int
-    p: int  # the dimensions that are tested
-    n_columns: int
-    spent_rows: int = 0  # fitted coefficients besides the mean
+    hypothesis: str = ESTIMATED
+    unit: str = "row"  # what each tested row is
+    positions: Array | None = None  # of those rows in the table, if not all of it
+    names: Sequence[Any] | None = None  # of those rows, if they are not the table's
+    n_samples: int | None = None  # the rows that all the parts use, if not this one's
+    notes: tuple[str, ...] = ()
+    part: str = "shape"  # its name among the parts of the hypothesis
+    can_transform: bool = True  # whether a column's transform could meet it
 
-    def __str__(self) -> str:
-        return f"n_samples={self.n}, n_features={self.p}"
 
+class Check(NamedTuple):
+    """A part of a hypothesis that the model tests itself."""
 
-@dataclass(frozen=True, kw_only=True)
-class Policy:
-    """What the test asks of a null model. Pass it on to :class:`Null`.
-
-    Attributes
-    ----------
-    nan_policy, on_singular : str
-        As set on the test.
-    seed : int
-        The seed for anything that the model draws.
-
-    Examples
-    --------
-    See :class:`NullModel`.
-    """
-
-    nan_policy: str
-    on_singular: str
-    seed: int
-    admit: Callable[[Shape], None]  # refuses a shape that the test cannot take
-    any_shape: bool = False  # whether there may be more columns than rows
+    log_pvalue: float
+    finding: str  # the particulars, should it fail
 
 
 def _whiten(columns: Columns, spent_rows: int, policy: Policy) -> Whitening:
@@ -68,7 +69,7 @@ def _whiten(columns: Columns, spent_rows: int, policy: Policy) -> Whitening:
 class Null:
     """The rows that are tested, and the means to draw samples like them.
 
-    A null model makes one with :meth:`independent` or :meth:`simulated`.
+    A null model makes one with :meth:`independent`, :meth:`drawn` or :meth:`simulated`.
 
     Attributes
     ----------
@@ -89,12 +90,19 @@ class Null:
     draws: Draws
     columns: Columns
     whitening: Whitening
+    account: Account = field(default_factory=Account)
+    # Other parts of the hypothesis, independent of this one and of each other.
+    parts: tuple["Null", ...] = ()
+    checks: Mapping[str, Check] = field(default_factory=dict)
+    tables: Iterator[Rows] | None = None  # further draws of hidden values
+    policy: Policy
 
     @classmethod
     def independent(cls, rows: Rows, policy: Policy, *, exact: bool = True) -> "Null":
         """Test ``rows`` as independent and normal, with any mean and covariance.
 
-        Limit laws and cached simulations apply, so this is the fast way.
+        Limit laws and cached simulations apply, so this is the fast way. Missing
+        cells are treated as the policy asks.
 
         Parameters
         ----------
@@ -109,7 +117,9 @@ class Null:
         -------
         null : Null
         """
-        columns = scan_columns(rows, omit_missing=policy.nan_policy == "omit")
+        if policy.nan_policy == "impute" and count_missing(rows)[1]:
+            return cls._imputed(rows, policy)
+        columns = scan_columns(rows, omit_missing=policy.nan_policy != "raise")
         spent_rows = rows.design.rank - 1 if rows.design else 0
         whitening = _whiten(columns, spent_rows, policy)
         n, p = columns.n, whitening.rank
@@ -120,6 +130,44 @@ class Null:
             draws=Frames(n, p, rows.design),
             columns=columns,
             whitening=whitening,
+            policy=policy,
+        )
+
+    @classmethod
+    def drawn(cls, tables: Iterable[Rows], policy: Policy) -> "Null":
+        """Test rows that hold random draws of hidden values.
+
+        The test takes between 2 and 12 of the tables, until its verdict is settled,
+        and reports the one whose p-value is nearest to their pooled one.
+
+        Parameters
+        ----------
+        tables : iterable of Rows
+            Draws of one shape, each as in :meth:`independent`.
+        policy : Policy
+            As the model was given it.
+
+        Returns
+        -------
+        null : Null
+        """
+        tables = iter(tables)
+        return replace(
+            cls.independent(next(tables), policy, exact=False), tables=tables
+        )
+
+    @classmethod
+    def _imputed(cls, rows: Rows, policy: Policy) -> "Null":
+        used, positions = seen_rows(rows, policy)
+        if not count_missing(used)[1]:
+            return cls.independent(used, policy).described(positions=positions)
+        span = Span.of(used)
+        tables = (replace(used, values=table) for table in completions(span, policy))
+        return cls.drawn(tables, policy).described(
+            hypothesis=f"{ESTIMATED}, with cells missing at random",
+            unit="completed row",
+            positions=positions,
+            notes=note_drawn_cells(used),
         )
 
     @classmethod
@@ -142,6 +190,7 @@ class Null:
         -------
         null : Null
         """
+        refuse_to_impute("A null model that draws its own samples", rows, policy)
         null = cls.independent(rows, policy, exact=exact)
         n, p = null.shape[:2]
         if p < len(rows.labels):
@@ -152,7 +201,54 @@ class Null:
         return replace(null, draws=Sampled(n, p, draw))
 
     @property
+    def n_samples(self) -> int:
+        """The number of rows that are tested."""
+        return self.account.n_samples or self.shape.n
+
+    @property
     def n_omitted(self) -> int:
         """The number of incomplete rows that were left out."""
         rows = self.columns.rows
         return rows.n_omitted + len(rows.values) - self.columns.n
+
+    def described(self, **account: Any) -> "Null":
+        """The same, with other entries in its account."""
+        return replace(self, account=self.account._replace(**account))
+
+    def each_draw(self) -> Iterator["Null"]:
+        """Yield this draw of the hidden values alone, then the later ones."""
+        yield replace(self, tables=None)
+        for rows in self.tables or ():
+            later = self.independent(rows, self.policy, exact=False)
+            if later.shape == self.shape:
+                yield replace(later, account=self.account)
+
+
+def seen_rows(rows: Rows, policy: Policy) -> tuple[Rows, Array]:
+    """The rows that the policy lets a model use, in memory, and their positions."""
+    values, used = usable_values(rows, policy.nan_policy)
+    kept = replace(
+        rows.with_values(values if used.all() else values[used]),
+        design=rows.design if used.all() else None,
+        n_omitted=rows.n_omitted + int((~used).sum()),
+    )
+    return kept, np.flatnonzero(used)
+
+
+def note_drawn_cells(rows: Rows) -> tuple[str, ...]:
+    """A note on the missing cells that were drawn, if any."""
+    missing, count = count_missing(rows)
+    note = (
+        f"Used every observed cell. Values are missing in {name_cells(rows, missing)}, "
+        "and were drawn given the rest of their rows."
+    )
+    return (note,) if count else ()
+
+
+def refuse_to_impute(model: str, rows: Rows, policy: Policy, then: str = "") -> None:
+    """Refuse missing cells that a model is asked to draw, but cannot."""
+    if policy.nan_policy == "impute" and (missing := count_missing(rows)[0]).any():
+        raise UntestableError(
+            f"{model} does not work with nan_policy='impute', and values are missing "
+            f"in {name_cells(rows, missing)}. Pass nan_policy='omit'{then}."
+        )

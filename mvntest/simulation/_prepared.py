@@ -7,7 +7,7 @@ from .._driver import begin_call, bind, check_parameters
 from ..calibration._statistic import Statistic
 from ..compose._names import as_any_test
 from ..compose._wrapper import WrapperTest
-from ..nulls._null import Shape
+from ..nulls._policy import Shape
 
 
 def bound(test: Any, n: int, p: int, **settings: Any) -> Statistic:

@@ -63,7 +63,8 @@ def test_another_regressor_may_take_text_and_is_marked_approximate():
     encode = make_column_transformer(
         (OneHotEncoder(), ["kind"]), remainder="passthrough"
     )
-    test = ResidualTest(INNER, make_pipeline(encode, Ridge())).fit(X, IRIS[:, 1])
+    test = ResidualTest(INNER, make_pipeline(encode, Ridge()), cv=None)
+    test.fit(X, IRIS[:, 1])
     residuals = IRIS[:, 1] - test.regressor_.predict(X)
     assert not test.exact_
     assert test.pvalue_ == INNER.fit(residuals[:, None]).pvalue_

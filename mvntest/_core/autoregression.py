@@ -1,0 +1,182 @@
+"""The innovations of a vector autoregression whose terms are chosen from the data.
+
+Values have shape (p, n), with NaN in gaps. Terms join while the residuals show them.
+Rough whiteness is enough, since a correlation r between rows moves the null law of a
+test of normality by about r^3.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .types import Array
+
+_MOST_ROUNDS = 12
+_LONGEST_LAG, _LONGEST_PERIOD = 60, 400
+_HARMLESS = 0.06  # a root mean square of the canonical correlations at one lag
+_SEARCHED_ROWS = 20_000
+# The normal scores from which a term joins. There are more of the later kinds.
+_NEXT_LAG, _FAR_LAG, _SEASON = 2.0, 3.3, 4.0
+_SPENT_SHARE = 0.5
+
+
+class Terms(NamedTuple):
+    """What the rows are regressed on, besides a constant and a linear trend."""
+
+    lags: tuple[int, ...]
+    period: int = 1  # a mean for each phase
+    frequencies: tuple[float, ...] = ()  # of waves, in cycles a row
+
+    def count(self, p: int) -> int:
+        """The coefficients of each column."""
+        return 1 + p * len(self.lags) + self.period + 4 * len(self.frequencies)
+
+
+class Fit(NamedTuple):
+    terms: Terms
+    times: Array  # the rows that have all their lags
+    residuals: Array  # (p, times)
+
+
+def usable_times(complete: Array, lags: tuple[int, ...]) -> Array:
+    """The complete rows whose lagged rows are complete too."""
+    usable = complete.copy()
+    for lag in lags:
+        usable[:lag] = False
+        usable[lag:] &= complete[: max(len(complete) - lag, 0)]
+    return np.flatnonzero(usable)
+
+
+def _basis(values: Array) -> Array:
+    """A matrix that whitens the span of centred values."""
+    gram = values @ values.T
+    sizes = np.sqrt(np.diagonal(gram))
+    inverse = np.divide(
+        1, sizes, out=np.zeros(len(sizes)), where=sizes > 1e-12 * sizes.max()
+    )
+    spectrum, axes = np.linalg.eigh(gram * inverse * inverse[:, None])
+    kept = spectrum > 1e-13 * len(gram)
+    return (axes[:, kept] / np.sqrt(spectrum[kept])).T * inverse
+
+
+def _less_seasons(values: Array, times: Array, period: int) -> Array:
+    if period == 1:
+        return values - values.mean(axis=1, keepdims=True)
+    phases = times % period
+    counts = np.maximum(np.bincount(phases), 1)
+    return np.array([x - (np.bincount(phases, x) / counts)[phases] for x in values])
+
+
+def regress(values: Array, complete: Array, terms: Terms) -> Fit:
+    """Least squares on the given terms."""
+    times = usable_times(complete, terms.lags)
+    trend = times / len(complete) - 0.5
+    lagged = [values.take(times - lag, axis=1) for lag in terms.lags]
+    # Differences have the same span, and are better conditioned near a unit root.
+    blocks = [trend[None], *lagged[:1], *map(np.subtract, lagged[1:], lagged)]
+    for frequency in terms.frequencies:
+        angles = 2 * math.pi * frequency * times
+        wave = np.array([np.cos(angles), np.sin(angles)])
+        blocks += [wave, wave * trend]  # the second mends an error in the frequency
+    predictors = _less_seasons(np.concatenate(blocks), times, terms.period)
+    residuals = _less_seasons(values.take(times, axis=1), times, terms.period)
+    basis = _basis(predictors)
+    for _ in range(2):  # the second pass removes the first one's rounding
+        residuals -= residuals @ predictors.T @ basis.T @ basis @ predictors
+    return Fit(terms, times, residuals)
+
+
+def _score(chi_square: Array, df: Array | int) -> Array:
+    """Wilson and Hilferty's normal score."""
+    return (np.cbrt(chi_square / df) - 1 + 2 / (9 * df)) * np.sqrt(4.5 * df)
+
+
+def _more_lags(noise: Array, present: Array, terms: Terms) -> list[tuple[float, Terms]]:
+    start = int(present.argmax())
+    noise, present = (x[..., start : start + _SEARCHED_ROWS] for x in (noise, present))
+    p, n = noise.shape
+    lags = np.arange(1, min(n // 4, _LONGEST_LAG) + 1)
+    if not lags.size:
+        return []
+    products = np.array([noise[:, lag:] @ noise[:, :-lag].T for lag in lags])
+    pairs = np.maximum([np.count_nonzero(present[k:] & present[:-k]) for k in lags], 1)
+    squares = (products**2).sum(axis=(1, 2)) / pairs
+    # The trace sees a dependence that all columns share, which p^2 terms would drown.
+    shared = abs(np.trace(products, axis1=1, axis2=2)) / np.sqrt(p * pairs)
+    scores = np.maximum(_score(squares, p * p), shared - 0.3)
+    order = next(k for k in range(len(terms.lags) + 1) if k + 1 not in terms.lags)
+    scores -= np.where(lags <= order + 1, _NEXT_LAG, _FAR_LAG)
+    scores[squares / pairs < p * _HARMLESS**2] = -1
+    options = []
+    for best in np.argsort(-scores)[:3]:
+        lag = int(lags[best])
+        if lag <= order + 1:
+            new = {order + 1 + k for k in range(1 + order // 2)}
+        else:  # a seasonal factor multiplies the short-run one
+            new = {lag + k for k in range(min(order, 2) + 1)}
+            new = {k + lag for k in new} if new <= set(terms.lags) else new
+        more = terms._replace(lags=tuple(sorted({*terms.lags, *new})))
+        options.append((scores[best], more))
+    return options
+
+
+def _seasons(noise: Array, m: int, terms: Terms) -> list[tuple[float, Terms]]:
+    p, n = noise.shape
+    size = fft.next_fast_len(4 * n if n < _SEARCHED_ROWS else 2 * n, real=True)
+    spectra = fft.rfft(noise.astype(np.float32), size)
+    power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
+    options = []
+    lowest = 2 * size // n  # slower waves are trends, which the lags take up
+    peak = lowest + int(power[lowest:-1].argmax())
+    before, top, after = np.sqrt(power[peak - 1 : peak + 2])
+    shift = np.clip(
+        (after - before) / max(2 * (2 * top - before - after), 1e-300), -1, 1
+    )
+    frequencies = (*terms.frequencies, float(peak + shift) / size)
+    score = _score(2 * power[peak] / m, 2 * p) - math.log10(n) / 4
+    options.append((float(score) - _SEASON, terms._replace(frequencies=frequencies)))
+    periods = np.arange(2, min(m // 3, _LONGEST_PERIOD) + 1)
+    if terms.period == 1 and periods.size:
+        # Summing the autocovariances at a period's multiples folds the series on it.
+        lagged = fft.irfft(power, size)[:n]
+        folded = [lagged[0] + 2 * lagged[period::period].sum() for period in periods]
+        scores = _score(np.maximum(folded, 0) * periods / m, p * (periods - 1))
+        best = scores.argmax()
+        options.append(
+            (scores[best] - _SEASON, terms._replace(period=int(periods[best])))
+        )
+    return options
+
+
+def _wanted(fit: Fit, n: int, with_lags: bool) -> list[Terms]:
+    """The larger models that the residuals call for, the most plainly first."""
+    whitened = _basis(fit.residuals) @ fit.residuals * math.sqrt(len(fit.times))
+    if not len(whitened):
+        return []
+    noise, present = np.zeros((len(whitened), n)), np.zeros(n, dtype=bool)
+    noise[:, fit.times], present[fit.times] = whitened, True
+    options = _seasons(noise, len(fit.times), fit.terms) if n >= 12 else []
+    if with_lags:
+        options += _more_lags(noise, present, fit.terms)
+    options.sort(key=lambda option: -option[0])
+    return [terms for score, terms in options if score > 0]
+
+
+def innovations(values: Array, start: Terms, with_lags: bool) -> Fit:
+    """The fit that grows from ``start`` while there are rows to spare."""
+    (p, n), complete = values.shape, ~np.isnan(values[0])
+    fit = regress(values, complete, start)
+    fewest = _SPENT_SHARE * len(fit.times)
+
+    def fits(terms: Terms) -> bool:
+        spare = len(usable_times(complete, terms.lags)) - terms.count(p)
+        return terms != fit.terms and spare >= max(fewest, 2 * p + 4)
+
+    for _ in range(_MOST_ROUNDS):
+        terms = next(filter(fits, _wanted(fit, n, with_lags)), None)
+        if terms is None:
+            break
+        fit = regress(values, complete, terms)
+    return fit

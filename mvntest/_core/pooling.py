@@ -1,0 +1,44 @@
+"""One verdict from several draws of what is hidden in a table.
+
+Under the hypothesis each draw's p-value has a standard normal score. The scores share
+a part that the table fixes, and differ by noise. Their mean therefore has variance
+1 - (1 - 1 / m) v, where v is the variance between draws.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri, ndtri_exp
+
+from .types import Array
+
+MOST_DRAWS = 12
+# A guess at v, which counts as much as two draws; and the most that is believed.
+_GUESS, _GUESS_WEIGHT, _MOST_NOISE = 0.2, 2, 0.6
+_STANDARD_ERRORS = 2
+
+
+def scores_of(evidence: Array) -> Array:
+    """The normal scores of p-values that are given as -log10(p)."""
+    return -ndtri_exp(-np.maximum(evidence, 1e-3) * math.log(10))
+
+
+def _pooled(scores: Array) -> tuple[float, float]:
+    """The mean score, restored to unit variance, and its error from the draws."""
+    m = len(scores)
+    noise = (m * scores.var() + _GUESS * _GUESS_WEIGHT) / (m - 1 + _GUESS_WEIGHT)
+    spread = math.sqrt(1 - (1 - 1 / m) * min(noise, _MOST_NOISE))
+    return scores.mean() / spread, math.sqrt(min(noise, 1) / m) / spread
+
+
+def is_settled(scores: Array, alpha: float) -> bool:
+    """Whether more draws are unlikely to change the verdict."""
+    if not 1 < len(scores) < MOST_DRAWS:
+        return len(scores) > 1
+    score, error = _pooled(scores)
+    return bool(abs(score + ndtri(alpha)) > _STANDARD_ERRORS * error)
+
+
+def typical(scores: Array) -> int:
+    """The draw whose own score is nearest to the pooled one."""
+    return int(abs(scores - _pooled(scores)[0]).argmin())

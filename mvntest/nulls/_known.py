@@ -1,0 +1,164 @@
+"""One normal law, given in advance."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._core.known import covariance_log_pvalue, is_exact, mean_log_pvalue
+from .._core.types import Array
+from .._input.rows import Rows
+from .._text import listing, name_columns
+from ._base import NullModel, named
+from ._null import Check, Null, refuse_to_impute
+from ._policy import Policy
+
+_MOST_PAIRED_COLUMNS = 2048
+
+
+def _numbers(name: str, given: Any, labels: tuple[Any, ...], axes: int) -> Array:
+    """A scalar, or up to ``axes`` axes with an entry for each column."""
+    index = getattr(given, "index", None)
+    if not callable(index) and index is not None and set(index) == set(labels):
+        given = given.loc[(list(labels),) * given.ndim]  # pandas, in another order
+    try:
+        values = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    p = len(labels)
+    if values.shape not in [(p,) * count for count in range(axes + 1)]:
+        shapes = f"({p},)" + f" or ({p}, {p})" * (axes > 1)
+        raise ValueError(
+            f"{name} must be a number, or have shape {shapes} for the tested "
+            f"{name_columns(labels)}; got shape {values.shape}."
+        )
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} must hold finite numbers; got {given!r}.")
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class _Law:
+    mean: Array
+    deviations: Array
+    correlation: Array | None  # None for independent columns
+    inverse_root: Array | None
+
+    def whitened(self, values: Array) -> Array:
+        """Standardised values, with columns on the last axis, made independent."""
+        return values if self.inverse_root is None else values @ self.inverse_root
+
+
+@named("standard")
+@dataclass(repr=False, eq=False)
+class KnownGaussian(NullModel):
+    """Independent rows from N(mean, covariance), both given. By default N(0, I).
+
+    Under this hypothesis a sample's mean, its covariance and its whitened rows are
+    independent [1]_. The test's statistic judges the last, the *shape*. The mean has
+    a chi-square test. The covariance has exact tests of the common scale, the
+    variances and the correlations. ``part_pvalues_`` has the three p-values, and
+    ``pvalue_`` is 1 - (1 - min p)^3.
+
+    Parameters
+    ----------
+    mean : float or array-like of shape (n_features,), default=0
+        The mean.
+    covariance : float or array-like, default=1
+        A variance for all columns, one for each, or a positive definite matrix.
+
+    References
+    ----------
+    .. [1] Basu (1955), Sankhya 15, 377-380.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mvntest import OmnibusTest
+    >>> X = 1.3 * np.random.default_rng(0).standard_normal((70, 3))
+    >>> test = OmnibusTest(null_model="standard").fit(X)
+    >>> test.reject_, min(test.part_pvalues_, key=test.part_pvalues_.get)
+    (True, 'covariance')
+    """
+
+    mean: Any = 0
+    covariance: Any = 1
+
+    def _law(self, labels: tuple[Any, ...]) -> _Law:
+        p = len(labels)
+        mean = np.broadcast_to(_numbers("mean", self.mean, labels, 1), p)
+        given = _numbers("covariance", self.covariance, labels, 2)
+        variances = np.diagonal(given) if given.ndim == 2 else np.broadcast_to(given, p)
+        if not (variances > 0).all():
+            raise ValueError("covariance must have positive variances.")
+        deviations = np.sqrt(variances)
+        if given.ndim < 2 or np.count_nonzero(given) == p:
+            return _Law(mean, deviations, None, None)
+        correlation = given / deviations / deviations[:, None]
+        spectrum, axes = np.linalg.eigh(correlation)
+        if abs(correlation - correlation.T).max() > 1e-6 or spectrum[0] < 1e-14 * p:
+            raise ValueError("covariance must be symmetric and positive definite.")
+        return _Law(mean, deviations, correlation, axes / np.sqrt(spectrum) @ axes.T)
+
+    def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
+        law = self._law(rows.labels)
+        refuse_to_impute("KnownGaussian", rows, policy)
+        null = Null.independent(rows, policy)
+        n, _, p, spent_rows = null.shape
+        checks = {"covariance": _check_covariance(null, law)}
+        if rows.design is None:  # residuals have no mean left to test
+            checks = {"mean": _check_mean(null, law), **checks}
+        is_standard = not law.mean.any() and law.correlation is None
+        is_standard = is_standard and bool((law.deviations == 1).all())
+        name = "N(0, I)" if is_standard else "the given normal law"
+        return replace(
+            null, checks=checks, exact=is_exact(p, n - 1 - spent_rows)
+        ).described(hypothesis=f"independent rows from {name}", can_transform=False)
+
+
+def _check_mean(null: Null, law: _Law) -> Check:
+    mean = null.columns.mean
+    errors = (mean - law.mean) / law.deviations
+    j = abs(errors).argmax()
+    return Check(
+        mean_log_pvalue(law.whitened(errors), null.shape.n),
+        f"most in {name_columns([null.columns.rows.labels[j]])}, where it is "
+        f"{mean[j]:.4g}, not {law.mean[j]:.4g}",
+    )
+
+
+def _check_covariance(null: Null, law: _Law) -> Check:
+    whitening, (n, _, _, spent_rows) = null.whitening, null.shape
+    if whitening.redundant:
+        return Check(math.log(1e-300), listing(whitening.redundant, 3, "; "))
+    df, root = n - 1 - spent_rows, whitening.covariance.root[0]
+    ratios = whitening.covariance.scale[0] / law.deviations * math.sqrt(n / df)
+    return Check(
+        covariance_log_pvalue(law.whitened(root * ratios) * math.sqrt(df), df),
+        _covariance_finding(null.columns.rows.labels, root, ratios, law),
+    )
+
+
+def _covariance_finding(
+    labels: tuple[Any, ...], root: Array, ratios: Array, law: _Law
+) -> str:
+    """The standard deviation or the correlation that is the most errors off."""
+    errors = math.sqrt(2) * abs(np.log(ratios))
+    j = errors.argmax()
+    if 1 < len(labels) <= _MOST_PAIRED_COLUMNS:
+        found = root.T @ root
+        expected = np.eye(len(labels)) if law.correlation is None else law.correlation
+        inside = (np.clip(r, -1 + 1e-9, 1 - 1e-9) for r in (found, expected))
+        gaps = abs(np.subtract(*map(np.arctanh, inside)))
+        pair = np.unravel_index(gaps.argmax(), gaps.shape)
+        # There are more pairs than columns, so the largest of them is larger by chance.
+        if gaps[pair] > math.sqrt(2) * errors[j]:
+            return (
+                f"most in the correlation of {name_columns(labels[k] for k in pair)}, "
+                f"which is {found[pair]:.3f}, not {expected[pair]:.3f}"
+            )
+    return (
+        f"most in {name_columns([labels[j]])}, whose standard deviation is "
+        f"{ratios[j] * law.deviations[j]:.4g}, not {law.deviations[j]:.4g}"
+    )

@@ -1,0 +1,111 @@
+"""Normal rows of which some cells are missing, or are known only to an interval."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._core.frames import Design
+from .._core.gaps import Gaps, expectation_maximisation, fill_cost
+from .._core.grids import sweep
+from .._core.posterior import Spread, draw_parameters, fitted_means
+from .._core.types import Array
+from .._input.rows import Rows
+from .._text import counted, name_columns
+from ..exceptions import UntestableError
+from ._policy import Policy
+from ._span import Span
+
+_TYPICAL_PASSES = 30
+_MOST_SWEEPS = 40
+
+
+def _require_pairs(span: Span, missing: Array) -> None:
+    seen = (~missing).astype(np.float32)
+    apart = np.argwhere(seen @ seen.T == 0)
+    if apart.size:
+        pair = name_columns(span.labels[j] for j in apart[0])
+        raise UntestableError(
+            f"Cannot impute: no row has a value in both {pair}, so nothing shows how "
+            "they are related. Leave one of them out."
+        )
+
+
+def _require_variation(span: Span, spread: Spread) -> None:
+    fixed = np.flatnonzero((spread.inverse_root**2).sum(axis=1) > 1e9)
+    if fixed.size:
+        raise UntestableError(
+            f"Cannot impute: where {name_columns(span.labels[j] for j in fixed)} are "
+            "seen together, they are linearly dependent. Leave one of them out."
+        )
+
+
+def _without_rounding(covariance: Array, steps: Array) -> Array:
+    """Sheppard's correction, as far as it leaves each direction some variance."""
+    root, inverse_root = Spread.of(covariance)
+    shares, axes = np.linalg.eigh((inverse_root.T * steps**2 / 12) @ inverse_root)
+    return (root @ axes * np.maximum(1 - shares, 0.05)) @ (root @ axes).T
+
+
+def completions(
+    span: Span,
+    policy: Policy,
+    steps: Array | None = None,
+    cells: dict[int, tuple[Array, Array]] | None = None,
+) -> Iterator[Array]:
+    """Tables whose hidden values are drawn from their posterior, without end.
+
+    ``steps`` has each column's grid and ``cells`` the bounds of each rounded one's
+    values, both standardised. This is data augmentation (Tanner and Wong 1987),
+    started at the estimate.
+    """
+    missing, design, cells = np.isnan(span.values), span.rows.design, cells or {}
+    (p, n), rng = missing.shape, policy.generator()
+    spent = design.rank if design else 1
+    if n < p + spent + 2:
+        raise UntestableError(
+            f"Too few rows: drawing hidden values in {counted(p, 'column')} needs at "
+            f"least {p + spent + 2} rows; got n_samples={n}."
+        )
+    policy.charge("Drawing hidden values", 1e-9 * _TYPICAL_PASSES * fill_cost(missing))
+    values, gaps = np.where(missing, 0, span.values), Gaps(missing)
+    if gaps.rows.size:
+        _require_pairs(span, missing)
+        means, covariance = expectation_maximisation(values, gaps, design)
+        _require_variation(span, Spread.of(covariance))
+    else:
+        means, covariance = fitted_means(values, design), np.atleast_2d(np.cov(values))
+    steps = np.zeros(p) if steps is None else steps
+    if cells:
+        covariance = _without_rounding(covariance, steps)
+    spread = Spread.of(covariance)
+
+    def draw_values() -> None:
+        if gaps.rows.size:
+            gaps.fill(values, means, spread, rng)
+        sweep(rng, values, cells, means, spread.precision)
+
+    # The chain moves slowly where a cell is wide beside the column's conditional
+    # spread, and where the means take up many of the rows.
+    coarseness = (steps**2 * np.diagonal(spread.precision)).max()
+    open_ended = (
+        np.isinf(high - low)[~missing[j]].mean() for j, (low, high) in cells.items()
+    )
+    slowness = coarseness + 30 * max(open_ended, default=0) + 60 * spent / n
+    burn_in = 1 + min(math.ceil(slowness), _MOST_SWEEPS)
+    draw_values()
+    while True:
+        for _ in range(burn_in):
+            means, spread = draw_parameters(rng, values, design)
+            draw_values()
+        yield span.restore(design.remove(values) if design else values)
+        burn_in = max(burn_in // 2, 2)
+
+
+def expected_values(rows: Rows, design: Design) -> Array:
+    """The table with each missing cell at its mean, given the rest of its row."""
+    span = Span.of(rows)
+    missing = np.isnan(span.values)
+    values = np.where(missing, 0, span.values)
+    expectation_maximisation(values, Gaps(missing), design)
+    return span.restore(values)
