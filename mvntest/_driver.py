@@ -30,6 +30,7 @@ from .calibration._statistic import Statistic
 from .exceptions import NonNormalityError, NonNormalityWarning, UntestableError
 from .nulls import Null, Policy
 from .nulls._base import resolve_null_model
+from .nulls._null import ESTIMATED
 from .nulls._policy import Shape
 
 
@@ -155,7 +156,9 @@ def condition(test: Any, rows: Rows, y: Any, options: Options, **policy: Any) ->
     if not isinstance(null, Null):
         raise ValueError(f"{model!r} must return a Null from condition; got {null!r}.")
     if not is_ours(type(model)):
-        return null.described(hypothesis=repr(model), can_transform=False)
+        return null.described(
+            hypothesis=repr(model), name=repr(model), can_transform=False
+        )
     return null
 
 
@@ -192,7 +195,11 @@ def record(test: Any, null: Null) -> None:
 
 def finding(test: Any) -> str:
     """What a fitted test found, in a clause."""
-    return test._finding()
+    pvalues = test.part_pvalues_
+    if not pvalues or hasattr(test, "test_"):  # a wrapper asks its inner test
+        return test._finding()
+    part = min(pvalues, key=pvalues.get)
+    return f"the part that fits worst is {part!r} (p = {pvalues[part]:.3g})"
 
 
 def react(test: Any) -> None:
@@ -203,8 +210,10 @@ def react(test: Any) -> None:
     if unseen := test._unseen():
         warn(f"{name} could not test {unseen}")
     if test.reject_:
+        is_plain = test.hypothesis_.startswith(ESTIMATED)
+        what = "multivariate normality" if is_plain else test.hypothesis_
         message = (
-            f"{name} rejects multivariate normality: p = {test.pvalue_:.3g} <= alpha = "
+            f"{name} rejects {what}: p = {test.pvalue_:.3g} <= alpha = "
             f"{test._setting('alpha'):g} on {test.n_samples_:,} rows; {finding(test)}. "
             "mvntest.check shows where and by how much."
         )

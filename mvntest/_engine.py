@@ -84,6 +84,17 @@ class Outcome:
     def reject(self) -> bool:
         return bool(self.pvalue <= self.options.alpha)
 
+    @property
+    def failing_parts(self) -> list[str]:
+        """The parts of the hypothesis that would each be enough to reject it."""
+        pvalues = self.part_pvalues or {self.null.account.part: self.pvalue}
+        if len(pvalues) == 1:
+            return list(pvalues) * self.reject
+        level = self.options.alpha
+        return [
+            k for k, p in pvalues.items() if family_pvalue(p, len(pvalues)) <= level
+        ]
+
 
 def pose(
     statistic: Statistic,
@@ -157,6 +168,9 @@ def _observe(statistic: Statistic, null: Null) -> Array:
     values = statistic(null.observed)[:, 0]
     if not np.isfinite(values).all():
         raise UntestableError(f"{statistic.name} is not finite on these data.")
+    if null.shape.spent_rows:
+        # Residuals in pairs have no skewness, and its rounding must not be ranked.
+        values = np.where(abs(values) < 1e-20, 0.0, values)
     return values
 
 

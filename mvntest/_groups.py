@@ -73,8 +73,8 @@ def _each(
 
 def run_groups(
     rows: Rows,
-    parts: Mapping[Any, Rows],
-    prepare: Callable[[Rows], Job],
+    parts: Mapping[Any, Any],
+    prepare: Callable[[Any], Job],
     options: Options,
 ) -> Family:
     """Test each part of ``rows``, at the level that gives them all ``alpha``."""

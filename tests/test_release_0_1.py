@@ -92,7 +92,7 @@ def cases():
         "pooled": (GroupwiseTest(pooled=True), X, y),
         "residuals": (ResidualTest(), predictors, X),
         "residuals, kurtosis": (ResidualTest("mardia_kurtosis"), predictors, X),
-        "residuals, ridge": (ResidualTest(regressor=Ridge()), predictors, X),
+        "residuals, ridge": (ResidualTest(regressor=Ridge(), cv=None), predictors, X),
         "grid": (OmnibusTest.from_grid("dx_m", grid), X, None),
         "list": (OmnibusTest(["energy", "mardia_kurtosis"]), X, None),
         "reduced": (OmnibusTest(on_singular="reduce"), np.c_[X, X.sum(1)], None),

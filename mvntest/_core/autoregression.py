@@ -6,6 +6,8 @@ test of normality by about r^3.
 """
 
 import math
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -150,18 +152,25 @@ def _seasons(noise: Array, m: int, terms: Terms) -> list[tuple[float, Terms]]:
     return options
 
 
-def _wanted(fit: Fit, n: int, with_lags: bool) -> list[Terms]:
-    """The larger models that the residuals call for, the most plainly first."""
+def _wanted(fit: Fit, n: int, with_lags: bool) -> tuple[list[Terms], list[Terms]]:
+    """The larger models that the residuals call for: with a season, and with lags."""
     whitened = _basis(fit.residuals) @ fit.residuals * math.sqrt(len(fit.times))
     if not len(whitened):
-        return []
+        return [], []
     noise, present = np.zeros((len(whitened), n)), np.zeros(n, dtype=bool)
     noise[:, fit.times], present[fit.times] = whitened, True
-    options = _seasons(noise, len(fit.times), fit.terms) if n >= 12 else []
-    if with_lags:
-        options += _more_lags(noise, present, fit.terms)
-    options.sort(key=lambda option: -option[0])
-    return [terms for score, terms in options if score > 0]
+    seasons = _seasons(noise, len(fit.times), fit.terms) if n >= 12 else []
+    lags = _more_lags(noise, present, fit.terms) if with_lags else []
+    lags.sort(key=lambda option: -option[0])
+    return [t for score, t in seasons if score > 0], [t for s, t in lags if s > 0]
+
+
+def _schwarz(fit: Fit, basis: Array) -> float:
+    """The information criterion for each row, within the span that ``basis`` whitens."""
+    residuals, m = basis @ fit.residuals, len(fit.times)
+    variances = np.linalg.eigvalsh(residuals @ residuals.T / m)
+    penalty = len(basis) * fit.terms.count(len(fit.residuals)) * math.log(m) / m
+    return np.log(np.maximum(variances, 1e-20)).sum() + penalty
 
 
 def innovations(values: Array, start: Terms, with_lags: bool) -> Fit:
@@ -175,8 +184,11 @@ def innovations(values: Array, start: Terms, with_lags: bool) -> Fit:
         return terms != fit.terms and spare >= max(fewest, 2 * p + 4)
 
     for _ in range(_MOST_ROUNDS):
-        terms = next(filter(fits, _wanted(fit, n, with_lags)), None)
-        if terms is None:
+        seasons, lags = _wanted(fit, n, with_lags)
+        options = [*filter(fits, seasons), *islice(filter(fits, lags), 1)]
+        if not options:
             break
-        fit = regress(values, complete, terms)
+        # Lags can mimic a season, but at the price of many coefficients and rows.
+        rivals = [regress(values, complete, terms) for terms in options]
+        fit = min(rivals, key=partial(_schwarz, basis=_basis(fit.residuals)))
     return fit

@@ -8,7 +8,8 @@ import numpy as np
 from .posterior import Spread, draw_spread
 from .types import Array
 
-_BURN_IN, _BETWEEN_DRAWS = 5, 2
+_BURN_IN, _BETWEEN_DRAWS = 6, 2
+_IMAGINED_ROWS = 8
 
 
 def _draw_labels(rng: np.random.Generator, shares: Array) -> Array:
@@ -49,9 +50,11 @@ def standardised_draws(
     centred = (values - centre[:, None] for centre in centres)
     fitted = np.array([x * w @ x.T for x, w in zip(centred, shares, strict=True)])
     pooled = fitted.sum(axis=0) / n + 1e-12 * np.eye(p)
-    # One imagined row keeps a component alive that has too few of its own.
+    # Imagined rows draw each covariance toward the common one, but at most double it.
+    # Without them a component would close in on any chance clump, and hide it.
     is_small = (sizes < p + 2)[:, None, None]
-    priors = fitted / sizes[:, None, None] + np.where(is_small, 1, 1e-8) * pooled
+    own = fitted / sizes[:, None, None] + np.where(is_small, 1, 1e-8) * pooled
+    priors = 2 * _IMAGINED_ROWS * own @ np.linalg.solve(own + pooled, pooled[None])
     common, sweeps = Spread.of(pooled), _BURN_IN
     while True:
         for _ in range(sweeps):
@@ -61,10 +64,12 @@ def standardised_draws(
             means, scatters = centres.copy(), priors.copy()
             for k in np.flatnonzero(counts).tolist():
                 means[k] = parts[k].mean(axis=1)
-                own = parts[k] - means[k, :, None]
-                scatters[k] += own @ own.T
-            spreads = _draw_spreads(rng, scatters, np.maximum(counts, 1), kind, scale)
-            logs = np.log(rng.gamma(counts + 1.0))[:, None] + np.zeros(n)
+                deviations = parts[k] - means[k, :, None]
+                scatters[k] += deviations @ deviations.T
+            spreads = _draw_spreads(
+                rng, scatters, np.maximum(counts - 1, 0) + _IMAGINED_ROWS, kind, scale
+            )
+            logs = np.log(rng.gamma(counts + _IMAGINED_ROWS))[:, None] + np.zeros(n)
             for k, (root, inverse_root) in enumerate(spreads):
                 means[k] += root @ rng.standard_normal(p) / math.sqrt(max(counts[k], 1))
                 scores = inverse_root.T @ (values - means[k, :, None])

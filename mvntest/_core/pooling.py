@@ -2,7 +2,9 @@
 
 Under the hypothesis each draw's p-value has a standard normal score. The scores share
 a part that the table fixes, and differ by noise. Their mean therefore has variance
-1 - (1 - 1 / m) v, where v is the variance between draws.
+1 - (1 - 1 / m) v, where v is the variance between draws. Dividing by the root of that
+restores the level. Since v is estimated, at most half of the variance is averaged
+away: past that, the mean is moved toward the first draw.
 """
 
 import math
@@ -12,9 +14,9 @@ from scipy.special import ndtri, ndtri_exp
 
 from .types import Array
 
-MOST_DRAWS = 12
-# A guess at v, which counts as much as two draws; and the most that is believed.
-_GUESS, _GUESS_WEIGHT, _MOST_NOISE = 0.2, 2, 0.6
+MOST_DRAWS = 8
+_GUESS, _GUESS_WEIGHT = 0.3, 2  # a guess at v, which counts as much as two draws
+_MOST_AVERAGED = 0.5
 _STANDARD_ERRORS = 2
 
 
@@ -27,8 +29,12 @@ def _pooled(scores: Array) -> tuple[float, float]:
     """The mean score, restored to unit variance, and its error from the draws."""
     m = len(scores)
     noise = (m * scores.var() + _GUESS * _GUESS_WEIGHT) / (m - 1 + _GUESS_WEIGHT)
-    spread = math.sqrt(1 - (1 - 1 / m) * min(noise, _MOST_NOISE))
-    return scores.mean() / spread, math.sqrt(min(noise, 1) / m) / spread
+    noise = min(noise, 1)
+    averaged = (1 - 1 / m) * noise
+    kept = math.sqrt(max(1 - _MOST_AVERAGED / averaged, 0))
+    spread = math.sqrt(1 - min(averaged, _MOST_AVERAGED))
+    centre = (1 - kept) * scores.mean() + kept * scores[0]
+    return centre / spread, math.sqrt(noise / m) / spread
 
 
 def is_settled(scores: Array, alpha: float) -> bool:

@@ -74,6 +74,17 @@ def count_missing(rows: Rows) -> tuple[Array, int]:
     return missing, int(incomplete[0])
 
 
+def has_gaps(rows: Rows) -> bool:
+    """Whether any cell is missing."""
+    if (
+        len(rows.values)
+        and rows.columns is None
+        and isinstance(rows.values, np.ndarray)
+    ):
+        return bool(np.isnan(rows.values.min()))  # one pass, with no copy
+    return bool(len(rows.values) and count_missing(rows)[1])
+
+
 def name_cells(rows: Rows, counts: Array) -> str:
     """Return "columns 0, 2 (5 cells)" for a count in each column."""
     columns = name_columns(rows.labels[j] for j in np.flatnonzero(counts))

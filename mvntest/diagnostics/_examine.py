@@ -1,12 +1,12 @@
 """From one test's outcome to its report."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._engine import Outcome
 from .._limits import Budget
+from .._text import counted
 from ..compose._high_dimensional import HighDimensionalTest
 from ..nulls._policy import Shape
 from . import _measures, _plot_data
@@ -15,6 +15,7 @@ from ._notes import data_notes
 from ._outliers import find_outliers, outlier_seconds
 from ._remedies import try_remedies
 from ._report import Report
+from ._source import Source
 
 _PLOTTED_COLUMNS = 3
 
@@ -48,20 +49,42 @@ def _describe_method(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def examine(
-    outcome: Outcome,
-    index: Sequence[Any] | None,
-    notes: list[str],
-    histograms: dict[int, Any],
-) -> Report:
-    """The report on the tested rows, after ``notes`` on what never reached the test."""
-    sample = Sample.of(outcome.null, index, outcome.options.seed)
-    notes = (
-        notes
-        + sample.notes
-        + data_notes(sample, isinstance(outcome.statistic.source, HighDimensionalTest))
-    )
+def _describe_hypothesis(outcome: Outcome) -> dict[str, Any]:
+    whole, failing = outcome.whole, outcome.failing_parts
+    return {
+        "text": whole.account.hypothesis,
+        "name": whole.account.name,
+        "unit": outcome.null.account.unit,
+        "exact": whole.exact,
+        "n_draws": outcome.n_draws,
+        "parts": [
+            {
+                "part": part,
+                "pvalue": pvalue,
+                "is_bound": part not in whole.checks
+                and outcome.is_bound
+                and pvalue == min(outcome.part_pvalues.values()),
+                "fails": part in failing,
+                "finding": whole.checks[part].finding if part in whole.checks else None,
+            }
+            for part, pvalue in outcome.part_pvalues.items()
+        ],
+    }
+
+
+def examine(outcome: Outcome, source: Source, histograms: dict[int, Any]) -> Report:
+    """The report on the rows that were tested."""
+    sample = Sample.of(outcome.null, source, outcome.options.seed)
+    by_wide_test = isinstance(outcome.statistic.source, HighDimensionalTest)
+    notes = [*source.notes, *outcome.whole.account.notes, *sample.notes]
+    if source.nan_policy == "impute" and outcome.whole.n_omitted:
+        notes.append(
+            f"Left out {counted(outcome.whole.n_omitted, 'row')} with no value."
+        )
+    notes += data_notes(sample, by_wide_test)
     columns = _measures.column_results(sample)
+    if source.is_biased and outcome.null.account.unit == "row":
+        columns = _measures.cleared_on_all_cells(columns, sample, outcome.options.alpha)
     worst = np.argsort([-column["statistic"] for column in columns], kind="stable")
     plots = {
         "null": _plot_data.null_histogram(
@@ -89,8 +112,8 @@ def examine(
         plots["distances"] = _plot_data.distance_points(sample, outliers)
     remedies: list[dict[str, Any]] = []
     departure = None
-    if outcome.reject:
-        remedies, remarks = try_remedies(sample, outcome, columns, outliers)
+    if outcome.null.account.part in outcome.failing_parts:
+        remedies, remarks = try_remedies(sample, source, outcome, columns, outliers)
         notes += remarks
         # With few rows, the best of many components is mostly chance.
         by_column = sample.is_wide and not outcome.statistic.regime.law_holds
@@ -101,9 +124,10 @@ def examine(
         pvalue=outcome.pvalue,
         reject=outcome.reject,
         alpha=float(outcome.options.alpha),
-        n_samples=sample.stack.n,
+        n_samples=outcome.whole.n_samples,
         n_features=len(columns),
         departure=departure,
+        hypothesis=_describe_hypothesis(outcome),
         method=_describe_method(outcome),
         size=size,
         direction=direction,

@@ -10,16 +10,17 @@ import numpy as np
 from .._core.seeding import Purpose, stream
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._input.columns import Columns, count_missing, name_cells
+from .._input.columns import Columns, count_missing
 from .._input.labels import as_labels, plain
 from .._input.rows import Rows, is_dask_array
 from .._input.table import Table, as_array, as_columns, library_of, read_table
 from .._input.whitening import Whitening
-from .._text import counted, listing, name_columns
+from .._text import listing, name_columns
 from ..compose._choice import FEWEST_ROWS, is_wide, require_rows
 from ..compose._default_members import SIMULATED_COLUMNS, UNSEARCHED_ROWS
 from ..exceptions import UntestableError
 from ..nulls import Null, Policy
+from ._source import Source
 
 _EXCERPT_ROWS = 10_000
 _EXCERPT_CELLS = 2**19
@@ -86,13 +87,6 @@ def without_empty_columns(rows: Rows) -> tuple[Rows, list[str]]:
     return rows.narrow(np.flatnonzero(~empty)), [note]
 
 
-def note_incomplete(rows: Rows) -> list[str]:
-    """A note on the rows that have a missing cell, if any do."""
-    missing, count = count_missing(replace(rows, omit_incomplete=False))
-    omitted, where = counted(count, "incomplete row"), name_cells(rows, missing)
-    return [f"Left out {omitted}: values are missing in {where}."] if count else []
-
-
 def has_many_columns(n: int, p: int) -> bool:
     """Whether a search of all directions, or a robust fit, would find only noise."""
     return is_wide(n, p) or (p > SIMULATED_COLUMNS and n > UNSEARCHED_ROWS)
@@ -117,10 +111,9 @@ class Sample:
     seed: int
 
     @classmethod
-    def of(cls, null: Null, index: Sequence[Any] | None, seed: int) -> "Sample":
-        """Describe the rows of ``null``, with notes on what it left out."""
-        whitening = null.whitening
-        notes = note_incomplete(null.columns.rows) if null.n_omitted else []
+    def of(cls, null: Null, source: Source, seed: int) -> "Sample":
+        """Describe the rows of ``null``, with a note on the columns it left out."""
+        whitening, index, notes = null.whitening, source.index_of(null), []
         if whitening.redundant:
             reasons = listing(whitening.redundant, len(whitening.redundant), "; ")
             notes.append(f"Left out, as adding no dimension: {reasons}.")
@@ -140,7 +133,7 @@ class Sample:
             any_shape=True,
         )
         rows = without_empty_columns(table.rows)[0]
-        return cls.of(Null.independent(rows, policy), table.index, seed)
+        return cls.of(Null.independent(rows, policy), Source(rows, table.index), seed)
 
     @property
     def labels(self) -> list[Any]:

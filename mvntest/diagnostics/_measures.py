@@ -1,5 +1,7 @@
 """How large a departure from normality is, and along which columns it lies."""
 
+import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -20,7 +22,8 @@ from .._core.projections import feature_means, score_directions
 from .._core.seeding import Purpose, stream
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._input.whitening import stack_of
+from .._input.columns import scan_columns
+from .._input.whitening import stack_of, whiten
 from .._limits import Budget
 from ..calibration._laws import ChiSquare
 from ..calibration._ranks import SimulatedNull
@@ -124,6 +127,24 @@ def column_results(sample: Sample) -> list[dict[str, Any]]:
         {"column": label, **shape, "statistic": score, "pvalue": pvalue}
         for label, shape, score, pvalue in results
     ]
+
+
+def cleared_on_all_cells(
+    columns: list[dict[str, Any]], sample: Sample, alpha: float
+) -> list[dict[str, Any]]:
+    """Describe by all its observed cells a column that fails only in complete rows."""
+    rows, results = replace(sample.columns.rows, omit_incomplete=False), list(columns)
+    for j, column in enumerate(columns):
+        if column["pvalue"] <= alpha:
+            alone = rows.narrow([j])
+            stack = whiten(scan_columns(alone, omit_missing=True)).stack()
+            (shape,), (score,) = _shapes(stack, np.ones((1, 1, 1)))
+            pvalue = min(len(columns) * math.exp(-score / 2), 1.0)
+            if pvalue > alpha:
+                results[j] = (
+                    column | shape | {"statistic": float(score), "pvalue": pvalue}
+                )
+    return results
 
 
 def _pursue(sample: Sample) -> Array:

@@ -1,7 +1,8 @@
 """Trying the usual remedies on the data."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from sklearn.base import clone
@@ -10,103 +11,155 @@ from sklearn.preprocessing import PowerTransformer
 from .._core.types import Array
 from .._driver import evaluate
 from .._engine import Outcome
+from .._input.rows import Rows
 from .._input.table import read_table
 from .._limits import TooCostlyError
 from .._warn import filters_held
 from ..calibration import AutoCalibrator
 from ..exceptions import UntestableError
-from ._intake import Sample
+from ..nulls._null import ESTIMATED
+from ._intake import Sample, excerpt_rows
 from ._outliers import Outliers
+from ._source import Source
 
 _RESAMPLES = 999
 # With many columns: the most to transform, and the largest n p min(n, p) to retest.
 _MOST_TRANSFORMED, _MOST_RETESTED = 32, 3e8
 _PLAIN_SKEWNESS = 2  # standard errors
 
+_Trial: TypeAlias = tuple[dict[str, Any], Array]
 
-def _retest(outcome: Outcome, values: Array) -> Outcome | None:
+
+class _Subject(NamedTuple):
+    """The values that a remedy changes: the user's own, or an excerpt of them."""
+
+    values: Array  # (columns, rows)
+    positions: Array  # of those rows in the table
+    is_excerpt: bool
+    retest: Callable[[Array], Outcome | None]
+
+
+def _retest(outcome: Outcome, source: Source, rows: Rows, y: Any) -> Outcome | None:
     resamples = max(_RESAMPLES, math.ceil(2 / outcome.options.alpha))
     again = clone(outcome.statistic.source)
+    again.nan_policy = "impute" if source.nan_policy == "impute" else "omit"
     # Past that many resamples the calibrator has quicker ways of its own.
     again.calibrator = AutoCalibrator(
         resamples if resamples <= 10_000 else None, verbose=-1
     )
     try:
-        return evaluate(again, read_table(values.T).rows, None, outcome.options)
+        return evaluate(again, rows, y, outcome.options)
     except TooCostlyError:
         raise
     except UntestableError:
         return None
 
 
-def _power_transformed(sample: Sample, chosen: list[int]) -> tuple[str, Array | None]:
-    positive = (sample.columns.low[chosen] > 0).all()
-    method, values = "box-cox" if positive else "yeo-johnson", sample.excerpt.copy()
+def _subject(sample: Sample, source: Source, outcome: Outcome) -> _Subject:
+    account, rows, y = outcome.whole.account, source.rows, source.subjects
+    if account.hypothesis == ESTIMATED:
+        positions = sample.excerpt_positions
+        return _Subject(
+            sample.excerpt,
+            positions if account.positions is None else account.positions[positions],
+            sample.is_excerpted,
+            lambda values: _retest(outcome, source, read_table(values.T).rows, None),
+        )
+    if account.can_transform:  # a transform would free a dependent column
+        rows = rows.narrow(np.flatnonzero(outcome.null.whitening.kept))
+    n = len(rows.values)
+    positions = np.arange(min(n, excerpt_rows(len(rows.labels))))
+    if y is None and account.unit != "innovation":  # else neighbours belong together
+        positions = positions * n // len(positions)
+    y = None if y is None else y[positions]
+    return _Subject(
+        rows.take(positions).to_numpy().T,
+        positions,
+        len(positions) < n,
+        lambda values: _retest(outcome, source, rows.with_values(values.T), y),
+    )
+
+
+def _power_transformed(
+    values: Array, chosen: list[int], positive: bool
+) -> tuple[str, Array | None]:
+    method, values = "box-cox" if positive else "yeo-johnson", values.copy()
+    seen = ~np.isnan(values)
     with filters_held(mute=True):  # it warns of overflow, which is caught below
         try:
             values[chosen] = PowerTransformer(method).fit_transform(values[chosen].T).T
         except (ValueError, RuntimeError):
             return method, None
     # A transform that flattens a column would pass only because that is dropped.
-    usable = np.isfinite(values).all() and np.ptp(values, axis=1).all()
+    usable = (
+        np.isfinite(values[seen]).all()
+        and (np.fmax.reduce(values.T) > np.fmin.reduce(values.T)).all()
+    )
     return method, values if usable else None
 
 
 def try_remedies(
     sample: Sample,
+    source: Source,
     outcome: Outcome,
     columns: list[dict[str, Any]],
     outliers: Outliers | None,
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """Each remedy that could be tried, with the p-value after it; and any notes."""
-    try:
-        with outcome.options.budget.attempt():
-            return _try_remedies(sample, outcome, columns, outliers)
-    except TooCostlyError:
-        return [], ["No remedy was tried: that would have gone over max_seconds."]
-
-
-def _try_remedies(
-    sample: Sample,
-    outcome: Outcome,
-    columns: list[dict[str, Any]],
-    outliers: Outliers | None,
-) -> tuple[list[dict[str, Any]], list[str]]:
-    values, n = sample.excerpt, sample.excerpt.shape[1]
-    budget = outcome.options.budget
+    values = sample.excerpt
     if sample.has_many_columns and values.size * min(values.shape) > _MOST_RETESTED:
         return [], ["No remedy was tried: the table is too large to test again."]
-    excerpt = _retest(outcome, values) if sample.is_excerpted else None
-    if excerpt and not excerpt.reject:
-        return [], [
-            f"The departure does not show in a random {n:,} of the rows, so no remedy "
-            "was tried."
-        ]
-    trials: list[tuple[dict[str, Any], Array]] = []
-    skewed = [
-        j
-        for j, column in enumerate(columns)
-        if abs(column["skewness"]) > _PLAIN_SKEWNESS * math.sqrt(6 / n)
-    ]
-    notes = []
-    if len(skewed) > _MOST_TRANSFORMED and outcome.statistic.regime.law_holds:
-        notes.append(f"No transform was tried: {len(skewed):,} columns are skewed.")
-    elif skewed:
-        budget.charge("Fitting transforms", len(skewed) * (5e-3 + 1e-6 * n))
-        budget.enforce()
-        method, transformed = _power_transformed(sample, skewed)
-        if transformed is not None:
-            names = [sample.labels[j] for j in skewed]
-            trials.append(({"action": method, "columns": names}, transformed))
-    if outliers is not None and outliers.positions.size:
-        kept = ~np.isin(sample.excerpt_positions, outliers.positions)
-        trials.append(({"action": "drop outliers", "columns": []}, values[:, kept]))
-    tried = ((remedy, changed, _retest(outcome, changed)) for remedy, changed in trials)
+    subject = _subject(sample, source, outcome)
+    try:
+        with outcome.options.budget.attempt():
+            excerpt = subject.retest(subject.values) if subject.is_excerpt else None
+            if excerpt and not excerpt.reject:
+                return [], [
+                    f"The departure does not show in an excerpt of "
+                    f"{len(subject.positions):,} rows, so no remedy was tried."
+                ]
+            trials, notes = _transforms(sample, subject, outcome, columns)
+            trials += _omissions(subject, source.positions_of(outcome.null), outliers)
+            tried = [(remedy, subject.retest(changed)) for remedy, changed in trials]
+    except TooCostlyError:
+        return [], ["No remedy was tried: that would have gone over max_seconds."]
     remedies = [
         remedy
-        | {"n_samples": changed.shape[1], "pvalue": after.pvalue}
+        | {"n_samples": after.whole.n_samples, "pvalue": after.pvalue}
         | {"is_bound": after.is_bound, "helps": not after.reject}
-        for remedy, changed, after in tried
+        for remedy, after in tried
         if after
     ]
     return remedies, notes
+
+
+def _transforms(
+    sample: Sample, subject: _Subject, outcome: Outcome, columns: list[dict[str, Any]]
+) -> tuple[list[_Trial], list[str]]:
+    values, n, budget = subject.values, len(subject.positions), outcome.options.budget
+    limit = _PLAIN_SKEWNESS * math.sqrt(6 / sample.excerpt.shape[1])
+    skewed = [j for j, column in enumerate(columns) if abs(column["skewness"]) > limit]
+    if not skewed or not outcome.whole.account.can_transform:
+        return [], []
+    if len(skewed) > _MOST_TRANSFORMED and outcome.statistic.regime.law_holds:
+        return [], [f"No transform was tried: {len(skewed):,} columns are skewed."]
+    budget.charge("Fitting transforms", len(skewed) * (5e-3 + 1e-6 * n))
+    budget.enforce()
+    is_own = outcome.null.account.unit == "row"
+    low = sample.columns.low if is_own else np.fmin.reduce(values.T)
+    method, transformed = _power_transformed(
+        values, skewed, bool((low[skewed] > 0).all())
+    )
+    remedy = {"action": method, "columns": [sample.labels[j] for j in skewed]}
+    return [] if transformed is None else [(remedy, transformed)], []
+
+
+def _omissions(
+    subject: _Subject, origins: Array | None, outliers: Outliers | None
+) -> list[_Trial]:
+    if outliers is None or origins is None or not outliers.positions.size:
+        return []
+    # Blanking them keeps the other rows in their places.
+    is_far = np.isin(subject.positions, origins[outliers.positions])
+    blanked = np.where(is_far, np.nan, subject.values)
+    return [({"action": "drop outliers", "columns": []}, blanked)]

@@ -9,7 +9,9 @@ from . import _layout, _wording
 from ._extras import optional_module
 from ._figure import draw_report
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What reports of the first format lack.
+_ADDED = {"hypothesis": None}
 
 
 def _strict(value: Any) -> Any:
@@ -40,6 +42,11 @@ class Report:
     departure : str or None
         On rejection: ``"skewness"``, ``"heavy tails"``, ``"light tails or clusters"``
         or ``"outlying rows"``.
+    hypothesis : dict or None
+        Its ``text``; a short ``name`` unless it is plain normality; the ``unit`` that
+        the report describes, such as ``"innovation"``; whether it is ``exact``; the
+        ``n_draws`` of hidden values; and any ``parts``, each with its ``pvalue``,
+        whether it ``fails``, and a ``finding``. None in reports of release 0.1.
     method : dict
         The ``test``, its members' ``pvalues``, those ``skipped``, the ``strongest``,
         ``n_resamples``, ``simulated_rows``, and whether the p-value ``is_bound``: the
@@ -79,6 +86,7 @@ class Report:
     n_samples: int
     n_features: int
     departure: str | None
+    hypothesis: dict[str, Any] | None = None
     method: dict[str, Any]
     size: dict[str, dict[str, float]] | None
     direction: dict[str, Any] | None
@@ -105,11 +113,12 @@ class Report:
     def from_dict(cls, data: dict[str, Any]) -> "Report":
         """Rebuild a report from the result of :meth:`to_dict`."""
         version = data.get("format_version") if isinstance(data, dict) else None
-        if version != FORMAT_VERSION:
+        if version not in (1, FORMAT_VERSION):
             raise ValueError(
-                f"This release reads reports of format_version {FORMAT_VERSION}; got "
-                f"{version!r}. A later format needs a later release of mvntest."
+                f"This release reads reports of format_version 1 to {FORMAT_VERSION}; "
+                f"got {version!r}. A later format needs a later release of mvntest."
             )
+        data = _ADDED | data if version == 1 else data
         try:
             own = {f.name: copy.deepcopy(data[f.name.lstrip("_")]) for f in fields(cls)}
             own["groups"] = {

@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from .._text import counted, listing, name_columns
+from ..nulls._null import ESTIMATED
 from ._layout import Grid, Section
 
 if TYPE_CHECKING:
@@ -47,26 +48,63 @@ def _name(label: Any) -> str:
 def verdict(report: "Report") -> str:
     """The finding and its p-value. It never says that the data are normal."""
     within = " within groups" if report.groups else ""
+    name = _hypothesis(report)["name"]
+    noun = name or "multivariate normality"
     finding = (
-        f"Not multivariate normal{within}"
+        f"Not {name or 'multivariate normal'}{within}"
         if report.reject
-        else f"No departure from multivariate normality was detected{within}"
+        else f"No departure from {noun} was detected{within}"
     )
     return f"{finding}: {_stated(report.pvalue, _is_bound(report))}"
 
 
+def _hypothesis(report: "Report") -> dict[str, Any]:
+    plain: dict[str, Any] = {
+        "text": ESTIMATED,
+        "name": None,
+        "unit": "row",
+        "n_draws": 0,
+        "parts": [],
+    }
+    return report.hypothesis or plain
+
+
+def _what_fails(report: "Report") -> list[str]:
+    if not report.reject:
+        return ["A slight one may go unseen."]
+    failing = [part for part in _hypothesis(report)["parts"] if part["fails"]]
+    lines = [
+        f"The {p['part']} is off, {p['finding']}." for p in failing if p["finding"]
+    ]
+    if report.departure:
+        parts = " and ".join(p["part"] for p in failing if not p["finding"])
+        where = {"": "", "shape": " in shape"}.get(parts, f" {parts}")
+        lines.append(f"Main departure{where}: {report.departure}.")
+    return lines
+
+
 def _opening(report: "Report") -> Section:
+    hypothesis = _hypothesis(report)
+    unit = "row" if hypothesis["parts"] else hypothesis["unit"]
     rows, columns = (
-        counted(report.n_samples, "row"),
+        counted(report.n_samples, unit),
         counted(report.n_features, "column"),
     )
-    sequel = (
-        f"Main departure: {report.departure}."
-        if report.reject and report.departure
-        else "A slight one may go unseen."
-    )
     tested = f"Tested {rows} and {columns} at alpha = {report.alpha:g}."
-    return Section("", [f"{verdict(report)}.", sequel, tested])
+    stated = f"Hypothesis: {hypothesis['text']}."
+    return Section("", [f"{verdict(report)}.", *_what_fails(report), tested, stated])
+
+
+def _parts(report: "Report") -> Section:
+    hypothesis = _hypothesis(report)
+    rows = [
+        [p["part"], _pvalue(p["pvalue"], p["is_bound"]), "fails" * p["fails"]]
+        for p in hypothesis["parts"]
+    ]
+    items: list[str | Grid] = [[["", "own p", ""], *rows]] if rows else []
+    if rows and hypothesis["unit"] != "row":
+        items.append(f"The rest describes the {hypothesis['unit']}s.")
+    return Section("Parts of the hypothesis", items)
 
 
 def _groups(report: "Report") -> Section:
@@ -139,15 +177,13 @@ def _columns(report: "Report") -> list[str | Grid]:
 
 def _where(report: "Report") -> Section:
     items: list[str | Grid] = []
-    if report.reject and report.direction and report.n_features > 1:
+    if report.departure and report.direction and report.n_features > 1:
         items.append(_direction(report.direction))
     items += _columns(report)
     if report.outliers is not None:
-        rows = report.outliers["rows"]
-        found = (
-            f"{counted(len(rows), 'outlying row')}, farthest first: {listing(rows)}."
-        )
-        items.append(found if rows else "No outlying rows.")
+        rows, unit = report.outliers["rows"], f"outlying {_hypothesis(report)['unit']}"
+        found = f"{counted(len(rows), unit)}, farthest first: {listing(rows)}."
+        items.append(found if rows else f"No {unit}s.")
     return Section("Where", items)
 
 
@@ -183,14 +219,16 @@ def _method(report: "Report") -> Section:
             f"resolve p down to {_pvalue(1 / (count + 1))}."
         )
         own = next(iter(report.groups.values()), report)
-        if own.pvalue < 1 / (count + 1):
+        if own.pvalue < 1 / (count + 1) and not _hypothesis(report)["parts"]:
             text += " A likelihood ratio bounds it further."
+    if draws := _hypothesis(report)["n_draws"]:
+        text += f" Hidden values were drawn {draws} times; a typical draw is shown."
     return Section("Method", [text])
 
 
 def sections(report: "Report") -> list[Section]:
     """The parts that have something to say, in reading order."""
-    parts = (_opening, _groups, _size, _where, _remedies)
+    parts = (_opening, _groups, _parts, _size, _where, _remedies)
     every = [
         *(part(report) for part in parts),
         Section("Notes", list(report.notes)),

@@ -114,7 +114,9 @@ class KnownGaussian(NullModel):
         name = "N(0, I)" if is_standard else "the given normal law"
         return replace(
             null, checks=checks, exact=is_exact(p, n - 1 - spent_rows)
-        ).described(hypothesis=f"independent rows from {name}", can_transform=False)
+        ).described(
+            hypothesis=f"independent rows from {name}", name=name, can_transform=False
+        )
 
 
 def _check_mean(null: Null, law: _Law) -> Check:

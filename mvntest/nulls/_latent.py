@@ -60,7 +60,7 @@ def completions(
     started at the estimate.
     """
     missing, design, cells = np.isnan(span.values), span.rows.design, cells or {}
-    (p, n), rng = missing.shape, policy.generator()
+    (p, n), rng = missing.shape, span.generator(policy)
     spent = design.rank if design else 1
     if n < p + spent + 2:
         raise UntestableError(

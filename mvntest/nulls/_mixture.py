@@ -1,6 +1,5 @@
 """A mixture of normal laws, whose labels are not known."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -10,6 +9,7 @@ from sklearn.base import clone
 from sklearn.mixture import GaussianMixture
 
 from .._checks import check_integer
+from .._core.mixture_search import likeliest_shares
 from .._core.mixtures import standardised_draws
 from .._core.types import Array
 from .._input.rows import Rows
@@ -20,29 +20,6 @@ from ._base import NullModel
 from ._null import Null, refuse_to_impute, seen_rows
 from ._policy import Policy
 from ._span import Span
-
-_SEARCHED_ROWS = 5000
-
-
-def _fit_components(values: Array, count: int, policy: Policy) -> Array:
-    """The responsibilities of the likeliest of several fits to standardised rows."""
-    rng = policy.generator()
-    # Sorted rows make the starts blind to the table's order.
-    ordered = values[np.lexsort(values.T)][:: -(-len(values) // _SEARCHED_ROWS)]
-    centred = ordered - ordered.mean(axis=0)
-    whiten = np.linalg.inv(np.linalg.cholesky(centred.T @ centred / len(centred))).T
-    # k-means finds clusters that add variance; after whitening, the others too.
-    views = np.eye(len(whiten)), whiten
-    fits = []
-    for view in views:
-        mixture = GaussianMixture(
-            count, tol=1e-4, max_iter=200, n_init=2, random_state=rng.integers(2**32)
-        )
-        with filters_held(mute=True):  # the draws that follow finish the convergence
-            mixture.fit(ordered @ view)
-        fits.append((mixture.lower_bound_ + np.linalg.slogdet(view)[1], mixture, view))
-    _, mixture, view = max(fits, key=lambda fit: fit[0])
-    return mixture.predict_proba(values @ view)
 
 
 @dataclass(repr=False, eq=False)
@@ -56,9 +33,9 @@ class MixtureOfGaussians(NullModel):
     Parameters
     ----------
     mixture : int or GaussianMixture, default=2
-        The number of components, or a mixture that is cloned and fitted, and whose
-        ``covariance_type`` holds. To keep a fitted one, wrap it in
-        :class:`sklearn.frozen.FrozenEstimator`.
+        The number of components, or a mixture, whose ``covariance_type`` then holds.
+        It is cloned and fitted, unless it is in a ``FrozenEstimator``. Other starts
+        are tried too, since a fit on a lesser peak would be rejected.
 
     References
     ----------
@@ -91,14 +68,18 @@ class MixtureOfGaussians(NullModel):
             )
         return self.mixture.n_components
 
-    def _responsibilities(self, span: Span, policy: Policy) -> Array:
+    def _first_shares(self, span: Span, policy: Policy) -> Array:
+        """The responsibilities from scikit-learn's fit."""
+        values, seed = span.rows.values, policy.seed % 2**32
         if isinstance(self.mixture, Integral):
-            return _fit_components(span.values.T, int(self.mixture), policy)
-        mixture, values = clone(self.mixture), span.rows.values
+            mixture, values = GaussianMixture(self.mixture), span.values.T
+        else:
+            mixture = clone(self.mixture)
         if mixture is not self.mixture:  # it is not frozen
             if mixture.random_state is None:
-                mixture.set_params(random_state=policy.seed % 2**32)
-            return mixture.fit(values).predict_proba(values)
+                mixture.set_params(random_state=seed)
+            with filters_held(mute=True):  # it need not converge, being only a start
+                return mixture.fit(values).predict_proba(values)
         names = list(getattr(mixture, "feature_names_in_", span.rows.labels))
         if names != list(span.rows.labels):
             raise ValueError(
@@ -123,18 +104,17 @@ class MixtureOfGaussians(NullModel):
                 f"least {count * (p + 2)} rows; got n_samples={n}."
             )
         policy.charge("Fitting a mixture", 1e-7 * count * n * p * (1 + p / 20))
-        shares = self._responsibilities(span, policy).T
-
-        def tables() -> Iterator[Rows]:
-            draws = standardised_draws(
-                policy.generator(), span.values, shares, kind, span.scale[span.free]
-            )
-            for values in draws:
-                yield replace(used, values=span.restore(values), design=None)
-
+        rng, scale = span.generator(policy), span.scale[span.free]
+        shares = self._first_shares(span, policy).T
+        shares = likeliest_shares(rng, span.values, shares, kind, scale)
+        tables = (
+            replace(used, values=span.restore(values), design=None)
+            for values in standardised_draws(rng, span.values, shares, kind, scale)
+        )
         sizes = listing(f"{size:,.0f}" for size in np.sort(shares.sum(axis=1))[::-1])
-        return Null.drawn(tables(), policy).described(
+        return Null.drawn(tables, policy).described(
             hypothesis=f"a mixture of {count} normal components, of about {sizes} rows",
+            name="a mixture of normals",
             unit="component residual",
             positions=positions,
             can_transform=False,

@@ -11,6 +11,7 @@ from .._core.types import Array
 from .._input.columns import (
     Columns,
     count_missing,
+    has_gaps,
     name_cells,
     scan_columns,
     usable_values,
@@ -32,6 +33,7 @@ class Account(NamedTuple):
     """What was tested, in the words of a report."""
 
     hypothesis: str = ESTIMATED
+    name: str | None = None  # a short form, if it is not multivariate normality
     unit: str = "row"  # what each tested row is
     positions: Array | None = None  # of those rows in the table, if not all of it
     names: Sequence[Any] | None = None  # of those rows, if they are not the table's
@@ -117,7 +119,7 @@ class Null:
         -------
         null : Null
         """
-        if policy.nan_policy == "impute" and count_missing(rows)[1]:
+        if policy.nan_policy == "impute" and has_gaps(rows):
             return cls._imputed(rows, policy)
         columns = scan_columns(rows, omit_missing=policy.nan_policy != "raise")
         spent_rows = rows.design.rank - 1 if rows.design else 0
@@ -137,7 +139,7 @@ class Null:
     def drawn(cls, tables: Iterable[Rows], policy: Policy) -> "Null":
         """Test rows that hold random draws of hidden values.
 
-        The test takes between 2 and 12 of the tables, until its verdict is settled,
+        The test takes between 2 and 8 of the tables, until its verdict is settled,
         and reports the one whose p-value is nearest to their pooled one.
 
         Parameters
@@ -159,7 +161,7 @@ class Null:
     @classmethod
     def _imputed(cls, rows: Rows, policy: Policy) -> "Null":
         used, positions = seen_rows(rows, policy)
-        if not count_missing(used)[1]:
+        if not has_gaps(used):
             return cls.independent(used, policy).described(positions=positions)
         span = Span.of(used)
         tables = (replace(used, values=table) for table in completions(span, policy))
@@ -242,7 +244,7 @@ def note_drawn_cells(rows: Rows) -> tuple[str, ...]:
         f"Used every observed cell. Values are missing in {name_cells(rows, missing)}, "
         "and were drawn given the rest of their rows."
     )
-    return (note,) if count else ()
+    return (note,) * bool(count)
 
 
 def refuse_to_impute(model: str, rows: Rows, policy: Policy, then: str = "") -> None:

@@ -104,7 +104,10 @@ def _within(residuals: Rows, policy: Policy) -> Null:
     policy.admit(null.shape)
     assert isinstance(null.draws, Frames)
     return replace(null, draws=replace(null.draws, keeps_groups=True)).described(
-        hypothesis=_HYPOTHESIS, unit="residual", part="within subjects"
+        hypothesis=_HYPOTHESIS,
+        name="normal repeated measures",
+        unit="residual",
+        part="within subjects",
     )
 
 

@@ -57,7 +57,7 @@ class RoundedGaussian(NullModel):
     --------
     >>> import numpy as np
     >>> from mvntest import OmnibusTest
-    >>> X = np.random.default_rng(0).standard_normal((900, 2)).round()
+    >>> X = np.random.default_rng(0).standard_normal((70, 1)).round()
     >>> OmnibusTest().fit(X).reject_
     True
     >>> OmnibusTest(null_model="rounded").fit(X).reject_
@@ -143,6 +143,7 @@ class RoundedGaussian(NullModel):
         tables = completions(span, policy, steps / scale, cells)
         return Null.drawn((replace(used, values=t) for t in tables), policy).described(
             hypothesis="independent normal rows, read to a grid",
+            name="rounded normal data",
             unit="unrounded row",
             positions=positions,
             notes=notes,

@@ -104,6 +104,7 @@ class GaussianSeries(NullModel):
         note = f"{counted(lost, 'row')} served only as the past of later ones."
         return replace(Null.independent(tested, policy), exact=False).described(
             hypothesis=f"a Gaussian series, with {_in_words(fit.terms)}",
+            name="a Gaussian series",
             unit="innovation",
             positions=fit.times,
             notes=(note,) * (lost > 1),

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .._core.seeding import Purpose, stream
 from .._core.types import Array
 from .._input.columns import count_missing, scan_columns
 from .._input.rows import Rows
 from .._input.whitening import whiten
 from .._text import name_columns
 from ..exceptions import UntestableError
+from ._policy import Policy
 
-_SPARE_ROWS = 5
+_SPARE_ROWS, _KEY_ROWS = 5, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,14 @@ class Span:
     @property
     def labels(self) -> list[Any]:
         return [self.rows.labels[j] for j in self.free]
+
+    def generator(self, policy: Policy) -> np.random.Generator:
+        """A generator for hidden values, keyed by the order of some of the data.
+
+        One seed would otherwise give all tables the same draws, and their luck.
+        """
+        order = np.argsort(self.values[0, :_KEY_ROWS], kind="stable")
+        return stream(policy.seed, Purpose.HIDDEN, *order.tolist())
 
     def restore(self, values: Array) -> Array:
         """The table, of shape (rows, columns), for other standardised free values."""

@@ -160,7 +160,7 @@ def test_a_slight_departure_in_many_rows_is_called_slight():
     report = check(X + 0.004 * X**2)
     assert report.reject
     assert report.size["inside_99"]["observed"] == pytest.approx(0.99, abs=1e-3)
-    assert "does not show in a random 10,000" in report.notes[0]
+    assert "does not show in an excerpt of 10,000" in report.notes[0]
 
 
 def spiked(value, columns=1):
