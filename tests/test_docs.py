@@ -14,6 +14,9 @@ EXPECTED = {
     "discriminant_guard": "Per class: p = 0.03",
     "first_check": "Not multivariate normal",
     "held_out_directions": "stability 1.00",
+    "missing_cells": "on 151 rows",
+    "mixture": "a mixture of 3 normal components",
+    "time_series": "Tested 201 innovations",
     "power_study": "has power 0.8 from about",
     "regression_residuals": "exact: True",
     "search_directions": "Best of the grid",
@@ -54,7 +57,11 @@ def test_pages_parse_and_their_links_lead_somewhere(path):
 
 @pytest.mark.parametrize(
     ("name", "part", "heading"),
-    [("wide", "power", "Departure"), ("hidden", "level", "Rejected at 0.05")],
+    [
+        ("wide", "power", "Departure"),
+        ("hidden", "level", "Rejected at 0.05"),
+        ("nulls", "level", "no complete row"),
+    ],
 )
 def test_benchmarks_run_in_their_quick_mode(name, part, heading, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", [name, "--quick", "--only", part])

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 import mvntest
-from mvntest import directions
+from mvntest import directions, nulls
 from mvntest.calibration import clear_cache
 from mvntest.calibration._sampler import NullSampler
 
@@ -33,6 +33,14 @@ def save(folder):
     tests = {type(test): test for test in map(quick, mvntest.list_tests())}
     strategies = [getattr(directions, name) for name in directions.__all__]
     strategies.remove(directions.DirectionStrategy)
+    models = [
+        *(nulls.Gaussian(), nulls.GaussianSeries(), nulls.KnownGaussian()),
+        *(
+            nulls.MixtureOfGaussians(),
+            nulls.RepeatedMeasures(),
+            nulls.RoundedGaussian(),
+        ),
+    ]
     estimators = [
         *tests.values(),
         *(quick("dx_m", directions=strategy()) for strategy in strategies),
@@ -42,6 +50,7 @@ def save(folder):
         mvntest.GroupwiseTest(quick("energy", 99)),
         mvntest.GroupwiseTest(quick("energy"), pooled=True),
         make_pipeline(quick("energy"), mvntest.ResidualTest(quick("energy"))),
+        *(quick("energy", null_model=model) for model in models),
     ]
     report = mvntest.check(np.exp(X[:, :2]), groups=Y)
     objects = {

@@ -104,6 +104,9 @@ def _more_lags(noise: Array, present: Array, terms: Terms) -> list[tuple[float, 
         return []
     products = np.array([noise[:, lag:] @ noise[:, :-lag].T for lag in lags])
     pairs = np.maximum([np.count_nonzero(present[k:] & present[:-k]) for k in lags], 1)
+    # A season's fitted means leave its rows slightly opposed to each other.
+    opposed = (lags % terms.period == 0) * terms.period / present.sum()
+    products += (opposed * pairs)[:, None, None] * np.eye(p)
     squares = (products**2).sum(axis=(1, 2)) / pairs
     # The trace sees a dependence that all columns share, which p^2 terms would drown.
     shared = abs(np.trace(products, axis1=1, axis2=2)) / np.sqrt(p * pairs)
@@ -166,7 +169,7 @@ def _wanted(fit: Fit, n: int, with_lags: bool) -> tuple[list[Terms], list[Terms]
 
 
 def _schwarz(fit: Fit, basis: Array) -> float:
-    """The information criterion for each row, within the span that ``basis`` whitens."""
+    """The information criterion for each row, in the span that ``basis`` whitens."""
     residuals, m = basis @ fit.residuals, len(fit.times)
     variances = np.linalg.eigvalsh(residuals @ residuals.T / m)
     penalty = len(basis) * fit.terms.count(len(fit.residuals)) * math.log(m) / m

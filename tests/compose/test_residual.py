@@ -6,14 +6,23 @@ import pytest
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_iris
 from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.model_selection import (
+    KFold,
+    ShuffleSplit,
+    TimeSeriesSplit,
+    cross_val_predict,
+)
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
+from sklearn.tree import DecisionTreeRegressor
 
 from mvntest import (
     GroupwiseTest,
     ResidualTest,
 )
 
+from ..nulls.support import assert_level, moments
 from ..support import Z, assert_rate, quick
 from .support import RUNS, rejection_rate
 
@@ -74,3 +83,37 @@ def test_an_exactly_fitted_output_is_named():
     Y = pd.DataFrame({"noisy": Z[:, 2], "exact": 3 * Z[:, 0] + 5})
     with pytest.raises(ValueError, match="column 'exact' is constant"):
         ResidualTest(INNER).fit(Z[:, :2], Y)
+
+
+def curved(rng, n=120):
+    x = rng.uniform(-1, 1, (n, 2))
+    return x, np.sin(2 * x[:, :1]) + rng.standard_normal((n, 2))
+
+
+def test_the_level_around_a_regressor_that_overfits():
+    tree = DecisionTreeRegressor(min_samples_leaf=2)
+    assert_level(ResidualTest(moments(), tree), curved, runs=100)
+
+
+def test_the_residuals_are_out_of_fold():
+    X, Y = curved(np.random.default_rng(0))
+    regressor, folds = KNeighborsRegressor(3), KFold(4)
+    errors = Y - cross_val_predict(regressor, X, Y, cv=folds)
+    test = ResidualTest(quick("energy"), regressor, cv=folds).fit(X, Y)
+    assert test.statistic_ == pytest.approx(quick("energy").fit(errors).statistic_)
+    assert test.score(X, Y) == pytest.approx(-np.log10(test.pvalue_))
+    assert test.regressor_.n_samples_fit_ == 120 and not test.exact_
+
+
+def test_rows_that_no_fold_holds_out_are_counted():
+    test = ResidualTest(quick("energy"), KNeighborsRegressor(), cv=TimeSeriesSplit(3))
+    test.fit(*curved(np.random.default_rng(0)))
+    assert (test.n_samples_, test.n_omitted_) == (90, 30)
+
+
+@pytest.mark.parametrize("cv", [1, ShuffleSplit(9, random_state=0)])
+def test_folds_that_do_not_partition_the_rows(cv):
+    with pytest.raises(ValueError, match="cv must"):
+        ResidualTest(regressor=KNeighborsRegressor(), cv=cv).fit(
+            *curved(np.random.default_rng(0))
+        )

@@ -1,0 +1,43 @@
+"""Tables under each null model, and the level of a test on them."""
+
+import numpy as np
+from scipy import stats
+from scipy.signal import lfilter
+
+from mvntest import MonteCarloCalibrator, OmnibusTest
+
+MIXING = np.array([[1, 0.6, 0.3], [0, 0.8, -0.4], [0, 0, 0.7]])
+
+
+def moments(**params):
+    """A cheap test that sees skewness and tails."""
+    members = ["mardia_skewness", "mardia_kurtosis"]
+    return OmnibusTest(members, calibrator=MonteCarloCalibrator(1999), **params)
+
+
+def errors(rng, n=150):
+    return rng.standard_normal((n, 3)) @ MIXING
+
+
+def skewed_errors(rng, n=300):
+    return (rng.exponential(size=(n, 3)) - 1) @ MIXING
+
+
+def filtered(noise, ar=(), ma=()):
+    return lfilter([1, *ma], [1, *np.negative(ar)], noise, axis=0)
+
+
+def blanked(rng, X, share):
+    return np.where(rng.random(X.shape) < share, np.nan, X)
+
+
+def assert_level(test, draw, runs=200):
+    """Binomial bounds at 0.05 and, for a tighter hold on the law, at 0.3."""
+    rng = np.random.default_rng(5)
+    tables = (draw(rng) for _ in range(runs))
+    pvalues = np.array(
+        [test.fit(*t if isinstance(t, tuple) else [t]).pvalue_ for t in tables]
+    )
+    for level in (0.05, 0.3):
+        low, high = stats.binom.interval(1 - 2e-4, runs, level)
+        assert low <= (pvalues <= level).sum() <= high, level

@@ -1,0 +1,117 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import ndtri
+
+import mvntest
+from mvntest import GroupwiseTest, ResidualTest
+from mvntest._core import pooling
+from mvntest._core.gaps import Gaps
+from mvntest._core.posterior import Spread
+
+from ..support import assert_rate
+from .support import MIXING, assert_level, blanked, errors, moments
+
+
+def at_random(rng, n=150):
+    X = errors(rng, n)
+    X[X[:, 0] > 0.2, 2] = np.nan
+    return X
+
+
+def never_complete(rng):
+    X = errors(rng)
+    X[np.arange(150), np.arange(150) % 3] = np.nan
+    return X
+
+
+@pytest.mark.parametrize(
+    "draw", [at_random, never_complete, lambda rng: blanked(rng, errors(rng), 0.4)]
+)
+def test_level(draw):
+    assert_level(moments(nan_policy="impute"), draw, runs=150)
+
+
+@pytest.mark.parametrize("wrapper", [GroupwiseTest(pooled=True), ResidualTest()])
+def test_level_of_residuals(wrapper):
+    groups = np.arange(150) % 5
+
+    def draw(rng):
+        X = at_random(rng) + 3 * groups[:, None]
+        return (X, groups) if hasattr(wrapper, "pooled") else (groups[:, None], X)
+
+    assert_level(wrapper.set_params(test=moments(nan_policy="impute")), draw, runs=100)
+
+
+def test_cells_are_drawn_from_their_conditional_law():
+    covariance, n = MIXING.T @ MIXING, 20_000
+    values = np.tile([[1.5], [0], [0]], n)
+    missing = np.tile([[False], [True], [True]], n)
+    rng = np.random.default_rng(0)
+    Gaps(missing).fill(values, np.zeros((3, 1)), Spread.of(covariance), rng)
+    slope = covariance[1:, 0] / covariance[0, 0]
+    assert (values[0] == 1.5).all()
+    np.testing.assert_allclose(values[1:].mean(axis=1), 1.5 * slope, atol=0.025)
+    rest = covariance[1:, 1:] - np.outer(slope, covariance[0, 1:])
+    np.testing.assert_allclose(np.cov(values[1:]), rest, atol=0.025)
+
+
+@pytest.mark.parametrize("noise", [0.05, 0.4, 0.95])
+def test_pooled_draws_hold_their_level(noise):
+    rng, runs, rejected = np.random.default_rng(0), 3000, 0
+    shared = np.sqrt(1 - noise) * rng.standard_normal((runs, 1))
+    for scores in shared + np.sqrt(noise) * rng.standard_normal((runs, 8)):
+        count = next(k for k in range(1, 9) if pooling.is_settled(scores[:k], 0.05))
+        rejected += scores[pooling.typical(scores[:count])] >= -ndtri(0.05)
+    assert_rate(rejected / runs, 0.047, runs)
+
+
+def test_imputing_beats_complete_rows():
+    rng = np.random.default_rng(0)
+    tables = [blanked(rng, rng.gamma(9, size=(150, 3)), 0.3) for _ in range(40)]
+    omit, impute = (
+        sum(moments(nan_policy=policy).fit(X).reject_ for X in tables)
+        for policy in ("omit", "impute")
+    )
+    assert impute >= omit + 5
+
+
+def test_a_complete_table_is_tested_as_it_is():
+    X = errors(np.random.default_rng(0))
+    test = moments(nan_policy="impute").fit(X)
+    assert test.exact_ and test.pvalue_ == moments().fit(X).pvalue_
+
+
+def test_columns_that_are_never_seen_together():
+    X = errors(np.random.default_rng(0))
+    X[:75, 0] = X[75:, 2] = np.nan
+    with pytest.raises(ValueError, match="no row has a value in both columns 0, 2"):
+        moments(nan_policy="impute").fit(X)
+
+
+def notes(report):
+    return " ".join(report.notes)
+
+
+def test_check_leaves_out_rows_where_that_is_harmless():
+    rng = np.random.default_rng(0)
+    X = blanked(rng, errors(rng, 70), 0.05)
+    report = mvntest.check(X)
+    assert report.pvalue == mvntest.check(X[~np.isnan(X).any(axis=1)]).pvalue
+    assert "incomplete rows" in notes(report)
+
+
+def test_check_uses_every_cell_if_most_rows_are_incomplete():
+    rng = np.random.default_rng(0)
+    report = mvntest.check(blanked(rng, errors(rng, 70), 0.3))
+    assert "rows are incomplete, so they were kept" in notes(report)
+
+
+@pytest.mark.parametrize("policy", ["auto", "omit"])
+def test_no_column_is_blamed_for_the_rows_that_were_dropped(policy):
+    X = pd.DataFrame(at_random(np.random.default_rng(0), 1000), columns=list("abc"))
+    report = mvntest.check(X, nan_policy=policy)
+    assert report.columns[0]["pvalue"] > 0.05
+    assert "incomplete rows differ from the rest in columns 'a'" in notes(report)
+    assert report.reject == (policy == "omit")
+    assert (report.n_samples == 1000) == (policy == "auto")
