@@ -10,9 +10,9 @@ import mvntest
 from mvntest._driver import begin_call
 from mvntest._engine import pose_shape
 from mvntest.calibration._auto import choose
-from mvntest.diagnostics._intake import Sample, read_any
 from mvntest.diagnostics._measures import column_results
 from mvntest.diagnostics._outliers import find_outliers
+from mvntest.diagnostics._plot_data import sample_to_plot
 from mvntest.simulation import (
     Alternative,
     IndependentMargins,
@@ -169,7 +169,7 @@ def whole_fits(scale):
         }
 
     def flags(X, seed):
-        sample = Sample.untested(read_any(X))
+        sample = sample_to_plot(X)
         return {
             "any column fails": min(c["pvalue"] for c in column_results(sample))
             <= 0.05,

@@ -16,11 +16,13 @@ from sklearn import get_config
 from ._checks import check_between, check_option, resolve_seed
 from ._core.stack import SampleStack
 from ._engine import Job, Outcome, run
+from ._input.determined import determined_columns, marked
 from ._input.names import remember_columns
 from ._input.rows import Rows
 from ._input.whitening import whitening_cost
 from ._limits import Budget
 from ._refusals import afford
+from ._text import listing
 from ._warn import warn
 from .calibration._laws import LimitLaw
 from .calibration._names import resolve_calibrator
@@ -136,6 +138,19 @@ def bind(test: Any, shape: Shape, budget: Budget) -> Statistic:
     """The test's statistic for data of one shape."""
     require_shape(test, shape)
     return test._bind(shape, budget)
+
+
+def screened(test: Any, rows: Rows) -> Rows:
+    """Warn of the columns that are dependent up to rounding, or mark them to go."""
+    reasons = determined_columns(rows)
+    if test._setting("on_singular") == "reduce":
+        return marked(rows, reasons)
+    if reasons:
+        warn(
+            f"The test will see rounding errors: {listing(reasons.values(), 8, '; ')}. "
+            "Remove such columns, or pass on_singular='reduce'."
+        )
+    return rows
 
 
 def condition(test: Any, rows: Rows, y: Any, options: Options, **policy: Any) -> Null:

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar
 
+from scipy.sparse import issparse
+from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -15,8 +17,9 @@ from ._docs import add_common_docs
 from ._input.columns import scan_columns
 from ._input.names import match_columns, require_width
 from ._input.passing import announce, passed_on
+from ._input.predictors import Predictors
 from ._input.rows import Rows
-from ._input.table import as_table, read_table
+from ._input.table import checked_table, read_table
 from ._input.whitening import Whitening
 from ._limits import Budget, TooCostlyError
 from .calibration import LimitLaw, NullCalibrator
@@ -59,7 +62,8 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         missing at random: for reasons that the observed ones show.
     on_singular : {"raise", "reduce"}, default="raise"
         Whether constant columns, and columns that depend linearly on earlier ones,
-        are an error or are left out, which tests the data in their span.
+        are an error or are left out, which tests the data in their span. One that
+        depends on others only up to rounding gives a warning, or is left out.
     max_seconds : float or None, default=3600
         Refuse a call that is estimated to take longer on one core.
     n_jobs : int, default=None
@@ -194,7 +198,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         return {name: getattr(self, name) for name in names}
 
     def _read(self, X: Any, reset: bool) -> Any:
-        X = as_table(X)
+        X = checked_table(X)
         table = read_table(X)
         match_columns(self, X, reset)
         return table.numeric_rows()
@@ -204,7 +208,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
 
     def _evaluate(self, data: Any, y: Any, options: Options) -> Any:
         """An outcome with ``evidence``, for ``_store``. It leaves ``self`` alone."""
-        return _driver.evaluate(self, data, y, options)
+        return _driver.evaluate(self, _driver.screened(self, data), y, options)
 
     def _store(self, outcome: Any) -> None:
         null, self.calibrator_ = outcome.null, outcome.calibrator
@@ -263,17 +267,30 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         """
         check_is_fitted(self)
         data = self._read(X, reset=False)
-        if isinstance(data, Rows) and self._setting("nan_policy") == "raise":
-            scan_columns(data, omit_missing=False)
+        rows = data.rows if isinstance(data, Predictors) else data
+        if isinstance(rows, Rows) and self._setting("nan_policy") == "raise":
+            scan_columns(rows, omit_missing=False)
         announce(self, X)
-        return passed_on(X, self.get_feature_names_out().tolist())
+        output = getattr(self, "_output", None) or get_config()["transform_output"]
+        return passed_on(X, self.get_feature_names_out().tolist(), output)
 
     def inverse_transform(self, X: Any) -> Any:
         """Pass ``X`` back through, so that a pipeline with a test can be inverted."""
         check_is_fitted(self)
-        X = passed_on(X)
         require_width(self, X)
-        return X
+        return passed_on(X)
+
+    def set_output(self: Self, *, transform: str | None = None) -> Self:
+        """Choose the container that ``transform`` returns, as in scikit-learn."""
+        if transform is not None:
+            self._output = transform
+        return super().set_output(transform=transform)
+
+    def __sklearn_clone__(self: Self) -> Self:
+        twin = super().__sklearn_clone__()
+        if hasattr(self, "_output"):
+            twin.set_output(transform=self._output)
+        return twin
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return the evidence against normality in ``X``, -log10(p).
@@ -295,13 +312,15 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         """
         check_is_fitted(self)
         options = _driver.begin_call(self, self._seed)
+        data = self._read(X, reset=False)
         try:
-            return self._evaluate(self._read(X, reset=False), y, options).evidence
+            return self._evaluate(data, y, options).evidence
         except TooCostlyError:
             raise
         except UntestableError as error:
+            n = (X if issparse(X) else checked_table(X)).shape[0]
             raise UntestableError(
-                f"Cannot score a fold of {len(X)} rows. {error} In cross-validation, "
+                f"Cannot score a fold of {n} rows. {error} In cross-validation, "
                 "fewer splits give larger folds."
             ) from None
 

@@ -85,6 +85,14 @@ def has_gaps(rows: Rows) -> bool:
     return bool(len(rows.values) and count_missing(rows)[1])
 
 
+def observed_range(rows: Rows) -> tuple[Array, Array]:
+    """Each column's least and greatest value, among the cells that have one."""
+    return rows.fold(
+        lambda block: (np.fmin.reduce(block, axis=1), np.fmax.reduce(block, axis=1)),
+        lambda a, b: (np.fmin(a[0], b[0]), np.fmax(a[1], b[1])),
+    )
+
+
 def name_cells(rows: Rows, counts: Array) -> str:
     """Return "columns 0, 2 (5 cells)" for a count in each column."""
     columns = name_columns(rows.labels[j] for j in np.flatnonzero(counts))

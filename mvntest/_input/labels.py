@@ -1,26 +1,18 @@
 """Class labels of any kind."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._core.types import Array
 from .._text import counted
-from .table import is_missing
+from .cells import is_missing, missing_cells
+from .containers import Sheet, as_table, cells_of, column_of, is_table
 
 
-def as_labels(y: Any) -> Array:
-    """A flat array of labels, each keeping its own type."""
-    if isinstance(y, list | tuple):
-        labels = np.fromiter(y, dtype=object, count=len(y))
-        if len(y) and isinstance(y[0], list | np.ndarray):
-            labels = np.array(y, dtype=object)
-    elif np.ma.isMaskedArray(y):
-        labels = np.where(np.ma.getmaskarray(y), np.array(None), y.data)
-    else:
-        labels = np.asarray(y)
-    if labels.ndim == 2 and labels.shape[1] == 1:
-        return labels[:, 0]
+def _flat(y: Any) -> Array:
+    labels = cells_of(y, exact=True)
     if labels.ndim != 1:
         raise ValueError(
             f"Labels must be one per row; got an array of shape {labels.shape}."
@@ -28,25 +20,61 @@ def as_labels(y: Any) -> Array:
     return labels
 
 
-def group_positions(y: Any) -> tuple[dict[Any, Array], int]:
-    """The rows of each label, sorted if they can be, and the count with no label."""
-    labels = as_labels(y)
+def _values(labels: Array) -> list[Any]:
+    return list(labels) if labels.dtype.kind in "Mm" else labels.tolist()
+
+
+def crossed(columns: Sequence[Any]) -> Array:
+    """One label for each row: a tuple if there are several columns."""
+    parts = list(map(_flat, columns))
+    if len(parts) == 1:
+        return parts[0]
+    cells = zip(*(map(plain, _values(part)) for part in parts), strict=True)
+    labels = np.fromiter(cells, dtype=object, count=len(parts[0]))
+    labels[np.any([missing_cells(part) for part in parts], axis=0)] = None
+    return labels
+
+
+def as_labels(y: Any) -> Array:
+    """A flat array of labels, each keeping its own type."""
+    if isinstance(y, list | tuple):
+        if not (len(y) and isinstance(y[0], list | np.ndarray)):
+            return _flat(y)
+        y = np.array(y, dtype=object)
+    if not isinstance(y, np.ndarray) or y.ndim != 1:
+        y = as_table(y, allow_1d=True) if is_table(y) else cells_of(y, exact=True)
+    if isinstance(y, Sheet) or y.ndim == 2:
+        return crossed([column_of(y, j) for j in range(y.shape[1])])
+    return _flat(y)
+
+
+def label_codes(y: Any) -> tuple[list[Any], Array]:
+    """The labels, sorted if they can be, and each row's place among them, or -1."""
     codes: dict[Any, int] = {}
-    values = list(labels) if labels.dtype.kind in "Mm" else labels.tolist()
-    numbered = np.fromiter(
-        (
-            -1 if is_missing(value) else codes.setdefault(value, len(codes))
-            for value in values
-        ),
-        dtype=np.intp,
-    )
-    ends = np.cumsum(np.bincount(numbered + 1))
-    unlabelled, *positions = np.split(np.argsort(numbered, kind="stable"), ends[:-1])
+    try:
+        numbered = np.fromiter(
+            (
+                -1 if is_missing(value) else codes.setdefault(value, len(codes))
+                for value in _values(as_labels(y))
+            ),
+            dtype=np.intp,
+        )
+    except TypeError as error:
+        raise ValueError(f"Each label must be a single value: {error}.") from None
     try:
         order = sorted(codes)
     except TypeError:
         order = list(codes)
-    return {plain(label): positions[codes[label]] for label in order}, len(unlabelled)
+    places = np.append(np.argsort([codes[label] for label in order]), -1)
+    return list(map(plain, order)), places[numbered].astype(np.intp)
+
+
+def group_positions(y: Any) -> tuple[dict[Any, Array], int]:
+    """The rows of each label, and the count with no label."""
+    labels, codes = label_codes(y)
+    ends = np.cumsum(np.bincount(codes + 1))
+    unlabelled, *positions = np.split(np.argsort(codes, kind="stable"), ends[:-1])
+    return dict(zip(labels, positions, strict=True)), len(unlabelled)
 
 
 def plain(label: Any) -> Any:

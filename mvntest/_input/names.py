@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.utils.validation import validate_data
 
 from .._text import name_columns
-from .table import column_names, library_of
+from .containers import Sheet, as_table
 
 
 def remember_columns(estimator: Any, labels: Sequence[Any]) -> None:
@@ -24,10 +25,11 @@ def match_columns(estimator: Any, X: Any, reset: bool) -> None:
         remember_columns(estimator, range(X.shape[1]))
         return
     # Whether scikit-learn sees the names in other frames depends on both versions.
-    if library_of(X) in ("", "pandas"):
-        validate_data(estimator, X, reset=reset, skip_check_array=True)
+    if not isinstance(X, Sheet) or X.is_pandas:
+        source = X.source if isinstance(X, Sheet) else X
+        validate_data(estimator, source, reset=reset, skip_check_array=True)
         return
-    names = column_names(X)
+    names = X.labels
     if reset:
         remember_columns(estimator, names)
     fitted = list(getattr(estimator, "feature_names_in_", names))
@@ -40,8 +42,9 @@ def match_columns(estimator: Any, X: Any, reset: bool) -> None:
 
 def require_width(estimator: Any, X: Any) -> None:
     """Require as many columns as in ``fit``, whatever their names."""
-    if tuple(X.shape[1:]) != (estimator.n_features_in_,):
+    shape = (X if issparse(X) else as_table(X)).shape
+    if tuple(shape[1:]) != (estimator.n_features_in_,):
         raise ValueError(
-            f"X has shape {X.shape}, but {type(estimator).__name__} is expecting "
+            f"X has shape {shape}, but {type(estimator).__name__} is expecting "
             f"{estimator.n_features_in_} features as input."
         )

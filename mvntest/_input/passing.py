@@ -5,27 +5,41 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
+from scipy.sparse import issparse
 
-from .table import as_array, library_of
+from .containers import Sheet, as_table
 
 _listener: ContextVar[Callable[[Any, Any], None] | None] = ContextVar(
     "listener", default=None
 )
 
 
-def passed_on(X: Any, names: Sequence[str] | None = None) -> Any:
-    """A new frame, with ``names`` in place of any text labels, or a view."""
-    library = library_of(X)
-    if not library:
-        X = as_array(X)
-        return X.view() if isinstance(X, np.ndarray) else X
-    if library == "pyarrow":
-        return X
-    X = X.copy() if library == "pandas" else X.clone()
-    if names is not None and all(isinstance(label, str) for label in X.columns):
-        X.columns = names
-    return X
+def passed_on(
+    X: Any, names: Sequence[str] | None = None, output: str = "default"
+) -> Any:
+    """A new frame, with ``names`` in place of any text labels, or a view.
+
+    ``output`` is scikit-learn's setting, which cannot convert every container itself.
+    """
+    table = X if issparse(X) else as_table(X)
+    if not isinstance(table, Sheet):
+        return table.view() if isinstance(table, np.ndarray) else table
+    is_renamed = names is not None and all(isinstance(x, str) for x in table.labels)
+    if table.is_pandas:
+        copied = table.source.copy()
+        return copied.set_axis(names, axis=1) if is_renamed else copied
+    frame = table.frame
+    if output in ("pandas", "polars"):
+        if frame is None:
+            columns = {str(j): table.column(j) for j in range(table.shape[1])}
+            frame = nw.from_dict(columns, backend=output)  # type: ignore[arg-type]
+        return frame.to_pandas() if output == "pandas" else frame.to_polars().clone()
+    if frame is None or frame.to_native() is not X:
+        return dict(X) if isinstance(X, dict) else X
+    renamed = zip(table.labels, names or (), strict=False) if is_renamed else ()
+    return frame.clone().rename(dict(renamed)).to_native()
 
 
 def announce(step: Any, X: Any) -> None:

@@ -44,3 +44,12 @@ def within_groups(rows: Rows, values: Array, groups: list[Array]) -> Rows:
     """The residuals from their means of the groups of ``values`` at these positions."""
     design = GroupDesign(np.array([len(at) for at in groups]))
     return design_rows(rows, values[np.concatenate(groups)], design)
+
+
+def in_their_places(rows: Rows, present: Array) -> Rows:
+    """The rows with gaps where ``present`` is false, to keep a series' timing."""
+    if present.all() or np.isnan(rows.values).any():
+        return rows
+    values = np.full((len(present), len(rows.labels)), np.nan)
+    values[present] = rows.values
+    return replace(rows, values=values, design=None, n_omitted=0)

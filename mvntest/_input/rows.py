@@ -48,6 +48,7 @@ class Rows:
     judged: Array | None = None  # the columns that decide completeness, if not all
     design: Design | None = None  # the model of which these rows are residuals
     n_omitted: int = 0  # incomplete rows that were left out before these were formed
+    redundant: tuple[str, ...] = ()  # for each column, any known reason to leave it out
 
     def to_numpy(self) -> Array:
         """Return a float64 copy of shape (rows, columns), with NaN where missing."""
@@ -62,11 +63,26 @@ class Rows:
                 f"values must have shape (rows, {len(self.labels)}); got "
                 f"{values.shape}."
             )
-        return Rows(values, self.labels, self.precision, n_omitted=self.n_omitted)
+        return Rows(
+            values,
+            self.labels,
+            self.precision,
+            n_omitted=self.n_omitted,
+            redundant=self.redundant,
+        )
 
-    def take(self, positions: Array) -> "Rows":
+    def take(self, positions: Array | slice) -> "Rows":
         """Keep the rows at the given positions."""
         return replace(self, values=self.values[positions])
+
+    def spaced(self, most: int) -> "Rows":
+        """Keep at most this many rows, from all over the table."""
+        n = len(self.values)
+        if n <= most:
+            return self
+        # Steps of the golden ratio fall in with no period of the table's.
+        shares = np.arange(most) * (5**0.5 - 1) / 2 % 1
+        return self.take(np.unique((n * shares).astype(np.intp)))
 
     def select(self, keep: Sequence[int] | Array) -> "Rows":
         """Keep the given columns. Completeness is still judged on all of them."""
@@ -75,6 +91,7 @@ class Rows:
             self,
             labels=tuple(self.labels[j] for j in keep),
             precision=self.precision[keep],
+            redundant=self.redundant and tuple(self.redundant[j] for j in keep),
             columns=keep if self.columns is None else self.columns[keep],
         )
 

@@ -89,7 +89,8 @@ class Whitening:
 
 def _drop_constant(columns: Columns) -> tuple[Columns, Array, list[str]]:
     constant, labels = columns.constant, columns.rows.labels
-    kept = ~constant
+    marks = columns.rows.redundant
+    kept = ~constant & [not mark for mark in marks] if marks else ~constant
     if kept.all():
         return columns, kept, []
     if not kept.any():
@@ -98,7 +99,8 @@ def _drop_constant(columns: Columns) -> tuple[Columns, Array, list[str]]:
             f"(n_samples={columns.n}, n_features={len(labels)})."
         )
     reasons = [
-        f"{name_columns([labels[j]])} is constant" for j in np.flatnonzero(constant)
+        f"{name_columns([labels[j]])} is constant" if constant[j] else marks[j]
+        for j in np.flatnonzero(~kept).tolist()
     ]
     return columns.select(np.flatnonzero(kept)), kept, reasons
 

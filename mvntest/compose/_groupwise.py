@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from .._checks import check_option
 from .._core.types import Array
-from .._driver import evaluate, finding
+from .._driver import evaluate, finding, screened
 from .._engine import Outcome
 from .._groups import Family, explain, none_testable, run_groups
 from .._input.columns import usable_values
@@ -47,8 +47,9 @@ def _pooled_residuals(
 class GroupwiseTest(WrapperTest):
     """Normality within each class, the assumption of QDA, LDA and MANOVA.
 
-    ``fit(X, y)`` takes labels of any kind. A class that cannot be tested is listed
-    in ``skipped_``, and the rest go on; a guard that warns or raises warns of it.
+    ``fit(X, y)`` takes labels of any kind, or several columns of them. A class that
+    cannot be tested is listed in ``skipped_``, and the rest go on; a guard that warns
+    or raises warns of it.
 
     A common parameter that is left at its default takes the value set on ``test``.
 
@@ -94,7 +95,7 @@ class GroupwiseTest(WrapperTest):
 
     def _evaluate(self, data: Rows, y: Any, options: Options) -> _Grouped:
         self._require_y(y)
-        inner = self._inner(options)
+        inner, data = self._inner(options), screened(self, data)
         groups = checked_groups(y, len(data.values), inner.nan_policy != "raise")
         values, usable = usable_values(data, inner.nan_policy)
         kept = {label: rows[usable[rows]] for label, rows in groups.items()}

@@ -16,6 +16,7 @@ from .._driver import (
     from_hooks,
     record,
     require_shape,
+    screened,
 )
 from .._engine import plan, pose_shape
 from .._input.columns import usable_values
@@ -141,7 +142,7 @@ def cross_validate_direction(
     search = ProjectionTest(index, directions, "max", **params)
     check_parameters(search)
     options = begin_call(search)
-    rows = read_table(X).numeric_rows()
+    rows = screened(search, read_table(X).numeric_rows())
     values, complete = usable_values(rows, search.nan_policy)
     if isinstance(cv, int | np.integer):
         cv = KFold(cv, shuffle=True, random_state=options.seed % 2**32)
@@ -164,9 +165,7 @@ def cross_validate_direction(
             require_shape(search, null.shape)
             direction, score = _least_normal_direction(search, null)
             projection = centred[held_out] @ direction[:, None]
-            outcome = evaluate(
-                test, rows.select([0]).with_values(projection), None, each
-            )
+            outcome = evaluate(test, read_table(projection).rows, None, each)
         except TooCostlyError:
             raise
         except UntestableError as error:

@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline
 
 from .._driver import begin_call, evaluate
 from .._input.passing import listening
-from .._input.table import as_columns, read_table
+from .._input.table import read_table
 from ..base import NormalityTest
 from ._omnibus import OmnibusTest
 
@@ -48,7 +48,7 @@ def _reached(
     elif isinstance(estimator, TransformedTargetRegressor):
         if y is None:
             raise ValueError("normality_score needs y for a transformed target.")
-        target = as_columns(np.asarray(y))
+        target = np.reshape(np.asarray(y), (len(y), -1))
         if _holds_test(estimator.regressor_):
             transformed = np.reshape(
                 estimator.transformer_.transform(target), np.shape(y)

@@ -1,10 +1,8 @@
 """The main job: one call from a table to a report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from .._checks import check_option
 from .._core.types import Array, RandomStateLike
@@ -12,9 +10,8 @@ from .._driver import begin_call, check_parameters, run_job
 from .._engine import Job
 from .._groups import run_groups
 from .._input.columns import count_missing
-from .._input.labels import group_positions
-from .._input.rows import Rows
-from .._input.table import Table
+from .._input.labels import group_positions, plain
+from .._input.predictors import Predictors
 from .._limits import TooCostlyError
 from .._text import counted
 from ..base import COMMON, NormalityTest
@@ -26,16 +23,20 @@ from ..compose._wrapper import WrapperTest
 from ..exceptions import UntestableError
 from ..nulls import NullModel, RepeatedMeasures
 from ..nulls._base import resolve_null_model
+from ..nulls._given import Given
+from ._arguments import given_predictors, group_labels, positions_named, read_any
 from ._examine import charge_examination, examine
-from ._intake import note_unusable, read_any, split_off_labels, without_empty_columns
 from ._report import Report
-from ._source import Source, prepare_source
+from ._selection import Selection, select, without_empty_columns
+from ._source import Source, can_impute, prepare_source
 
 
 def check(
     X: Any,
     *,
+    columns: Any = None,
     groups: Any = None,
+    given: Any = None,
     test: NormalityTest | str | None = None,
     null_model: NullModel | str | None = None,
     nan_policy: str = "auto",
@@ -48,17 +49,21 @@ def check(
     """Test for multivariate normality, and say how large a departure is, and where.
 
     The p-value is that of :class:`OmnibusTest`, or of :class:`HighDimensionalTest`
-    if n < 1.25 p + 2. Columns that are not numeric, constant or linearly dependent
-    on earlier ones are left out and named in the notes.
-    ``docs/report.rst`` gives the method of each part.
+    if n < 1.25 p + 2. Columns that are not measurements, or that add no dimension, are
+    left out and named in the notes. Numbers that are held as text are read.
 
     Parameters
     ----------
     X : array-like of shape (n_samples, n_features) or (n_samples,)
-        An array, memory map, list of rows or data frame.
-    groups : array-like or column label, default=None
+        An array, memory map, list of rows, data frame or dict of columns.
+    columns : column label or list of them, default=None
+        Test these columns, even if they look like counters or codes.
+    groups : array-like, column label or list of them, default=None
         Test within each of the k groups, and report 1 - (1 - min p)^k. With
         ``null_model="repeated"`` these are the subjects.
+    given : column label, list of them, or array-like, default=None
+        Predictors, numeric or categorical. The residuals of least squares are tested,
+        against the exact null law for that design.
     test : NormalityTest or str, default=None
         The test that gives the verdict, if not the default. Each argument below that
         is left at its default takes the value set on it.
@@ -86,7 +91,7 @@ def check(
     >>> report.reject, report.departure
     (True, 'light tails or clusters')
     """
-    given = {
+    passed = {
         "null_model": null_model,
         "alpha": alpha,
         "calibrator": calibrator,
@@ -94,7 +99,7 @@ def check(
         "n_jobs": n_jobs,
         "random_state": random_state,
     }
-    settings = {name: value for name, value in given.items() if value != COMMON[name]}
+    settings = {name: value for name, value in passed.items() if value != COMMON[name]}
     check_option("nan_policy", nan_policy, ("auto", "omit", "impute", "raise"))
     test = configured(as_any_test(test), settings | {"on_singular": "reduce"})
     if isinstance(test, WrapperTest):
@@ -104,24 +109,62 @@ def check(
     check_parameters(test)
     if nan_policy == "auto" and test.nan_policy != COMMON["nan_policy"]:
         nan_policy = test.nan_policy
-    call, table, labels = _Call(test, nan_policy), read_any(X), None
-    if groups is not None:
-        table, labels = split_off_labels(X, table, groups)
-    if labels is None or isinstance(call.model, RepeatedMeasures):
-        return _check_table(call, table, labels)
-    return _check_groups(call, table, labels)
+    table = read_any(X)
+    labels, group_columns = group_labels(table, groups)
+    predictors, given_columns = given_predictors(table, given)
+    call = _Call(test, nan_policy, predictors)
+    selection = _select(call, table, columns, {*group_columns, *given_columns})
+    if isinstance(call.model, RepeatedMeasures):
+        report = _check_table(call, selection, labels)
+    elif labels is None:
+        report = _check_table(call, selection, None)
+    else:
+        report = _check_groups(call, selection, labels)
+    left_out = {
+        "n_rows": len(table) - report.n_samples,
+        "columns": list(map(plain, selection.left_out)),
+    }
+    return replace(report, left_out=left_out)
+
+
+def _select(call: "_Call", table: Any, columns: Any, taken: set[int]) -> Selection:
+    positions: Sequence[int] = range(table.shape[1])
+    if columns is not None:
+        positions = positions_named(table, columns, "columns")
+    positions = [j for j in positions if j not in taken]
+    return select(table, positions, columns is not None, call.least_share)
 
 
 class _Call:
     """What the groups of one check share."""
 
-    def __init__(self, test: NormalityTest, nan_policy: str) -> None:
-        self.test, self.nan_policy = test, nan_policy
+    def __init__(
+        self, test: NormalityTest, nan_policy: str, predictors: Predictors | None
+    ) -> None:
+        self.test, self.nan_policy, self.given = test, nan_policy, None
         self.model, self.options = resolve_null_model(test.null_model), begin_call(test)
+        if predictors is not None:
+            if isinstance(self.model, RepeatedMeasures):
+                raise ValueError("given does not work with null_model='repeated'.")
+            self.given = predictors.rows.to_numpy()
+            blank = predictors.rows.with_values(self.given[:0].copy())
+            test.null_model = Given(self.model, predictors._replace(rows=blank))
 
-    def source(self, rows: Rows, index: Any, subjects: Array | None = None) -> Source:
-        rows, empty = without_empty_columns(rows)
-        return Source(rows, index, subjects, tuple(empty), self.nan_policy)
+    @property
+    def least_share(self) -> float:
+        """The share of its cells that a column needs. Imputing loses no rows to it."""
+        if self.nan_policy in ("impute", "raise"):
+            return 0
+        return 0.25 if self.nan_policy == "auto" and can_impute(self.model) else 0.5
+
+    def source(self, selection: Selection, y: Array | None) -> Source:
+        notes = tuple(selection.notes)
+        return Source(selection.rows, selection.index, y, notes, self.nan_policy)
+
+    def group_source(self, whole: Selection, at: Array) -> Source:
+        index = at if whole.index is None else whole.index[at]
+        own = without_empty_columns(Selection(whole.rows.take(at), index, [], []))
+        return self.source(own, None if self.given is None else self.given[at])
 
     def preparer(self, fewest: int) -> Callable[[Source], tuple[Source, Job]]:
         """As for an estimator, but the report's own work is charged too."""
@@ -147,30 +190,24 @@ def _note_unlabelled(count: int, nan_policy: str) -> list[str]:
     return [f"Left out {counted(count, 'row')} without a group label."] * bool(count)
 
 
-def _check_table(call: _Call, table: Table, subjects: Array | None) -> Report:
-    notes = note_unusable(table)
+def _check_table(call: _Call, selection: Selection, subjects: Array | None) -> Report:
+    source = call.source(selection, call.given if subjects is None else subjects)
     if subjects is not None:
-        notes += _note_unlabelled(group_positions(subjects)[1], call.nan_policy)
-    source = call.source(table.rows, table.index, subjects)
+        unlabelled = group_positions(subjects)[1]
+        source = source.noting(*_note_unlabelled(unlabelled, call.nan_policy))
     try:
         source, job = call.preparer(FEWEST_ROWS)(source)
     except TooCostlyError:
         raise
     except UntestableError as error:
         raise UntestableError(" ".join([str(error), *source.notes])) from None
-    source = replace(source, notes=(*notes, *source.notes))
     return examine(run_job(job, call.options), source, {})
 
 
-def _check_groups(call: _Call, table: Table, labels: Array) -> Report:
-    notes, options = note_unusable(table), call.options
-    groups, n_unlabelled = group_positions(labels)
-    notes += _note_unlabelled(n_unlabelled, call.nan_policy)
-    index: Any = np.arange(len(labels)) if table.index is None else table.index
-    sources = {
-        label: call.source(table.rows.take(at), index[at])
-        for label, at in groups.items()
-    }
+def _check_groups(call: _Call, table: Selection, labels: Array) -> Report:
+    options, (groups, n_unlabelled) = call.options, group_positions(labels)
+    notes = table.notes + _note_unlabelled(n_unlabelled, call.nan_policy)
+    sources = {label: call.group_source(table, at) for label, at in groups.items()}
     sizes = (len(s.rows.values) - count_missing(s.rows)[1] for s in sources.values())
     prepare = call.preparer(fewest_group_rows(len(table.rows.labels), sizes))
 

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.seeding import Purpose, stream
 from .._input.names import match_columns
-from .._input.table import as_table, read_table
+from .._input.table import checked_table, read_table
 from ..methods._projection import ProjectionTest
 from . import _plot_data
 from ._drawing import (
@@ -22,7 +22,6 @@ from ._drawing import (
     axes_or_new,
     shortened,
 )
-from ._intake import read_any
 from ._measures import worst_direction
 from ._plot_data import sample_to_plot
 
@@ -75,7 +74,7 @@ class ProjectionDisplay:
             raise ValueError(f"test must be a fitted ProjectionTest; got {test!r}.")
         check_is_fitted(test)
         labels = read_table(X).numeric_rows().labels
-        match_columns(test, as_table(X), reset=False)
+        match_columns(test, checked_table(X), reset=False)
         worst = test.directions_[test.direction_scores_.argmax()]
         used = np.flatnonzero(worst)
         sample = sample_to_plot(X, [labels[j] for j in used])
@@ -138,7 +137,7 @@ class ContourDisplay:
         cls, X: Any, *, columns: Sequence[Any] | None = None, ax: Any = None
     ) -> "ContourDisplay":
         """Plot two ``columns``, by default the first, on at most 2,000 rows."""
-        columns = read_any(X).rows.labels[:2] if columns is None else columns
+        columns = sample_to_plot(X).labels[:2] if columns is None else columns
         if len(columns) != 2:
             raise ValueError(f"Contours need two numeric columns; got {columns!r}.")
         sample = sample_to_plot(X, columns)

@@ -10,8 +10,9 @@ from .._text import counted
 from ..compose._high_dimensional import HighDimensionalTest
 from ..nulls._policy import Shape
 from . import _measures, _plot_data
+from ._cells import Cells
 from ._intake import Sample
-from ._notes import data_notes
+from ._notes import value_notes, width_notes
 from ._outliers import find_outliers, outlier_seconds
 from ._remedies import try_remedies
 from ._report import Report
@@ -81,7 +82,9 @@ def examine(outcome: Outcome, source: Source, histograms: dict[int, Any]) -> Rep
         notes.append(
             f"Left out {counted(outcome.whole.n_omitted, 'row')} with no value."
         )
-    notes += data_notes(sample, by_wide_test)
+    notes += width_notes(sample, by_wide_test)
+    cells = Cells(source.rows)
+    notes += value_notes(cells, outcome.null.account.unit == "unrounded row")
     columns = _measures.column_results(sample)
     if source.is_biased and outcome.null.account.unit == "row":
         columns = _measures.cleared_on_all_cells(columns, sample, outcome.options.alpha)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._core.types import Array
-from .._input.columns import count_missing, name_cells
+from .._input.columns import count_missing, name_cells, observed_range
 from .._input.rows import Rows
 from .._text import counted, name_columns
 
@@ -25,10 +25,7 @@ def note_incomplete(rows: Rows) -> list[str]:
 
 def _standardiser(rows: Rows) -> tuple[Array, Array]:
     """Each column's centre and spread among its observed cells."""
-    low, high = rows.fold(
-        lambda block: (np.fmin.reduce(block, axis=1), np.fmax.reduce(block, axis=1)),
-        lambda a, b: (np.fmin(a[0], b[0]), np.fmax(a[1], b[1])),
-    )
+    low, high = observed_range(rows)
     middle, unit = (low / 2 + high / 2)[:, None], (high / 2 - low / 2)[:, None]
     unit = np.where(unit > 0, unit, 1)
 

@@ -1,7 +1,7 @@
-"""Taking what can be tested from a table, with a note on all that is left out."""
+"""The rows that were tested, as a report describes them."""
 
-from collections.abc import Sequence, Sized
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,81 +10,18 @@ import numpy as np
 from .._core.seeding import Purpose, stream
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._input.columns import Columns, count_missing
-from .._input.labels import as_labels, plain
-from .._input.rows import Rows, is_dask_array
-from .._input.table import Table, as_array, as_columns, library_of, read_table
+from .._input.columns import Columns
+from .._input.labels import plain
 from .._input.whitening import Whitening
-from .._text import listing, name_columns
+from .._text import listing
 from ..compose._choice import FEWEST_ROWS, is_wide, require_rows
 from ..compose._default_members import SIMULATED_COLUMNS, UNSEARCHED_ROWS
-from ..exceptions import UntestableError
 from ..nulls import Null, Policy
+from ._selection import Selection
 from ._source import Source
 
 _EXCERPT_ROWS = 10_000
 _EXCERPT_CELLS = 2**19
-
-
-def read_any(X: Any) -> Table:
-    """Read a table or a single column."""
-    if is_dask_array(X):
-        raise ValueError(
-            "Reports and plots need an array, a memory map or a data frame. Store the "
-            "Dask array in a memory map, or fit a test such as OmnibusTest on it."
-        )
-    return read_table(as_columns(X))
-
-
-def split_off_labels(X: Any, table: Table, groups: Any) -> tuple[Table, Array]:
-    """The labels that ``groups`` holds or names, and the table without that column."""
-    known = [*table.rows.labels, *(label for label, _ in table.unusable)]
-    is_name = isinstance(groups, str) or (isinstance(groups, tuple) and groups in known)
-    if isinstance(groups, Sized) and not is_name:
-        labels = as_labels(groups)
-        if len(labels) != len(table.rows.values):
-            raise ValueError(
-                f"groups must have one label for each of {len(table.rows.values)} "
-                f"rows; got {len(labels)}."
-            )
-        return table, labels
-    if known.count(groups) != 1:
-        raise ValueError(
-            f"groups must be labels, or name one of {name_columns(known)}; "
-            f"got {groups!r}."
-        )
-    column = X[groups] if library_of(X) else as_array(X)[:, groups]
-    keep = [j for j, label in enumerate(table.rows.labels) if label != groups]
-    unusable = [entry for entry in table.unusable if entry[0] != groups]
-    table = replace(table, rows=table.rows.narrow(keep), unusable=unusable)
-    return table, as_labels(column)
-
-
-def note_unusable(table: Table) -> list[str]:
-    """A note for each kind of column that is not numeric. Some other must remain."""
-    by_kind: dict[str, list[Any]] = {}
-    for label, kind in table.unusable:
-        by_kind.setdefault(kind, []).append(label)
-    notes = [
-        f"Left out {name_columns(labels, len(labels))}: {kind}."
-        for kind, labels in by_kind.items()
-    ]
-    if not table.rows.labels:
-        raise UntestableError(" ".join(["No numeric column to test.", *notes]))
-    return notes
-
-
-def without_empty_columns(rows: Rows) -> tuple[Rows, list[str]]:
-    """Leave out the columns that have no value at all, if any other has one."""
-    # Only a gap in the first row can mean an empty column.
-    if not np.isnan(rows.take(np.arange(min(len(rows.values), 1))).to_numpy()).any():
-        return rows, []
-    empty = count_missing(rows)[0] == len(rows.values)
-    if empty.all() or not empty.any():
-        return rows, []
-    names = name_columns((rows.labels[j] for j in np.flatnonzero(empty)), empty.size)
-    note = f"Left out {names}: every value is missing."
-    return rows.narrow(np.flatnonzero(~empty)), [note]
 
 
 def has_many_columns(n: int, p: int) -> bool:
@@ -122,9 +59,8 @@ class Sample:
         return cls(columns, whitening, null.observed, *excerpt, index, notes, seed)
 
     @classmethod
-    def untested(cls, table: Table, seed: int = 0) -> "Sample":
-        """The part of a table that ``check`` would test."""
-        note_unusable(table)
+    def untested(cls, selection: Selection, seed: int = 0) -> "Sample":
+        """The complete rows and independent columns of a selection."""
         policy = Policy(
             nan_policy="omit",
             on_singular="reduce",
@@ -132,8 +68,8 @@ class Sample:
             admit=partial(require_rows, FEWEST_ROWS),
             any_shape=True,
         )
-        rows = without_empty_columns(table.rows)[0]
-        return cls.of(Null.independent(rows, policy), Source(rows, table.index), seed)
+        source = Source(selection.rows, selection.index)
+        return cls.of(Null.independent(source.rows, policy), source, seed)
 
     @property
     def labels(self) -> list[Any]:

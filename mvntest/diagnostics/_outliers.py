@@ -19,8 +19,8 @@ from .._input.whitening import Whitening, whiten
 from .._warn import filters_held
 from ..exceptions import UntestableError
 from ..methods._wide import length_weights, row_lengths
+from ._cells import robust_centre_and_spread
 from ._intake import Sample
-from ._notes import robust_centre_and_spread
 
 # The chance of flagging any row of a normal table.
 FALSE_ALARM = 0.01
@@ -44,7 +44,7 @@ class Outliers:
 
 def _core(values: Array, seed: int) -> Array:
     """A mask of the tightest rows, by the minimum covariance determinant."""
-    median, spread = robust_centre_and_spread(values)
+    median, spread = robust_centre_and_spread(np.sort(values))
     if not spread.all():
         raise UntestableError("Half of a column's values are equal.")
     # The search squares the data, which a value of 1e12 would not survive.

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array
-from .._input.table import Table
+from .._input.table import read_table
 from .._text import name_columns
 from ..calibration import NullCalibrator
 from ..exceptions import UntestableError
-from ._intake import Sample, read_any
+from ._arguments import read_any
+from ._intake import Sample
 from ._measures import orient
 from ._outliers import Outliers
+from ._selection import Selection, select
 
 _POINTS = 300
 _LABELLED = 5
@@ -23,12 +25,13 @@ def sample_to_plot(X: Any, columns: Sequence[Any] | None = None) -> Sample:
     """The chosen columns, all of which must be numeric; else all that can be tested."""
     table = read_any(X)
     if columns is None:
-        return Sample.untested(table)
-    labels = table.rows.labels
+        return Sample.untested(select(table, range(table.shape[1])))
+    read = read_table(table)
+    labels = read.rows.labels
     if absent := [label for label in columns if label not in labels]:
         raise ValueError(f"X has no numeric {name_columns(absent)}.")
-    rows = table.rows.narrow([labels.index(label) for label in columns])
-    sample = Sample.untested(Table(rows, index=table.index))
+    rows = read.rows.narrow([labels.index(label) for label in columns])
+    sample = Sample.untested(Selection(rows, read.index, [], []))
     sample.whitening.require_full_rank()
     return sample
 

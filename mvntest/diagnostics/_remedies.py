@@ -56,7 +56,7 @@ def _retest(outcome: Outcome, source: Source, rows: Rows, y: Any) -> Outcome | N
 
 
 def _subject(sample: Sample, source: Source, outcome: Outcome) -> _Subject:
-    account, rows, y = outcome.whole.account, source.rows, source.subjects
+    account, rows, y = outcome.whole.account, source.rows, source.y
     if account.hypothesis == ESTIMATED:
         positions = sample.excerpt_positions
         return _Subject(

@@ -11,7 +11,7 @@ from ._figure import draw_report
 
 FORMAT_VERSION = 2
 # What reports of the first format lack.
-_ADDED = {"hypothesis": None}
+_ADDED = {"hypothesis": None, "left_out": None}
 
 
 def _strict(value: Any) -> Any:
@@ -68,6 +68,8 @@ class Report:
         the ``pvalue`` after it, and whether it ``helps``: ends the rejection.
     notes : list of str
         What was left out, and features of the table that may explain the result.
+    left_out : dict or None
+        The ``n_rows`` and the ``columns`` of the whole table that were not tested.
     groups : dict
         Each group's own report by label, least normal first.
 
@@ -94,6 +96,7 @@ class Report:
     outliers: dict[str, Any] | None
     remedies: list[dict[str, Any]]
     notes: list[str]
+    left_out: dict[str, Any] | None = None
     groups: dict[Any, "Report"] = field(default_factory=dict)
     _plots: dict[str, Any]
 

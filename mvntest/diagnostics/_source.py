@@ -23,7 +23,7 @@ class Source:
 
     rows: Rows
     index: Any
-    subjects: Array | None = None
+    y: Array | None = None  # each row's subject, or its predictors
     notes: tuple[str, ...] = ()  # on what never reached the test
     nan_policy: str = "omit"
     is_biased: bool = False  # whether leaving out its incomplete rows may mislead
@@ -53,6 +53,11 @@ class Source:
         return self.index if is_whole else None
 
 
+def can_impute(model: NullModel) -> bool:
+    """Whether a model can draw missing cells."""
+    return type(model) in (Gaussian, RoundedGaussian)
+
+
 def prepare_source(
     source: Source, model: NullModel, prepare: Callable[..., Job]
 ) -> tuple[Source, Job]:
@@ -60,7 +65,7 @@ def prepare_source(
     rows, policy = source.rows, source.nan_policy
 
     def settled(nan_policy: str, *notes: str) -> tuple[Source, Job]:
-        job = prepare(rows, source.subjects, nan_policy=nan_policy)
+        job = prepare(rows, source.y, nan_policy=nan_policy)
         return replace(source, nan_policy=nan_policy).noting(*notes), job
 
     if policy == "raise" or not has_gaps(rows):
@@ -70,9 +75,9 @@ def prepare_source(
     n, p = len(rows.values), len(rows.labels)
     is_series = isinstance(model, GaussianSeries)
     harm = "" if is_series else why_not_to_omit(rows, count_missing(rows)[1])
-    can_impute = type(model) in (Gaussian, RoundedGaussian) and not is_wide(n, p)
-    obstacle = " nan_policy='impute' uses every observed cell." * can_impute
-    if harm and can_impute and policy == "auto":
+    imputes = can_impute(model) and not is_wide(n, p)
+    obstacle = " nan_policy='impute' uses every observed cell." * imputes
+    if harm and imputes and policy == "auto":
         try:
             return settled("impute", f"{harm}, so they were kept.")
         except TooCostlyError:

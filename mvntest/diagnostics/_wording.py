@@ -69,9 +69,21 @@ def _hypothesis(report: "Report") -> dict[str, Any]:
     return report.hypothesis or plain
 
 
+def _much_left_out(report: "Report") -> str:
+    left_out = report.left_out or {"n_rows": 0, "columns": []}
+    n_rows, labels, parts = left_out["n_rows"], left_out["columns"], []
+    if 4 * n_rows >= report.n_samples:
+        parts.append(f"{n_rows:,} of the {n_rows + report.n_samples:,} rows")
+    if 2 * len(labels) > report.n_features:
+        total = len(labels) + report.n_features
+        parts.append(f"{len(labels):,} of the {total:,} columns")
+    lost = " and ".join(parts)
+    return lost and f"But this is only after {lost} were left out: see the notes."
+
+
 def _what_fails(report: "Report") -> list[str]:
     if not report.reject:
-        return ["A slight one may go unseen."]
+        return [_much_left_out(report) or "A slight one may go unseen."]
     failing = [part for part in _hypothesis(report)["parts"] if part["fails"]]
     lines = [
         f"The {p['part']} is off, {p['finding']}." for p in failing if p["finding"]

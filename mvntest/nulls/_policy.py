@@ -56,6 +56,11 @@ class Policy:
             self.budget.charge(work, seconds)
             self.budget.enforce()
 
+    def require_memory(self, work: str, numbers: float) -> None:
+        """Refuse work that holds more numbers than ``working_memory`` allows."""
+        if self.budget is not None:
+            self.budget.require_memory(work, numbers)
+
     def admit_table(self, rows: Rows) -> None:
         """Refuse a table that is too short for the test, before any model is fitted."""
         p = len(rows.labels)

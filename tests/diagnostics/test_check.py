@@ -11,19 +11,15 @@ from sklearn.preprocessing import PowerTransformer
 from benchmarks.level import VariedNormal
 from benchmarks.wide import factors
 from mvntest import GroupwiseTest, OmnibusTest, check
-from mvntest.diagnostics._intake import Sample, read_any
 from mvntest.diagnostics._measures import column_results, holm
 from mvntest.diagnostics._outliers import FALSE_ALARM, find_outliers
+from mvntest.diagnostics._plot_data import sample_to_plot as sample_of
 
 from .. import literal
 from ..support import Z, quick, skewed
 
 IRIS = load_iris(as_frame=True).frame
 FRAME = pd.DataFrame(Z, columns=["a", "b", "c"], index=[f"r{i}" for i in range(200)])
-
-
-def sample_of(X):
-    return Sample.untested(read_any(X))
 
 
 def test_the_verdict_is_that_of_the_default_test():
@@ -180,7 +176,7 @@ def spiked(value, columns=1):
         (spiked(1e12), "An extreme value, 1e+12, in column 1"),
         (spiked(-999, slice(None)), "An extreme value, -999, in column 2"),
         (spiked(1e300), "An extreme value, 1e+300, in column 1"),
-        (np.c_[Z, Z[:, 0] > 1.3], "too many rows share a value"),
+        (np.c_[Z, np.maximum(Z[:, 0], 1.3)], "too many rows share a value"),
     ],
 )
 def test_notes_on_the_cause(X, note):

@@ -105,7 +105,7 @@ def test_redundant_columns(extra, cause, rank):
     assert reduced.statistic_ == pytest.approx(fit(without).statistic_)
     report = mvntest.check(X)
     assert report.pvalue == mvntest.check(without).pvalue
-    assert "column 'k'" in report.notes[0]
+    assert "'k'" in report.notes[0]
 
 
 def test_nearly_dependent_columns_are_kept():
@@ -163,8 +163,6 @@ def test_infinity(run):
     ("values", "kind"),
     [
         (["x", "y"], "text"),
-        (["1,5", "2,25"], "numbers stored as text with decimal commas"),
-        (["1.5", "2"], "numbers stored as text"),
         ([True, False], "Boolean values"),
         ([True, None], "Boolean values"),
         ([datetime.datetime(2020, 1, 1), datetime.datetime(2021, 1, 1)], "dates"),

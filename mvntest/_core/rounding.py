@@ -1,0 +1,125 @@
+"""Columns that others determine, up to the digits with which all were saved."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .types import Array
+
+_POWERS = 10.0 ** np.arange(-6, 13)
+_SPARE_ROWS = 10
+# A looser fit is a correlation, whatever the rounding.
+_LOOSEST, _FINE = 0.25, 0.005
+# A tighter one is exact, which whitening sees for itself.
+_EXACT = 1e-4
+
+
+def _fewest_digits(values: Array, precision: Array) -> Array:
+    """For each of (p, n) values' columns, the largest power of ten that divides all."""
+    steps, is_open = np.zeros(len(values)), np.ones(len(values), dtype=bool)
+    size = abs(values).max(axis=1)
+    for power in _POWERS:
+        slack = 4 * precision * size * power
+        is_open &= slack < 0.05
+        scaled = values[is_open] * power
+        fits = abs(scaled - np.rint(scaled)).max(axis=1, initial=0) <= slack[is_open]
+        found = np.flatnonzero(is_open)[fits]
+        steps[found], is_open[found] = 1 / power, False
+        if not is_open.any():
+            break
+    return steps
+
+
+def saved_steps(values: Array, precision: Array) -> Array:
+    """The place of each cell's last digit, in decimals or in significant figures."""
+    sizes = np.where(values == 0, 1, np.maximum(abs(values), 1e-300))
+    places = 10.0 ** np.floor(np.log10(sizes))
+    figures = (
+        _fewest_digits(values / places, precision)[:, None] * places * (values != 0)
+    )
+    return np.maximum(_fewest_digits(values, precision)[:, None], figures)
+
+
+class Relation(NamedTuple):
+    """``weights @ row`` is ``constant``, to within ``slack``."""
+
+    column: int  # the one that the others determine
+    sources: list[int]
+    weights: Array
+    constant: float
+    slack: float
+
+
+def _odd_one_out(weights: Array, members: Array) -> int:
+    """A total or a mean, which has the sole sign and most weight; else the last."""
+    own = weights[members]
+    top = abs(own).argmax()
+    is_sole = (np.sign(own) == np.sign(own[top])).sum() == 1
+    is_difference = len(own) == 3 and abs(own[-1]) < abs(own[top]) / 2
+    is_total = is_sole and len(own) > 2 and not is_difference
+    return int(members[top] if is_total else members[-1])
+
+
+def _relation(
+    scores: Array, steps: Array, weights: Array, scale: Array
+) -> tuple[Array, float] | None:
+    """The columns that matter and the slack, if rounding explains the residuals."""
+    residuals, (p, n) = weights @ scores, scores.shape
+    spread = np.sqrt(residuals @ residuals / (n - p))
+    expected = np.sqrt(np.mean(weights**2 @ steps**2) / 12)
+    if not _EXACT * expected < spread <= expected * (1.05 + 2.5 / np.sqrt(n - p)):
+        return None
+    # The fitted weights have errors too.
+    leeway = 4 * spread * np.sqrt(p / n)
+    bounds = abs(weights) @ steps / 2
+    if (abs(residuals) > bounds + leeway).any():
+        return None
+    matters = abs(weights) >= min(spread * max(8 / np.sqrt(n - p), 0.3), 0.2)
+    # Smooth curves on a coarse grid are predicted as well, by weights that cancel.
+    raw = (weights / scale)[matters]
+    is_plain = (
+        min((raw > 0).sum(), (raw < 0).sum()) < 2
+        or np.ptp(abs(raw)) < 0.1 * abs(raw).max()
+    )
+    if spread > _FINE and not is_plain:
+        return None
+    return np.flatnonzero(matters), bounds.max() + 2 * leeway
+
+
+def rounded_relations(values: Array, precision: Array) -> list[Relation]:
+    """The relations among the columns of finite (p, n) values."""
+    n, scale = values.shape[1], values.std(axis=1)
+    centre, free = (
+        values.mean(axis=1),
+        np.flatnonzero(scale > 1e-12 * abs(values[:, 0])),
+    )
+    scale = np.where(scale > 0, scale, 1)
+    scores = (values - centre[:, None]) / scale[:, None]
+    correlation = scores @ scores.T / n + 1e-13 * np.eye(len(values))
+    if n < len(free) + _SPARE_ROWS or len(free) < 2:
+        return []
+    if np.diagonal(np.linalg.inv(correlation[np.ix_(free, free)])).max() < _LOOSEST**-2:
+        return []
+    steps = saved_steps(values, precision) / scale[:, None]
+    kept, relations = [int(free[0])], []
+    for j in free[1:].tolist():
+        own = [*kept, j]
+        slopes = np.linalg.solve(correlation[np.ix_(kept, kept)], correlation[kept, j])
+        weights = np.append(-slopes, 1)
+        weights /= abs(weights).max()
+        spread = (weights @ scores[own]).std()
+        found = (
+            _relation(scores[own], steps[own], weights, scale[own])
+            if spread < _LOOSEST
+            else None
+        )
+        if found and len(found[0]) > 1:
+            column = own[_odd_one_out(weights, found[0])]
+            raw = np.zeros(len(values))
+            raw[own] = weights / scale[own]
+            sources = [own[k] for k in found[0] if own[k] != column]
+            relations.append(Relation(column, sources, raw, raw @ centre, found[1]))
+            own.remove(column)
+        if spread > 1e-9 or found:
+            kept = own
+    return relations

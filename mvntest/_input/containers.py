@@ -1,0 +1,236 @@
+"""Any container as a two-dimensional array, or as a sheet of named columns."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from scipy.sparse import issparse
+
+from .._core.types import Array
+from .._text import name_columns
+from .rows import is_dask_array
+
+_SEQUENCES = (list, tuple, np.ndarray)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Columns of any types, each in its own container."""
+
+    labels: list[Any]
+    n_rows: int
+    column: Callable[[int], Any]
+    source: Any  # the input, if need be computed
+    frame: Any = None  # its narwhals view, if it has one
+    index: Sequence[Any] | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_rows, len(self.labels)
+
+    @property
+    def is_pandas(self) -> bool:
+        return bool(nw.dependencies.is_pandas_like_dataframe(self.source))
+
+    def __len__(self) -> int:
+        return self.n_rows
+
+    def floats(self) -> Array | None:
+        """The whole table at once, if its columns have one floating type."""
+        types = set(self.frame.schema.values()) if self.frame is not None else ()
+        if types not in ({nw.Float64()}, {nw.Float32()}):
+            return None
+        values = self.frame.to_numpy()
+        return values if values.dtype.kind == "f" else None
+
+    def take(self, keep: Array) -> Any:
+        """The rows in a mask, in the source's own container."""
+        if self.frame is not None and not self.is_pandas:
+            return self.frame[np.flatnonzero(keep)].to_native()
+        if isinstance(self.source, Mapping):
+            return {name: cells_of(own)[keep] for name, own in self.source.items()}
+        return self.source[keep]
+
+
+def _series(column: Any) -> Any:
+    """A narwhals series if there can be one, and otherwise the column itself."""
+    if isinstance(column, _SEQUENCES):
+        return column
+    return nw.from_native(column, series_only=True, pass_through=True)
+
+
+def is_category(column: Any) -> bool:
+    """Whether a column's type says that it holds one of a few levels."""
+    series = _series(column)
+    if isinstance(series, nw.Series):
+        return series.dtype in (nw.Categorical, nw.Enum)
+    kind = str(getattr(column, "dtype", getattr(column, "type", "")))
+    return kind.startswith(("category", "dictionary"))
+
+
+def _objects(values: Sequence[Any]) -> Array:
+    return np.fromiter(values, dtype=object, count=len(values))
+
+
+def cells_of(column: Any, exact: bool = False) -> Array:
+    """A column's values, with a marker in each missing cell.
+
+    Integers with gaps become floats, unless they must be ``exact``.
+    """
+    if np.ma.isMaskedArray(column):
+        if not np.ma.is_masked(column):
+            return column.data
+        numeric = column.dtype.kind in "fiu" and not exact
+        kind = np.result_type(column, np.float32) if numeric else object
+        filled = np.array(column.data, kind)
+        filled[column.mask] = np.nan
+        return filled
+    if isinstance(column, list | tuple):
+        return _objects(column)
+    series = _series(column)
+    if isinstance(series, nw.Series):
+        has_gaps = exact and series.dtype.is_integer() and series.null_count()
+        # Arrow's own conversion fills a dictionary's nulls with one of its values.
+        if has_gaps or is_category(column):
+            return _objects(series.to_list())
+        return series.to_numpy()
+    if hasattr(column, "to_pylist"):
+        return _objects(column.to_pylist())
+    values = np.asarray(column)
+    if exact and values.ndim == 1 and not isinstance(column, np.ndarray):
+        has_gaps = values.dtype.kind == "f" and np.isnan(values).any()
+        return _objects(list(column)) if has_gaps else values
+    return values
+
+
+def is_vector(cell: Any) -> bool:
+    """Whether one cell holds a sequence."""
+    return isinstance(cell, list | tuple) or np.ndim(cell) == 1
+
+
+def _from_mapping(X: Mapping[Any, Any]) -> Sheet:
+    columns = list(X.values())
+    lengths = {
+        label: len(own) if hasattr(own, "__len__") and np.ndim(own[:0]) else None
+        for label, own in X.items()
+        if not isinstance(own, Mapping | set)
+    }
+    if len(lengths) < len(X) or len(set(lengths.values()) - {None}) != 1:
+        lengths[None] = None
+    if None in lengths.values():
+        hint = " For a scikit-learn data set, pass its data." * ("data" in X)
+        raise ValueError(
+            "A dict must map each name to a column, all of the same length; got "
+            f"{name_columns(X)}.{hint}"
+        )
+    indexes = [own.index for own in columns if nw.dependencies.is_pandas_series(own)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise ValueError(
+            "The series in this dict have different indexes. Align them first, with "
+            "pandas.DataFrame(X)."
+        )
+    index = indexes[0] if indexes else None
+    return Sheet(list(X), len(columns[0]), columns.__getitem__, X, index=index)
+
+
+def _as_frame(X: Any) -> Sheet | None:
+    viewed, index = X, None
+    if nw.dependencies.is_pandas_like_dataframe(X):
+        labels, index = X.columns.tolist(), X.index
+        viewed = X.set_axis(range(len(labels)), axis=1)  # narwhals needs unique names
+    elif hasattr(X, "__arrow_c_stream__") and hasattr(X, "num_rows"):
+        labels = list(X.column_names)
+        names = [str(j) for j in range(len(labels))]
+        viewed = nw.from_arrow(X.rename_columns(names), backend="pyarrow").to_native()
+    frame = nw.from_native(viewed, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+        X = viewed = frame.to_native()
+    if not isinstance(frame, nw.DataFrame):
+        return None
+    own = frame.columns
+
+    def column(j: int) -> Any:
+        return frame.get_column(own[j]).to_native()
+
+    return Sheet(own if viewed is X else labels, len(frame), column, X, frame, index)
+
+
+def _as_array(X: Any) -> Array:
+    if issparse(X):
+        raise TypeError(
+            "Sparse data was passed, but dense data is required. Use X.toarray()."
+        )
+    if isinstance(X, Iterator) or hasattr(X, "read_all"):
+        raise TypeError(
+            f"X is a {type(X).__name__}, which can be read only once. Collect it into "
+            "a list or a table first."
+        )
+    if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
+        raise TypeError("X is a list of dicts. Make a data frame of it first.")
+    try:
+        array = np.asarray(X) if isinstance(X, list | tuple) else cells_of(X)
+    except ValueError:
+        raise ValueError("The rows of X must all have the same length.") from None
+    if isinstance(X, list | tuple) and array.ndim == 2 and array.size:
+        promoted = any(isinstance(value, bool | np.bool_) for value in X[0])
+        if promoted or array.dtype.kind in "US":
+            return np.array(X, dtype=object)
+        if any(map(np.ma.isMaskedArray, X)):
+            return np.ma.array(X)
+    return array
+
+
+def _computed(X: Any) -> Any:
+    """A Dask frame or series as that of pandas."""
+    is_lazy = hasattr(X, "__dask_graph__") and hasattr(X, "npartitions")
+    return X.compute() if is_lazy and not is_dask_array(X) else X
+
+
+def _one_column(X: Any) -> Sheet:
+    name = getattr(X, "name", None)
+    index = X.index if nw.dependencies.is_pandas_like_series(X) else None
+    return Sheet(
+        [0 if name in (None, "") else name], len(X), lambda _: X, X, None, index
+    )
+
+
+def as_table(X: Any, allow_1d: bool = False) -> Any:
+    """A sheet for anything with named columns, and otherwise an array.
+
+    A lone column is a table if it holds vectors, or if that is allowed.
+    """
+    if isinstance(X, Sheet) or (type(X) is np.ndarray and X.ndim == 2):
+        return X
+    X = _computed(X)
+    if isinstance(X, Mapping):
+        return _from_mapping(X)
+    if isinstance(X, np.ndarray) and X.dtype.names and X.ndim == 1:
+        names = X.dtype.names
+        return Sheet(list(names), len(X), lambda j: X[names[j]], X)
+    if not isinstance(X, _SEQUENCES) and not is_dask_array(X):
+        if (sheet := _as_frame(X)) is not None:
+            return sheet
+        if allow_1d and isinstance(_series(X), nw.Series):
+            return _one_column(X)
+    array = X if isinstance(X, np.ndarray) or is_dask_array(X) else _as_array(X)
+    if array.ndim == 1 and array.dtype == object and any(map(is_vector, array[:100])):
+        return _one_column(X)
+    return array.reshape(-1, 1) if allow_1d and array.ndim == 1 else array
+
+
+def is_table(X: Any) -> bool:
+    """Whether this is a frame of any library, or a dict of columns."""
+    return isinstance(X, Mapping) or hasattr(type(X), "columns")
+
+
+def column_of(table: Any, j: int) -> Any:
+    """One column of what :func:`as_table` gave."""
+    return table.column(j) if isinstance(table, Sheet) else table[:, j]
+
+
+def labels_of(table: Any) -> list[Any]:
+    """The columns' names, or their positions."""
+    return table.labels if isinstance(table, Sheet) else list(range(table.shape[1]))

@@ -1,0 +1,147 @@
+"""Numeric columns that are not measurements: counters, identifiers and codes."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._core.grids import grid_step
+from .._core.types import Array
+from .._input.rows import Rows
+
+TWO_VALUED, COUNTER = "only two values", "a counter or an identifier"
+CALENDAR, CODE = "a part of a date", "a code whose values all occur equally often"
+CLASS = "a code for a class, which groups= can take"
+_GLANCED_ROWS, _FEWEST_ROWS, _MOST_ROWS = 64, 8, 20_000
+_BY_CHANCE = 1e-3
+_IDENTIFIER = re.compile(
+    r"(.* )?(id|uid|code|zip|zipcode|postcode)|id .*|unnamed 0|"
+    r"(index|key|row|rownames?|obs|case|subject|patient|participant)( n[or]| number)?"
+)
+_CLASS_NAMES = frozenset(
+    [
+        "target",
+        "label",
+        "class",
+        "group",
+        "cluster",
+        "category",
+        "type",
+        "batch",
+        "site",
+    ]
+)
+_MOST_CLASSES = 20
+_CALENDAR = {"year": (1000, 2200), "yr": (1000, 2200), "month": (0, 12), "day": (0, 31)}
+
+
+def _words(label: Any) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(label))
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def _by_name(label: Any, values: Array) -> str:
+    words = _words(label)
+    if _IDENTIFIER.fullmatch(words):
+        return COUNTER
+    if words in _CLASS_NAMES and len(np.unique(values)) <= _MOST_CLASSES:
+        return CLASS
+    unit = words.removesuffix(" of birth").removeprefix("birth ")
+    low, high = _CALENDAR.get(unit, (1, 0))
+    return CALENDAR * bool(low <= values.min() and values.max() <= high)
+
+
+def _avoids_ties(levels: Array, chance: float) -> bool:
+    """Whether distinct places on a grid lie too close to have missed by chance."""
+    n, places = len(levels), levels[-1] - levels[0] + 1
+    if places > 1e12:
+        return False
+    no_tie = gammaln(places + 1) - gammaln(places - n + 1) - n * math.log(places)
+    # Under any smooth law, neighbours are twice as common as ties.
+    no_tie_nearby = np.count_nonzero(np.diff(levels) == 1) * math.log(2 / 3)
+    return bool(min(no_tie, no_tie_nearby) < math.log(chance))
+
+
+def _rises_evenly(levels: Array) -> bool:
+    """Whether sorted values are spread like a line, and not like a bell."""
+    shares = (levels - levels[0]) / (levels[-1] - levels[0])
+    line = np.linspace(0, 1, len(levels))
+    is_flat = abs(shares - line).max() < min(1.5 / math.sqrt(len(levels)), 0.1)
+    return bool(is_flat and shares.std() > 0.26)
+
+
+def _on_a_grid(places: Array, lowest: float, chance: float) -> str:
+    """The role of a column, given each cell's place on its grid."""
+    n, (levels, counts) = len(places), np.unique(places, return_counts=True)
+    moves = np.diff(places)
+    is_sorted = bool((moves >= 0).all() or (moves <= 0).all())
+    if len(levels) == n:
+        is_count = np.ptp(moves) == 0 or _avoids_ties(levels, chance)
+        is_count = is_count or (is_sorted and n >= 50 and _rises_evenly(levels))
+        return COUNTER if is_count else ""
+    if n >= 20 and np.mean(moves == 1) >= 0.6 and np.mean(moves == 0) < 0.05:
+        return COUNTER  # it counts up and starts again, as visits or days do
+    k = len(levels)
+    if np.ptp(counts) == 0 and levels[-1] - levels[0] < 2 * k:
+        evenly = gammaln(n + 1) - k * gammaln(n / k + 1) - n * math.log(k)
+        if evenly < math.log(chance) or (n >= 30 and np.mean(moves == 0) > 0.5):
+            return CODE
+    is_numbered = is_sorted and lowest in (0, 1) and levels[-1] - levels[0] == k - 1
+    return COUNTER if is_numbered and k >= 20 and _rises_evenly(np.sort(places)) else ""
+
+
+def _role(label: Any, values: Array, chance: float) -> str:
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) < 2 or not np.isfinite(distinct).all():
+        return ""
+    if len(distinct) == 2:
+        return TWO_VALUED * (len(values) >= _FEWEST_ROWS)
+    is_whole = bool((distinct == np.rint(distinct)).all())
+    if is_whole and (role := _by_name(label, values)):
+        return role
+    if len(values) < _FEWEST_ROWS or abs(distinct).max() > 1e100:
+        return ""
+    is_year = is_whole and distinct[0] >= 1900 and distinct[-1] <= 2100
+    if (
+        is_year
+        and 3 * counts.min() >= counts.max()
+        and np.mean(np.diff(values) == 0) > 0.75
+    ):
+        return CALENDAR
+    step = grid_step(distinct)
+    if is_whole and distinct[-1] - distinct[0] < 2**53:
+        step = float(np.gcd.reduce(np.diff(distinct).astype(np.int64)))
+    if not step:
+        return ""
+    return _on_a_grid(np.rint((values - distinct[0]) / step), distinct[0], chance)
+
+
+def _suspects(rows: Rows) -> Array:
+    """The columns whose first cells are tied, whole, missing or on a plain grid."""
+    first = rows.take(np.arange(min(len(rows.values), _GLANCED_ROWS))).to_numpy()
+    with np.errstate(invalid="ignore", over="ignore"):
+        gaps = np.diff(np.sort(first, axis=0), axis=0)
+        least = gaps.min(axis=0, initial=np.inf)
+        is_spaced = (abs(gaps - least) <= 0.01 * least).sum(axis=0) > 2
+    is_whole = (first == np.rint(first)).all(axis=0)
+    return np.flatnonzero(is_whole | is_spaced | ~(least > 0))
+
+
+def guess_roles(rows: Rows) -> dict[int, str]:
+    """What each column is, of those that do not seem to be measurements."""
+    n, roles = len(rows.values), {}
+    suspects = _suspects(rows)
+    some = rows.narrow(suspects).take(slice(_MOST_ROWS)).to_numpy().T
+    chance = _BY_CHANCE / max(len(suspects) / 4, 1)
+    for j, values in zip(suspects.tolist(), some, strict=True):
+        seen = values[~np.isnan(values)]
+        role = _role(rows.labels[j], seen, chance)
+        # The first rows of a long, sorted table may hold only one or two values.
+        if n > _MOST_ROWS and (role or not len(seen) or seen.min() == seen.max()):
+            values = rows.narrow([j]).to_numpy()[:, 0]
+            role = _role(rows.labels[j], values[~np.isnan(values)], chance)
+        if role:
+            roles[j] = role
+    return roles

@@ -1,0 +1,212 @@
+"""The columns that a check tests, with a note on each that it leaves out."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._core.types import Array
+from .._input.cells import BOOLEANS, CATEGORIES, as_indicator, missing_cells, numbers_of
+from .._input.columns import count_missing, has_gaps
+from .._input.containers import Sheet, cells_of, column_of, is_category, labels_of
+from .._input.determined import determined_columns
+from .._input.rows import Rows
+from .._input.table import Table, assemble, read_table
+from .._input.text import NUMBERS_AS_TEXT, Reading, read_numbers
+from .._text import counted, listing, name_columns
+from ..exceptions import UntestableError
+from ._roles import guess_roles
+
+_MOST_STRAYS = 0.2
+_FEW_LEVELS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The rows to test, and what became of the other columns."""
+
+    rows: Rows
+    index: Any
+    left_out: list[Any]
+    notes: list[str]
+
+
+def _quote_strays(reading: Reading) -> str:
+    return listing(
+        (
+            f"{text[:20]!r} in {counted(n, 'cell')}"
+            for text, n in reading.strays.most_common()
+        ),
+        4,
+    )
+
+
+def _why_not_to_read(reading: Reading, is_explained: bool) -> str:
+    """``is_explained``: whether all the table's numbers are text, codes or not."""
+    numbers = reading.values[~np.isnan(reading.values)]
+    if reading.n_words > max(_MOST_STRAYS * (len(numbers) + reading.n_words), 1):
+        return f"{counted(len(numbers), 'number')}, but also {_quote_strays(reading)}"
+    if reading.doubt:
+        return f"{NUMBERS_AS_TEXT}, but {reading.doubt}"
+    is_padded = len(np.unique(np.floor(np.log10(abs(numbers) + 0.5)))) == 1
+    is_code = len(np.unique(numbers)) <= _FEW_LEVELS or (
+        is_padded and numbers[0] >= 1e4
+    )
+    is_code |= sum(text.isalnum() and text[-1].isdigit() for text in reading.strays) > 2
+    if not reading.mark and (is_code or not (is_explained or reading.strays)):
+        return f"whole {NUMBERS_AS_TEXT}, which may be codes"
+    return ""
+
+
+def _note_readings(read: dict[Any, Reading]) -> list[str]:
+    notes = []
+    for mark, how in ((".", ""), (",", " with decimal commas")):
+        if own := [label for label in read if (read[label].mark or ".") == mark]:
+            notes.append(f"Read the text in {name_columns(own)} as numbers{how}.")
+    for label, reading in read.items():
+        if reading.strays:
+            count = np.count_nonzero(~np.isnan(reading.values))
+            is_limit = any(text[:1] in ("<", ">") for text in reading.strays)
+            notes.append(
+                f"Took as missing {_quote_strays(reading)} of {name_columns([label])}; "
+                f"{count:,} cells are numbers."
+                + " Losing the values past a limit can cause a rejection."
+                * is_limit
+            )
+    return notes
+
+
+def _with_text(
+    table: Any, read: Table, positions: Sequence[int], is_chosen: bool
+) -> tuple[Table, list[str]]:
+    """Read the text that is numbers, and for chosen columns all that can be."""
+    labels, readings = labels_of(table), {}
+    columns: dict[int, Array | str] = {}
+    for j in positions:
+        kind = read.unusable[j][1] if j in read.unusable else ""
+        if kind == NUMBERS_AS_TEXT or (is_chosen and kind == CATEGORIES):
+            cells = cells_of(column_of(table, j)).astype(object)
+            if cells.ndim == 1:
+                readings[j] = read_numbers(cells, missing_cells(cells))
+        elif is_chosen and kind == BOOLEANS:
+            columns[j] = as_indicator(column_of(table, j))
+    all_is_text = not read.rows.labels and any(r.mark for r in readings.values())
+    for j, reading in list(readings.items()):
+        reason = _why_not_to_read(reading, all_is_text)
+        is_safe = not reading.doubt or reading.doubt.endswith("code")
+        if is_chosen and is_safe and not np.isnan(reading.values).all():
+            reason = ""
+        columns[j] = reason or reading.values
+        if reason:
+            del readings[j]
+    if columns:
+        for j in set(positions) - set(columns):
+            columns[j] = numbers_of(column_of(table, j))
+        read = assemble(table, {j: columns[j] for j in positions})
+    return read, _note_readings({labels[j]: own for j, own in readings.items()})
+
+
+def _mostly_empty(rows: Rows, least_share: float) -> dict[int, str]:
+    if not has_gaps(rows):
+        return {}
+    seen = len(rows.values) - count_missing(rows)[0]
+    fewest = max(least_share * seen.max(), min(seen.max(), 1))
+    return {
+        j: f"only {seen[j]:,} of {len(rows.values):,} cells have a value"
+        if seen[j]
+        else "every value is missing"
+        for j in np.flatnonzero(seen < fewest).tolist()
+    }
+
+
+def _arrow_codes(table: Any, read: Table, kept: Array) -> dict[int, str]:
+    """The dictionary columns of whole numbers, which pandas would call categories."""
+    if not isinstance(table, Sheet):
+        return {}
+    first = read.rows.narrow(kept).take(slice(1000)).to_numpy()
+    whole = np.flatnonzero(
+        ~((first != np.rint(first)) & ~np.isnan(first)).any(axis=0)
+    ).tolist()
+    return {
+        j: CATEGORIES for j in whole if is_category(table.column(read.origins[kept[j]]))
+    }
+
+
+def _notes_on(reasons: Iterable[tuple[Any, str]]) -> list[str]:
+    by_reason: dict[str, list[Any]] = {}
+    for label, reason in reasons:
+        by_reason.setdefault(reason, []).append(label)
+    return [
+        f"Left out {name_columns(labels, 40)}: {reason}."
+        for reason, labels in by_reason.items()
+    ]
+
+
+def _without(
+    selection: Selection, reasons: dict[int, str], notes: list[str] | None = None
+) -> Selection:
+    if not reasons:
+        return selection
+    rows = selection.rows
+    named = [(rows.labels[j], reasons[j]) for j in sorted(reasons)]
+    return replace(
+        selection,
+        rows=rows.narrow([j for j in range(len(rows.labels)) if j not in reasons]),
+        left_out=[*selection.left_out, *(label for label, _ in named)],
+        notes=[*selection.notes, *(notes or _notes_on(named))],
+    )
+
+
+def without_empty_columns(selection: Selection, least_share: float = 0) -> Selection:
+    """Leave out the columns with no cell, or under a share of the fullest one's."""
+    return _without(selection, _mostly_empty(selection.rows, least_share))
+
+
+def _measurements(
+    selection: Selection, codes: dict[int, str], least_share: float
+) -> Selection:
+    rows = selection.rows
+    reasons = guess_roles(rows) | codes
+    rest = [j for j in range(len(rows.labels)) if j not in reasons]
+    some = rows.narrow(rest).spaced(1000).to_numpy()
+    if (np.fmax.reduce(some) > np.fmin.reduce(some)).any():
+        selection = _without(selection, reasons)
+    elif reasons:
+        kinds = listing(sorted(set(reasons.values())), separator="; or ")
+        note = f"No column looks like a measurement ({kinds}), so all were tested."
+        selection = replace(selection, notes=[*selection.notes, note])
+    selection = without_empty_columns(selection, least_share)
+    reasons = determined_columns(selection.rows)
+    note = f"Left out, as adding no dimension: {'; '.join(reasons.values())}."
+    return _without(selection, reasons, [note])
+
+
+def select(
+    table: Any,
+    positions: Sequence[int],
+    is_chosen: bool = False,
+    least_share: float = 0.5,
+) -> Selection:
+    """What can be tested of the columns at ``positions``.
+
+    Unless the user chose them, those that are not measurements are left out, as are
+    those with under ``least_share`` of the fullest one's cells.
+    """
+    read, notes = _with_text(table, read_table(table), positions, is_chosen)
+    unusable = [read.unusable[j] for j in positions if j in read.unusable]
+    if is_chosen and unusable:
+        found = (f"{name_columns([label])} holds {kind}" for label, kind in unusable)
+        raise ValueError(f"columns must be numeric: {listing(found, separator='; ')}.")
+    notes = _notes_on(unusable) + notes
+    places = {j: k for k, j in enumerate(positions)}
+    order = np.array([places.get(j, -1) for j in read.origins.tolist()], dtype=np.intp)
+    kept = np.argsort(order, kind="stable")[np.count_nonzero(order < 0) :]
+    if not kept.size:
+        raise UntestableError(" ".join(["No numeric column to test.", *notes]))
+    is_whole = np.array_equal(kept, np.arange(len(order)))
+    rows = read.rows if is_whole else read.rows.narrow(kept)
+    selection = Selection(rows, read.index, [label for label, _ in unusable], notes)
+    if is_chosen:
+        return without_empty_columns(selection)
+    return _measurements(selection, _arrow_codes(table, read, kept), least_share)

@@ -1,0 +1,133 @@
+"""Another model's hypothesis, for the residuals of a linear model."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._core.frames import Design, GroupDesign, LinearDesign
+from .._core.types import Array
+from .._input.columns import usable_values
+from .._input.predictors import Predictors
+from .._input.residuals import design_rows, in_their_places
+from .._input.rows import Rows
+from .._input.whitening import whitening_cost
+from .._text import counted, name_columns
+from ..exceptions import UntestableError
+from ._base import NullModel
+from ._null import ESTIMATED, Null
+from ._policy import Policy
+from ._series import GaussianSeries
+
+# So seldom by chance that choosing the design by it leaves the level as it is.
+_LACK_OF_FIT = 0.005
+_FEW_LEVELS = 10
+
+
+def _lack_of_fit(values: Array, small: Design, large: Design) -> float:
+    """The p-value of Wilks' test that the smaller of two nested designs suffices."""
+    scaled = (values - values[0]).T / np.maximum(np.ptp(values, axis=0), 1e-300)[
+        :, None
+    ]
+    n, extra = len(values), large.rank - small.rank
+    most = (n - large.rank) // 2
+    _, lengths, axes = np.linalg.svd(small.remove(scaled), full_matrices=False)
+    axes = axes[lengths > 1e-9 * lengths[0]][:most]
+    if extra < 1 or not len(axes):
+        return 1.0
+    left = np.linalg.svd(large.remove(axes), compute_uv=False)
+    weight = n - large.rank - (len(axes) - extra + 1) / 2
+    statistic = -2 * weight * np.log(np.maximum(left, 1e-150)).sum()
+    return float(chdtrc(len(axes) * extra, statistic))
+
+
+@dataclass(repr=False, eq=False)
+class Given(NullModel):
+    """``model`` holds for the residuals. ``y`` has the values of the ``predictors``.
+
+    Their effects add, unless the discrete ones' cells plainly need their own means.
+    """
+
+    model: NullModel
+    predictors: Predictors
+
+    def _linear(self, x: Array, policy: Policy, cells: Array | None = None) -> Design:
+        width = self.predictors.width() + (0 if cells is None else cells.max())
+        policy.charge("Least squares", 1e-8 * whitening_cost(len(x), width))
+        policy.require_memory("The design matrix", 3 * len(x) * width)
+        matrix = self.predictors.encoded(x)[0]
+        if cells is not None:
+            matrix = np.column_stack([matrix, cells[:, None] == np.unique(cells)])
+        return LinearDesign.of(matrix)
+
+    def _discrete(self, x: Array) -> list[int]:
+        most = min(_FEW_LEVELS, len(x) // 2)
+        return [
+            j
+            for j in range(x.shape[1])
+            if j in self.predictors.levels or len(np.unique(x[:, j])) <= most
+        ]
+
+    def _design(
+        self, x: Array, values: Array, policy: Policy
+    ) -> tuple[Design, Array, tuple[str, ...]]:
+        """The design, the order of its rows, and any note on the choice."""
+        discrete, order = self._discrete(x), np.arange(len(x))
+        if not discrete:
+            return self._linear(x, policy), order, ()
+        _, cells, sizes = np.unique(x[:, discrete], False, True, True, axis=0)
+        cells = cells.ravel()
+        is_series = isinstance(self.model, GaussianSeries)
+        by_cells = len(discrete) == x.shape[1] and not is_series
+        grouped = GroupDesign(np.sort(sizes)), np.lexsort((cells, sizes[cells]))
+        if by_cells and list(self.predictors.levels) == [0] and x.shape[1] == 1:
+            return *grouped, ()
+        additive = self._linear(x, policy)
+        whole = ~np.isnan(values).any(axis=1)
+        if 2 * len(sizes) > whole.sum() or len(sizes) < 3:
+            return additive, order, ()
+        small = additive if whole.all() else self._linear(x[whole], policy)
+        large = self._linear(x[whole], policy, cells[whole])
+        if _lack_of_fit(values[whole], small, large) > _LACK_OF_FIT:
+            return additive, order, ()
+        names = name_columns(self.predictors.rows.labels[j] for j in discrete)
+        note = (
+            f"Each of the {len(sizes):,} cells of {names} has a mean of its own, since "
+            "linear effects that add do not fit."
+        )
+        if by_cells:
+            return *grouped, (note,)
+        return self._linear(x, policy, cells), order, (note,)
+
+    def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
+        given = self.predictors.rows.with_values(y)
+        lenient = "raise" if policy.nan_policy == "raise" else "omit"
+        is_known = usable_values(given, lenient)[1]
+        values, is_used = usable_values(rows, policy.nan_policy)
+        used = np.flatnonzero(is_used & is_known)
+        if not used.size:
+            raise UntestableError("No complete row has its predictors (n_samples=0).")
+        design, order, notes = self._design(y[used], values[used], policy)
+        used, names = used[order], name_columns(given.labels)
+        if design.rank + 2 > len(used):
+            raise UntestableError(
+                f"Too few rows: the {design.rank:,} coefficients for {names} leave no "
+                f"residuals to test in n_samples={len(used)}."
+            )
+        if unknown := int((~is_known).sum()):
+            notes += (f"Left out {counted(unknown, 'row')} with a missing predictor.",)
+        residuals = design_rows(rows, values[used], design)
+        residuals = replace(residuals, n_omitted=len(values) - len(used))
+        if isinstance(self.model, GaussianSeries) and len(used) < len(values):
+            residuals = in_their_places(residuals, is_used & is_known)
+            used = np.arange(len(residuals.values))
+        null = self.model.condition(residuals, None, policy)
+        own = null.account
+        errors = own.hypothesis.replace(ESTIMATED, "independent and normal")
+        return null.described(
+            hypothesis=f"linear in {names}, with errors that are {errors}",
+            unit="residual" if own.unit.endswith("row") else own.unit,
+            positions=used if own.positions is None else used[own.positions],
+            notes=(*notes, *own.notes),
+        )

@@ -1,0 +1,242 @@
+"""Tables as people keep them give the result of the clean table."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mvntest import GroupwiseTest, ResidualTest
+from mvntest import check as full_check
+
+from ..input.test_containers import CONTAINERS
+from ..support import ROOT, Z, quick
+
+N = 120
+CLEAN = pd.DataFrame(50 + 10 * Z[:N], columns=list("abc")).round(2)
+RNG = np.random.default_rng(0)
+CLUTTER = {
+    "n": np.arange(1, N + 1),
+    "shuffled": 1000 + 10 * RNG.permutation(N),
+    "filtered": RNG.integers(1, 4, N).cumsum(),
+    "stamp": 1_700_000_000 + RNG.integers(30, 90, N).cumsum(),
+    "seconds": np.arange(N) * 0.1,
+    "visit": np.arange(N) % 6,
+    "who": np.arange(N) // 3,
+    "patientId": RNG.integers(10**6, 10**7, N),
+    "year": RNG.integers(2007, 2010, N),
+    "sex": RNG.choice([1, 2], N),
+    "dose": RNG.choice([-0.5, 0.5, np.nan], N),
+    "total": (50 * 3 + 10 * Z[:N].sum(axis=1)).round(2),
+    "mean": CLEAN.mean(axis=1).round(1),
+    "inches": (CLEAN.b / 2.54).round(3),
+    "followup": np.where(np.arange(N) < 9, RNG.standard_normal(N), np.nan),
+    "zip": [f"{code:05}" for code in RNG.integers(10**5, size=N)],
+    "remark": RNG.choice(["fine", "late"], N),
+}
+
+
+def check(X, **options):
+    return full_check(X, test=quick("energy", 99), **options)
+
+
+def notes(report):
+    return " ".join(report.notes)
+
+
+def results(report):
+    return report.pvalue, report.n_samples, report.columns, report.size
+
+
+EXPECTED = results(check(CLEAN))
+
+
+@pytest.mark.parametrize("name", CLUTTER)
+def test_each_kind_is_left_out_and_named_unless_it_is_chosen(name):
+    X = CLEAN.assign(**{name: CLUTTER[name]})
+    report = check(X)
+    assert results(report) == EXPECTED
+    assert report.left_out["columns"] == [name] and repr(name) in notes(report)
+    if name != "remark":
+        chosen = check(X, columns=[name, "b"], nan_policy="omit")
+        assert [column["column"] for column in chosen.columns] == [name, "b"]
+
+
+@settings(max_examples=30)
+@given(st.sets(st.sampled_from(list(CLUTTER))), st.sampled_from(list(CONTAINERS)))
+def test_clutter_and_containers_leave_the_result_alone(names, container):
+    X = CLEAN.assign(**{name: CLUTTER[name] for name in sorted(names)})
+    first = sorted(names - {"inches", "mean", "total"})[::2]
+    X = X[[*first, *X.columns.drop(first)]]
+    assert results(check(CONTAINERS[container](X))) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.sort(RNG.normal(size=N)),
+        np.sort(RNG.normal(4000, 500, N).round()),
+        np.sort(RNG.integers(18, 80, N)),
+        np.sort(RNG.poisson(3, N)),
+        RNG.integers(1, 6, N),
+        (CLEAN.a + RNG.normal(0, 0.03, N)).round(2),
+        (CLEAN.a + CLEAN.b + RNG.normal(0, 1, N)).round(),
+    ],
+    ids=range(7),
+)
+def test_real_measurements_stay(values):
+    assert check(CLEAN.assign(x=values)).n_features == 4
+
+
+def test_if_nothing_else_is_left_what_there_is_gets_tested():
+    report = check(pd.DataFrame(CLUTTER)[["n", "sex"]])
+    assert report.n_features == 2 and "so all were tested" in notes(report)
+
+
+def test_a_long_sorted_table_is_judged_on_all_its_rows():
+    rng, n = np.random.default_rng(0), 50_000
+    X = np.c_[rng.normal(size=n), np.arange(n) > 30_000, np.sort(rng.poisson(1, n))]
+    assert full_check(X, test="mardia_kurtosis").left_out["columns"] == [1]
+
+
+def test_penguins_by_species_are_not_about_the_year():
+    penguins = pd.read_csv(ROOT / "examples" / "data" / "penguins.csv").iloc[:, :8]
+    assert check(penguins, groups="species").left_out["columns"] == [
+        "island",
+        "sex",
+        "year",
+    ]
+
+
+SHARES = np.exp(Z[:N] / 5) / np.exp(Z[:N] / 5).sum(axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize(
+    ("X", "column"),
+    [
+        (np.c_[Z[:, :2], Z[:, :2].sum(axis=1)].round(2), 2),
+        (np.c_[Z.sum(axis=1), Z].round(3).astype(np.float32), 0),
+        ((Z - Z.mean(axis=1, keepdims=True)).round(6), 2),
+        ((100 * SHARES).round(), 2),
+        (np.char.mod("%.4g", SHARES / 7).astype(float), 2),
+    ],
+    ids=["total", "total first", "log-ratios", "percentages", "figures"],
+)
+def test_estimators_warn_of_a_rounded_dependence_or_leave_it_out(X, column):
+    with pytest.warns(UserWarning, match=f"column {column} is .* up to rounding"):
+        assert quick("energy").fit(X).rank_ == X.shape[1]
+    y, rest = np.arange(len(X)) % 2, np.delete(X, column, axis=1)
+    test = quick("energy", 99, on_singular="reduce")
+    for fit in (
+        test.fit,
+        lambda X: GroupwiseTest(test, pooled=True).fit(X, y),
+        lambda X: ResidualTest(test).fit(y[:, None], X),
+    ):
+        assert fit(X).statistic_ == pytest.approx(fit(rest).statistic_)
+
+
+def test_a_total_with_an_error_in_one_row_stays():
+    parts = np.random.default_rng(0).normal(50, 10, (5000, 2))
+    X = np.c_[parts, parts.sum(axis=1)].round(1)
+    X[4321, 2] += 3
+    assert full_check(X, test="mardia_kurtosis").outliers["rows"] == [4321]
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        str,
+        lambda x: f" {x}\N{NO-BREAK SPACE}",
+        lambda x: str(x).replace(".", ","),
+        lambda x: f"{x:.3e}",
+    ],
+)
+def test_numbers_held_as_text_are_read(write):
+    X = CLEAN.assign(b=CLEAN.b.map(write))
+    assert results(check(X)) == EXPECTED
+    with pytest.raises(ValueError, match="column 'b' holds numbers stored as text"):
+        quick("energy").fit(X)
+
+
+@pytest.mark.parametrize("marks", [",.", ".,", " ,"])
+def test_thousands_marks(marks):
+    table, large = str.maketrans(",.", marks), (30 * CLEAN.b).round(1)
+    text = large.map(lambda x: f"{x:,.1f}".translate(table))
+    assert results(check(CLEAN.assign(b=text))) == results(check(CLEAN.assign(b=large)))
+
+
+def test_stray_cells_count_as_missing_and_are_quoted():
+    text = CLEAN.b.astype(object)
+    text[[3, 4, 9, 20]] = ["<LOD", "<LOD", "n/a", ""]
+    report = check(CLEAN.assign(b=text))
+    assert results(report) == results(check(CLEAN.drop([3, 4, 9, 20])))
+    assert "'<LOD' in 2 cells, 'n/a' in 1 cell, '' in 1 cell" in notes(report)
+    assert "116 cells are numbers" in notes(report)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ([f"{1000 + 37 * k:,}" for k in range(N)], "may mark decimals or thousands"),
+        (["1.5", "2,25", "3.75"] * 40, "but also '2,25' in 40 cells"),
+        ([str(k * k) for k in range(N)], "may be codes"),
+        ([f"{k:03}.1" for k in range(N)], "'000.1' may be a code"),
+        (["1.5", "2.5", "low"] * 40, "80 numbers, but also 'low' in 40 cells"),
+    ],
+    ids=range(5),
+)
+def test_doubtful_text_stays_out(text, reason):
+    report = check(CLEAN.assign(x=text))
+    assert results(report) == EXPECTED and reason in notes(report)
+
+
+@pytest.mark.parametrize(
+    ("values", "value", "count"),
+    [
+        (CLEAN.b.round(), 999, 40),
+        (CLEAN.b.round(), 99, 7),
+        (CLEAN.b, 50.123, 9),
+        (np.clip(np.rint(3 + Z[:N, 1]), 1, 5), 9, 6),
+        (np.clip(np.rint(3 + Z[:N, 1]), 1, 5), -9, 80),
+    ],
+    ids=range(5),
+)
+def test_a_pile_is_named_with_its_count(values, value, count):
+    X = CLEAN.assign(b=np.where(np.arange(N) < count, value, values))
+    assert f"{value} in {count} rows of column 'b'" in notes(check(X))
+
+
+@pytest.mark.parametrize("law", ["ratings", "rounded", "counts"])
+def test_plain_ties_are_neither_piles_nor_copies(law):
+    rng = np.random.default_rng(1)
+    values = rng.standard_normal((900, 1)) + 0.5 * rng.standard_normal((900, 2))
+    X = {
+        "ratings": np.clip(np.rint(3 + values), 1, 5),
+        "rounded": np.rint(4 * values),
+        "counts": rng.poisson(np.exp(values / 2)),
+    }[law]
+    text = notes(full_check(X, test="mardia_kurtosis"))
+    assert "pile" not in text and "copy" not in text
+
+
+def test_a_pass_after_much_was_left_out_says_so_at_once():
+    X = CLEAN.assign(
+        n=CLUTTER["n"], sex=CLUTTER["sex"], a=CLEAN.a.where(CLEAN.index > 39)
+    )
+    second_line = str(check(X)).splitlines()[1]
+    assert "only after 40 of the 120 rows and 2 of the 5 columns" in second_line
+    assert "only after" not in str(check(CLEAN.assign(n=CLUTTER["n"])))
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        (["a", "z"], "columns must name one of .* got 'z'"),
+        ([], "columns must name"),
+        (["a", "a"], "twice"),
+        (["a", "remark"], "column 'remark' holds text"),
+    ],
+)
+def test_bad_columns(columns, message):
+    with pytest.raises(ValueError, match=message):
+        check(CLEAN.assign(remark=CLUTTER["remark"]), columns=columns)
