@@ -40,6 +40,7 @@ from .methods._projection import ProjectionTest
 from .methods._radial import ManzottiQuirozTest, RadialTest
 from .methods._shapiro_wilk import RoystonTest, VillasenorTest, ZhouShaoTest
 from .methods._thulin import ThulinTest
+from .methods._tolerance import ToleranceTest
 
 __version__ = "0.1.0"
 
@@ -84,6 +85,7 @@ __all__ = [
     "SmallTest",
     "SrivastavaTest",
     "ThulinTest",
+    "ToleranceTest",
     "UntestableError",
     "VillasenorTest",
     "ZhouShaoTest",

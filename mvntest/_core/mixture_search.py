@@ -31,7 +31,7 @@ def _constrained(scatters: Array, sizes: Array, kind: str, scale: Array) -> Arra
     return variances[..., None] * np.eye(len(scale))
 
 
-def _step(
+def em_step(
     values: Array, shares: Array, kind: str, scale: Array, onto: Array | None = None
 ) -> tuple[Array, Array]:
     """The next responsibilities, of ``onto`` if given, and each log-likelihood."""
@@ -80,17 +80,17 @@ def likeliest_shares(
     some = values[:, picked]
     runs = np.concatenate([shares[None, :, picked], _starts(rng, some, count)])
     for _ in range(_SHORT_RUN):
-        runs, likelihoods = _step(some, runs, kind, scale)
+        runs, likelihoods = em_step(some, runs, kind, scale)
     best = runs[[likelihoods.argmax()]]
     if n > most:  # the excerpt may have missed a small component
         rivals = np.concatenate(
-            [_step(some, best, kind, scale, values)[0], shares[None]]
+            [em_step(some, best, kind, scale, values)[0], shares[None]]
         )
-        rivals, likelihoods = _step(values, rivals, kind, scale)
+        rivals, likelihoods = em_step(values, rivals, kind, scale)
         best = rivals[[likelihoods.argmax()]]
     last = likelihoods.max()
     for _ in range(_LONG_RUN):
-        best, (now,) = _step(values, best, kind, scale)
+        best, (now,) = em_step(values, best, kind, scale)
         if now - last < _SETTLED:
             break
         last = now

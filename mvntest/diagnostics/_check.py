@@ -21,11 +21,13 @@ from ..compose._members import configured
 from ..compose._names import as_any_test
 from ..compose._wrapper import WrapperTest
 from ..exceptions import UntestableError
-from ..nulls import NullModel, RepeatedMeasures
+from ..methods._tolerance import ToleranceTest
+from ..nulls import Gaussian, NullModel, RepeatedMeasures
 from ..nulls._base import resolve_null_model
 from ..nulls._given import Given
 from ._arguments import given_predictors, group_labels, positions_named, read_any
 from ._examine import charge_examination, examine
+from ._grouped import family_report
 from ._report import Report
 from ._selection import Selection, select, without_empty_columns
 from ._source import Source, can_impute, prepare_source
@@ -40,6 +42,7 @@ def check(
     test: NormalityTest | str | None = None,
     null_model: NullModel | str | None = None,
     nan_policy: str = "auto",
+    tolerance: float | None = None,
     alpha: float = 0.05,
     calibrator: str | NullCalibrator = "auto",
     max_seconds: float | None = 3600,
@@ -73,6 +76,9 @@ def check(
     nan_policy : {"auto", "omit", "impute", "raise"}, default="auto"
         As on the tests. ``"auto"`` leaves out incomplete rows, unless they differ
         from the rest or are the majority; then it imputes, if the model can.
+    tolerance : float, default=None
+        Reject only if the distance is shown to be above this, by
+        :class:`ToleranceTest`. By default any departure counts.
     alpha : float, default=0.05
         The level of the verdict.
     calibrator, max_seconds, n_jobs, random_state
@@ -88,8 +94,8 @@ def check(
     >>> from sklearn.datasets import load_iris
     >>> import mvntest
     >>> report = mvntest.check(load_iris().data)
-    >>> report.reject, report.departure
-    (True, 'light tails or clusters')
+    >>> report.reject, report.cause
+    (True, 'clusters')
     """
     passed = {
         "null_model": null_model,
@@ -101,6 +107,12 @@ def check(
     }
     settings = {name: value for name, value in passed.items() if value != COMMON[name]}
     check_option("nan_policy", nan_policy, ("auto", "omit", "impute", "raise"))
+    if tolerance is not None:
+        if test is not None:
+            raise ValueError(
+                "Pass test or tolerance, not both: each gives the verdict."
+            )
+        test = ToleranceTest(tolerance)
     test = configured(as_any_test(test), settings | {"on_singular": "reduce"})
     if isinstance(test, WrapperTest):
         raise ValueError(
@@ -159,11 +171,16 @@ class _Call:
 
     def source(self, selection: Selection, y: Array | None) -> Source:
         notes = tuple(selection.notes)
-        return Source(selection.rows, selection.index, y, notes, self.nan_policy)
+        traits = type(self.model) is Gaussian, selection.is_in_time
+        return Source(
+            selection.rows, selection.index, y, notes, self.nan_policy, *traits
+        )
 
     def group_source(self, whole: Selection, at: Array) -> Source:
         index = at if whole.index is None else whole.index[at]
-        own = without_empty_columns(Selection(whole.rows.take(at), index, [], []))
+        own = without_empty_columns(
+            Selection(whole.rows.take(at), index, [], [], whole.is_in_time)
+        )
         return self.source(own, None if self.given is None else self.given[at])
 
     def preparer(self, fewest: int) -> Callable[[Source], tuple[Source, Job]]:
@@ -218,22 +235,4 @@ def _check_groups(call: _Call, table: Selection, labels: Array) -> Report:
     family = run_groups(
         table.rows, {label: label for label in groups}, job_for, options
     )
-    notes += [
-        f"Skipped group {label!r}. {why}" for label, why in family.skipped.items()
-    ]
-    histograms: dict[int, Any] = {}
-    reports = {}
-    for label, outcome in family.outcomes.items():
-        reports[label] = examine(outcome, sources[label], histograms)
-        notes += [f"Group {label!r}: {note}" for note in reports[label].notes]
-    outcomes = family.outcomes
-    order = sorted(outcomes, key=lambda g: (outcomes[g].pvalue, -outcomes[g].evidence))
-    return replace(
-        reports[order[0]],
-        pvalue=family.pvalue,
-        reject=bool(family.pvalue <= options.alpha),
-        alpha=float(options.alpha),
-        n_samples=sum(report.n_samples for report in reports.values()),
-        notes=notes,
-        groups={label: reports[label] for label in order},
-    )
+    return family_report(family, sources, notes, options, prepare)

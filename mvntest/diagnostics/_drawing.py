@@ -21,10 +21,10 @@ def axes_or_new(ax: Any) -> Any:
     return pyplot().subplots(layout="constrained")[1] if ax is None else ax
 
 
-def shortened(label: Any) -> str:
+def shortened(label: Any, most: int = _LONGEST_LABEL) -> str:
     """A label as one line that leaves room for the plot."""
     text = printable(str(label))
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
+    return text if len(text) <= most else text[: most - 3] + "..."
 
 
 def add_legend(ax: Any, artists: list[Any], labels: list[str], **options: Any) -> None:

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._engine import Outcome
 from .._limits import Budget
-from .._text import counted
+from .._text import counted, name_columns
 from ..compose._high_dimensional import HighDimensionalTest
 from ..nulls._policy import Shape
 from . import _measures, _plot_data
+from ._causes import Finding, find_causes
 from ._cells import Cells
 from ._intake import Sample
 from ._notes import value_notes, width_notes
@@ -17,6 +18,7 @@ from ._outliers import find_outliers, outlier_seconds
 from ._remedies import try_remedies
 from ._report import Report
 from ._source import Source
+from ._structure import neighbours
 
 _PLOTTED_COLUMNS = 3
 
@@ -73,7 +75,35 @@ def _describe_hypothesis(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def examine(outcome: Outcome, source: Source, histograms: dict[int, Any]) -> Report:
+def _serial(sample: Sample, source: Source, outcome: Outcome) -> dict[str, Any] | None:
+    positions = outcome.null.account.positions
+    if not source.is_plain or (
+        positions is not None and (np.diff(positions) < 0).any()
+    ):
+        return None
+    return neighbours(sample.first_rows, sample.labels, source.is_in_time)
+
+
+def _from_remedies(
+    remedies: list[dict[str, Any]], flagged: Any
+) -> list[dict[str, Any]]:
+    """A remedy that ends the rejection is a trial too, where no other fits."""
+    for remedy in sorted(remedies, key=lambda remedy: -remedy["pvalue"]):
+        if remedy["helps"]:
+            facts = {"cause": "skewness"}
+            if remedy["action"] == "drop outliers":
+                facts = {"cause": "outlying rows", "n_rows": len(flagged["rows"])}  # type: ignore[dict-item]
+            own = {key: remedy[key] for key in ("columns", "pvalue", "is_bound")}
+            return [facts | own | {"ends": True, "step_number": 0}]
+    return []
+
+
+def examine(
+    outcome: Outcome,
+    source: Source,
+    histograms: dict[int, Any],
+    seeks_cause: bool = True,
+) -> Report:
     """The report on the rows that were tested."""
     sample = Sample.of(outcome.null, source, outcome.options.seed)
     by_wide_test = isinstance(outcome.statistic.source, HighDimensionalTest)
@@ -114,7 +144,7 @@ def examine(outcome: Outcome, source: Source, histograms: dict[int, Any]) -> Rep
         notes += remarks
         plots["distances"] = _plot_data.distance_points(sample, outliers)
     remedies: list[dict[str, Any]] = []
-    departure = None
+    departure, finding, serial = None, Finding([]), _serial(sample, source, outcome)
     if outcome.null.account.part in outcome.failing_parts:
         remedies, remarks = try_remedies(sample, source, outcome, columns, outliers)
         notes += remarks
@@ -123,6 +153,19 @@ def examine(outcome: Outcome, source: Source, histograms: dict[int, Any]) -> Rep
         departure = _departure(outcome, columns[worst[0]] if by_column else direction)
         if any(r["helps"] and r["action"] == "drop outliers" for r in remedies):
             departure = "outlying rows"
+        if seeks_cause:
+            finding = find_causes(
+                sample, source, outcome, columns, vector, outliers, serial
+            )
+            notes += finding.notes
+    causes = finding.causes or _from_remedies(remedies, flagged)
+    if serial is not None:
+        notes.append(
+            f"Neighbouring rows are correlated in {name_columns(serial['columns'], 4)}"
+            ", but the p-value takes them to be independent. Pass null_model='series', "
+            "or 'repeated' if runs of rows share a subject."
+        )
+    plots["cause"] = finding.plot
     return Report(
         pvalue=outcome.pvalue,
         reject=outcome.reject,
@@ -130,6 +173,13 @@ def examine(outcome: Outcome, source: Source, histograms: dict[int, Any]) -> Rep
         n_samples=outcome.whole.n_samples,
         n_features=len(columns),
         departure=departure,
+        cause=causes[0]["cause"] if causes else None,
+        causes=causes,
+        distance=_measures.describe_distance(sample),
+        relative_kurtosis=None
+        if sample.is_wide
+        else _measures.relative_kurtosis(sample),
+        tolerance=getattr(outcome.statistic.source, "tolerance", None),
         hypothesis=_describe_hypothesis(outcome),
         method=_describe_method(outcome),
         size=size,

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ._cause_display import CauseDisplay
 from ._density_displays import ProjectionDisplay
 from ._drawing import VERBATIM, pyplot
 from ._layout import printable
@@ -18,6 +19,8 @@ _TOP_ROW: dict[str, Any] = {
 def draw_report(plots: dict[str, Any], title: str) -> Any:
     """The whole sample's displays above, and the least normal columns below."""
     top = [display(**plots[key]) for key, display in _TOP_ROW.items() if plots.get(key)]
+    if plots.get("cause"):  # it takes the place of the null law
+        top = [CauseDisplay(**plots["cause"]), *top[:2]]
     columns = ColumnQQDisplay(**plots["columns"])
     figure = pyplot().figure(figsize=(12, 7), layout="constrained")
     figure.suptitle(printable(title), **VERBATIM)

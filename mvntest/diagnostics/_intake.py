@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -71,7 +71,7 @@ class Sample:
         source = Source(selection.rows, selection.index)
         return cls.of(Null.independent(source.rows, policy), source, seed)
 
-    @property
+    @cached_property
     def labels(self) -> list[Any]:
         return [plain(label) for label in self.columns.rows.labels]
 
@@ -86,6 +86,13 @@ class Sample:
     @property
     def is_excerpted(self) -> bool:
         return len(self.excerpt_positions) < self.stack.n
+
+    @cached_property
+    def first_rows(self) -> Array:
+        """The first rows, which unlike the excerpt's are neighbours."""
+        rows = self.columns.rows.take(slice(min(2000, excerpt_rows(len(self.labels)))))
+        blocks = [block for _, block in rows.numbered_blocks()]
+        return np.concatenate([self.excerpt[:, :0], *blocks], axis=1)
 
     def row_labels(self, positions: Array) -> list[Any]:
         """The table's own labels for rows at these positions."""

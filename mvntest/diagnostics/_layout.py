@@ -4,7 +4,7 @@ import textwrap
 from html import escape
 from typing import NamedTuple, TypeAlias
 
-_WIDTH = 80
+WIDTH = 80
 
 Grid: TypeAlias = list[list[str]]  # the first row is the header
 
@@ -36,7 +36,7 @@ def as_text(sections: list[Section]) -> str:
         for item in items:
             if isinstance(item, str):
                 wrapper = textwrap.TextWrapper(
-                    _WIDTH, indent, 2 * indent, break_on_hyphens=False
+                    WIDTH, indent, 2 * indent, break_on_hyphens=False
                 )
                 lines += wrapper.wrap(printable(item))
             else:
@@ -66,6 +66,10 @@ def as_html(sections: list[Section]) -> str:
     for title, items in sections:
         body = "".join(map(_html_item, items))
         heading = f'<h4 style="margin:.9em 0 .2em">{escape(title)}</h4>'
-        parts.append(heading + body if title else f"<div><b>{body}</b></div>")
+        if not title:  # the verdict stands out
+            body = f"<b>{_html_item(items[0])}</b>" + "".join(
+                map(_html_item, items[1:])
+            )
+        parts.append(heading + body if title else f"<div>{body}</div>")
     classes = "mvntest-report tex2jax_ignore mathjax_ignore"
     return f'<div class="{classes}" style="max-width:48em">{"".join(parts)}</div>'

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from .._core.covariance import unit_rows
+from .._core.distance import distance, distance_cost
 from .._core.frames import draw_frames
 from .._core.indices import INDICES, MOMENTS, SECOND_POWERS, dx_scores
 from .._core.moments import (
@@ -43,6 +44,7 @@ _PURSUIT = PursuitDirections(n_starts=32)
 def charge_measures(n: int, p: int, budget: Budget) -> None:
     """Enter the time and memory of the size and the worst direction."""
     work = "Measuring the departure"
+    budget.charge(work, 1e-9 * distance_cost(n, min(n, p)))
     if has_many_columns(n, p):
         rank = min(n, p)
         seconds = 1e-9 * (n * p * (20 + rank / 5) + rank**3 / 2) + _SKEWNESS_SECONDS
@@ -78,6 +80,30 @@ def size_of_departure(sample: Sample) -> tuple[dict[str, dict[str, float]], list
         for name, (observed, normal) in pairs.items()
     }
     return size, notes
+
+
+def describe_distance(sample: Sample) -> dict[str, float]:
+    """The largest error in probability of the fitted normal law."""
+    found = distance(sample.stack, sample.seed)
+    return {"estimate": found.estimate, "low": found.low, "high": found.high}
+
+
+def relative_kurtosis(sample: Sample) -> dict[str, float]:
+    """Mardia's kurtosis over its mean on normal data, with a 95% interval."""
+    n, p, radii = sample.stack.n, sample.stack.p, sample.stack.radii()[0]
+    kurtosis = float(radii @ radii / n)
+    # A row's influence, which allows for the fitted scale.
+    effects = radii * (radii / kurtosis - 2 / p)
+    effects -= effects.mean()
+    error = math.sqrt(max(effects @ effects / n, 8 / (p * (p + 2)) / 4) / n)
+    # The estimate and its error fall short together, so the interval leans upward.
+    lean = max(float(effects**2 @ effects) / (n * error) ** 3, 0)
+    estimate = kurtosis / kurtosis_null_moments(n, p)[0]
+    return {
+        "estimate": estimate,
+        "low": estimate * math.exp(-1.96 * error),
+        "high": estimate * math.exp((1.96 + 5 * lean) * error),
+    }
 
 
 def _shapes(

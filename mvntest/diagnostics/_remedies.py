@@ -5,24 +5,20 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.preprocessing import PowerTransformer
 
 from .._core.types import Array
-from .._driver import evaluate
 from .._engine import Outcome
 from .._input.rows import Rows
 from .._input.table import read_table
 from .._limits import TooCostlyError
 from .._warn import filters_held
-from ..calibration import AutoCalibrator
-from ..exceptions import UntestableError
 from ..nulls._null import ESTIMATED
 from ._intake import Sample, excerpt_rows
 from ._outliers import Outliers
+from ._retest import retest
 from ._source import Source
 
-_RESAMPLES = 999
 # With many columns: the most to transform, and the largest n p min(n, p) to retest.
 _MOST_TRANSFORMED, _MOST_RETESTED = 32, 3e8
 _PLAIN_SKEWNESS = 2  # standard errors
@@ -40,19 +36,9 @@ class _Subject(NamedTuple):
 
 
 def _retest(outcome: Outcome, source: Source, rows: Rows, y: Any) -> Outcome | None:
-    resamples = max(_RESAMPLES, math.ceil(2 / outcome.options.alpha))
-    again = clone(outcome.statistic.source)
-    again.nan_policy = "impute" if source.nan_policy == "impute" else "omit"
-    # Past that many resamples the calibrator has quicker ways of its own.
-    again.calibrator = AutoCalibrator(
-        resamples if resamples <= 10_000 else None, verbose=-1
-    )
-    try:
-        return evaluate(again, rows, y, outcome.options)
-    except TooCostlyError:
-        raise
-    except UntestableError:
-        return None
+    nan_policy = "impute" if source.nan_policy == "impute" else "omit"
+    test = outcome.statistic.source
+    return retest(test, rows, y, outcome.options, nan_policy=nan_policy)
 
 
 def _subject(sample: Sample, source: Source, outcome: Outcome) -> _Subject:
@@ -69,7 +55,9 @@ def _subject(sample: Sample, source: Source, outcome: Outcome) -> _Subject:
         rows = rows.narrow(np.flatnonzero(outcome.null.whitening.kept))
     n = len(rows.values)
     positions = np.arange(min(n, excerpt_rows(len(rows.labels))))
-    if y is None and account.unit != "innovation":  # else neighbours belong together
+    if source.is_plain or (
+        y is None and account.unit != "innovation"
+    ):  # else neighbours belong together
         positions = positions * n // len(positions)
     y = None if y is None else y[positions]
     return _Subject(
@@ -80,7 +68,7 @@ def _subject(sample: Sample, source: Source, outcome: Outcome) -> _Subject:
     )
 
 
-def _power_transformed(
+def power_transformed(
     values: Array, chosen: list[int], positive: bool
 ) -> tuple[str, Array | None]:
     method, values = "box-cox" if positive else "yeo-johnson", values.copy()
@@ -147,7 +135,7 @@ def _transforms(
     budget.enforce()
     is_own = outcome.null.account.unit == "row"
     low = sample.columns.low if is_own else np.fmin.reduce(values.T)
-    method, transformed = _power_transformed(
+    method, transformed = power_transformed(
         values, skewed, bool((low[skewed] > 0).all())
     )
     remedy = {"action": method, "columns": [sample.labels[j] for j in skewed]}

@@ -5,13 +5,18 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from . import _layout, _wording
+from . import _advice, _layout, _wording
 from ._extras import optional_module
 from ._figure import draw_report
+from ._transformer import as_transformer
 
 FORMAT_VERSION = 2
 # What reports of the first format lack.
-_ADDED = {"hypothesis": None, "left_out": None}
+_ADDED: dict[str, Any] = {
+    **dict.fromkeys(["cause", "distance", "relative_kurtosis", "tolerance"]),
+    **dict.fromkeys(["hypothesis", "left_out", "shared_covariance"]),
+    **{"causes": [], "shared_remedies": []},
+}
 
 
 def _strict(value: Any) -> Any:
@@ -29,7 +34,8 @@ class Report:
     """What :func:`check` found. ``docs/report.rst`` explains each part.
 
     With groups, ``pvalue``, ``reject``, ``alpha``, ``n_samples`` and ``notes`` cover
-    them all, and the other attributes describe the least normal one.
+    them all, and the other attributes describe the least normal one. In a report that
+    release 0.1 saved, the attributes that it lacked are None or empty.
 
     Attributes
     ----------
@@ -42,11 +48,27 @@ class Report:
     departure : str or None
         On rejection: ``"skewness"``, ``"heavy tails"``, ``"light tails or clusters"``
         or ``"outlying rows"``.
+    cause : str or None
+        On rejection, what a trial on the data supports: ``"skewness"``, ``"heavy
+        tails"``, ``"light tails"``, ``"clusters"``, ``"curved dependence"``,
+        ``"changing spread"``, ``"outlying rows"``, ``"repeated value"``, ``"few
+        values"``, ``"rounding"`` or ``"serial dependence"``. None if none fits.
+    causes : list of dict
+        That ``cause`` and any further ones, each with its ``columns``, its particulars
+        and the ``pvalue`` once it and those of a lower ``step_number`` are taken out.
+    distance : dict
+        The ``estimate``, and the ``low`` and ``high`` ends of a 95% interval, of the
+        largest error in probability that the fitted normal law makes on a half-space
+        or on one of its ellipsoids. See :class:`ToleranceTest`.
+    relative_kurtosis : dict or None
+        Likewise, Mardia's kurtosis over its mean on normal data. None for wide data.
+    tolerance : float or None
+        The distance that the verdict allowed.
     hypothesis : dict or None
         Its ``text``; a short ``name`` unless it is plain normality; the ``unit`` that
         the report describes, such as ``"innovation"``; whether it is ``exact``; the
         ``n_draws`` of hidden values; and any ``parts``, each with its ``pvalue``,
-        whether it ``fails``, and a ``finding``. None in reports of release 0.1.
+        whether it ``fails``, and a ``finding``.
     method : dict
         The ``test``, its members' ``pvalues``, those ``skipped``, the ``strongest``,
         ``n_resamples``, ``simulated_rows``, and whether the p-value ``is_bound``: the
@@ -72,6 +94,11 @@ class Report:
         The ``n_rows`` and the ``columns`` of the whole table that were not tested.
     groups : dict
         Each group's own report by label, least normal first.
+    shared_covariance : dict or None
+        With groups, the ``pvalue`` that they share a covariance, and whether to
+        ``reject`` that.
+    shared_remedies : list of dict
+        With groups, as ``remedies``, for one transform of them all.
 
     Examples
     --------
@@ -88,6 +115,11 @@ class Report:
     n_samples: int
     n_features: int
     departure: str | None
+    cause: str | None = None
+    causes: list[dict[str, Any]] = field(default_factory=list)
+    distance: dict[str, float] | None = None
+    relative_kurtosis: dict[str, float] | None = None
+    tolerance: float | None = None
     hypothesis: dict[str, Any] | None = None
     method: dict[str, Any]
     size: dict[str, dict[str, float]] | None
@@ -98,7 +130,32 @@ class Report:
     notes: list[str]
     left_out: dict[str, Any] | None = None
     groups: dict[Any, "Report"] = field(default_factory=dict)
+    shared_covariance: dict[str, Any] | None = None
+    shared_remedies: list[dict[str, Any]] = field(default_factory=list)
     _plots: dict[str, Any]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(copy.deepcopy(_ADDED) | state)
+
+    def transformer(self) -> Any:
+        """Return the transform that ended the rejection, unfitted, for a pipeline.
+
+        It passes the other columns through. With groups it is one transform for all.
+
+        Returns
+        -------
+        transformer : sklearn.compose.ColumnTransformer
+
+        Raises
+        ------
+        ValueError
+            If no transform helped. The message says what was tried, and what may.
+        """
+        remedy = _advice.helpful_transform(self)
+        if remedy is None:
+            raise ValueError(_advice.why_no_transform(self))
+        tested = [column["column"] for column in self.columns]
+        return as_transformer(remedy["action"], remedy["columns"], tested)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole report as strict JSON data, with its ``format_version``.

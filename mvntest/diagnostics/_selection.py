@@ -30,6 +30,7 @@ class Selection:
     index: Any
     left_out: list[Any]
     notes: list[str]
+    is_in_time: bool = False  # whether dates show that the rows are in time order
 
 
 def _quote_strays(reading: Reading) -> str:
@@ -182,6 +183,17 @@ def _measurements(
     return _without(selection, reasons, [note])
 
 
+def _is_in_time(table: Any, read: Table) -> bool:
+    dates = [
+        column_of(table, j) for j, (_, kind) in read.unusable.items() if kind == "dates"
+    ]
+    for column in [read.index, *dates] if read.index is not None else dates:
+        first = cells_of(column)[:1000]
+        if first.dtype.kind == "M" and (first[1:] > first[:-1]).all():
+            return True
+    return False
+
+
 def select(
     table: Any,
     positions: Sequence[int],
@@ -193,7 +205,9 @@ def select(
     Unless the user chose them, those that are not measurements are left out, as are
     those with under ``least_share`` of the fullest one's cells.
     """
-    read, notes = _with_text(table, read_table(table), positions, is_chosen)
+    read = read_table(table)
+    is_in_time = _is_in_time(table, read)
+    read, notes = _with_text(table, read, positions, is_chosen)
     unusable = [read.unusable[j] for j in positions if j in read.unusable]
     if is_chosen and unusable:
         found = (f"{name_columns([label])} holds {kind}" for label, kind in unusable)
@@ -206,7 +220,9 @@ def select(
         raise UntestableError(" ".join(["No numeric column to test.", *notes]))
     is_whole = np.array_equal(kept, np.arange(len(order)))
     rows = read.rows if is_whole else read.rows.narrow(kept)
-    selection = Selection(rows, read.index, [label for label, _ in unusable], notes)
+    selection = Selection(
+        rows, read.index, [label for label, _ in unusable], notes, is_in_time
+    )
     if is_chosen:
         return without_empty_columns(selection)
     return _measurements(selection, _arrow_codes(table, read, kept), least_share)

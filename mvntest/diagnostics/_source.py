@@ -26,6 +26,10 @@ class Source:
     y: Array | None = None  # each row's subject, or its predictors
     notes: tuple[str, ...] = ()  # on what never reached the test
     nan_policy: str = "omit"
+    is_plain: bool = (
+        True  # whether the model takes the rows to be independent and normal
+    )
+    is_in_time: bool = False  # whether dates show that the rows are in time order
     is_biased: bool = False  # whether leaving out its incomplete rows may mislead
 
     def noting(self, *notes: str) -> "Source":

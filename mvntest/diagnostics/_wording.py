@@ -3,9 +3,12 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from .._text import counted, listing, name_columns
+from .._text import counted, listing
 from ..nulls._null import ESTIMATED
+from ._advice import next_steps
+from ._cause_wording import headline, is_explained_by_a_model, particulars
 from ._layout import Grid, Section
+from ._phrases import bare_name, short_pvalue, stated
 
 if TYPE_CHECKING:
     from ._report import Report
@@ -21,28 +24,11 @@ _MEASURES = {
 }
 
 
-def _pvalue(pvalue: float, is_bound: bool = False) -> str:
-    """A p-value for a table."""
-    if pvalue < 1e-10:
-        return "<1e-10"
-    return "<" * is_bound + f"{pvalue:.{2 if pvalue < 0.01 else 3}g}"
-
-
-def _stated(pvalue: float, is_bound: bool) -> str:
-    """A p-value for a sentence."""
-    text = _pvalue(pvalue, is_bound)
-    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
-
-
 def _is_bound(report: "Report") -> bool:
     own = next(iter(report.groups.values()), report)
     # Reports of release 0.1 do not say.
     floor = 1 / ((own.method["n_resamples"] or math.inf) + 1)
     return own.method.get("is_bound", own.pvalue <= floor) and own.reject
-
-
-def _name(label: Any) -> str:
-    return label if isinstance(label, str) else f"column {label}"
 
 
 def verdict(report: "Report") -> str:
@@ -55,7 +41,12 @@ def verdict(report: "Report") -> str:
         if report.reject
         else f"No departure from {noun} was detected{within}"
     )
-    return f"{finding}: {_stated(report.pvalue, _is_bound(report))}"
+    if report.tolerance is not None:
+        limit = f"the tolerance of {report.tolerance:g}{within}"
+        finding = (
+            f"The distance is {'' if report.reject else 'not shown to be '}over {limit}"
+        )
+    return f"{finding}: {stated(report.pvalue, _is_bound(report))}"
 
 
 def _hypothesis(report: "Report") -> dict[str, Any]:
@@ -81,18 +72,45 @@ def _much_left_out(report: "Report") -> str:
     return lost and f"But this is only after {lost} were left out: see the notes."
 
 
-def _what_fails(report: "Report") -> list[str]:
+def _failing_parts(report: "Report") -> list[dict[str, Any]]:
+    return [part for part in _hypothesis(report)["parts"] if part["fails"]]
+
+
+def _departure(report: "Report") -> str:
+    parts = " and ".join(p["part"] for p in _failing_parts(report) if not p["finding"])
+    where = {"": "", "shape": " in shape"}.get(parts, f" {parts}")
+    return f"Main departure{where}: {report.departure}."
+
+
+def _cause(report: "Report") -> str:
     if not report.reject:
-        return [_much_left_out(report) or "A slight one may go unseen."]
-    failing = [part for part in _hypothesis(report)["parts"] if part["fails"]]
-    lines = [
-        f"The {p['part']} is off, {p['finding']}." for p in failing if p["finding"]
-    ]
-    if report.departure:
-        parts = " and ".join(p["part"] for p in failing if not p["finding"])
-        where = {"": "", "shape": " in shape"}.get(parts, f" {parts}")
-        lines.append(f"Main departure{where}: {report.departure}.")
-    return lines
+        unseen = "A slight one may go unseen."
+        if report.tolerance is not None and report.distance:
+            is_within = report.distance["high"] <= report.tolerance
+            unseen = (
+                "Its whole interval is within that."
+                if is_within
+                else "But its interval reaches past that, so it may be."
+            )
+        return _much_left_out(report) or unseen
+    if known := [part["part"] for part in _failing_parts(report) if part["finding"]]:
+        parts = [*known, *["shape"] * bool(report.departure)]
+        return (
+            f"Cause: the {' and the '.join(parts)} {'are' if parts[1:] else 'is'} off."
+        )
+    if report.distance is None:  # it was saved by release 0.1
+        return _departure(report)
+    return headline(report.causes)
+
+
+def _distance(report: "Report") -> list[str]:
+    if report.distance is None:
+        return []
+    estimate, low, high = (report.distance[key] for key in ("estimate", "low", "high"))
+    size = f"Size: distance {estimate:.3f} ({low:.3f} to {high:.3f})"
+    if low == 0:
+        return [f"{size}, so chances are off by under {math.ceil(100 * high)} points."]
+    return [f"{size}, so chances are off by up to {100 * estimate:.2g} points."]
 
 
 def _opening(report: "Report") -> Section:
@@ -103,20 +121,35 @@ def _opening(report: "Report") -> Section:
         counted(report.n_features, "column"),
     )
     tested = f"Tested {rows} and {columns} at alpha = {report.alpha:g}."
-    stated = f"Hypothesis: {hypothesis['text']}."
-    return Section("", [f"{verdict(report)}.", *_what_fails(report), tested, stated])
+    lines = [f"{verdict(report)}.", _cause(report), *_distance(report)]
+    return Section("", [*lines, f"{tested} Hypothesis: {hypothesis['text']}."])
+
+
+def _why(report: "Report") -> Section:
+    known = (p for p in _failing_parts(report) if p["finding"])
+    lines = [f"The {part['part']} is off, {part['finding']}." for part in known]
+    return Section("Why", [*lines, *particulars(report.causes)])
 
 
 def _parts(report: "Report") -> Section:
     hypothesis = _hypothesis(report)
     rows = [
-        [p["part"], _pvalue(p["pvalue"], p["is_bound"]), "fails" * p["fails"]]
+        [p["part"], short_pvalue(p["pvalue"], p["is_bound"]), "fails" * p["fails"]]
         for p in hypothesis["parts"]
     ]
     items: list[str | Grid] = [[["", "own p", ""], *rows]] if rows else []
     if rows and hypothesis["unit"] != "row":
         items.append(f"The rest describes the {hypothesis['unit']}s.")
     return Section("Parts of the hypothesis", items)
+
+
+def _covariances(report: "Report") -> list[str | Grid]:
+    if (shared := report.shared_covariance) is None:
+        return []
+    pvalue = stated(shared["pvalue"])
+    if shared["reject"]:
+        return [f"Their covariances differ ({pvalue}): QDA suits better than LDA."]
+    return [f"They may share a covariance ({pvalue}), as LDA assumes and QDA does not."]
 
 
 def _groups(report: "Report") -> Section:
@@ -126,18 +159,19 @@ def _groups(report: "Report") -> Section:
         [
             str(label),
             f"{own.n_samples:,}",
-            _pvalue(own.pvalue, _is_bound(own)),
-            own.departure or "",
+            short_pvalue(own.pvalue, _is_bound(own)),
+            (own.cause if own.distance else own.departure) or "",
         ]
         for label, own in report.groups.items()
     ]
     rest = f" {len(rows) - _SHOWN_GROUPS} more have larger p-values."
-    remark = f"The rest describes the least normal group, {rows[0][0]}."
+    remark = f"All else describes the least normal group, {rows[0][0]}."
     return Section(
         "Groups",
         [
-            [["", "rows", "own p", "departure"], *rows[:_SHOWN_GROUPS]],
+            [["", "rows", "own p", "cause"], *rows[:_SHOWN_GROUPS]],
             remark + (rest if len(rows) > _SHOWN_GROUPS else ""),
+            *_covariances(report),
         ],
     )
 
@@ -151,6 +185,9 @@ def _size(report: "Report") -> Section:
         for key, (name, spec) in _MEASURES.items()
         if report.size
     ]
+    if kurtosis := report.relative_kurtosis:
+        name = "Relative kurtosis ({low:.3g} to {high:.3g})".format(**kurtosis)
+        rows.insert(2, [name, f"{kurtosis['estimate']:.3g}", "1"])
     return Section(
         "How large", [[["", "observed", "if normal"], *rows]] if rows else []
     )
@@ -160,7 +197,7 @@ def _direction(direction: dict[str, Any]) -> str:
     pairs = zip(direction["loadings"], direction["columns"], strict=True)
     ranked = sorted(pairs, key=lambda pair: -abs(pair[0]))
     shown = ranked[:1] + [t for t in ranked[1:_SHOWN] if abs(t[0]) >= _SMALL_LOADING]
-    terms = [f"{loading:+.2f} {_name(label)}" for loading, label in shown]
+    terms = [f"{loading:+.2f} {bare_name(label)}" for loading, label in shown]
     is_partial = any(abs(loading) >= 0.005 for loading, _ in ranked[len(shown) :])
     rest = " and smaller terms" if is_partial else ""
     return (
@@ -176,10 +213,10 @@ def _columns(report: "Report") -> list[str | Grid]:
         return ["No column stands out on its own."]
     rows = [
         [
-            _name(column["column"]),
+            bare_name(column["column"]),
             f"{column['skewness']:.2f}",
             f"{column['kurtosis']:.2f}",
-            _pvalue(column["pvalue"]),
+            short_pvalue(column["pvalue"]),
         ]
         for column in sorted(failing, key=lambda c: -c["statistic"])[:_SHOWN]
     ]
@@ -189,6 +226,8 @@ def _columns(report: "Report") -> list[str | Grid]:
 
 def _where(report: "Report") -> Section:
     items: list[str | Grid] = []
+    if report.causes and is_explained_by_a_model(report.causes[0]):
+        return Section("Where", [])
     if report.departure and report.direction and report.n_features > 1:
         items.append(_direction(report.direction))
     items += _columns(report)
@@ -200,35 +239,19 @@ def _where(report: "Report") -> Section:
 
 
 def _remedies(report: "Report") -> Section:
-    items: list[str | Grid] = []
-    for remedy in sorted(report.remedies, key=lambda remedy: -remedy["pvalue"]):
-        action = (
-            "leaving out the outlying rows"
-            if remedy["action"] == "drop outliers"
-            else f"a {remedy['action'].title()} transform of "
-            + name_columns(remedy["columns"])
-        )
-        outcome = "No longer rejected" if remedy["helps"] else "Still rejected"
-        stated = _stated(remedy["pvalue"], remedy.get("is_bound", False))
-        items.append(
-            f"{outcome} after {action} ({stated} on "
-            f"{counted(remedy['n_samples'], 'row')})."
-        )
-    helps = any(remedy["helps"] for remedy in report.remedies)
-    return Section("What would help" if helps else "What was tried", items)
+    return Section("What next", list(next_steps(report)))
 
 
 def _method(report: "Report") -> Section:
     method = report.method
     text = method["test"]
     if method["pvalues"]:
-        count = len(method["pvalues"])
-        text += f" of {count} statistics; the strongest is {method['strongest']}"
+        text += f" of {len(method['pvalues'])} statistics"
     text += "."
     if count := method["n_resamples"]:
         text += (
             f" {count:,} simulated samples of {method['simulated_rows']:,} rows "
-            f"resolve p down to {_pvalue(1 / (count + 1))}."
+            f"resolve p down to {short_pvalue(1 / (count + 1))}."
         )
         own = next(iter(report.groups.values()), report)
         if own.pvalue < 1 / (count + 1) and not _hypothesis(report)["parts"]:
@@ -240,7 +263,7 @@ def _method(report: "Report") -> Section:
 
 def sections(report: "Report") -> list[Section]:
     """The parts that have something to say, in reading order."""
-    parts = (_opening, _groups, _parts, _size, _where, _remedies)
+    parts = (_opening, _why, _groups, _parts, _size, _where, _remedies)
     every = [
         *(part(report) for part in parts),
         Section("Notes", list(report.notes)),

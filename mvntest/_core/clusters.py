@@ -1,0 +1,139 @@
+"""Well separated normal clusters in whitened rows of shape (p, n)."""
+
+import math
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from .covariance import unit_rows
+from .half_spaces import as_stack, rewhitened
+from .mixture_search import em_step
+from .search import hidden_directions
+from .types import Array
+
+_MOST_CLUSTERS, _SEARCHED_ROWS = 6, 1200
+_FEWEST_ROWS, _LEAST_SHARE = 5, 0.035
+# Standard deviations between two centres. Nearer ones only imitate some other shape.
+_APART = {"tied": 2.5, "full": 3.2}
+
+
+class Clusters(NamedTuple):
+    score: float  # the gain in log-likelihood, less the cost of the parameters
+    shares: Array  # (clusters, n)
+    kind: str
+
+
+def _tied_step(rows: Array, shares: Array, onto: Array) -> tuple[Array, Array]:
+    """A step of EM with one covariance, which whitening fixes; and the gains."""
+    (p, n), sizes = rows.shape, shares.sum(axis=2, keepdims=True) + 1e-9
+    means = shares @ rows.T / sizes
+    within = (1 + 1e-6) * np.eye(p) - (means * sizes / n).swapaxes(1, 2) @ means
+    inverse = np.linalg.inv(within)
+    slopes = means @ inverse
+    logs = (
+        slopes @ onto
+        + np.log(sizes / n)
+        - (slopes * means).sum(axis=2, keepdims=True) / 2
+    )
+    top = logs.max(axis=1, keepdims=True)
+    densities = np.exp(np.maximum(logs - top, -100))
+    totals = densities.sum(axis=1, keepdims=True)
+    rest = np.linalg.slogdet(within)[1] + np.trace(inverse, axis1=1, axis2=2) - p
+    return densities / totals, (top + np.log(totals)).sum(axis=(1, 2)) - n * rest / 2
+
+
+def _split(values: Array) -> tuple[Array, Array]:
+    """For each row of values, the gain and the place of its likeliest cut in two."""
+    ordered, n = np.sort(values), values.shape[1]
+    centred = ordered - ordered.mean(axis=1, keepdims=True)
+    below = np.arange(1, n) / n
+    between = (centred.cumsum(axis=1)[:, :-1] / n) ** 2 / (below * (1 - below))
+    between /= np.maximum(centred.var(axis=1, keepdims=True), 1e-300)
+    # Hard labels pay too much for an even cut, so their entropy counts only in part.
+    entropy = below * np.log(below) + (1 - below) * np.log1p(-below)
+    gains = n * (0.7 * entropy - np.log(np.maximum(1 - between, 1e-9)) / 2)
+    gains[:, np.minimum(below, 1 - below) < max(0.03, 2 / n)] = -np.inf
+    return gains.max(axis=1), ordered[np.arange(len(values)), gains.argmax(axis=1)]
+
+
+def _starts(rows: Array, shares: Array, directions: Array) -> Array:
+    """The clusters so far, with one of them cut along one direction."""
+    means = shares @ rows.T / shares.sum(axis=1, keepdims=True)
+    within, matrix, _ = rewhitened(rows - means.T @ shares)
+    found = hidden_directions(as_stack(within)).all[0] @ matrix
+    along = unit_rows(np.concatenate([found, directions, means + 1e-9])) @ rows
+    options = []
+    for k in range(len(shares)):
+        members = shares.argmax(axis=0) == k
+        if members.sum() >= 2 * _FEWEST_ROWS:
+            gains, cuts = _split(along[:, members])
+            options += [(gains[d], k, along[d] > cuts[d]) for d in range(len(along))]
+    options.sort(key=lambda option: -option[0])
+    starts = np.zeros((min(len(options), 6), len(shares) + 1, rows.shape[1]))
+    for start, (_, k, is_above) in zip(starts, options, strict=False):
+        start[:-1], start[-1] = shares, shares[k] * is_above
+        start[k] -= start[-1]
+    return starts
+
+
+def _are_distinct(rows: Array, shares: Array, kind: str) -> bool:
+    sizes = shares.sum(axis=1)
+    if sizes.min() < max(_FEWEST_ROWS, _LEAST_SHARE * rows.shape[1]) - 0.5:
+        return False
+    means = shares @ rows.T / sizes[:, None]
+    centred = rows - means[..., None]
+    scatters = centred * shares[:, None] @ centred.swapaxes(1, 2)
+    own = scatters / sizes[:, None, None] + 1e-9 * np.eye(len(rows))
+    if kind == "tied":
+        own = np.broadcast_to(np.average(own, axis=0, weights=sizes), own.shape)
+    for a, b in combinations(range(len(sizes)), 2):
+        gap = means[a] - means[b]
+        direction = np.linalg.solve(own[a] + own[b], gap)
+        spread = sum(math.sqrt(direction @ own[k] @ direction) for k in (a, b)) / 2
+        if direction @ gap < _APART[kind] * spread:
+            return False
+    return True
+
+
+def _fits(rows: Array, shares: Array) -> list[Clusters]:
+    """From a start, the fit with one covariance and that with one for each cluster."""
+    (p, n), extra = rows.shape, len(shares) - 1
+    runs = shares[None]
+    for _ in range(6):
+        runs, (gain,) = _tied_step(rows, runs, rows)
+    cost = extra * (p + 1) * (0.5 + math.log(n) / 8) + 5 * extra - 3
+    fits = [Clusters(gain - cost, runs[0], "tied")]
+    if runs[0].sum(axis=1).min() >= 3 * p + 5:
+        for _ in range(6):
+            runs, (likelihood,) = em_step(rows, runs, "full", np.ones(p))
+        gain = likelihood - n * math.log(n) + n * p / 2
+        cost += extra * p * (p + 1) / 2 * math.log(n) / 4
+        fits.append(Clusters(gain - cost, runs[0], "full"))
+    return fits
+
+
+def find_clusters(rows: Array, directions: Array) -> Clusters | None:
+    """The likeliest distinct clusters. ``directions`` are tried for cuts too."""
+    step = -(-rows.shape[1] // max(_SEARCHED_ROWS, 100 * len(rows)))
+    some, matrix, mean = rewhitened(rows[:, ::step])
+    directions = np.linalg.solve(matrix, directions.T).T
+    shares, best, found = np.ones((1, some.shape[1])), 0.0, []
+    while len(shares) < _MOST_CLUSTERS and len(
+        runs := _starts(some, shares, directions)
+    ):
+        for count in (8, 20):
+            for _ in range(count):
+                runs, gains = _tied_step(some, runs, some)
+            runs = runs[[gains.argmax()]]
+        shares = runs[0]
+        if shares.sum(axis=1).min() < 1:
+            break
+        whole = _tied_step(some, runs, matrix @ (rows - mean[:, None]))[0][0]
+        fits = _fits(rows, whole)
+        found += [fit for fit in fits if _are_distinct(rows, fit.shares, fit.kind)]
+        score = max(fit.score for fit in fits)
+        if score < best and len(shares) > 2:
+            break
+        best = max(best, score)
+    return max(found, key=lambda fit: fit.score, default=None)

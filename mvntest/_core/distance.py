@@ -1,0 +1,210 @@
+"""The largest error in probability of the fitted normal, with bounds.
+
+The sets are half-spaces and the fitted law's own ellipsoids. Each of two parts of the
+rows picks a set, whose error is measured on the other rows. That can only fall short
+of the distance, so it gives the lower bound. The largest error on all rows can only
+pass the error of the sets that were searched, so it gives the upper one.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.special import betainc
+
+from .covariance import shared, unit_rows
+from .half_spaces import (
+    EDGES,
+    HalfSpace,
+    counts_below,
+    rewhitened,
+    worst_along,
+    worst_half_space,
+)
+from .seeding import Purpose, stream
+from .stack import SampleStack, squared_lengths
+from .types import Array
+
+_SEARCHED_ROWS, _MEASURED_ROWS, _MEASURED_CELLS = 20_000, 200_000, 2**22
+_BINNING_ERROR = 0.001
+_SEARCHED_COLUMNS, _LEADING, _SCREENED = 50, 10, 12
+_Z = 1.96
+# Each part's noise helps to pick the other's set, which correlates their errors.
+_CORRELATION = 0.4
+_LEAST_SPREAD, _USUAL_SPREAD = 0.2, 0.45
+_SHELL_SHARE = 0.1
+
+# A row's effect on a set's error, through its count and the fitted parameters.
+_Influence: TypeAlias = Callable[[Array], Array]
+
+
+class Distance(NamedTuple):
+    held_out: float
+    error: float  # its standard error
+    in_sample: float
+    margin: float
+
+    @property
+    def low(self) -> float:
+        return min(max(self.held_out - _Z * self.error, 0), self.in_sample)
+
+    @property
+    def high(self) -> float:
+        return min(max(self.in_sample, self.held_out) + self.margin, 1)
+
+    @property
+    def estimate(self) -> float:
+        """The mean of one that falls short and one that overshoots."""
+        return min(max((max(self.held_out, 0) + self.in_sample) / 2, self.low), 1)
+
+
+@lru_cache(maxsize=8)
+def _ellipsoid_shares(n: int, p: int) -> Array:
+    """The exact share of normal rows whose length is at most sqrt(p) + each edge."""
+    radii = np.maximum(math.sqrt(p) + EDGES, 0) ** 2
+    return betainc(p / 2, (n - p - 1) / 2, np.minimum(radii / (n - 1), 1))
+
+
+def _lengths(rows: Array) -> Array:
+    return np.sqrt(squared_lengths(rows[None])) - math.sqrt(len(rows))
+
+
+def _on_half_space(found: HalfSpace, rows: Array) -> Array:
+    z, t = found.direction @ rows, found.limit
+    density, share = (
+        math.exp(-t * t / 2) / math.sqrt(2 * math.pi),
+        math.erfc(-t / 2**0.5) / 2,
+    )
+    effect = (z <= t) - share + density * (z + t * (z * z - 1) / 2)
+    return math.copysign(1, found.error) * effect
+
+
+def _ellipsoid_errors(rows: Array, n: int) -> Array:
+    shares = counts_below(_lengths(rows))[0] / rows.shape[1]
+    return shares - _ellipsoid_shares(n, len(rows))
+
+
+def _worst_ellipsoid(rows: Array, n: int) -> tuple[float, _Influence]:
+    (p, m), lengths = rows.shape, _lengths(rows)
+    errors = _ellipsoid_errors(rows, n)
+    edge = int(abs(errors).argmax())
+    limit, share = EDGES[edge], _ellipsoid_shares(n, p)[edge]
+    # The rows near its surface say how a change of the parameters moves its share.
+    gaps = abs(lengths[0] - limit)
+    width = max(float(np.quantile(gaps, _SHELL_SHARE)), 0.15)
+    shell, radius = rows[:, gaps <= width], max(math.sqrt(p) + limit, 0.1)
+    scale = 1 / (4 * m * width * radius)
+    shift, stretch = 2 * scale * shell.sum(axis=1), scale * shell @ shell.T
+    is_resolved = shell.shape[1] > 10 * p * p
+    level = np.trace(stretch)
+
+    def influence(rows: Array) -> Array:
+        own = _lengths(rows)[0]
+        if is_resolved:
+            moved = shift @ rows + np.einsum("pn,pn->n", stretch @ rows, rows)
+        else:
+            moved = level / p * (own + math.sqrt(p)) ** 2
+        return math.copysign(1, errors[edge]) * ((own <= limit) - share + moved - level)
+
+    return abs(errors[edge]), influence
+
+
+def _search(
+    rows: Array, basis: Array | None = None, starts: Array | None = None
+) -> HalfSpace:
+    """The worst half-space of some rows, with a fit of their own."""
+    own, matrix, mean = rewhitened(rows if basis is None else basis @ rows)
+    if starts is not None:
+        starts = unit_rows(np.linalg.solve(matrix, starts.T).T)
+    direction, limit, error = worst_half_space(own, starts)
+    raw = matrix @ direction
+    length = float(np.linalg.norm(raw))
+    direction = raw / length if basis is None else raw / length @ basis
+    return HalfSpace(direction, (limit + raw @ mean) / length, error)
+
+
+def _search_many_columns(rows: Array, stack: SampleStack) -> HalfSpace:
+    """The worst among the least normal columns and the leading components."""
+    leading = stack.covariance.principal_axes(True)[0, :_LEADING]
+    axes = np.concatenate([stack.covariance.marginal_axes()[0], leading])
+    z = axes @ rows
+    squares = z * z
+    screen = (squares * z).mean(axis=1) ** 2 + ((squares**2).mean(axis=1) - 3) ** 2 / 4
+    found = worst_along(rows, axes[np.argsort(-screen)[:_SCREENED]])
+    if rows.shape[1] < 5 * len(leading):
+        return found
+    return max(found, _search(rows, leading), key=lambda each: abs(each.error))
+
+
+def _shuffled_rows(stack: SampleStack, seed: int) -> Array:
+    """All the rows, or some of very many, in an order that is as good as random."""
+    most = min(_MEASURED_ROWS, max(_MEASURED_CELLS // stack.p, 1000))
+    rng = partial(stream, seed, Purpose.SUBSAMPLE, 2)
+
+    def pick(block: Array) -> Array:
+        size = block.shape[2]
+        return block[0][:, rng().permutation(size)[: math.ceil(most / stack.n * size)]]
+
+    rows = stack.gather(pick if stack.n > most else lambda block: block[0])
+    # Sorting makes it blind to the table's own order. One shuffle of the ranks for all
+    # tables would favour some sets in all of them, so the data help to seed it.
+    lengths = _lengths(rows)[0]
+    shuffle = rng(int(1e6 * abs(lengths).mean())).permutation(len(lengths))
+    return rows[:, np.argsort(lengths.round(9), kind="stable")[shuffle]]
+
+
+def _held_out(
+    rows: Array, parts: list[slice], influences: list[_Influence]
+) -> tuple[float, float, float]:
+    """The mean error of the sets off their own parts; its error; and a row's spread."""
+    n = rows.shape[1]
+    sizes = np.array([part.stop - part.start for part in parts])
+    effects = [influence(rows) for influence in influences]
+    means = [
+        np.delete(own, part).mean() for own, part in zip(effects, parts, strict=True)
+    ]
+    spreads = np.maximum(np.std(effects, axis=1), _LEAST_SPREAD)
+    each = spreads / (n - sizes)
+    variance = (1 + _CORRELATION) * each**2 @ sizes[::-1]
+    variance += (n - sizes.sum()) * each.sum() ** 2
+    return float(np.mean(means)), math.sqrt(variance) / 2, float(spreads.max())
+
+
+@shared
+def distance(stack: SampleStack, seed: int) -> Distance:
+    """The distance of a single sample."""
+    n, p, rows = stack.n, stack.p, _shuffled_rows(stack, seed)
+    is_long = p == stack.covariance.root.shape[2] and n >= 1.25 * p + 3
+    is_searched = is_long and p <= _SEARCHED_COLUMNS and n >= 2 * p + 8
+    search = _search if is_searched else partial(_search_many_columns, stack=stack)
+    some = rows[:, : min(_SEARCHED_ROWS, max(_MEASURED_CELLS // 4 // p, 1000))]
+    middle = some.shape[1] // 2
+    parts = [slice(0, middle), slice(middle, some.shape[1])]
+    found = [search(rows[:, part]) for part in parts]
+    influences: list[_Influence] = [partial(_on_half_space, each) for each in found]
+    for k in range(2 * is_long):
+        error, influence = _worst_ellipsoid(rows[:, parts[k]], n)
+        if error > abs(found[k].error):
+            influences[k] = influence
+    starts = np.array([each.direction for each in found])
+    whole = _search(some, starts=starts) if is_searched else search(some)
+    in_sample = abs(worst_along(rows, np.vstack([starts, whole.direction])).error)
+    if is_long:
+        in_sample = max(in_sample, abs(_ellipsoid_errors(rows, n)).max())
+    held_out, error, spread = _held_out(rows, parts, influences)
+    margin = _Z * max(spread, _USUAL_SPREAD) / math.sqrt(rows.shape[1])
+    return Distance(held_out, error, float(in_sample), margin + _BINNING_ERROR)
+
+
+def rough_distance(rows: Array) -> float:
+    """The largest error found in any (p, n) rows, beyond what noise would give."""
+    own, (p, n) = rewhitened(rows)[0], rows.shape
+    error = max(abs(worst_half_space(own).error), abs(_ellipsoid_errors(own, n)).max())
+    return math.sqrt(max(error**2 - (0.7 + 0.16 * p) / n, 0))
+
+
+def distance_cost(n: int, p: int) -> float:
+    """Rough nanoseconds."""
+    return 3e6 + min(n, _SEARCHED_ROWS) * (1000 + 100 * p) + n * p * (5 + p / 10)
