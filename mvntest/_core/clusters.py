@@ -15,7 +15,7 @@ from .types import Array
 _MOST_CLUSTERS, _SEARCHED_ROWS = 6, 1200
 _FEWEST_ROWS, _LEAST_SHARE = 5, 0.035
 # Standard deviations between two centres. Nearer ones only imitate some other shape.
-_APART = {"tied": 2.5, "full": 3.2}
+_APART = {"tied": 2.5, "full": 3.0}
 
 
 class Clusters(NamedTuple):
@@ -91,7 +91,9 @@ def _are_distinct(rows: Array, shares: Array, kind: str) -> bool:
         gap = means[a] - means[b]
         direction = np.linalg.solve(own[a] + own[b], gap)
         spread = sum(math.sqrt(direction @ own[k] @ direction) for k in (a, b)) / 2
-        if direction @ gap < _APART[kind] * spread:
+        # A small cluster must lie further out to be more than a shoulder.
+        apart = _APART[kind] + 0.3 * abs(math.log(sizes[a] / sizes[b]))
+        if direction @ gap < apart * spread:
             return False
     return True
 

@@ -7,7 +7,7 @@ import numpy as np
 from .held_out import standardised
 from .types import Array
 
-_LEAST_CORRELATION = 0.25
+_LEAST_CORRELATION, _LEAST_EXCESS = 0.25, 0.12
 
 
 def lag_one(values: Array) -> Array:
@@ -27,6 +27,7 @@ def serial_columns(values: Array, is_in_time: bool) -> Array:
     scores = np.clip(standardised(values), -3, 3)
     alike, error = lag_one(scores), math.sqrt((8 + 2 * math.log(p)) / n)
     is_serial = abs(alike) > max(error, _LEAST_CORRELATION)
+    is_serial &= (alike > 0) | (alike < -0.6)  # kinds of row often just take turns
     if not is_in_time:
         rising, falling = (steps > 0).sum(axis=1), (steps < 0).sum(axis=1)
         is_key = np.minimum(rising, falling) < 0.1 * np.maximum(rising, falling)
@@ -34,11 +35,10 @@ def serial_columns(values: Array, is_in_time: bool) -> Array:
         steps = np.diff(scores)
         limit = np.quantile(abs(steps), 0.97, axis=1, keepdims=True) + 1e-9
         steps = np.clip(steps, -limit, limit) + 1e-12 * (np.arange(n - 1) == 0)
-        excess = (lag_one(steps) + 0.5) * math.sqrt(2 * n) * np.sign(alike)
+        excess = (lag_one(steps) + 0.5) * np.sign(alike)
         is_serial &= ~is_key
-        if not is_serial.any() or excess[is_serial].sum() < 2.6 * math.sqrt(
-            is_serial.sum()
-        ):
+        least = max(_LEAST_EXCESS, 1.9 / math.sqrt(n))
+        if not is_serial.any() or excess[is_serial].mean() < least:
             return np.empty(0, dtype=np.intp)
     found = np.flatnonzero(is_serial)
     return found[np.argsort(-abs(alike[found]), kind="stable")]

@@ -116,7 +116,7 @@ def straightened(values: Array, kind: str) -> tuple[Array, Array]:
         mapped = np.where(is_better[:, None], standardised(moved), mapped)
         best = np.maximum(own, best)
     if kind == "light":  # one sharp edge is skewness
-        is_skewed = abs((values**2 * values).mean(axis=1)) > 0.4 + 2 / math.sqrt(n)
+        is_skewed = abs((values**2 * values).mean(axis=1)) > 0.25 + 1.5 / math.sqrt(n)
         best[is_skewed], mapped[is_skewed] = 0, values[is_skewed]
     return mapped, best
 

@@ -43,8 +43,9 @@ def helpful_transform(report: Any) -> dict[str, Any] | None:
 
 
 def _tried(remedy: dict[str, Any]) -> str:
+    names = name_columns(remedy["columns"], 6)
     action = (
-        f"a {remedy['action'].title()} transform of {name_columns(remedy['columns'], 6)}"
+        f"a {remedy['action'].title()} transform of {names}"
         if remedy["action"] in _TRANSFORMS
         else "leaving out the outlying rows"
     )
@@ -68,7 +69,9 @@ def next_steps(report: Any) -> list[str]:
     """The remedies that were tried, and a model where no transform helps."""
     remedies, helpful = _remedies(report), helpful_transform(report)
     if helpful is None:
-        return [*map(_tried, remedies), *_model(report)]
+        # That a remedy for another cause failed is no news.
+        is_apt = report.cause in (None, "skewness", "outlying rows")
+        return [*(_tried(r) for r in remedies if is_apt or r["helps"]), *_model(report)]
     others = [_tried(r) for r in remedies if r is not helpful and r["helps"]]
     return [f"{_tried(helpful)} report.transformer() returns it.", *others]
 
@@ -78,4 +81,5 @@ def why_no_transform(report: Any) -> str:
     if not report.reject:
         return "No transform was needed: the check did not reject."
     cause = [f"The cause is {report.cause}."] * bool(report.cause)
-    return " ".join(["No transform helped.", *cause, *next_steps(report)])
+    tried = [_tried(r) for r in _remedies(report) if r["action"] in _TRANSFORMS]
+    return " ".join(["No transform helped.", *tried, *cause, *_model(report)])

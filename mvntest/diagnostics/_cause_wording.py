@@ -13,7 +13,7 @@ _TRIALS = {
     "clusters": "within the clusters",
     "curved dependence": "around the curve",
     "changing spread": "with the spread evened out",
-    "outlying rows": "without them",
+    "outlying rows": "without such rows",
     "repeated value": "with those cells drawn anew",
     "few values": "with values drawn between the levels",
     "rounding": "with the rounding allowed for",
@@ -52,7 +52,7 @@ def _brief(cause: dict[str, Any], limit: int) -> str:
         *sizes, last = (f"{size:,}" for size in cause["sizes"])
         return f"{cause['n_clusters']} clusters, of {listing(sizes)} and {last} rows"
     if name == "outlying rows":
-        return f"outlying rows ({cause['n_rows']:,})"
+        return f"outlying rows, {cause['n_rows']:,} of them"
     if "column" in cause:
         names = name_columns([cause["column"]]), name_columns(cause["follows"], limit)
         return "{} of {} {} {}".format(
@@ -129,7 +129,9 @@ def particulars(causes: list[dict[str, Any]]) -> list[str]:
         text = _facts(cause)
         if cause["pvalue"] is not None:
             trial = (
-                "without them" if cause.get("is_left_out") else _TRIALS[cause["cause"]]
+                "without such columns"
+                if cause.get("is_left_out")
+                else _TRIALS[cause["cause"]]
             )
             then = "Then" if k else "Tested again"
             text += f". {then} {trial}, {stated(cause['pvalue'], cause['is_bound'])}"

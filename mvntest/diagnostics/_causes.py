@@ -29,8 +29,8 @@ _MOST_COLUMNS, _VIEWED_COLUMNS, _FEWEST_ROWS = 30, 5, 15
 _MOST_ROUNDS = 3
 # An explanation is enough if it leaves this share of the distance, or of the gain.
 _MOST_LEFT, _MOST_GAIN_LEFT = 0.5, 0.3
-_MINOR = 0.25
-_PLAIN_GAIN = 8
+_MINOR, _STRONG = 0.25, 0.8
+_PLAIN_GAIN, _FAINT = 3, 0.03
 _LEAST_LEVEL = 0.005
 _ADDED_OUTLIERS = 10
 
@@ -75,7 +75,14 @@ class _Inquiry:
         distance = _distance(trial.values)
         self.steps.append(
             _Step(
-                trial, after, max(self.distance - distance, trial.size), len(self.steps)
+                trial,
+                after,
+                trial.size
+                or max(
+                    self.distance - distance,
+                    _worst_column(self.values) - _worst_column(trial.values),
+                ),
+                len(self.steps),
             )
         )
         self.values, self.distance, self.is_far = trial.values, distance, None
@@ -97,6 +104,10 @@ class _Inquiry:
         )
         far = np.empty(0) if isinstance(found, str) else found.positions
         return np.isin(np.arange(self.values.shape[1]), far)
+
+
+def _worst_column(values: Array) -> float:
+    return max(map(_structure.column_error, values))
 
 
 def _distance(values: Array) -> float:
@@ -126,8 +137,15 @@ def _shaping(inquiry: _Inquiry, rng: np.random.Generator, is_rejected: bool) -> 
     first_gain = 0.0
     for _ in range(_MOST_ROUNDS):
         trials = explanations(inquiry.values, inquiry.labels, inquiry.far_rows(), rng)
+        if any(
+            step.trial.cause == "few values" and step.trial.outcome
+            for step in inquiry.steps
+        ):
+            trials = [t for t in trials if t.cause != "clusters"]  # they are the levels
         best = trials[0]
-        if first_gain > _PLAIN_GAIN and best.score < _MOST_GAIN_LEFT * first_gain:
+        # A few rows, or a faint curve, can reject with next to no distance.
+        is_near = inquiry.distance < max(0.75 * inquiry.first_distance, _FAINT)
+        if is_near and max(best.score, _PLAIN_GAIN) < _MOST_GAIN_LEFT * first_gain:
             return True
         if best.score <= 0:  # the likelihood alone does not speak for any of them
             for trial in trials[:2] if is_rejected else ():
@@ -225,7 +243,11 @@ def _inquire(
         )
         if serial is not None:
             first = sample.first_rows[sample.labels.index(serial["columns"][0])]
-            inquiry.take(_structure.series(record, serial, first))
+            trial = _structure.series(record, serial, first)
+            # Mild dependence that leaves the rejection standing did not shape the rows.
+            is_strong = serial["correlation"] >= (0.5 if source.is_in_time else _STRONG)
+            if trial and trial.outcome and (is_strong or not trial.outcome.reject):
+                inquiry.take(trial._replace(size=1))
         if not inquiry.steps and source.y is None:
             _recording(inquiry, record, rng)
     if inquiry.is_ended:
@@ -300,5 +322,6 @@ def find_causes(
         if cause["cause"] == "outlying rows" and outliers and not cause["step_number"]:
             cause["n_rows"] = max(len(outliers.positions), cause["n_rows"])
         if "shares" in cause:
-            cause["sizes"] = [round(n * share) for share in cause.pop("shares")]
+            totals = np.rint(n * np.cumsum(cause.pop("shares"))).astype(int)
+            cause["sizes"] = np.diff(totals, prepend=0).tolist()
     return Finding(causes, steps[0].trial.plot, tuple(notes))

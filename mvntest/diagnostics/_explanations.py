@@ -16,6 +16,7 @@ from .._core.held_out import standardised
 from .._core.mixtures import standardised_draws
 from .._core.search import Found, hidden_directions
 from .._core.types import Array
+from ._phrases import bare_name
 from ._trial import Trial, plane
 
 _SHAPES = {"skew": "skewness", "heavy": "heavy tails", "light": "light tails"}
@@ -63,6 +64,10 @@ class View:
         return self.values + self.root @ axes.T @ (scores - axes @ self.rows)
 
 
+def _axis_name(label: Any) -> str:
+    return f"{bare_name(label)} (sd)"
+
+
 def _worthwhile(gains: Array, cost: float) -> Array:
     order = np.argsort(-gains, kind="stable")
     return order[: max(int((gains > cost).sum()), 1)]
@@ -102,7 +107,7 @@ def _shapes(view: View) -> Iterator[Trial]:
 
 
 def _lengths(view: View) -> Iterator[Trial]:
-    everywhere = {"columns": list(view.labels), "is_radial": True}
+    everywhere = {"columns": list(view.labels), "is_radial": len(view.values) > 1}
     gain, df, rows = shapes.student(view.rows)
     yield Trial("heavy tails", view.root @ rows, everywhere | {"df": df}, gain - 1.5)
     if len(view.values) > 1:
@@ -140,16 +145,18 @@ def _bent(view: View, cause: str, axes: Array | None) -> Iterator[Trial]:
                 dict.fromkeys(k for j, each in terms for k in (j, *each))
             ),
         }
-        names = [" x ".join(map(str, view.names(sources))), str(view.labels[target])]
+        names = [
+            " x ".join(map(_axis_name, view.names(sources))),
+            _axis_name(view.labels[target]),
+        ]
     else:
         score -= 1.6 * (len(axes) - 1)
         facts = {"columns": view.main_columns(axes[[target, *sources]])}
         names, after = ["One direction", "Another"], view.along(axes, after)
-    y = bends.unexplained(before)[target]
-    if y.std() < 0.5 or abs(np.corrcoef(x, y - before[target] + 1e-12 * x)[0, 1]) > 0.5:
-        names[1] += ", less its linear part"
-    else:
-        y = before[target]
+    y, rest = before[target], np.delete(before, [target, *sources], axis=0)
+    apart = bends.unexplained(np.vstack([y, rest]))[0]
+    if apart.std() < 0.8:  # the other columns would blur it
+        y, names[1] = apart, f"{names[1]}, given the rest"
     yield Trial(cause, after, facts, score, plot=plane(x, y, names))
 
 
@@ -180,7 +187,10 @@ def _clusters(view: View, rng: np.random.Generator) -> Iterator[Trial]:
         "shares": (sizes / sizes.sum()).tolist(),
     }
     if p == 1 or parting[order[:2]].min() > 0.85:
-        points, names = view.values[order[:2]], list(map(str, view.names(order[:2])))
+        points, names = (
+            view.values[order[:2]],
+            list(map(_axis_name, view.names(order[:2]))),
+        )
     else:
         axes = np.linalg.svd(shares @ view.rows.T / np.sqrt(sizes[:, None]))[2]
         points, names = (

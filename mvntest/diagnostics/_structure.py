@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from .._core.bends import unexplained
 from .._core.censoring import redrawn
 from .._core.grids import grid_step
+from .._core.half_spaces import worst_along
 from .._core.held_out import standardised
 from .._core.serial import lag_one, serial_columns
 from .._core.types import Array
@@ -87,10 +87,8 @@ def series(record: Record, facts: dict[str, Any], first: Array) -> Trial | None:
 
 def column_error(values: Array) -> float:
     """The largest error in probability of the normal law fitted to one column."""
-    scaled = values / max(abs(values).max(), 1e-300)
-    return float(
-        stats.ks_1samp(standardised(scaled), stats.norm.cdf, method="asymp")[0]
-    )
+    scores = standardised(values / max(abs(values).max(), 1e-300))
+    return abs(worst_along(scores[None], np.ones((1, 1))).error)
 
 
 def _is_rated_or_counted(levels: Array, has_few: bool) -> bool:
@@ -139,7 +137,7 @@ def few_values(record: Record, cells: Cells, values: Array) -> Trial | None:
         )
     if unrounded is None:
         return None
-    return _trial("few values", unrounded, facts, plot)._replace(size=size)
+    return _trial("few values", unrounded, facts, plot)._replace(size=1)
 
 
 def rounding(

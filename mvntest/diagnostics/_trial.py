@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.types import Array
 from .._engine import Outcome
+from ._phrases import bare_name
 
 TRIED_ROWS, _PLOTTED_ROWS = 5000, 600
 
@@ -45,7 +46,7 @@ def plane(
 def in_time(values: Array, name: Any) -> dict[str, Any]:
     """The numbers for a plot of a column's first rows in their order."""
     y = values[:_PLOTTED_ROWS]
-    names = ["Row", str(name)]
+    names = ["Row", bare_name(name)]
     return {"kind": "series", "x": list(range(len(y))), "y": _listed(y), "names": names}
 
 
@@ -55,7 +56,7 @@ def tallies(values: Array, name: Any) -> dict[str, Any]:
     shown = np.union1d(
         np.arange(0, len(levels), -(-len(levels) // _PLOTTED_ROWS)), counts.argmax()
     )
-    names = [str(name), "Rows"]
+    names = [bare_name(name), "Rows"]
     return {
         "kind": "tallies",
         "x": _listed(levels[shown]),

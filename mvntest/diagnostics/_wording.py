@@ -13,7 +13,7 @@ from ._phrases import bare_name, short_pvalue, stated
 if TYPE_CHECKING:
     from ._report import Report
 
-_SHOWN = 5
+_SHOWN, _SHOWN_COLUMNS = 5, 4
 _SHOWN_GROUPS = 10
 _SMALL_LOADING = 0.1
 _MEASURES = {
@@ -186,8 +186,8 @@ def _size(report: "Report") -> Section:
         if report.size
     ]
     if kurtosis := report.relative_kurtosis:
-        name = "Relative kurtosis ({low:.3g} to {high:.3g})".format(**kurtosis)
-        rows.insert(2, [name, f"{kurtosis['estimate']:.3g}", "1"])
+        name = "Relative kurtosis ({low:.2f} to {high:.2f})".format(**kurtosis)
+        rows.insert(2, [name, f"{kurtosis['estimate']:.2f}", "1"])
     return Section(
         "How large", [[["", "observed", "if normal"], *rows]] if rows else []
     )
@@ -218,7 +218,7 @@ def _columns(report: "Report") -> list[str | Grid]:
             f"{column['kurtosis']:.2f}",
             short_pvalue(column["pvalue"]),
         ]
-        for column in sorted(failing, key=lambda c: -c["statistic"])[:_SHOWN]
+        for column in sorted(failing, key=lambda c: -c["statistic"])[:_SHOWN_COLUMNS]
     ]
     title = f"Failing columns ({len(failing)} of {len(report.columns)})"
     return [[[title, "skewness", "kurtosis", "adjusted p"], *rows]]
