@@ -154,7 +154,7 @@ def covariances(runs, p=4):
             for _ in range(runs):
                 groups = [draw(n) for n in sizes]
                 groups[0][0] *= scale
-                found.append([shared_covariance_pvalue(groups), box_m(groups)])
+                found.append([shared_covariance_pvalue(groups, rng), box_m(groups)])
             cells.append(
                 "{:.3f} ({:.2f})".format(*np.mean(np.array(found) <= 0.05, axis=0))
             )
@@ -186,7 +186,7 @@ def main():
     runs = 5 if options.quick else 500
     intervals(SHAPES[: 1 if options.quick else None], runs)
     consequences(2000 if options.quick else 1_000_000)
-    covariances(4 * runs)
+    covariances(2 * runs)
     kurtosis(runs)
 
 

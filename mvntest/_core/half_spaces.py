@@ -42,7 +42,7 @@ def counts_below(values: Array) -> Array:
 def worst_along(rows: Array, directions: Array) -> HalfSpace:
     """The worst half-space that faces one of these unit vectors."""
     errors = counts_below(directions @ rows) / rows.shape[1] - NORMAL_SHARES
-    best, edge = np.unravel_index(abs(errors).argmax(), errors.shape)
+    best, edge = np.unravel_index(abs(errors).round(12).argmax(), errors.shape)
     return HalfSpace(directions[best], float(EDGES[edge]), float(errors[best, edge]))
 
 

@@ -5,46 +5,48 @@ from scipy.special import chdtrc
 
 from .types import Array
 
-_MOST_DIMENSIONS = 20
+_MOST_DIMENSIONS = 16
 _UNTRIMMED_SHARE = 0.8
+_SHUFFLES, _PLAINLY_MANY = 299, 10
 
 
-def shared_covariance_pvalue(groups: list[Array]) -> float:
-    """A multivariate form of Levene's test, for (p, n) rows of each group.
+def _centred(rows: Array, sizes: Array) -> Array:
+    """Residuals from the groups' means, with the variance of the rows themselves."""
+    means = np.add.reduceat(rows, np.cumsum(sizes) - sizes, axis=1) / sizes
+    widening = np.repeat(np.sqrt(sizes / (sizes - 1)), sizes)
+    return (rows - np.repeat(means, sizes, axis=1)) * widening
 
-    It compares the groups' means of y y', for rows y that are centred in their group,
-    whitened together and shortened if long. The sum of squares between groups has the
-    first three moments that shuffling the rows would give it, so no law is assumed.
+
+def _between(rows: Array, sizes: Array, limit: float) -> float:
+    """The sum of squares between the groups' means of y y'. Long y are shortened."""
+    rows = rows / np.sqrt(np.maximum(np.einsum("pn,pn->n", rows, rows), limit))
+    parts = np.split(rows, np.cumsum(sizes)[:-1], axis=1)
+    means = np.array([part @ part.T for part in parts]) / sizes[:, None, None]
+    means -= np.tensordot(sizes - 1, means, 1) / (sizes - 1).sum()
+    return float((means**2).sum(axis=(1, 2)) @ (sizes - 1))
+
+
+def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> float:
+    """A multivariate form of Levene's test, for the (p, n) rows of each group.
+
+    The whitened residuals are shuffled between the groups, so no law is assumed. A tiny
+    p-value comes from a chi-square law with the shuffles' mean and variance.
     """
     sizes = np.array([group.shape[1] for group in groups])
-    rows = np.concatenate(
-        [
-            (group - group.mean(axis=1, keepdims=True)) * np.sqrt(n / (n - 1))
-            for group, n in zip(groups, sizes, strict=True)
-        ],
-        axis=1,
-    )
-    rows /= np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-300)
+    rows = np.concatenate([group - group[:, :1] for group in groups], axis=1)
+    rows = _centred(rows / np.maximum(abs(rows).max(axis=1)[:, None], 1e-300), sizes)
     rows /= np.maximum(rows.std(axis=1, keepdims=True), 1e-300)
     _, lengths, rows = np.linalg.svd(rows, full_matrices=False)
-    spare = sizes.sum() - len(sizes)
-    rows = rows[lengths > 1e-8 * lengths[0]][
-        : min(_MOST_DIMENSIONS, max(spare // 4, 1))
-    ]
-    radii = (rows**2).sum(axis=0)
-    limit = max(float(np.quantile(radii, _UNTRIMMED_SHARE)), 1e-300)
-    rows = rows / np.sqrt(np.maximum(radii, limit))
-    first, second = np.triu_indices(len(rows))
-    features = (
-        rows[first] * rows[second] * np.where(first == second, 1, 2**0.5)[:, None]
-    )
-    features -= features.mean(axis=1, keepdims=True)
-    means = np.add.reduceat(features, np.cumsum(sizes) - sizes, axis=1) / sizes
-    means -= (means @ (sizes - 1) / spare)[:, None]
-    between = (means**2).sum(axis=0) @ (sizes - 1)
-    spectrum = np.linalg.eigvalsh(features @ features.T / (sizes.sum() - 1))
-    mean, square, cube = ((len(sizes) - 1) * (spectrum**k).sum() for k in (1, 2, 3))
-    if not cube > 0:
-        return 1.0
-    scale, df = cube / square, square**3 / cube**2
-    return float(chdtrc(df, max((between - mean) / scale + df, 0)))
+    most = min(_MOST_DIMENSIONS, max((sizes - 1).sum() // 4, 1))
+    rows = rows[lengths > 1e-8 * lengths[0]][:most]
+    limit = max(float(np.quantile((rows**2).sum(axis=0), _UNTRIMMED_SHARE)), 1e-300)
+    shuffles = (rows[:, rng.permutation(sizes.sum())] for _ in range(_SHUFFLES))
+    null = np.array([_between(_centred(own, sizes), sizes, limit) for own in shuffles])
+    observed = _between(rows, sizes, limit)
+    count = int((null >= observed - 1e-12).sum())
+    pvalue = (count + 1) / (_SHUFFLES + 1)
+    if count >= _PLAINLY_MANY or not null.var():
+        return pvalue
+    scale = null.var() / null.mean() / 2
+    tail = float(chdtrc(null.mean() / scale, observed / scale))
+    return min(max(tail, count / (_SHUFFLES + 1)), pvalue)

@@ -78,7 +78,8 @@ def _correlations_log_pvalue(unit: Array, df: int) -> float:
 
 def covariance_log_pvalue(root: Array, df: int) -> float:
     """The test of the scatter ``root.T @ root``, with ``df`` degrees of freedom."""
-    squares, p = (np.clip(root, -1e100, 1e100) ** 2).sum(axis=0), root.shape[1]
+    root = np.clip(root, -1e100, 1e100)
+    squares, p = (root**2).sum(axis=0), root.shape[1]
     below, above = chdtr(df, squares), chdtrc(df, squares)
     nearer = ndtri(np.maximum(np.minimum(below, above), _TINY))
     scores = np.where(below < above, nearer, -nearer)

@@ -32,7 +32,8 @@ def draw_spread(rng: np.random.Generator, scatter: Array, df: int) -> Spread:
     p = len(scatter)
     factor = np.tril(rng.standard_normal((p, p)), -1)
     factor.flat[:: p + 1] = np.sqrt(rng.chisquare(df - np.arange(p)))
-    inverse_root = np.linalg.solve(np.linalg.cholesky(scatter).T, factor)
+    ridge = np.diag(1e-14 * np.diagonal(scatter) + 1e-300)  # against rounding
+    inverse_root = np.linalg.solve(np.linalg.cholesky(scatter + ridge).T, factor)
     return Spread(np.linalg.inv(inverse_root).T, inverse_root)
 
 

@@ -18,6 +18,7 @@ _EXACT_TAIL, _SUMMARY_BINS = 25, 50
 _DEGREES = np.array(
     [1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 50, 100]
 )
+_SCALES = 1.04 ** np.arange(-7, 5)
 
 
 class Anchors(NamedTuple):
@@ -148,16 +149,18 @@ def student(rows: Array) -> tuple[float, float, Array]:
     (p, n), weights = rows.shape, np.ones(rows.shape[1])
     constants = special.gammaln((_DEGREES + p) / 2) - special.gammaln(_DEGREES / 2)
     constants -= p / 2 * np.log(_DEGREES / 2)
-    for _ in range(15):
+    for _ in range(10):
         centred = rows - (rows @ weights / weights.sum())[:, None]
         scatter = centred * weights @ centred.T / weights.sum()
         root = np.linalg.cholesky(scatter + 1e-14 * np.eye(p))
         radii = ((np.linalg.inv(root) @ centred) ** 2).sum(axis=0) + 1e-12
         (points,), shares = _summary(np.sort(radii)[None])
-        means = constants - (_DEGREES + p) / 2 * (
-            np.log1p(points / _DEGREES[:, None]) @ shares
-        )
-        df = float(_DEGREES[means.argmax()])
+        # The scale moves with the df, or each would hold the other back.
+        logs = np.log1p(points / (_DEGREES[:, None] * _SCALES)[..., None]) @ shares
+        means = constants[:, None] - (_DEGREES[:, None] + p) / 2 * logs
+        means -= p / 2 * np.log(_SCALES)
+        best, scale = np.unravel_index(means.argmax(), means.shape)
+        df, radii = float(_DEGREES[best]), radii / _SCALES[scale]
         weights = (df + p) / (df + radii)
     gain = n * (means.max() - np.log(np.diagonal(root)).sum() + p / 2)
     tails = np.clip(special.fdtrc(p, df, radii / p), 1e-15, 1 - 1e-15)

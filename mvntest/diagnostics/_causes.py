@@ -30,7 +30,7 @@ _MOST_ROUNDS = 3
 # An explanation is enough if it leaves this share of the distance, or of the gain.
 _MOST_LEFT, _MOST_GAIN_LEFT = 0.5, 0.3
 _MINOR, _STRONG = 0.25, 0.8
-_PLAIN_GAIN, _FAINT = 3, 0.03
+_PLAIN_GAIN, _FAINT = 3, 0.025
 _LEAST_LEVEL = 0.005
 _ADDED_OUTLIERS = 10
 
@@ -136,6 +136,8 @@ def _shaping(inquiry: _Inquiry, rng: np.random.Generator, is_rejected: bool) -> 
     """Take out the likeliest explanations in turn. Return whether they are enough."""
     first_gain = 0.0
     for _ in range(_MOST_ROUNDS):
+        if not np.ptp(inquiry.values / 2, axis=1).all():  # only outliers varied
+            return bool(inquiry.steps)
         trials = explanations(inquiry.values, inquiry.labels, inquiry.far_rows(), rng)
         if any(
             step.trial.cause == "few values" and step.trial.outcome
@@ -144,8 +146,8 @@ def _shaping(inquiry: _Inquiry, rng: np.random.Generator, is_rejected: bool) -> 
             trials = [t for t in trials if t.cause != "clusters"]  # they are the levels
         best = trials[0]
         # A few rows, or a faint curve, can reject with next to no distance.
-        is_near = inquiry.distance < max(0.75 * inquiry.first_distance, _FAINT)
-        if is_near and max(best.score, _PLAIN_GAIN) < _MOST_GAIN_LEFT * first_gain:
+        is_faint = inquiry.distance < _FAINT
+        if is_faint and max(best.score, _PLAIN_GAIN) < _MOST_GAIN_LEFT * first_gain:
             return True
         if best.score <= 0:  # the likelihood alone does not speak for any of them
             for trial in trials[:2] if is_rejected else ():
@@ -164,8 +166,10 @@ def _shaping(inquiry: _Inquiry, rng: np.random.Generator, is_rejected: bool) -> 
 
 
 def _ranked(steps: list[_Step]) -> list[_Step]:
-    """The steps that matter. Shapes keep their order, and are weighed together."""
+    """The steps that matter. Shapes are weighed together, and mostly keep their order."""
     shapes = [step for step in steps if step.trial.score]
+    most = max((step.effect for step in shapes), default=0)
+    shapes.sort(key=lambda step: most > _FAINT and step.effect < _MINOR * most)
     blocks = [[step] for step in steps if not step.trial.score] + [shapes] * bool(
         shapes
     )

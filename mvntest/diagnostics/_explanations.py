@@ -79,7 +79,10 @@ def _in_columns(view: View, kind: str) -> Trial:
     cost = 1.5 + (kind == "skew")
     chosen, values = _worthwhile(gains, cost), view.values.copy()
     values[chosen] = mapped[chosen]
-    before, after = (np.linalg.slogdet(v @ v.T / n)[1] for v in (view.values, values))
+    before, after = (
+        np.linalg.slogdet(v @ v.T / n + 1e-12 * np.eye(p))[1]
+        for v in (view.values, values)
+    )
     gain = gains[chosen].sum() + n / 2 * (before - after)
     score = gain - cost * len(chosen) - math.log(math.comb(p, len(chosen))) / 2
     plain = chosen[: len(_worthwhile(gains, cost + math.log(p)))]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core.homogeneity import shared_covariance_pvalue
+from .._core.seeding import Purpose, stream
 from .._engine import Job
 from .._groups import Family, explain, run_groups
 from .._limits import TooCostlyError
@@ -21,7 +22,7 @@ from ._report import Report
 from ._source import Source
 
 _GROUPS_WITH_A_CAUSE = 10
-_COMPARED_CELLS, _COMPARED_COLUMNS = 200_000, 200
+_COMPARED_ROWS, _COMPARED_COLUMNS, _COMPARED_GROUPS = 3000, 200, 100
 _TRANSFORMED_ROWS = 20_000
 
 
@@ -55,21 +56,22 @@ def _note_skipped(skipped: Mapping[Any, str]) -> list[str]:
     return [f"Skipped {counted(len(skipped), 'group')}: {names}. {explain(first)}"]
 
 
-def _shared_covariance(family: Family, alpha: float) -> dict[str, Any] | None:
+def _shared_covariance(family: Family, options: Options) -> dict[str, Any] | None:
     tables = [outcome.null.columns.rows for outcome in family.outcomes.values()]
     labels = Counter(rows.labels for rows in tables).most_common(1)[0][0]
     tables = [rows for rows in tables if rows.labels == labels]
     if len(tables) < 2:
         return None
     shown = np.arange(0, len(labels), -(-len(labels) // _COMPARED_COLUMNS))
-    most = max(_COMPARED_CELLS // max(len(shown), 10) // len(tables), 100)
+    tables = sorted(tables, key=lambda rows: -len(rows.values))[:_COMPARED_GROUPS]
+    most = max(_COMPARED_ROWS // len(tables), 30)
     groups = [rows.select(shown).spaced(most).to_numpy() for rows in tables]
     groups = [group[~np.isnan(group).any(axis=1)].T for group in groups]
     groups = [group for group in groups if group.shape[1] > 2]
     if len(groups) < 2:
         return None
-    pvalue = shared_covariance_pvalue(groups)
-    return {"pvalue": pvalue, "reject": bool(pvalue <= alpha)}
+    pvalue = shared_covariance_pvalue(groups, stream(options.seed, Purpose.NULL))
+    return {"pvalue": pvalue, "reject": bool(pvalue <= options.alpha)}
 
 
 def _one_transform(
@@ -148,6 +150,6 @@ def family_report(
         n_samples=sum(report.n_samples for report in reports.values()),
         notes=notes,
         groups=reports,
-        shared_covariance=_shared_covariance(family, options.alpha),
+        shared_covariance=_shared_covariance(family, options),
         shared_remedies=_one_transform(reports, sources, options, prepare),
     )

@@ -57,7 +57,7 @@ def test_normal_data_are_never_called_normal():
 def test_the_kind_of_departure(draw, departure):
     report = check(draw(np.random.default_rng(1)))
     assert report.departure == departure
-    assert f"Main departure: {departure}." in str(report)
+    assert report.cause in departure
 
 
 def test_size_against_literal_formulas():
@@ -146,9 +146,10 @@ def test_a_suggested_transform_was_tried(shift, method):
 
 def test_a_remedy_that_fails_is_not_offered():
     X = np.exp(Z / 4 + (np.arange(200) % 2)[:, None] * 2)
-    text = str(check(X))
-    assert "Still rejected after a Box-Cox" in text
-    assert "would help" not in text
+    report = check(X)
+    assert "No longer" not in str(report)
+    with pytest.raises(ValueError, match="Still rejected after a Box-Cox"):
+        report.transformer()
 
 
 def test_a_slight_departure_in_many_rows_is_called_slight():
