@@ -17,6 +17,7 @@ from scipy.special import betainc
 from .covariance import shared, unit_rows
 from .half_spaces import (
     EDGES,
+    NORMAL_SHARES,
     HalfSpace,
     counts_below,
     rewhitened,
@@ -27,7 +28,7 @@ from .seeding import Purpose, stream
 from .stack import SampleStack, squared_lengths
 from .types import Array
 
-_SEARCHED_ROWS, _MEASURED_ROWS, _MEASURED_CELLS = 20_000, 200_000, 2**22
+_SEARCHED_ROWS, _SEARCHED_CELLS, _COUNTED_ROWS = 20_000, 2**19, 200_000
 _BINNING_ERROR = 0.001
 _SEARCHED_COLUMNS, _LEADING, _SCREENED = 50, 10, 12
 _Z = 1.96
@@ -139,8 +140,8 @@ def _search_many_columns(rows: Array, stack: SampleStack) -> HalfSpace:
 
 
 def _shuffled_rows(stack: SampleStack, seed: int) -> Array:
-    """All the rows, or some of very many, in an order that is as good as random."""
-    most = min(_MEASURED_ROWS, max(_MEASURED_CELLS // stack.p, 1000))
+    """All the rows, or some of many, in an order that is as good as random."""
+    most = min(_SEARCHED_ROWS, max(_SEARCHED_CELLS // stack.p, 1000))
     rng = partial(stream, seed, Purpose.SUBSAMPLE, 2)
 
     def pick(block: Array) -> Array:
@@ -155,47 +156,62 @@ def _shuffled_rows(stack: SampleStack, seed: int) -> Array:
     return rows[:, np.argsort(lengths.round(9), kind="stable")[shuffle]]
 
 
-def _held_out(
-    rows: Array, parts: list[slice], influences: list[_Influence]
-) -> tuple[float, float, float]:
-    """The mean error of the sets off their own parts; its error; and a row's spread."""
-    n = rows.shape[1]
-    sizes = np.array([part.stop - part.start for part in parts])
-    effects = [influence(rows) for influence in influences]
-    means = [
-        np.delete(own, part).mean() for own, part in zip(effects, parts, strict=True)
-    ]
-    spreads = np.maximum(np.std(effects, axis=1), _LEAST_SPREAD)
-    each = spreads / (n - sizes)
-    variance = (1 + _CORRELATION) * each**2 @ sizes[::-1]
-    variance += (n - sizes.sum()) * each.sum() ** 2
-    return float(np.mean(means)), math.sqrt(variance) / 2, float(spreads.max())
+def _measure(
+    stack: SampleStack, influences: list[_Influence], axes: Array
+) -> tuple[Array, Array, Array, float]:
+    """Each influence's mean and spread; the shares below each edge; and their rows.
+
+    The shares are along the axes and of the lengths, and skip rows of a long sample.
+    """
+    step = (stack.n // _COUNTED_ROWS) | 1
+
+    def sums(tile: Array) -> Array:
+        effects = np.array([influence(tile[0]) for influence in influences])
+        rows = np.ascontiguousarray(tile[0, :, ::step])
+        counts = counts_below(np.concatenate([axes @ rows, _lengths(rows)]))
+        parts = effects.sum(axis=1), (effects**2).sum(axis=1), [rows.shape[1]]
+        return np.concatenate([*parts, counts.ravel()])[None]
+
+    means = stack.average(sums)[0]
+    spreads = np.sqrt(np.maximum(means[2:4] - means[:2] ** 2, _LEAST_SPREAD**2))
+    shares = means[5:].reshape(len(axes) + 1, -1) / means[4]
+    return means[:2], spreads, shares, means[4] * stack.n
 
 
 @shared
 def distance(stack: SampleStack, seed: int) -> Distance:
     """The distance of a single sample."""
-    n, p, rows = stack.n, stack.p, _shuffled_rows(stack, seed)
+    n, p, some = stack.n, stack.p, _shuffled_rows(stack, seed)
     is_long = p == stack.covariance.root.shape[2] and n >= 1.25 * p + 3
     is_searched = is_long and p <= _SEARCHED_COLUMNS and n >= 2 * p + 8
     search = _search if is_searched else partial(_search_many_columns, stack=stack)
-    some = rows[:, : min(_SEARCHED_ROWS, max(_MEASURED_CELLS // 4 // p, 1000))]
-    middle = some.shape[1] // 2
-    parts = [slice(0, middle), slice(middle, some.shape[1])]
-    found = [search(rows[:, part]) for part in parts]
+    parts = np.array_split(some, 2, axis=1)
+    found = [search(part) for part in parts]
     influences: list[_Influence] = [partial(_on_half_space, each) for each in found]
     for k in range(2 * is_long):
-        error, influence = _worst_ellipsoid(rows[:, parts[k]], n)
+        error, influence = _worst_ellipsoid(parts[k], n)
         if error > abs(found[k].error):
             influences[k] = influence
     starts = np.array([each.direction for each in found])
     whole = _search(some, starts=starts) if is_searched else search(some)
-    in_sample = abs(worst_along(rows, np.vstack([starts, whole.direction])).error)
+    axes = np.vstack([starts, whole.direction])
+    means, spreads, shares, n_counted = _measure(stack, influences, axes)
+    in_sample = abs(shares[:-1] - NORMAL_SHARES).max()
     if is_long:
-        in_sample = max(in_sample, abs(_ellipsoid_errors(rows, n)).max())
-    held_out, error, spread = _held_out(rows, parts, influences)
-    margin = _Z * max(spread, _USUAL_SPREAD) / math.sqrt(rows.shape[1])
-    return Distance(held_out, error, float(in_sample), margin + _BINNING_ERROR)
+        in_sample = max(in_sample, abs(shares[-1] - _ellipsoid_shares(n, p)).max())
+    # Each set is judged on all the rows but those that picked it.
+    sizes = np.array([part.shape[1] for part in parts])
+    own = [each(part).sum() for each, part in zip(influences, parts, strict=True)]
+    errors = spreads / (n - sizes)
+    variance = (1 + _CORRELATION) * errors**2 @ sizes[::-1]
+    variance += (n - sizes.sum()) * errors.sum() ** 2
+    margin = _Z * max(float(spreads.max()), _USUAL_SPREAD) / math.sqrt(n_counted)
+    return Distance(
+        held_out=float(np.mean((n * means - own) / (n - sizes))),
+        error=math.sqrt(variance) / 2,
+        in_sample=float(in_sample),
+        margin=margin + _BINNING_ERROR,
+    )
 
 
 def rough_distance(rows: Array) -> float:
@@ -207,4 +223,6 @@ def rough_distance(rows: Array) -> float:
 
 def distance_cost(n: int, p: int) -> float:
     """Rough nanoseconds."""
-    return 3e6 + min(n, _SEARCHED_ROWS) * (1000 + 100 * p) + n * p * (5 + p / 10)
+    return (
+        3e6 + min(n, _SEARCHED_ROWS) * (1000 + 100 * p) + n * (50 + p * (10 + p / 10))
+    )

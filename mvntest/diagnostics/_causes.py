@@ -93,7 +93,9 @@ class _Inquiry:
 
     @property
     def is_mostly_explained(self) -> bool:
-        return self.distance < _MOST_LEFT * self.first_distance
+        # Each further shape that is fitted can flatter the rest.
+        extra = max(sum(bool(step.trial.score) for step in self.steps) - 1, 0)
+        return self.distance < _MOST_LEFT * 0.8**extra * self.first_distance
 
     def far_rows(self) -> Array:
         if self.is_far is not None:
@@ -158,15 +160,14 @@ def _shaping(inquiry: _Inquiry, rng: np.random.Generator, is_rejected: bool) -> 
             return False
         first_gain, before = first_gain or best.score, inquiry.distance
         inquiry.take(best)
-        if inquiry.is_ended or inquiry.distance < _MOST_LEFT * min(
-            before, inquiry.first_distance
-        ):
+        is_halved = inquiry.distance < _MOST_LEFT * before
+        if inquiry.is_ended or (is_halved and inquiry.is_mostly_explained):
             return True
     return False
 
 
 def _ranked(steps: list[_Step]) -> list[_Step]:
-    """The steps that matter. Shapes are weighed together, and mostly keep their order."""
+    """The steps that matter. Shapes count together, and mostly keep their order."""
     shapes = [step for step in steps if step.trial.score]
     most = max((step.effect for step in shapes), default=0)
     shapes.sort(key=lambda step: most > _FAINT and step.effect < _MINOR * most)

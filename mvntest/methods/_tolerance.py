@@ -31,8 +31,8 @@ class ToleranceTest(NormalityTest):
 
     Each of two parts of the rows picks the set that looks worst, and its error d is
     measured on the other rows [1]_. The statistic is (d - tolerance) / se(d), with a
-    normal limit law. As d cannot overshoot D, the test is cautious on few rows. It
-    measures at most 200,000 rows, which resolve D to about 0.002.
+    normal limit law. As d cannot overshoot D, the test is cautious on few rows. Its
+    time is linear in n.
 
     Parameters
     ----------
