@@ -7,7 +7,7 @@ def parse_options(description, **flags):
     """``--jobs``, ``--quick`` and the given ``name=add_argument options``."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--jobs", type=int, default=1, help="joblib workers")
-    parser.add_argument("--quick", action="store_true", help="a short, rough run")
+    parser.add_argument("--quick", action="store_true", help="only show that it runs")
     for name, options in flags.items():
         parser.add_argument(f"--{name}", **options)
     return parser.parse_args()

@@ -183,7 +183,7 @@ def kurtosis(runs, p=4):
 
 def main():
     options = parse_options(__doc__)
-    runs = 5 if options.quick else 500
+    runs = 1 if options.quick else 500
     intervals(SHAPES[: 1 if options.quick else None], runs)
     consequences(2000 if options.quick else 1_000_000)
     covariances(2 * runs)

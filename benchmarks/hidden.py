@@ -35,6 +35,7 @@ LEVEL_SHAPES = [
     (5000, 50),
 ]
 GROWING_ROWS = [75, 76, 100, 200, 201, 300, 301, 600]
+PAPERS_SHAPES = [(76, 2), (100, 4), (100, 10), (250, 5)]
 PURSUIT = ("dx", "pursuit", "max")
 DEFAULTS = {"default": mvntest.OmnibusTest(), "0.1": mvntest.OmnibusTest("0.1")}
 
@@ -276,21 +277,20 @@ def against_single_tests(shapes, effort, jobs):
     print_table(["n x p", "Largest loss", "Default", "Best rival"], losses)
 
 
-def as_rows_grow(effort, jobs):
-    shapes = [(n, 5) for n in GROWING_ROWS]
+def as_rows_grow(counts, effort, jobs):
+    shapes = [(n, 5) for n in counts]
     power = study(["omnibus"], UNSEEN, shapes, int(500 * effort), jobs)["omnibus"]
     means = power.groupby(level=0).mean()
     print_table(["Rows", *means.index], [["Power", *(f"{x:.3f}" for x in means)]])
 
 
-def on_the_papers_lists(effort, jobs):
+def on_the_papers_lists(shapes, effort, jobs):
     kim, rows = published_alternatives("kim2023"), []
     lists = {
         "Kim, as drawn": kim,
         "Kim, mapped": {name: LinearMap(law) for name, law in kim.items()},
         "Thulin": published_alternatives("thulin"),
     }
-    shapes = [(76, 2), (100, 4), (100, 10), (250, 5)]
     for title, laws in lists.items():
         means = study(DEFAULTS, laws, shapes, int(300 * effort), jobs)
         means = means.groupby(level=[0, 1]).mean()
@@ -312,13 +312,14 @@ def levels(shapes, effort, jobs):
 def main():
     parts = {"choices": ["power", "level"], "help": "run only this part"}
     options = parse_options(__doc__, only=parts)
-    effort, count = (0.05, 2) if options.quick else (1, None)
+    is_quick, jobs = options.quick, options.jobs
+    effort = 0.01 if is_quick else 1
     if options.only != "power":
-        levels(LEVEL_SHAPES[:count], effort, options.jobs)
+        levels([(12, 3)] if is_quick else LEVEL_SHAPES, effort, jobs)
     if options.only != "level":
-        as_rows_grow(effort, options.jobs)
-        on_the_papers_lists(effort, options.jobs)
-        against_single_tests(SHAPES[:count], effort, options.jobs)
+        as_rows_grow([12] if is_quick else GROWING_ROWS, effort, jobs)
+        on_the_papers_lists([(12, 2)] if is_quick else PAPERS_SHAPES, effort, jobs)
+        against_single_tests([(12, 3, 400)] if is_quick else SHAPES, effort, jobs)
 
 
 if __name__ == "__main__":

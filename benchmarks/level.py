@@ -1,5 +1,6 @@
 """How often the tests reject normal data, with their default settings."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -30,6 +31,7 @@ SHAPES = (
     *((50, 5), (100, 20), (200, 50), (500, 1), (1000, 10)),
     *((3000, 50), (20_000, 5), (100_000, 1), (100_000, 3)),
 )
+CORRELATED_SHAPES = ((12, 2), (20, 5), (50, 10), (300, 5))
 LEVELS = (0.05, 0.01)
 
 
@@ -74,9 +76,9 @@ def is_affordable(name, n, p, runs, seconds):
     )
 
 
-def catalogue(scale, jobs):
+def catalogue(shapes, scale, jobs):
     rows, outside = [], []
-    for n, p in SHAPES:
+    for n, p in shapes:
         runs = int(scale * (10_000 if n == LEAST or n * p <= 10_000 else 2000))
         names = defaultdict(list)
         for name in mvntest.list_tests():
@@ -86,7 +88,7 @@ def catalogue(scale, jobs):
             own_runs = (
                 runs // 5 if name.startswith(("royston", "small", "high")) else runs
             )
-            if is_affordable(name, own_n, p, own_runs, seconds=3 * scale):
+            if is_affordable(name, own_n, p, own_runs, seconds=max(3 * scale, 0.02)):
                 names[own_n, own_runs].append(name)
         found = {alpha: [] for alpha in LEVELS}
         for (own_n, own_runs), tests in names.items():
@@ -115,9 +117,9 @@ def catalogue(scale, jobs):
     )
 
 
-def mixed_whitenings(scale, jobs):
+def mixed_whitenings(shapes, scale, jobs):
     rows = []
-    for n, p in ((12, 2), (20, 5), (50, 10), (300, 5)):
+    for n, p in shapes:
         laws = {
             "independent": Normal(),
             "all 0.99": Normal(0.99),
@@ -143,7 +145,7 @@ def wide(scale, jobs):
     rows = [
         (name, runs, f"{rates('high_dimensional', law, (30, 80), runs, jobs)[0]:.3f}")
         for name, (law, full) in laws.items()
-        for runs in [int(full * scale)]
+        for runs in [math.ceil(full * scale)]
     ]
     print_table(["30 x 80", "Runs", "Rejected"], rows)
 
@@ -180,7 +182,9 @@ def whole_fits(scale):
     plan += [(flags, shape, 600) for shape in ((20, 4), (50, 10), (200, 3))]
     rows = []
     for rule, shape, full in plan:
-        samples = VariedNormal().sample(*shape, size=int(full * scale), random_state=0)
+        samples = VariedNormal().sample(
+            *shape, size=math.ceil(full * scale), random_state=0
+        )
         results = [rule(X, seed) for seed, X in enumerate(samples)]
         rows += [
             (name, *shape, len(results), f"{np.mean([r[name] for r in results]):.3f}")
@@ -191,11 +195,11 @@ def whole_fits(scale):
 
 def main():
     options = parse_options(__doc__)
-    scale = 0.05 if options.quick else 1
-    mixed_whitenings(scale, options.jobs)
+    scale, count = (0.001, 1) if options.quick else (1, None)
+    mixed_whitenings(CORRELATED_SHAPES[:count], scale, options.jobs)
     wide(scale, options.jobs)
     whole_fits(scale)
-    catalogue(scale, options.jobs)
+    catalogue(SHAPES[:count], scale, options.jobs)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ Writes the table that AutoCalibrator and the warnings of AsymptoticCalibrator us
 It takes about two and a half hours of processor time.
 """
 
-import argparse
 import csv
 import math
 from pathlib import Path
@@ -21,6 +20,8 @@ from mvntest.calibration._sampler import block_size
 from mvntest.nulls._policy import Shape
 from mvntest.simulation._prepared import bound
 
+from ._tables import parse_options, print_table
+
 ROWS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000)
 COLUMNS = (1, 2, 5, 10, 20, 50)
 OMNIBUS_ONLY_COLUMNS = 100
@@ -29,10 +30,13 @@ ROWS_FOR_MANY_COLUMNS = 10_000
 RUNS = (20_000, 10_000, 4000, 2000)
 TOLERANCES = {0.05: 0.005, 0.01: 0.0025}
 FEWEST_STAND_IN_ROWS = 200
+HEADER = ["statistic", "p", "law_from", "stand_in", "sizes"]
 TABLE = Path(mvntest.__file__).parent / "calibration" / "level_map.csv"
 
 # Their null laws keep changing with n, so shorter samples cannot stand in.
 DRIFTING = ("henze_zirkler", "royston", "villasenor", "srivastava_hui")
+# They hold a linear score of a chi-square, which with few columns is never normal.
+LINEAR_SCORES = ("mardia_foster_u1", "mardia_foster_sn", "mardia_foster_cn")
 # Maxima over n directions drift too; the searches are too costly to measure.
 UNMEASURED = (
     *(
@@ -104,10 +108,13 @@ def affordable_runs(name, test, n, p):
     return next(fits, 0)
 
 
-def simulate_cell(n, p):
+def simulate_cell(n, p, most=math.inf):
     """Each test's null statistics, all on the same samples."""
     tests = tests_for(p)
-    runs = {name: affordable_runs(name, test, n, p) for name, test in tests.items()}
+    runs = {
+        name: min(affordable_runs(name, test, n, p), most)
+        for name, test in tests.items()
+    }
     values = {name: [] for name in tests if runs[name]}
     ready = {name: statistic_of(name, tests[name], n, p) for name in values}
     rng, done = np.random.default_rng([n, p]), 0
@@ -184,7 +191,7 @@ def stand_in(statistic, samples):
 
 def table_rows(cells):
     rows = {}
-    for p in (*COLUMNS, OMNIBUS_ONLY_COLUMNS):
+    for p in sorted({p for _, p in cells}):
         for name, test in tests_for(p).items():
             samples = {
                 n: cells[n, p][name] for n in ROWS if name in cells.get((n, p), ())
@@ -195,6 +202,7 @@ def table_rows(cells):
             drifts = name.startswith(DRIFTING)
             # A law fitted to a range of n, or seen at one covariance, may not carry on.
             trusted = not statistic.is_conditional and (not drifts or "henze" in name)
+            trusted = trusted and not (name in LINEAR_SCORES and p < 10)
             rows[statistic.signature.text, p] = (
                 law_from(rates, samples) if trusted else "",
                 "" if drifts else stand_in(statistic, samples),
@@ -207,12 +215,8 @@ def table_rows(cells):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument(
-        "--cache", help="a folder in which to keep the simulated statistics"
-    )
-    arguments = parser.parse_args()
+    cache = {"help": "a folder in which to keep the simulated statistics"}
+    arguments = parse_options(__doc__, cache=cache)
     simulate = Memory(arguments.cache, verbose=0).cache(simulate_cell)
     shapes = [
         (n, p)
@@ -220,12 +224,16 @@ def main():
         for p in (*COLUMNS, OMNIBUS_ONLY_COLUMNS)
         if n >= p + 2 and (n != ROWS_FOR_MANY_COLUMNS or p >= 50)
     ]
+    if arguments.quick:  # it prints, and leaves the table alone
+        cells = {(n, 2): simulate_cell(n, 2, 100) for n in ROWS[:2]}
+        print_table(HEADER, table_rows(cells))
+        return
     cells = Parallel(arguments.jobs, batch_size=1)(
         delayed(simulate)(*shape) for shape in shapes
     )
     with TABLE.open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["statistic", "p", "law_from", "stand_in", "sizes"])
+        writer.writerow(HEADER)
         writer.writerows(table_rows(dict(zip(shapes, cells, strict=True))))
 
 

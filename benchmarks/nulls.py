@@ -134,7 +134,7 @@ def scenarios(p):
             with_gaps={"ar": [0.8], "extra": gaps},
         ),
         *under(
-            *("Repeated", OmnibusTest(null_model="repeated"), repeated),
+            *("Repeated", OmnibusTest(null_model="repeated"), repeated, 3),
             pairs={"counts": [2], "effect": 1},
             five_each={"counts": [5], "effect": 3},
             one_to_nine={"counts": [1, 9, 2, 4], "effect": 0.7},
@@ -176,7 +176,7 @@ def level_row(k, shapes, runs):
     row = []
     for shape in shapes:
         scenario = scenarios(shape[1])[k]
-        count = int(runs * scenario.runs)
+        count = max(int(runs * scenario.runs), 1)
         found = pvalues([scenario.test], scenario, "normal", shape, count)[0]
         row += [f"{np.mean(found <= level):.3f}" for level in (0.05, 0.01)]
     return scenario.model, scenario.name, *row
@@ -199,7 +199,7 @@ def power_row(scenario, shape, runs):
     return scenario.model, scenario.name, *row
 
 
-def powers(runs, jobs, shape=(200, 3)):
+def powers(runs, shape, jobs):
     shown = (
         *("lag one 95", "moving average", "trend and week", "five each", "one sd"),
         *("half an sd", "ratings", "by chance", "two apart", "four apart"),
@@ -264,11 +264,15 @@ def main():
     options = parse_options(__doc__, only=parts)
     count = 1 if options.quick else None
     if options.only in (None, "level"):
-        levels(SHAPES[:count], 4 if options.quick else 1000, options.jobs)
+        levels(*([(30, 3)], 1) if options.quick else (SHAPES, 1000), options.jobs)
     if options.only in (None, "power"):
-        powers(2 if options.quick else 200, options.jobs)
+        powers(*(1, (30, 3)) if options.quick else (200, (200, 3)), options.jobs)
     if options.only in (None, "cost"):
-        costs([(60, 3), (500, 5), (5000, 10), (200_000, 5)][:count])
+        costs(
+            [(12, 2)]
+            if options.quick
+            else [(60, 3), (500, 5), (5000, 10), (200_000, 5)]
+        )
         embeddings([(500, 384), (100, 5000), (20_000, 768)][:count])
 
 

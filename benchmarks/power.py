@@ -20,11 +20,9 @@ OF_MARGINS = ("royston", "small", "high_dimensional")
 PICTURE = Path(__file__).parents[1] / "docs" / "power.png"
 
 
-def powers(laws, shapes, runs, jobs):
+def powers(laws, shapes, runs, jobs, among):
     """A frame with a column for each test, and a row for each shape and alternative."""
-    names = [
-        n for n in mvntest.list_tests() if not n.startswith(TOO_COSTLY + OF_MARGINS)
-    ]
+    names = [n for n in among if not n.startswith(TOO_COSTLY + OF_MARGINS)]
     royston = {"royston": mvntest.make_test("royston", calibrator="asymptotic")}
     tables = [
         pd.DataFrame(
@@ -99,7 +97,7 @@ def draw(frames):
 def main():
     options = parse_options(__doc__)
     warnings.simplefilter("ignore", mvntest.CalibrationWarning)
-    runs, kim = 50 if options.quick else 1500, published_alternatives("kim2023")
+    runs, kim = 10 if options.quick else 1500, published_alternatives("kim2023")
     studies = {
         "Kim, as drawn": (kim, KIM_SHAPES),
         "Kim, after a linear map": (
@@ -109,8 +107,10 @@ def main():
         "Thulin": (published_alternatives("thulin"), THULIN_SHAPES),
     }
     frames = {}
-    for title, study in studies.items():
-        frames[title] = powers(*study, runs, options.jobs)
+    among = ["omnibus", "henze_zirkler"] if options.quick else mvntest.list_tests()
+    for title, (laws, shapes) in studies.items():
+        shapes = shapes[: 1 if options.quick else None]
+        frames[title] = powers(laws, shapes, runs, options.jobs, among)
         summarise(title, frames[title])
     if not options.quick:
         draw(frames)

@@ -22,6 +22,7 @@ from mvntest.calibration import clear_cache
 
 from ._tables import parse_options, print_table
 
+CHECKED_ROWS = (20, 50, 100, 200, 201, 500, 1000, 2000, 5000, 20_000, 100_000, 10**6)
 R_SCRIPT = """
 x <- as.matrix(read.csv("{path}", header = FALSE))
 suppressMessages(library({package}))
@@ -76,10 +77,11 @@ def fit_time(name, X, repeats=5, **params):
     return best_time(lambda: test.fit(X), repeats)
 
 
-def comparisons(threads):
+def comparisons(threads, shrink):
     """(work, our seconds, what they are compared with, its seconds)."""
     small, middle, long, huge = (
-        normal(*s) for s in ((50, 4), (500, 5), (5000, 10), (10**6, 10))
+        normal(max(n // shrink, 15), p)
+        for n, p in ((50, 4), (500, 5), (5000, 10), (10**6, 10))
     )
     law = {"calibrator": "asymptotic"}
     ours = fit_time("henze_zirkler", long, 9, **law)
@@ -89,12 +91,17 @@ def comparisons(threads):
         "pingouin",
         pingouin_time(long, 5),
     )
-    numbers = -np.random.default_rng(0).random(5000**2 // 2)
+    numbers = -np.random.default_rng(0).random(len(long) ** 2 // 2)
     results = numbers.copy()  # so that page faults are not timed
     floor = best_time(lambda: np.exp(numbers, out=results))
     yield "The same", ours, "np.exp of n^2/2 numbers", floor
-    ours = fit_time("henze_zirkler", small, 2000, **law)
-    yield "The same, 50 x 4, whole fit", ours, "pingouin", pingouin_time(small, 2000)
+    ours = fit_time("henze_zirkler", small, 2000 // shrink, **law)
+    yield (
+        "The same, 50 x 4, whole fit",
+        ours,
+        "pingouin",
+        pingouin_time(small, 2000 // shrink),
+    )
     for X in (small, middle):
         yield (
             "Energy, 999 resamples, {} x {}".format(*X.shape),
@@ -126,12 +133,12 @@ def comparisons(threads):
         yield f"A second fit of {name}, 50 x 4", second, "the first", first
 
 
-def check_by_size():
+def check_by_size(counts):
     """The default stops early on plain cases, so a forced full run is timed too."""
-    huge = normal(10**6, 10)
+    huge = normal(counts[-1], 10)
     covariance = best_time(lambda: np.cov(huge, rowvar=False), 9)
     rows = []
-    for n in (20, 50, 100, 200, 201, 500, 1000, 2000, 5000, 20_000, 100_000, 10**6):
+    for n in counts:
         X = huge[:n]
         cases = [(X, 0.05), (np.exp(X / 2), 0.05), (X, 0.9)]
         times = [
@@ -154,8 +161,8 @@ def peak_mib(run):
         tracemalloc.stop()
 
 
-def memory():
-    X, one = normal(30_000, 7), mvntest.MonteCarloCalibrator(1)
+def memory(shrink):
+    X, one = normal(30_000 // shrink, 7), mvntest.MonteCarloCalibrator(1)
     runs = {
         name: mvntest.make_test(name, calibrator=one, alpha=0.5).fit
         for name in ("henze_zirkler", "energy", "doerr_ebner_henze_u", "dx_max")
@@ -167,11 +174,11 @@ def memory():
     print_table(["30,000 x 7", "Peak MiB of arrays"], rows)
 
 
-def memory_maps():
-    rows = []
+def memory_maps(shrink):
+    rows, fewer, most = [], 10**6 // shrink, 10**7 // shrink
     with tempfile.TemporaryDirectory() as folder:
         table = np.lib.format.open_memmap(
-            Path(folder, "x.npy"), "w+", float, (10**7, 10)
+            Path(folder, "x.npy"), "w+", float, (most, 10)
         )
         rng = np.random.default_rng(0)
         for block in np.split(table, 100):
@@ -180,10 +187,10 @@ def memory_maps():
             name: mvntest.make_test(name).fit for name in ("mardia_skewness", "omnibus")
         }
         for name, run in (runs | {"check": mvntest.check}).items():
-            run(table[: 10**6])  # the null law is the same at both sizes
+            run(table[:fewer])  # the null law is the same at both sizes
             short, long = (
                 best_time(lambda n=n, run=run: run(table[:n]), 2, cached=True)
-                for n in (10**6, 10**7)
+                for n in (fewer, most)
             )
             peak = peak_mib(lambda run=run: run(table))
             rows.append(
@@ -200,25 +207,25 @@ def memory_maps():
     )
 
 
+def as_printed(ours, peer, theirs):
+    """The times in milliseconds, and the ratio of those very figures."""
+    ours, theirs = (f"{float(f'{1e3 * time:.3g}'):g}" for time in (ours, theirs))
+    return ours, peer, theirs, f"{float(theirs) / float(ours):.3g}"
+
+
 def main():
     options = parse_options(__doc__)
     print(platform.platform(), "NumPy", np.__version__, "BLAS threads:", options.jobs)
+    shrink = 1000 if options.quick else 1
     with threadpool_limits(options.jobs):
         rows = [
-            (
-                work,
-                f"{1e3 * ours:.3g}",
-                peer,
-                f"{1e3 * theirs:.4g}",
-                f"{theirs / ours:.3g}",
-            )
-            for work, ours, peer, theirs in comparisons(options.jobs)
+            (work, *as_printed(ours, peer, theirs))
+            for work, ours, peer, theirs in comparisons(options.jobs, shrink)
         ]
         print_table(["Work", "ms", "Compared with", "ms", "Theirs / ours"], rows)
-        if not options.quick:
-            check_by_size()
-            memory()
-            memory_maps()
+        check_by_size(CHECKED_ROWS[: 1 if options.quick else None])
+        memory(shrink)
+        memory_maps(shrink)
 
 
 if __name__ == "__main__":

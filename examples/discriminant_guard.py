@@ -1,4 +1,9 @@
-"""Check the assumptions of LDA and QDA inside their pipelines."""
+"""
+Guards for LDA and QDA
+======================
+
+Each model's assumption is tested inside its own pipeline.
+"""
 
 from sklearn.datasets import load_iris
 from sklearn.discriminant_analysis import (
@@ -7,7 +12,7 @@ from sklearn.discriminant_analysis import (
 )
 from sklearn.pipeline import make_pipeline
 
-from mvntest import GroupwiseTest
+from mvntest import GroupwiseTest, check
 
 iris = load_iris()
 X, species = iris.data, iris.target_names[iris.target]
@@ -19,3 +24,5 @@ print(f"Per class: p = {qda[0].pvalue_:.3f}, from {qda[0].pvalues_}")
 # LDA takes the residuals from the class means to be one normal sample.
 lda = make_pipeline(GroupwiseTest(pooled=True), LinearDiscriminantAnalysis())
 print(f"Pooled: p = {lda.fit(X, species)[0].pvalue_:.3f}")
+
+figure = check(X, groups=species).plot()

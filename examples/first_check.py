@@ -1,15 +1,18 @@
-"""Is one cultivar of wine multivariate normal? A file name also saves the picture."""
+"""
+A first check
+=============
 
-import sys
+Four blood fats of 442 patients. Each column alone is only a little skewed. Together
+they lie close to a curved surface: cholesterol is nearly the sum of the others, but the
+table holds the logarithm of one of them.
+"""
 
-from sklearn.datasets import load_wine
+from sklearn.datasets import load_diabetes
 
 import mvntest
 
-wine = load_wine(as_frame=True)
-columns = ["alcohol", "malic_acid", "magnesium", "hue"]
-report = mvntest.check(wine.data.loc[wine.target == 1, columns])
+names = {"s1": "cholesterol", "s2": "ldl", "s3": "hdl", "s5": "log_triglycerides"}
+patients = load_diabetes(as_frame=True, scaled=False).data
+report = mvntest.check(patients[list(names)].rename(columns=names))
 print(report)
-
-if __name__ == "__main__" and len(sys.argv) > 1:
-    report.plot().savefig(sys.argv[1], dpi=80)
+figure = report.plot()

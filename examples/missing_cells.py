@@ -1,12 +1,17 @@
-"""Some Adelie penguins gave too little blood for isotopes. Keep their other cells."""
+"""
+Missing cells
+=============
 
-from pathlib import Path
+Some Adelie penguins gave too little blood for isotopes. Imputing keeps their other
+cells.
+"""
 
 import pandas as pd
 
 import mvntest
+from mvntest.datasets import load_penguins
 
-penguins = pd.read_csv(Path(__file__).parent / "data" / "penguins.csv")
+penguins = pd.DataFrame(load_penguins().data)
 columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g", "delta_15_n"]
 adelie = penguins.loc[penguins["species"] == "Adelie", columns]
 
@@ -15,4 +20,6 @@ for policy in ("omit", "impute"):
     print(f"{policy}: p = {test.pvalue_:.2g} on {test.n_samples_} rows")
 
 print()
-print(mvntest.check(adelie, nan_policy="impute"))
+report = mvntest.check(adelie, nan_policy="impute")
+print(report)
+figure = report.plot()

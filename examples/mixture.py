@@ -1,15 +1,21 @@
-"""How many normal components do the penguins need, if their species is not known?"""
+"""
+A mixture
+=========
 
-from pathlib import Path
+How many normal components do the penguins' bills need, if their species is not known?
+"""
 
 import pandas as pd
 
 import mvntest
+from mvntest.datasets import load_penguins
 from mvntest.nulls import MixtureOfGaussians
 
-penguins = pd.read_csv(Path(__file__).parent / "data" / "penguins.csv")
+penguins = pd.DataFrame(load_penguins().data)
 X = penguins[["bill_length_mm", "bill_depth_mm"]].dropna()
 
 for count in (1, 2, 3):
     test = mvntest.OmnibusTest(null_model=MixtureOfGaussians(count)).fit(X)
     print(f"p = {test.pvalue_:.2g} for {test.hypothesis_}")
+
+figure = mvntest.check(X).plot()

@@ -1,4 +1,9 @@
-"""How many rows would show that data like the benign tumours' are not normal?"""
+"""
+A power study
+=============
+
+How many rows would show that data like the benign tumours' are not normal?
+"""
 
 import pandas as pd
 from sklearn.datasets import load_breast_cancer

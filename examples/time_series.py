@@ -1,14 +1,21 @@
-"""Are the shocks to the US economy normal? Its levels, which trend, cannot say."""
+"""
+A time series
+=============
 
-from pathlib import Path
+Are the shocks to the US economy normal? Its levels trend, so they cannot say. The test
+is of what the past does not predict.
+"""
 
 import numpy as np
 import pandas as pd
 
 import mvntest
+from mvntest.datasets import load_us_economy
 
-economy = pd.read_csv(Path(__file__).parent / "data" / "us_economy.csv")
-economy.index = economy["year"].astype(str) + " Q" + economy["quarter"].astype(str)
+economy = pd.DataFrame(load_us_economy().data)
+economy.index = pd.period_range("1959Q1", periods=len(economy), freq="Q")
 levels = np.log(economy[["output", "consumption", "investment"]])
 
-print(mvntest.check(levels, null_model="series"))
+report = mvntest.check(levels, null_model="series")
+print(report)
+figure = report.plot()

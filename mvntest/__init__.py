@@ -42,7 +42,7 @@ from .methods._shapiro_wilk import RoystonTest, VillasenorTest, ZhouShaoTest
 from .methods._thulin import ThulinTest
 from .methods._tolerance import ToleranceTest
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AsymptoticCalibrator",

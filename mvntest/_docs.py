@@ -15,11 +15,11 @@ def _sections(doc: str) -> dict[str, str]:
 
 
 def add_common_docs(cls: type, base: type) -> None:
-    """Add the parameters and attributes of ``base`` to a documented class of ours."""
+    """Add the parameters, attributes and terms of ``base`` to a class of ours."""
     if not (cls.__module__.startswith("mvntest.") and base.__doc__ and cls.__doc__):
         return
     own, common = _sections(cls.__doc__), _sections(base.__doc__)
-    for heading in ("Parameters", "Attributes"):
+    for heading in ("Parameters", "Attributes", "Notes"):
         own[heading] = f"{own.get(heading, '')}\n{common[heading]}".lstrip("\n")
     parts = [own.pop("")]
     for heading in sorted(own, key=_ORDER.index):

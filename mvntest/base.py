@@ -38,10 +38,7 @@ Self = TypeVar("Self", bound="NormalityTest")
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
-    """Base class of all tests of multivariate normality.
-
-    Formulas in the subclasses use the scaled residuals y_j = S^(-1/2) (x_j - mean)
-    of n rows and p columns, where the covariance S has divisor n.
+    r"""Base class of all tests of multivariate normality.
 
     Parameters
     ----------
@@ -99,6 +96,13 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of str
         Their names, for data frames whose names are all strings.
+
+    Notes
+    -----
+    Formulas use the *scaled residuals* :math:`y_j = S^{-1/2} (x_j - \bar x)` of n rows
+    and p columns: the rows, centred and made uncorrelated with unit variance. The
+    covariance S has divisor n. A test is *affine invariant* if no invertible linear map
+    of the columns changes it. DX is a test of one column's skewness and tails.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """Every test by name."""
 
+import csv
+from importlib.resources import files
 from typing import Any
 
 from .base import NormalityTest
@@ -9,13 +11,19 @@ from .methods._names import build_test
 __all__ = ["list_tests", "make_test"]
 
 
+def _traits() -> list[dict[str, str]]:
+    """What the registry declares of each family of names. The tests hold it to that."""
+    text = files("mvntest").joinpath("catalogue.csv").read_text("utf-8")
+    return list(csv.DictReader(text.splitlines()))
+
+
 def list_tests() -> list[str]:
     """Return the names that :func:`make_test` takes.
 
     Returns
     -------
     names : list of str
-        In alphabetical order. ``docs/catalogue.rst`` describes each.
+        In alphabetical order. ``help(make_test(name))`` describes each.
 
     Examples
     --------

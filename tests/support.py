@@ -9,6 +9,7 @@ import scipy
 from scipy import stats
 
 from mvntest import MonteCarloCalibrator, make_test
+from mvntest.catalogue import _traits
 from mvntest.datasets import load_cork
 
 ROOT = Path(__file__).parents[1]
@@ -45,9 +46,8 @@ def assert_rate(rate, expected, runs, resamples=math.inf):
 
 
 class Entry(NamedTuple):
-    """What ``docs/catalogue.rst`` declares of a test."""
+    """What the registry declares of a test."""
 
-    class_name: str
     invariances: set
     least_rows_formula: str
     has_law: bool
@@ -59,14 +59,12 @@ class Entry(NamedTuple):
 
 
 def _read_catalogue():
-    lines = (ROOT / "docs" / "catalogue.rst").read_text().splitlines()
-    for line in (line for line in lines if line.count(" | ") == 6):
-        names, class_name, _, invariance, _, least, law = line.split(" | ")
-        kinds = set(invariance.split(", "))
+    for traits in _traits():
+        kinds = set(traits["invariance"].split(", "))
         if kinds == {"affine"}:
             kinds |= {"rotation", "units", "order"}
-        for name in names.split():
-            yield name, Entry(class_name, kinds, least, law == "yes")
+        for name in traits["names"].split():
+            yield name, Entry(kinds, traits["least_rows"], traits["has_law"] == "yes")
 
 
 DECLARED = dict(_read_catalogue())

@@ -9,7 +9,7 @@ from .support import DECLARED
 NAMES = mvntest.list_tests()
 
 
-def test_the_docs_list_every_name():
+def test_every_name_has_its_traits():
     assert sorted(DECLARED) == NAMES
 
 

@@ -1,12 +1,14 @@
-"""The examples run and the manual is well formed. Its code runs as doctests."""
+"""The examples run without a warning. The manual's code runs as doctests."""
 
-import importlib
 import runpy
 import textwrap
 
 import pytest
 from docutils import nodes
 from docutils.core import publish_doctree
+
+import mvntest
+from mvntest.methods._names import SINGLE_TESTS
 
 from .support import ROOT
 
@@ -27,7 +29,7 @@ EXPECTED = {
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.stem
 )
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error")
 def test_examples(path, capsys):
     runpy.run_path(str(path))
     assert EXPECTED[path.stem] in capsys.readouterr().out
@@ -39,31 +41,25 @@ def test_the_readme_shows_the_real_report(capsys):
     assert printed in (ROOT / "README.rst").read_text("utf-8")
 
 
-@pytest.mark.parametrize(
-    "path",
-    [ROOT / "README.rst", *sorted(ROOT.glob("docs/*.rst"))],
-    ids=lambda p: p.stem,
-)
-def test_pages_parse_and_their_links_lead_somewhere(path):
-    tree = publish_doctree(
-        path.read_text("utf-8"), settings_overrides={"halt_level": 2}
-    )
+def test_the_readme_parses_and_its_links_lead_somewhere():
+    text = (ROOT / "README.rst").read_text("utf-8")
+    tree = publish_doctree(text, settings_overrides={"halt_level": 2})
     targets = [node["uri"] for node in tree.findall(nodes.image)]
     targets += [
         node["refuri"] for node in tree.findall(nodes.reference) if "refuri" in node
     ]
-    assert [target for target in targets if not (path.parent / target).exists()] == []
+    assert targets and [name for name in targets if not (ROOT / name).exists()] == []
+
+
+def test_docstrings_point_to_no_file_of_the_source_tree():
+    for path in ROOT.glob("mvntest/**/*.py"):
+        assert "docs/" not in path.read_text("utf-8"), path
 
 
 @pytest.mark.parametrize(
-    ("name", "part", "heading"),
-    [
-        ("wide", "power", "Departure"),
-        ("hidden", "level", "Rejected at 0.05"),
-        ("nulls", "level", "no complete row"),
-    ],
+    "name", sorted({cls.__name__ for cls, _ in SINGLE_TESTS.values()})
 )
-def test_benchmarks_run_in_their_quick_mode(name, part, heading, monkeypatch, capsys):
-    monkeypatch.setattr("sys.argv", [name, "--quick", "--only", part])
-    importlib.import_module(f"benchmarks.{name}").main()
-    assert heading in capsys.readouterr().out
+def test_help_has_the_formula_and_what_all_tests_share(name):
+    text = getattr(mvntest, name).__doc__
+    for part in (".. math::", "alpha : float", "pvalue_ : float", "scaled residuals"):
+        assert part in text

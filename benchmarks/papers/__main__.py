@@ -32,7 +32,7 @@ def summary(name, cells):
 
 def main():
     options = parse_options(__doc__)
-    effort = Effort(*((400, 3999) if options.quick else (10_000, 49_999)), options.jobs)
+    effort = Effort(*((10, 199) if options.quick else (10_000, 49_999)), options.jobs)
     # Several tables measure limit laws where they are known to be off.
     warnings.simplefilter("ignore", CalibrationWarning)
     cells = [cell for part in PARTS for cell in part(effort)]

@@ -24,7 +24,7 @@ from ._nesting import nested_params, reachable, with_member
 
 @dataclass(repr=False, eq=False)
 class OmnibusTest(CombinedTest):
-    """Several tests combined into one valid p-value. This is the default test.
+    r"""Several tests combined into one valid p-value. This is the default test.
 
     The members run on the same simulated samples, and each statistic becomes a
     p-value by its rank. The statistic is -log10 of their harmonic mean [1]_, and is
@@ -32,13 +32,17 @@ class OmnibusTest(CombinedTest):
     least normal directions, and weights its members. Above 200 rows and 50 columns
     each member has a null law of its own, and nothing of the full shape is simulated.
 
+    With weights w for the members' p-values P, it is
+
+    .. math:: -\log_{10} \frac{\sum_k w_k}{\sum_k w_k / P_k}
+
     Parameters
     ----------
     tests : list, dict or "0.1", default=None
         Tests, catalogue names or ``(name, test)`` pairs. Only the members'
         statistics count: calibration follows this test's parameters. The default
         members depend on the data's shape, but not on the columns' units or on the
-        order of rows or columns; ``docs/choosing.rst`` lists them. A named
+        order of rows or columns; ``pvalues_`` names them. A named
         member's parameters can be set and searched as ``name__parameter``.
         ``"0.1"`` is the default of that release.
 
@@ -150,7 +154,7 @@ class OmnibusTest(CombinedTest):
         if not self._is_default() or statistic.regime.law_holds:
             return statistic
         # The default mixes two sets of axes, but its level barely moves with the angle
-        # between them (docs/calibration.rst), so one null law serves all data.
+        # between them, so one null law serves all data.
         return replace(statistic, bases=frozenset())
 
     def _store(self, outcome: Outcome) -> None:

@@ -31,7 +31,7 @@ def _strict(value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Report:
-    """What :func:`check` found. ``docs/report.rst`` explains each part.
+    """What :func:`check` found. Print it to read it.
 
     With groups, ``pvalue``, ``reject``, ``alpha``, ``n_samples`` and ``notes`` cover
     them all, and the other attributes describe the least normal one. In a report that

@@ -55,11 +55,13 @@ class _GaussianKernelTest(NormalityTest):
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class BHEPTest(_GaussianKernelTest):
-    """The Baringhaus-Henze-Epps-Pulley test [1]_. Affine invariant; quadratic in n.
+    r"""The Baringhaus-Henze-Epps-Pulley test [1]_. Affine invariant; quadratic in n.
 
-    The statistic is n times the mean of ``|mean_j exp(i t.y_j) - exp(-|t|^2/2)|^2``
-    over t from N(0, beta^2 I). It is consistent against every alternative. The
-    asymptotic p-value fits a lognormal law to its limiting mean and variance [2]_.
+    .. math:: n \, E \left| \frac1n \sum_j e^{i t \cdot y_j} - e^{-\|t\|^2/2} \right|^2,
+        \quad t \sim N(0, \beta^2 I)
+
+    It is consistent against every alternative. The asymptotic p-value fits a
+    lognormal law to its limiting mean and variance [2]_.
 
     Parameters
     ----------
@@ -90,9 +92,11 @@ class BHEPTest(_GaussianKernelTest):
 
 
 class HenzeZirklerTest(_GaussianKernelTest):
-    """The Henze-Zirkler test [1]_. Affine invariant; quadratic in n.
+    r"""The Henze-Zirkler test [1]_. Affine invariant; quadratic in n.
 
-    It is :class:`BHEPTest` with beta = ((2p + 1) n / 4)^(1 / (p + 4)) / sqrt(2).
+    It is :class:`BHEPTest` with
+
+    .. math:: \beta = \frac{1}{\sqrt2} \left( \frac{(2p + 1) n}{4} \right)^{1/(p + 4)}
 
     References
     ----------

@@ -39,13 +39,15 @@ def _limit_weights(count: int, p: int, beta: float) -> Array:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class BHEPLinearTest(NormalityTest):
-    """The BHEP distance on fixed quasi-random frequencies, linear in n.
+    r"""The BHEP distance on fixed quasi-random frequencies, linear in n.
 
-    The statistic is n times the mean of ``|mean_j exp(i t.y_j) - exp(-|t|^2/2)|^2``
-    over the frequencies t, which lie in the frame of the correlation matrix's
-    principal axes. It depends on neither the units nor the order of the columns.
-    It approaches :class:`BHEPTest` as frequencies are added, and tends to a weighted
-    sum of chi-squares, with weights from the covariance kernel of [1]_.
+    .. math:: \frac{n}{m} \sum_{k=1}^m
+        \left| \frac1n \sum_j e^{i t_k \cdot y_j} - e^{-\|t_k\|^2/2} \right|^2
+
+    The m frequencies t lie along the correlation matrix's principal axes, so it
+    depends on neither the units nor the order of the columns. It approaches
+    :class:`BHEPTest` as frequencies are added, and tends to a weighted sum of
+    chi-squares, with weights from the covariance kernel of [1]_.
 
     Parameters
     ----------

@@ -24,17 +24,20 @@ def _skewness_and_kurtosis(stack: SampleStack, axes: Array) -> tuple[Array, Arra
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class BeraJohnTest(NormalityTest):
-    """Bera and John's score tests against Pearson alternatives [1]_. Linear in n.
+    r"""Bera and John's score tests against Pearson alternatives [1]_. Linear in n.
 
     They use the coordinates of y under the symmetric root, so they depend on the
     columns' units. Each has a chi-square limit law.
 
+    With :math:`T_i`, :math:`T_{ii}` and :math:`T_{il}` the means of :math:`y_i^3`,
+    :math:`y_i^4` and :math:`y_i^2 y_l^2`:
+
+    .. math:: C_1 = \frac{n}{6} \sum_i T_i^2, \quad
+        C_2 = \frac{n}{24} \sum_i (T_{ii} - 3)^2 + \frac{n}{4} \sum_{i<l} (T_{il} - 1)^2
+
     Parameters
     ----------
     variant : {"c1", "c2", "c3", "c4"}, default="c4"
-        With T_i, T_ii and T_il the means of y_i^3, y_i^4 and y_i^2 y_l^2:
-        C1 = n sum T_i^2 / 6;
-        C2 = n (sum (T_ii - 3)^2 / 24 + sum_(i<l) (T_il - 1)^2 / 4);
         C3 is C1 plus the first part of C2; C4 = C1 + C2.
     ddof : {0, 1}, default=0
         The covariance divisor is n - ddof.
@@ -95,17 +98,18 @@ class BeraJohnTest(NormalityTest):
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class SmallTest(NormalityTest):
-    """Small's tests of the raw columns' skewness and kurtosis [1]_. Linear in n.
+    r"""Small's tests of the raw columns' skewness and kurtosis [1]_. Linear in n.
 
     They see only the margins, and are calibrated given the correlation matrix R.
+
+    .. math:: Q_1 = v^T R_3^{-1} v, \quad Q_2 = w^T R_4^{-1} w
 
     Parameters
     ----------
     variant : {"q1", "q2", "q"}, default="q"
-        Q1 = v' R3^-1 v for D'Agostino's scores v of skewness, where R3 holds the
-        cubes of R. Q2 is the same for Anscombe and Glynn's scores of kurtosis [2]_
-        and fourth powers. Each tends to chi-square on p degrees of freedom, and
-        Q = Q1 + Q2.
+        v holds D'Agostino's scores of skewness, and w Anscombe and Glynn's of
+        kurtosis [2]_. R3 and R4 hold the cubes and fourth powers of R. Each tends to
+        chi-square on p degrees of freedom, and Q = Q1 + Q2.
 
     References
     ----------
@@ -169,10 +173,12 @@ def koizumi_variance(n: int, p: int) -> float:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class SrivastavaTest(NormalityTest):
-    """Tests from the principal components' mean skewness and kurtosis [1]_.
+    r"""Tests from the principal components' mean skewness and kurtosis [1]_.
 
     With s the mean of their squared skewness and k the mean of their kurtosis,
     these are linear in n and depend on the columns' units.
+
+    .. math:: M_1 = \frac{n p s}{6} + \frac{n p (k - 3)^2}{24}
 
     Parameters
     ----------

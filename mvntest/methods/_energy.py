@@ -68,10 +68,12 @@ def _distance_sum(stack: SampleStack) -> Array:
 
 
 class EnergyTest(NormalityTest):
-    """The energy test [1]_. Affine invariant, consistent, and quadratic in n.
+    r"""The energy test [1]_. Affine invariant, consistent, and quadratic in n.
 
-    With covariance divisor n - 1 and independent standard normal Z and Z', the
-    statistic is ``2 sum_j E|y_j - Z| - n E|Z - Z'| - sum_jk |y_j - y_k| / n``.
+    With covariance divisor n - 1 and independent standard normal Z and Z', it is
+
+    .. math:: 2 \sum_j E \|y_j - Z\| - n E \|Z - Z'\|
+        - \frac1n \sum_{j,k} \|y_j - y_k\|
 
     References
     ----------

@@ -60,10 +60,13 @@ class _GeneratingFunctionTest(NormalityTest):
 
 
 class HenzeVisagieTest(_GeneratingFunctionTest):
-    """The Henze-Visagie test [1]_. Affine invariant; quadratic in n.
+    r"""The Henze-Visagie test [1]_. Affine invariant; quadratic in n.
 
-    With M the empirical moment generating function, the statistic is
-    16 a^2 (a/pi)^(p/2) n times the integral of ``|grad M - t M|^2 exp(-a |t|^2)``.
+    With M the moment generating function of the y, it is
+
+    .. math:: 16 a^2 \left( \frac{a}{\pi} \right)^{p/2} n
+        \int \| \nabla M(t) - t M(t) \|^2 e^{-a \|t\|^2} dt
+
     ``statistic_`` stops at 1.8e308; the p-value does not.
 
     Parameters
@@ -92,11 +95,13 @@ class HenzeVisagieTest(_GeneratingFunctionTest):
 
 
 class HenzeJimenezGameroTest(_GeneratingFunctionTest):
-    """The Henze-Jimenez-Gamero test [1]_. Affine invariant; quadratic in n.
+    r"""The Henze-Jimenez-Gamero test [1]_. Affine invariant; quadratic in n.
 
-    With M the empirical moment generating function, the statistic is n / pi^(p/2)
-    times the integral of ``(M - exp(|t|^2/2))^2 exp(-a |t|^2)``. ``statistic_`` stops
-    at 1.8e308; the p-value does not.
+    With M the moment generating function of the y, it is
+
+    .. math:: \frac{n}{\pi^{p/2}} \int (M(t) - e^{\|t\|^2/2})^2 e^{-a \|t\|^2} dt
+
+    ``statistic_`` stops at 1.8e308; the p-value does not.
 
     Parameters
     ----------
@@ -130,10 +135,12 @@ class HenzeJimenezGameroTest(_GeneratingFunctionTest):
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class HenzeJimenezGameroMeintanisTest(_GeneratingFunctionTest):
-    """The Henze-Jimenez-Gamero-Meintanis test [1]_. Affine invariant; quartic in n.
+    r"""The Henze-Jimenez-Gamero-Meintanis test [1]_. Affine invariant; quartic in n.
 
-    With M and F the empirical moment generating and characteristic functions, the
-    statistic is (a/pi)^(p/2) n times the integral of ``(M Re F - 1)^2 exp(-a |t|^2)``.
+    With M and F the moment generating and characteristic functions of the y, it is
+
+    .. math:: \left( \frac{a}{\pi} \right)^{p/2} n
+        \int (M(t) \, \mathrm{Re} F(t) - 1)^2 e^{-a \|t\|^2} dt
 
     Parameters
     ----------

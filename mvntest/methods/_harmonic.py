@@ -23,10 +23,12 @@ from ._generating import saturating_exp
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class DoerrEbnerHenzeTest(NormalityTest):
-    """Tests from the harmonic oscillator equation. Affine invariant; quadratic in n.
+    r"""Tests from the harmonic oscillator equation. Affine invariant; quadratic in n.
 
-    With F and F0 the empirical and normal characteristic functions, the statistic is
-    (a/pi)^(p/2) n / p^2 times the integral of ``|f(t)|^2 exp(-a |t|^2)``.
+    With F and F0 the characteristic functions of the y and of N(0, I), it is
+
+    .. math:: \left( \frac{a}{\pi} \right)^{p/2} \frac{n}{p^2}
+        \int |f(t)|^2 e^{-a \|t\|^2} dt
 
     Parameters
     ----------
@@ -101,10 +103,11 @@ def _double_estimation(stack: SampleStack, a: float) -> Array:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class EbnerHenzeStriederTest(NormalityTest):
-    """A test from Stein's equation [1]_. Affine invariant; quadratic in n.
+    r"""A test from Stein's equation [1]_. Affine invariant; quadratic in n.
 
-    With F and F0 the empirical and normal characteristic functions, the statistic is
-    n times the integral of ``|grad F(t) + t F0(t)|^2 exp(-a |t|^2)``.
+    With F and F0 the characteristic functions of the y and of N(0, I), it is
+
+    .. math:: n \int \| \nabla F(t) + t F_0(t) \|^2 e^{-a \|t\|^2} dt
 
     Parameters
     ----------

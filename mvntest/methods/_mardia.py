@@ -47,10 +47,11 @@ def kurtosis_limit_moments(n: int, p: int) -> tuple[float, float]:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class MardiaSkewnessTest(NormalityTest):
-    """Mardia's test of multivariate skewness [1]_. Affine invariant; linear in n.
+    r"""Mardia's test of multivariate skewness [1]_. Affine invariant; linear in n.
 
-    With b1 the mean of (y_j.y_k)^3 over all pairs, the statistic is n b1 / 6. It
-    tends to chi-square on p(p+1)(p+2)/6 degrees of freedom.
+    .. math:: \frac{n b_1}{6}, \quad b_1 = \frac{1}{n^2} \sum_{j,k} (y_j \cdot y_k)^3
+
+    It tends to chi-square on p(p+1)(p+2)/6 degrees of freedom.
 
     Parameters
     ----------
@@ -112,10 +113,12 @@ class MardiaSkewnessTest(NormalityTest):
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class MardiaKurtosisTest(NormalityTest):
-    """Mardia's test of multivariate kurtosis [1]_. Affine invariant; linear in n.
+    r"""Mardia's test of multivariate kurtosis [1]_. Affine invariant; linear in n.
 
-    With b2 the mean of ``|y_j|^4``, the statistic is
-    (b2 - p(p+2)) / sqrt(8p(p+2)/n), which tends slowly to standard normal.
+    .. math:: \frac{b_2 - p(p+2)}{\sqrt{8p(p+2)/n}},
+        \quad b_2 = \frac1n \sum_j \|y_j\|^4
+
+    It tends slowly to standard normal.
 
     Parameters
     ----------
@@ -187,9 +190,12 @@ class MardiaKurtosisTest(NormalityTest):
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class MardiaOmnibusTest(NormalityTest):
-    """Mardia's skewness plus a kurtosis term. Affine invariant; linear in n.
+    r"""Mardia's skewness plus a kurtosis term. Affine invariant; linear in n.
 
-    The statistic is n b1 / 6 plus a term that is chi-square in the limit.
+    .. math:: \frac{n b_1}{6} + K
+
+    b1 and b2 are those of :class:`MardiaSkewnessTest` and :class:`MardiaKurtosisTest`.
+    The kurtosis term K is chi-square in the limit.
 
     Parameters
     ----------

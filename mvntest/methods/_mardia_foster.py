@@ -58,11 +58,15 @@ def _printed_rows(p: int) -> float:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class MardiaFosterTest(NormalityTest):
-    """Normal scores of Mardia's b1 and b2, alone or combined [1]_ [2]_.
+    r"""Normal scores of Mardia's b1 and b2, alone or combined [1]_ [2]_.
 
-    Affine invariant and linear in n. Scores are referred to the standard normal
-    law and combinations to chi-square on two degrees of freedom. The derivations
-    of L, C_W and C_R are in ``docs/papers.rst``.
+    Affine invariant and linear in n. Scores are referred to the standard normal law.
+    Two scores with correlation r, which is zero in the plain sums, are combined as
+
+    .. math:: z_1^2 + \frac{(z_2 - r z_1)^2}{1 - r^2}
+
+    and referred to chi-square on two degrees of freedom. The manual's page on the
+    papers derives L, C_W and C_R.
 
     Parameters
     ----------

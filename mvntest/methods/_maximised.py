@@ -32,11 +32,14 @@ def _curvature(points: Array, residuals: Array) -> tuple[Array, Array]:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class CoxSmallTest(NormalityTest):
-    """The strongest quadratic dependence of one projection on another [1]_ [2]_.
+    r"""The strongest quadratic dependence of one projection on another [1]_ [2]_.
 
-    With m3 and m4 the moments of u.y and h the mean of y (u.y)^2, the statistic is
-    the maximum over unit vectors u of ``(|h|^2 - m3^2) / (m4 - 1 - m3^2)``. It is
-    deterministic and affine invariant, and needs two columns.
+    With m3 and m4 the moments of :math:`u \cdot y`, and h the mean of
+    :math:`(u \cdot y)^2 y`, it is
+
+    .. math:: \max_{\|u\| = 1} \frac{\|h\|^2 - m_3^2}{m_4 - 1 - m_3^2}
+
+    It is deterministic and affine invariant, and needs two columns.
 
     Parameters
     ----------
@@ -84,11 +87,13 @@ class CoxSmallTest(NormalityTest):
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class PudelkoTest(NormalityTest):
-    """The largest weighted gap between characteristic functions [1]_.
+    r"""The largest weighted gap between characteristic functions [1]_.
 
-    With F and F0 the empirical and normal characteristic functions, the statistic is
-    sqrt(n) times the supremum of ``|F(t) - F0(t)| / |t|`` over ``|t| <= radius``. It
-    is deterministic and affine invariant.
+    With F and F0 the characteristic functions of the y and of N(0, I), it is
+
+    .. math:: \sqrt{n} \sup_{\|t\| \le r} \frac{|F(t) - F_0(t)|}{\|t\|}
+
+    where r is ``radius``. It is deterministic and affine invariant.
 
     Parameters
     ----------

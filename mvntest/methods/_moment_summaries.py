@@ -26,10 +26,11 @@ def _vector_skewness(stack: SampleStack) -> Array:
 
 
 class MoriRohatgiSzekelyTest(NormalityTest):
-    """The skewness of Mori, Rohatgi and Szekely [1]_. Affine invariant; linear in n.
+    r"""The skewness of Mori, Rohatgi and Szekely [1]_. Affine invariant; linear in n.
 
-    The statistic bM is the squared length of the mean of ``|y_j|^2 y_j``, and
-    n bM / (2(p+2)) tends to chi-square on p degrees of freedom.
+    .. math:: b_M = \left\| \frac1n \sum_j \|y_j\|^2 y_j \right\|^2
+
+    :math:`n b_M / (2(p+2))` tends to chi-square on p degrees of freedom.
 
     References
     ----------
@@ -54,9 +55,9 @@ class MoriRohatgiSzekelyTest(NormalityTest):
 
 
 class KoziolTest(NormalityTest):
-    """Koziol's kurtosis, in its upper tail [1]_. Affine invariant; linear in n.
+    r"""Koziol's kurtosis, in its upper tail [1]_. Affine invariant; linear in n.
 
-    The statistic bK is the mean of (y_j.y_k)^4 over all pairs.
+    .. math:: b_K = \frac{1}{n^2} \sum_{j,k} (y_j \cdot y_k)^4
 
     References
     ----------
@@ -92,17 +93,18 @@ class KoziolTest(NormalityTest):
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class KankainenTest(NormalityTest):
-    """Tests that compare two estimates of location, or of scatter [1]_.
+    r"""Tests that compare two estimates of location, or of scatter [1]_.
 
     Affine invariant and linear in n.
+
+    .. math:: \frac{(n - 1) b_M}{2(p+2)} \quad \text{or} \quad n \|C - I\|^2,
+        \quad C = \frac{1}{n (p+2)} \sum_j \|y_j\|^2 y_j y_j^T
 
     Parameters
     ----------
     variant : {"skewness", "kurtosis"}, default="skewness"
-        ``"skewness"`` is (n - 1) bM / (2(p+2)), with bM from
-        :class:`MoriRohatgiSzekelyTest`. ``"kurtosis"`` is n times the sum of squares
-        of C - I, where C is the mean of ``|y_j|^2 y_j y_j' / (p+2)`` with covariance
-        divisor n - 1; it tends to a weighted sum of two chi-squares.
+        The first, with bM from :class:`MoriRohatgiSzekelyTest`; or the second, with
+        covariance divisor n - 1, which tends to a weighted sum of two chi-squares.
 
     References
     ----------

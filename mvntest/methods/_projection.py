@@ -34,11 +34,14 @@ def _call_index(index: Callable[[Array], Array], projections: Array) -> Array:
 
 @dataclass(repr=False, eq=False)
 class ProjectionTest(NormalityTest):
-    """A univariate index of non-normality, on chosen directions, combined.
+    r"""A univariate index of non-normality, on chosen directions, combined.
 
-    The statistic is the sum, mean or maximum of G(u.y_1, ..., u.y_n) over unit
-    vectors u. The default is Kim's DX_2p [1]_. Sums and maxima over p orthogonal
-    axes have chi-square limit laws [2]_.
+    The statistic is the sum, mean or maximum, over unit vectors u, of
+
+    .. math:: G(u \cdot y_1, \dots, u \cdot y_n)
+
+    The default is Kim's DX_2p [1]_. Sums and maxima over p orthogonal axes have
+    chi-square limit laws [2]_.
 
     Parameters
     ----------

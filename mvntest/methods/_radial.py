@@ -17,16 +17,20 @@ from ..calibration._laws import ChiSquare
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class RadialTest(NormalityTest):
-    """The fit of squared Mahalanobis distances to chi-square(p) [1]_ [2]_.
+    r"""The fit of squared Mahalanobis distances to chi-square(p) [1]_ [2]_.
 
     Affine invariant, and nearly linear in n. It cannot see departures in angle.
+
+    With u the sorted values of the chi-square distribution function:
+
+    .. math:: A^2 = -n - \frac1n \sum_i (2i - 1) (\log u_i + \log(1 - u_{n+1-i}))
+
+    .. math:: W^2 = \frac{1}{12 n} + \sum_i \left( u_i - \frac{2i - 1}{2n} \right)^2
 
     Parameters
     ----------
     variant : {"anderson_darling", "cramer_von_mises"}, default="anderson_darling"
-        With u_i the sorted values of the chi-square distribution function:
-        -n - mean((2i - 1)(log u_i + log(1 - u_(n+1-i)))), or
-        1 / 12n + sum (u_i - (2i - 1) / 2n)^2.
+        The first statistic, or the second.
 
     References
     ----------
@@ -64,9 +68,13 @@ class RadialTest(NormalityTest):
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class ManzottiQuirozTest(NormalityTest):
-    """Quadratic forms in the means of spherical harmonics [1]_. Affine invariant.
+    r"""Quadratic forms in the means of spherical harmonics [1]_. Affine invariant.
 
     A row that equals the mean has no angle, and adds nothing to the harmonics.
+
+    With m the means of the functions below, and V their covariance on normal rows:
+
+    .. math:: n (m - E m)^T V^{-1} (m - E m)
 
     Parameters
     ----------

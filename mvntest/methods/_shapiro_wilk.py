@@ -47,12 +47,14 @@ def _francia_if_heavy(columns: Array) -> Array:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class RoystonTest(NormalityTest):
-    """Royston's H, from the Shapiro-Wilk W of each raw column [1]_ [2]_.
+    r"""Royston's H, from the Shapiro-Wilk W of each raw column [1]_ [2]_.
 
     Each column's p-value is turned into a chi-square on one degree of freedom. H is
     their mean times e, the equivalent degrees of freedom given the correlations.
     It sees only the margins. Simulation conditions on the correlations and works
     at any n; the chi-square(e) law was fitted for up to 2,000 rows.
+
+    .. math:: H = \frac{e}{p} \sum_{k=1}^p \Phi^{-1}(P_k / 2)^2
 
     Parameters
     ----------
@@ -108,10 +110,12 @@ class RoystonTest(NormalityTest):
 
 
 class VillasenorTest(NormalityTest):
-    """The mean Shapiro-Wilk W of the coordinates of y [1]_. Small values reject.
+    r"""The mean Shapiro-Wilk W of the coordinates of y [1]_. Small values reject.
 
     It uses the symmetric root, so it depends on the columns' units. The asymptotic
     p-value takes 1 - W to be lognormal, and was fitted for 12 to 5,000 rows.
+
+    .. math:: \frac1p \sum_{k=1}^p W(y_{1k}, \dots, y_{nk})
 
     References
     ----------
@@ -165,12 +169,14 @@ def _kurtosis_limits(n: int, p: int) -> tuple[float, float]:
 
 
 class ZhouShaoTest(NormalityTest):
-    """Zhou and Shao's test [1]_. Quadratic in n; depends on the columns' units.
+    r"""Zhou and Shao's test [1]_. Quadratic in n; depends on the columns' units.
 
     The statistic is 1 less the mean W over the p least normal residual directions
     and the p coordinates of y. It is 1 if Mardia's kurtosis lies outside its 1% and
     99% null quantiles. That happens to 2% of normal samples, so no p-value is much
     below 0.02.
+
+    .. math:: 1 - \frac{1}{2p} \sum_u W(u \cdot y_1, \dots, u \cdot y_n)
 
     References
     ----------

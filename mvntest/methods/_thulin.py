@@ -90,11 +90,16 @@ _SUMMARIES = {
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class ThulinTest(NormalityTest):
-    """Canonical correlations between the sample mean and higher sample moments [1]_.
+    r"""Canonical correlations between the sample mean and higher sample moments [1]_.
 
     They are all zero for normal data. The tests are affine invariant and linear in
     n. With d = C(p + order - 1, order) moments they need n >= p + d rows and a
     d x d matrix, which must fit in scikit-learn's ``working_memory``.
+
+    With m the sample moments of that order, and V the covariances under the sample's
+    own law, the squared correlations r are the eigenvalues of
+
+    .. math:: V_{\bar x \bar x}^{-1} V_{\bar x m} V_{m m}^{-1} V_{m \bar x}
 
     Parameters
     ----------

@@ -22,17 +22,21 @@ from ..nulls._policy import Shape
 
 @dataclass(repr=False, eq=False)
 class ToleranceTest(NormalityTest):
-    """Test that the fitted normal law is within a tolerance of the data's own.
+    r"""Test that the fitted normal law is within a tolerance of the data's own.
 
-    The distance D is the largest |P(A) - N(A)| over half-spaces A and the ellipsoids
-    of N, the normal law with the data's mean and covariance. It is affine invariant.
-    Unlike a test of exact normality, this one does not reject a slight departure
-    however many rows there are.
+    With P the data's law and N the normal law of the same mean and covariance, the
+    distance is
+
+    .. math:: D = \sup_A |P(A) - N(A)|
+
+    over half-spaces A and the ellipsoids of N. It is affine invariant. Unlike a test
+    of exact normality, this one does not reject a slight departure however many rows
+    there are.
 
     Each of two parts of the rows picks the set that looks worst, and its error d is
     measured on the other rows [1]_. The statistic is (d - tolerance) / se(d), with a
-    normal limit law. As d cannot overshoot D, the test is cautious on few rows. Its
-    time is linear in n.
+    normal limit law. As d tends to fall short of D, the test is cautious on few rows.
+    Its time is linear in n.
 
     Parameters
     ----------

@@ -24,7 +24,9 @@ from ._span import Span
 
 @dataclass(repr=False, eq=False)
 class MixtureOfGaussians(NullModel):
-    """Independent rows from sum_k w_k N(mu_k, Sigma_k), with unknown labels.
+    r"""Independent rows from a mixture of normal laws, with unknown labels.
+
+    .. math:: x \sim \sum_k w_k N(\mu_k, \Sigma_k)
 
     Predicted labels cut off each component's tails. So from the fitted mixture, the
     labels and the parameters are drawn in turn from their posterior. Each row is then

@@ -24,7 +24,9 @@ _HYPOTHESIS = "normal subject effects plus independent normal errors"
 
 @named("repeated")
 class RepeatedMeasures(NullModel):
-    """Rows x_ij = mu + b_i + e_ij, with normal subject effects b_i and errors e_ij.
+    r"""Several rows from each subject, with normal effects b and normal errors e.
+
+    .. math:: x_{ij} = \mu + b_i + e_{ij}
 
     ``y``, or ``groups`` in :func:`~mvntest.check`, names each row's subject. Two
     independent parts are tested [1]_: the residuals from the subjects' means, against

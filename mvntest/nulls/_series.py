@@ -32,12 +32,15 @@ def _in_words(terms: Terms) -> str:
 @named("series")
 @dataclass(repr=False, eq=False)
 class GaussianSeries(NullModel):
-    """A Gaussian process, whose rows are equally spaced and in time order.
+    r"""A Gaussian process, whose rows are equally spaced and in time order.
 
-    The test is of the innovations e_t in x_t = c + d t + s_t + sum_k A_k x_(t-k) + e_t,
-    fitted by least squares, where s_t is a season. For many rows they can be tested
-    as if independent, even with a unit root [1]_. Lags, a season of whole rows and
-    waves of any length join the model while the residuals show them.
+    The test is of the innovations e in
+
+    .. math:: x_t = c + d t + s_t + \sum_k A_k x_{t-k} + e_t
+
+    fitted by least squares, where s is a season. For many rows they can be tested as
+    if independent, even with a unit root [1]_. Lags, a season of whole rows and waves
+    of any length join the model while the residuals show them.
 
     With ``nan_policy="omit"`` gaps keep their places: a row is tested if it and the
     rows at its lags are complete.

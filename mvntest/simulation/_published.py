@@ -88,7 +88,7 @@ def published_alternatives(paper: str) -> dict[str, Alternative]:
     Parameters
     ----------
     paper : {"kim2015", "kim2023", "thulin", "domanski", "enomoto"}
-        The study. ``docs/papers.rst`` gives the citations.
+        The study. The manual's page on the papers has the citations.
 
     Returns
     -------

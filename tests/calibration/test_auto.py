@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import mvntest
 from mvntest import (
     AsymptoticCalibrator,
     AutoCalibrator,
@@ -156,3 +157,9 @@ def test_stages_give_a_valid_p_value(has_bound):
             < count
             <= stats.binom.isf(1e-4, runs, level)
         )
+
+
+@pytest.mark.parametrize("name", ["mardia_foster_sn", "mardia_foster_cn"])
+def test_a_law_that_is_not_the_limit_is_no_shortcut(name):
+    X = np.random.default_rng(0).standard_normal((20_000, 5))
+    assert mvntest.make_test(name).fit(X).calibrator_.n_samples_ == 2000

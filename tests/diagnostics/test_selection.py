@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from mvntest import GroupwiseTest, ResidualTest
 from mvntest import check as full_check
+from mvntest.datasets import load_penguins
 
 from ..input.test_containers import CONTAINERS
-from ..support import ROOT, Z, quick
+from ..support import Z, quick
 
 N = 120
 CLEAN = pd.DataFrame(50 + 10 * Z[:N], columns=list("abc")).round(2)
@@ -100,7 +101,7 @@ def test_a_long_sorted_table_is_judged_on_all_its_rows():
 
 
 def test_penguins_by_species_are_not_about_the_year():
-    penguins = pd.read_csv(ROOT / "examples" / "data" / "penguins.csv").iloc[:, :8]
+    penguins = pd.DataFrame(load_penguins().data).iloc[:, :8]
     assert check(penguins, groups="species").left_out["columns"] == [
         "island",
         "sex",

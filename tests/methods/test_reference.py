@@ -26,7 +26,9 @@ def test_reference_values(row):
     )
     assert test.fit(X).statistic_ == pytest.approx(float(row["statistic"]), rel=1e-6)
     if pvalue:
-        assert test.pvalue_ == pytest.approx(float(pvalue), abs=1e-6)
+        # R printed one as zero, having taken it from one.
+        floor = 0 if float(pvalue) else np.finfo(float).eps
+        assert test.pvalue_ == pytest.approx(float(pvalue), rel=1e-5, abs=floor)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,33 @@
+"""Each benchmark runs from its own entry point, in its quick mode."""
+
+import runpy
+
+import pytest
+
+from .support import ROOT
+
+LAST_HEADINGS = {
+    "causes": "rejected tables",
+    "distance": "Coverage of relative kurtosis",
+    "hidden": "Largest loss",
+    "level": "Outside the band",
+    "level_map": "law_from",
+    "nulls": "Seconds of check",
+    "papers": "Set aside",
+    "power": "Largest losses",
+    "speed": "Peak MiB",
+    "wide": "Departure",
+}
+SCRIPTS = [
+    path.stem
+    for path in sorted(ROOT.glob("benchmarks/[a-z]*"))
+    if path.suffix == ".py" or path.is_dir()
+]
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+@pytest.mark.filterwarnings("ignore:.*found in sys.modules")
+def test_quick_mode(name, monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", [name, "--quick"])
+    runpy.run_module(f"benchmarks.{name}", run_name="__main__", alter_sys=True)
+    assert LAST_HEADINGS[name] in capsys.readouterr().out
