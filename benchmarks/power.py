@@ -17,7 +17,7 @@ THULIN_SHAPES = [(20, 2), (50, 2), (20, 3), (50, 3)]
 TOO_COSTLY = ("malkovich", "cox_small", "pudelko", "henze_jimenez_gamero_meintanis")
 # These need a simulation for each sample. Royston's is run with its limit law.
 OF_MARGINS = ("royston", "small", "high_dimensional")
-PICTURE = Path(__file__).parents[1] / "docs" / "power.png"
+PICTURE = Path(__file__).parents[1] / "docs" / "validation" / "power.png"
 
 
 def powers(laws, shapes, runs, jobs, among):

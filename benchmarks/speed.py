@@ -80,7 +80,7 @@ def fit_time(name, X, repeats=5, **params):
 def comparisons(threads, shrink):
     """(work, our seconds, what they are compared with, its seconds)."""
     small, middle, long, huge = (
-        normal(max(n // shrink, 15), p)
+        normal(max(n // shrink, 5 * p + 30), p)
         for n, p in ((50, 4), (500, 5), (5000, 10), (10**6, 10))
     )
     law = {"calibrator": "asymptotic"}

@@ -14,7 +14,7 @@ def _read(name: str) -> Bunch:
     text = files(__name__).joinpath(f"{name}.csv").read_text("utf-8")
     data = {}
     for label, *cells in zip(*csv.reader(text.splitlines()), strict=True):
-        if cells[0][0].isalpha():
+        if max(cells)[0].isalpha():
             data[label] = np.array([cell or None for cell in cells], dtype=object)
         else:
             data[label] = np.array([cell or "nan" for cell in cells], dtype=float)

@@ -38,7 +38,7 @@ class ProjectionTest(NormalityTest):
 
     The statistic is the sum, mean or maximum, over unit vectors u, of
 
-    .. math:: G(u \cdot y_1, \dots, u \cdot y_n)
+    .. math:: G(u \cdot y_1, \ldots, u \cdot y_n)
 
     The default is Kim's DX_2p [1]_. Sums and maxima over p orthogonal axes have
     chi-square limit laws [2]_.
@@ -67,7 +67,7 @@ class ProjectionTest(NormalityTest):
 
     Attributes
     ----------
-    directions_ : ndarray of shape (n_directions, n_features_in_)
+    directions_ : ndarray of shape (n_directions, n_features)
         Unit rows of weights: ``X @ directions_.T`` gives the projections.
     direction_scores_ : ndarray of shape (n_directions,)
         The index of each.

@@ -115,7 +115,7 @@ class VillasenorTest(NormalityTest):
     It uses the symmetric root, so it depends on the columns' units. The asymptotic
     p-value takes 1 - W to be lognormal, and was fitted for 12 to 5,000 rows.
 
-    .. math:: \frac1p \sum_{k=1}^p W(y_{1k}, \dots, y_{nk})
+    .. math:: \frac1p \sum_{k=1}^p W(y_{1k}, \ldots, y_{nk})
 
     References
     ----------
@@ -176,7 +176,7 @@ class ZhouShaoTest(NormalityTest):
     99% null quantiles. That happens to 2% of normal samples, so no p-value is much
     below 0.02.
 
-    .. math:: 1 - \frac{1}{2p} \sum_u W(u \cdot y_1, \dots, u \cdot y_n)
+    .. math:: 1 - \frac{1}{2p} \sum_u W(u \cdot y_1, \ldots, u \cdot y_n)
 
     References
     ----------

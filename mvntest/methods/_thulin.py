@@ -112,7 +112,7 @@ class ThulinTest(NormalityTest):
 
     Attributes
     ----------
-    canonical_correlations_ : ndarray of shape (rank_,)
+    canonical_correlations_ : ndarray of shape (n_dimensions,)
         The correlations (not their squares), largest first.
 
     References
