@@ -22,6 +22,8 @@ def add_common_docs(cls: type, base: type) -> None:
     for heading in ("Parameters", "Attributes", "Notes"):
         own[heading] = f"{own.get(heading, '')}\n{common[heading]}".lstrip("\n")
     parts = [own.pop("")]
+    if re.search(r"\by(_|\b)", parts[0]) and ".. math::" in parts[0]:
+        parts.append("The y are the scaled residuals of the rows: see the notes.")
     for heading in sorted(own, key=_ORDER.index):
         parts.append(f"{heading}\n{'-' * len(heading)}\n{own[heading]}")
     cls.__doc__ = "\n\n".join(parts) + "\n"

@@ -50,12 +50,16 @@ def save(folder):
         mvntest.GroupwiseTest(quick("energy", 99)),
         mvntest.GroupwiseTest(quick("energy"), pooled=True),
         make_pipeline(quick("energy"), mvntest.ResidualTest(quick("energy"))),
+        mvntest.ToleranceTest(),
         *(quick("energy", null_model=model) for model in models),
     ]
     report = mvntest.check(np.exp(X[:, :2]), groups=Y)
     objects = {
         "fitted": [(fitted.fit(X, Y), fitted.score(X, Y)) for fitted in estimators],
         "report": report,
+        "transformer": mvntest.check(
+            np.exp(X[:, :2] / X[:, :2].std(axis=0))
+        ).transformer(),
         "held_out": mvntest.cross_validate_direction(X),
     }
     folder.mkdir(parents=True)
@@ -76,6 +80,9 @@ def test_pickled_estimators(folder):
         assert fitted.score(X, Y) == pytest.approx(score), fitted
         np.testing.assert_array_equal(fitted.transform(X), X)
         assert fitted.fit(X, Y).score(X, Y) == pytest.approx(score), fitted
+    if folder.name != "1":
+        assert stored["transformer"].fit_transform(X).shape == X.shape
+        assert stored["report"].distance["high"] > 0
     assert stored["held_out"].directions.shape == (5, 4)
 
 

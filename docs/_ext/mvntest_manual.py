@@ -49,9 +49,10 @@ class Catalogue(SphinxDirective):
     def run(self):
         lines = [
             ".. csv-table::",
-            "   :header: Names and class, Detects, Invariance, Cost, Least n, Law",
+            "   :header-rows: 1",
             "   :delim: |",
             "",
+            "   Names and class | Detects | Invariance | Cost | Least n | Law",
         ]
         for traits in _traits():
             names = traits.pop("names").split()
@@ -66,8 +67,9 @@ def _mathml(translator, node):
     """Browsers draw MathML themselves, so the manual needs no script and no network."""
     is_block = isinstance(node, nodes.math_block)
     tag = "div" if is_block else "span"
+    style = ' style="padding:.6em 0"' * is_block
     formula = tex2mathml(node.astext(), as_block=is_block)
-    translator.body.append(f'<{tag} class="math">{formula}</{tag}>')
+    translator.body.append(f'<{tag} class="math"{style}>{formula}</{tag}>')
     raise nodes.SkipNode
 
 

@@ -1,36 +1,26 @@
 """The cause of a rejection: fit an explanation, take it out, and test again."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.distance import rough_distance
 from .._core.seeding import Purpose, stream
 from .._core.types import Array
 from .._engine import Outcome
-from .._input.labels import plain
-from .._input.table import read_table
 from .._limits import TooCostlyError
-from ..calibration._problem import Options
 from ..compose._omnibus import OmnibusTest
 from ..exceptions import UntestableError
 from . import _structure
 from ._cells import Cells
-from ._explanations import explanations
+from ._inquiry import Inquiry, Step, ranked, take_out_shapes
 from ._intake import Sample
-from ._outliers import Outliers, find_outliers
-from ._retest import retest
-from ._selection import Selection
+from ._outliers import Outliers
 from ._source import Source
-from ._trial import TRIED_ROWS, Trial
+from ._trial import TRIED_ROWS
 
 _MOST_COLUMNS, _VIEWED_COLUMNS, _FEWEST_ROWS = 30, 5, 15
-_MOST_ROUNDS = 3
-# An explanation is enough if it leaves this share of the distance, or of the gain.
-_MOST_LEFT, _MOST_GAIN_LEFT = 0.5, 0.3
-_MINOR, _STRONG = 0.25, 0.8
-_PLAIN_GAIN, _FAINT = 3, 0.025
+_STRONG = 0.8  # a correlation between neighbouring rows
 _LEAST_LEVEL = 0.005
 _ADDED_OUTLIERS = 10
 
@@ -43,83 +33,8 @@ class Finding(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class _Step(NamedTuple):
-    trial: Trial
-    after: Outcome | None
-    effect: float
-    number: int
-
-
-@dataclass
-class _Inquiry:
-    """The values on trial, as each explanation in turn leaves them."""
-
-    values: Array
-    labels: list[Any]
-    options: Options
-    is_far: Array | None = None
-    steps: list[_Step] = field(default_factory=list)
-    is_ended: bool = False
-
-    def __post_init__(self) -> None:
-        self.first_distance = self.distance = _distance(self.values)
-
-    def test(self, values: Array) -> Outcome | None:
-        test = OmnibusTest(on_singular="reduce")
-        return retest(test, read_table(values.T).rows, None, self.options)
-
-    def take(self, trial: Trial | None, after: Outcome | None = None) -> None:
-        if trial is None or not np.isfinite(trial.values).all():
-            return
-        after = after or trial.outcome or self.test(trial.values)
-        distance = _distance(trial.values)
-        self.steps.append(
-            _Step(
-                trial,
-                after,
-                trial.size
-                or max(
-                    self.distance - distance,
-                    _worst_column(self.values) - _worst_column(trial.values),
-                ),
-                len(self.steps),
-            )
-        )
-        self.values, self.distance, self.is_far = trial.values, distance, None
-        self.labels = (
-            self.labels if trial.labels is None else list(map(plain, trial.labels))
-        )
-        self.is_ended = after is not None and not after.reject
-
-    @property
-    def is_mostly_explained(self) -> bool:
-        # Each further shape that is fitted can flatter the rest.
-        extra = max(sum(bool(step.trial.score) for step in self.steps) - 1, 0)
-        return self.distance < _MOST_LEFT * 0.8**extra * self.first_distance
-
-    def far_rows(self) -> Array:
-        if self.is_far is not None:
-            return self.is_far
-        rows = read_table(self.values.T).rows
-        found = find_outliers(
-            Sample.untested(Selection(rows, None, [], []), self.options.seed)
-        )
-        far = np.empty(0) if isinstance(found, str) else found.positions
-        return np.isin(np.arange(self.values.shape[1]), far)
-
-
-def _worst_column(values: Array) -> float:
-    return max(map(_structure.column_error, values))
-
-
-def _distance(values: Array) -> float:
-    return rough_distance(
-        values / np.maximum(abs(values).max(axis=1, keepdims=True), 1e-300)
-    )
-
-
 def _recording(
-    inquiry: _Inquiry, record: _structure.Record, rng: np.random.Generator
+    inquiry: Inquiry, record: _structure.Record, rng: np.random.Generator
 ) -> None:
     """Take out few values, piles and coarse grids, before a shape is fitted."""
     cells = Cells(record.rows)
@@ -134,65 +49,7 @@ def _recording(
         inquiry.take(_structure.rounding(record, cells, inquiry.values, inquiry.labels))
 
 
-def _shaping(inquiry: _Inquiry, rng: np.random.Generator, is_rejected: bool) -> bool:
-    """Take out the likeliest explanations in turn. Return whether they are enough."""
-    first_gain = 0.0
-    for _ in range(_MOST_ROUNDS):
-        if not np.ptp(inquiry.values / 2, axis=1).all():  # only outliers varied
-            return bool(inquiry.steps)
-        trials = explanations(inquiry.values, inquiry.labels, inquiry.far_rows(), rng)
-        if any(
-            step.trial.cause == "few values" and step.trial.outcome
-            for step in inquiry.steps
-        ):
-            trials = [t for t in trials if t.cause != "clusters"]  # they are the levels
-        best = trials[0]
-        # A few rows, or a faint curve, can reject with next to no distance.
-        is_faint = inquiry.distance < _FAINT
-        if is_faint and max(best.score, _PLAIN_GAIN) < _MOST_GAIN_LEFT * first_gain:
-            return True
-        if best.score <= 0:  # the likelihood alone does not speak for any of them
-            for trial in trials[:2] if is_rejected else ():
-                after = inquiry.test(trial.values)
-                if after is not None and not after.reject:
-                    inquiry.take(trial, after)
-                    return True
-            return False
-        first_gain, before = first_gain or best.score, inquiry.distance
-        inquiry.take(best)
-        is_halved = inquiry.distance < _MOST_LEFT * before
-        if inquiry.is_ended or (is_halved and inquiry.is_mostly_explained):
-            return True
-    return False
-
-
-def _ranked(steps: list[_Step]) -> list[_Step]:
-    """The steps that matter. Shapes count together, and mostly keep their order."""
-    shapes = [step for step in steps if step.trial.score]
-    most = max((step.effect for step in shapes), default=0)
-    shapes.sort(key=lambda step: most > _FAINT and step.effect < _MINOR * most)
-    blocks = [[step] for step in steps if not step.trial.score] + [shapes] * bool(
-        shapes
-    )
-    effects = [sum(step.effect for step in block) for block in blocks]
-    order = np.argsort(-np.array(effects), kind="stable")
-    kept = [
-        step
-        for k in order
-        for step in blocks[k]
-        if effects[k] >= _MINOR * max(effects)
-        or step is steps[-1]
-        or step.trial.cause != "rounding"
-    ]
-    first: dict[str, _Step] = {}
-    for step in kept:  # a cause that was fitted twice ends where its last step did
-        first[step.trial.cause] = first.get(step.trial.cause, step)._replace(
-            after=step.after
-        )
-    return list(first.values())
-
-
-def _entry(step: _Step) -> dict[str, Any]:
+def _entry(step: Step) -> dict[str, Any]:
     pvalue, is_bound = (
         (step.after.pvalue, step.after.is_bound) if step.after else (None, False)
     )
@@ -229,7 +86,7 @@ def _inquire(
     sample: Sample,
     source: Source,
     outcome: Outcome,
-    inquiry: _Inquiry,
+    inquiry: Inquiry,
     chosen: Array | None,
     serial: dict[str, Any] | None,
 ) -> bool:
@@ -261,7 +118,7 @@ def _inquire(
     if not is_rejected:
         before = inquiry.test(inquiry.values)
         is_rejected = before is None or before.reject
-    return _shaping(inquiry, rng, is_rejected) or inquiry.is_mostly_explained
+    return take_out_shapes(inquiry, rng, is_rejected) or inquiry.is_mostly_explained
 
 
 def find_causes(
@@ -304,7 +161,7 @@ def find_causes(
         with options.budget.attempt():
             options.budget.charge("Seeking the cause", 0.1 + 3e-6 * values.size)
             options.budget.enforce()
-            inquiry = _Inquiry(values, labels, options, is_far)
+            inquiry = Inquiry(values, labels, options, is_far)
             is_explained = _inquire(sample, source, outcome, inquiry, chosen, serial)
     except TooCostlyError:
         return Finding(
@@ -319,7 +176,7 @@ def find_causes(
         )
     if not is_explained or not inquiry.steps:
         return Finding([], notes=tuple(notes))
-    steps = _ranked(inquiry.steps)
+    steps = ranked(inquiry.steps)
     causes = list(map(_entry, steps))
     for cause in causes if chosen is None else ():
         cause |= {"columns": []}

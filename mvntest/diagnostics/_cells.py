@@ -17,6 +17,7 @@ from ._intake import excerpt_rows
 FEW_VALUES = 10
 _NORMAL_QUARTILE_RANGE = 1.349
 _BY_CHANCE, _NEARBY = 1e-3, 15
+_MOST_PILES = 200  # the columns that are searched
 _SMOOTH_RATIO = 1.6  # the most by which a smooth law's count passes its neighbours'
 
 
@@ -116,7 +117,8 @@ class Cells:
         """Each column's plainest pile, if it has one, counted in all the rows."""
         tied = (self._ordered[:, 2:] == self._ordered[:, :-2]).any(axis=1)
         values = np.full(len(tied), np.nan)
-        for j in np.flatnonzero(tied).tolist():
+        fewest_first = np.argsort(np.where(tied, self.distinct, np.inf), kind="stable")
+        for j in fewest_first[: min(tied.sum(), _MOST_PILES)].tolist():
             values[j] = _pile_in(self._ordered[j])
         if np.isnan(values).all():
             return []

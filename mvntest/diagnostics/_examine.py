@@ -8,6 +8,7 @@ from .._engine import Outcome
 from .._limits import Budget
 from .._text import counted, name_columns
 from ..compose._high_dimensional import HighDimensionalTest
+from ..methods._tolerance import ToleranceTest
 from ..nulls._policy import Shape
 from . import _measures, _plot_data
 from ._causes import Finding, find_causes
@@ -90,9 +91,9 @@ def _from_remedies(
     """A remedy that ends the rejection is a trial too, where no other fits."""
     for remedy in sorted(remedies, key=lambda remedy: -remedy["pvalue"]):
         if remedy["helps"]:
-            facts = {"cause": "skewness"}
+            facts: dict[str, Any] = {"cause": "skewness"}
             if remedy["action"] == "drop outliers":
-                facts = {"cause": "outlying rows", "n_rows": len(flagged["rows"])}  # type: ignore[dict-item]
+                facts = {"cause": "outlying rows", "n_rows": len(flagged["rows"])}
             own = {key: remedy[key] for key in ("columns", "pvalue", "is_bound")}
             return [facts | own | {"ends": True, "step_number": 0}]
     return []
@@ -106,7 +107,8 @@ def examine(
 ) -> Report:
     """The report on the rows that were tested."""
     sample = Sample.of(outcome.null, source, outcome.options.seed)
-    by_wide_test = isinstance(outcome.statistic.source, HighDimensionalTest)
+    test = outcome.statistic.source
+    by_wide_test = isinstance(test, HighDimensionalTest)
     notes = [*source.notes, *outcome.whole.account.notes, *sample.notes]
     if source.nan_policy == "impute" and outcome.whole.n_omitted:
         notes.append(
@@ -179,7 +181,7 @@ def examine(
         relative_kurtosis=None
         if sample.is_wide
         else _measures.relative_kurtosis(sample),
-        tolerance=getattr(outcome.statistic.source, "tolerance", None),
+        tolerance=float(test.tolerance) if isinstance(test, ToleranceTest) else None,
         hypothesis=_describe_hypothesis(outcome),
         method=_describe_method(outcome),
         size=size,

@@ -12,7 +12,7 @@ from .._limits import TooCostlyError
 from ..base import NormalityTest
 from ..calibration import AutoCalibrator
 from ..calibration._problem import Options
-from ..compose._members import configured
+from ..compose._members import common_settings, configured
 from ..exceptions import UntestableError
 
 _RESAMPLES = 999
@@ -25,7 +25,9 @@ def retest(
     resamples = max(_RESAMPLES, math.ceil(2 / options.alpha))
     # Past that many resamples the calibrator has quicker ways of its own.
     calibrator = AutoCalibrator(resamples if resamples <= 10_000 else None, verbose=-1)
-    again = configured(clone(test), {"calibrator": calibrator, **settings})
+    # A clone of a user's test lacks the settings that its __init__ omits.
+    settings = common_settings(test) | {"calibrator": calibrator} | settings
+    again = configured(clone(test), settings)
     try:
         return evaluate(again, rows, y, options)
     except TooCostlyError:

@@ -119,14 +119,16 @@ def _role(label: Any, values: Array, chance: float) -> str:
 
 
 def _suspects(rows: Rows) -> Array:
-    """The columns whose first cells are tied, whole, missing or on a plain grid."""
+    """The columns whose first cells are few, whole or on a plain grid."""
     first = rows.take(np.arange(min(len(rows.values), _GLANCED_ROWS))).to_numpy()
     with np.errstate(invalid="ignore", over="ignore"):
         gaps = np.diff(np.sort(first, axis=0), axis=0)
-        least = gaps.min(axis=0, initial=np.inf)
+        least = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
         is_spaced = (abs(gaps - least) <= 0.01 * least).sum(axis=0) > 2
-    is_whole = (first == np.rint(first)).all(axis=0)
-    return np.flatnonzero(is_whole | is_spaced | ~(least > 0))
+    is_whole = ((first == np.rint(first)) | np.isnan(first)).all(axis=0)
+    return np.flatnonzero(
+        is_whole | is_spaced | ((gaps > 0).sum(axis=0) < _FEWEST_ROWS)
+    )
 
 
 def guess_roles(rows: Rows) -> dict[int, str]:

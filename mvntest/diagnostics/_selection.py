@@ -7,19 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array
-from .._input.cells import BOOLEANS, CATEGORIES, as_indicator, missing_cells, numbers_of
+from .._input.cells import CATEGORIES
 from .._input.columns import count_missing, has_gaps
-from .._input.containers import Sheet, cells_of, column_of, is_category, labels_of
+from .._input.containers import Sheet, cells_of, column_of, is_category
 from .._input.determined import determined_columns
 from .._input.rows import Rows
-from .._input.table import Table, assemble, read_table
-from .._input.text import NUMBERS_AS_TEXT, Reading, read_numbers
-from .._text import counted, listing, name_columns
+from .._input.table import Table, read_table
+from .._text import listing, name_columns
 from ..exceptions import UntestableError
 from ._roles import guess_roles
-
-_MOST_STRAYS = 0.2
-_FEW_LEVELS = 10
+from ._text_columns import with_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,81 +28,6 @@ class Selection:
     left_out: list[Any]
     notes: list[str]
     is_in_time: bool = False  # whether dates show that the rows are in time order
-
-
-def _quote_strays(reading: Reading) -> str:
-    return listing(
-        (
-            f"{text[:20]!r} in {counted(n, 'cell')}"
-            for text, n in reading.strays.most_common()
-        ),
-        4,
-    )
-
-
-def _why_not_to_read(reading: Reading, is_explained: bool) -> str:
-    """``is_explained``: whether all the table's numbers are text, codes or not."""
-    numbers = reading.values[~np.isnan(reading.values)]
-    if reading.n_words > max(_MOST_STRAYS * (len(numbers) + reading.n_words), 1):
-        return f"{counted(len(numbers), 'number')}, but also {_quote_strays(reading)}"
-    if reading.doubt:
-        return f"{NUMBERS_AS_TEXT}, but {reading.doubt}"
-    is_padded = len(np.unique(np.floor(np.log10(abs(numbers) + 0.5)))) == 1
-    is_code = len(np.unique(numbers)) <= _FEW_LEVELS or (
-        is_padded and numbers[0] >= 1e4
-    )
-    is_code |= sum(text.isalnum() and text[-1].isdigit() for text in reading.strays) > 2
-    if not reading.mark and (is_code or not (is_explained or reading.strays)):
-        return f"whole {NUMBERS_AS_TEXT}, which may be codes"
-    return ""
-
-
-def _note_readings(read: dict[Any, Reading]) -> list[str]:
-    notes = []
-    for mark, how in ((".", ""), (",", " with decimal commas")):
-        if own := [label for label in read if (read[label].mark or ".") == mark]:
-            notes.append(f"Read the text in {name_columns(own)} as numbers{how}.")
-    for label, reading in read.items():
-        if reading.strays:
-            count = np.count_nonzero(~np.isnan(reading.values))
-            is_limit = any(text[:1] in ("<", ">") for text in reading.strays)
-            notes.append(
-                f"Took as missing {_quote_strays(reading)} of {name_columns([label])}; "
-                f"{count:,} cells are numbers."
-                + " Losing the values past a limit can cause a rejection."
-                * is_limit
-            )
-    return notes
-
-
-def _with_text(
-    table: Any, read: Table, positions: Sequence[int], is_chosen: bool
-) -> tuple[Table, list[str]]:
-    """Read the text that is numbers, and for chosen columns all that can be."""
-    labels, readings = labels_of(table), {}
-    columns: dict[int, Array | str] = {}
-    for j in positions:
-        kind = read.unusable[j][1] if j in read.unusable else ""
-        if kind == NUMBERS_AS_TEXT or (is_chosen and kind == CATEGORIES):
-            cells = cells_of(column_of(table, j)).astype(object)
-            if cells.ndim == 1:
-                readings[j] = read_numbers(cells, missing_cells(cells))
-        elif is_chosen and kind == BOOLEANS:
-            columns[j] = as_indicator(column_of(table, j))
-    all_is_text = not read.rows.labels and any(r.mark for r in readings.values())
-    for j, reading in list(readings.items()):
-        reason = _why_not_to_read(reading, all_is_text)
-        is_safe = not reading.doubt or reading.doubt.endswith("code")
-        if is_chosen and is_safe and not np.isnan(reading.values).all():
-            reason = ""
-        columns[j] = reason or reading.values
-        if reason:
-            del readings[j]
-    if columns:
-        for j in set(positions) - set(columns):
-            columns[j] = numbers_of(column_of(table, j))
-        read = assemble(table, {j: columns[j] for j in positions})
-    return read, _note_readings({labels[j]: own for j, own in readings.items()})
 
 
 def _mostly_empty(rows: Rows, least_share: float) -> dict[int, str]:
@@ -207,7 +129,7 @@ def select(
     """
     read = read_table(table)
     is_in_time = _is_in_time(table, read)
-    read, notes = _with_text(table, read, positions, is_chosen)
+    read, notes = with_text(table, read, positions, is_chosen)
     unusable = [read.unusable[j] for j in positions if j in read.unusable]
     if is_chosen and unusable:
         found = (f"{name_columns([label])} holds {kind}" for label, kind in unusable)

@@ -167,7 +167,7 @@ def rounding(
     if outcome is None:
         return None
     trial = _trial("rounding", outcome, facts, tallies(values[worst], names[worst]))
-    return trial._replace(size=0.2 * min(facts["relative_step"], 2))  # type: ignore[call-overload]
+    return trial._replace(size=0.2 * min(facts["relative_step"], 2))
 
 
 def piles(
