@@ -11,6 +11,7 @@ import subprocess
 import tempfile
 import time
 import tracemalloc
+import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -217,6 +218,7 @@ def main():
     options = parse_options(__doc__)
     print(platform.platform(), "NumPy", np.__version__, "BLAS threads:", options.jobs)
     shrink = 1000 if options.quick else 1
+    warnings.simplefilter("ignore", mvntest.CalibrationWarning)  # only times count
     with threadpool_limits(options.jobs):
         rows = [
             (work, *as_printed(ours, peer, theirs))

@@ -1,4 +1,7 @@
-"""What users saved with a release still opens. Run as a module to save a new set."""
+"""What users saved with a release still opens.
+
+Run as a module to save a new set, with the oldest NumPy, whose pickles all can read.
+"""
 
 import json
 import pickle
@@ -51,15 +54,14 @@ def save(folder):
         mvntest.GroupwiseTest(quick("energy"), pooled=True),
         make_pipeline(quick("energy"), mvntest.ResidualTest(quick("energy"))),
         mvntest.ToleranceTest(),
-        *(quick("energy", null_model=model) for model in models),
+        *(quick("energy", 99, null_model=model) for model in models),
     ]
     report = mvntest.check(np.exp(X[:, :2]), groups=Y)
+    skewed_pair = np.exp(X[:, :2] / X[:, :2].std(axis=0))
     objects = {
         "fitted": [(fitted.fit(X, Y), fitted.score(X, Y)) for fitted in estimators],
         "report": report,
-        "transformer": mvntest.check(
-            np.exp(X[:, :2] / X[:, :2].std(axis=0))
-        ).transformer(),
+        "selector": mvntest.check(skewed_pair).transformer().transformers[-1][2],
         "held_out": mvntest.cross_validate_direction(X),
     }
     folder.mkdir(parents=True)
@@ -81,7 +83,7 @@ def test_pickled_estimators(folder):
         np.testing.assert_array_equal(fitted.transform(X), X)
         assert fitted.fit(X, Y).score(X, Y) == pytest.approx(score), fitted
     if folder.name != "1":
-        assert stored["transformer"].fit_transform(X).shape == X.shape
+        assert stored["selector"](X) == [0, 1]
         assert stored["report"].distance["high"] > 0
     assert stored["held_out"].directions.shape == (5, 4)
 

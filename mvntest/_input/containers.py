@@ -205,7 +205,7 @@ def as_table(X: Any, allow_1d: bool = False) -> Any:
     if isinstance(X, Sheet) or (type(X) is np.ndarray and X.ndim == 2):
         return X
     X = _computed(X)
-    if isinstance(X, Mapping):
+    if isinstance(X, Mapping) and not issparse(X):
         return _from_mapping(X)
     if isinstance(X, np.ndarray) and X.dtype.names and X.ndim == 1:
         names = X.dtype.names

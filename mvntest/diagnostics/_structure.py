@@ -154,10 +154,11 @@ def rounding(
     if not coarse.size:
         return None
     worst = int(coarse[(steps / spreads)[coarse].argmax()])
+    relative = float(steps[worst] / unit[worst] / scaled[worst].std())
     facts = {
         "columns": [names[j] for j in coarse],
         "step": float(steps[worst]),
-        "relative_step": float(steps[worst] / unit[worst] / scaled[worst].std()),
+        "relative_step": relative,
         "null_model": "rounded",
     }
     if len(names) < len(labels):
@@ -167,7 +168,7 @@ def rounding(
     if outcome is None:
         return None
     trial = _trial("rounding", outcome, facts, tallies(values[worst], names[worst]))
-    return trial._replace(size=0.2 * min(facts["relative_step"], 2))
+    return trial._replace(size=0.2 * min(relative, 2))
 
 
 def piles(
