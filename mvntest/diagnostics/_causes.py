@@ -16,6 +16,7 @@ from ._cells import Cells
 from ._inquiry import Inquiry, Step, ranked, take_out_shapes
 from ._intake import Sample
 from ._outliers import Outliers
+from ._retest import RESAMPLES
 from ._source import Source
 from ._trial import TRIED_ROWS
 
@@ -102,6 +103,7 @@ def _inquire(
             source.nan_policy,
             test,
             inquiry.options,
+            inquiry.resamples,
         )
         if serial is not None:
             first = sample.first_rows[sample.labels.index(serial["columns"][0])]
@@ -145,6 +147,10 @@ def find_causes(
     if p > _MOST_COLUMNS or n < 2 * p + 8:
         chosen, values, what = _view(sample, columns, direction, options.alpha)
         notes.append(f"With so many columns for the rows, causes were tried on {what}.")
+    # Many columns have used most of the time that a check should take.
+    resamples, shown = (
+        (199, shown[:: -(-len(shown) // 2000)]) if notes else (RESAMPLES, shown)
+    )
     values = values[:, shown]
     if not notes and outliers is not None:
         is_far = np.isin(sample.excerpt_positions[shown], outliers.positions)
@@ -161,7 +167,7 @@ def find_causes(
         with options.budget.attempt():
             options.budget.charge("Seeking the cause", 0.1 + 3e-6 * values.size)
             options.budget.enforce()
-            inquiry = Inquiry(values, labels, options, is_far)
+            inquiry = Inquiry(values, labels, options, is_far, resamples)
             is_explained = _inquire(sample, source, outcome, inquiry, chosen, serial)
     except TooCostlyError:
         return Finding(

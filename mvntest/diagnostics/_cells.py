@@ -17,6 +17,7 @@ from ._intake import excerpt_rows
 FEW_VALUES = 10
 _NORMAL_QUARTILE_RANGE = 1.349
 _BY_CHANCE, _NEARBY = 1e-3, 15
+_COMPARED_COLUMNS = 50
 _MOST_PILES = 200  # the columns that are searched
 _SMOOTH_RATIO = 1.6  # the most by which a smooth law's count passes its neighbours'
 
@@ -135,12 +136,14 @@ class Cells:
             return 0
         if self.distinct.max() > 0.9 * self.values.shape[1]:
             return 0
-        counts = np.unique(values, axis=1, return_counts=True)[1]
+        as_bytes = np.ascontiguousarray(values.T + 0.0).view(f"V{8 * len(values)}")
+        counts = np.unique(as_bytes, return_counts=True)[1]
         if len(counts) == n:
             return 0
         if len(values) == 1:
             return 0 if self.piles or grid_step(values[0]) else n - len(counts)
         # The chance that two rows agree, if each column's ties fell independently.
+        values = values[:_COMPARED_COLUMNS]
         own = [np.unique(column, return_counts=True)[1] / n for column in values]
         ranks = np.argsort(np.argsort(values, kind="stable"))
         spectrum = np.maximum(np.linalg.eigvalsh(np.corrcoef(ranks)), 0.01)

@@ -157,8 +157,9 @@ def _bent(view: View, cause: str, axes: Array | None) -> Iterator[Trial]:
         facts = {"columns": view.main_columns(axes[[target, *sources]])}
         names, after = ["One direction", "Another"], view.along(axes, after)
     y, rest = before[target], np.delete(before, [target, *sources], axis=0)
-    apart = bends.unexplained(np.vstack([y, rest]))[0]
-    if apart.std() < 0.8:  # the other columns would blur it
+    terms_of_x = np.vstack([np.ones(len(x)), x, abs(x), x * x, rest]).T
+    apart = y - np.linalg.lstsq(terms_of_x, y, rcond=None)[0][4:] @ rest
+    if (y - apart).std() > 0.3:  # the other columns would blur it
         y, names[1] = apart, f"{names[1]}, given the rest"
     yield Trial(cause, after, facts, score, plot=plane(x, y, names))
 

@@ -41,7 +41,8 @@ class Inquiry:
     values: Array
     labels: list[Any]
     options: Options
-    is_far: Array | None = None
+    is_far: Array | None
+    resamples: int
     steps: list[Step] = field(default_factory=list)
     is_ended: bool = False
 
@@ -50,7 +51,9 @@ class Inquiry:
 
     def test(self, values: Array) -> Outcome | None:
         test = OmnibusTest(on_singular="reduce")
-        return retest(test, read_table(values.T).rows, None, self.options)
+        return retest(
+            test, read_table(values.T).rows, None, self.options, self.resamples
+        )
 
     def take(self, trial: Trial | None, after: Outcome | None = None) -> None:
         if trial is None or not np.isfinite(trial.values).all():

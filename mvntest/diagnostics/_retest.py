@@ -15,14 +15,19 @@ from ..calibration._problem import Options
 from ..compose._members import common_settings, configured
 from ..exceptions import UntestableError
 
-_RESAMPLES = 999
+RESAMPLES = 999
 
 
 def retest(
-    test: NormalityTest, rows: Rows, y: Any, options: Options, **settings: Any
+    test: NormalityTest,
+    rows: Rows,
+    y: Any,
+    options: Options,
+    fewest: int = RESAMPLES,
+    **settings: Any,
 ) -> Outcome | None:
     """The outcome of a clone with these settings, unless it cannot take the rows."""
-    resamples = max(_RESAMPLES, math.ceil(2 / options.alpha))
+    resamples = max(fewest, math.ceil(2 / options.alpha))
     # Past that many resamples the calibrator has quicker ways of its own.
     calibrator = AutoCalibrator(resamples if resamples <= 10_000 else None, verbose=-1)
     # A clone of a user's test lacks the settings that its __init__ omits.

@@ -38,6 +38,7 @@ class Record:
     nan_policy: str
     test: NormalityTest
     options: Options
+    resamples: int
 
     def under(
         self, model: NullModel, positions: Any, **settings: Any
@@ -47,7 +48,14 @@ class Record:
             model = replace(self.test.null_model, model=model)
         y = None if self.y is None else self.y[positions]
         settings = {"null_model": model, "nan_policy": self.nan_policy} | settings
-        return retest(self.test, self.rows.take(positions), y, self.options, **settings)
+        return retest(
+            self.test,
+            self.rows.take(positions),
+            y,
+            self.options,
+            self.resamples,
+            **settings,
+        )
 
     @property
     def most_rows(self) -> int:

@@ -241,3 +241,8 @@ def test_a_pass_after_much_was_left_out_says_so_at_once():
 def test_bad_columns(columns, message):
     with pytest.raises(ValueError, match=message):
         check(CLEAN.assign(remark=CLUTTER["remark"]), columns=columns)
+
+
+def test_copied_rows_are_found_among_many_columns():
+    X = np.random.default_rng(0).standard_normal((20, 600))
+    assert "20 of the 40 rows copy another" in notes(full_check(np.tile(X, (2, 1))))
