@@ -11,6 +11,13 @@ from ._drawing import ALERT, DATA, VERBATIM, shortened
 _MARKERS = "o^sDvP"
 
 
+def _quantiles(x: Any, y: Any) -> Any:
+    """The quantiles of y at the median of x, around a straight line."""
+    offsets = x - np.median(x)
+    slope = offsets @ (y - y.mean()) / max(offsets @ offsets, 1e-300)
+    return np.quantile(y - slope * offsets, [0.1, 0.5, 0.9])
+
+
 @dataclass(kw_only=True, repr=False, eq=False)
 class CauseDisplay:
     """Clusters or a curve in their plane, a series in time, or a column's tallies."""
@@ -32,9 +39,7 @@ class CauseDisplay:
         ax.plot(x, y, ".", color=DATA, alpha=0.5, markersize=4)
         parts = np.array_split(np.argsort(x), int(np.clip(len(x) // 25, 4, 12)))
         centres = [np.median(x[part]) for part in parts]
-        low, middle, high = np.transpose(
-            [np.quantile(y[part], [0.1, 0.5, 0.9]) for part in parts]
-        )
+        low, middle, high = np.transpose([_quantiles(x[at], y[at]) for at in parts])
         ax.plot(centres, middle, color=ALERT)
         ax.fill_between(centres, low, high, color=ALERT, alpha=0.15, linewidth=0)
         ax.set_title("The median and the middle 80%")

@@ -87,7 +87,7 @@ class Cells:
 
     rows: Rows
 
-    @property
+    @cached_property
     def labels(self) -> list[Any]:
         return [plain(label) for label in self.rows.labels]
 
