@@ -83,7 +83,7 @@ def test_pickled_estimators(folder):
         np.testing.assert_array_equal(fitted.transform(X), X)
         assert fitted.fit(X, Y).score(X, Y) == pytest.approx(score), fitted
     if folder.name != "1":
-        assert stored["selector"](X) == [0, 1]
+        assert stored["selector"](X) == [1]
         assert stored["report"].distance["high"] > 0
     assert stored["held_out"].directions.shape == (5, 4)
 

@@ -80,6 +80,10 @@ def group_labels(table: Any, groups: Any) -> tuple[Array | None, list[int]]:
     """Each row's group, and the positions of the columns that say so."""
     if groups is None:
         return None, []
+    if isinstance(groups, list) and 0 < len(groups) < len(table):
+        shapes = {getattr(each, "shape", None) for each in groups}
+        if shapes == {(len(table),)}:  # as in pandas' groupby
+            return crossed(groups), []
     if _holds_values(table, groups):
         labels = as_labels(groups)
         _require_rows(table, labels, "groups", "label")

@@ -140,7 +140,8 @@ class Report:
     def transformer(self) -> Any:
         """Return the transform that ended the rejection, unfitted, for a pipeline.
 
-        It passes the other columns through. With groups it is one transform for all.
+        It passes the other columns through; in a frame, those that were not tested may
+        come last. With groups it is one transform for all.
 
         Returns
         -------

@@ -44,7 +44,10 @@ def _words(label: Any) -> str:
 
 def _by_name(label: Any, values: Array) -> str:
     words = _words(label)
-    if _IDENTIFIER.fullmatch(words):
+    is_numbered = words.endswith((" no", " nr", " number"))
+    if _IDENTIFIER.fullmatch(words) or (
+        is_numbered and len(np.unique(values)) == len(values) >= 30
+    ):
         return COUNTER
     if words in _CLASS_NAMES and len(np.unique(values)) <= _MOST_CLASSES:
         return CLASS
@@ -72,14 +75,16 @@ def _rises_evenly(levels: Array) -> bool:
     return bool(is_flat and shares.std() > 0.26)
 
 
-def _on_a_grid(places: Array, lowest: float, chance: float) -> str:
+def _on_a_grid(places: Array, lowest: float, is_whole: bool, chance: float) -> str:
     """The role of a column, given each cell's place on its grid."""
     n, (levels, counts) = len(places), np.unique(places, return_counts=True)
     moves = np.diff(places)
     is_sorted = bool((moves >= 0).all() or (moves <= 0).all())
     if len(levels) == n:
         is_count = np.ptp(moves) == 0 or _avoids_ties(levels, chance)
-        is_count = is_count or (is_sorted and n >= 50 and _rises_evenly(levels))
+        is_count = is_count or (
+            is_sorted and is_whole and n >= 50 and _rises_evenly(levels)
+        )
         return COUNTER if is_count else ""
     if n >= 20 and np.mean(moves == 1) >= 0.6 and np.mean(moves == 0) < 0.05:
         return COUNTER  # it counts up and starts again, as visits or days do
@@ -115,7 +120,9 @@ def _role(label: Any, values: Array, chance: float) -> str:
         step = float(np.gcd.reduce(np.diff(distinct).astype(np.int64)))
     if not step:
         return ""
-    return _on_a_grid(np.rint((values - distinct[0]) / step), distinct[0], chance)
+    return _on_a_grid(
+        np.rint((values - distinct[0]) / step), distinct[0], is_whole, chance
+    )
 
 
 def _suspects(rows: Rows) -> Array:

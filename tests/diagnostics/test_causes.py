@@ -135,6 +135,12 @@ def test_the_transformer_helps_in_a_pipeline(labels):
     np.testing.assert_array_equal(model.transform(X)[:, [0, 2]], Z[:, [0, 2]])
 
 
+def test_an_array_keeps_the_order_of_its_columns():
+    X = np.c_[np.arange(200), Z[:, 0], np.exp(Z[:, 1]), Z[:, 2]]
+    mapped = check(X).transformer().fit_transform(X)
+    np.testing.assert_array_equal(np.delete(mapped, 2, 1), np.delete(X, 2, 1))
+
+
 def test_one_transform_serves_all_groups():
     y = np.arange(200) % 2
     X = np.exp(FRAME + y[:, None])

@@ -36,6 +36,7 @@ def test_groups_may_be_several_columns():
     assert sorted(report.groups) == list(X.groupby(["A", "B"]).size().index)
     assert report.n_samples == 59
     labels = X[["A", "B"]]
+    assert check(Z[:60], groups=[X.A, X.B], test=TEST).pvalue == report.pvalue
     assert check(Z[:60], groups=labels, test=TEST).pvalue == report.pvalue
     assert (
         GroupwiseTest(TEST, nan_policy="omit").fit(Z[:60], labels).pvalue_

@@ -33,6 +33,7 @@ CLUTTER = {
     "inches": (CLEAN.b / 2.54).round(3),
     "followup": np.where(np.arange(N) < 9, RNG.standard_normal(N), np.nan),
     "zip": [f"{code:05}" for code in RNG.integers(10**5, size=N)],
+    "order_no": RNG.choice(10**6, N, replace=False),
     "remark": RNG.choice(["fine", "late"], N),
 }
 
