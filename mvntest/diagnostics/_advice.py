@@ -4,6 +4,7 @@ from typing import Any
 
 from .._text import counted, name_columns
 from ._cause_wording import is_explained_by_a_model
+from ._findings import Findings
 from ._phrases import stated
 
 _MODELS = {
@@ -22,7 +23,7 @@ _MODELS = {
 _TRANSFORMS = ("box-cox", "yeo-johnson")
 
 
-def _remedies(report: Any) -> list[dict[str, Any]]:
+def _remedies(report: Findings) -> list[dict[str, Any]]:
     """Those worth showing, the best first. With groups, a transform serves them all."""
     if report.causes and is_explained_by_a_model(report.causes[0]):
         return []
@@ -34,7 +35,7 @@ def _remedies(report: Any) -> list[dict[str, Any]]:
     return sorted(remedies, key=lambda remedy: -remedy["pvalue"])
 
 
-def helpful_transform(report: Any) -> dict[str, Any] | None:
+def helpful_transform(report: Findings) -> dict[str, Any] | None:
     """The remedy that is a transform and ended the rejection, if there is one."""
     helpful = (
         r for r in _remedies(report) if r["helps"] and r["action"] in _TRANSFORMS
@@ -55,7 +56,7 @@ def _tried(remedy: dict[str, Any]) -> str:
     return f"{outcome} after {action} ({pvalue} on {rows})."
 
 
-def _model(report: Any) -> list[str]:
+def _model(report: Findings) -> list[str]:
     if not report.cause:
         return []
     lines = [f"A model that fits this cause: {_MODELS[report.cause]}."]
@@ -65,7 +66,7 @@ def _model(report: Any) -> list[str]:
     return lines
 
 
-def next_steps(report: Any) -> list[str]:
+def next_steps(report: Findings) -> list[str]:
     """The remedies that were tried, and a model where no transform helps."""
     remedies, helpful = _remedies(report), helpful_transform(report)
     if helpful is None:
@@ -76,7 +77,7 @@ def next_steps(report: Any) -> list[str]:
     return [f"{_tried(helpful)} report.transformer() returns it.", *others]
 
 
-def why_no_transform(report: Any) -> str:
+def why_no_transform(report: Findings) -> str:
     """The message for a report that has no transform to give."""
     if not report.reject:
         return "No transform was needed: the check did not reject."

@@ -67,7 +67,7 @@ def _brief(cause: dict[str, Any], limit: int) -> str:
 def headline(causes: list[dict[str, Any]]) -> str:
     """The main cause, in one line."""
     if not causes:
-        return "Cause: none of those that were tried fits."
+        return "Cause: none was found that fits."
     main, others = causes[0], [cause["cause"] for cause in causes[1:]]
     if is_explained_by_a_model(main):
         passing = f"null_model={main['null_model']!r}, {stated(main['pvalue'])}"

@@ -187,6 +187,9 @@ def find_causes(
     for cause in causes if chosen is None else ():
         cause |= {"columns": []}
     for cause in causes:
+        if notes:  # the whole table need not pass under the model that a few columns do
+            cause.pop("null_model", None)
+            cause.pop("model_pvalue", None)
         if cause["cause"] == "outlying rows" and outliers and not cause["step_number"]:
             cause["n_rows"] = max(len(outliers.positions), cause["n_rows"])
         if "shares" in cause:

@@ -2,12 +2,13 @@
 
 import copy
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from . import _advice, _layout, _wording
 from ._extras import optional_module
 from ._figure import draw_report
+from ._findings import Findings
 from ._transformer import as_transformer
 
 FORMAT_VERSION = 2
@@ -30,7 +31,7 @@ def _strict(value: Any) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Report:
+class Report(Findings):
     """What :func:`check` found. Print it to read it.
 
     With groups, ``pvalue``, ``reject``, ``alpha``, ``n_samples`` and ``notes`` cover
@@ -108,31 +109,6 @@ class Report:
     >>> Report.from_dict(report.to_dict()) == report
     True
     """
-
-    pvalue: float
-    reject: bool
-    alpha: float
-    n_samples: int
-    n_features: int
-    departure: str | None
-    cause: str | None = None
-    causes: list[dict[str, Any]] = field(default_factory=list)
-    distance: dict[str, float] | None = None
-    relative_kurtosis: dict[str, float] | None = None
-    tolerance: float | None = None
-    hypothesis: dict[str, Any] | None = None
-    method: dict[str, Any]
-    size: dict[str, dict[str, float]] | None
-    direction: dict[str, Any] | None
-    columns: list[dict[str, Any]]
-    outliers: dict[str, Any] | None
-    remedies: list[dict[str, Any]]
-    notes: list[str]
-    left_out: dict[str, Any] | None = None
-    groups: dict[Any, "Report"] = field(default_factory=dict)
-    shared_covariance: dict[str, Any] | None = None
-    shared_remedies: list[dict[str, Any]] = field(default_factory=list)
-    _plots: dict[str, Any]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(copy.deepcopy(_ADDED) | state)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,19 +44,22 @@ class Record:
     def under(
         self, model: NullModel, positions: Any, **settings: Any
     ) -> Outcome | None:
-        """The outcome of some of the rows under another null model."""
+        """The outcome of some of the rows under another null model.
+
+        There is none if those rows pass anyway, since it would show nothing.
+        """
         if isinstance(self.test.null_model, Given):
             model = replace(self.test.null_model, model=model)
-        y = None if self.y is None else self.y[positions]
-        settings = {"null_model": model, "nan_policy": self.nan_policy} | settings
-        return retest(
-            self.test,
+        rows, y = (
             self.rows.take(positions),
-            y,
-            self.options,
-            self.resamples,
-            **settings,
+            None if self.y is None else self.y[positions],
         )
+        run = partial(retest, self.test, rows, y, self.options, self.resamples)
+        if len(rows.values) < len(self.rows.values):
+            before = run(nan_policy=self.nan_policy)
+            if before is None or not before.reject:
+                return None
+        return run(**{"null_model": model, "nan_policy": self.nan_policy} | settings)
 
     @property
     def most_rows(self) -> int:

@@ -1,17 +1,15 @@
 """What a report says."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._text import counted, listing
 from ..nulls._null import ESTIMATED
 from ._advice import next_steps
 from ._cause_wording import headline, is_explained_by_a_model, particulars
+from ._findings import Findings
 from ._layout import Grid, Section
 from ._phrases import bare_name, short_pvalue, stated
-
-if TYPE_CHECKING:
-    from ._report import Report
 
 _SHOWN, _SHOWN_COLUMNS = 5, 4
 _SHOWN_GROUPS = 10
@@ -24,14 +22,14 @@ _MEASURES = {
 }
 
 
-def _is_bound(report: "Report") -> bool:
+def _is_bound(report: Findings) -> bool:
     own = next(iter(report.groups.values()), report)
     # Reports of release 0.1 do not say.
     floor = 1 / ((own.method["n_resamples"] or math.inf) + 1)
     return own.method.get("is_bound", own.pvalue <= floor) and own.reject
 
 
-def verdict(report: "Report") -> str:
+def verdict(report: Findings) -> str:
     """The finding and its p-value. It never says that the data are normal."""
     within = " within groups" if report.groups else ""
     name = _hypothesis(report)["name"]
@@ -49,7 +47,7 @@ def verdict(report: "Report") -> str:
     return f"{finding}: {stated(report.pvalue, _is_bound(report))}"
 
 
-def _hypothesis(report: "Report") -> dict[str, Any]:
+def _hypothesis(report: Findings) -> dict[str, Any]:
     plain: dict[str, Any] = {
         "text": ESTIMATED,
         "name": None,
@@ -60,29 +58,29 @@ def _hypothesis(report: "Report") -> dict[str, Any]:
     return report.hypothesis or plain
 
 
-def _much_left_out(report: "Report") -> str:
+def _much_left_out(report: Findings) -> str:
     left_out = report.left_out or {"n_rows": 0, "columns": []}
     n_rows, labels, parts = left_out["n_rows"], left_out["columns"], []
     if 4 * n_rows >= report.n_samples:
-        parts.append(f"{n_rows:,} of the {n_rows + report.n_samples:,} rows")
+        parts.append(f"{n_rows:,} of {n_rows + report.n_samples:,} rows")
     if 2 * len(labels) > report.n_features:
         total = len(labels) + report.n_features
-        parts.append(f"{len(labels):,} of the {total:,} columns")
+        parts.append(f"{len(labels):,} of {total:,} columns")
     lost = " and ".join(parts)
-    return lost and f"But this is only after {lost} were left out: see the notes."
+    return lost and f"But only after {lost} were left out."
 
 
-def _failing_parts(report: "Report") -> list[dict[str, Any]]:
+def _failing_parts(report: Findings) -> list[dict[str, Any]]:
     return [part for part in _hypothesis(report)["parts"] if part["fails"]]
 
 
-def _departure(report: "Report") -> str:
+def _departure(report: Findings) -> str:
     parts = " and ".join(p["part"] for p in _failing_parts(report) if not p["finding"])
     where = {"": "", "shape": " in shape"}.get(parts, f" {parts}")
     return f"Main departure{where}: {report.departure}."
 
 
-def _cause(report: "Report") -> str:
+def _cause(report: Findings) -> str:
     if not report.reject:
         unseen = "A slight one may go unseen."
         if report.tolerance is not None and report.distance:
@@ -103,7 +101,7 @@ def _cause(report: "Report") -> str:
     return headline(report.causes)
 
 
-def _distance(report: "Report") -> list[str]:
+def _distance(report: Findings) -> list[str]:
     if report.distance is None:
         return []
     estimate, low, high = (report.distance[key] for key in ("estimate", "low", "high"))
@@ -113,7 +111,7 @@ def _distance(report: "Report") -> list[str]:
     return [f"{size}, so chances are off by up to {100 * estimate:.2g} points."]
 
 
-def _opening(report: "Report") -> Section:
+def _opening(report: Findings) -> Section:
     hypothesis = _hypothesis(report)
     unit = "row" if hypothesis["parts"] else hypothesis["unit"]
     rows, columns = (
@@ -125,13 +123,13 @@ def _opening(report: "Report") -> Section:
     return Section("", [*lines, f"{tested} Hypothesis: {hypothesis['text']}."])
 
 
-def _why(report: "Report") -> Section:
+def _why(report: Findings) -> Section:
     known = (p for p in _failing_parts(report) if p["finding"])
     lines = [f"The {part['part']} is off, {part['finding']}." for part in known]
     return Section("Why", [*lines, *particulars(report.causes)])
 
 
-def _parts(report: "Report") -> Section:
+def _parts(report: Findings) -> Section:
     hypothesis = _hypothesis(report)
     rows = [
         [p["part"], short_pvalue(p["pvalue"], p["is_bound"]), "fails" * p["fails"]]
@@ -143,7 +141,7 @@ def _parts(report: "Report") -> Section:
     return Section("Parts of the hypothesis", items)
 
 
-def _covariances(report: "Report") -> list[str | Grid]:
+def _covariances(report: Findings) -> list[str | Grid]:
     if (shared := report.shared_covariance) is None:
         return []
     pvalue = stated(shared["pvalue"])
@@ -152,7 +150,7 @@ def _covariances(report: "Report") -> list[str | Grid]:
     return [f"They may share a covariance ({pvalue}), as LDA assumes and QDA does not."]
 
 
-def _groups(report: "Report") -> Section:
+def _groups(report: Findings) -> Section:
     if not report.groups:
         return Section("Groups", [])
     rows = [
@@ -176,7 +174,7 @@ def _groups(report: "Report") -> Section:
     )
 
 
-def _size(report: "Report") -> Section:
+def _size(report: Findings) -> Section:
     rows = [
         [
             name,
@@ -207,7 +205,7 @@ def _direction(direction: dict[str, Any]) -> str:
     )
 
 
-def _columns(report: "Report") -> list[str | Grid]:
+def _columns(report: Findings) -> list[str | Grid]:
     failing = [c for c in report.columns if c["pvalue"] <= report.alpha]
     if not failing:
         return ["No column stands out on its own."]
@@ -224,7 +222,7 @@ def _columns(report: "Report") -> list[str | Grid]:
     return [[[title, "skewness", "kurtosis", "adjusted p"], *rows]]
 
 
-def _where(report: "Report") -> Section:
+def _where(report: Findings) -> Section:
     items: list[str | Grid] = []
     if report.causes and is_explained_by_a_model(report.causes[0]):
         return Section("Where", [])
@@ -238,11 +236,11 @@ def _where(report: "Report") -> Section:
     return Section("Where", items)
 
 
-def _remedies(report: "Report") -> Section:
+def _remedies(report: Findings) -> Section:
     return Section("What next", list(next_steps(report)))
 
 
-def _method(report: "Report") -> Section:
+def _method(report: Findings) -> Section:
     method = report.method
     text = method["test"]
     if method["pvalues"]:
@@ -261,7 +259,7 @@ def _method(report: "Report") -> Section:
     return Section("Method", [text])
 
 
-def sections(report: "Report") -> list[Section]:
+def sections(report: Findings) -> list[Section]:
     """The parts that have something to say, in reading order."""
     parts = (_opening, _why, _groups, _parts, _size, _where, _remedies)
     every = [

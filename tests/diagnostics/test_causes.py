@@ -84,7 +84,7 @@ def test_no_cause_is_named_if_none_fits():
     X[:, 3] = abs(X[:, 3]) * np.sign(X[:, :3].prod(axis=1))
     report = mvntest.check(X, test="henze_zirkler", calibrator="asymptotic")
     assert report.reject and report.cause is None
-    assert "none of those that were tried fits" in flat(report)
+    assert "none was found that fits" in flat(report)
     few = check(np.exp(3 * Z[:12, :2]), alpha=0.2)
     assert "No cause was sought" in flat(few)
     assert check(Z).cause is None and check(Z).causes == []
@@ -197,3 +197,10 @@ def test_relative_kurtosis():
     X = np.random.default_rng(0).random((5000, 2))
     found = check(X).relative_kurtosis
     assert found["low"] < (2 * 1.8 + 2) / 8 < found["high"] < found["low"] + 0.03
+
+
+def test_a_fine_grid_is_not_blamed_for_a_faint_skew_in_a_long_table():
+    X = np.random.default_rng(0).standard_normal((400_000, 8))
+    X[:, 0] += 0.004 * X[:, 0] ** 2
+    report = check(np.round(X / 0.05) * 0.05)
+    assert report.reject and report.cause != "rounding"

@@ -226,7 +226,7 @@ def test_a_pass_after_much_was_left_out_says_so_at_once():
         n=CLUTTER["n"], sex=CLUTTER["sex"], a=CLEAN.a.where(CLEAN.index > 39)
     )
     second_line = str(check(X)).splitlines()[1]
-    assert "only after 40 of the 120 rows and 2 of the 5 columns" in second_line
+    assert "only after 40 of 120 rows and 2 of 5 columns" in second_line
     assert "only after" not in str(check(CLEAN.assign(n=CLUTTER["n"])))
 
 
