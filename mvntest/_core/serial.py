@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .half_spaces import rewhitened
 from .held_out import standardised
 from .types import Array
 
@@ -42,3 +43,12 @@ def serial_columns(values: Array, is_in_time: bool) -> Array:
             return np.empty(0, dtype=np.intp)
     found = np.flatnonzero(is_serial)
     return found[np.argsort(-abs(alike[found]), kind="stable")]
+
+
+def slowest_sum(values: Array) -> Array:
+    """The weighted sum of (p, n) values that changes least from row to row."""
+    rows = rewhitened(values)[0]
+    steps = np.diff(rows)
+    # A direction in which the rows do not vary must not count as slow.
+    unused = 1e3 * rows.shape[1] * (np.eye(len(rows)) - rows @ rows.T / rows.shape[1])
+    return np.linalg.eigh(steps @ steps.T + unused)[1][:, 0] @ rows

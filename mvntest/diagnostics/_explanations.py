@@ -22,7 +22,7 @@ from ._trial import Trial, plane
 _SHAPES = {"skew": "skewness", "heavy": "heavy tails", "light": "light tails"}
 # A flexible model must beat a plain one by this factor.
 _HANDICAPS = {"clusters": 0.85, "curved dependence": 0.95}
-_MOST_OUTLYING = 0.12
+_MOST_OUTLYING, _SMALL_SHARE = 0.12, 0.065
 _MAIN_LOADING = 0.35
 
 
@@ -174,14 +174,16 @@ def _bends(view: View) -> Iterator[Trial]:
             yield from _bent(view, "changing spread", axes)
 
 
-def _clusters(view: View, rng: np.random.Generator) -> Iterator[Trial]:
+def _clusters(view: View, is_far: Array, rng: np.random.Generator) -> Iterator[Trial]:
     p, leading = len(view.values), np.linalg.eigh(view.root)[1].T[-2:]
     found = find_clusters(view.rows, np.concatenate([view.root, leading]))
     if found is None:
         return
     shares = found.shares[np.argsort(-found.shares.sum(axis=1), kind="stable")]
     labels = shares.argmax(axis=0)
-    sizes = shares.sum(axis=1)
+    sizes, rest = shares.sum(axis=1), labels > 0
+    if 0 < rest.mean() < _SMALL_SHARE and is_far[rest].mean() > 0.6:
+        return  # a few far rows are outlying, even if they lie together
     means = shares @ view.values.T / sizes[:, None]
     parting = np.sqrt(sizes @ means**2 / sizes.sum())
     order = np.argsort(-parting, kind="stable")
@@ -217,7 +219,7 @@ def explanations(
     )
     view = View(standardised(values / unit), labels)
     trials = [*_shapes(view), *_lengths(view), *_outliers(view, is_far)]
-    trials += [*_bends(view), *_clusters(view, rng)]
+    trials += [*_bends(view), *_clusters(view, is_far, rng)]
 
     def merit(trial: Trial) -> float:
         return min(trial.score, trial.score * _HANDICAPS.get(trial.cause, 1))

@@ -12,7 +12,7 @@ from .._core.censoring import redrawn
 from .._core.grids import grid_step
 from .._core.half_spaces import worst_along
 from .._core.held_out import standardised
-from .._core.serial import lag_one, serial_columns
+from .._core.serial import lag_one, serial_columns, slowest_sum
 from .._core.types import Array
 from .._engine import Outcome
 from .._input.rows import Rows
@@ -24,7 +24,7 @@ from ._cells import FEW_VALUES, Cells
 from ._retest import retest
 from ._trial import TRIED_ROWS, Trial, in_time, tallies
 
-_FEWEST_SERIAL_ROWS = 20
+_FEWEST_SERIAL_ROWS, _MOST_MIXED = 20, 50
 _MOST_CELLS = 250_000
 _MOST_COUNTS = 15
 _LEAST_PILE = 0.004
@@ -72,6 +72,26 @@ def _trial(cause: str, outcome: Outcome, facts: dict[str, Any], plot: Any) -> Tr
     return Trial(cause, values, facts, labels=rows.labels, plot=plot, outcome=outcome)
 
 
+def _hidden_series(
+    values: Array, labels: list[Any], is_in_time: bool
+) -> dict[str, Any] | None:
+    """The facts on a series that shows only in a weighted sum of the columns."""
+    p, n = values.shape
+    if not 1 < p <= min(n / 15, _MOST_MIXED):
+        return None
+    scores = standardised(values)
+    slow = standardised(slowest_sum(scores)[None])
+    trend = abs(slow[0] @ standardised(np.arange(n)) / n)  # as in sorted rows
+    correlation = float(lag_one(slow)[0])
+    is_plain = correlation > 0.7 and (is_in_time or trend < 0.85)
+    if not is_plain or not serial_columns(slow, is_in_time).size:
+        return None
+    shares = abs(scores @ slow[0])
+    order = np.argsort(-shares, kind="stable")
+    main = order[shares[order] > shares.max() / 2]
+    return {"columns": [labels[j] for j in main], "correlation": correlation}
+
+
 def neighbours(
     values: Array, labels: list[Any], is_in_time: bool
 ) -> dict[str, Any] | None:
@@ -82,7 +102,7 @@ def neighbours(
     values = values[varies] / abs(values[varies]).max(axis=1, keepdims=True)
     found = serial_columns(values, is_in_time) if varies.size else varies
     if not found.size:
-        return None
+        return _hidden_series(values, [labels[j] for j in varies], is_in_time)
     return {
         "columns": [labels[j] for j in varies[found]],
         "correlation": float(lag_one(values[found[:1]])[0]),

@@ -104,6 +104,13 @@ def test_a_series_is_told_at_once_and_sorted_rows_are_not_one():
     assert check(load_iris().data).cause == "clusters"
 
 
+def test_a_series_that_no_column_shows():
+    rng = np.random.default_rng(1)
+    X = rng.standard_normal((1500, 10))
+    X[:, 0] = filtered(X[:, 0], [0.99]) / 10
+    assert check(X @ rng.standard_normal((10, 10))).cause == "serial dependence"
+
+
 def test_a_gauge_on_a_long_table():
     X = np.random.default_rng(0).normal(0.52, 0.002, 30_000).round(3)
     assert "Cause: rounding. With null_model='rounded'" in str(check(X))
