@@ -26,9 +26,9 @@ class Rows:
     """The numeric columns of a table, as a null model is given them.
 
     A null model reads ``labels`` and calls :meth:`to_numpy` and :meth:`with_values`.
-    The rest serves to read long tables in blocks. Those are fresh float64 arrays of
-    shape (columns, rows): the caller may overwrite them, and sums over rows run
-    along contiguous memory.
+    The rest may change. It serves to read long tables in blocks, which are fresh
+    float64 arrays of shape (columns, rows): the caller may overwrite them, and sums
+    over rows run along contiguous memory.
 
     Attributes
     ----------

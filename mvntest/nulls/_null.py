@@ -72,6 +72,7 @@ class Null:
     """The rows that are tested, and the means to draw samples like them.
 
     A null model makes one with :meth:`independent`, :meth:`drawn` or :meth:`simulated`.
+    Its other methods serve the package, and may change.
 
     Attributes
     ----------

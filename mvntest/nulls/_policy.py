@@ -27,6 +27,8 @@ class Shape(NamedTuple):
 class Policy:
     """What the test asks of a null model. Pass it on to :class:`Null`.
 
+    Of its methods only :meth:`generator` is for your use; the others may change.
+
     Attributes
     ----------
     nan_policy, on_singular : str
