@@ -115,8 +115,9 @@ def examine(
             f"Left out {counted(outcome.whole.n_omitted, 'row')} with no value."
         )
     notes += width_notes(sample, by_wide_test)
-    cells = Cells(source.rows)
-    notes += value_notes(cells, outcome.null.account.unit == "unrounded row")
+    notes += value_notes(
+        Cells(source.rows), outcome.null.account.unit == "unrounded row"
+    )
     columns = _measures.column_results(sample)
     if source.is_biased and outcome.null.account.unit == "row":
         columns = _measures.cleared_on_all_cells(columns, sample, outcome.options.alpha)

@@ -21,7 +21,7 @@ from ._selection import Selection
 from ._source import Source
 
 _EXCERPT_ROWS = 10_000
-_EXCERPT_CELLS = 2**19
+_EXCERPT_CELLS, _GLANCED_CELLS = 2**19, 2**17
 
 
 def has_many_columns(n: int, p: int) -> bool:
@@ -32,6 +32,11 @@ def has_many_columns(n: int, p: int) -> bool:
 def excerpt_rows(p: int) -> int:
     """The most rows on which the costly parts of a report are computed."""
     return max(min(_EXCERPT_ROWS, _EXCERPT_CELLS // p), 4 * p)
+
+
+def glanced_rows(p: int) -> int:
+    """The most rows on which each column is looked at by itself."""
+    return min(_EXCERPT_ROWS, max(_GLANCED_CELLS // p, 300))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +92,10 @@ class Sample:
     def is_excerpted(self) -> bool:
         return len(self.excerpt_positions) < self.stack.n
 
-    @cached_property
+    @property
     def first_rows(self) -> Array:
         """The first rows, which unlike the excerpt's are neighbours."""
-        rows = self.columns.rows.take(slice(min(2000, excerpt_rows(len(self.labels)))))
+        rows = self.columns.rows.take(slice(min(2000, glanced_rows(len(self.labels)))))
         blocks = [block for _, block in rows.numbered_blocks()]
         return np.concatenate([self.excerpt[:, :0], *blocks], axis=1)
 

@@ -37,7 +37,7 @@ from ._intake import Sample, excerpt_rows, has_many_columns
 _DX = INDICES["dx"]
 _CHI_SQUARE_FROM_ROWS = 20
 _SKEWNESS_SECONDS = 0.5
-_LEADING_COMPONENTS = 20
+_LEADING_COMPONENTS, _INFLUENCE_ROWS = 20, 200_000
 _PURSUIT = PursuitDirections(n_starts=32)
 
 
@@ -93,11 +93,12 @@ def relative_kurtosis(sample: Sample) -> dict[str, float]:
     n, p, radii = sample.stack.n, sample.stack.p, sample.stack.radii()[0]
     kurtosis = float(radii @ radii / n)
     # A row's influence, which allows for the fitted scale.
-    effects = radii * (radii / kurtosis - 2 / p)
+    some = radii[:: n // _INFLUENCE_ROWS | 1]
+    effects = some * (some / kurtosis - 2 / p)
     effects -= effects.mean()
-    error = math.sqrt(max(effects @ effects / n, 8 / (p * (p + 2)) / 4) / n)
+    error = math.sqrt(max(effects.var(), 2 / (p * (p + 2))) / n)
     # The estimate and its error fall short together, so the interval leans upward.
-    lean = max(float(effects**2 @ effects) / (n * error) ** 3, 0)
+    lean = max(float(np.mean(effects**3)) * n / (n * error) ** 3, 0)
     estimate = kurtosis / kurtosis_null_moments(n, p)[0]
     return {
         "estimate": estimate,

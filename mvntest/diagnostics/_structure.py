@@ -81,9 +81,10 @@ def _hidden_series(
         return None
     scores = standardised(values)
     slow = standardised(slowest_sum(scores)[None])
-    trend = abs(slow[0] @ standardised(np.arange(n)) / n)  # as in sorted rows
+    ranks = standardised(np.array([slow[0].argsort().argsort(), np.arange(n)]))
+    trend = abs(ranks[0] @ ranks[1] / n)  # as in sorted rows
     correlation = float(lag_one(slow)[0])
-    is_plain = correlation > 0.7 and (is_in_time or trend < 0.85)
+    is_plain = correlation > 0.7 and (is_in_time or trend < 0.8)
     if not is_plain or not serial_columns(slow, is_in_time).size:
         return None
     shares = abs(scores @ slow[0])
