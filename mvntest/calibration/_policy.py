@@ -17,7 +17,7 @@ _FULL_RUNS = ((9999, 1.0), (4999, 120.0), (1999, 300.0), (999, 600.0), (199, mat
 # The default's level should be within 0.005 of 0.05, so it takes all that fit in about
 # three seconds. Where even 6,999 do not, it takes the time instead.
 _FINE_RUNS = (
-    *((count, 2.35) for count in (19_999, 14_999, 9999)),
+    *((count, 2.2) for count in (19_999, 14_999, 9999)),
     (6999, 2.7),
     (9999, 180.0),
     *_FULL_RUNS,
