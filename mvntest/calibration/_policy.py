@@ -15,7 +15,7 @@ _ONE_RUN = 5.0
 # standard deviation of sqrt(0.0475 / resamples), so counts fall reluctantly.
 _FULL_RUNS = ((9999, 1.0), (4999, 120.0), (1999, 300.0), (999, 600.0), (199, math.inf))
 # The default's level should be within 0.005 of 0.05, so it takes all that fit in about
-# three seconds. Where even 6,999 do not, it takes the time instead.
+# two seconds. Where even 6,999 do not, it takes the time instead.
 _FINE_RUNS = (
     *((count, 2.2) for count in (19_999, 14_999, 9999)),
     (6999, 2.7),
