@@ -168,6 +168,12 @@ def examine(
             ", but the p-value takes them to be independent. Pass null_model='series', "
             "or 'repeated' if runs of rows share a subject."
         )
+    notes += [
+        f"Rounded values in {name_columns(cause['columns'], 4)} were tested as if "
+        "exact. Pass null_model='rounded' to allow for their grid."
+        for cause in causes
+        if cause["cause"] == "rounding"
+    ]
     plots["cause"] = finding.plot
     return Report(
         pvalue=outcome.pvalue,

@@ -113,7 +113,9 @@ def test_a_series_that_no_column_shows():
 
 def test_a_gauge_on_a_long_table():
     X = np.random.default_rng(0).normal(0.52, 0.002, 30_000).round(3)
-    assert "Cause: rounding. With null_model='rounded'" in str(check(X))
+    report = check(X)
+    assert "Cause: rounding. With null_model='rounded'" in str(report)
+    assert report.notes[0].startswith("Rounded values in column 0")
 
 
 def test_a_few_gross_errors_in_a_long_table():
