@@ -4,7 +4,6 @@ The scenarios were written after the models were tuned. The whole run takes abou
 minutes on one core.
 """
 
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -18,10 +17,10 @@ from sklearn.neighbors import KNeighborsRegressor
 
 import mvntest
 from mvntest import OmnibusTest, ResidualTest
-from mvntest.calibration import clear_cache
 from mvntest.nulls import KnownGaussian, MixtureOfGaussians
 
 from ._tables import parse_options, print_table
+from .speed import best_time
 
 SHAPES = [(100, 3), (500, 5)]
 ERRORS = {
@@ -212,14 +211,7 @@ def powers(runs, shape, jobs):
 
 def seconds(fit, *data, cold=False, repeats=3):
     """The least time of a few, with the null law at hand unless ``cold``."""
-    times = []
-    for _ in range(repeats):
-        if cold:
-            clear_cache()
-        start = time.perf_counter()
-        fit(*data)
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return best_time(partial(fit, *data), repeats, cached=not cold)
 
 
 def costs(shapes):

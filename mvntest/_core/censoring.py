@@ -3,6 +3,7 @@
 import numpy as np
 
 from .grids import truncated_normal
+from .held_out import scaled_to_one
 from .types import Array
 
 _ROUNDS = 12
@@ -17,7 +18,7 @@ def redrawn(
     """
     column, others = values[j].copy(), np.delete(values, j, axis=0)
     design = np.vstack([np.ones(len(column)), others - others.mean(axis=1)[:, None]])
-    design /= np.maximum(abs(design).max(axis=1, keepdims=True), 1e-300)
+    design = scaled_to_one(design)
     free = column[~is_piled]
     edge = free.max() if side > 0 else free.min()
     used = ~is_piled | bool(side)

@@ -27,6 +27,11 @@ def standardised(values: Array) -> Array:
     return unit_rows(centred) * np.sqrt(values.shape[-1])
 
 
+def scaled_to_one(values: Array) -> Array:
+    """Each row over its largest size, so that its squares stay finite."""
+    return values / np.maximum(abs(values).max(axis=-1, keepdims=True), 1e-300)
+
+
 def _lots(components: Array) -> Array:
     """A number in [0, 1) for each row: as good as random, but blind to row order."""
     return row_dots(components.T, components.T) * 1e4 % 1

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.special import chdtrc
 
+from .frames import GroupDesign
+from .held_out import scaled_to_one
 from .types import Array
 
 _MOST_DIMENSIONS = 16
@@ -12,9 +14,8 @@ _SHUFFLES, _PLAINLY_MANY = 299, 10
 
 def _centred(rows: Array, sizes: Array) -> Array:
     """Residuals from the groups' means, with the variance of the rows themselves."""
-    means = np.add.reduceat(rows, np.cumsum(sizes) - sizes, axis=1) / sizes
     widening = np.repeat(np.sqrt(sizes / (sizes - 1)), sizes)
-    return (rows - np.repeat(means, sizes, axis=1)) * widening
+    return GroupDesign(sizes).remove(rows) * widening
 
 
 def _between(rows: Array, sizes: Array, limit: float) -> float:
@@ -34,7 +35,7 @@ def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> f
     """
     sizes = np.array([group.shape[1] for group in groups])
     rows = np.concatenate([group - group[:, :1] for group in groups], axis=1)
-    rows = _centred(rows / np.maximum(abs(rows).max(axis=1)[:, None], 1e-300), sizes)
+    rows = _centred(scaled_to_one(rows), sizes)
     rows /= np.maximum(rows.std(axis=1, keepdims=True), 1e-300)
     _, lengths, rows = np.linalg.svd(rows, full_matrices=False)
     most = min(_MOST_DIMENSIONS, max((sizes - 1).sum() // 4, 1))

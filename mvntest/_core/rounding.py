@@ -93,11 +93,11 @@ def rounded_relations(values: Array, precision: Array) -> list[Relation]:
         values.mean(axis=1),
         np.flatnonzero(scale > 1e-12 * abs(values[:, 0])),
     )
+    if n < len(free) + _SPARE_ROWS or len(free) < 2:
+        return []
     scale = np.where(scale > 0, scale, 1)
     scores = (values - centre[:, None]) / scale[:, None]
     correlation = scores @ scores.T / n + 1e-13 * np.eye(len(values))
-    if n < len(free) + _SPARE_ROWS or len(free) < 2:
-        return []
     if np.diagonal(np.linalg.inv(correlation[np.ix_(free, free)])).max() < _LOOSEST**-2:
         return []
     steps = saved_steps(values, precision) / scale[:, None]

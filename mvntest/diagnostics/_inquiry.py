@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.distance import rough_distance
+from .._core.held_out import scaled_to_one
 from .._core.types import Array
 from .._engine import Outcome
 from .._input.labels import plain
@@ -91,9 +92,7 @@ def _worst_column(values: Array) -> float:
 
 
 def _distance(values: Array) -> float:
-    return rough_distance(
-        values / np.maximum(abs(values).max(axis=1, keepdims=True), 1e-300)
-    )
+    return rough_distance(scaled_to_one(values))
 
 
 def take_out_shapes(

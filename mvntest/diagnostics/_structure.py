@@ -11,7 +11,7 @@ from .._core.bends import unexplained
 from .._core.censoring import redrawn
 from .._core.grids import grid_step
 from .._core.half_spaces import worst_along
-from .._core.held_out import standardised
+from .._core.held_out import scaled_to_one, standardised
 from .._core.serial import lag_one, serial_columns, slowest_sum
 from .._core.types import Array
 from .._engine import Outcome
@@ -120,7 +120,7 @@ def series(record: Record, facts: dict[str, Any], first: Array) -> Trial | None:
 
 def column_error(values: Array) -> float:
     """The largest error in probability of the normal law fitted to one column."""
-    scores = standardised(values / max(abs(values).max(), 1e-300))
+    scores = standardised(scaled_to_one(values))
     return abs(worst_along(scores[None], np.ones((1, 1))).error)
 
 
