@@ -1,6 +1,7 @@
 """Data and helpers that the tests share."""
 
 import math
+import pkgutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,12 +9,21 @@ import numpy as np
 import scipy
 from scipy import stats
 
+import mvntest
 from mvntest import MonteCarloCalibrator, make_test
 from mvntest.catalogue import _traits
 from mvntest.datasets import load_cork
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
+
+# These hold only private modules; their public classes are exported at the top.
+INTERNAL = {"methods", "compose"}
+PUBLIC_MODULES = ["mvntest"] + [
+    f"mvntest.{module.name}"
+    for module in pkgutil.iter_modules(mvntest.__path__)
+    if not module.name.startswith("_") and module.name not in INTERNAL
+]
 
 # Before version 1.12, SciPy's Shapiro-Wilk test ran in single precision.
 SHAPIRO_SLACK = 10 if np.lib.NumpyVersion(scipy.__version__) < "1.12.0" else 1

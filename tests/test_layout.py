@@ -2,16 +2,13 @@
 
 import ast
 import importlib
-import pkgutil
 import subprocess
 import sys
 from importlib.util import resolve_name
 
 import pytest
 
-import mvntest
-
-from .support import ROOT
+from .support import PUBLIC_MODULES, ROOT
 
 LAYERS = [
     "_core",
@@ -36,13 +33,6 @@ LAYERS = [
     "diagnostics",
     "simulation",
     "datasets",
-]
-# These hold only private modules; their public classes are exported at the top.
-INTERNAL = {"methods", "compose"}
-PUBLIC = ["mvntest"] + [
-    f"mvntest.{module.name}"
-    for module in pkgutil.iter_modules(mvntest.__path__)
-    if not module.name.startswith("_") and module.name not in INTERNAL
 ]
 
 
@@ -86,7 +76,7 @@ print(mvntest.check(mvntest.datasets.load_cork().data))
     assert "Tested 28 rows" in run.stdout, run.stderr
 
 
-@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.parametrize("name", PUBLIC_MODULES)
 def test_public_names_are_documented(name):
     module = importlib.import_module(name)
     assert all(getattr(module, member).__doc__ for member in module.__all__)

@@ -19,6 +19,7 @@ from mvntest import directions, nulls
 from mvntest.calibration import clear_cache
 from mvntest.calibration._sampler import NullSampler
 
+from . import test_stored_names
 from .support import DATA, load, quick, skewed
 
 X, Y = load("iris_setosa"), np.arange(50) % 2
@@ -68,6 +69,7 @@ def save(folder):
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects, protocol=4))
     (folder / "report.json").write_text(json.dumps(report.to_dict()))
     cached_fit(folder / "cache")
+    test_stored_names.save(folder)
 
 
 def opened(folder):
