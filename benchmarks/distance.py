@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.special import expit
 
 from mvntest import ToleranceTest
-from mvntest._core.homogeneity import shared_covariance_pvalue
+from mvntest.diagnostics._homogeneity import shared_covariance_pvalue
 from mvntest.diagnostics._measures import relative_kurtosis
 from mvntest.diagnostics._plot_data import sample_to_plot
 

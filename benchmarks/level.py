@@ -8,8 +8,8 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 import mvntest
-from mvntest._driver import begin_call
-from mvntest._engine import pose_shape
+from mvntest._engine.driver import begin_call
+from mvntest._engine.jobs import pose_shape
 from mvntest.calibration._auto import choose
 from mvntest.diagnostics._measures import column_results
 from mvntest.diagnostics._outliers import find_outliers

@@ -12,9 +12,9 @@ import numpy as np
 from joblib import Memory, Parallel, delayed
 
 import mvntest
-from mvntest._core.frames import draw_frames, drawing_cost, generic_covariance
+from mvntest._core.haar import draw_frames, drawing_cost, generic_covariance
 from mvntest._core.stack import SampleStack
-from mvntest._driver import from_hooks
+from mvntest._engine.driver import from_hooks
 from mvntest.calibration._ranks import CombinedNull, SimulatedNull
 from mvntest.calibration._sampler import block_size
 from mvntest.nulls._policy import Shape

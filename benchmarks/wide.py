@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
 import mvntest
-from mvntest._core.frames import draw_frames
+from mvntest._core.haar import draw_frames
 from mvntest._core.indices import INDICES
 from mvntest._core.tails import dx_log_sf
 

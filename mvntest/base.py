@@ -10,10 +10,10 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from . import _driver
 from ._core.stack import SampleStack
 from ._core.types import Array, RandomStateLike
 from ._docs import add_common_docs
+from ._engine import driver
 from ._input.columns import scan_columns
 from ._input.names import match_columns, require_width
 from ._input.passing import announce, passed_on
@@ -198,7 +198,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
 
     def _own_parameters(self) -> dict[str, Any]:
         """The parameters that define the statistic."""
-        names = _driver.parameter_names(self) - COMMON.keys()
+        names = driver.parameter_names(self) - COMMON.keys()
         return {name: getattr(self, name) for name in names}
 
     def _read(self, X: Any, reset: bool) -> Any:
@@ -208,11 +208,11 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         return table.numeric_rows()
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
-        return _driver.from_hooks(self, shape)
+        return driver.from_hooks(self, shape)
 
     def _evaluate(self, data: Any, y: Any, options: Options) -> Any:
         """An outcome with ``evidence``, for ``_store``. It leaves ``self`` alone."""
-        return _driver.evaluate(self, _driver.screened(self, data), y, options)
+        return driver.evaluate(self, driver.screened(self, data), y, options)
 
     def _store(self, outcome: Any) -> None:
         null, self.calibrator_ = outcome.null, outcome.calibrator
@@ -247,13 +247,13 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         self : object
             The fitted test.
         """
-        _driver.forget_results(self)
-        _driver.check_parameters(self)
+        driver.forget_results(self)
+        driver.check_parameters(self)
         data = self._read(X, reset=True)
-        options = _driver.begin_call(self)
+        options = driver.begin_call(self)
         self._seed = options.seed
         self._store(self._evaluate(data, y, options))
-        _driver.react(self)
+        driver.react(self)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -315,7 +315,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
             Zero or more; 1.3 is a p-value of 0.05.
         """
         check_is_fitted(self)
-        options = _driver.begin_call(self, self._seed)
+        options = driver.begin_call(self, self._seed)
         data = self._read(X, reset=False)
         try:
             return self._evaluate(data, y, options).evidence

@@ -20,10 +20,10 @@ from .half_spaces import (
     NORMAL_SHARES,
     HalfSpace,
     counts_below,
-    rewhitened,
     worst_along,
     worst_half_space,
 )
+from .scaling import rewhitened
 from .seeding import Purpose, stream
 from .stack import SampleStack, squared_lengths
 from .types import Array

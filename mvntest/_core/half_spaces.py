@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .covariance import unit_rows
-from .frames import generic_covariance
+from .haar import generic_covariance
 from .search import hidden_directions
 from .stack import SampleStack
 from .types import Array
@@ -71,17 +71,6 @@ def refined(rows: Array, found: HalfSpace) -> HalfSpace:
 def as_stack(rows: Array) -> SampleStack:
     """Whitened rows as a stack of one, for an affine-invariant statistic."""
     return SampleStack(rows[None], generic_covariance(len(rows)))
-
-
-def rewhitened(rows: Array) -> tuple[Array, Array, Array]:
-    """Any rows, whitened with the least turn; the matrix for that; and their mean."""
-    mean = rows.mean(axis=1)
-    centred = rows - mean[:, None]
-    variances, axes = np.linalg.eigh(centred @ centred.T / rows.shape[1])
-    matrix = (
-        axes / np.sqrt(np.maximum(variances, 1e-12 * variances[-1] + 1e-300)) @ axes.T
-    )
-    return matrix @ centred, matrix, mean
 
 
 def worst_half_space(rows: Array, starts: Array | None = None) -> HalfSpace:

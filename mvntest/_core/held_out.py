@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .covariance import shared, unit_rows
-from .frames import generic_covariance, orthonormalise
+from .haar import generic_covariance, orthonormalise
+from .scaling import standardised
 from .search import hidden_directions
 from .stack import SampleStack, row_dots
 from .types import Array
@@ -19,17 +20,6 @@ class HeldOut(NamedTuple):
 
     directions: Array
     projections: Array  # standardised, of shape (directions, rows)
-
-
-def standardised(values: Array) -> Array:
-    """Each row with mean 0 and variance 1."""
-    centred = values - values.mean(axis=-1, keepdims=True)
-    return unit_rows(centred) * np.sqrt(values.shape[-1])
-
-
-def scaled_to_one(values: Array) -> Array:
-    """Each row over its largest size, so that its squares stay finite."""
-    return values / np.maximum(abs(values).max(axis=-1, keepdims=True), 1e-300)
 
 
 def _lots(components: Array) -> Array:

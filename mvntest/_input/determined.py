@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.rounding import Relation, rounded_relations
 from .._core.types import Array
 from .._text import name_columns
+from .relations import Relation, rounded_relations
 from .rows import Rows, is_dask_array
 
 _SCREENED_ROWS = 2000

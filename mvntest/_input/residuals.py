@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.frames import Design, GroupDesign
+from .._core.designs import Design, GroupDesign
 from .._core.types import Array
 from .rows import Rows
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._core.frames import Design
+from .._core.designs import Design
 from .._core.types import Array
 
 T = TypeVar("T")

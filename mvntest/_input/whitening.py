@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._core.covariance import Covariance
-from .._core.frames import orthonormalise
+from .._core.haar import orthonormalise
 from .._core.stack import SampleStack, row_dots
 from .._core.types import Array
 from .._text import listing, name_columns

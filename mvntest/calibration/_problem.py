@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import check_integer, check_verbose
-from .._core.likelihood import likelihood_bound
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._limits import Budget
@@ -16,6 +15,7 @@ from ..nulls._draws import Frames
 from ._cache import PROCESS_CACHE, LawCache, cache_folder
 from ._laws import LimitLaw
 from ._level_map import known_fault, shortcuts
+from ._likelihood_bound import likelihood_bound
 from ._ranks import CombinedNull, MemberRanking, SimulatedNull, combine
 from ._sampler import NullSampler
 from ._statistic import Regime

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from functools import cache, partial
 from typing import Any
 
-from .._driver import bind, condition
-from .._engine import Job
+from .._engine.driver import bind, condition
+from .._engine.jobs import Job
 from .._input.rows import Rows
 from ..base import NormalityTest
 from ..calibration._problem import Options
@@ -13,8 +13,8 @@ from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
 from ..nulls import Null
 from ..nulls._policy import Shape
+from ._components import names_release
 from ._high_dimensional import HighDimensionalTest
-from ._lineup import names_release
 from ._members import common_settings
 from ._omnibus import OmnibusTest
 

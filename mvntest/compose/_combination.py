@@ -8,8 +8,8 @@ import numpy as np
 
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._driver import bind
-from .._engine import Outcome
+from .._engine.driver import bind
+from .._engine.jobs import Outcome
 from .._limits import Budget, TooCostlyError
 from .._text import listing
 from ..base import NormalityTest
@@ -18,7 +18,7 @@ from ..calibration._signature import signature_with
 from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
 from ..nulls._policy import Shape
-from ._lineup import RELEASE_0_1, Lineup
+from ._components import RELEASE_0_1, Lineup
 from ._members import CompositeTest
 
 # The share of the time that null samples take in float32.

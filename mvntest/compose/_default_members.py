@@ -14,7 +14,7 @@ from ..methods._moment_summaries import MoriRohatgiSzekelyTest
 from ..methods._projection import ProjectionTest
 from ..methods._radial import ManzottiQuirozTest
 from ..nulls._policy import Shape
-from ._lineup import AS_RELEASED, BY_LAWS, SIMULATED, Lineup
+from ._components import AS_RELEASED, BY_LAWS, SIMULATED, Lineup
 
 # Up to here a search gains next to nothing.
 UNSEARCHED_ROWS = 75

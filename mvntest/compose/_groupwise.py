@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from .._checks import check_option
 from .._core.types import Array
-from .._driver import evaluate, finding, screened
-from .._engine import Outcome
-from .._groups import Family, explain, none_testable, run_groups
+from .._engine.driver import evaluate, finding, screened
+from .._engine.groups import Family, explain, none_testable, run_groups
+from .._engine.jobs import Outcome
 from .._input.columns import usable_values
 from .._input.labels import checked_groups
 from .._input.residuals import within_groups
@@ -17,7 +17,7 @@ from ..calibration._problem import Options
 from ..nulls import GaussianSeries
 from ..nulls._base import resolve_null_model
 from ._choice import fewest_group_rows, preparer, wide_twin
-from ._lineup import names_release
+from ._components import names_release
 from ._wrapper import WrapperTest, fitted_inner
 
 

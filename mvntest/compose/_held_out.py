@@ -8,7 +8,7 @@ from sklearn.model_selection import KFold, check_cv
 
 from .._core.covariance import unit_rows
 from .._core.types import Array
-from .._driver import (
+from .._engine.driver import (
     begin_call,
     check_parameters,
     condition,
@@ -18,7 +18,7 @@ from .._driver import (
     require_shape,
     screened,
 )
-from .._engine import plan, pose_shape
+from .._engine.jobs import plan, pose_shape
 from .._input.columns import usable_values
 from .._input.table import read_table
 from .._limits import TooCostlyError

@@ -6,7 +6,7 @@ from functools import partial
 from .._checks import check_option
 from .._core.stack import SampleStack, squared_lengths
 from .._core.types import Array
-from .._driver import from_hooks
+from .._engine.driver import from_hooks
 from .._limits import Budget
 from ..base import NormalityTest
 from ..calibration._statistic import Statistic
@@ -15,8 +15,8 @@ from ..methods._projection import ProjectionTest
 from ..methods._wide import LengthSpreadTest, LongestRowTest
 from ..nulls._policy import Shape
 from ._combination import CombinedTest
+from ._components import AS_RELEASED, BY_LAWS, RELEASE_0_1, SIMULATED, Lineup
 from ._default_members import OF_MANY_COLUMNS, SIMULATED_COLUMNS, UNSEARCHED_ROWS
-from ._lineup import AS_RELEASED, BY_LAWS, RELEASE_0_1, SIMULATED, Lineup
 
 
 class _RowLengthTest(NormalityTest):

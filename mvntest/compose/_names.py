@@ -3,8 +3,8 @@
 from functools import partial
 from typing import Any
 
-from .._driver import bind
-from .._refusals import CHEAPER_TESTS
+from .._engine.driver import bind
+from .._engine.refusals import CHEAPER_TESTS
 from ..base import NormalityTest
 from ..methods._names import SINGLE_TESTS, Entry, build_test
 from ._high_dimensional import HighDimensionalTest

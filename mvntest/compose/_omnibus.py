@@ -8,16 +8,16 @@ from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
 from .._checks import resolve_seed
-from .._driver import check_own_parameters, fitted_to, parameter_names, run_job
-from .._engine import Job, Outcome
+from .._engine.driver import check_own_parameters, fitted_to, parameter_names, run_job
+from .._engine.jobs import Job, Outcome
 from .._limits import Budget
 from ..base import NormalityTest
 from ..calibration._names import new_calibrator
 from ..calibration._statistic import Statistic
 from ..nulls._policy import Shape
 from ._combination import CombinedTest
+from ._components import Lineup, names_release
 from ._default_members import default_lineup
-from ._lineup import Lineup, names_release
 from ._members import CompositeTest, as_test, common_settings, configured, unique_names
 from ._nesting import nested_params, reachable, with_member
 

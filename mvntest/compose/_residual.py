@@ -12,10 +12,10 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils import Tags
 
 from .._checks import check_integer
-from .._core.frames import LinearDesign, digest
+from .._core.designs import LinearDesign, digest
 from .._core.types import Array
-from .._driver import evaluate, screened
-from .._engine import Outcome
+from .._engine.driver import evaluate, screened
+from .._engine.jobs import Outcome
 from .._input.columns import usable_values
 from .._input.containers import Sheet, as_table
 from .._input.labels import require_length

@@ -10,7 +10,7 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from .._driver import begin_call, evaluate
+from .._engine.driver import begin_call, evaluate
 from .._input.passing import listening
 from .._input.table import read_table
 from ..base import NormalityTest

@@ -7,11 +7,11 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.utils import Tags
 
-from .._driver import check_parameters, finding, fitted_to
-from .._engine import Outcome
+from .._engine.driver import check_parameters, finding, fitted_to
+from .._engine.jobs import Outcome
 from ..base import COMMON, NormalityTest
 from ..calibration._problem import Options
-from ._lineup import RELEASE_0_1
+from ._components import RELEASE_0_1
 from ._members import CompositeTest, as_test, configured
 from ._names import as_any_test
 

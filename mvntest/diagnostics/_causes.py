@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.seeding import Purpose, stream
 from .._core.types import Array
-from .._engine import Outcome
+from .._engine.jobs import Outcome
 from .._limits import TooCostlyError
 from ..compose._omnibus import OmnibusTest
 from ..exceptions import UntestableError

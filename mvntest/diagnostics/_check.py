@@ -6,9 +6,9 @@ from typing import Any
 
 from .._checks import check_option
 from .._core.types import Array, RandomStateLike
-from .._driver import begin_call, check_parameters, run_job
-from .._engine import Job
-from .._groups import run_groups
+from .._engine.driver import begin_call, check_parameters, run_job
+from .._engine.groups import run_groups
+from .._engine.jobs import Job
 from .._input.columns import count_missing
 from .._input.labels import group_positions, plain
 from .._input.predictors import Predictors

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import Outcome
+from .._engine.jobs import Outcome
 from .._limits import Budget
 from .._text import counted, name_columns
 from ..compose._high_dimensional import HighDimensionalTest

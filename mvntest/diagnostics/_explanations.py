@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._core import bends, shapes
-from .._core.clusters import find_clusters
 from .._core.covariance import unit_rows
-from .._core.half_spaces import as_stack, rewhitened
-from .._core.held_out import standardised
-from .._core.mixtures import standardised_draws
+from .._core.half_spaces import as_stack
+from .._core.scaling import rewhitened, standardised
 from .._core.search import Found, hidden_directions
 from .._core.types import Array
+from ..nulls._mixture_gibbs import standardised_draws
+from ._numerics import bends, shapes
+from ._numerics.clusters import find_clusters
 from ._phrases import bare_name
 from ._trial import Trial, plane
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._core.homogeneity import shared_covariance_pvalue
 from .._core.seeding import Purpose, stream
-from .._engine import Job
-from .._groups import Family, explain, run_groups
+from .._engine.groups import Family, explain, run_groups
+from .._engine.jobs import Job
 from .._limits import TooCostlyError
 from .._text import counted, listing
 from ..calibration._problem import Options
 from ..exceptions import UntestableError
 from ._examine import examine
+from ._homogeneity import shared_covariance_pvalue
 from ._remedies import power_transformed
 from ._report import Report
 from ._source import Source

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.distance import rough_distance
-from .._core.held_out import scaled_to_one
+from .._core.scaling import scaled_to_one
 from .._core.types import Array
-from .._engine import Outcome
+from .._engine.jobs import Outcome
 from .._input.labels import plain
 from .._input.table import read_table
 from ..calibration._problem import Options

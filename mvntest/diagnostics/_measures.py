@@ -10,7 +10,7 @@ from scipy.special import betaincinv
 
 from .._core.covariance import unit_rows
 from .._core.distance import distance, distance_cost
-from .._core.frames import draw_frames
+from .._core.haar import draw_frames
 from .._core.indices import INDICES, MOMENTS, SECOND_POWERS, dx_scores
 from .._core.moments import (
     expected_skewness,

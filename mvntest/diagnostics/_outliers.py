@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.optimize import brentq
 from sklearn.covariance import MinCovDet
 
-from .._core.frames import orthonormalise
+from .._core.haar import orthonormalise
 from .._core.seeding import Purpose, stream
 from .._core.stack import squared_lengths
 from .._core.tails import length_log_sf

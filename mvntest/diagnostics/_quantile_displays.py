@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from .._core.frames import draw_frames
+from .._core.haar import draw_frames
 from .._core.seeding import Purpose, stream
 from .._core.stack import squared_lengths
 from .._core.types import Array

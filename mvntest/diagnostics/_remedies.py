@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.preprocessing import PowerTransformer
 
 from .._core.types import Array
-from .._engine import Outcome
+from .._engine.jobs import Outcome
 from .._input.rows import Rows
 from .._input.table import read_table
 from .._limits import TooCostlyError

@@ -5,8 +5,8 @@ from typing import Any
 
 from sklearn.base import clone
 
-from .._driver import evaluate
-from .._engine import Outcome
+from .._engine.driver import evaluate
+from .._engine.jobs import Outcome
 from .._input.rows import Rows
 from .._limits import TooCostlyError
 from ..base import NormalityTest

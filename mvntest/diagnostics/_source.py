@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array
-from .._engine import Job
+from .._engine.jobs import Job
 from .._input.columns import count_missing, has_gaps
 from .._input.rows import Rows
 from .._limits import TooCostlyError

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from .._core.bends import unexplained
-from .._core.censoring import redrawn
 from .._core.grids import grid_step
 from .._core.half_spaces import worst_along
-from .._core.held_out import scaled_to_one, standardised
-from .._core.serial import lag_one, serial_columns, slowest_sum
+from .._core.scaling import scaled_to_one, standardised
 from .._core.types import Array
-from .._engine import Outcome
+from .._engine.jobs import Outcome
 from .._input.rows import Rows
 from ..base import NormalityTest
 from ..calibration._problem import Options
 from ..nulls import GaussianSeries, NullModel, RoundedGaussian
 from ..nulls._given import Given
 from ._cells import FEW_VALUES, Cells
+from ._numerics.bends import unexplained
+from ._numerics.censoring import redrawn
+from ._numerics.serial import lag_one, serial_columns, slowest_sum
 from ._retest import retest
 from ._trial import TRIED_ROWS, Trial, in_time, tallies
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.types import Array
-from .._engine import Outcome
+from .._engine.jobs import Outcome
 from ._phrases import bare_name
 
 TRIED_ROWS, _PLOTTED_ROWS = 5000, 600

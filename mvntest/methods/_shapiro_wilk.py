@@ -8,14 +8,14 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from .._checks import check_option
-from .._core.frames import drawing_cost
+from .._core.haar import drawing_cost
 from .._core.indices import INDICES, MOMENTS, Index
 from .._core.moments import mardia_kurtosis
 from .._core.projections import residual_directions, score_directions
 from .._core.shapiro import log_deficit_moments, shapiro_deficit, shapiro_score
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._driver import from_hooks
+from .._engine.driver import from_hooks
 from ..base import NormalityTest
 from ..calibration._laws import ChiSquare, LimitLaw, LogNormal, Normal
 from ..calibration._sampler import NullSampler

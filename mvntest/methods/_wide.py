@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from .._core.covariance import shared
-from .._core.frames import generic_covariance
+from .._core.haar import generic_covariance
 from .._core.held_out import HeldOut, cross_fitted
 from .._core.indices import INDICES
 from .._core.moments import mardia_kurtosis
@@ -20,7 +20,7 @@ from .._core.search import search_cost
 from .._core.stack import SampleStack, slices
 from .._core.tails import DX_FROM_ROWS, dx_log_sf, length_log_sf, length_spread_score
 from .._core.types import Array
-from .._driver import from_hooks
+from .._engine.driver import from_hooks
 from ..base import NormalityTest
 from ..calibration._cache import PROCESS_CACHE
 from ..calibration._laws import ChiSquare, LimitLaw, Normal

@@ -7,14 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core.covariance import Covariance
-from .._core.frames import (
-    Design,
-    GroupDesign,
-    digest,
-    draw_frames,
-    drawing_cost,
-    generic_covariance,
-)
+from .._core.designs import Design, GroupDesign, digest
+from .._core.haar import draw_frames, drawing_cost, generic_covariance
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._input.whitening import stack_of

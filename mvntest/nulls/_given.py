@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from .._core.frames import Design, GroupDesign, LinearDesign
+from .._core.designs import Design, GroupDesign, LinearDesign
 from .._core.types import Array
 from .._input.columns import usable_values
 from .._input.predictors import Predictors

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.known import covariance_log_pvalue, is_exact, mean_log_pvalue
 from .._core.types import Array
 from .._input.rows import Rows
 from .._text import listing, name_columns
 from ._base import NullModel, named
 from ._null import Check, Null, refuse_to_impute
+from ._parameter_tests import covariance_log_pvalue, is_exact, mean_log_pvalue
 from ._policy import Policy
 
 _MOST_PAIRED_COLUMNS = 2048

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._core.frames import Design
-from .._core.gaps import Gaps, expectation_maximisation, fill_cost
+from .._core.designs import Design
 from .._core.grids import sweep
-from .._core.posterior import Spread, draw_parameters, fitted_means
 from .._core.types import Array
 from .._input.rows import Rows
 from .._text import counted, name_columns
 from ..exceptions import UntestableError
+from ._missing_cells import Gaps, expectation_maximisation, fill_cost
 from ._policy import Policy
+from ._posterior import Spread, draw_parameters, fitted_means
 from ._span import Span
 
 _TYPICAL_PASSES = 30

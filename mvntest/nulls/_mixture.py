@@ -9,14 +9,14 @@ from sklearn.base import clone
 from sklearn.mixture import GaussianMixture
 
 from .._checks import check_integer
-from .._core.mixture_search import likeliest_shares
-from .._core.mixtures import standardised_draws
 from .._core.types import Array
 from .._input.rows import Rows
 from .._text import counted, listing
 from .._warn import filters_held
 from ..exceptions import UntestableError
 from ._base import NullModel
+from ._mixture_em import likeliest_shares
+from ._mixture_gibbs import standardised_draws
 from ._null import Null, refuse_to_impute, seen_rows
 from ._policy import Policy
 from ._span import Span

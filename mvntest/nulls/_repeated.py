@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.frames import GroupDesign
+from .._core.designs import GroupDesign
 from .._core.types import Array
 from .._input.columns import usable_values
 from .._input.labels import checked_groups

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_integer
-from .._core.autoregression import Terms, innovations, usable_times
 from .._input.residuals import residual_rows
 from .._input.rows import Rows
 from .._text import counted, listing
 from ..exceptions import UntestableError
+from ._autoregression import Terms, innovations, usable_times
 from ._base import NullModel, named
 from ._null import Null, refuse_to_impute, seen_rows
 from ._policy import Policy

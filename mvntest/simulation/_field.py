@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.frames import drawing_cost
+from .._core.haar import drawing_cost
 from .._core.seeding import Purpose, stream
 from .._core.stack import slices
 from .._core.types import Array
-from .._driver import begin_call, evaluate
-from .._engine import pose_shape
+from .._engine.driver import begin_call, evaluate
+from .._engine.jobs import pose_shape
 from .._input.table import read_table
 from .._input.whitening import stack_of
 from .._limits import Budget

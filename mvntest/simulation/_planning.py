@@ -7,8 +7,8 @@ import numpy as np
 
 from .._checks import check_between, check_integer, resolve_seed
 from .._core.types import Array, RandomStateLike
-from .._driver import begin_call
-from .._engine import pose_shape
+from .._engine.driver import begin_call
+from .._engine.jobs import pose_shape
 from ..compose._members import has_default_null
 from ..exceptions import UntestableError
 from ._alternatives import Alternative

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._checks import check_integer
-from .._driver import begin_call, bind, check_parameters
+from .._engine.driver import begin_call, bind, check_parameters
 from ..calibration._statistic import Statistic
 from ..compose._names import as_any_test
 from ..compose._wrapper import WrapperTest

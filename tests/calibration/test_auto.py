@@ -16,8 +16,8 @@ from mvntest import (
     OmnibusTest,
     make_test,
 )
-from mvntest._driver import begin_call
-from mvntest._engine import pose_shape
+from mvntest._engine.driver import begin_call
+from mvntest._engine.jobs import pose_shape
 from mvntest.calibration import Ranking, clear_cache
 from mvntest.calibration._auto import _in_stages
 from mvntest.calibration._sampler import NullSampler

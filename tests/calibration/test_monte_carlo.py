@@ -14,7 +14,8 @@ from mvntest import (
     check,
     make_test,
 )
-from mvntest._core.frames import GroupDesign, LinearDesign, draw_frames
+from mvntest._core.designs import GroupDesign, LinearDesign
+from mvntest._core.haar import draw_frames
 from mvntest.calibration import clear_cache
 
 from .. import literal

@@ -14,7 +14,7 @@ from mvntest import (
     OmnibusTest,
     ResidualTest,
 )
-from mvntest._core.frames import draw_frames, generic_covariance
+from mvntest._core.haar import draw_frames, generic_covariance
 from mvntest._core.stack import SampleStack
 from mvntest.methods import _hidden
 from mvntest.simulation import HiddenStructure, Normal, power_study

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mvntest._core.frames import GroupDesign, draw_frames
+from mvntest._core.designs import GroupDesign
+from mvntest._core.haar import draw_frames
 from mvntest._core.held_out import cross_fitted, excerpt
 from mvntest._core.moments import third_moment_norm
 from mvntest._core.search import hidden_directions, polished_directions, wave_scores

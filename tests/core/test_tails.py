@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mvntest._core.frames import draw_frames
+from mvntest._core.haar import draw_frames
 from mvntest._core.indices import INDICES
-from mvntest._core.likelihood import likelihood_bound, log_likelihood_ratio
 from mvntest._core.moments import kurtosis_null_moments
 from mvntest._core.tails import (
     dx_log_sf,
@@ -15,6 +14,7 @@ from mvntest._core.tails import (
     radius_log_sf,
 )
 from mvntest._input.whitening import stack_of
+from mvntest.calibration._likelihood_bound import likelihood_bound, log_likelihood_ratio
 from mvntest.calibration._member_laws import BOUND, CombinedLaw
 
 from ..support import assert_rate

@@ -13,9 +13,9 @@ from sklearn.pipeline import make_pipeline
 import mvntest
 from benchmarks.causes import TABLES
 from mvntest import AutoCalibrator, OmnibusTest, Report
-from mvntest._core import shapes
-from mvntest._core.half_spaces import rewhitened
-from mvntest._core.homogeneity import shared_covariance_pvalue
+from mvntest._core.scaling import rewhitened
+from mvntest.diagnostics._homogeneity import shared_covariance_pvalue
+from mvntest.diagnostics._numerics import shapes
 
 from ..nulls.support import filtered
 from ..support import Z, assert_rate, load

@@ -5,9 +5,9 @@ from scipy.special import ndtri
 
 import mvntest
 from mvntest import GroupwiseTest, ResidualTest
-from mvntest._core import pooling
-from mvntest._core.gaps import Gaps
-from mvntest._core.posterior import Spread
+from mvntest._engine import pooling
+from mvntest.nulls._missing_cells import Gaps
+from mvntest.nulls._posterior import Spread
 
 from ..support import assert_rate
 from .support import MIXING, assert_level, blanked, errors, moments

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import mvntest
-from mvntest._core.known import covariance_log_pvalue
 from mvntest.nulls import KnownGaussian
+from mvntest.nulls._parameter_tests import covariance_log_pvalue
 
 from ..support import assert_rate
 from .support import MIXING, assert_level, errors, moments

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import betainc, chdtr, chdtrc, chdtri, log_ndtr, ndtri
 
-from .types import Array
+from .._core.types import Array
 
 _SPARSE_FROM_COLUMNS = 11
 _ALWAYS_EXACT_COLUMNS = 50

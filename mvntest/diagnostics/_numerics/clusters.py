@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .covariance import unit_rows
-from .half_spaces import as_stack, rewhitened
-from .mixture_search import em_step
-from .search import hidden_directions
-from .types import Array
+from ..._core.covariance import unit_rows
+from ..._core.half_spaces import as_stack
+from ..._core.scaling import rewhitened
+from ..._core.search import hidden_directions
+from ..._core.types import Array
+from ...nulls._mixture_em import em_step
 
 _MOST_CLUSTERS, _SEARCHED_ROWS = 6, 1200
 _FEWEST_ROWS, _LEAST_SHARE = 5, 0.035

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Collection, Iterator
 from functools import cache, partial
 
-from ._engine import Job, charge
-from ._limits import TooCostlyError
-from .calibration import MonteCarloCalibrator
-from .calibration._problem import Options
-from .calibration._statistic import Statistic
-from .exceptions import UntestableError
+from .._limits import TooCostlyError
+from ..calibration import MonteCarloCalibrator
+from ..calibration._problem import Options
+from ..calibration._statistic import Statistic
+from ..exceptions import UntestableError
+from .jobs import Job, charge
 
 # The tests to suggest, by name. The catalogue, which lies above, fills this in.
 CHEAPER_TESTS: dict[str, Callable[..., Statistic]] = {}

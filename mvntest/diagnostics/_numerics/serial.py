@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from .half_spaces import rewhitened
-from .held_out import standardised
-from .types import Array
+from ..._core.scaling import rewhitened, standardised
+from ..._core.types import Array
 
 _LEAST_CORRELATION, _LEAST_EXCESS = 0.25, 0.12
 

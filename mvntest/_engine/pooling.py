@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy.special import ndtri, ndtri_exp
 
-from .types import Array
+from .._core.types import Array
 
 MOST_DRAWS = 8
 _GUESS, _GUESS_WEIGHT = 0.3, 2  # a guess at v, which counts as much as two draws

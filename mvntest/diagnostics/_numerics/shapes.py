@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .held_out import standardised
-from .types import Array
+from ..._core.scaling import standardised
+from ..._core.types import Array
 
 _EXACT_TAIL, _SUMMARY_BINS = 25, 50
 _DEGREES = np.array(

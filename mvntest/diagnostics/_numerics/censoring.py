@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .grids import truncated_normal
-from .held_out import scaled_to_one
-from .types import Array
+from ..._core.grids import truncated_normal
+from ..._core.scaling import scaled_to_one
+from ..._core.types import Array
 
 _ROUNDS = 12
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .covariance import unit_rows
-from .held_out import standardised
-from .types import Array
+from ..._core.covariance import unit_rows
+from ..._core.scaling import standardised
+from ..._core.types import Array
 
 _MOST_TERMS, _FITTED_PAIRS = 12, 4
 _ANGLES = np.linspace(0, np.pi, 36, endpoint=False)[:, None]

@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ._core.sidak import family_evidence, family_pvalue, per_test_level
-from ._engine import Job, Outcome, run
-from ._input.rows import Rows
-from ._limits import TooCostlyError
-from ._refusals import afford
-from ._text import listing
-from .calibration._problem import Options
-from .exceptions import UntestableError
+from .._input.rows import Rows
+from .._limits import TooCostlyError
+from .._text import listing
+from ..calibration._problem import Options
+from ..exceptions import UntestableError
+from .jobs import Job, Outcome, run
+from .refusals import afford
+from .sidak import family_evidence, family_pvalue, per_test_level
 
 _SECONDS_PER_GROUP = 2e-3
 # With more groups than this, each shape keeps one null distribution for them all.

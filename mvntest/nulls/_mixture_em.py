@@ -6,11 +6,11 @@ A fit that is stuck on a lesser peak makes a true mixture look false. Values hav
 
 import numpy as np
 
-from .covariance import Covariance
-from .frames import orthonormalise
-from .search import hidden_directions
-from .stack import SampleStack
-from .types import Array
+from .._core.covariance import Covariance
+from .._core.haar import orthonormalise
+from .._core.search import hidden_directions
+from .._core.stack import SampleStack
+from .._core.types import Array
 
 _SEARCHED_ROWS, _ROWS_PER_PARAMETER = 1000, 10
 _SHORT_RUN, _LONG_RUN = 12, 100

@@ -11,26 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._core.frames import generic_covariance
-from ._core.pooling import MOST_DRAWS, is_settled, scores_of, typical
-from ._core.sidak import family_evidence, family_pvalue, per_test_level
-from ._core.stack import SampleStack
-from ._core.types import Array
-from .calibration import (
-    AutoCalibrator,
-    NullCalibrator,
-    NullProblem,
-)
-from .calibration._auto import glance
-from .calibration._names import new_calibrator, resolve_calibrator
-from .calibration._problem import Options
-from .calibration._ranks import MemberRanking, combine
-from .calibration._sampler import NullSampler
-from .calibration._signature import outruns
-from .calibration._statistic import Statistic
-from .exceptions import UntestableError
-from .nulls import Null
-from .nulls._draws import Draws, Frames
+from .._core.haar import generic_covariance
+from .._core.stack import SampleStack
+from .._core.types import Array
+from ..calibration import AutoCalibrator, NullCalibrator, NullProblem
+from ..calibration._auto import glance
+from ..calibration._names import new_calibrator, resolve_calibrator
+from ..calibration._problem import Options
+from ..calibration._ranks import MemberRanking, combine
+from ..calibration._sampler import NullSampler
+from ..calibration._signature import outruns
+from ..calibration._statistic import Statistic
+from ..exceptions import UntestableError
+from ..nulls import Null
+from ..nulls._draws import Draws, Frames
+from .pooling import MOST_DRAWS, is_settled, scores_of, typical
+from .sidak import family_evidence, family_pvalue, per_test_level
 
 _RESAMPLES_FOR_MEMBERS = 999
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .types import Array
+from .._core.types import Array
 
 _MOST_ROUNDS = 12
 _LONGEST_LAG, _LONGEST_PERIOD = 60, 400

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .frames import Design
-from .posterior import Spread, fitted_means
-from .types import Array
+from .._core.designs import Design
+from .._core.types import Array
+from ._posterior import Spread, fitted_means
 
 _MOST_CYCLES = 40
 _SETTLED = 0.3  # standard errors of a parameter, in one cycle

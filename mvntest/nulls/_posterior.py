@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .frames import Design
-from .types import Array
+from .._core.designs import Design
+from .._core.types import Array
 
 
 class Spread(NamedTuple):

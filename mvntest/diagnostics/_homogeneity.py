@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from .frames import GroupDesign
-from .held_out import scaled_to_one
-from .types import Array
+from .._core.designs import GroupDesign
+from .._core.scaling import scaled_to_one
+from .._core.types import Array
 
 _MOST_DIMENSIONS = 16
 _UNTRIMMED_SHARE = 0.8

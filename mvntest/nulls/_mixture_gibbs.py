@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .posterior import Spread, draw_spread
-from .types import Array
+from .._core.types import Array
+from ._posterior import Spread, draw_spread
 
 _BURN_IN, _BETWEEN_DRAWS = 6, 2
 _IMAGINED_ROWS = 8

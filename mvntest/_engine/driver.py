@@ -13,27 +13,27 @@ from typing import Any
 
 from sklearn import get_config
 
-from ._checks import check_between, check_option, resolve_seed
-from ._core.stack import SampleStack
-from ._engine import Job, Outcome, run
-from ._input.determined import determined_columns, marked
-from ._input.names import remember_columns
-from ._input.rows import Rows
-from ._input.whitening import whitening_cost
-from ._limits import Budget
-from ._refusals import afford
-from ._text import listing
-from ._warn import warn
-from .calibration._laws import LimitLaw
-from .calibration._names import resolve_calibrator
-from .calibration._problem import Options
-from .calibration._signature import is_ours, outruns, signature_with
-from .calibration._statistic import Statistic
-from .exceptions import NonNormalityError, NonNormalityWarning, UntestableError
-from .nulls import Null, Policy
-from .nulls._base import resolve_null_model
-from .nulls._null import ESTIMATED
-from .nulls._policy import Shape
+from .._checks import check_between, check_option, resolve_seed
+from .._core.stack import SampleStack
+from .._input.determined import determined_columns, marked
+from .._input.names import remember_columns
+from .._input.rows import Rows
+from .._input.whitening import whitening_cost
+from .._limits import Budget
+from .._text import listing
+from .._warn import warn
+from ..calibration._laws import LimitLaw
+from ..calibration._names import resolve_calibrator
+from ..calibration._problem import Options
+from ..calibration._signature import is_ours, outruns, signature_with
+from ..calibration._statistic import Statistic
+from ..exceptions import NonNormalityError, NonNormalityWarning, UntestableError
+from ..nulls import Null, Policy
+from ..nulls._base import resolve_null_model
+from ..nulls._null import ESTIMATED
+from ..nulls._policy import Shape
+from .jobs import Job, Outcome, run
+from .refusals import afford
 
 
 @cache

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .types import Array
+from .._core.types import Array
 
 _POWERS = 10.0 ** np.arange(-6, 13)
 _SPARE_ROWS = 10

@@ -13,12 +13,12 @@ import numpy as np
 from scipy import stats
 from scipy.special import logsumexp, ndtr
 
-from .held_out import cross_fitted
-from .indices import INDICES
-from .projections import score_directions
-from .seeding import Purpose, stream
-from .stack import SampleStack
-from .types import Array
+from .._core.held_out import cross_fitted
+from .._core.indices import INDICES
+from .._core.projections import score_directions
+from .._core.seeding import Purpose, stream
+from .._core.stack import SampleStack
+from .._core.types import Array
 
 # Values are counted in bins, which are narrow near the centre.
 _EDGES = np.sinh(np.linspace(-3, 3, 241))
