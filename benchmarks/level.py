@@ -9,7 +9,7 @@ from scipy.linalg import toeplitz
 
 import mvntest
 from mvntest._engine.driver import begin_call
-from mvntest._engine.jobs import pose_shape
+from mvntest._engine.jobs import problem_for_shape
 from mvntest.calibration._auto import choose
 from mvntest.diagnostics._measures import column_results
 from mvntest.diagnostics._outliers import find_outliers
@@ -68,7 +68,7 @@ def is_affordable(name, n, p, runs, seconds):
         return (
             runs * (2e-3 + 199e-9 * (statistic.cost(n, p) + 12 * n * p)) < 3 * seconds
         )
-    problem = pose_shape(statistic, begin_call(statistic.source))
+    problem = problem_for_shape(statistic, begin_call(statistic.source))
     calibrator, problem = choose(mvntest.AutoCalibrator(), problem)
     null = problem.seconds(getattr(calibrator, "n_resamples", 0))
     return null + runs * 1e-9 * statistic.cost(n, p) < seconds * (

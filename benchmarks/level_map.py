@@ -12,7 +12,7 @@ import numpy as np
 from joblib import Memory, Parallel, delayed
 
 import mvntest
-from mvntest._core.haar import draw_frames, drawing_cost, generic_covariance
+from mvntest._core.haar import draw_haar_samples, drawing_cost, generic_covariance
 from mvntest._core.stack import SampleStack
 from mvntest._engine.driver import from_hooks
 from mvntest.calibration._ranks import CombinedNull, SimulatedNull
@@ -30,7 +30,7 @@ ROWS_FOR_MANY_COLUMNS = 10_000
 RUNS = (20_000, 10_000, 4000, 2000)
 TOLERANCES = {0.05: 0.005, 0.01: 0.0025}
 FEWEST_STAND_IN_ROWS = 200
-HEADER = ["statistic", "p", "law_from", "stand_in", "sizes"]
+HEADER = ["statistic", "p", "law_from", "surrogate_size", "sizes"]
 TABLE = Path(mvntest.__file__).parent / "calibration" / "level_map.csv"
 
 # Their null laws keep changing with n, so shorter samples cannot stand in.
@@ -121,7 +121,7 @@ def simulate_cell(n, p, most=math.inf):
     while done < max(runs.values()):
         live = [name for name in values if runs[name] > done]
         size = block_size(n, p, max(ready[name].workspace for name in live))
-        stack = SampleStack(draw_frames(rng, size, n, p), generic_covariance(p))
+        stack = SampleStack(draw_haar_samples(rng, size, n, p), generic_covariance(p))
         for name in live:
             values[name].append(ready[name](stack))
         done += size
@@ -176,7 +176,7 @@ def law_from(rates, samples):
     return ""
 
 
-def stand_in(statistic, samples):
+def surrogate_size(statistic, samples):
     """The first n whose null law serves all samples at least four times as long."""
     for start in (n for n in samples if n >= FEWEST_STAND_IN_ROWS):
         longer = [values for n, values in samples.items() if n >= 4 * start]
@@ -205,7 +205,7 @@ def table_rows(cells):
             trusted = trusted and not (name in LINEAR_SCORES and p < 10)
             rows[statistic.signature.text, p] = (
                 law_from(rates, samples) if trusted else "",
-                "" if drifts else stand_in(statistic, samples),
+                "" if drifts else surrogate_size(statistic, samples),
                 " ".join(
                     f"{n}:{rate[0.05]:.3f}".replace(":0.", ":.")
                     for n, rate in rates.items()

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
 import mvntest
-from mvntest._core.haar import draw_frames
+from mvntest._core.haar import draw_haar_samples
 from mvntest._core.indices import INDICES
 from mvntest._core.tails import dx_log_sf
 
@@ -147,7 +147,7 @@ def dx_tail(effort):
         size, blocks = 2**17 // n, int(effort * 8000)
         counts = np.zeros(len(tails))
         for _ in range(blocks):
-            dx = INDICES["dx"](draw_frames(rng, size, n, 1, single=True)[:, 0])
+            dx = INDICES["dx"](draw_haar_samples(rng, size, n, 1, single=True)[:, 0])
             counts += (dx_log_sf(dx, n)[:, None] <= np.log(tails)).sum(axis=0)
         expected = tails * size * blocks
         cells = (

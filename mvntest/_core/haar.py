@@ -58,7 +58,7 @@ def orthonormalise(centred: Array) -> tuple[Array, Array]:
     return residuals, upper * (signs / root_n)
 
 
-def draw_frames(
+def draw_haar_samples(
     rng: np.random.Generator,
     size: int,
     n: int,
@@ -72,7 +72,7 @@ def draw_frames(
     """
     spare_rows = n - (design.rank if design else 1) - p
     if single and (design or spare_rows < p / 2):
-        return draw_frames(rng, size, n, p, design).astype(np.float32)
+        return draw_haar_samples(rng, size, n, p, design).astype(np.float32)
     normal = _single_normal if single else _standard_normal
     noise = normal(rng, size, p * n).reshape(size, p, n)
     if design is None:

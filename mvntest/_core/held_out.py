@@ -38,7 +38,7 @@ def _rewhitened(rows: Array) -> tuple[SampleStack, Array] | None:
 
 
 @shared
-def excerpt(stack: SampleStack, count: int) -> SampleStack | None:
+def subsample(stack: SampleStack, count: int) -> SampleStack | None:
     """About ``count`` rows of a single sample, which have the same null hypothesis."""
     share = count / stack.n
     rows = stack.gather(lambda block: block[0][:, _lots(block[0]) < share])

@@ -25,7 +25,7 @@ from .._warn import warn
 from ..calibration._laws import LimitLaw
 from ..calibration._names import resolve_calibrator
 from ..calibration._problem import Options
-from ..calibration._signature import is_ours, outruns, signature_with
+from ..calibration._signature import is_ours, overrides_but_inherits, signature_with
 from ..calibration._statistic import Statistic
 from ..exceptions import NonNormalityError, NonNormalityWarning, UntestableError
 from ..nulls import Null, Policy
@@ -97,7 +97,7 @@ def require_shape(test: Any, shape: Shape) -> None:
         raise UntestableError(
             f"{name} needs at least {test._min_features()} columns; got {shape}."
         )
-    minimum = test._min_samples(p) + shape.spent_rows
+    minimum = test._min_samples(p) + shape.model_df
     if n < minimum:
         hint = " For wide data use HighDimensionalTest." if 8 <= n <= p + 1 else ""
         raise UntestableError(
@@ -115,7 +115,7 @@ def _inherited_law(test: Any, stack: SampleStack) -> LimitLaw | None:
 def from_hooks(test: Any, shape: Shape) -> Statistic:
     """The statistic that a test's hooks describe, whether or not the shape suits it."""
     n, p, bases = shape.n, shape.p, test._bases()
-    law_is_inherited = outruns(test, "_statistic", "_limit_law")
+    law_is_inherited = overrides_but_inherits(test, "_statistic", "_limit_law")
     return Statistic(
         source=test,
         shape=shape,

@@ -15,16 +15,16 @@ from .._core.haar import generic_covariance
 from .._core.stack import SampleStack
 from .._core.types import Array
 from ..calibration import AutoCalibrator, NullCalibrator, NullProblem
-from ..calibration._auto import glance
+from ..calibration._auto import pilot_run
 from ..calibration._names import new_calibrator, resolve_calibrator
 from ..calibration._problem import Options
 from ..calibration._ranks import MemberRanking, combine
 from ..calibration._sampler import NullSampler
-from ..calibration._signature import outruns
+from ..calibration._signature import overrides_but_inherits
 from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
 from ..nulls import Null
-from ..nulls._draws import Draws, Frames
+from ..nulls._draws import Draws, HaarSamples
 from .pooling import MOST_DRAWS, is_settled, scores_of, typical
 from .sidak import family_evidence, family_pvalue, per_test_level
 
@@ -83,7 +83,7 @@ class Outcome:
     @property
     def failing_parts(self) -> list[str]:
         """The parts of the hypothesis that would each be enough to reject it."""
-        pvalues = self.part_pvalues or {self.null.account.part: self.pvalue}
+        pvalues = self.part_pvalues or {self.null.description.part: self.pvalue}
         if len(pvalues) == 1:
             return list(pvalues) * self.reject
         level = self.options.alpha
@@ -92,7 +92,7 @@ class Outcome:
         ]
 
 
-def pose(
+def problem_for(
     statistic: Statistic,
     draws: Draws,
     stack: SampleStack,
@@ -102,23 +102,23 @@ def pose(
     """The problem for a calibrator. ``values`` are the observed ones, once known."""
     if statistic.is_conditional:
         draws = draws.given(stack.covariance)
-    if statistic.regime.policy == 3:
+    if statistic.regime.single_precision:
         draws = draws.in_single_precision()
     sampler = NullSampler(statistic, draws, options.seed, options.n_jobs)
     return NullProblem(options.alpha, sampler, options, stack, values)
 
 
-def pose_shape(statistic: Statistic, options: Options) -> NullProblem:
+def problem_for_shape(statistic: Statistic, options: Options) -> NullProblem:
     """The problem for independent normal rows, before there are any data."""
     n, p = statistic.shape[:2]
     blank = SampleStack(np.broadcast_to(0.0, (1, p, n)), generic_covariance(p))
-    return pose(statistic, Frames(n, p), blank, options)
+    return problem_for(statistic, HaarSamples(n, p), blank, options)
 
 
 def plan(calibrator: str | NullCalibrator, problem: NullProblem) -> None:
     """Enter what the calibrator will simulate, if it can tell."""
     calibrator = resolve_calibrator(calibrator)
-    if not outruns(calibrator, "fit", "plan"):
+    if not overrides_but_inherits(calibrator, "fit", "plan"):
         calibrator.plan(problem)
 
 
@@ -134,7 +134,7 @@ def charge(job: Job, options: Options) -> None:
     for statistic, null, calibrator, _ in (job, *job.parts):
         for _ in range(1 if null.tables is None else MOST_DRAWS):
             statistic.charge(options.budget)
-        plan(calibrator, pose(statistic, null.draws, null.observed, each))
+        plan(calibrator, problem_for(statistic, null.draws, null.observed, each))
 
 
 def run(job: Job, options: Options) -> Outcome:
@@ -146,7 +146,7 @@ def run(job: Job, options: Options) -> Outcome:
     worst = max(outcomes, key=lambda outcome: outcome.evidence)
     logs = {name: check.log_pvalue for name, check in job.null.checks.items()}
     pvalues = {name: max(math.exp(log), 1e-300) for name, log in logs.items()}
-    pvalues |= {outcome.null.account.part: outcome.pvalue for outcome in outcomes}
+    pvalues |= {outcome.null.description.part: outcome.pvalue for outcome in outcomes}
     smallest = min(pvalues.values())
     evidence = max([worst.evidence, *(-log / math.log(10) for log in logs.values())])
     return replace(
@@ -164,7 +164,7 @@ def _observe(statistic: Statistic, null: Null) -> Array:
     values = statistic(null.observed)[:, 0]
     if not np.isfinite(values).all():
         raise UntestableError(f"{statistic.name} is not finite on these data.")
-    if null.shape.spent_rows:
+    if null.shape.model_df:
         # Residuals in pairs have no skewness, and its rounding must not be ranked.
         values = np.where(abs(values) < 1e-20, 0.0, values)
     return values
@@ -177,8 +177,10 @@ def _typical_draw(job: Job, options: Options) -> tuple[Null, Array, int]:
     for null in first.each_draw():
         draws.append((null, _observe(statistic, null)))
         # The first draw's null law serves to compare them.
-        problem = pose(statistic, first.draws, first.observed, options, draws[-1][1])
-        evidence = _evidence(_calibrate(*glance(calibrator, problem)))
+        problem = problem_for(
+            statistic, first.draws, first.observed, options, draws[-1][1]
+        )
+        evidence = _evidence(_calibrate(*pilot_run(calibrator, problem)))
         scores = np.append(scores, scores_of(np.array(evidence)))
         if is_settled(scores, options.alpha):
             break
@@ -196,7 +198,7 @@ def _run_part(job: Job, options: Options) -> Outcome:
         values, n_draws = _observe(statistic, null), 0
     else:
         null, values, n_draws = _typical_draw(job, options)
-    problem = pose(statistic, null.draws, null.observed, options, values)
+    problem = problem_for(statistic, null.draws, null.observed, options, values)
     fitted = _calibrate(calibrator, problem)
     pvalue, names = float(fitted.pvalue_), list(statistic.members)
     value, own_values, own_pvalues, strongest = problem.statistic, [], [], ""

@@ -29,7 +29,7 @@ def crossed(columns: Sequence[Any]) -> Array:
     parts = list(map(_flat, columns))
     if len(parts) == 1:
         return parts[0]
-    cells = zip(*(map(plain, _values(part)) for part in parts), strict=True)
+    cells = zip(*(map(native_label, _values(part)) for part in parts), strict=True)
     labels = np.fromiter(cells, dtype=object, count=len(parts[0]))
     labels[np.any([missing_cells(part) for part in parts], axis=0)] = None
     return labels
@@ -66,7 +66,7 @@ def label_codes(y: Any) -> tuple[list[Any], Array]:
     except TypeError:
         order = list(codes)
     places = np.append(np.argsort([codes[label] for label in order]), -1)
-    return list(map(plain, order)), places[numbered].astype(np.intp)
+    return list(map(native_label, order)), places[numbered].astype(np.intp)
 
 
 def group_positions(y: Any) -> tuple[dict[Any, Array], int]:
@@ -77,7 +77,7 @@ def group_positions(y: Any) -> tuple[dict[Any, Array], int]:
     return dict(zip(labels, positions, strict=True)), len(unlabelled)
 
 
-def plain(label: Any) -> Any:
+def native_label(label: Any) -> Any:
     """A NumPy number or string as its Python counterpart."""
     return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
 

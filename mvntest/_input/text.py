@@ -63,13 +63,15 @@ class Reading(NamedTuple):
 
     values: Array
     mark: str  # the decimal mark, or an empty string if no cell has one
-    strays: Counter[str]
+    non_numeric: Counter[str]
     doubt: str  # why the numbers may be wrong, if they may
 
     @property
     def n_words(self) -> int:
         """The stray cells that do not just say that a value is missing."""
-        return sum(n for text, n in self.strays.items() if text.lower() not in _BLANKS)
+        return sum(
+            n for text, n in self.non_numeric.items() if text.lower() not in _BLANKS
+        )
 
 
 def _decimal_mark(numbers: list[str]) -> tuple[str, str]:
@@ -100,8 +102,8 @@ def read_numbers(cells: Array, missing: Array) -> Reading:
     }
     values = np.full(len(cells), np.nan)
     values[~missing] = [read.get(text, np.nan) for text in texts]
-    strays = Counter({text: n for text, n in counts.items() if text not in read})
+    non_numeric = Counter({text: n for text, n in counts.items() if text not in read})
     if padded := next(filter(_LEADING_ZERO.match, read), None):
         doubt = doubt or f"{padded!r} may be a code"
     has_mark = any(mark in text or "e-" in text.lower() for text in read)
-    return Reading(values, mark * has_mark, strays, doubt)
+    return Reading(values, mark * has_mark, non_numeric, doubt)

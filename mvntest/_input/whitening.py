@@ -225,9 +225,9 @@ def whiten_wide(columns: Columns) -> Whitening:
     )
 
 
-def whiten_any_shape(columns: Columns, spent_rows: int = 0) -> Whitening:
+def whiten_any_shape(columns: Columns, model_df: int = 0) -> Whitening:
     """Whiten a table that may have too few rows for its columns to be independent."""
-    is_long = len(columns.rows.labels) < columns.n - spent_rows
+    is_long = len(columns.rows.labels) < columns.n - model_df
     return whiten(columns) if is_long else whiten_wide(columns)
 
 

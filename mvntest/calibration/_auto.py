@@ -7,7 +7,14 @@ from .._checks import check_integer
 from ._asymptotic import AsymptoticCalibrator
 from ._base import NullCalibrator
 from ._monte_carlo import MonteCarloCalibrator
-from ._policy import CHEAP, first_look, full_run, plainly_large, smallest_pvalue, stages
+from ._policy import (
+    CHEAP,
+    full_run,
+    pilot_resamples,
+    plainly_large,
+    smallest_pvalue,
+    stages,
+)
 from ._problem import NullProblem
 
 _PLAINLY_MANY_RANKS = 10
@@ -61,7 +68,7 @@ class AutoCalibrator(NullCalibrator):
             chosen.plan(problem)
             return
         total = chosen.n_resamples
-        counts = self._stages(problem)[:1] or [total, first_look(problem, total)]
+        counts = self._stages(problem)[:1] or [total, pilot_resamples(problem, total)]
         for count in filter(None, counts):
             problem.reserve(count)
 
@@ -95,7 +102,7 @@ def choose(
     return MonteCarloCalibrator(count, auto.memory, auto.verbose), problem
 
 
-def glance(calibrator: Any, problem: NullProblem) -> tuple[Any, NullProblem]:
+def pilot_run(calibrator: Any, problem: NullProblem) -> tuple[Any, NullProblem]:
     """The calibrator and the problem of a first look, which any run begins with."""
     auto = AutoCalibrator() if calibrator == "auto" else calibrator
     if type(auto) is not AutoCalibrator:
@@ -104,7 +111,7 @@ def glance(calibrator: Any, problem: NullProblem) -> tuple[Any, NullProblem]:
     if not isinstance(chosen, MonteCarloCalibrator):
         return chosen, problem
     total, counts = chosen.n_resamples, [] if auto.n_resamples else stages(problem)
-    count = counts[0] if counts else first_look(problem, total) or total
+    count = counts[0] if counts else pilot_resamples(problem, total) or total
     level = max(problem.alpha, smallest_pvalue(problem, count))
     return replace(chosen, n_resamples=count), problem.at_level(level)
 
@@ -117,7 +124,7 @@ def _in_two_looks(
     The manual's page on calibration proves that the p-value is valid.
     """
     total = full.n_resamples
-    count = first_look(problem, total)
+    count = pilot_resamples(problem, total)
     if not count:
         return full.fit(problem)
     first = replace(full, n_resamples=count).fit(problem)

@@ -5,7 +5,7 @@ number of columns, with:
 
 ``law_from``
     the number of rows from which the limit law held at 0.05 and 0.01, if any;
-``stand_in``
+``surrogate_size``
     the fewest rows whose null law served for all larger samples, if any;
 ``sizes``
     ``rows:rate`` pairs, the limit law's rejection rate at 0.05.
@@ -22,7 +22,7 @@ _TOLERATED_SIZES = (0.035, 0.065)
 
 class _Entry(NamedTuple):
     law_from: float
-    stand_in: float
+    surrogate_size: float
     sizes: dict[int, float]
 
 
@@ -34,21 +34,21 @@ def _table() -> dict[str, dict[int, _Entry]]:
         pairs = (pair.split(":") for pair in row["sizes"].split())
         table.setdefault(row["statistic"], {})[int(row["p"])] = _Entry(
             float(row["law_from"] or "inf"),
-            float(row["stand_in"] or "inf"),
+            float(row["surrogate_size"] or "inf"),
             {int(n): float(size) for n, size in pairs},
         )
     return table
 
 
 def shortcuts(statistic: str, p: int) -> tuple[float, float]:
-    """``law_from`` and ``stand_in``, from the worse of the measured neighbours of p."""
+    """``law_from`` and ``surrogate_size``, from the worse of the measured neighbours of p."""
     entries = _table().get(statistic, {})
     below = max((q for q in entries if q <= p), default=None)
     above = min((q for q in entries if q >= p), default=None)
     if below is None or above is None:
         return math.inf, math.inf
     a, b = entries[below], entries[above]
-    return max(a.law_from, b.law_from), max(a.stand_in, b.stand_in)
+    return max(a.law_from, b.law_from), max(a.surrogate_size, b.surrogate_size)
 
 
 @lru_cache(maxsize=256)

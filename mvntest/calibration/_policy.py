@@ -22,7 +22,7 @@ _FINE_RUNS = (
     (9999, 180.0),
     *_FULL_RUNS,
 )
-_FIRST_LOOKS = ((999, 3.0), (199, math.inf))
+_PILOT_RUNS = ((999, 3.0), (199, math.inf))
 
 
 def _within_budget(problem: NullProblem, ladder: tuple[tuple[int, float], ...]) -> int:
@@ -40,7 +40,7 @@ def _needed(problem: NullProblem) -> int:
 
 
 def _usual(problem: NullProblem) -> int:
-    ladder = _FINE_RUNS if problem.regime.policy == 3 else _FULL_RUNS
+    ladder = _FINE_RUNS if problem.regime.long_runs else _FULL_RUNS
     return int(min(_within_budget(problem, ladder), problem.regime.most_resamples))
 
 
@@ -51,7 +51,7 @@ def full_run(problem: NullProblem) -> int:
 
 def plainly_large(problem: NullProblem, n_resamples: int) -> float:
     """The p-value above which a first look settles it."""
-    if problem.regime.policy < 3:
+    if not problem.regime.long_runs:
         return max(0.2, 2 * problem.alpha)
     return problem.alpha + 4.5 * math.sqrt(problem.alpha / n_resamples)
 
@@ -60,17 +60,21 @@ def stages(problem: NullProblem) -> list[int]:
     """The growing runs by which a tiny alpha is reached, or none if one run will do."""
     needed = _needed(problem)
     limit = _ONE_RUN if problem.is_reusable else _ONE_RUN / 100
-    if problem.regime.policy == 1 or needed <= 9999 or problem.seconds(needed) <= limit:
+    if (
+        not problem.regime.in_stages
+        or needed <= 9999
+        or problem.seconds(needed) <= limit
+    ):
         return []
     last = 2 * needed + 1 if problem.has_bound else needed
     counts = (199, *(10**power - 1 for power in range(3, 30)))
-    first = _within_budget(problem, _FIRST_LOOKS)
+    first = _within_budget(problem, _PILOT_RUNS)
     return [*(count for count in counts if first <= count <= last // 4), last]
 
 
-def first_look(problem: NullProblem, full: int) -> int:
+def pilot_resamples(problem: NullProblem, full: int) -> int:
     """The resamples to look at before ``full`` of them, or zero."""
-    count = _within_budget(problem, _FIRST_LOOKS)
+    count = _within_budget(problem, _PILOT_RUNS)
     # A law that depends on the covariance is never reused, so little is cheap.
     is_cheap = problem.seconds(full) <= (CHEAP if problem.is_reusable else CHEAP / 20)
     is_blind = smallest_pvalue(problem, count) > problem.alpha

@@ -11,7 +11,7 @@ from .._checks import check_integer, check_verbose
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._limits import Budget
-from ..nulls._draws import Frames
+from ..nulls._draws import HaarSamples
 from ._cache import PROCESS_CACHE, LawCache, cache_folder
 from ._laws import LimitLaw
 from ._level_map import known_fault, shortcuts
@@ -173,12 +173,15 @@ class NullProblem:
         """The rows from which the limit law holds, and those that serve for more."""
         sampler = self._sampler
         regime, draws = sampler.statistic.regime, sampler.draws
-        keeps_groups = isinstance(draws, Frames) and draws.keeps_groups
+        keeps_groups = isinstance(draws, HaarSamples) and draws.keeps_groups
         # The level map speaks of our own code, on independent rows.
-        if sampler.foreign or (draws.unlike_independent_rows and not keeps_groups):
+        if sampler.user_defined or (draws.unlike_independent_rows and not keeps_groups):
             return math.inf, math.inf
-        if regime.law_holds or regime.stand_in:
-            law, rows = 0 if regime.law_holds else math.inf, regime.stand_in or math.inf
+        if regime.law_holds or regime.surrogate_size:
+            law, rows = (
+                0 if regime.law_holds else math.inf,
+                regime.surrogate_size or math.inf,
+            )
         else:
             law, rows = shortcuts(self.name, sampler.p)
         if not keeps_groups:
@@ -197,7 +200,7 @@ class NullProblem:
     @property
     def has_bound(self) -> bool:
         sampler = self._sampler
-        is_plain = not (sampler.foreign or sampler.draws.unlike_independent_rows)
+        is_plain = not (sampler.user_defined or sampler.draws.unlike_independent_rows)
         return is_plain and sampler.statistic.regime.is_omnibus
 
     def bound(self) -> float:
@@ -215,7 +218,7 @@ class NullProblem:
         law = sampler.statistic.limit_law(self._stack)
         if law is None or law.caveat:
             return law
-        text = "" if sampler.foreign else self.name
+        text = "" if sampler.user_defined else self.name
         fault = known_fault(text, sampler.n, sampler.p)
         fault = fault or sampler.draws.unlike_independent_rows
         return replace(law, caveat=fault) if fault else law
@@ -223,7 +226,7 @@ class NullProblem:
     def shortened(self) -> "NullProblem":
         """Return the problem with the fewest rows that were measured to stand in."""
         draws, rows = self._sampler.draws, self._shortcuts()[1]
-        if rows >= draws.n or not isinstance(draws, Frames):
+        if rows >= draws.n or not isinstance(draws, HaarSamples):
             return self
         sampler = replace(self._sampler, draws=draws.shortened(int(rows)))
         return replace(self, _sampler=sampler)
@@ -239,7 +242,7 @@ class NullProblem:
         work = f"Simulating {n_resamples:,} samples of {sampler.n:,} x {sampler.p}"
         # Each value is kept with its sorted copy and its ranks.
         budget.require_memory(work, 4 * len(sampler.statistic.two_sided) * n_resamples)
-        key = sampler.name(n_resamples), sampler.foreign
+        key = sampler.name(n_resamples), sampler.user_defined
         budget.charge(work, self.seconds(n_resamples), key)
 
     def null_law(
@@ -255,10 +258,10 @@ class NullProblem:
         self.reserve(n_resamples)
         self._options.budget.enforce()
         sampler, folder, count = self._sampler, cache_folder(memory), int(n_resamples)
-        key = sampler.name(count), sampler.foreign, folder
+        key = sampler.name(count), sampler.user_defined, folder
         simulate = partial(sampler.simulate, count, folder, verbose)
         # A user's code or array can change unseen, so its law lasts for one call.
-        if not sampler.foreign:
+        if not sampler.user_defined:
             simulate = partial(PROCESS_CACHE.get, key, simulate)
         return self._options.laws.get(key, simulate)
 
@@ -272,8 +275,8 @@ class NullProblem:
         if isinstance(law, CombinedNull):
             return float(
                 combine(law.member_pvalues(observed), law.weights)[0]
-            ), law.beside(observed)
-        return self.observed, law.beside(observed)
+            ), law.reference_values(observed)
+        return self.observed, law.reference_values(observed)
 
     def rank(self, n_resamples: int, memory: Any = None, verbose: int = 0) -> Ranking:
         """Rank the observed statistic among simulated ones, as :meth:`null_law`."""
@@ -292,9 +295,9 @@ class NullProblem:
     def _distribution(self, law: SimulatedNull | CombinedNull) -> Array:
         sampler, shared = self._sampler, self._options.distributions
         if shared is None:
-            return self.publish(law.beside(self._observed))
-        key = sampler.name(law.size), sampler.foreign, sampler.statistic.shape
+            return self.publish(law.reference_values(self._observed))
+        key = sampler.name(law.size), sampler.user_defined, sampler.statistic.shape
         if key not in shared:
-            shared[key] = self.publish(law.beside(None))
+            shared[key] = self.publish(law.reference_values(None))
             shared[key].flags.writeable = False
         return shared[key]

@@ -81,7 +81,7 @@ class SimulatedNull:
             decades_beyond=self.decades_beyond(float(observed[0])),
         )
 
-    def beside(self, observed: Array | None) -> Array:
+    def reference_values(self, observed: Array | None) -> Array:
         """The simulated values that an observed one is ranked among."""
         return self.values.copy()
 
@@ -212,7 +212,7 @@ class CombinedNull:
         """The values that the combination must pass to reject."""
         return self._alone.bounds(alpha)
 
-    def beside(self, observed: Array | None) -> Array:
+    def reference_values(self, observed: Array | None) -> Array:
         """The simulated combinations, with one sample ranked among them."""
         return self._combine(slice(None), observed)
 

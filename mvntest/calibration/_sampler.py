@@ -21,9 +21,9 @@ _BLOCK_SAMPLES = 250
 _BLOCK_WORKSPACE = 2**21
 
 
-def block_size(n: int, p: int, workspace: float, policy: int = 1) -> int:
+def block_size(n: int, p: int, workspace: float, single_precision: bool = False) -> int:
     """How many samples are drawn and evaluated together."""
-    cells = _BLOCK_CELLS * (4 if policy == 3 else 1)
+    cells = _BLOCK_CELLS * (4 if single_precision else 1)
     fits = min(cells // (n * p), _BLOCK_WORKSPACE // max(workspace, 1))
     return int(np.clip(fits, 1, _BLOCK_SAMPLES))
 
@@ -46,9 +46,9 @@ class NullSampler:
         return self.draws.p
 
     @property
-    def foreign(self) -> tuple[Hashable, ...]:
+    def user_defined(self) -> tuple[Hashable, ...]:
         """Stand-ins for the user's own code and arrays, which may change unseen."""
-        return (*self.statistic.signature.foreign, *self.draws.foreign)
+        return (*self.statistic.signature.user_defined, *self.draws.user_defined)
 
     def name(self, n_resamples: int) -> str:
         """The name of the null law in the caches."""
@@ -70,7 +70,9 @@ class NullSampler:
     @property
     def _block_size(self) -> int:
         statistic = self.statistic
-        return block_size(self.n, self.p, statistic.workspace, statistic.regime.policy)
+        return block_size(
+            self.n, self.p, statistic.workspace, statistic.regime.single_precision
+        )
 
     def _block(self, n_resamples: int, block: int) -> Array:
         size = min(self._block_size, n_resamples - block * self._block_size)
@@ -110,7 +112,7 @@ class NullSampler:
         self, n_resamples: int, folder: Path | None, verbose: int
     ) -> SimulatedNull | CombinedNull:
         """The null law, from ``folder`` if it is there."""
-        if folder is None or self.foreign:
+        if folder is None or self.user_defined:
             values = self.draw(n_resamples, verbose)
         else:
             values = self._through_disk(n_resamples, folder, verbose)

@@ -26,7 +26,7 @@ class Signature(NamedTuple):
     """A statistic's text, and the user's own classes and functions that it uses."""
 
     text: str
-    foreign: tuple[Hashable, ...] = ()
+    user_defined: tuple[Hashable, ...] = ()
 
 
 def _join(
@@ -34,8 +34,8 @@ def _join(
 ) -> Signature:
     parts = list(parts)
     text = " ".join(prefix + part.text for prefix, part in parts)
-    foreign = tuple(item for _, part in parts for item in part.foreign)
-    return Signature(opening + text + closing, foreign)
+    user_defined = tuple(item for _, part in parts for item in part.user_defined)
+    return Signature(opening + text + closing, user_defined)
 
 
 def signature_of(value: Any) -> Signature:
@@ -59,8 +59,8 @@ def signature_with(owner: Any, parameters: dict[str, Any]) -> Signature:
     parts = (
         (f"{name}=", signature_of(parameters[name])) for name in sorted(parameters)
     )
-    text, foreign = _join(f"{cls.__name__}(", parts, ")")
-    return Signature(text, foreign if is_ours(cls) else (*foreign, cls))
+    text, user_defined = _join(f"{cls.__name__}(", parts, ")")
+    return Signature(text, user_defined if is_ours(cls) else (*user_defined, cls))
 
 
 def is_ours(cls: type) -> bool:
@@ -70,7 +70,7 @@ def is_ours(cls: type) -> bool:
     return is_there and cls.__module__.startswith("mvntest.")
 
 
-def outruns(owner: Any, method: str, claim: str) -> bool:
+def overrides_but_inherits(owner: Any, method: str, claim: str) -> bool:
     """Whether a user replaced ``method`` but inherits our ``claim`` about it."""
     for cls in type(owner).__mro__:
         if claim in vars(cls):

@@ -18,13 +18,19 @@ from ._signature import Signature
 class Regime(NamedTuple):
     """How a statistic may be calibrated. Only our own defaults depart from this."""
 
-    # 1: exactly as in release 0.1. 2: a tiny alpha is reached in stages. 3: also more
-    # resamples, in float32.
-    policy: int = 2
-    law_holds: bool = False
-    stand_in: float | None = None  # rows that serve for more, if not in the level map
+    in_stages: bool = True  # whether a tiny alpha is reached by growing runs
+    long_runs: bool = False  # whether it takes more resamples, for a steadier level
+    single_precision: bool = False  # whether null samples are in float32
+    law_holds: bool = False  # whether the limit law holds its level at this shape
+    # The rows of a null sample that serves for longer ones, if not in the level map.
+    surrogate_size: float | None = None
     most_resamples: float = math.inf  # unless alpha needs more
     is_omnibus: bool = False  # whether any evidence against normality may count
+
+    @property
+    def policy(self) -> int:
+        """The flags as the version number that a user's calibrator may read."""
+        return 1 + self.in_stages + self.long_runs
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -18,7 +18,7 @@ from ..calibration._signature import signature_with
 from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
 from ..nulls._policy import Shape
-from ._components import RELEASE_0_1, Lineup
+from ._components import RELEASE_0_1, Components
 from ._members import CompositeTest
 
 # The share of the time that null samples take in float32.
@@ -44,7 +44,7 @@ class CombinedTest(CompositeTest):
     """The harmonic mean of its members' p-values, calibrated as a whole."""
 
     @abstractmethod
-    def _lineup(self, shape: Shape) -> Lineup: ...
+    def _components(self, shape: Shape) -> Components: ...
 
     def _keep_release_0_1(self) -> None:
         if getattr(self, "tests", None) is None:
@@ -58,8 +58,8 @@ class CombinedTest(CompositeTest):
         return statistic
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
-        lineup, bound, errors = self._lineup(shape), {}, {}
-        for name, member in lineup.members.items():
+        components, bound, errors = self._components(shape), {}, {}
+        for name, member in components.members.items():
             try:
                 if isinstance(member, str):
                     raise UntestableError(member)
@@ -74,8 +74,8 @@ class CombinedTest(CompositeTest):
             raise UntestableError(
                 f"No member of {type(self).__name__} can run. {reasons}"
             )
-        members, regime = list(bound.values()), lineup.regime
-        weights = tuple(float(lineup.weights.get(name, 1)) for name in bound)
+        members, regime = list(bound.values()), components.regime
+        weights = tuple(float(components.weights.get(name, 1)) for name in bound)
         defining: dict[str, Any] = {"tests": [member.signature for member in members]}
         is_weighted = set(weights) != {1}
         return Statistic(
@@ -92,7 +92,7 @@ class CombinedTest(CompositeTest):
             two_sided=tuple(member.two_sided[0] for member in members),
             bases=frozenset().union(*(member.bases for member in members)),
             cost=partial(
-                _total_cost, members, _SINGLE_SHARE if regime.policy == 3 else 1
+                _total_cost, members, _SINGLE_SHARE if regime.single_precision else 1
             ),
             setup_cost=sum(member.setup_cost for member in members),
             workspace=max(member.workspace for member in members),

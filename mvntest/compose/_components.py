@@ -9,7 +9,7 @@ from ..calibration._statistic import Regime
 RELEASE_0_1 = "0.1"
 
 
-class Lineup(NamedTuple):
+class Components(NamedTuple):
     """A combination's members at one shape, and how they are calibrated."""
 
     # For one that is left out, the reason.
@@ -18,7 +18,7 @@ class Lineup(NamedTuple):
     regime: Regime = Regime()
 
 
-AS_RELEASED = Regime(policy=1)
+AS_RELEASED = Regime(in_stages=False)
 SIMULATED = Regime(is_omnibus=True)
 BY_LAWS = Regime(law_holds=True)
 

@@ -14,7 +14,7 @@ from ..methods._moment_summaries import MoriRohatgiSzekelyTest
 from ..methods._projection import ProjectionTest
 from ..methods._radial import ManzottiQuirozTest
 from ..nulls._policy import Shape
-from ._components import AS_RELEASED, BY_LAWS, SIMULATED, Lineup
+from ._components import AS_RELEASED, BY_LAWS, SIMULATED, Components
 
 # Up to here a search gains next to nothing.
 UNSEARCHED_ROWS = 75
@@ -108,22 +108,22 @@ _MANY_COLUMNS_WEIGHTS = {
 }
 
 
-def stand_in_rows(p: int) -> int:
+def surrogate_size(p: int) -> int:
     """The rows of a null sample that serves for all longer ones."""
     return max(300, 50 * p - 200)
 
 
-def default_lineup(shape: Shape, as_released: bool) -> Lineup:
+def default_components(shape: Shape, as_released: bool) -> Components:
     """The default's members for a shape, now or as in release 0.1."""
     n, p = shape[:2]
     members = _members_of_0_1(n, p)
     if as_released:
-        return Lineup(members, regime=AS_RELEASED)
+        return Components(members, regime=AS_RELEASED)
     if n > UNSEARCHED_ROWS and p <= SIMULATED_COLUMNS:
         return _searching(members, n, p)
     # The members' own laws do not allow for fitted coefficients.
-    if n <= QUADRATIC_ROWS or shape.spent_rows:
-        return Lineup(members, regime=SIMULATED)
+    if n <= QUADRATIC_ROWS or shape.model_df:
+        return Components(members, regime=SIMULATED)
     reason = f"Replaced by members with known null laws above {_AXES_COLUMNS} columns."
     axes = (
         _UP_TO_AXES_COLUMNS
@@ -131,12 +131,14 @@ def default_lineup(shape: Shape, as_released: bool) -> Lineup:
         else dict.fromkeys(_UP_TO_AXES_COLUMNS, reason)
     )
     members |= {**_WHITENED, **axes, **OF_MANY_COLUMNS}
-    return Lineup(members, _MANY_COLUMNS_WEIGHTS, BY_LAWS)
+    return Components(members, _MANY_COLUMNS_WEIGHTS, BY_LAWS)
 
 
-def _searching(members: dict[str, NormalityTest | str], n: int, p: int) -> Lineup:
-    rows, weights = stand_in_rows(p), dict(_HIDDEN_WEIGHTS)
-    regime = SIMULATED._replace(policy=3, stand_in=rows)
+def _searching(members: dict[str, NormalityTest | str], n: int, p: int) -> Components:
+    rows, weights = surrogate_size(p), dict(_HIDDEN_WEIGHTS)
+    regime = SIMULATED._replace(
+        long_runs=True, single_precision=True, surrogate_size=rows
+    )
     if n > _SLOW_TO_READ_ROWS:
         regime = regime._replace(most_resamples=4999)
     members = members | _HIDDEN
@@ -152,7 +154,7 @@ def _searching(members: dict[str, NormalityTest | str], n: int, p: int) -> Lineu
         elif n > QUADRATIC_ROWS:  # it fades out, so that one more row costs no power
             left = (rows + 1 - n) / (rows + 1 - QUADRATIC_ROWS)
             weights[name] = weights.get(name, 1) * left
-    return Lineup(members, weights, regime)
+    return Components(members, weights, regime)
 
 
 def _members_of_0_1(n: int, p: int) -> dict[str, NormalityTest | str]:

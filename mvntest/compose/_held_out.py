@@ -18,7 +18,7 @@ from .._engine.driver import (
     require_shape,
     screened,
 )
-from .._engine.jobs import plan, pose_shape
+from .._engine.jobs import plan, problem_for_shape
 from .._input.columns import usable_values
 from .._input.table import read_table
 from .._limits import TooCostlyError
@@ -84,7 +84,7 @@ def _charge_folds(
         if len(train) > p and len(held_out) > 3:
             from_hooks(search, Shape(len(train), p, p)).charge(options.budget)
             statistic = from_hooks(test, Shape(len(held_out), 1, 1))
-            plan(test.calibrator, pose_shape(statistic, options))
+            plan(test.calibrator, problem_for_shape(statistic, options))
     options.budget.enforce()
 
 

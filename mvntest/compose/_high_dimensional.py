@@ -15,7 +15,7 @@ from ..methods._projection import ProjectionTest
 from ..methods._wide import LengthSpreadTest, LongestRowTest
 from ..nulls._policy import Shape
 from ._combination import CombinedTest
-from ._components import AS_RELEASED, BY_LAWS, RELEASE_0_1, SIMULATED, Lineup
+from ._components import AS_RELEASED, BY_LAWS, RELEASE_0_1, SIMULATED, Components
 from ._default_members import OF_MANY_COLUMNS, SIMULATED_COLUMNS, UNSEARCHED_ROWS
 
 
@@ -36,7 +36,9 @@ _MEMBERS = {
     ),
 }
 _COSTLY_COLUMNS = 500
-_QUICKLY = SIMULATED._replace(policy=3, most_resamples=1999)
+_QUICKLY = SIMULATED._replace(
+    long_runs=True, single_precision=True, most_resamples=1999
+)
 _BY_LAWS = {
     **OF_MANY_COLUMNS,
     "row_lengths": LengthSpreadTest(),
@@ -95,14 +97,16 @@ class HighDimensionalTest(CombinedTest):
     def _check_own_params(self) -> None:
         check_option("tests", self.tests, (None, RELEASE_0_1))
 
-    def _lineup(self, shape: Shape) -> Lineup:
+    def _components(self, shape: Shape) -> Components:
         if self.tests:
-            return Lineup(_MEMBERS, regime=AS_RELEASED)
-        has_laws = shape.n > UNSEARCHED_ROWS and not shape.spent_rows
+            return Components(_MEMBERS, regime=AS_RELEASED)
+        has_laws = shape.n > UNSEARCHED_ROWS and not shape.model_df
         if has_laws and shape.n_columns > SIMULATED_COLUMNS:
-            return Lineup(_BY_LAWS, {"row_lengths": 0.5, "farthest_row": 0.5}, BY_LAWS)
+            return Components(
+                _BY_LAWS, {"row_lengths": 0.5, "farthest_row": 0.5}, BY_LAWS
+            )
         is_costly = shape.n_columns > _COSTLY_COLUMNS
-        return Lineup(_MEMBERS, regime=_QUICKLY if is_costly else SIMULATED)
+        return Components(_MEMBERS, regime=_QUICKLY if is_costly else SIMULATED)
 
     def _min_samples(self, p: int) -> int:
         return 3

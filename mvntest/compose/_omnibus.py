@@ -16,8 +16,8 @@ from ..calibration._names import new_calibrator
 from ..calibration._statistic import Statistic
 from ..nulls._policy import Shape
 from ._combination import CombinedTest
-from ._components import Lineup, names_release
-from ._default_members import default_lineup
+from ._components import Components, names_release
+from ._default_members import default_components
 from ._members import CompositeTest, as_test, common_settings, configured, unique_names
 from ._nesting import nested_params, reachable, with_member
 
@@ -144,10 +144,10 @@ class OmnibusTest(CombinedTest):
                 )
             check_own_parameters(member)
 
-    def _lineup(self, shape: Shape) -> Lineup:
+    def _components(self, shape: Shape) -> Components:
         if self._is_default():
-            return default_lineup(shape, as_released=self.tests is not None)
-        return Lineup(self._named_tests())
+            return default_components(shape, as_released=self.tests is not None)
+        return Components(self._named_tests())
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
         statistic = super()._bind(shape, budget)

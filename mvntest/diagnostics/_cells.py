@@ -10,9 +10,8 @@ from scipy.special import betainc
 
 from .._core.grids import grid_step
 from .._core.types import Array
-from .._input.labels import plain
+from .._input.labels import native_label
 from .._input.rows import Rows
-from ._intake import glanced_rows
 
 FEW_VALUES = 10
 _NORMAL_QUARTILE_RANGE = 1.349
@@ -89,7 +88,7 @@ class Cells:
 
     @cached_property
     def labels(self) -> list[Any]:
-        return [plain(label) for label in self.rows.labels]
+        return [native_label(label) for label in self.rows.labels]
 
     @cached_property
     def values(self) -> Array:

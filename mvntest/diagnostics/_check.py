@@ -10,7 +10,7 @@ from .._engine.driver import begin_call, check_parameters, run_job
 from .._engine.groups import run_groups
 from .._engine.jobs import Job
 from .._input.columns import count_missing
-from .._input.labels import group_positions, plain
+from .._input.labels import group_positions, native_label
 from .._input.predictors import Predictors
 from .._limits import TooCostlyError
 from .._text import counted
@@ -134,7 +134,7 @@ def check(
         report = _check_groups(call, selection, labels)
     left_out = {
         "n_rows": len(table) - report.n_samples,
-        "columns": list(map(plain, selection.left_out)),
+        "columns": list(map(native_label, selection.left_out)),
     }
     return replace(report, left_out=left_out)
 

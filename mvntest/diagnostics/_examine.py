@@ -56,9 +56,9 @@ def _describe_method(outcome: Outcome) -> dict[str, Any]:
 def _describe_hypothesis(outcome: Outcome) -> dict[str, Any]:
     whole, failing = outcome.whole, outcome.failing_parts
     return {
-        "text": whole.account.hypothesis,
-        "name": whole.account.name,
-        "unit": outcome.null.account.unit,
+        "text": whole.description.hypothesis,
+        "name": whole.description.name,
+        "unit": outcome.null.description.unit,
         "exact": whole.exact,
         "n_draws": outcome.n_draws,
         "parts": [
@@ -77,7 +77,7 @@ def _describe_hypothesis(outcome: Outcome) -> dict[str, Any]:
 
 
 def _serial(sample: Sample, source: Source, outcome: Outcome) -> dict[str, Any] | None:
-    positions = outcome.null.account.positions
+    positions = outcome.null.description.positions
     if not source.is_plain or (
         positions is not None and (np.diff(positions) < 0).any()
     ):
@@ -109,17 +109,17 @@ def examine(
     sample = Sample.of(outcome.null, source, outcome.options.seed)
     test = outcome.statistic.source
     by_wide_test = isinstance(test, HighDimensionalTest)
-    notes = [*source.notes, *outcome.whole.account.notes, *sample.notes]
+    notes = [*source.notes, *outcome.whole.description.notes, *sample.notes]
     if source.nan_policy == "impute" and outcome.whole.n_omitted:
         notes.append(
             f"Left out {counted(outcome.whole.n_omitted, 'row')} with no value."
         )
     notes += width_notes(sample, by_wide_test)
     notes += value_notes(
-        Cells(source.rows), outcome.null.account.unit == "unrounded row"
+        Cells(source.rows), outcome.null.description.unit == "unrounded row"
     )
     columns = _measures.column_results(sample)
-    if source.is_biased and outcome.null.account.unit == "row":
+    if source.is_biased and outcome.null.description.unit == "row":
         columns = _measures.cleared_on_all_cells(columns, sample, outcome.options.alpha)
     worst = np.argsort([-column["statistic"] for column in columns], kind="stable")
     plots = {
@@ -148,7 +148,7 @@ def examine(
         plots["distances"] = _plot_data.distance_points(sample, outliers)
     remedies: list[dict[str, Any]] = []
     departure, finding, serial = None, Finding([]), _serial(sample, source, outcome)
-    if outcome.null.account.part in outcome.failing_parts:
+    if outcome.null.description.part in outcome.failing_parts:
         remedies, remarks = try_remedies(sample, source, outcome, columns, outliers)
         notes += remarks
         # With few rows, the best of many components is mostly chance.

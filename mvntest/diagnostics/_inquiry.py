@@ -9,7 +9,7 @@ from .._core.distance import rough_distance
 from .._core.scaling import scaled_to_one
 from .._core.types import Array
 from .._engine.jobs import Outcome
-from .._input.labels import plain
+from .._input.labels import native_label
 from .._input.table import read_table
 from ..calibration._problem import Options
 from ..compose._omnibus import OmnibusTest
@@ -66,7 +66,9 @@ class Inquiry:
         self.steps.append(Step(trial, after, effect, len(self.steps)))
         self.values, self.distance, self.is_far = trial.values, distance, None
         self.labels = (
-            self.labels if trial.labels is None else list(map(plain, trial.labels))
+            self.labels
+            if trial.labels is None
+            else list(map(native_label, trial.labels))
         )
         self.is_ended = after is not None and not after.reject
 

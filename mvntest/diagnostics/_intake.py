@@ -11,7 +11,7 @@ from .._core.seeding import Purpose, stream
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._input.columns import Columns
-from .._input.labels import plain
+from .._input.labels import native_label
 from .._input.whitening import Whitening
 from .._text import listing
 from ..compose._choice import FEWEST_ROWS, is_wide, require_rows
@@ -78,7 +78,7 @@ class Sample:
 
     @cached_property
     def labels(self) -> list[Any]:
-        return [plain(label) for label in self.columns.rows.labels]
+        return [native_label(label) for label in self.columns.rows.labels]
 
     @property
     def is_wide(self) -> bool:

@@ -10,7 +10,7 @@ from scipy.special import betaincinv
 
 from .._core.covariance import unit_rows
 from .._core.distance import distance, distance_cost
-from .._core.haar import draw_frames
+from .._core.haar import draw_haar_samples
 from .._core.indices import INDICES, MOMENTS, SECOND_POWERS, dx_scores
 from .._core.moments import (
     expected_skewness,
@@ -135,7 +135,7 @@ def holm(pvalues: Array) -> Array:
 
 @lru_cache(maxsize=_CHI_SQUARE_FROM_ROWS)
 def _column_null(n: int, seed: int) -> SimulatedNull:
-    frames = draw_frames(stream(seed, Purpose.NULL), 19_999, n, 1)
+    frames = draw_haar_samples(stream(seed, Purpose.NULL), 19_999, n, 1)
     return SimulatedNull(_DX(frames[:, 0]))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from .._core.haar import draw_frames
+from .._core.haar import draw_haar_samples
 from .._core.seeding import Purpose, stream
 from .._core.stack import squared_lengths
 from .._core.types import Array
@@ -38,7 +38,7 @@ def _envelope(ranks: Array, n: int, p: int) -> Array:
     """The 2.5% and 97.5% points of simulated distances of each rank."""
     rng = stream(0, Purpose.NULL)
     if n * p <= _ENVELOPE_CELLS:
-        frames = (draw_frames(rng, 1, n, p) for _ in range(_ENVELOPE_SAMPLES))
+        frames = (draw_haar_samples(rng, 1, n, p) for _ in range(_ENVELOPE_SAMPLES))
         draws = np.array(
             [np.sort(squared_lengths(frame)[0])[ranks] for frame in frames]
         )

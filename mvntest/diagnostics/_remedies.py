@@ -42,7 +42,7 @@ def _retest(outcome: Outcome, source: Source, rows: Rows, y: Any) -> Outcome | N
 
 
 def _subject(sample: Sample, source: Source, outcome: Outcome) -> _Subject:
-    account, rows, y = outcome.whole.account, source.rows, source.y
+    account, rows, y = outcome.whole.description, source.rows, source.y
     if account.hypothesis == ESTIMATED:
         positions = sample.excerpt_positions
         return _Subject(
@@ -127,13 +127,13 @@ def _transforms(
     values, n, budget = subject.values, len(subject.positions), outcome.options.budget
     limit = _PLAIN_SKEWNESS * math.sqrt(6 / sample.excerpt.shape[1])
     skewed = [j for j, column in enumerate(columns) if abs(column["skewness"]) > limit]
-    if not skewed or not outcome.whole.account.can_transform:
+    if not skewed or not outcome.whole.description.can_transform:
         return [], []
     if len(skewed) > _MOST_TRANSFORMED and outcome.statistic.regime.law_holds:
         return [], [f"No transform was tried: {len(skewed):,} columns are skewed."]
     budget.charge("Fitting transforms", len(skewed) * (5e-3 + 1e-6 * n))
     budget.enforce()
-    is_own = outcome.null.account.unit == "row"
+    is_own = outcome.null.description.unit == "row"
     low = sample.columns.low if is_own else np.fmin.reduce(values.T)
     method, transformed = power_transformed(
         values, skewed, bool((low[skewed] > 0).all())

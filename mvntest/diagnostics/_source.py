@@ -37,9 +37,9 @@ class Source:
 
     def positions_of(self, null: Null) -> Array | None:
         """Where in the table each row that the null model made comes from, if known."""
-        if null.account.names is not None:
+        if null.description.names is not None:
             return None
-        positions, n = null.account.positions, len(null.columns.rows.values)
+        positions, n = null.description.positions, len(null.columns.rows.values)
         return (
             np.arange(n)
             if positions is None and n == len(self.rows.values)
@@ -48,7 +48,7 @@ class Source:
 
     def index_of(self, null: Null) -> Any:
         """The user's labels for the rows that the null model made."""
-        names, positions = null.account.names, null.account.positions
+        names, positions = null.description.names, null.description.positions
         if names is not None:
             return np.fromiter(names, dtype=object)
         if positions is not None:

@@ -20,7 +20,7 @@ def _quote_strays(reading: Reading) -> str:
     return listing(
         (
             f"{text[:20]!r} in {counted(n, 'cell')}"
-            for text, n in reading.strays.most_common()
+            for text, n in reading.non_numeric.most_common()
         ),
         4,
     )
@@ -37,8 +37,10 @@ def _why_not_to_read(reading: Reading, is_explained: bool) -> str:
     is_code = len(np.unique(numbers)) <= _FEW_LEVELS or (
         is_padded and numbers[0] >= 1e4
     )
-    is_code |= sum(text.isalnum() and text[-1].isdigit() for text in reading.strays) > 2
-    if not reading.mark and (is_code or not (is_explained or reading.strays)):
+    is_code |= (
+        sum(text.isalnum() and text[-1].isdigit() for text in reading.non_numeric) > 2
+    )
+    if not reading.mark and (is_code or not (is_explained or reading.non_numeric)):
         return f"whole {NUMBERS_AS_TEXT}, which may be codes"
     return ""
 
@@ -49,9 +51,9 @@ def _note_readings(read: dict[Any, Reading]) -> list[str]:
         if own := [label for label in read if (read[label].mark or ".") == mark]:
             notes.append(f"Read the text in {name_columns(own)} as numbers{how}.")
     for label, reading in read.items():
-        if reading.strays:
+        if reading.non_numeric:
             count = np.count_nonzero(~np.isnan(reading.values))
-            is_limit = any(text[:1] in ("<", ">") for text in reading.strays)
+            is_limit = any(text[:1] in ("<", ">") for text in reading.non_numeric)
             notes.append(
                 f"Took as missing {_quote_strays(reading)} of {name_columns([label])}; "
                 f"{count:,} cells are numbers."

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from .._core.indices import Index
 from .._core.stack import SampleStack
 from .._core.types import Array
-from ..calibration._signature import outruns
+from ..calibration._signature import overrides_but_inherits
 
 
 class DirectionStrategy(BaseEstimator, ABC):
@@ -83,7 +83,11 @@ def traits_of(strategy: DirectionStrategy) -> Traits:
     """The strategy's hooks. A new ``find`` voids its parent's claims."""
 
     def claim(hook: str) -> Any:
-        owner = DirectionStrategy if outruns(strategy, "find", hook) else type(strategy)
+        owner = (
+            DirectionStrategy
+            if overrides_but_inherits(strategy, "find", hook)
+            else type(strategy)
+        )
         return getattr(owner, hook)(strategy)
 
     return Traits(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.covariance import shared
-from .._core.held_out import excerpt
+from .._core.held_out import subsample
 from .._core.indices import INDICES
 from .._core.moments import third_moment_norm
 from .._core.projections import score_directions
@@ -22,7 +22,7 @@ from ..base import NormalityTest
 from ..calibration._laws import LimitLaw
 from ..calibration._member_laws import BOUND
 
-# Each step is a pass over the rows, so a longer table is searched on an excerpt.
+# Each step is a pass over the rows, so a longer table is searched on a subsample.
 SEARCHED_ROWS = 40_000
 # These resolve modes. At the first, cos(w t) also has next to no skewness.
 _HIGH_FREQUENCIES = np.array([2.2, 3.4])
@@ -76,7 +76,7 @@ class HiddenDirectionsTest(NormalityTest):
         if stack.n <= SEARCHED_ROWS:
             return self._largest(stack)
         return stack.one_by_one(
-            lambda one: self._largest(excerpt(one, SEARCHED_ROWS) or one)
+            lambda one: self._largest(subsample(one, SEARCHED_ROWS) or one)
         )
 
     def _largest(self, stack: SampleStack) -> Array:

@@ -20,7 +20,7 @@ from ..base import NormalityTest
 from ..calibration._laws import ChiSquare, LimitLaw, LogNormal, Normal
 from ..calibration._sampler import NullSampler
 from ..directions._base import scoring_cost
-from ..nulls._draws import Frames
+from ..nulls._draws import HaarSamples
 from ..nulls._policy import Shape
 
 _SHAPIRO = INDICES["shapiro"]
@@ -162,7 +162,7 @@ class _Kurtosis(NormalityTest):
 def _kurtosis_limits(n: int, p: int) -> tuple[float, float]:
     """The 1% and 99% null quantiles of b2, from a seed of their own."""
     statistic = from_hooks(_Kurtosis(), Shape(n, p, p))
-    sampler = NullSampler(statistic, Frames(n, p), seed=2**64, n_jobs=1)
+    sampler = NullSampler(statistic, HaarSamples(n, p), seed=2**64, n_jobs=1)
     values = sampler.draw(_kurtosis_resamples(n, p), verbose=-1)
     low, high = np.quantile(values, [0.01, 0.99])
     return float(low), float(high)

@@ -27,7 +27,7 @@ from ..calibration._laws import ChiSquare, LimitLaw, Normal
 from ..calibration._member_laws import BOUND, Shifted, Tabulated
 from ..calibration._sampler import NullSampler
 from ..directions._base import scoring_cost
-from ..nulls._draws import Frames
+from ..nulls._draws import HaarSamples
 from ..nulls._policy import Shape
 from ._moment_summaries import MoriRohatgiSzekelyTest
 
@@ -262,7 +262,7 @@ class LeadingBlockTest(_GivenCovarianceTest):
         n, width = min(stack.n, _BLOCK_ROWS), _block_width(stack)
         statistic = from_hooks(self.test, Shape(n, width, width))
         sampler = NullSampler(
-            statistic, Frames(n, width, single=True), seed=0, n_jobs=1
+            statistic, HaarSamples(n, width, single=True), seed=0, n_jobs=1
         )
         simulate = partial(sampler.simulate, _BLOCK_RESAMPLES, None, -1)
         return Tabulated(PROCESS_CACHE.get(sampler.name(_BLOCK_RESAMPLES), simulate))

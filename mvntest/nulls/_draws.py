@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.covariance import Covariance
 from .._core.designs import Design, GroupDesign, digest
-from .._core.haar import draw_frames, drawing_cost, generic_covariance
+from .._core.haar import draw_haar_samples, drawing_cost, generic_covariance
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._input.whitening import stack_of
@@ -42,7 +42,7 @@ class Draws(ABC):
         return ""
 
     @property
-    def foreign(self) -> tuple[Hashable, ...]:
+    def user_defined(self) -> tuple[Hashable, ...]:
         """Stand-ins for any code of the user's that draws the samples."""
         return ()
 
@@ -61,7 +61,7 @@ class Draws(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Frames(Draws):
+class HaarSamples(Draws):
     """Normal rows given their mean and covariance: uniformly random frames."""
 
     design: Design | None = None
@@ -70,7 +70,7 @@ class Frames(Draws):
     keeps_groups: bool = False  # whether shorter samples have groups like the design's
 
     def __call__(self, rng: np.random.Generator, size: int) -> SampleStack:
-        frames = draw_frames(rng, size, self.n, self.p, self.design, self.single)
+        frames = draw_haar_samples(rng, size, self.n, self.p, self.design, self.single)
         return SampleStack(frames, self.covariance or generic_covariance(self.p))
 
     @property
@@ -99,13 +99,13 @@ class Frames(Draws):
     def is_reusable(self) -> bool:
         return self.covariance is None
 
-    def given(self, covariance: Covariance) -> "Frames":
+    def given(self, covariance: Covariance) -> "HaarSamples":
         return replace(self, covariance=covariance)
 
-    def in_single_precision(self) -> "Frames":
+    def in_single_precision(self) -> "HaarSamples":
         return replace(self, single=True)
 
-    def shortened(self, n: int) -> "Frames":
+    def shortened(self, n: int) -> "HaarSamples":
         """Samples of about ``n`` rows, to stand in for these."""
         if not self.keeps_groups:
             return replace(self, n=n, design=None)
@@ -132,7 +132,7 @@ class Sampled(Draws):
         return "it is that of independent normal rows"
 
     @property
-    def foreign(self) -> tuple[Hashable, ...]:
+    def user_defined(self) -> tuple[Hashable, ...]:
         return (self,)
 
 

@@ -123,7 +123,7 @@ class Given(NullModel):
             residuals = in_their_places(residuals, is_used & is_known)
             used = np.arange(len(residuals.values))
         null = self.model.condition(residuals, None, policy)
-        own = null.account
+        own = null.description
         errors = own.hypothesis.replace(ESTIMATED, "independent and normal")
         return null.described(
             hypothesis=f"linear in {names}, with errors that are {errors}",

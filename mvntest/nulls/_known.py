@@ -105,7 +105,7 @@ class KnownGaussian(NullModel):
         law = self._law(rows.labels)
         refuse_to_impute("KnownGaussian", rows, policy)
         null = Null.independent(rows, policy)
-        n, _, p, spent_rows = null.shape
+        n, _, p, model_df = null.shape
         checks = {"covariance": _check_covariance(null, law)}
         if rows.design is None:  # residuals have no mean left to test
             checks = {"mean": _check_mean(null, law), **checks}
@@ -113,7 +113,7 @@ class KnownGaussian(NullModel):
         is_standard = is_standard and bool((law.deviations == 1).all())
         name = "N(0, I)" if is_standard else "the given normal law"
         return replace(
-            null, checks=checks, exact=is_exact(p, n - 1 - spent_rows)
+            null, checks=checks, exact=is_exact(p, n - 1 - model_df)
         ).described(
             hypothesis=f"independent rows from {name}", name=name, can_transform=False
         )
@@ -131,10 +131,10 @@ def _check_mean(null: Null, law: _Law) -> Check:
 
 
 def _check_covariance(null: Null, law: _Law) -> Check:
-    whitening, (n, _, _, spent_rows) = null.whitening, null.shape
+    whitening, (n, _, _, model_df) = null.whitening, null.shape
     if whitening.redundant:
         return Check(math.log(1e-300), listing(whitening.redundant, 3, "; "))
-    df, root = n - 1 - spent_rows, whitening.covariance.root[0]
+    df, root = n - 1 - model_df, whitening.covariance.root[0]
     ratios = whitening.covariance.scale[0] / law.deviations * math.sqrt(n / df)
     return Check(
         covariance_log_pvalue(law.whitened(root * ratios) * math.sqrt(df), df),

@@ -82,7 +82,7 @@ def likeliest_shares(
     for _ in range(_SHORT_RUN):
         runs, likelihoods = em_step(some, runs, kind, scale)
     best = runs[[likelihoods.argmax()]]
-    if n > most:  # the excerpt may have missed a small component
+    if n > most:  # the subsample may have missed a small component
         rivals = np.concatenate(
             [em_step(some, best, kind, scale, values)[0], shares[None]]
         )

@@ -19,7 +19,7 @@ from .._input.columns import (
 from .._input.rows import Rows
 from .._input.whitening import Whitening, whiten, whiten_any_shape
 from ..exceptions import UntestableError
-from ._draws import Draws, Frames, Sampled, Sampler
+from ._draws import Draws, HaarSamples, Sampled, Sampler
 from ._latent import completions
 from ._policy import Policy, Shape
 from ._span import Span
@@ -29,7 +29,7 @@ ESTIMATED = (
 )
 
 
-class Account(NamedTuple):
+class Description(NamedTuple):
     """What was tested, in the words of a report."""
 
     hypothesis: str = ESTIMATED
@@ -50,17 +50,17 @@ class Check(NamedTuple):
     finding: str  # the particulars, should it fail
 
 
-def _whiten(columns: Columns, spent_rows: int, policy: Policy) -> Whitening:
+def _whiten(columns: Columns, model_df: int, policy: Policy) -> Whitening:
     n, p = columns.n, len(columns.rows.labels)
-    whole, is_strict = Shape(n, p, p, spent_rows), policy.on_singular == "raise"
+    whole, is_strict = Shape(n, p, p, model_df), policy.on_singular == "raise"
     # Too few rows also make the covariance singular, but are the real cause.
     if is_strict or policy.any_shape or n < 4:
         policy.admit(whole)
     if policy.any_shape:
-        whitening = whiten_any_shape(columns, spent_rows)
+        whitening = whiten_any_shape(columns, model_df)
     else:
         whitening = whiten(columns)
-        if whitening.rank + spent_rows >= n - 1:
+        if whitening.rank + model_df >= n - 1:
             policy.admit(whole)
     if is_strict:
         whitening.require_full_rank()
@@ -93,7 +93,7 @@ class Null:
     draws: Draws
     columns: Columns
     whitening: Whitening
-    account: Account = field(default_factory=Account)
+    description: Description = field(default_factory=Description)
     # Other parts of the hypothesis, independent of this one and of each other.
     parts: tuple["Null", ...] = ()
     checks: Mapping[str, Check] = field(default_factory=dict)
@@ -123,14 +123,14 @@ class Null:
         if policy.nan_policy == "impute" and has_gaps(rows):
             return cls._imputed(rows, policy)
         columns = scan_columns(rows, omit_missing=policy.nan_policy != "raise")
-        spent_rows = rows.design.rank - 1 if rows.design else 0
-        whitening = _whiten(columns, spent_rows, policy)
+        model_df = rows.design.rank - 1 if rows.design else 0
+        whitening = _whiten(columns, model_df, policy)
         n, p = columns.n, whitening.rank
         return cls(
             observed=whitening.stack(),
             exact=exact,
-            shape=Shape(n, p, len(rows.labels), spent_rows),
-            draws=Frames(n, p, rows.design),
+            shape=Shape(n, p, len(rows.labels), model_df),
+            draws=HaarSamples(n, p, rows.design),
             columns=columns,
             whitening=whitening,
             policy=policy,
@@ -206,7 +206,7 @@ class Null:
     @property
     def n_samples(self) -> int:
         """The number of rows that are tested."""
-        return self.account.n_samples or self.shape.n
+        return self.description.n_samples or self.shape.n
 
     @property
     def n_omitted(self) -> int:
@@ -214,9 +214,9 @@ class Null:
         rows = self.columns.rows
         return rows.n_omitted + len(rows.values) - self.columns.n
 
-    def described(self, **account: Any) -> "Null":
-        """The same, with other entries in its account."""
-        return replace(self, account=self.account._replace(**account))
+    def described(self, **description: Any) -> "Null":
+        """The same, with other entries in its description."""
+        return replace(self, description=self.description._replace(**description))
 
     def each_draw(self) -> Iterator["Null"]:
         """Yield this draw of the hidden values alone, then the later ones."""
@@ -224,7 +224,7 @@ class Null:
         for rows in self.tables or ():
             later = self.independent(rows, self.policy, exact=False)
             if later.shape == self.shape:
-                yield replace(later, account=self.account)
+                yield replace(later, description=self.description)
 
 
 def seen_rows(rows: Rows, policy: Policy) -> tuple[Rows, Array]:

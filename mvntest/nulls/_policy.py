@@ -17,7 +17,7 @@ class Shape(NamedTuple):
     n: int
     p: int  # the dimensions that are tested
     n_columns: int
-    spent_rows: int = 0  # fitted coefficients besides the mean
+    model_df: int = 0  # fitted coefficients besides the mean
 
     def __str__(self) -> str:
         return f"n_samples={self.n}, n_features={self.p}"

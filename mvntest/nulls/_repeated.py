@@ -14,7 +14,7 @@ from .._input.rows import Rows
 from .._text import counted, name_columns
 from ..exceptions import UntestableError
 from ._base import NullModel, named
-from ._draws import Frames
+from ._draws import HaarSamples
 from ._null import Null, refuse_to_impute
 from ._policy import Policy
 
@@ -104,7 +104,7 @@ def _within(residuals: Rows, policy: Policy) -> Null:
         )
     null = Null.independent(residuals, policy)
     policy.admit(null.shape)
-    assert isinstance(null.draws, Frames)
+    assert isinstance(null.draws, HaarSamples)
     return replace(null, draws=replace(null.draws, keeps_groups=True)).described(
         hypothesis=_HYPOTHESIS,
         name="normal repeated measures",

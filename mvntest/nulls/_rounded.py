@@ -124,7 +124,7 @@ class RoundedGaussian(NullModel):
         rounded = np.flatnonzero(steps)
         if not rounded.size:
             null = Null.independent(rows, policy)
-            notes = (*null.account.notes, "No column lies on a grid.")
+            notes = (*null.description.notes, "No column lies on a grid.")
             return null.described(notes=notes)
         notes = (*note_drawn_cells(used), _step_note(span.labels, steps))
         ends, cells = self._ends(values[rounded], steps[rounded]), {}

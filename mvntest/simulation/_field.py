@@ -11,7 +11,7 @@ from .._core.seeding import Purpose, stream
 from .._core.stack import slices
 from .._core.types import Array
 from .._engine.driver import begin_call, evaluate
-from .._engine.jobs import pose_shape
+from .._engine.jobs import problem_for_shape
 from .._input.table import read_table
 from .._input.whitening import stack_of
 from .._limits import Budget
@@ -78,7 +78,7 @@ class Field:
         for name, statistic in self.batched.items():
             options = replace(begin_call(statistic.source), budget=budget)
             calibrator = resolve_calibrator(statistic.source.calibrator)
-            posed[name] = calibrator, pose_shape(statistic, options)
+            posed[name] = calibrator, problem_for_shape(statistic, options)
             statistic.charge(budget)
             calibrator.plan(posed[name][1])
         return posed
@@ -99,7 +99,7 @@ class Field:
             )
             at_rank.charge(budget)
             options = replace(begin_call(test, seed=0), budget=budget)
-            calibrator.plan(pose_shape(at_rank, options))
+            calibrator.plan(problem_for_shape(at_rank, options))
         else:  # only a trial shows what these simulate
             _verdict(test, Normal().sample(self.n, self.p, random_state=0), 0, budget)
         return _SECONDS_PER_FIT + budget.seconds

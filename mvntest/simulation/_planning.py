@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import check_between, check_integer, resolve_seed
 from .._core.types import Array, RandomStateLike
 from .._engine.driver import begin_call
-from .._engine.jobs import pose_shape
+from .._engine.jobs import problem_for_shape
 from ..compose._members import has_default_null
 from ..exceptions import UntestableError
 from ._alternatives import Alternative
@@ -63,14 +63,14 @@ def critical_values(
             f"The critical values of {statistic.name} depend on the data's {what}. "
             "Fit it and read critical_value_."
         )
-    problem = pose_shape(statistic, begin_call(statistic.source))
+    problem = problem_for_shape(statistic, begin_call(statistic.source))
     null = problem.null_law(n_resamples)
     if levels.min() < null.floor:
         raise ValueError(
             f"n_resamples={n_resamples} is too few for alpha={levels.min():g}."
         )
     bounds = np.array([null.bounds(level) for level in levels])
-    low, high = problem.publish(np.quantile(null.beside(None), [0, 1]))
+    low, high = problem.publish(np.quantile(null.reference_values(None), [0, 1]))
     finite = np.isfinite(bounds)
     bounds[~finite] *= 1 if low <= high else -1
     bounds[finite] = problem.publish(bounds[finite])

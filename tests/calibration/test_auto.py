@@ -17,7 +17,7 @@ from mvntest import (
     make_test,
 )
 from mvntest._engine.driver import begin_call
-from mvntest._engine.jobs import pose_shape
+from mvntest._engine.jobs import problem_for_shape
 from mvntest.calibration import Ranking, clear_cache
 from mvntest.calibration._auto import _in_stages
 from mvntest.calibration._sampler import NullSampler
@@ -82,7 +82,7 @@ def test_two_looks_give_a_valid_p_value(test):
             return rng.random((n_resamples, len(self.statistic.two_sided))).T
 
     statistic = bound(test, 5, 1)
-    problem = pose_shape(statistic, begin_call(statistic.source))
+    problem = problem_for_shape(statistic, begin_call(statistic.source))
     runs, pvalues = 6000, []
     samples = np.random.default_rng(0).random((runs, len(statistic.two_sided)))
     for seed, observed in enumerate(samples, start=1):

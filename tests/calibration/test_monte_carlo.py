@@ -15,7 +15,7 @@ from mvntest import (
     make_test,
 )
 from mvntest._core.designs import GroupDesign, LinearDesign
-from mvntest._core.haar import draw_frames
+from mvntest._core.haar import draw_haar_samples
 from mvntest.calibration import clear_cache
 
 from .. import literal
@@ -70,7 +70,7 @@ def test_null_samples_have_the_law_of_whitened_normal_data():
     ],
 )
 def test_frames_are_orthonormal_and_orthogonal_to_the_design(n, design, columns):
-    frames = draw_frames(np.random.default_rng(0), 50, n, 3, design)
+    frames = draw_haar_samples(np.random.default_rng(0), 50, n, 3, design)
     np.testing.assert_allclose(
         frames @ frames.swapaxes(1, 2) / n - np.eye(3), 0, atol=1e-10
     )

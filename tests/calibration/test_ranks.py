@@ -31,4 +31,6 @@ def test_against_the_ranks_of_the_pooled_samples(
     assert placing.pvalue == pytest.approx(np.mean(combined >= combined[0] - 1e-13))
     descending = [np.inf, *np.sort(combined[1:])[::-1]]
     assert placing.bound == pytest.approx(descending[int(alpha * (size + 1) + 1e-12)])
-    np.testing.assert_allclose(null.beside(pooled[:, 0]), combined[1:], atol=1e-13)
+    np.testing.assert_allclose(
+        null.reference_values(pooled[:, 0]), combined[1:], atol=1e-13
+    )

@@ -14,7 +14,7 @@ from mvntest import (
     OmnibusTest,
     ResidualTest,
 )
-from mvntest._core.haar import draw_frames, generic_covariance
+from mvntest._core.haar import draw_haar_samples, generic_covariance
 from mvntest._core.stack import SampleStack
 from mvntest.methods import _hidden
 from mvntest.simulation import HiddenStructure, Normal, power_study
@@ -46,7 +46,7 @@ def test_the_level_with_float32_and_shorter_null_samples(shape):
 
 @pytest.mark.parametrize("shape", [(76, 50), (200, 10), (300, 3), (400, 30)])
 def test_float32_moves_no_member_by_more_than_a_rank_or_two(shape):
-    frames = draw_frames(np.random.default_rng(0), 60, *shape)
+    frames = draw_haar_samples(np.random.default_rng(0), 60, *shape)
     statistic = bound(None, *shape)
     double, single = (
         statistic(SampleStack(frames.astype(kind), generic_covariance(shape[1])))

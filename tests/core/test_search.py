@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from mvntest._core.designs import GroupDesign
-from mvntest._core.haar import draw_frames
-from mvntest._core.held_out import cross_fitted, excerpt
+from mvntest._core.haar import draw_haar_samples
+from mvntest._core.held_out import cross_fitted, subsample
 from mvntest._core.moments import third_moment_norm
 from mvntest._core.search import hidden_directions, polished_directions, wave_scores
 from mvntest._input.whitening import stack_of
@@ -49,7 +49,9 @@ def test_wave_scores_are_standard_normal_and_follow_their_formula():
 @pytest.mark.parametrize("design", [None, GroupDesign(np.array([10, 20]))])
 def test_single_precision_frames_have_the_same_law(design):
     single, double = (
-        draw_frames(np.random.default_rng(seed), 4000, 30, 3, design, single=not seed)
+        draw_haar_samples(
+            np.random.default_rng(seed), 4000, 30, 3, design, single=not seed
+        )
         for seed in (0, 1)
     )
     assert single.dtype == np.float32
@@ -76,7 +78,7 @@ def test_held_out_rows_are_normal_along_the_direction_found():
 
 def test_an_excerpt_ignores_the_order_of_rows():
     X = skewed(3000, 3)
-    first, second = (excerpt(stack_of(Y[None]), 500) for Y in (X, X[::-1]))
+    first, second = (subsample(stack_of(Y[None]), 500) for Y in (X, X[::-1]))
     assert 400 < first.n < 600
     np.testing.assert_allclose(first.radii()[0], second.radii()[0, ::-1])
 

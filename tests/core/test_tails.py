@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mvntest._core.haar import draw_frames
+from mvntest._core.haar import draw_haar_samples
 from mvntest._core.indices import INDICES
 from mvntest._core.moments import kurtosis_null_moments
 from mvntest._core.tails import (
@@ -21,7 +21,7 @@ from ..support import assert_rate
 
 
 def frames(size, n, p):
-    return draw_frames(np.random.default_rng(0), size, n, p, single=True)
+    return draw_haar_samples(np.random.default_rng(0), size, n, p, single=True)
 
 
 def test_the_tail_of_dx_holds_where_chi_square_fails():
