@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar
 
-from scipy.sparse import issparse
 from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
@@ -15,6 +14,7 @@ from ._core.types import Array, RandomStateLike
 from ._docs import add_common_docs
 from ._engine import driver
 from ._input.columns import scan_columns
+from ._input.containers import as_table
 from ._input.names import match_columns, require_width
 from ._input.passing import announce, passed_on
 from ._input.predictors import Predictors
@@ -219,7 +219,10 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         whole = outcome.whole
         self.n_samples_, self.rank_ = whole.n_samples, null.shape.p
         self.n_omitted_, self.exact_ = whole.n_omitted, whole.exact
-        self.hypothesis_ = whole.description.hypothesis
+        self.hypothesis_, self._law = (
+            whole.description.hypothesis,
+            whole.description.law,
+        )
         self.part_pvalues_ = outcome.part_pvalues
         self.statistic_ = outcome.value
         self.critical_value_ = getattr(self.calibrator_, "critical_value_", None)
@@ -270,19 +273,21 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
             A new frame, or a view of the array.
         """
         check_is_fitted(self)
-        data = self._read(X, reset=False)
+        table = as_table(X, allow_sparse=True)
+        data = self._read(table, reset=False)
         rows = data.rows if isinstance(data, Predictors) else data
         if isinstance(rows, Rows) and self._setting("nan_policy") == "raise":
             scan_columns(rows, omit_missing=False)
         announce(self, X)
         output = getattr(self, "_output", None) or get_config()["transform_output"]
-        return passed_on(X, self.get_feature_names_out().tolist(), output)
+        return passed_on(X, table, self.get_feature_names_out().tolist(), output)
 
     def inverse_transform(self, X: Any) -> Any:
         """Pass ``X`` back through, so that a pipeline with a test can be inverted."""
         check_is_fitted(self)
-        require_width(self, X)
-        return passed_on(X)
+        table = as_table(X, allow_sparse=True)
+        require_width(self, table)
+        return passed_on(X, table)
 
     def set_output(self: Self, *, transform: str | None = None) -> Self:
         """Choose the container that ``transform`` returns, as in scikit-learn."""
@@ -295,6 +300,9 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         if hasattr(self, "_output"):
             twin.set_output(transform=self._output)
         return twin
+
+    # Under metadata routing, a pipeline offers its last step weights, even if None.
+    __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return the evidence against normality in ``X``, -log10(p).
@@ -316,13 +324,14 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         """
         check_is_fitted(self)
         options = driver.begin_call(self, self._seed)
-        data = self._read(X, reset=False)
+        table = checked_table(X, allow_sparse=True)
+        data = self._read(table, reset=False)
         try:
             return self._evaluate(data, y, options).evidence
         except TooCostlyError:
             raise
         except UntestableError as error:
-            n = (X if issparse(X) else checked_table(X)).shape[0]
+            n = table.shape[0]
             raise UntestableError(
                 f"Cannot score a fold of {n} rows. {error} In cross-validation, "
                 "fewer splits give larger folds."

@@ -15,6 +15,7 @@ LAYERS = [
     "exceptions",
     "_docs",
     "_text",
+    "_notes",
     "_checks",
     "_warn",
     "_limits",

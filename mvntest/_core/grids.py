@@ -1,11 +1,21 @@
 """Values that were read to a grid: its step, and draws inside its cells."""
 
+import math
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .types import Array
 
 _MOST_DIVISIONS, _WIDEST_GAP, _SLACK = 20, 50, 0.02
+# Rating scales have up to ten points.
+_FEW_VALUES = 10
+
+
+def has_few_values(n_distinct: Any, n_rows: Any = math.inf, repeats: int = 3) -> Any:
+    """Whether a column is discrete: few values, each in ``repeats`` rows on average."""
+    return n_distinct <= np.minimum(_FEW_VALUES, n_rows / repeats)
 
 
 def grid_step(column: Array) -> float:

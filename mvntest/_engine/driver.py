@@ -17,6 +17,7 @@ from .._checks import check_between, check_option, resolve_seed
 from .._core.stack import SampleStack
 from .._input.determined import determined_columns, marked
 from .._input.names import remember_columns
+from .._input.predictors import Predictors
 from .._input.rows import Rows
 from .._input.whitening import whitening_cost
 from .._limits import Budget
@@ -25,12 +26,12 @@ from .._warn import warn
 from ..calibration._laws import LimitLaw
 from ..calibration._names import resolve_calibrator
 from ..calibration._problem import Options
-from ..calibration._signature import is_ours, overrides_but_inherits, signature_with
+from ..calibration._signature import overrides_but_inherits, signature_with
 from ..calibration._statistic import Statistic
 from ..exceptions import NonNormalityError, NonNormalityWarning, UntestableError
 from ..nulls import Null, Policy
-from ..nulls._base import resolve_null_model
-from ..nulls._null import ESTIMATED
+from ..nulls._base import conditioned, resolve_null_model
+from ..nulls._given import Given
 from ..nulls._policy import Shape
 from .jobs import Job, Outcome, run
 from .refusals import afford
@@ -153,8 +154,18 @@ def screened(test: Any, rows: Rows) -> Rows:
     return rows
 
 
-def condition(test: Any, rows: Rows, y: Any, options: Options, **policy: Any) -> Null:
-    """Apply the test's null model to ``rows``. ``policy`` overrides the test's own."""
+def condition(
+    test: Any,
+    rows: Rows,
+    y: Any,
+    options: Options,
+    given: Predictors | None = None,
+    **policy: Any,
+) -> Null:
+    """Apply the test's null model to ``rows``, or to their residuals from ``given``.
+
+    ``policy`` overrides the test's own.
+    """
     n, p = len(rows.values), len(rows.labels)
     options.budget.charge("Reading the table", 1e-9 * whitening_cost(n, p))
     options.budget.enforce()
@@ -167,14 +178,9 @@ def condition(test: Any, rows: Rows, y: Any, options: Options, **policy: Any) ->
         "budget": options.budget,
     }
     model = resolve_null_model(test.null_model)
-    null = model.condition(rows, y, Policy(**own | policy))
-    if not isinstance(null, Null):
-        raise ValueError(f"{model!r} must return a Null from condition; got {null!r}.")
-    if not is_ours(type(model)):
-        return null.described(
-            hypothesis=repr(model), name=repr(model), can_transform=False
-        )
-    return null
+    if given is not None:
+        model = Given(model, given)
+    return conditioned(model, rows, y, Policy(**own | policy))
 
 
 def job_on(test: Any, null: Null, options: Options) -> Job:
@@ -225,8 +231,7 @@ def react(test: Any) -> None:
     if unseen := test._unseen():
         warn(f"{name} could not test {unseen}")
     if test.reject_:
-        is_plain = test.hypothesis_.startswith(ESTIMATED)
-        what = "multivariate normality" if is_plain else test.hypothesis_
+        what = test._law or "multivariate normality"
         message = (
             f"{name} rejects {what}: p = {test.pvalue_:.3g} <= alpha = "
             f"{test._setting('alpha'):g} on {test.n_samples_:,} rows; {finding(test)}. "

@@ -159,10 +159,6 @@ def _as_frame(X: Any) -> Sheet | None:
 
 
 def _as_array(X: Any) -> Array:
-    if issparse(X):
-        raise TypeError(
-            "Sparse data was passed, but dense data is required. Use X.toarray()."
-        )
     if isinstance(X, Iterator) or hasattr(X, "read_all"):
         raise TypeError(
             f"X is a {type(X).__name__}, which can be read only once. Collect it into "
@@ -197,15 +193,21 @@ def _one_column(X: Any) -> Sheet:
     )
 
 
-def as_table(X: Any, allow_1d: bool = False) -> Any:
+def as_table(X: Any, allow_1d: bool = False, allow_sparse: bool = False) -> Any:
     """A sheet for anything with named columns, and otherwise an array.
 
     A lone column is a table if it holds vectors, or if that is allowed.
     """
     if isinstance(X, Sheet) or (type(X) is np.ndarray and X.ndim == 2):
         return X
+    if issparse(X):
+        if allow_sparse:
+            return X
+        raise TypeError(
+            "Sparse data was passed, but dense data is required. Use X.toarray()."
+        )
     X = _computed(X)
-    if isinstance(X, Mapping) and not issparse(X):
+    if isinstance(X, Mapping):
         return _from_mapping(X)
     if isinstance(X, np.ndarray) and X.dtype.names and X.ndim == 1:
         names = X.dtype.names

@@ -39,7 +39,7 @@ def determined_columns(rows: Rows) -> dict[int, str]:
     n, p = len(rows.values), len(rows.labels)
     if not 1 < p <= min(_MOST_COLUMNS, n) or _has_all_digits(rows):
         return {}
-    values = rows.spaced(_SCREENED_ROWS).to_numpy()
+    values = rows.subsample(_SCREENED_ROWS).to_numpy()
     values = values[(abs(values) < 1e100).all(axis=1)].T
     relations = rounded_relations(values, rows.precision) if values.size else []
     return {

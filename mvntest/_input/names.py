@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 from sklearn.utils.validation import validate_data
 
 from .._text import name_columns
-from .containers import Sheet, as_table
+from .containers import Sheet
 
 
 def remember_columns(estimator: Any, labels: Sequence[Any]) -> None:
@@ -40,9 +39,9 @@ def match_columns(estimator: Any, X: Any, reset: bool) -> None:
         )
 
 
-def require_width(estimator: Any, X: Any) -> None:
+def require_width(estimator: Any, table: Any) -> None:
     """Require as many columns as in ``fit``, whatever their names."""
-    shape = (X if issparse(X) else as_table(X)).shape
+    shape = table.shape
     if tuple(shape[1:]) != (estimator.n_features_in_,):
         raise ValueError(
             f"X has shape {shape}, but {type(estimator).__name__} is expecting "

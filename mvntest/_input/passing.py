@@ -7,9 +7,8 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from scipy.sparse import issparse
 
-from .containers import Sheet, as_table
+from .containers import Sheet
 
 _listener: ContextVar[Callable[[Any, Any], None] | None] = ContextVar(
     "listener", default=None
@@ -17,13 +16,13 @@ _listener: ContextVar[Callable[[Any, Any], None] | None] = ContextVar(
 
 
 def passed_on(
-    X: Any, names: Sequence[str] | None = None, output: str = "default"
+    X: Any, table: Any, names: Sequence[str] | None = None, output: str = "default"
 ) -> Any:
     """A new frame, with ``names`` in place of any text labels, or a view.
 
-    ``output`` is scikit-learn's setting, which cannot convert every container itself.
+    ``table`` is ``as_table(X)``. ``output`` is scikit-learn's setting, which cannot
+    convert every container itself.
     """
-    table = X if issparse(X) else as_table(X)
     if not isinstance(table, Sheet):
         return table.view() if isinstance(table, np.ndarray) else table
     is_renamed = names is not None and all(isinstance(x, str) for x in table.labels)

@@ -1,7 +1,7 @@
 """Tables read one block of rows at a time, from memory, a memory map or Dask."""
 
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, TypeVar
@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core.designs import Design
 from .._core.types import Array
+from .subsample import Scheme, subsample
 
 T = TypeVar("T")
 
@@ -71,18 +72,18 @@ class Rows:
             redundant=self.redundant,
         )
 
+    def labels_at(self, positions: Iterable[int]) -> list[Any]:
+        """The labels of some columns."""
+        return [self.labels[j] for j in positions]
+
     def take(self, positions: Array | slice) -> "Rows":
         """Keep the rows at the given positions."""
         return replace(self, values=self.values[positions])
 
-    def spaced(self, most: int) -> "Rows":
-        """Keep at most this many rows, from all over the table."""
+    def subsample(self, most: int, scheme: Scheme = "golden") -> "Rows":
+        """Keep at most this many rows, by default from all over the table."""
         n = len(self.values)
-        if n <= most:
-            return self
-        # Steps of the golden ratio fall in with no period of the table's.
-        shares = np.arange(most) * (5**0.5 - 1) / 2 % 1
-        return self.take(np.unique((n * shares).astype(np.intp)))
+        return self if n <= most else self.take(subsample(n, most, scheme))
 
     def select(self, keep: Sequence[int] | Array) -> "Rows":
         """Keep the given columns. Completeness is still judged on all of them."""

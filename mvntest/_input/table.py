@@ -93,9 +93,9 @@ def _as_numbers(table: Any) -> Any:
     return table.map_blocks(_floats, meta=meta)
 
 
-def checked_table(X: Any, allow_1d: bool = False) -> Any:
+def checked_table(X: Any, allow_1d: bool = False, allow_sparse: bool = False) -> Any:
     """As :func:`as_table`, refusing what has no rows, no columns or other axes."""
-    table = as_table(X, allow_1d)
+    table = as_table(X, allow_1d, allow_sparse)
     if is_dask_array(table) and np.isnan(table.shape).any():
         table = table.copy().compute_chunk_sizes()
     if isinstance(table, Sheet):

@@ -41,7 +41,7 @@ def _table() -> dict[str, dict[int, _Entry]]:
 
 
 def shortcuts(statistic: str, p: int) -> tuple[float, float]:
-    """``law_from`` and ``surrogate_size``, from the worse of the measured neighbours of p."""
+    """``law_from`` and ``surrogate_size``: the worse of those measured next to p."""
     entries = _table().get(statistic, {})
     below = max((q for q in entries if q <= p), default=None)
     above = min((q for q in entries if q >= p), default=None)

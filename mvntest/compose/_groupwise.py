@@ -14,7 +14,6 @@ from .._input.residuals import within_groups
 from .._input.rows import Rows
 from .._text import counted
 from ..calibration._problem import Options
-from ..nulls import GaussianSeries
 from ..nulls._base import resolve_null_model
 from ._choice import fewest_group_rows, preparer, wide_twin
 from ._components import names_release
@@ -101,10 +100,10 @@ class GroupwiseTest(WrapperTest):
         kept = {label: rows[usable[rows]] for label, rows in groups.items()}
         n_omitted = len(values) - sum(map(len, kept.values()))
         if self.pooled:
-            if isinstance(resolve_null_model(inner.null_model), GaussianSeries):
+            if (model := resolve_null_model(inner.null_model)).is_ordered:
                 raise ValueError(
-                    "GaussianSeries does not work with pooled=True, which would join "
-                    "the groups' series end to end. Pass pooled=False."
+                    f"{type(model).__name__} does not work with pooled=True, which "
+                    "would join the groups' series end to end. Pass pooled=False."
                 )
             rows = replace(data, n_omitted=n_omitted)
             residuals, skipped = _pooled_residuals(rows, values, kept)

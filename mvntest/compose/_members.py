@@ -11,7 +11,6 @@ from .._core.stack import SampleStack
 from .._core.types import Array
 from ..base import COMMON, NormalityTest
 from ..methods._names import build_test
-from ..nulls import Gaussian
 from ..nulls._base import resolve_null_model
 
 _PICKLE_FORMAT = 2  # the first had no mark
@@ -80,4 +79,4 @@ def configured(test: NormalityTest, settings: Mapping[str, Any]) -> NormalityTes
 
 def has_default_null(test: NormalityTest) -> bool:
     """Whether the test's hypothesis is that of independent normal rows."""
-    return type(resolve_null_model(test.null_model)) is Gaussian
+    return resolve_null_model(test.null_model).is_iid_normal

@@ -28,7 +28,6 @@ from .._input.whitening import whitening_cost
 from .._warn import filters_held
 from ..calibration._problem import Options
 from ..exceptions import UntestableError
-from ..nulls import GaussianSeries
 from ..nulls._base import resolve_null_model
 from ..nulls._latent import expected_values
 from ._folds import as_target, errors_of, out_of_fold, take_rows
@@ -114,7 +113,7 @@ class ResidualTest(WrapperTest):
         return type(regressor) is LinearRegression and not regressor.positive
 
     def _read(self, X: Any, reset: bool) -> Any:
-        table = X if issparse(X) else checked_table(X)
+        table = checked_table(X, allow_sparse=True)
         if self._is_least_squares() and not issparse(X):
             predictors = read_predictors(table)
             match_columns(self, table, reset)
@@ -159,7 +158,7 @@ class ResidualTest(WrapperTest):
                 errors = errors_of(regressor, data, outputs)
             rows, keep[keep] = residual_rows(rows, outputs, errors[held]), held
         rows = replace(rows, n_omitted=int((~keep).sum()))
-        if isinstance(resolve_null_model(inner.null_model), GaussianSeries):
+        if resolve_null_model(inner.null_model).is_ordered:
             rows = in_their_places(rows, keep)
             if inner.nan_policy == "raise":  # a gap that the folds made is no fault
                 inner.nan_policy = "omit"
@@ -173,9 +172,7 @@ class ResidualTest(WrapperTest):
     ) -> tuple[Any, Array, Array]:
         """The predictors and outputs of the rows to use, and a mask of those rows."""
         is_read = isinstance(data, Predictors)
-        table = (
-            data.rows.values if is_read else data if issparse(data) else as_table(data)
-        )
+        table = data.rows.values if is_read else as_table(data, allow_sparse=True)
         require_length(rows.values, table.shape[0])
         outputs, keep = usable_values(rows, nan_policy)
         if np.isnan(outputs[keep]).any() and not self._is_least_squares():

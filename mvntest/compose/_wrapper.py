@@ -17,7 +17,7 @@ from ._names import as_any_test
 
 _RESULTS = (
     *("statistic_", "critical_value_", "calibrator_", "exact_"),
-    *("hypothesis_", "part_pvalues_"),
+    *("hypothesis_", "_law", "part_pvalues_"),
     *("n_samples_", "n_omitted_", "rank_", "reject_", "pvalue_"),
 )
 

@@ -12,6 +12,7 @@ from .._core.grids import grid_step
 from .._core.types import Array
 from .._input.labels import native_label
 from .._input.rows import Rows
+from ._intake import glanced_rows
 
 FEW_VALUES = 10
 _NORMAL_QUARTILE_RANGE = 1.349
@@ -92,7 +93,7 @@ class Cells:
 
     @cached_property
     def values(self) -> Array:
-        excerpt = self.rows.spaced(glanced_rows(len(self.rows.labels)))
+        excerpt = self.rows.subsample(glanced_rows(len(self.rows.labels)))
         return np.ascontiguousarray(excerpt.to_numpy().T)
 
     @cached_property

@@ -109,7 +109,7 @@ def examine(
     sample = Sample.of(outcome.null, source, outcome.options.seed)
     test = outcome.statistic.source
     by_wide_test = isinstance(test, HighDimensionalTest)
-    notes = [*source.notes, *outcome.whole.description.notes, *sample.notes]
+    notes = [*source.notes, *map(str, outcome.whole.description.notes), *sample.notes]
     if source.nan_policy == "impute" and outcome.whole.n_omitted:
         notes.append(
             f"Left out {counted(outcome.whole.n_omitted, 'row')} with no value."

@@ -65,7 +65,7 @@ def _shared_covariance(family: Family, options: Options) -> dict[str, Any] | Non
     shown = np.arange(0, len(labels), -(-len(labels) // _COMPARED_COLUMNS))
     tables = sorted(tables, key=lambda rows: -len(rows.values))[:_COMPARED_GROUPS]
     most = max(_COMPARED_ROWS // len(tables), 30)
-    groups = [rows.select(shown).spaced(most).to_numpy() for rows in tables]
+    groups = [rows.select(shown).subsample(most).to_numpy() for rows in tables]
     groups = [group[~np.isnan(group).any(axis=1)].T for group in groups]
     groups = [group for group in groups if group.shape[1] > 2]
     if len(groups) < 2:

@@ -13,7 +13,7 @@ from .._input.rows import Rows
 from .._input.table import read_table
 from .._limits import TooCostlyError
 from .._warn import filters_held
-from ..nulls._null import ESTIMATED
+from ..nulls._base import resolve_null_model
 from ._intake import Sample, excerpt_rows
 from ._outliers import Outliers
 from ._retest import retest
@@ -41,9 +41,15 @@ def _retest(outcome: Outcome, source: Source, rows: Rows, y: Any) -> Outcome | N
     return retest(test, rows, y, outcome.options, nan_policy=nan_policy)
 
 
+def _can_transform(outcome: Outcome) -> bool:
+    model: Any = resolve_null_model(outcome.statistic.source.null_model)
+    model = getattr(model, "model", model)
+    return model.can_transform or not outcome.whole.description.law
+
+
 def _subject(sample: Sample, source: Source, outcome: Outcome) -> _Subject:
     account, rows, y = outcome.whole.description, source.rows, source.y
-    if account.hypothesis == ESTIMATED:
+    if not (account.law or account.is_imputed):
         positions = sample.excerpt_positions
         return _Subject(
             sample.excerpt,
@@ -51,7 +57,7 @@ def _subject(sample: Sample, source: Source, outcome: Outcome) -> _Subject:
             sample.is_excerpted,
             lambda values: _retest(outcome, source, read_table(values.T).rows, None),
         )
-    if account.can_transform:  # a transform would free a dependent column
+    if _can_transform(outcome):  # a transform would free a dependent column
         rows = rows.narrow(np.flatnonzero(outcome.null.whitening.kept))
     n = len(rows.values)
     positions = np.arange(min(n, excerpt_rows(len(rows.labels))))
@@ -127,7 +133,7 @@ def _transforms(
     values, n, budget = subject.values, len(subject.positions), outcome.options.budget
     limit = _PLAIN_SKEWNESS * math.sqrt(6 / sample.excerpt.shape[1])
     skewed = [j for j, column in enumerate(columns) if abs(column["skewness"]) > limit]
-    if not skewed or not outcome.whole.description.can_transform:
+    if not skewed or not _can_transform(outcome):
         return [], []
     if len(skewed) > _MOST_TRANSFORMED and outcome.statistic.regime.law_holds:
         return [], [f"No transform was tried: {len(skewed):,} columns are skewed."]

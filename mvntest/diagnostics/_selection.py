@@ -92,7 +92,7 @@ def _measurements(
     rows = selection.rows
     reasons = guess_roles(rows) | codes
     rest = [j for j in range(len(rows.labels)) if j not in reasons]
-    some = rows.narrow(rest).spaced(1000).to_numpy()
+    some = rows.narrow(rest).subsample(1000).to_numpy()
     if (np.fmax.reduce(some) > np.fmin.reduce(some)).any():
         selection = _without(selection, reasons)
     elif reasons:

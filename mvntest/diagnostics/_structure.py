@@ -68,7 +68,7 @@ class Record:
 
 def _trial(cause: str, outcome: Outcome, facts: dict[str, Any], plot: Any) -> Trial:
     rows = outcome.null.whitening.rows
-    values = rows.spaced(TRIED_ROWS).gather(lambda block: block)
+    values = rows.subsample(TRIED_ROWS).gather(lambda block: block)
     return Trial(cause, values, facts, labels=rows.labels, plot=plot, outcome=outcome)
 
 

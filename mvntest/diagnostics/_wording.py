@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from .._text import counted, listing
-from ..nulls._null import ESTIMATED
+from ..nulls._description import Description
 from ._advice import next_steps
 from ._cause_wording import headline, is_explained_by_a_model, particulars
 from ._findings import Findings
@@ -49,7 +49,7 @@ def verdict(report: Findings) -> str:
 
 def _hypothesis(report: Findings) -> dict[str, Any]:
     plain: dict[str, Any] = {
-        "text": ESTIMATED,
+        "text": Description().hypothesis,
         "name": None,
         "unit": "row",
         "n_draws": 0,

@@ -15,7 +15,6 @@ from ..base import NormalityTest
 from ..calibration import LimitLaw, MonteCarloCalibrator, Normal
 from ..calibration._names import resolve_calibrator
 from ..calibration._statistic import Regime, Statistic
-from ..nulls import KnownGaussian
 from ..nulls._base import resolve_null_model
 from ..nulls._policy import Shape
 
@@ -85,10 +84,10 @@ class ToleranceTest(NormalityTest):
                 "ToleranceTest does not work with Monte Carlo calibration: normal "
                 "samples do not lie at its boundary. Pass calibrator='auto'."
             )
-        if isinstance(resolve_null_model(self.null_model), KnownGaussian):
+        if (model := resolve_null_model(self.null_model)).has_known_parameters:
             raise ValueError(
-                "ToleranceTest does not work with KnownGaussian: its distance is from "
-                "the fitted law."
+                f"ToleranceTest does not work with {type(model).__name__}: its "
+                "distance is from the fitted law."
             )
         return replace(super()._bind(shape, budget), regime=Regime(law_holds=True))
 

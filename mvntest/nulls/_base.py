@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from sklearn.base import BaseEstimator
 
@@ -20,7 +20,28 @@ class NullModel(BaseEstimator, ABC):
     """Base class of null hypotheses, which tests take as ``null_model``.
 
     A subclass implements :meth:`condition`. Its parameters can be searched, as
-    ``null_model__name``.
+    ``null_model__name``. Its class attributes say what it allows. They are claims about
+    one ``condition``, so a class that replaces that method does not inherit them.
+
+    Attributes
+    ----------
+    takes_groups : bool, default=False
+        Whether :func:`~mvntest.check` passes ``groups`` as ``y``, in place of testing
+        each group on its own.
+    is_ordered : bool, default=False
+        Whether the order of the rows matters. A row that is left out then keeps its
+        place as a row of NaN, and groups are never joined end to end.
+    can_impute : bool, default=False
+        Whether ``check`` may ask it to draw missing cells, where leaving out their
+        rows would mislead.
+    can_transform : bool, default=False
+        Whether transforming a column could meet the hypothesis, so that ``check``
+        tries that as a remedy.
+    is_iid_normal : bool, default=False
+        Whether it takes the table's own rows to be independent and normal. Only then
+        does ``check`` seek causes such as rounding and serial dependence.
+    has_known_parameters : bool, default=False
+        Whether the mean and covariance are given, and not estimated.
 
     Examples
     --------
@@ -40,6 +61,21 @@ class NullModel(BaseEstimator, ABC):
     False
     """
 
+    takes_groups: ClassVar[bool] = False
+    is_ordered: ClassVar[bool] = False
+    can_impute: ClassVar[bool] = False
+    can_transform: ClassVar[bool] = False
+    is_iid_normal: ClassVar[bool] = False
+    has_known_parameters: ClassVar[bool] = False
+    # Whether ``condition`` words the hypothesis itself. If not, the repr stands for it.
+    _describes_itself: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if "condition" in vars(cls):
+            for claim in NullModel.__annotations__.keys() - vars(cls).keys():
+                setattr(cls, claim, False)
+
     @abstractmethod
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
         """Say what is tested in a table, and how samples like it are drawn.
@@ -49,7 +85,8 @@ class NullModel(BaseEstimator, ABC):
         rows : Rows
             The table's numeric columns.
         y : array-like or None
-            As passed to ``fit``. It is None inside a test that uses ``y`` itself.
+            As passed to ``fit``, or the ``groups`` of :func:`~mvntest.check` if the
+            model ``takes_groups``. It is None inside a test that uses ``y`` itself.
         policy : Policy
             What the test asks of missing cells and dependent columns.
 
@@ -58,6 +95,16 @@ class NullModel(BaseEstimator, ABC):
         null : Null
             From :meth:`Null.independent`, :meth:`Null.drawn` or :meth:`Null.simulated`.
         """
+
+
+def conditioned(model: NullModel, rows: Rows, y: Any, policy: Policy) -> Null:
+    """Call a model's ``condition``, and see that its result names the hypothesis."""
+    null = model.condition(rows, y, policy)
+    if not isinstance(null, Null):
+        raise ValueError(f"{model!r} must return a Null from condition; got {null!r}.")
+    if model._describes_itself:  # noqa: SLF001
+        return null
+    return null.described(law=repr(model), name=repr(model))
 
 
 def named(name: str | None) -> Callable[[type[Model]], type[Model]]:

@@ -28,5 +28,7 @@ class Gaussian(NullModel):
     True
     """
 
+    is_iid_normal = can_impute = can_transform = _describes_itself = True
+
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
         return Null.independent(rows, policy)

@@ -7,22 +7,22 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._core.designs import Design, GroupDesign, LinearDesign
+from .._core.grids import has_few_values
 from .._core.types import Array
 from .._input.columns import usable_values
 from .._input.predictors import Predictors
 from .._input.residuals import design_rows, in_their_places
 from .._input.rows import Rows
 from .._input.whitening import whitening_cost
-from .._text import counted, name_columns
+from .._notes import Note
+from .._text import name_columns
 from ..exceptions import UntestableError
-from ._base import NullModel
-from ._null import ESTIMATED, Null
+from ._base import NullModel, conditioned
+from ._null import Null
 from ._policy import Policy
-from ._series import GaussianSeries
 
 # So seldom by chance that choosing the design by it leaves the level as it is.
 _LACK_OF_FIT = 0.005
-_FEW_LEVELS = 10
 
 
 def _lack_of_fit(values: Array, small: Design, large: Design) -> float:
@@ -44,13 +44,15 @@ def _lack_of_fit(values: Array, small: Design, large: Design) -> float:
 
 @dataclass(repr=False, eq=False)
 class Given(NullModel):
-    """``model`` holds for the residuals. ``y`` has the values of the ``predictors``.
+    """``model`` holds for the residuals. ``predictors`` has a row for each row.
 
     Their effects add, unless the discrete ones' cells plainly need their own means.
     """
 
     model: NullModel
     predictors: Predictors
+
+    _describes_itself = True
 
     def _linear(self, x: Array, policy: Policy, cells: Array | None = None) -> Design:
         width = self.predictors.width() + (0 if cells is None else cells.max())
@@ -62,24 +64,23 @@ class Given(NullModel):
         return LinearDesign.of(matrix)
 
     def _discrete(self, x: Array) -> list[int]:
-        most = min(_FEW_LEVELS, len(x) // 2)
         return [
             j
             for j in range(x.shape[1])
-            if j in self.predictors.levels or len(np.unique(x[:, j])) <= most
+            if j in self.predictors.levels
+            or has_few_values(len(np.unique(x[:, j])), len(x), repeats=2)
         ]
 
     def _design(
         self, x: Array, values: Array, policy: Policy
-    ) -> tuple[Design, Array, tuple[str, ...]]:
+    ) -> tuple[Design, Array, tuple[Note, ...]]:
         """The design, the order of its rows, and any note on the choice."""
         discrete, order = self._discrete(x), np.arange(len(x))
         if not discrete:
             return self._linear(x, policy), order, ()
         _, cells, sizes = np.unique(x[:, discrete], False, True, True, axis=0)
         cells = cells.ravel()
-        is_series = isinstance(self.model, GaussianSeries)
-        by_cells = len(discrete) == x.shape[1] and not is_series
+        by_cells = len(discrete) == x.shape[1] and not self.model.is_ordered
         grouped = GroupDesign(np.sort(sizes)), np.lexsort((cells, sizes[cells]))
         if by_cells and list(self.predictors.levels) == [0] and x.shape[1] == 1:
             return *grouped, ()
@@ -91,24 +92,27 @@ class Given(NullModel):
         large = self._linear(x[whole], policy, cells[whole])
         if _lack_of_fit(values[whole], small, large) > _LACK_OF_FIT:
             return additive, order, ()
-        names = name_columns(self.predictors.rows.labels[j] for j in discrete)
-        note = (
-            f"Each of the {len(sizes):,} cells of {names} has a mean of its own, since "
-            "linear effects that add do not fit."
+        note = Note(
+            "cell means",
+            "Each of the {cells:count cell} of {columns:columns} has a mean of its "
+            "own, since linear effects that add do not fit.",
+            cells=len(sizes),
+            columns=self.predictors.rows.labels_at(discrete),
         )
         if by_cells:
             return *grouped, (note,)
         return self._linear(x, policy, cells), order, (note,)
 
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
-        given = self.predictors.rows.with_values(y)
+        given = self.predictors.rows
+        given = given if y is None else given.with_values(y)
         lenient = "raise" if policy.nan_policy == "raise" else "omit"
-        is_known = usable_values(given, lenient)[1]
+        x, is_known = usable_values(given, lenient)
         values, is_used = usable_values(rows, policy.nan_policy)
         used = np.flatnonzero(is_used & is_known)
         if not used.size:
             raise UntestableError("No complete row has its predictors (n_samples=0).")
-        design, order, notes = self._design(y[used], values[used], policy)
+        design, order, notes = self._design(x[used], values[used], policy)
         used, names = used[order], name_columns(given.labels)
         if design.rank + 2 > len(used):
             raise UntestableError(
@@ -116,18 +120,19 @@ class Given(NullModel):
                 f"residuals to test in n_samples={len(used)}."
             )
         if unknown := int((~is_known).sum()):
-            notes += (f"Left out {counted(unknown, 'row')} with a missing predictor.",)
+            wording = "Left out {n:count row} with a missing predictor."
+            notes += (Note("missing predictors", wording, n=unknown),)
         residuals = design_rows(rows, values[used], design)
         residuals = replace(residuals, n_omitted=len(values) - len(used))
-        if isinstance(self.model, GaussianSeries) and len(used) < len(values):
+        if self.model.is_ordered and len(used) < len(values):
             residuals = in_their_places(residuals, is_used & is_known)
             used = np.arange(len(residuals.values))
-        null = self.model.condition(residuals, None, policy)
+        null = conditioned(self.model, residuals, None, policy)
         own = null.description
-        errors = own.hypothesis.replace(ESTIMATED, "independent and normal")
+        errors = own.law or "independent and normal"
         return null.described(
-            hypothesis=f"linear in {names}, with errors that are {errors}",
-            unit="residual" if own.unit.endswith("row") else own.unit,
+            law=f"linear in {names}, with errors that are {errors}",
+            unit="residual" if own.unit in ("row", "completed row") else own.unit,
             positions=used if own.positions is None else used[own.positions],
             notes=(*notes, *own.notes),
         )

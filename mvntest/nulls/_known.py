@@ -85,6 +85,8 @@ class KnownGaussian(NullModel):
     mean: Any = 0
     covariance: Any = 1
 
+    has_known_parameters = _describes_itself = True
+
     def _law(self, labels: tuple[Any, ...]) -> _Law:
         p = len(labels)
         mean = np.broadcast_to(_numbers("mean", self.mean, labels, 1), p)
@@ -114,9 +116,7 @@ class KnownGaussian(NullModel):
         name = "N(0, I)" if is_standard else "the given normal law"
         return replace(
             null, checks=checks, exact=is_exact(p, n - 1 - model_df)
-        ).described(
-            hypothesis=f"independent rows from {name}", name=name, can_transform=False
-        )
+        ).described(law=f"independent rows from {name}", name=name)
 
 
 def _check_mean(null: Null, law: _Law) -> Check:

@@ -58,6 +58,8 @@ class MixtureOfGaussians(NullModel):
 
     mixture: Any = 2
 
+    _describes_itself = True
+
     def _count(self) -> int:
         if isinstance(self.mixture, Integral):
             check_integer("mixture", self.mixture, 1)
@@ -115,9 +117,8 @@ class MixtureOfGaussians(NullModel):
         )
         sizes = listing(f"{size:,.0f}" for size in np.sort(shares.sum(axis=1))[::-1])
         return Null.drawn(tables, policy).described(
-            hypothesis=f"a mixture of {count} normal components, of about {sizes} rows",
+            law=f"a mixture of {count} normal components, of about {sizes} rows",
             name="a mixture of normals",
             unit="component residual",
             positions=positions,
-            can_transform=False,
         )

@@ -1,6 +1,6 @@
 """A table conditioned on a null hypothesis."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -18,29 +18,13 @@ from .._input.columns import (
 )
 from .._input.rows import Rows
 from .._input.whitening import Whitening, whiten, whiten_any_shape
+from .._notes import Note
 from ..exceptions import UntestableError
+from ._description import Description
 from ._draws import Draws, HaarSamples, Sampled, Sampler
 from ._latent import completions
 from ._policy import Policy, Shape
 from ._span import Span
-
-ESTIMATED = (
-    "independent rows from one normal law, whose mean and covariance were estimated"
-)
-
-
-class Description(NamedTuple):
-    """What was tested, in the words of a report."""
-
-    hypothesis: str = ESTIMATED
-    name: str | None = None  # a short form, if it is not multivariate normality
-    unit: str = "row"  # what each tested row is
-    positions: Array | None = None  # of those rows in the table, if not all of it
-    names: Sequence[Any] | None = None  # of those rows, if they are not the table's
-    n_samples: int | None = None  # the rows that all the parts use, if not this one's
-    notes: tuple[str, ...] = ()
-    part: str = "shape"  # its name among the parts of the hypothesis
-    can_transform: bool = True  # whether a column's transform could meet it
 
 
 class Check(NamedTuple):
@@ -167,7 +151,7 @@ class Null:
         span = Span.of(used)
         tables = (replace(used, values=table) for table in completions(span, policy))
         return cls.drawn(tables, policy).described(
-            hypothesis=f"{ESTIMATED}, with cells missing at random",
+            is_imputed=True,
             unit="completed row",
             positions=positions,
             notes=note_drawn_cells(used),
@@ -214,9 +198,9 @@ class Null:
         rows = self.columns.rows
         return rows.n_omitted + len(rows.values) - self.columns.n
 
-    def described(self, **description: Any) -> "Null":
+    def described(self, **entries: Any) -> "Null":
         """The same, with other entries in its description."""
-        return replace(self, description=self.description._replace(**description))
+        return replace(self, description=self.description._replace(**entries))
 
     def each_draw(self) -> Iterator["Null"]:
         """Yield this draw of the hidden values alone, then the later ones."""
@@ -238,12 +222,15 @@ def seen_rows(rows: Rows, policy: Policy) -> tuple[Rows, Array]:
     return kept, np.flatnonzero(used)
 
 
-def note_drawn_cells(rows: Rows) -> tuple[str, ...]:
+def note_drawn_cells(rows: Rows) -> tuple[Note, ...]:
     """A note on the missing cells that were drawn, if any."""
     missing, count = count_missing(rows)
-    note = (
-        f"Used every observed cell. Values are missing in {name_cells(rows, missing)}, "
-        "and were drawn given the rest of their rows."
+    note = Note(
+        "drawn cells",
+        "Used every observed cell. Values are missing in {columns:columns} "
+        "({cells:count cell}), and were drawn given the rest of their rows.",
+        columns=rows.labels_at(np.flatnonzero(missing)),
+        cells=int(missing.sum()),
     )
     return (note,) * bool(count)
 

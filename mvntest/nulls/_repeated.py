@@ -11,6 +11,7 @@ from .._input.columns import usable_values
 from .._input.labels import checked_groups
 from .._input.residuals import within_groups
 from .._input.rows import Rows
+from .._notes import Note
 from .._text import counted, name_columns
 from ..exceptions import UntestableError
 from ._base import NullModel, named
@@ -55,6 +56,8 @@ class RepeatedMeasures(NullModel):
     (False, ['within subjects', 'between subjects'])
     """
 
+    takes_groups = can_transform = _describes_itself = True
+
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
         if y is None:
             raise ValueError(
@@ -77,7 +80,7 @@ class RepeatedMeasures(NullModel):
         whole = Null.independent(labelled, policy)
         repeated = sorted((at for at in subjects.values() if len(at) > 1), key=len)
         if not repeated:
-            note = "No subject has a second row."
+            note = Note("single rows", "No subject has a second row.")
             return whole.described(positions=positions, notes=(note,))
         lenient = replace(policy, on_singular="reduce")
         within = _within(within_groups(labelled, values, repeated), lenient)
@@ -86,13 +89,13 @@ class RepeatedMeasures(NullModel):
         try:
             between = _between(rows.with_values(means), lenient)
         except UntestableError as error:
-            return within.described(
-                notes=(f"The subjects' means were not tested. {error}",)
-            )
+            wording = "The subjects' means were not tested. {reason}"
+            note = Note("untested means", wording, reason=str(error))
+            return within.described(notes=(note,))
         between = between.described(names=list(subjects))
         count = counted(len(subjects), "subject")
         return replace(within, parts=(between,), exact=exact).described(
-            hypothesis=f"{_HYPOTHESIS}, in {count}", n_samples=len(positions)
+            law=f"{_HYPOTHESIS}, in {count}", n_samples=len(positions)
         )
 
 
@@ -106,7 +109,7 @@ def _within(residuals: Rows, policy: Policy) -> Null:
     policy.admit(null.shape)
     assert isinstance(null.draws, HaarSamples)
     return replace(null, draws=replace(null.draws, keeps_groups=True)).described(
-        hypothesis=_HYPOTHESIS,
+        law=_HYPOTHESIS,
         name="normal repeated measures",
         unit="residual",
         part="within subjects",

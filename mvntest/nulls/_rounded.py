@@ -9,7 +9,8 @@ import numpy as np
 from .._core.grids import grid_step
 from .._core.types import Array
 from .._input.rows import Rows
-from .._text import listing, name_columns
+from .._notes import Note
+from .._text import name_columns
 from ..exceptions import UntestableError
 from ._base import NullModel, named
 from ._latent import completions
@@ -21,13 +22,13 @@ _LONGEST_SCALE = 10
 _FINEST_STEP = 1e-3  # standard deviations; a finer grid shows in no test
 
 
-def _step_note(labels: list[Any], steps: Array) -> str:
+def _step_note(labels: list[Any], steps: Array) -> Note:
     by_step: dict[str, list[Any]] = {}
     for label, step in zip(labels, steps, strict=True):
         by_step.setdefault(f"{step:.4g}", []).append(label)
     by_step.pop("0", None)
-    parts = (f"{step} in {name_columns(own)}" for step, own in by_step.items())
-    return f"The grid's step is {listing(parts, 4, '; ')}."
+    parts = [f"{step} in {name_columns(own)}" for step, own in by_step.items()]
+    return Note("grid steps", "The grid's step is {steps:clauses 4}.", steps=parts)
 
 
 @named("rounded")
@@ -66,6 +67,8 @@ class RoundedGaussian(NullModel):
 
     resolution: float | Sequence[float] | Mapping[Any, float] | None = None
     bounds: tuple[float, float] | str | None = "auto"
+
+    can_impute = _describes_itself = True
 
     def _given_steps(self, labels: tuple[Any, ...]) -> Array:
         """Each column's step, or NaN if it is to be found."""
@@ -124,8 +127,8 @@ class RoundedGaussian(NullModel):
         rounded = np.flatnonzero(steps)
         if not rounded.size:
             null = Null.independent(rows, policy)
-            notes = (*null.description.notes, "No column lies on a grid.")
-            return null.described(notes=notes)
+            note = Note("no grid", "No column lies on a grid.")
+            return null.described(notes=(*null.description.notes, note))
         notes = (*note_drawn_cells(used), _step_note(span.labels, steps))
         ends, cells = self._ends(values[rounded], steps[rounded]), {}
         for j in rounded.tolist():
@@ -136,16 +139,17 @@ class RoundedGaussian(NullModel):
                 np.where(values[j] < highest - steps[j] / 4, centres + half, np.inf),
             )
         if ends:
-            notes += (
-                f"The ends of the scale, {ends[0]:g} and {ends[1]:g}, also stand for "
-                "all that lies beyond them.",
+            wording = (
+                "The ends of the scale, {low:g} and {high:g}, also stand for all that "
+                "lies beyond them."
             )
+            notes += (Note("open ends", wording, low=ends[0], high=ends[1]),)
         tables = completions(span, policy, steps / scale, cells)
         return Null.drawn((replace(used, values=t) for t in tables), policy).described(
-            hypothesis="independent normal rows, read to a grid",
+            law="independent normal rows, read to a grid",
             name="rounded normal data",
             unit="unrounded row",
+            allows_ties=True,
             positions=positions,
             notes=notes,
-            can_transform=False,
         )

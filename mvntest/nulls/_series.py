@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import check_integer
 from .._input.residuals import residual_rows
 from .._input.rows import Rows
+from .._notes import Note
 from .._text import counted, listing
 from ..exceptions import UntestableError
 from ._autoregression import Terms, innovations, usable_times
@@ -72,6 +73,8 @@ class GaussianSeries(NullModel):
     order: int | None = None
     period: int | None = None
 
+    is_ordered = can_transform = _describes_itself = True
+
     def _first_terms(self) -> Terms:
         if self.order is not None:
             check_integer("order", self.order, 0)
@@ -104,11 +107,11 @@ class GaussianSeries(NullModel):
         noise = fit.residuals * (fit.residuals.std(axis=1, keepdims=True) > 1e-10)
         tested = residual_rows(used, used.values, span.restore_changes(noise))
         lost = len(positions) - len(fit.times)
-        note = f"{counted(lost, 'row')} served only as the past of later ones."
+        wording = "{n:count row} served only as the past of later ones."
         return replace(Null.independent(tested, policy), exact=False).described(
-            hypothesis=f"a Gaussian series, with {_in_words(fit.terms)}",
+            law=f"a Gaussian series, with {_in_words(fit.terms)}",
             name="a Gaussian series",
             unit="innovation",
             positions=fit.times,
-            notes=(note,) * (lost > 1),
+            notes=(Note("lagged rows", wording, n=lost),) * (lost > 1),
         )
