@@ -11,9 +11,9 @@ import mvntest
 from mvntest._engine.driver import begin_call
 from mvntest._engine.jobs import problem_for_shape
 from mvntest.calibration._auto import choose
-from mvntest.diagnostics._measures import column_results
-from mvntest.diagnostics._outliers import find_outliers
-from mvntest.diagnostics._plot_data import sample_to_plot
+from mvntest.diagnostics._describe.directions import column_results
+from mvntest.diagnostics._describe.outliers import find_outliers
+from mvntest.diagnostics._plots.numbers import sample_to_plot
 from mvntest.simulation import (
     Alternative,
     IndependentMargins,

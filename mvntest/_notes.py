@@ -1,5 +1,6 @@
 """A remark on a table: its kind and its facts, which are worded only when printed."""
 
+from numbers import Real
 from string import Formatter
 from typing import Any
 
@@ -46,7 +47,7 @@ class Note:
             if name:
                 form, *noun = (spec or "").split(" ")
                 spec = f"count {noun[-1]}" if form == "count" else spec
-                is_named = form in ("count", "columns", *_SEPARATORS)
+                is_named = form == "count" or not isinstance(self.facts[name], Real)
                 text = worded(f"{{{name}:{spec}}}", **self.facts)
                 phrases.append(text if is_named else f"{name.replace('_', ' ')} {text}")
         return phrases

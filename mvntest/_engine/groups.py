@@ -36,6 +36,14 @@ class Family:
         return family_pvalue(smallest, len(self.outcomes))
 
     @property
+    def is_bound(self) -> bool:
+        return self.outcomes[self.worst].is_bound
+
+    @property
+    def n_samples(self) -> int:
+        return sum(outcome.n_samples for outcome in self.outcomes.values())
+
+    @property
     def evidence(self) -> float:
         worst = self.outcomes[self.worst]
         return family_evidence(worst.pvalue, worst.evidence, len(self.outcomes))

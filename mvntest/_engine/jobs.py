@@ -81,6 +81,10 @@ class Outcome:
         return bool(self.pvalue <= self.options.alpha)
 
     @property
+    def n_samples(self) -> int:
+        return self.whole.n_samples
+
+    @property
     def failing_parts(self) -> list[str]:
         """The parts of the hypothesis that would each be enough to reject it."""
         pvalues = self.part_pvalues or {self.null.description.part: self.pvalue}

@@ -72,6 +72,11 @@ class Rows:
             redundant=self.redundant,
         )
 
+    @property
+    def positions(self) -> Array:
+        """The columns' positions in ``values``. Unlike labels, they are unique."""
+        return np.arange(len(self.labels)) if self.columns is None else self.columns
+
     def labels_at(self, positions: Iterable[int]) -> list[Any]:
         """The labels of some columns."""
         return [self.labels[j] for j in positions]

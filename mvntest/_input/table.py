@@ -25,6 +25,9 @@ class Table:
     origins: Array  # the position in the input of each numeric column
     unusable: dict[int, tuple[Any, str]] = field(default_factory=dict)  # by position
     index: Sequence[Any] | None = None
+    parts: Mapping[int, Array | str] = field(
+        default_factory=dict
+    )  # if it was assembled
 
     def numeric_rows(self) -> Rows:
         """All the columns, or an error that names those that are not numbers."""
@@ -73,7 +76,7 @@ def assemble(table: Any, columns: Mapping[int, Array | str]) -> Table:
     values = np.concatenate([np.empty((0, n)), *blocks], dtype=np.float64).T
     rows = Rows(values, tuple(labels), np.array(precision))
     index = table.index if isinstance(table, Sheet) else None
-    return Table(rows, np.array(origins, dtype=np.intp), unusable, index)
+    return Table(rows, np.array(origins, dtype=np.intp), unusable, index, columns)
 
 
 def _floats(block: Array) -> Array:

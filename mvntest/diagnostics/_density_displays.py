@@ -13,21 +13,15 @@ from .._core.seeding import Purpose, stream
 from .._input.names import match_columns
 from .._input.table import checked_table, read_table
 from ..methods._projection import ProjectionTest
-from . import _plot_data
-from ._drawing import (
-    DATA,
-    NORMAL,
-    VERBATIM,
-    add_legend,
-    axes_or_new,
-    shortened,
-)
-from ._measures import worst_direction
-from ._plot_data import sample_to_plot
+from ._describe.directions import worst_direction
+from ._plots import numbers
+from ._plots.drawing import DATA, NORMAL, VERBATIM, add_legend, axes_or_new, shortened
+from ._plots.numbers import sample_to_plot
+from ._prepare.data import Data
 
 _SHOWN_LOADINGS = 5
 _CONTOUR_ROWS = 2000
-_CONTOUR_SHARES = np.array([0.5, 0.8, 0.95])
+_CONTOUR_MASSES = np.array([0.5, 0.8, 0.95])
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -62,7 +56,7 @@ class ProjectionDisplay:
     def from_data(cls, X: Any, *, ax: Any = None) -> "ProjectionDisplay":
         """Plot the worst direction that :func:`check` would find."""
         sample = sample_to_plot(X)
-        data = _plot_data.projection_histogram(sample, worst_direction(sample))
+        data = numbers.projection_histogram(sample, worst_direction(sample))
         return cls(**data).plot(ax)
 
     @classmethod
@@ -73,14 +67,15 @@ class ProjectionDisplay:
         if not isinstance(test, ProjectionTest):
             raise ValueError(f"test must be a fitted ProjectionTest; got {test!r}.")
         check_is_fitted(test)
-        labels = read_table(X).numeric_rows().labels
-        match_columns(test, checked_table(X), reset=False)
+        table = checked_table(X)
+        data = Data(read_table(table).numeric_rows())
+        match_columns(test, table, reset=False)
         worst = test.directions_[test.direction_scores_.argmax()]
         used = np.flatnonzero(worst)
-        sample = sample_to_plot(X, [labels[j] for j in used])
+        sample = numbers.full_rank_sample(data, used)
         covariance = sample.stack.covariance
         direction = covariance.root[0] @ (worst[used] * covariance.scale[0])
-        return cls(**_plot_data.projection_histogram(sample, direction)).plot(ax)
+        return cls(**numbers.projection_histogram(sample, direction)).plot(ax)
 
     def plot(self, ax: Any = None) -> "ProjectionDisplay":
         """Draw on ``ax``, or on a new figure, and return the display."""
@@ -137,11 +132,12 @@ class ContourDisplay:
         cls, X: Any, *, columns: Sequence[Any] | None = None, ax: Any = None
     ) -> "ContourDisplay":
         """Plot two ``columns``, by default the first, on at most 2,000 rows."""
-        columns = sample_to_plot(X).labels[:2] if columns is None else columns
-        if len(columns) != 2:
-            raise ValueError(f"Contours need two numeric columns; got {columns!r}.")
         sample = sample_to_plot(X, columns)
-        shown = stream(0, Purpose.SUBSAMPLE).permutation(sample.excerpt.T)
+        if columns is None:
+            sample = numbers.full_rank_sample(sample.data, sample.kept[:2])
+        if len(columns := sample.labels) != 2:
+            raise ValueError(f"Contours need two numeric columns; got {columns!r}.")
+        shown = stream(0, Purpose.SUBSAMPLE).permutation(sample.values.T)
         return cls(points=shown[:_CONTOUR_ROWS], names=list(map(str, columns))).plot(ax)
 
     def plot(self, ax: Any = None) -> "ContourDisplay":
@@ -156,7 +152,7 @@ class ContourDisplay:
         grid = np.array(np.meshgrid(*sides))
         heights = density(grid.reshape(2, -1)).reshape(grid.shape[1:])
         ordered = np.sort(heights, axis=None)
-        outside = (1 - _CONTOUR_SHARES) * ordered.sum()
+        outside = (1 - _CONTOUR_MASSES) * ordered.sum()
         levels = np.unique(ordered[np.searchsorted(ordered.cumsum(), outside)])
         ax.plot(*points, ".", color="0.7", markersize=3, zorder=0)
         place = grid * spread[..., None] + mean[..., None]
@@ -170,7 +166,7 @@ class ContourDisplay:
             ax.plot(*(radius * ring * spread + mean), "--", color=NORMAL, linewidth=1)[
                 0
             ]
-            for radius in np.sqrt(-2 * np.log1p(-_CONTOUR_SHARES))
+            for radius in np.sqrt(-2 * np.log1p(-_CONTOUR_MASSES))
         ]
         keys = [*ax.plot([], color=DATA), self.ellipses_[0]]
         add_legend(ax, keys, ["Data", "Fitted normal"])

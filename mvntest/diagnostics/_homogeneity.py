@@ -7,8 +7,11 @@ from .._core.designs import GroupDesign
 from .._core.scaling import scaled_to_one
 from .._core.types import Array
 
+# For speed, the covariances are compared in this many leading components.
 _MOST_DIMENSIONS = 16
-_UNTRIMMED_SHARE = 0.8
+# Longer rows than this quantile are shortened, so that no few rows rule the statistic.
+_UNTRIMMED = 0.8
+# With this many shuffles as extreme, their fraction is a steady enough p-value.
 _SHUFFLES, _PLAINLY_MANY = 299, 10
 
 
@@ -40,7 +43,7 @@ def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> f
     _, lengths, rows = np.linalg.svd(rows, full_matrices=False)
     most = min(_MOST_DIMENSIONS, max((sizes - 1).sum() // 4, 1))
     rows = rows[lengths > 1e-8 * lengths[0]][:most]
-    limit = max(float(np.quantile((rows**2).sum(axis=0), _UNTRIMMED_SHARE)), 1e-300)
+    limit = max(float(np.quantile((rows**2).sum(axis=0), _UNTRIMMED)), 1e-300)
     shuffles = (rows[:, rng.permutation(sizes.sum())] for _ in range(_SHUFFLES))
     null = np.array([_between(_centred(own, sizes), sizes, limit) for own in shuffles])
     observed = _between(rows, sizes, limit)

@@ -12,8 +12,11 @@ from .._core.haar import draw_haar_samples
 from .._core.seeding import Purpose, stream
 from .._core.stack import squared_lengths
 from .._core.types import Array
-from . import _plot_data
-from ._drawing import (
+from ..exceptions import UntestableError
+from ._describe.outliers import find_outliers
+from ._describe.size import radius_quantiles
+from ._plots import numbers
+from ._plots.drawing import (
     ALERT,
     DATA,
     NORMAL,
@@ -22,12 +25,10 @@ from ._drawing import (
     pyplot,
     shortened,
 )
-from ._measures import radius_quantiles
-from ._outliers import find_outliers
-from ._plot_data import long_sample_to_plot, sample_to_plot
+from ._plots.numbers import sample_to_plot
 
-_ENVELOPE_SAMPLES = 199
-_ENVELOPE_CELLS = 20_000
+# The samples that make the band, and the largest that is drawn whole.
+_ENVELOPE_SAMPLES, _ENVELOPE_CELLS = 199, 20_000
 
 
 def _plotting_positions(ranks: Any, n: int) -> Array:
@@ -38,14 +39,14 @@ def _envelope(ranks: Array, n: int, p: int) -> Array:
     """The 2.5% and 97.5% points of simulated distances of each rank."""
     rng = stream(0, Purpose.NULL)
     if n * p <= _ENVELOPE_CELLS:
-        frames = (draw_haar_samples(rng, 1, n, p) for _ in range(_ENVELOPE_SAMPLES))
+        samples = (draw_haar_samples(rng, 1, n, p) for _ in range(_ENVELOPE_SAMPLES))
         draws = np.array(
-            [np.sort(squared_lengths(frame)[0])[ranks] for frame in frames]
+            [np.sort(squared_lengths(sample)[0])[ranks] for sample in samples]
         )
         return np.quantile(draws, [0.025, 0.975], axis=0)
     # Many rows are nearly independent, so each rank can be drawn on its own.
-    shares = rng.beta(ranks + 1, n - ranks, (_ENVELOPE_SAMPLES, len(ranks)))
-    return radius_quantiles(np.quantile(shares, [0.025, 0.975], axis=0), n, p)
+    levels = rng.beta(ranks + 1, n - ranks, (_ENVELOPE_SAMPLES, len(ranks)))
+    return radius_quantiles(np.quantile(levels, [0.025, 0.975], axis=0), n, p)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -88,10 +89,13 @@ class MahalanobisDisplay:
     @classmethod
     def from_data(cls, X: Any, *, ax: Any = None) -> "MahalanobisDisplay":
         """Plot the part of ``X`` that :func:`check` would test."""
-        sample = long_sample_to_plot(X)
-        found = find_outliers(sample)
-        outliers = None if isinstance(found, str) else found
-        return cls(**_plot_data.distance_points(sample, outliers)).plot(ax)
+        sample = sample_to_plot(X)
+        if sample.is_wide:
+            raise UntestableError(
+                "Too few rows for this plot: it needs 1.25 per column and 2 more; got "
+                f"n_samples={sample.stack.n}, n_features={len(sample.labels)}."
+            )
+        return cls(**numbers.distance_points(sample, find_outliers(sample))).plot(ax)
 
     def plot(self, ax: Any = None) -> "MahalanobisDisplay":
         """Draw on ``ax``, or on a new figure, and return the display."""
@@ -162,9 +166,7 @@ class ColumnQQDisplay:
     ) -> "ColumnQQDisplay":
         """Plot the given ``columns``, by default all that :func:`check` would test."""
         sample = sample_to_plot(X, columns)
-        return cls(**_plot_data.column_points(sample, range(len(sample.labels)))).plot(
-            ax
-        )
+        return cls(**numbers.column_points(sample, range(len(sample.labels)))).plot(ax)
 
     def plot(self, ax: Any = None) -> "ColumnQQDisplay":
         """Draw on one axes per column, or on a new figure, and return the display."""

@@ -2,22 +2,23 @@
 
 import copy
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-from . import _advice, _layout, _wording
+from . import _entries as entries
 from ._extras import optional_module
-from ._figure import draw_report
-from ._findings import Findings
+from ._plots.figure import draw_report
+from ._text import advice, layout, sections
 from ._transformer import as_transformer
 
 FORMAT_VERSION = 2
-# What reports of the first format lack.
-_ADDED: dict[str, Any] = {
-    **dict.fromkeys(["cause", "distance", "relative_kurtosis", "tolerance"]),
-    **dict.fromkeys(["hypothesis", "left_out", "shared_covariance"]),
-    **{"causes": [], "shared_remedies": []},
-}
+
+
+def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
+    """A saved report's entries, with those that its format lacked as None or empty."""
+    added = ["cause", "distance", "relative_kurtosis", "tolerance", "hypothesis"]
+    added += ["left_out", "shared_covariance"]
+    return {**dict.fromkeys(added), "causes": [], "shared_remedies": [], **saved}
 
 
 def _strict(value: Any) -> Any:
@@ -31,7 +32,7 @@ def _strict(value: Any) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Report(Findings):
+class Report:
     """What :func:`check` found. Print it to read it.
 
     With groups, ``pvalue``, ``reject``, ``alpha``, ``n_samples`` and ``notes`` cover
@@ -73,7 +74,8 @@ class Report(Findings):
     method : dict
         The ``test``, its members' ``pvalues``, those ``skipped``, the ``strongest``,
         ``n_resamples``, ``simulated_rows``, and whether the p-value ``is_bound``: the
-        smallest that the method could give.
+        smallest that the method could give. If no search for a cause was made,
+        ``cause_sought`` is False.
     size : dict or None
         The ``observed`` and ``normal`` value of ``skewness``, ``kurtosis``,
         ``inside_95`` and ``inside_99``. None for wide data.
@@ -92,7 +94,8 @@ class Report(Findings):
     notes : list of str
         What was left out, and features of the table that may explain the result.
     left_out : dict or None
-        The ``n_rows`` and the ``columns`` of the whole table that were not tested.
+        The ``n_rows`` and the ``columns`` of the whole table that were not tested,
+        for any reason.
     groups : dict
         Each group's own report by label, least normal first.
     shared_covariance : dict or None
@@ -110,8 +113,33 @@ class Report(Findings):
     True
     """
 
+    pvalue: float
+    reject: bool
+    alpha: float
+    n_samples: int
+    n_features: int
+    departure: str | None
+    cause: str | None = None
+    causes: list[entries.CauseEntry] = field(default_factory=list)
+    distance: entries.Interval | None = None
+    relative_kurtosis: entries.Interval | None = None
+    tolerance: float | None = None
+    hypothesis: entries.HypothesisEntry | None = None
+    method: entries.MethodEntry
+    size: dict[str, entries.Comparison] | None
+    direction: entries.DirectionEntry | None
+    columns: list[entries.ColumnEntry]
+    outliers: entries.OutliersEntry | None
+    remedies: list[entries.RemedyEntry]
+    notes: list[str]
+    left_out: entries.LeftOut | None = None
+    groups: dict[Any, "Report"] = field(default_factory=dict)
+    shared_covariance: entries.Verdict | None = None
+    shared_remedies: list[entries.RemedyEntry] = field(default_factory=list)
+    _plots: dict[str, entries.Plot | None]
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(copy.deepcopy(_ADDED) | state)
+        vars(self).update(_upgraded(state))
 
     def transformer(self) -> Any:
         """Return the transform that ended the rejection, unfitted, for a pipeline.
@@ -128,9 +156,9 @@ class Report(Findings):
         ValueError
             If no transform helped. The message says what was tried, and what may.
         """
-        remedy = _advice.helpful_transform(self)
+        remedy = advice.helpful_transform(self)
         if remedy is None:
-            raise ValueError(_advice.why_no_transform(self))
+            raise ValueError(advice.why_no_transform(self))
         tested = [column["column"] for column in self.columns]
         return as_transformer(remedy["action"], remedy["columns"], tested)
 
@@ -155,7 +183,7 @@ class Report(Findings):
                 f"This release reads reports of format_version 1 to {FORMAT_VERSION}; "
                 f"got {version!r}. A later format needs a later release of mvntest."
             )
-        data = _ADDED | data if version == 1 else data
+        data = _upgraded(data) if version == 1 else data
         try:
             own = {f.name: copy.deepcopy(data[f.name.lstrip("_")]) for f in fields(cls)}
             own["groups"] = {
@@ -181,10 +209,10 @@ class Report(Findings):
     def plot(self) -> Any:
         """Draw the main displays together, and return the matplotlib figure."""
         group = "".join(f"; group {label} shown" for label in list(self.groups)[:1])
-        return draw_report(self._plots, _wording.verdict(self) + group)
+        return draw_report(self._plots, sections.verdict(self) + group)
 
     def __repr__(self) -> str:
-        return _layout.as_text(_wording.sections(self))
+        return layout.as_text(sections.sections(self))
 
     def _repr_html_(self) -> str:
-        return _layout.as_html(_wording.sections(self))
+        return layout.as_html(sections.sections(self))

@@ -1,41 +1,68 @@
-"""Testing changed data again, quickly."""
+"""The one way to test changed values again."""
 
 import math
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from sklearn.base import clone
 
-from .._engine.driver import evaluate
+from .._engine.driver import run_job
+from .._engine.groups import Family, run_groups
 from .._engine.jobs import Outcome
-from .._input.rows import Rows
 from .._limits import TooCostlyError
 from ..base import NormalityTest
 from ..calibration import AutoCalibrator
 from ..calibration._problem import Options
+from ..compose._choice import FEWEST_ROWS, is_default, preparer
 from ..compose._members import common_settings, configured
 from ..exceptions import UntestableError
+from ._prepare.data import Data
 
+T = TypeVar("T")
+
+# Enough to tell a p-value from alpha, and a tenth of a full run's cost.
 RESAMPLES = 999
+# Past this many resamples the calibrator has quicker ways of its own.
+_MOST_RESAMPLES = 10_000
 
 
-def retest(
-    test: NormalityTest,
-    rows: Rows,
-    y: Any,
-    options: Options,
-    fewest: int = RESAMPLES,
-    **settings: Any,
-) -> Outcome | None:
-    """The outcome of a clone with these settings, unless it cannot take the rows."""
-    resamples = max(fewest, math.ceil(2 / options.alpha))
-    # Past that many resamples the calibrator has quicker ways of its own.
-    calibrator = AutoCalibrator(resamples if resamples <= 10_000 else None, verbose=-1)
-    # A clone of a user's test lacks the settings that its __init__ omits.
-    settings = common_settings(test) | {"calibrator": calibrator} | settings
-    again = configured(clone(test), settings)
+def _if_testable(run: Callable[[], T]) -> T | None:
     try:
-        return evaluate(again, rows, y, options)
+        return run()
     except TooCostlyError:
         raise
     except UntestableError:
         return None
+
+
+@dataclass(frozen=True, eq=False)
+class Retest:
+    """Runs a test on the budget of the check. It gives None for data that it refuses.
+
+    The null model gets the data's labels, groups and predictors, as it did at first.
+    """
+
+    test: NormalityTest
+    options: Options
+    resamples: int = RESAMPLES
+
+    def __call__(self, data: Data, **settings: Any) -> Outcome | None:
+        """The outcome from a few resamples, with any other ``settings`` of the test."""
+        count = max(self.resamples, math.ceil(2 / self.options.alpha))
+        quick = AutoCalibrator(count if count <= _MOST_RESAMPLES else None, verbose=-1)
+        # A clone of a user's test lacks the settings that its __init__ omits.
+        settings = common_settings(self.test) | {"calibrator": quick} | settings
+        make_job = preparer(configured(clone(self.test), settings), self.options)
+        return _if_testable(lambda: run_job(data.job(make_job), self.options))
+
+    def in_groups(self, groups: Mapping[Any, Data]) -> Family | None:
+        """The outcomes of groups, whose small level needs the test's own calibrator."""
+        fewest = FEWEST_ROWS if is_default(self.test) else None
+        make_job = preparer(self.test, self.options, fewest)
+        rows = next(iter(groups.values())).rows
+        return _if_testable(
+            lambda: run_groups(
+                rows, groups, lambda own: own.job(make_job), self.options
+            )
+        )

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ..base import NormalityTest
-from ._drawing import ALERT, DATA, add_legend, axes_or_new, shortened
-from ._plot_data import null_histogram
+from ._plots.drawing import ALERT, DATA, add_legend, axes_or_new, shortened
+from ._plots.numbers import null_histogram
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

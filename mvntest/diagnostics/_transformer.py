@@ -34,6 +34,11 @@ def as_transformer(
     method: str, chosen: list[Any], tested: list[Any]
 ) -> ColumnTransformer:
     """A power transform of the ``chosen`` columns. The tested keep their order."""
+    if shared := [label for label in dict.fromkeys(tested) if tested.count(label) > 1]:
+        raise ValueError(
+            f"The table has more than one {name_columns(shared)}, which a transformer "
+            "cannot tell apart. Rename them, and check it again."
+        )
     runs: list[tuple[bool, Any]]
     if all(isinstance(label, str) for label in tested):
         upto = tested[: max(map(tested.index, chosen)) + 1]

@@ -105,7 +105,6 @@ class Given(NullModel):
 
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
         given = self.predictors.rows
-        given = given if y is None else given.with_values(y)
         lenient = "raise" if policy.nan_policy == "raise" else "omit"
         x, is_known = usable_values(given, lenient)
         values, is_used = usable_values(rows, policy.nan_policy)

@@ -14,8 +14,8 @@ import mvntest
 from benchmarks.causes import TABLES
 from mvntest import AutoCalibrator, OmnibusTest, Report
 from mvntest._core.scaling import rewhitened
+from mvntest.diagnostics._causes import shape_fits
 from mvntest.diagnostics._homogeneity import shared_covariance_pvalue
-from mvntest.diagnostics._numerics import shapes
 
 from ..nulls.support import filtered
 from ..support import Z, assert_rate, load
@@ -192,12 +192,12 @@ def test_gains_are_log_likelihood_ratios():
     rng = np.random.default_rng(0)
     rows = rewhitened(rng.standard_normal((2, 150)) / np.sqrt(rng.chisquare(5, 150)))[0]
     normal = stats.multivariate_normal(np.zeros(2)).logpdf(rows.T).sum()
-    gain, df, _ = shapes.student(rows)
+    gain, df, _ = shape_fits.student(rows)
     fits = (stats.multivariate_t([0, 0], s, df) for s in np.linspace(0.3, 0.9, 25))
     assert 0 <= gain - max(t.logpdf(rows.T).sum() - normal for t in fits) < 2
     x = stats.zscore(rng.lognormal(0, 0.8, 20_000))
     expected = np.log(np.sqrt(np.expm1(0.64) * np.exp(0.64)) / 0.8)
-    assert shapes.straightened(x[None], "skew")[1] / len(x) == pytest.approx(
+    assert shape_fits.straightened(x[None], "skewed")[1] / len(x) == pytest.approx(
         expected, abs=0.03
     )
 

@@ -11,9 +11,9 @@ from sklearn.preprocessing import PowerTransformer
 from benchmarks.level import VariedNormal
 from benchmarks.wide import factors
 from mvntest import GroupwiseTest, OmnibusTest, check
-from mvntest.diagnostics._measures import column_results, holm
-from mvntest.diagnostics._outliers import FALSE_ALARM, find_outliers
-from mvntest.diagnostics._plot_data import sample_to_plot as sample_of
+from mvntest.diagnostics._describe.directions import column_results, holm
+from mvntest.diagnostics._describe.outliers import FALSE_ALARM, find_outliers
+from mvntest.diagnostics._plots.numbers import sample_to_plot as sample_of
 
 from .. import literal
 from ..support import Z, quick, skewed

@@ -6,7 +6,7 @@ import pytest
 
 from mvntest import GroupwiseTest, ResidualTest, check
 from mvntest._input.predictors import read_predictors
-from mvntest.diagnostics._arguments import read_any
+from mvntest.diagnostics._prepare.arguments import read_any
 from mvntest.nulls import Gaussian
 from mvntest.nulls._given import Given
 
@@ -64,7 +64,7 @@ def test_one_factor_is_the_pooled_test():
 def test_level_with_three_rows_a_cell(means):
     predictors = read_predictors(read_any(DESIGN.astype("category")), [0, 1])
     test = moments(null_model=Given(Gaussian(), predictors))
-    assert_level(test, lambda rng: (errors(rng, 60) + means, predictors.rows.values))
+    assert_level(test, lambda rng: errors(rng, 60) + means)
     report = check(
         table(Z[:60] + means), columns=list("xyz"), given=["A", "B"], test=TEST
     )

@@ -1,0 +1,25 @@
+"""Why a table was rejected. Each cause is fitted, taken out, and the rest tested."""
+
+from .base import Cause
+from .clusters import Clusters
+from .dependence import Heteroscedasticity, Nonlinearity
+from .discrete import FewValues, PointMasses, Rounding
+from .outliers import OutlyingRows
+from .serial import SerialDependence
+from .shape import HeavyTails, LightTails, Skewness
+
+# Those that do not compete are tried in this order.
+_IN_ORDER = (
+    SerialDependence(),
+    FewValues(),
+    PointMasses(),
+    Rounding(),
+    Skewness(),
+    HeavyTails(),
+    LightTails(),
+    OutlyingRows(),
+    Nonlinearity(),
+    Heteroscedasticity(),
+    Clusters(),
+)
+CAUSES: dict[str, Cause] = {cause.name: cause for cause in _IN_ORDER}

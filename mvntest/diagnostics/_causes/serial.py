@@ -1,0 +1,164 @@
+"""Rows that form a series, which must be told from rows that were only sorted."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.covariance import shared
+from ..._core.scaling import rewhitened, standardised
+from ..._core.types import Array
+from ..._notes import Note
+from ...nulls import GaussianSeries
+from .._describe import Findings
+from .._describe.sample import columnwise_size
+from .._plots.numbers import in_time
+from .base import Cause, Facts, Trial
+from .remainder import Remainder, tested_values
+
+# An autocorrelation says nothing with fewer rows, and is steady with the most.
+_FEWEST_ROWS, _MOST_ROWS = 20, 2000
+# A weaker autocorrelation hardly moves a test's level. A negative one must be stronger
+# still, since kinds of row often just take turns.
+_LEAST_CORRELATION, _LEAST_NEGATIVE = 0.25, -0.6
+# A sorting key moves against its trend under this often, relative to with it.
+_KEY_REVERSALS = 0.1
+# The differences of sorted rows have an autocorrelation of -1/2; a series' exceed it
+# by at least this.
+_LEAST_EXCESS = 0.12
+# A weighted sum is the best of many, so it needs rows, and a high autocorrelation. If
+# its ranks follow the row number this closely, the rows were sorted by it.
+_ROWS_A_COLUMN, _MOST_MIXED, _LEAST_IN_A_SUM, _SORTED = 15, 50, 0.7, 0.8
+# The autocorrelation from which a series is a cause even if its innovations are
+# rejected too, without and with dates to show the order.
+_STRONG, _STRONG_IN_TIME = 0.8, 0.5
+
+
+class _Series(NamedTuple):
+    columns: list[int]  # the most dependent first
+    correlation: float
+    start: Array  # the first rows of the most dependent column
+
+
+def _lag_one(values: Array) -> Array:
+    """The autocorrelation at lag one of each of the (p, n) values' columns."""
+    centred = standardised(values)
+    return (centred[:, 1:] * centred[:, :-1]).mean(axis=1)
+
+
+def _serial_columns(values: Array, is_in_time: bool) -> Array:
+    """The columns whose neighbouring rows are clearly alike, the most alike first."""
+    (p, n), steps = values.shape, np.diff(values)
+    scores = np.clip(standardised(values), -3, 3)
+    alike, by_chance = _lag_one(scores), math.sqrt((8 + 2 * math.log(p)) / n)
+    is_serial = abs(alike) > max(by_chance, _LEAST_CORRELATION)
+    is_serial &= (alike > 0) | (alike < _LEAST_NEGATIVE)
+    if not is_in_time:
+        rising, falling = (steps > 0).sum(axis=1), (steps < 0).sum(axis=1)
+        is_key = np.minimum(rising, falling) < _KEY_REVERSALS * np.maximum(
+            rising, falling
+        )
+        is_serial &= ~is_key & (rising + falling >= n / 2)
+        # The jumps between sorted blocks are clipped, as they would rule the rest.
+        steps = np.diff(scores)
+        limit = np.quantile(abs(steps), 0.97, axis=1, keepdims=True) + 1e-9
+        steps = np.clip(steps, -limit, limit) + 1e-12 * (np.arange(n - 1) == 0)
+        excess = (_lag_one(steps) + 0.5) * np.sign(alike)
+        least = max(_LEAST_EXCESS, 1.9 / math.sqrt(n))
+        if not is_serial.any() or excess[is_serial].mean() < least:
+            return np.empty(0, dtype=np.intp)
+    found = np.flatnonzero(is_serial)
+    return found[np.argsort(-abs(alike[found]), kind="stable")]
+
+
+def _in_a_sum(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
+    """The slowest weighted sum's main columns and autocorrelation, if it is serial."""
+    p, n = values.shape
+    if not 1 < p <= min(n / _ROWS_A_COLUMN, _MOST_MIXED):
+        return None
+    scores = standardised(values)
+    rows = rewhitened(scores)[0]
+    steps = np.diff(rows)
+    # A direction in which the rows do not vary must not count as slow.
+    unused = 1e3 * n * (np.eye(p) - rows @ rows.T / n)
+    slow = standardised(np.linalg.eigh(steps @ steps.T + unused)[1][:, :1].T @ rows)
+    ranks = standardised(np.array([slow[0].argsort().argsort(), np.arange(n)]))
+    is_sorted = not is_in_time and abs(ranks[0] @ ranks[1] / n) >= _SORTED
+    correlation = float(_lag_one(slow)[0])
+    if (
+        correlation <= _LEAST_IN_A_SUM
+        or is_sorted
+        or not _serial_columns(slow, is_in_time).size
+    ):
+        return None
+    weights = abs(scores @ slow[0])
+    order = np.argsort(-weights, kind="stable")
+    return order[weights[order] > weights.max() / 2], correlation
+
+
+@shared
+def _series(findings: Findings) -> _Series | None:
+    """The serial dependence in the first rows, if the model does not allow for it."""
+    sample, positions = findings.sample, findings.sample.null.description.positions
+    is_reordered = positions is not None and (np.diff(positions) < 0).any()
+    if is_reordered or not findings.model.is_iid_normal:
+        return None
+    rows = sample.rows.subsample(
+        min(_MOST_ROWS, columnwise_size(len(sample.kept))), "first"
+    )
+    blocks = [block for _, block in rows.numbered_blocks()]
+    if sum(block.shape[1] for block in blocks) < _FEWEST_ROWS:
+        return None
+    first = np.concatenate(blocks, axis=1)
+    if not (varies := np.flatnonzero(np.ptp(first / 2, axis=1))).size:
+        return None
+    values = first[varies] / abs(first[varies]).max(axis=1, keepdims=True)
+    if (found := _serial_columns(values, findings.data.is_in_time)).size:
+        correlation = float(_lag_one(values[found[:1]])[0])
+    elif in_a_sum := _in_a_sum(values, findings.data.is_in_time):
+        found, correlation = in_a_sum
+    else:
+        return None
+    return _Series(varies[found].tolist(), correlation, first[varies[found[0]]])
+
+
+class SerialDependence(Cause):
+    name, competes = "serial dependence", False
+    retested = "as a series"
+    model = "a vector autoregression (null_model='series')"
+
+    def fit(self, rest: Remainder) -> Iterator[Trial]:
+        """The innovations of an autoregression."""
+        findings, series = rest.findings, _series(rest.findings)
+        if not (series and (outcome := rest.under(GaussianSeries(), "first"))):
+            return
+        strong = _STRONG_IN_TIME if findings.data.is_in_time else _STRONG
+        if series.correlation >= strong or not outcome.reject:
+            labels = [findings.sample.labels[j] for j in series.columns]
+            facts = {
+                "columns": labels,
+                "correlation": series.correlation,
+                "null_model": "series",
+            }
+            (values, kept), plot = (
+                tested_values(outcome),
+                in_time(series.start, labels[0]),
+            )
+            # The innovations have none of the ties of the user's values.
+            gone = ("few values", "repeated value", "rounding")
+            yield Trial(values, facts, 0, 1, outcome, kept, plot, rules_out=gone)
+
+    def notes(self, findings: Findings, facts: Facts | None) -> Iterator[Note]:
+        if series := _series(findings):
+            yield Note(
+                "serial rows",
+                "Neighbouring rows are correlated in {columns:columns 4}, but the "
+                "p-value takes them to be independent. Pass null_model='series', or "
+                "'repeated' if runs of rows share a subject.",
+                columns=[findings.sample.labels[j] for j in series.columns],
+            )
+
+    def describe(self, facts: Facts) -> str:
+        where, most = self.where(facts), facts["correlation"]
+        return f"Neighbouring rows are correlated{where}, by up to {most:.2f}"

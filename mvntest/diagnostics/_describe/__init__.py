@@ -1,0 +1,119 @@
+"""What can be said of the rows that were tested, whatever the verdict."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import Any
+
+from ..._core.types import Array
+from ..._engine.jobs import Outcome
+from ..._input.labels import native_label
+from ..._limits import Budget
+from ..._notes import Note
+from ...compose._high_dimensional import HighDimensionalTest
+from ...nulls import NullModel
+from ...nulls._base import resolve_null_model
+from ...nulls._policy import Shape
+from .._entries import ColumnEntry, Comparison
+from .._prepare.columns import note_redundant
+from .._prepare.data import Data
+from .directions import (
+    cleared_on_all_cells,
+    column_results,
+    search_seconds,
+    worst_direction,
+)
+from .outliers import Outliers, find_outliers, outlier_seconds
+from .sample import Sample
+from .size import size_of_departure, size_seconds
+from .ties import Ties
+from .value_notes import value_notes
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """All that is known of a tested table. Later steps add to its lists."""
+
+    outcome: Outcome
+    sample: Sample
+    ties: Ties
+    columns: list[ColumnEntry]
+    direction: Array  # the least normal one, among the scaled residuals
+    outliers: Outliers | None  # None if they were not sought
+    size: dict[str, Comparison] | None
+    notes: list[Note]
+    # The positions of the data's columns whose transform ended the rejection.
+    transformed: list[int] = field(default_factory=list)
+    memo: dict[Hashable, Any] = field(default_factory=dict)  # for ``shared``
+
+    @property
+    def data(self) -> Data:
+        return self.sample.data
+
+    @property
+    def model(self) -> NullModel:
+        return resolve_null_model(self.outcome.statistic.source.null_model)
+
+    @property
+    def can_transform(self) -> bool:
+        """Whether transforming a column could meet the hypothesis."""
+        return self.model.can_transform or not self.outcome.whole.description.law
+
+    @property
+    def shape_fails(self) -> bool:
+        """Whether these rows are rejected, and not only a known mean, say."""
+        return self.outcome.null.description.part in self.outcome.failing_parts
+
+
+def charge_description(shape: Shape, budget: Budget) -> None:
+    """Enter the estimated time of :func:`describe`."""
+    n, p = shape.n, shape.n_columns
+    budget.charge("Describing the columns", 1e-3 + 1e-9 * n * p * (20 + shape.p / 5))
+    budget.charge("Measuring the departure", size_seconds(n, p) + search_seconds(n, p))
+    budget.charge("Seeking outlying rows", outlier_seconds(n, p))
+
+
+def _note_width(sample: Sample, outcome: Outcome) -> Note:
+    n, p = sample.stack.n, len(sample.labels)
+    wording = "With {n:count row} for {p:count column}, "
+    if isinstance(outcome.statistic.source, HighDimensionalTest):
+        wording += "the test for wide data was used."
+    else:
+        wording += "this test is weak."
+    if p > 2 and len(sample.rows.values) == n:
+        wording += " Is the table transposed? Each row should be one observation."
+    return Note("wide table", wording, n=n, p=p)
+
+
+def describe(data: Data, outcome: Outcome) -> Findings:
+    """The size of the departure, its columns and direction, outliers and ties."""
+    null, whole = outcome.null, outcome.whole
+    sample, ties = Sample(null, data, outcome.options.seed), Ties(data.rows)
+    notes = [*data.notes, *whole.description.notes]
+    notes += note_redundant(null.whitening.redundant)
+    if data.nan_policy == "impute" and whole.n_omitted:
+        wording = "Left out {n:count row} with no value."
+        notes.append(Note("empty rows", wording, n=whole.n_omitted))
+    notes += [_note_width(sample, outcome)] if sample.is_wide else []
+    notes += value_notes(ties, null.description.allows_ties)
+    columns = column_results(sample)
+    if data.is_biased and null.description.unit == "row":
+        columns = cleared_on_all_cells(columns, sample, outcome.options.alpha)
+    outliers = find_outliers(sample, notes)
+    size = None if sample.is_wide else size_of_departure(sample, notes)
+    direction = worst_direction(sample)
+    return Findings(outcome, sample, ties, columns, direction, outliers, size, notes)
+
+
+def untested_columns(data: Data, tested: list[Findings]) -> list[Any]:
+    """The labels of the columns that no part of the hypothesis tested, in any group."""
+    used = {
+        j
+        for own in tested
+        for null in (own.outcome.whole, *own.outcome.whole.parts)
+        for j in compress(own.data.rows.positions.tolist(), null.whitening.kept)
+    }
+    unused = [j not in used for j in data.rows.positions.tolist()]
+    return list(
+        map(native_label, [*data.left_out, *compress(data.rows.labels, unused)])
+    )

@@ -1,0 +1,166 @@
+"""Rows that lie far from the bulk, by robust distance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from scipy.optimize import brentq
+from sklearn.covariance import MinCovDet
+
+from ..._core.haar import orthonormalise
+from ..._core.seeding import Purpose, stream
+from ..._core.stack import squared_lengths
+from ..._core.tails import length_log_sf
+from ..._core.types import Array
+from ..._input.columns import scan_columns
+from ..._input.rows import Rows
+from ..._input.whitening import Whitening, whiten
+from ..._notes import Note
+from ..._warn import filters_held
+from ...exceptions import UntestableError
+from ...methods._wide import length_weights, row_lengths
+from .sample import Sample
+from .ties import robust_centre_and_spread
+
+# The chance of flagging any row of a normal table.
+FALSE_ALARM = 0.01
+# The bulk grows from this fraction of the rows, so up to a quarter may be outlying.
+_CORE_FRACTION = 0.75
+# The minimum covariance determinant is slow with more.
+_SEARCHED_ROWS, _MOST_COLUMNS = 400, 50
+# The bulk stops growing long before this.
+_MOST_ROUNDS = 20
+# Fewer rows of a wide table say too little of the law of their lengths.
+_FEWEST_WIDE_ROWS = 8
+_FARTHEST = 1e300
+
+
+@dataclass(frozen=True, eq=False)
+class Outliers:
+    """Flagged rows, farthest first."""
+
+    positions: Array
+    distances: Array
+    cutoff: float
+    radii: Array  # their ordinary squared Mahalanobis distances
+
+
+def _core(values: Array, seed: int) -> Array:
+    """A mask of the tightest rows, by the minimum covariance determinant."""
+    median, spread = robust_centre_and_spread(np.sort(values))
+    if not spread.all():
+        raise UntestableError("Half of a column's values are equal.")
+    # The search squares the data, which a value of 1e12 would not survive.
+    with np.errstate(over="ignore"):
+        tame = np.clip((values - median[:, None]) / spread[:, None], -1e3, 1e3)
+    tame = orthonormalise((tame - tame.mean(axis=1, keepdims=True))[None])[0][0]
+    search = MinCovDet(support_fraction=_CORE_FRACTION, random_state=seed % 2**32)
+    with filters_held(mute=True):  # it warns of a singular core, which we detect
+        try:
+            return search.fit(tame.T).raw_support_
+        except ValueError as error:
+            raise UntestableError(str(error)) from None
+
+
+def _fit(rows: Rows, values: Array) -> Whitening:
+    bulk = Rows(values.T, rows.labels, rows.precision)
+    whitening = whiten(scan_columns(bulk, omit_missing=False))
+    whitening.require_full_rank()
+    return whitening
+
+
+def _squared_distances(bulk: Whitening, block: Array) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.fmin(squared_lengths(bulk(block.copy())[None])[0], _FARTHEST)
+
+
+def _squared_cutoff(bulk: Whitening, n: int) -> float:
+    """Bonferroni's bound for n new rows, which allows for the error of the fit."""
+    m, p = bulk.n, bulk.rank
+    return (m + 1) * p / (m - p) * float(stats.f.isf(FALSE_ALARM / n, p, m - p))
+
+
+def _grow_bulk(sample: Sample) -> Whitening:
+    """From the core, admit the rows within the cut-off and refit, until none join."""
+    values, rows, p = sample.values, sample.rows, sample.stack.p
+    rng = stream(sample.seed, Purpose.SUBSAMPLE, 1)
+    searched = np.sort(rng.permutation(values.shape[1])[:_SEARCHED_ROWS])
+    kept = np.zeros(values.shape[1], dtype=bool)
+    kept[searched[_core(values[:, searched], sample.seed)]] = True
+    # The core's covariance is too small by a known factor.
+    slack = _CORE_FRACTION / stats.chi2.cdf(stats.chi2.ppf(_CORE_FRACTION, p), p + 2)
+    for _ in range(_MOST_ROUNDS):
+        bulk = _fit(rows, values[:, kept])
+        limit = slack * _squared_cutoff(bulk, sample.stack.n)
+        joining = ~kept & (_squared_distances(bulk, values) <= limit)
+        if not joining.any():
+            break
+        kept, slack = kept | joining, 1.0
+    return bulk
+
+
+def _long_rows(sample: Sample) -> Outliers:
+    """The rows whose shrunk length is too great. Many alike can hide each other."""
+    stack = sample.stack
+    n, weights = stack.n, length_weights(stack, shrunk=True)[0]
+    lengths, most = row_lengths(stack)[0, 1], (n - 1) * weights.max()
+
+    def excess(length: float) -> float:
+        return length_log_sf(length, weights, n) - math.log(FALSE_ALARM / n)
+
+    limit = brentq(excess, 0, most) if excess(most) < 0 else most * (1 + 1e-9)
+    far = np.flatnonzero(lengths > limit)
+    far = far[np.argsort(-lengths[far], kind="stable")]
+    tested = np.concatenate([at for at, _ in sample.rows.numbered_blocks()])
+    return Outliers(
+        tested[far], np.sqrt(lengths[far]), math.sqrt(limit), stack.radii()[0, far]
+    )
+
+
+def _can_search(n: int, p: int) -> bool:
+    return p <= _MOST_COLUMNS and n >= 3 * p + 6
+
+
+def outlier_seconds(n: int, p: int) -> float:
+    """Roughly how long :func:`find_outliers` takes."""
+    return 0.025 + 1e-4 * p**2 + 1e-9 * n * p * (8 + p / 10) if _can_search(n, p) else 0
+
+
+def find_outliers(sample: Sample, notes: list[Note] | None = None) -> Outliers | None:
+    """The outlying rows. If they cannot be sought, this adds a note on why."""
+    found = _seek(sample)
+    if isinstance(found, Outliers):
+        return found
+    if notes is not None:
+        notes.append(
+            Note(
+                "no outliers sought", "Outlying rows were not sought: {why}.", why=found
+            )
+        )
+    return None
+
+
+def _seek(sample: Sample) -> Outliers | str:
+    n, p = sample.stack.n, sample.stack.p
+    if sample.has_many_columns and n >= _FEWEST_WIDE_ROWS:
+        return _long_rows(sample)
+    if not _can_search(n, p):
+        if sample.is_wide:
+            return f"that needs {_FEWEST_WIDE_ROWS} rows"
+        return f"that needs {3 * p + 6} rows, and at most {_MOST_COLUMNS} columns"
+    try:
+        bulk = _grow_bulk(sample)
+    except UntestableError:
+        return "too many rows share a value or a plane"
+    limit, found = _squared_cutoff(bulk, n), []
+    for positions, block in sample.rows.numbered_blocks():
+        squares = _squared_distances(bulk, block)
+        far = squares > limit
+        radii = squared_lengths(sample.whitened(block[:, far])[None])[0]
+        found.append((positions[far], squares[far], radii))
+    positions, squares, radii = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(-squares, kind="stable")
+    return Outliers(
+        positions[order], np.sqrt(squares[order]), math.sqrt(limit), radii[order]
+    )

@@ -1,0 +1,82 @@
+"""How large a departure from normality is."""
+
+import math
+
+import numpy as np
+from scipy.special import betaincinv
+
+from ..._core.distance import distance, distance_cost
+from ..._core.moments import (
+    expected_skewness,
+    kurtosis_null_moments,
+    mardia_kurtosis,
+    mardia_skewness,
+    skewness_cost,
+)
+from ..._core.types import Array
+from ..._notes import Note
+from ...methods._wide import leading_components
+from .._entries import Comparison, Interval
+from .sample import Sample
+
+# Where Mardia's skewness would take longer, it is that of some leading components.
+SKEWNESS_SECONDS, LEADING_COMPONENTS = 0.5, 20
+# Enough rows for a standard error.
+_INFLUENCE_ROWS = 200_000
+
+
+def size_seconds(n: int, p: int) -> float:
+    """Roughly how long the distance takes."""
+    return 1e-9 * distance_cost(n, min(n, p))
+
+
+def radius_quantiles(probabilities: Array, n: int, p: int) -> Array:
+    """Exact null quantiles of one row's squared Mahalanobis distance."""
+    return (n - 1) * betaincinv(p / 2, (n - p - 1) / 2, probabilities)
+
+
+def size_of_departure(sample: Sample, notes: list[Note]) -> dict[str, Comparison]:
+    """Each measure's observed value and its mean on normal data."""
+    stack = sample.stack
+    n, p, skewed = stack.n, stack.p, stack
+    if sample.has_many_columns and 1e-9 * skewness_cost(n, p) > SKEWNESS_SECONDS:
+        skewed = leading_components(stack, LEADING_COMPONENTS)
+        wording = "Mardia's skewness is that of the {n:count leading component}."
+        notes.append(Note("partial skewness", wording, n=skewed.p))
+    pairs = {
+        "skewness": (mardia_skewness(skewed)[0], expected_skewness(n, skewed.p)),
+        "kurtosis": (mardia_kurtosis(stack)[0], kurtosis_null_moments(n, p)[0]),
+    }
+    for percent in (95, 99):
+        limit = radius_quantiles(np.array(percent / 100), n, p)
+        pairs[f"inside_{percent}"] = (np.mean(stack.radii() <= limit), percent / 100)
+    return {
+        name: {"observed": float(observed), "normal": float(normal)}
+        for name, (observed, normal) in pairs.items()
+    }
+
+
+def describe_distance(sample: Sample) -> Interval:
+    """The largest error in probability of the fitted normal law."""
+    found = distance(sample.stack, sample.seed)
+    return {"estimate": found.estimate, "low": found.low, "high": found.high}
+
+
+def relative_kurtosis(sample: Sample) -> Interval:
+    """Mardia's kurtosis over its mean on normal data, with a 95% interval."""
+    n, p, radii = sample.stack.n, sample.stack.p, sample.stack.radii()[0]
+    kurtosis = float(radii @ radii / n)
+    # Each row's influence on the kurtosis, which allows for the fitted scale.
+    some = radii[:: n // _INFLUENCE_ROWS | 1]
+    effects = some * (some / kurtosis - 2 / p)
+    effects -= effects.mean()
+    error = math.sqrt(max(effects.var(), 2 / (p * (p + 2))) / n)
+    # A sample that lacks far rows has too low an estimate and too low a standard error,
+    # so the upper end is raised by the skewness of the influences.
+    lean = max(float(np.mean(effects**3)) * n / (n * error) ** 3, 0)
+    estimate = kurtosis / kurtosis_null_moments(n, p)[0]
+    return {
+        "estimate": estimate,
+        "low": estimate * math.exp(-1.96 * error),
+        "high": estimate * math.exp((1.96 + 5 * lean) * error),
+    }

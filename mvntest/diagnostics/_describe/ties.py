@@ -1,0 +1,162 @@
+"""Ties among the user's own values: few levels, point masses and copied rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d, percentile_filter, uniform_filter1d
+from scipy.special import betainc
+
+from ..._core.grids import grid_step, has_few_values
+from ..._core.types import Array
+from ..._input.labels import native_label
+from ..._input.rows import Rows
+from .sample import columnwise_size
+
+_NORMAL_QUARTILE_RANGE = 1.349
+# The chance of finding a point mass in a column that has none.
+_BY_CHANCE = 1e-3
+# The neighbouring levels that show how far apart levels usually are.
+_NEARBY = 15
+# The most by which the count of a level passes its neighbours' under a smooth law.
+_SMOOTH_RATIO = 1.6
+# For speed: the columns that are searched for point masses, and compared for copies.
+_SEARCHED_COLUMNS, _COMPARED_COLUMNS = 200, 50
+# Rows are copies if this many times more pairs agree than the columns' ties explain.
+_EXCESS_PAIRS = 5
+
+
+class PointMass(NamedTuple):
+    column: int
+    value: float
+    n_rows: int
+
+
+def robust_centre_and_spread(ordered: Array) -> tuple[Array, Array]:
+    """Each sorted row's median and standard deviation, from its quartiles."""
+    last = np.maximum((~np.isnan(ordered)).sum(axis=1, keepdims=True) - 1, 0)
+    places = last * np.array([0.25, 0.5, 0.75])
+    below, above = (
+        np.take_along_axis(ordered, side(places).astype(int), axis=1) / 4
+        for side in (np.floor, np.ceil)
+    )
+    low, median, high = (below + (above - below) * (places % 1)).T
+    return 4 * median, (high - low) / _NORMAL_QUARTILE_RANGE * 4
+
+
+def _chance_of_counts(levels: Array, counts: Array) -> Array:
+    """The chance of each count, given those of the next two levels on either side."""
+    gaps = np.pad(np.diff(levels / 2), (0, 1), mode="edge")
+    # Where ties are the rule, each level stands for the usual gap, not the least.
+    steps = np.where(
+        uniform_filter1d(1.0 * (counts > 1), _NEARBY) > 0.2,
+        percentile_filter(gaps, 25, _NEARBY),
+        minimum_filter1d(gaps, _NEARBY),
+    )
+    ratios = np.full(len(levels), _SMOOTH_RATIO)
+    # Counts may rise toward an end.
+    ratios[[0, -1]] *= np.clip(counts[[1, -2]] / counts[[2, -3]], 1, 2) ** 1.5
+    chances = np.zeros(len(levels))
+    for own, near, far in [np.s_[:-2, 1:-1, 2:], np.s_[2:, 1:-1, :-2]]:
+        widths = abs(levels[far] / 2 - levels[own] / 2)
+        expected = steps[own] / (steps[own] + widths / ratios[own])
+        tail = betainc(counts[own], counts[near] + counts[far] + 1, expected)
+        chances[own] = np.maximum(chances[own], tail)
+    for inner, end in ((1, 0), (-2, -1)):
+        chances[inner] = max(
+            chances[inner], counts[inner] < _SMOOTH_RATIO * counts[end]
+        )
+    return chances
+
+
+def _point_mass_in(values: Array) -> float | None:
+    """The commonest value that is plainly more common than its neighbours suggest."""
+    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(levels) < 4:
+        return None
+    if has_few_values(len(levels), len(values)):
+        # On a rating scale, only a far-off end is odd, such as a 9 after 1 to 5.
+        gaps, is_mass = np.diff(levels / 2), np.zeros(len(levels), dtype=bool)
+        is_mass[[0, -1]] = gaps[[0, -1]] >= 3 * gaps[1:-1].max()
+    else:
+        is_mass = _chance_of_counts(levels, counts) < _BY_CHANCE / len(levels) ** 0.5
+        # Several peaks alike come from copied rows, or from a habit of rounding.
+        is_mass[1:-1] &= counts[1:-1] >= 2 * max(np.sort(counts[1:-1])[-2], 2.5)
+    found = np.flatnonzero(is_mass & (counts >= 3))
+    return float(levels[found[counts[found].argmax()]]) if found.size else None
+
+
+@dataclass(frozen=True, eq=False)
+class Ties:
+    """A table's columns, and a subsample of them with NaN where missing."""
+
+    rows: Rows
+
+    @cached_property
+    def labels(self) -> list[Any]:
+        return [native_label(label) for label in self.rows.labels]
+
+    @cached_property
+    def values(self) -> Array:
+        some = self.rows.subsample(columnwise_size(len(self.rows.labels)))
+        return np.ascontiguousarray(some.to_numpy().T)
+
+    @cached_property
+    def _ordered(self) -> Array:
+        return np.sort(self.values)
+
+    @cached_property
+    def distinct(self) -> Array:
+        """The number of values that each column takes."""
+        return 1 + (self._ordered[:, 1:] > self._ordered[:, :-1]).sum(axis=1)
+
+    @cached_property
+    def has_few_values(self) -> Array:
+        seen = (~np.isnan(self.values)).sum(axis=1)
+        return (self.distinct > 1) & has_few_values(self.distinct, seen)
+
+    def robust_centre_and_spread(self) -> tuple[Array, Array]:
+        return robust_centre_and_spread(self._ordered)
+
+    @cached_property
+    def point_masses(self) -> list[PointMass]:
+        """Each column's clearest point mass, if it has one, counted in all the rows."""
+        tied = (self._ordered[:, 2:] == self._ordered[:, :-2]).any(axis=1)
+        values = np.full(len(tied), np.nan)
+        fewest_first = np.argsort(np.where(tied, self.distinct, np.inf), kind="stable")
+        for j in fewest_first[: min(tied.sum(), _SEARCHED_COLUMNS)].tolist():
+            values[j] = _point_mass_in(self._ordered[j])
+        if np.isnan(values).all():
+            return []
+        counts = self.rows.total(lambda block: (block == values[:, None]).sum(axis=1))
+        found = np.flatnonzero(counts)[np.argsort(-counts[counts > 0], kind="stable")]
+        return [PointMass(j, float(values[j]), int(counts[j])) for j in found.tolist()]
+
+    def copied_rows(self) -> int:
+        """The rows that copy another, or zero if ties in the columns explain them."""
+        values = self.values[self.distinct > 1]
+        values = values[:, ~np.isnan(values).any(axis=0)]
+        n = values.shape[1]
+        if not values.size or has_few_values(self.distinct.max()):
+            return 0
+        if self.distinct.max() > 0.9 * self.values.shape[1]:
+            return 0  # too few rows are copies to be worth a note
+        as_bytes = np.ascontiguousarray(values.T + 0.0).view(f"V{8 * len(values)}")
+        counts = np.unique(as_bytes, return_counts=True)[1]
+        if len(counts) == n:
+            return 0
+        if len(values) == 1:
+            return 0 if self.point_masses or grid_step(values[0]) else n - len(counts)
+        # The chance that two rows agree, if each column's ties fell independently.
+        values = values[:_COMPARED_COLUMNS]
+        own = [np.unique(column, return_counts=True)[1] / n for column in values]
+        ranks = np.argsort(np.argsort(values, kind="stable"))
+        spectrum = np.maximum(np.linalg.eigvalsh(np.corrcoef(ranks)), 0.01)
+        logs = (
+            np.log([fractions @ fractions for fractions in own]).sum()
+            - np.log(spectrum).sum() / 2
+        )
+        rest = np.sort(counts)[:-1]  # one common row is a point mass
+        pairs = max(rest @ (rest - 1), 1e-9) / (n * (n - 1))
+        return n - len(counts) if np.log(pairs / _EXCESS_PAIRS) > logs else 0

@@ -1,0 +1,103 @@
+"""The types of a report's entries, which :class:`Report` describes.
+
+They are plain dicts, so that JSON and pickles hold them as they are.
+"""
+
+from typing import Any, TypeAlias, TypedDict
+
+# The arguments of a display, which declares their types.
+Plot: TypeAlias = dict[str, Any]
+
+
+class Interval(TypedDict):
+    estimate: float
+    low: float
+    high: float
+
+
+class Comparison(TypedDict):
+    observed: float
+    normal: float
+
+
+class Moments(TypedDict):
+    skewness: float
+    kurtosis: float
+    departure: str
+
+
+class ColumnEntry(Moments):
+    column: Any
+    statistic: float
+    pvalue: float
+
+
+class DirectionEntry(Moments):
+    columns: list[Any]
+    loadings: list[float]
+
+
+class OutliersEntry(TypedDict):
+    rows: list[Any]
+    distances: list[float]
+    cutoff: float
+
+
+class CauseEntry(TypedDict, total=False):
+    """Each cause adds particulars of its own."""
+
+    cause: str
+    columns: list[Any]
+    pvalue: float | None
+    is_bound: bool
+    ends: bool
+    step_number: int
+    null_model: str  # one that allows for the cause
+    model_pvalue: float  # under that model, if ``pvalue`` is from another trial
+
+
+class RemedyEntry(TypedDict):
+    action: str
+    columns: list[Any]
+    n_samples: int
+    pvalue: float
+    is_bound: bool
+    helps: bool
+
+
+class PartEntry(TypedDict):
+    part: str
+    pvalue: float
+    is_bound: bool
+    fails: bool
+    finding: str | None
+
+
+class HypothesisEntry(TypedDict):
+    text: str
+    name: str | None
+    unit: str
+    exact: bool
+    n_draws: int
+    parts: list[PartEntry]
+
+
+class MethodEntry(TypedDict, total=False):
+    test: str
+    pvalues: dict[str, float]
+    skipped: dict[str, str]
+    strongest: str | None
+    is_bound: bool  # absent from reports of release 0.1
+    n_resamples: int | None
+    simulated_rows: int | None
+    cause_sought: bool  # present only if it is false
+
+
+class LeftOut(TypedDict):
+    n_rows: int
+    columns: list[Any]
+
+
+class Verdict(TypedDict):
+    pvalue: float
+    reject: bool

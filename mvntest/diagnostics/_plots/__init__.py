@@ -1,0 +1,1 @@
+"""The numbers that a report keeps for its plots, and the figure."""

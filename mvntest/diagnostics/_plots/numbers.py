@@ -1,0 +1,179 @@
+"""The few plain numbers that each display draws, however many rows there are."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._core.types import Array
+from ..._input.subsample import subsample
+from ..._input.table import read_table
+from ..._text import name_columns
+from ...calibration import NullCalibrator
+from .._describe import Findings
+from .._describe.directions import least_normal_first, orient
+from .._describe.outliers import Outliers
+from .._describe.sample import Sample
+from .._entries import Plot
+from .._prepare.arguments import read_any
+from .._prepare.columns import select
+from .._prepare.data import Data
+from .._text.phrases import bare_name
+
+# More would not show in a panel, and would only lengthen a saved report.
+_POINTS, _SCATTERED_ROWS, _BINS, _LABELLED, _PLOTTED_COLUMNS = 300, 600, 40, 5, 3
+
+
+def sample_to_plot(X: Any, columns: Sequence[Any] | None = None) -> Sample:
+    """The chosen columns, all of which must be numeric; else all that can be tested."""
+    table = read_any(X)
+    if columns is None:
+        return Sample.untested(select(table, range(table.shape[1])))
+    read = read_table(table)
+    labels = read.rows.labels
+    if absent := [label for label in columns if label not in labels]:
+        raise ValueError(f"X has no numeric {name_columns(absent)}.")
+    if shared := [label for label in columns if labels.count(label) > 1]:
+        raise ValueError(f"X has more than one {name_columns(shared)}. Rename them.")
+    return full_rank_sample(
+        Data(read.rows, read.index), list(map(labels.index, columns))
+    )
+
+
+def full_rank_sample(data: Data, positions: Sequence[int] | Array) -> Sample:
+    """The columns at some positions, none of which may depend on the others."""
+    sample = Sample.untested(data.narrow(positions))
+    sample.null.whitening.require_full_rank()
+    return sample
+
+
+def _thinned_ranks(n: int) -> Array:
+    """Ranks from zero: all if they are few, else every one in the tails."""
+    if n <= _POINTS:
+        return np.arange(n)
+    tail = np.geomspace(1, n // 2, _POINTS // 3).astype(int) - 1
+    middle = np.linspace(0, n - 1, _POINTS // 3).astype(int)
+    return np.unique(np.concatenate([tail, middle, n - 1 - tail]))
+
+
+def distance_points(sample: Sample, outliers: Outliers | None) -> Plot:
+    """The arguments of ``MahalanobisDisplay``."""
+    ordered, marked = np.sort(sample.stack.radii()[0]), []
+    if outliers is not None:
+        radii = outliers.radii[:_LABELLED]
+        ranks = np.searchsorted(ordered, radii * (1 - 1e-9)).clip(max=len(ordered) - 1)
+        labels = sample.row_labels(outliers.positions[:_LABELLED])
+        marked = [
+            {"label": str(label), "rank": rank, "distance": radius}
+            for label, rank, radius in zip(
+                labels, ranks.tolist(), radii.tolist(), strict=True
+            )
+        ]
+    ranks = _thinned_ranks(len(ordered))
+    return {
+        "ranks": ranks.tolist(),
+        "distances": ordered[ranks].tolist(),
+        "n_features": sample.stack.p,
+        "outliers": marked,
+    }
+
+
+def _histogram(values: Array, low: float, high: float, bins: int) -> Plot:
+    width = max(high - low, 1e-9 * abs(high), 1e-200)
+    counts, edges = np.histogram(values, bins, (low, low + width * (1 + 1e-9)))
+    density = counts / len(values) / (width / bins)
+    return {"edges": edges.tolist(), "density": density.tolist()}
+
+
+def projection_histogram(sample: Sample, direction: Array) -> Plot:
+    """The arguments of ``ProjectionDisplay``."""
+    direction, loadings = orient(sample, direction)
+    values = direction @ sample.whitened(sample.values)
+    bins = int(np.clip(1.5 * np.sqrt(len(values)), 6, _BINS))
+    return {
+        **_histogram(values, values.min(), values.max(), bins),
+        "loadings": loadings.tolist(),
+        "names": list(map(str, sample.labels)),
+    }
+
+
+def column_points(sample: Sample, chosen: Sequence[int]) -> Plot:
+    """The arguments of ``ColumnQQDisplay``."""
+    axes = sample.stack.covariance.marginal_axes()[0, list(chosen)]
+    ordered = np.sort(axes @ sample.whitened(sample.values))
+    ranks = _thinned_ranks(ordered.shape[1])
+    return {
+        "ranks": ranks.tolist(),
+        "values": ordered[:, ranks].tolist(),
+        "names": [str(sample.labels[j]) for j in chosen],
+    }
+
+
+def null_histogram(
+    calibrator: NullCalibrator, statistic: float, drawn: dict[int, Any]
+) -> Plot | None:
+    """The arguments of ``NullDistributionDisplay``, if the null law was simulated.
+
+    ``drawn`` keeps the histograms of the distributions that groups share.
+    """
+    null = getattr(calibrator, "null_distribution_", None)
+    if null is None:
+        return None
+    if id(null) not in drawn:
+        low, high = np.quantile(null, [0.001, 0.999])
+        drawn[id(null)] = _histogram(null, low, high, _BINS)
+    return {
+        **drawn[id(null)],
+        "statistic": statistic,
+        "pvalue": float(calibrator.pvalue_),
+    }
+
+
+def report_plots(findings: Findings, drawn: dict[int, Any]) -> dict[str, Plot | None]:
+    """The arguments of the displays that any report has."""
+    sample, outcome = findings.sample, findings.outcome
+    worst = least_normal_first(findings.columns)[:_PLOTTED_COLUMNS].tolist()
+    plots = {
+        "null": null_histogram(outcome.calibrator, outcome.value, drawn),
+        "columns": column_points(sample, worst),
+        "projection": projection_histogram(sample, findings.direction),
+    }
+    if not sample.is_wide:
+        plots["distances"] = distance_points(sample, findings.outliers)
+    return plots
+
+
+def _evidence(kind: str, x: Array, y: Array, names: Sequence[str]) -> Plot:
+    """The arguments of ``CauseDisplay``, with five digits of each float."""
+    points = {
+        name: own.tolist()
+        if own.dtype.kind == "i"
+        else [float(f"{v:.5g}") for v in own]
+        for name, own in (("x", x), ("y", y))
+    }
+    return {"kind": kind, **points, "names": list(names)}
+
+
+def scatter(
+    x: Array, y: Array, names: Sequence[str], groups: Array | None = None
+) -> Plot:
+    """Some of the rows in a plane, in their groups if they have any."""
+    shown = subsample(len(x), _SCATTERED_ROWS, "end to end")
+    own = None if groups is None else groups[shown].tolist()
+    return _evidence("plane", x[shown], y[shown], names) | {"groups": own}
+
+
+def in_time(values: Array, label: Any) -> Plot:
+    """A column's first rows in their order."""
+    y = values[:_SCATTERED_ROWS]
+    return _evidence("series", np.arange(len(y)), y, ["Row", bare_name(label)])
+
+
+def tallies(values: Array, label: Any) -> Plot:
+    """How often a column's values occur, with the commonest among them."""
+    levels, counts = np.unique(values, return_counts=True)
+    step = -(-len(levels) // _SCATTERED_ROWS)
+    shown = np.union1d(np.arange(0, len(levels), step), counts.argmax())
+    return _evidence(
+        "tallies", levels[shown], counts[shown], [bare_name(label), "Rows"]
+    )

@@ -1,0 +1,142 @@
+"""The columns that a check tests, with a note on each that it leaves out."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._core.types import Array
+from ..._input.cells import CATEGORIES
+from ..._input.columns import count_missing, has_gaps
+from ..._input.containers import Sheet, cells_of, column_of, is_category
+from ..._input.determined import determined_columns
+from ..._input.table import Table, read_table
+from ..._notes import Note
+from ..._text import listing, name_columns
+from ...exceptions import UntestableError
+from .data import Data
+from .identifiers import guess_roles
+from .text import with_text
+
+# Enough rows to see whether a column varies, is whole or rises, at no cost.
+_SCREENED_ROWS = 1000
+
+
+def note_redundant(reasons: Sequence[str]) -> list[Note]:
+    """A note on the columns that are constant, or that the others determine."""
+    wording = "Left out, as adding no dimension: {reasons:clauses 1000}."
+    return [Note("redundant columns", wording, reasons=reasons)] if reasons else []
+
+
+def _notes_on(reasons: Iterable[tuple[Any, str]]) -> list[Note]:
+    by_reason: dict[str, list[Any]] = {}
+    for label, reason in reasons:
+        by_reason.setdefault(reason, []).append(label)
+    wording = "Left out {columns:columns 40}: {reason}."
+    return [
+        Note("unused columns", wording, columns=labels, reason=reason)
+        for reason, labels in by_reason.items()
+    ]
+
+
+def _without(data: Data, reasons: dict[int, str], notes: Sequence[Note] = ()) -> Data:
+    if not reasons:
+        return data
+    named = [(data.rows.labels[j], reasons[j]) for j in sorted(reasons)]
+    data = data.narrow([j for j in range(len(data.rows.labels)) if j not in reasons])
+    left_out = (*data.left_out, *(label for label, _ in named))
+    return replace(data, left_out=left_out).noting(*(notes or _notes_on(named)))
+
+
+def without_empty_columns(data: Data, least_filled: float = 0) -> Data:
+    """Leave out the columns with no cell, or under a fraction of the fullest one's."""
+    if not has_gaps(data.rows):
+        return data
+    seen = len(data) - count_missing(data.rows)[0]
+    fewest = max(least_filled * seen.max(), min(seen.max(), 1))
+    reasons = {
+        j: f"only {seen[j]:,} of {len(data):,} cells have a value"
+        if seen[j]
+        else "every value is missing"
+        for j in np.flatnonzero(seen < fewest).tolist()
+    }
+    return _without(data, reasons)
+
+
+def _arrow_codes(table: Any, read: Table, kept: Array) -> dict[int, str]:
+    """The dictionary columns of whole numbers, which pandas would call categories."""
+    if not isinstance(table, Sheet):
+        return {}
+    first = read.rows.narrow(kept).subsample(_SCREENED_ROWS, "first").to_numpy()
+    is_whole = ((first == np.rint(first)) | np.isnan(first)).all(axis=0)
+    return {
+        j: CATEGORIES
+        for j in np.flatnonzero(is_whole).tolist()
+        if is_category(table.column(read.origins[kept[j]]))
+    }
+
+
+def _measurements(data: Data, codes: dict[int, str], least_filled: float) -> Data:
+    reasons = guess_roles(data.rows) | codes
+    rest = [j for j in range(len(data.rows.labels)) if j not in reasons]
+    some = data.rows.narrow(rest).subsample(_SCREENED_ROWS).to_numpy()
+    if (np.fmax.reduce(some) > np.fmin.reduce(some)).any():
+        data = _without(data, reasons)
+    elif reasons:
+        kinds = listing(sorted(set(reasons.values())), separator="; or ")
+        wording = "No column looks like a measurement ({kinds}), so all were tested."
+        data = data.noting(Note("no measurements", wording, kinds=kinds))
+    data = without_empty_columns(data, least_filled)
+    reasons = determined_columns(data.rows)
+    return _without(data, reasons, note_redundant(list(reasons.values())))
+
+
+def _is_in_time(table: Any, read: Table) -> bool:
+    dates = [
+        column_of(table, j) for j, (_, kind) in read.unusable.items() if kind == "dates"
+    ]
+    for column in [read.index, *dates] if read.index is not None else dates:
+        first = cells_of(column)[:_SCREENED_ROWS]
+        if first.dtype.kind == "M" and (first[1:] > first[:-1]).all():
+            return True
+    return False
+
+
+def select(
+    table: Any,
+    positions: Sequence[int],
+    is_chosen: bool = False,
+    least_filled: float = 0.5,
+) -> Data:
+    """What can be tested of the columns at ``positions``.
+
+    Unless the user chose them, those that are not measurements are left out, as are
+    those with under the fraction ``least_filled`` of the fullest one's cells.
+    """
+    read = read_table(table)
+    is_in_time = _is_in_time(table, read)
+    read, notes = with_text(table, read, positions, is_chosen)
+    unusable = [read.unusable[j] for j in positions if j in read.unusable]
+    if is_chosen and unusable:
+        found = (f"{name_columns([label])} holds {kind}" for label, kind in unusable)
+        raise ValueError(f"columns must be numeric: {listing(found, separator='; ')}.")
+    notes = _notes_on(unusable) + notes
+    # The numeric columns that come from ``positions``, in the order of those.
+    places = {j: k for k, j in enumerate(positions)}
+    order = np.array([places.get(j, -1) for j in read.origins.tolist()], dtype=np.intp)
+    kept = np.argsort(order, kind="stable")[np.count_nonzero(order < 0) :]
+    if not kept.size:
+        raise UntestableError(
+            " ".join(["No numeric column to test.", *map(str, notes)])
+        )
+    is_whole = np.array_equal(kept, np.arange(len(order)))
+    data = Data(
+        read.rows if is_whole else read.rows.narrow(kept),
+        read.index,
+        left_out=tuple(label for label, _ in unusable),
+        is_in_time=is_in_time,
+    ).noting(*notes)
+    if is_chosen:
+        return without_empty_columns(data)
+    return _measurements(data, _arrow_codes(table, read, kept), least_filled)

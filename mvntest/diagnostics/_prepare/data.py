@@ -1,0 +1,55 @@
+"""The table that a check tests."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..._core.types import Array
+from ..._engine.jobs import Job
+from ..._input.predictors import Predictors
+from ..._input.rows import Rows
+from ..._notes import Note
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The user's own rows, before a null model has reduced or completed them."""
+
+    rows: Rows
+    index: Any = None  # the rows' labels, if not their positions
+    y: Array | None = None  # each row's group
+    given: Predictors | None = None
+    nan_policy: str = "omit"
+    left_out: tuple[Any, ...] = ()  # the labels of the table's other columns
+    notes: tuple[Note, ...] = ()
+    is_in_time: bool = False  # whether dates show that the rows are in time order
+    is_biased: bool = False  # whether leaving out its incomplete rows may mislead
+
+    def __len__(self) -> int:
+        return len(self.rows.values)
+
+    def noting(self, *notes: Note) -> "Data":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def take(self, at: Array) -> "Data":
+        """The rows at some positions, with their labels, groups and predictors."""
+        given = self.given and self.given._replace(rows=self.given.rows.take(at))
+        return replace(
+            self,
+            rows=self.rows.take(at),
+            index=at if self.index is None else self.index[at],
+            y=None if self.y is None else self.y[at],
+            given=given,
+        )
+
+    def narrow(self, columns: Sequence[int] | Array) -> "Data":
+        """The columns at some positions."""
+        return replace(self, rows=self.rows.narrow(columns))
+
+    def with_values(self, values: Array) -> "Data":
+        """The same rows and columns, holding other values of shape (columns, rows)."""
+        return replace(self, rows=self.rows.with_values(values.T))
+
+    def job(self, make_job: Callable[..., Job]) -> Job:
+        """Hand all that the null model needs to a function from ``preparer``."""
+        return make_job(self.rows, self.y, given=self.given, nan_policy=self.nan_policy)

@@ -1,0 +1,155 @@
+"""Numeric columns that are not measurements: counters, identifiers and codes."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..._core.grids import grid_step
+from ..._core.types import Array
+from ..._input.rows import Rows
+
+TWO_VALUED, COUNTER = "only two values", "a counter or an identifier"
+CALENDAR, CODE = "a part of a date", "a code whose values all occur equally often"
+CLASS = "a code for a class, which groups= can take"
+# The rows that pick out the suspect columns, and those on which they are judged.
+_SCREENED_ROWS, _MOST_ROWS = 64, 20_000
+# In fewer rows a measurement shows any of these patterns too easily. The later figures
+# are for counting that restarts, for long runs or no ties, and for an even rise.
+_FEWEST_ROWS, _RESTART_ROWS, _RUN_ROWS, _RISE_ROWS = 8, 20, 30, 50
+# The chance of taking a measurement for a counter or a code by its ties.
+_BY_CHANCE = 1e-3
+# Between a bell's standard deviation over its range, and a line's, which is 0.29.
+_FLAT_SPREAD = 0.26
+_IDENTIFIER = re.compile(
+    r"(.* )?(id|uid|code|zip|zipcode|postcode)|id .*|unnamed 0|"
+    r"(index|key|row|rownames?|obs|case|subject|patient|participant)( n[or]| number)?"
+)
+_CLASS = re.compile("target|label|class|group|cluster|category|type|batch|site")
+_MOST_CLASSES = 20  # more numbers than this name subjects, not classes
+_CALENDAR = {"year": (1000, 2200), "yr": (1000, 2200), "month": (0, 12), "day": (0, 31)}
+
+
+def _words(label: Any) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(label))
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def _by_name(label: Any, values: Array) -> str:
+    words = _words(label)
+    is_numbered = words.endswith((" no", " nr", " number"))
+    if _IDENTIFIER.fullmatch(words) or (
+        is_numbered and len(np.unique(values)) == len(values) >= _RUN_ROWS
+    ):
+        return COUNTER
+    if _CLASS.fullmatch(words) and len(np.unique(values)) <= _MOST_CLASSES:
+        return CLASS
+    unit = words.removesuffix(" of birth").removeprefix("birth ")
+    low, high = _CALENDAR.get(unit, (1, 0))
+    return CALENDAR * bool(low <= values.min() and values.max() <= high)
+
+
+def _avoids_ties(levels: Array, chance: float) -> bool:
+    """Whether distinct places on a grid lie too close to have missed by chance."""
+    n, places = len(levels), levels[-1] - levels[0] + 1
+    if places > 1e12:
+        return False
+    no_tie = gammaln(places + 1) - gammaln(places - n + 1) - n * math.log(places)
+    # Under any smooth law, neighbours are twice as common as ties.
+    no_tie_nearby = np.count_nonzero(np.diff(levels) == 1) * math.log(2 / 3)
+    return bool(min(no_tie, no_tie_nearby) < math.log(chance))
+
+
+def _rises_evenly(levels: Array) -> bool:
+    """Whether sorted values are spread like a line, and not like a bell."""
+    scaled = (levels - levels[0]) / (levels[-1] - levels[0])
+    line = np.linspace(0, 1, len(levels))
+    is_flat = abs(scaled - line).max() < min(1.5 / math.sqrt(len(levels)), 0.1)
+    return bool(is_flat and scaled.std() > _FLAT_SPREAD)
+
+
+def _on_a_grid(places: Array, lowest: float, is_whole: bool, chance: float) -> str:
+    """The role of a column, given each cell's place on its grid."""
+    n, (levels, counts) = len(places), np.unique(places, return_counts=True)
+    moves = np.diff(places)
+    is_sorted = bool((moves >= 0).all() or (moves <= 0).all())
+    if len(levels) == n:
+        is_count = np.ptp(moves) == 0 or _avoids_ties(levels, chance)
+        is_count = is_count or (
+            is_sorted and is_whole and n >= _RISE_ROWS and _rises_evenly(levels)
+        )
+        return COUNTER if is_count else ""
+    if n >= _RESTART_ROWS and np.mean(moves == 1) >= 0.6 and np.mean(moves == 0) < 0.05:
+        return COUNTER  # it counts up and starts again, as visits or days do
+    k = len(levels)
+    if np.ptp(counts) == 0 and levels[-1] - levels[0] < 2 * k:
+        evenly = gammaln(n + 1) - k * gammaln(n / k + 1) - n * math.log(k)
+        if evenly < math.log(chance) or (n >= _RUN_ROWS and np.mean(moves == 0) > 0.5):
+            return CODE
+    is_numbered = is_sorted and lowest in (0, 1) and levels[-1] - levels[0] == k - 1
+    return (
+        COUNTER
+        if is_numbered and k >= _MOST_CLASSES and _rises_evenly(np.sort(places))
+        else ""
+    )
+
+
+def _role(label: Any, values: Array, chance: float) -> str:
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) < 2 or not np.isfinite(distinct).all():
+        return ""
+    if len(distinct) == 2:
+        return TWO_VALUED * (len(values) >= _FEWEST_ROWS)
+    is_whole = bool((distinct == np.rint(distinct)).all())
+    if is_whole and (role := _by_name(label, values)):
+        return role
+    if len(values) < _FEWEST_ROWS or abs(distinct).max() > 1e100:
+        return ""
+    is_year = is_whole and distinct[0] >= 1900 and distinct[-1] <= 2100
+    if (
+        is_year
+        and 3 * counts.min() >= counts.max()
+        and np.mean(np.diff(values) == 0) > 0.75
+    ):
+        return CALENDAR
+    step = grid_step(distinct)
+    if is_whole and distinct[-1] - distinct[0] < 2**53:
+        step = float(np.gcd.reduce(np.diff(distinct).astype(np.int64)))
+    if not step:
+        return ""
+    return _on_a_grid(
+        np.rint((values - distinct[0]) / step), distinct[0], is_whole, chance
+    )
+
+
+def _suspects(rows: Rows) -> Array:
+    """The columns whose first cells are few, whole or on a plain grid."""
+    first = rows.subsample(_SCREENED_ROWS, "first").to_numpy()
+    with np.errstate(invalid="ignore", over="ignore"):
+        gaps = np.diff(np.sort(first, axis=0), axis=0)
+        least = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
+        is_spaced = (abs(gaps - least) <= 0.01 * least).sum(axis=0) > 2
+    is_whole = ((first == np.rint(first)) | np.isnan(first)).all(axis=0)
+    return np.flatnonzero(
+        is_whole | is_spaced | ((gaps > 0).sum(axis=0) < _FEWEST_ROWS)
+    )
+
+
+def guess_roles(rows: Rows) -> dict[int, str]:
+    """What each column is, of those that do not seem to be measurements."""
+    n, roles = len(rows.values), {}
+    suspects = _suspects(rows)
+    some = rows.narrow(suspects).subsample(_MOST_ROWS, "first").to_numpy().T
+    chance = _BY_CHANCE / max(len(suspects) / 4, 1)
+    for j, values in zip(suspects.tolist(), some, strict=True):
+        seen = values[~np.isnan(values)]
+        role = _role(rows.labels[j], seen, chance)
+        # The first rows of a long, sorted table may hold only one or two values.
+        if n > _MOST_ROWS and (role or not len(seen) or seen.min() == seen.max()):
+            values = rows.narrow([j]).to_numpy()[:, 0]
+            role = _role(rows.labels[j], values[~np.isnan(values)], chance)
+        if role:
+            roles[j] = role
+    return roles

@@ -1,0 +1,113 @@
+"""The last step of a check: all that was found, as the entries of a report."""
+
+from typing import Any
+
+from .._engine.jobs import Outcome
+from ..methods._tolerance import ToleranceTest
+from ._causes.explain import Explanation
+from ._describe import Findings
+from ._describe.directions import describe_direction, least_normal_first
+from ._describe.size import describe_distance, relative_kurtosis
+from ._entries import DirectionEntry, HypothesisEntry, MethodEntry, RemedyEntry
+from ._plots.numbers import report_plots
+from ._report import Report
+
+_LIGHT, _HEAVY = "light tails or clusters", "heavy tails"
+
+
+def _departure(
+    findings: Findings, direction: DirectionEntry, remedies: list[RemedyEntry]
+) -> str:
+    """A strongest member that sees only tails names it; else the worst projection."""
+    outcome, columns, name = (
+        findings.outcome,
+        findings.columns,
+        findings.outcome.strongest,
+    )
+    if any(r["helps"] and r["action"] == "drop outliers" for r in remedies):
+        return "outlying rows"
+    if name == "shrunk_lengths":
+        return _HEAVY if outcome.member_values[name] > 0 else _LIGHT
+    # With few rows, the worst of many components is mostly chance, so a column speaks.
+    by_column = findings.sample.is_wide and not outcome.statistic.regime.law_holds
+    worst = columns[least_normal_first(columns)[0]] if by_column else direction
+    return {"light_tails": _LIGHT, "row_lengths": _HEAVY}.get(name, worst["departure"])
+
+
+def _method(outcome: Outcome, was_sought: bool) -> MethodEntry:
+    null = getattr(outcome.calibrator, "null_distribution_", None)
+    method: MethodEntry = {
+        "test": outcome.statistic.name,
+        "pvalues": outcome.member_pvalues,
+        "skipped": dict(outcome.statistic.skipped),
+        "strongest": outcome.strongest or None,
+        "is_bound": outcome.is_bound,
+        "n_resamples": None if null is None else len(null),
+        "simulated_rows": getattr(outcome.calibrator, "n_samples_", None),
+    }
+    return method if was_sought else {**method, "cause_sought": False}
+
+
+def _hypothesis(outcome: Outcome) -> HypothesisEntry:
+    whole, pvalues = outcome.whole, outcome.part_pvalues
+    return {
+        "text": whole.description.hypothesis,
+        "name": whole.description.name,
+        "unit": outcome.null.description.unit,
+        "exact": whole.exact,
+        "n_draws": outcome.n_draws,
+        "parts": [
+            {
+                "part": part,
+                "pvalue": pvalue,
+                "is_bound": outcome.is_bound
+                and part not in whole.checks
+                and pvalue == min(pvalues.values()),
+                "fails": part in outcome.failing_parts,
+                "finding": whole.checks[part].finding if part in whole.checks else None,
+            }
+            for part, pvalue in pvalues.items()
+        ],
+    }
+
+
+def summarise(
+    findings: Findings,
+    explanation: Explanation,
+    remedies: list[RemedyEntry],
+    histograms: dict[int, Any],
+) -> Report:
+    """The report on one table or group. Groups share their null ``histograms``."""
+    outcome, sample, far = findings.outcome, findings.sample, findings.outliers
+    test, causes = outcome.statistic.source, explanation.causes
+    direction = describe_direction(sample, findings.direction)
+    return Report(
+        pvalue=outcome.pvalue,
+        reject=outcome.reject,
+        alpha=float(outcome.options.alpha),
+        n_samples=outcome.n_samples,
+        n_features=len(findings.columns),
+        departure=_departure(findings, direction, remedies)
+        if findings.shape_fails
+        else None,
+        cause=causes[0]["cause"] if causes else None,
+        causes=causes,
+        distance=describe_distance(sample),
+        relative_kurtosis=None if sample.is_wide else relative_kurtosis(sample),
+        tolerance=float(test.tolerance) if isinstance(test, ToleranceTest) else None,
+        hypothesis=_hypothesis(outcome),
+        method=_method(outcome, explanation.was_sought),
+        size=findings.size,
+        direction=direction,
+        columns=findings.columns,
+        outliers=None
+        if far is None
+        else {
+            "rows": sample.row_labels(far.positions),
+            "distances": far.distances.tolist(),
+            "cutoff": far.cutoff,
+        },
+        remedies=remedies,
+        notes=list(map(str, findings.notes)),
+        _plots=report_plots(findings, histograms) | {"cause": explanation.plot},
+    )

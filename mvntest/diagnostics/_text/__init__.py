@@ -1,0 +1,1 @@
+"""What a report says, and how that is laid out."""
