@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 def shared(compute: Callable[..., T]) -> Callable[..., T]:
-    """Remember the result in the ``memo`` of the first argument."""
+    """Cache the result in the ``memo`` of the first argument, for other statistics."""
 
     @wraps(compute)
     def remembered(owner: Any, *args: Hashable) -> T:

@@ -42,12 +42,12 @@ class GroupDesign:
         return values - np.repeat(means, self.sizes, axis=-1)
 
     def shortened(self, n: int) -> "GroupDesign":
-        """About ``n`` rows, of which each size of group keeps its share."""
+        """About ``n`` rows, with the same proportion of them in groups of each size."""
         sizes = np.minimum(self.sizes, _NEARLY_INDEPENDENT)
-        shares = np.bincount(sizes, self.sizes)[1:] / self.sizes.sum()
-        each = np.arange(1, len(shares) + 1)
-        counts = np.diff(np.rint(np.cumsum(n * shares / each)), prepend=0)
-        return GroupDesign(np.repeat(each, counts.astype(int)))
+        proportions = np.bincount(sizes, self.sizes)[1:] / self.sizes.sum()
+        group_sizes = np.arange(1, len(proportions) + 1)
+        counts = np.diff(np.rint(np.cumsum(n * proportions / group_sizes)), prepend=0)
+        return GroupDesign(np.repeat(group_sizes, counts.astype(int)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,10 @@
 """The largest error in probability of the fitted normal, with bounds.
 
-The sets are half-spaces and the fitted law's own ellipsoids. Each of two parts of the
-rows picks a set, whose error is measured on the other rows. That can only fall short
-of the distance, so it gives the lower bound. The largest error on all rows can only
-pass the error of the sets that were searched, so it gives the upper one.
+The error of a set is the proportion of rows in it, less its probability under the
+fitted law. The sets are half-spaces and that law's own ellipsoids. The rows are split
+in two: each part picks its worst set, whose error is then measured on the other rows.
+That is biased downward, so it gives the lower bound. The largest error on all rows is
+biased upward, for the sets that were searched, so it gives the upper one.
 """
 
 import math
@@ -17,7 +18,7 @@ from scipy.special import betainc
 from .covariance import shared, unit_rows
 from .half_spaces import (
     EDGES,
-    NORMAL_SHARES,
+    NORMAL_CDF,
     HalfSpace,
     counts_below,
     worst_along,
@@ -28,16 +29,30 @@ from .seeding import Purpose, stream
 from .stack import SampleStack, squared_lengths
 from .types import Array
 
+# To bound the time, sets are sought on a subsample, and the rows in them are counted on
+# a larger one.
 _SEARCHED_ROWS, _SEARCHED_CELLS, _COUNTED_ROWS = 20_000, 2**19, 200_000
+# Half the largest normal probability between two neighbours in ``EDGES``.
 _BINNING_ERROR = 0.001
+# With more columns than the first of these, the search is confined to the leading
+# principal components, and to the few axes that look least normal by their moments.
 _SEARCHED_COLUMNS, _LEADING, _SCREENED = 50, 10, 12
-_Z = 1.96
+_Z = 1.96  # for a 95% interval
 # Each part's noise helps to pick the other's set, which correlates their errors.
 _CORRELATION = 0.4
-_LEAST_SPREAD, _USUAL_SPREAD = 0.2, 0.45
-_SHELL_SHARE = 0.1
+# Floors on the standard deviation of a row's influence, which is underestimated for a
+# set that holds few rows: one for the standard error, and one for the upper bound.
+_LEAST_DEVIATION, _USUAL_DEVIATION = 0.2, 0.45
+# The fraction of the rows that count as near an ellipsoid's surface. With fewer than
+# _SHELL_ROWS * p^2 of them, only the trace of their p x p scatter is used.
+_SHELL_FRACTION, _SHELL_ROWS = 0.1, 10
+# As n falls to p + 1 all Mahalanobis distances become equal, so ellipsoids need this
+# many rows for each column.
+_ELLIPSOID_ROWS = 1.25
+# The leading components are searched only if there are this many rows for each.
+_ROWS_PER_COMPONENT = 5
 
-# A row's effect on a set's error, through its count and the fitted parameters.
+# The influence function of a set's error, allowing for the fitted parameters.
 _Influence: TypeAlias = Callable[[Array], Array]
 
 
@@ -57,13 +72,13 @@ class Distance(NamedTuple):
 
     @property
     def estimate(self) -> float:
-        """The mean of one that falls short and one that overshoots."""
+        """The mean of the held-out and in-sample errors, whose biases are opposite."""
         return min(max((max(self.held_out, 0) + self.in_sample) / 2, self.low), 1)
 
 
 @lru_cache(maxsize=8)
-def _ellipsoid_shares(n: int, p: int) -> Array:
-    """The exact share of normal rows whose length is at most sqrt(p) + each edge."""
+def _ellipsoid_probabilities(n: int, p: int) -> Array:
+    """The exact chance that a normal row's length is at most sqrt(p) + each edge."""
     radii = np.maximum(math.sqrt(p) + EDGES, 0) ** 2
     return betainc(p / 2, (n - p - 1) / 2, np.minimum(radii / (n - 1), 1))
 
@@ -74,31 +89,31 @@ def _lengths(rows: Array) -> Array:
 
 def _on_half_space(found: HalfSpace, rows: Array) -> Array:
     z, t = found.direction @ rows, found.limit
-    density, share = (
+    density, probability = (
         math.exp(-t * t / 2) / math.sqrt(2 * math.pi),
         math.erfc(-t / 2**0.5) / 2,
     )
-    effect = (z <= t) - share + density * (z + t * (z * z - 1) / 2)
+    effect = (z <= t) - probability + density * (z + t * (z * z - 1) / 2)
     return math.copysign(1, found.error) * effect
 
 
 def _ellipsoid_errors(rows: Array, n: int) -> Array:
-    shares = counts_below(_lengths(rows))[0] / rows.shape[1]
-    return shares - _ellipsoid_shares(n, len(rows))
+    proportions = counts_below(_lengths(rows))[0] / rows.shape[1]
+    return proportions - _ellipsoid_probabilities(n, len(rows))
 
 
 def _worst_ellipsoid(rows: Array, n: int) -> tuple[float, _Influence]:
     (p, m), lengths = rows.shape, _lengths(rows)
     errors = _ellipsoid_errors(rows, n)
     edge = int(abs(errors).argmax())
-    limit, share = EDGES[edge], _ellipsoid_shares(n, p)[edge]
-    # The rows near its surface say how a change of the parameters moves its share.
+    limit, probability = EDGES[edge], _ellipsoid_probabilities(n, p)[edge]
+    # The rows near its surface show how its count changes with the parameters.
     gaps = abs(lengths[0] - limit)
-    width = max(float(np.quantile(gaps, _SHELL_SHARE)), 0.15)
+    width = max(float(np.quantile(gaps, _SHELL_FRACTION)), 0.15)
     shell, radius = rows[:, gaps <= width], max(math.sqrt(p) + limit, 0.1)
     scale = 1 / (4 * m * width * radius)
     shift, stretch = 2 * scale * shell.sum(axis=1), scale * shell @ shell.T
-    is_resolved = shell.shape[1] > 10 * p * p
+    is_resolved = shell.shape[1] > _SHELL_ROWS * p * p
     level = np.trace(stretch)
 
     def influence(rows: Array) -> Array:
@@ -107,7 +122,9 @@ def _worst_ellipsoid(rows: Array, n: int) -> tuple[float, _Influence]:
             moved = shift @ rows + np.einsum("pn,pn->n", stretch @ rows, rows)
         else:
             moved = level / p * (own + math.sqrt(p)) ** 2
-        return math.copysign(1, errors[edge]) * ((own <= limit) - share + moved - level)
+        return math.copysign(1, errors[edge]) * (
+            (own <= limit) - probability + moved - level
+        )
 
     return abs(errors[edge]), influence
 
@@ -134,7 +151,7 @@ def _search_many_columns(rows: Array, stack: SampleStack) -> HalfSpace:
     squares = z * z
     screen = (squares * z).mean(axis=1) ** 2 + ((squares**2).mean(axis=1) - 3) ** 2 / 4
     found = worst_along(rows, axes[np.argsort(-screen)[:_SCREENED]])
-    if rows.shape[1] < 5 * len(leading):
+    if rows.shape[1] < _ROWS_PER_COMPONENT * len(leading):
         return found
     return max(found, _search(rows, leading), key=lambda each: abs(each.error))
 
@@ -149,8 +166,9 @@ def _shuffled_rows(stack: SampleStack, seed: int) -> Array:
         return block[0][:, rng().permutation(size)[: math.ceil(most / stack.n * size)]]
 
     rows = stack.gather(pick if stack.n > most else lambda block: block[0])
-    # Sorting makes it blind to the table's own order. One shuffle of the ranks for all
-    # tables would favour some sets in all of them, so the data help to seed it.
+    # Sorting by length removes any dependence on the table's row order. Using the same
+    # permutation for all tables would favour the same sets in all of them, so its seed
+    # depends on the data too.
     lengths = _lengths(rows)[0]
     shuffle = rng(int(1e6 * abs(lengths).mean())).permutation(len(lengths))
     return rows[:, np.argsort(lengths.round(9), kind="stable")[shuffle]]
@@ -159,9 +177,11 @@ def _shuffled_rows(stack: SampleStack, seed: int) -> Array:
 def _measure(
     stack: SampleStack, influences: list[_Influence], axes: Array
 ) -> tuple[Array, Array, Array, float]:
-    """Each influence's mean and spread; the shares below each edge; and their rows.
+    """One pass over all the rows.
 
-    The shares are along the axes and of the lengths, and skip rows of a long sample.
+    It returns the mean and standard deviation of each influence; the empirical
+    distribution functions at ``EDGES``, along each axis and of the lengths; and the
+    number of rows behind those functions, which skip rows of a long sample.
     """
     step = (stack.n // _COUNTED_ROWS) | 1
 
@@ -173,39 +193,43 @@ def _measure(
         return np.concatenate([*parts, counts.ravel()])[None]
 
     means = stack.average(sums)[0]
-    spreads = np.sqrt(np.maximum(means[2:4] - means[:2] ** 2, _LEAST_SPREAD**2))
-    shares = means[5:].reshape(len(axes) + 1, -1) / means[4]
-    return means[:2], spreads, shares, means[4] * stack.n
+    deviations = np.sqrt(np.maximum(means[2:4] - means[:2] ** 2, _LEAST_DEVIATION**2))
+    proportions = means[5:].reshape(len(axes) + 1, -1) / means[4]
+    return means[:2], deviations, proportions, means[4] * stack.n
 
 
 @shared
 def distance(stack: SampleStack, seed: int) -> Distance:
     """The distance of a single sample."""
-    n, p, some = stack.n, stack.p, _shuffled_rows(stack, seed)
-    is_long = p == stack.covariance.root.shape[2] and n >= 1.25 * p + 3
-    is_searched = is_long and p <= _SEARCHED_COLUMNS and n >= 2 * p + 8
+    n, p, shuffled = stack.n, stack.p, _shuffled_rows(stack, seed)
+    # Mahalanobis distances need full rank and rows to spare. A search in all p
+    # dimensions needs more: it whitens each half of the rows on its own.
+    has_ellipsoids = p == stack.covariance.root.shape[2] and n >= _ELLIPSOID_ROWS * p + 3
+    is_searched = has_ellipsoids and p <= _SEARCHED_COLUMNS and n >= 2 * p + 8
     search = _search if is_searched else partial(_search_many_columns, stack=stack)
-    parts = np.array_split(some, 2, axis=1)
+    parts = np.array_split(shuffled, 2, axis=1)
     found = [search(part) for part in parts]
     influences: list[_Influence] = [partial(_on_half_space, each) for each in found]
-    for k in range(2 * is_long):
+    for k in range(2 * has_ellipsoids):
         error, influence = _worst_ellipsoid(parts[k], n)
         if error > abs(found[k].error):
             influences[k] = influence
     starts = np.array([each.direction for each in found])
-    whole = _search(some, starts=starts) if is_searched else search(some)
+    whole = _search(shuffled, starts=starts) if is_searched else search(shuffled)
     axes = np.vstack([starts, whole.direction])
-    means, spreads, shares, n_counted = _measure(stack, influences, axes)
-    in_sample = abs(shares[:-1] - NORMAL_SHARES).max()
-    if is_long:
-        in_sample = max(in_sample, abs(shares[-1] - _ellipsoid_shares(n, p)).max())
+    means, deviations, proportions, n_counted = _measure(stack, influences, axes)
+    in_sample = abs(proportions[:-1] - NORMAL_CDF).max()
+    if has_ellipsoids:
+        in_sample = max(
+            in_sample, abs(proportions[-1] - _ellipsoid_probabilities(n, p)).max()
+        )
     # Each set is judged on all the rows but those that picked it.
     sizes = np.array([part.shape[1] for part in parts])
     own = [each(part).sum() for each, part in zip(influences, parts, strict=True)]
-    errors = spreads / (n - sizes)
+    errors = deviations / (n - sizes)
     variance = (1 + _CORRELATION) * errors**2 @ sizes[::-1]
     variance += (n - sizes.sum()) * errors.sum() ** 2
-    margin = _Z * max(float(spreads.max()), _USUAL_SPREAD) / math.sqrt(n_counted)
+    margin = _Z * max(float(deviations.max()), _USUAL_DEVIATION) / math.sqrt(n_counted)
     return Distance(
         held_out=float(np.mean((n * means - own) / (n - sizes))),
         error=math.sqrt(variance) / 2,

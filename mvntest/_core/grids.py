@@ -8,7 +8,12 @@ from scipy.special import ndtr, ndtri
 
 from .types import Array
 
+# The step is sought among the least gap divided by 1, 2, ..., _MOST_DIVISIONS. It must
+# divide each gap below _WIDEST_GAP least gaps, to within _SLACK of a step.
 _MOST_DIVISIONS, _WIDEST_GAP, _SLACK = 20, 50, 0.02
+# If a smaller fraction of the gaps is that narrow, the least one is taken to be chance.
+_NARROW_FRACTION = 0.5
+_CHECKED_GAPS = 2000  # bounds the time
 # Rating scales have up to ten points.
 _FEW_VALUES = 10
 
@@ -25,16 +30,20 @@ def grid_step(column: Array) -> float:
     gaps = gaps[gaps > 1e-13 * abs(values).max(initial=0)]  # not rounding errors
     if not gaps.size:
         return 0.0
-    # Far gaps would only magnify the error in the least one.
+    # A wide gap's ratio to the least would magnify the rounding error in the least.
     ratios = gaps / gaps.min()
     near = ratios < _WIDEST_GAP
-    if near.mean() < 0.5:
+    if near.mean() < _NARROW_FRACTION:
         return 0.0
-    multiples = np.arange(1, _MOST_DIVISIONS + 1)[:, None] * ratios[near][:2000]
+    multiples = (
+        np.arange(1, _MOST_DIVISIONS + 1)[:, None] * ratios[near][:_CHECKED_GAPS]
+    )
     fits = (abs(multiples - np.rint(multiples)) < _SLACK).all(axis=1)
     if not fits.any():
         return 0.0
-    return float(gaps[near][:2000].sum() / np.rint(multiples[fits.argmax()]).sum())
+    return float(
+        gaps[near][:_CHECKED_GAPS].sum() / np.rint(multiples[fits.argmax()]).sum()
+    )
 
 
 def truncated_normal(rng: np.random.Generator, low: Array, high: Array) -> Array:
@@ -57,7 +66,7 @@ def sweep(
     means: Array,
     precision: Array,
 ) -> None:
-    """Draw each of the (p, n) values inside its cell, given the rest of its row."""
+    """A Gibbs sweep: redraw each of the (p, n) values within its rounding interval."""
     for j, (low, high) in cells.items():
         weights, deviation = precision[j] / precision[j, j], precision[j, j] ** -0.5
         centre = values[j] - (weights @ values - weights @ means)

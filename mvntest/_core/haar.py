@@ -1,7 +1,9 @@
 """Samples from the null hypothesis, drawn directly as scaled residuals.
 
-Given their mean and covariance, normal data have scaled residuals that form a
-uniformly random orthonormal frame, orthogonal to the design of the model.
+Given their mean and covariance, normal data have scaled residuals whose p columns are
+orthogonal, of length sqrt(n), orthogonal to the design of the model, and otherwise
+uniformly distributed (Haar measure). The package calls such a matrix a *Haar sample*.
+Its law has no unknown parameter, so simulating it gives exact p-values.
 """
 
 from functools import lru_cache
@@ -51,10 +53,10 @@ def _single_normal(rng: np.random.Generator, size: int, count: int) -> Array:
 
 def orthonormalise(centred: Array) -> tuple[Array, Array]:
     """Split (samples, p, n) into scaled residuals and triangular roots, by QR."""
-    frames, upper = np.linalg.qr(centred.swapaxes(1, 2))
+    orthonormal, upper = np.linalg.qr(centred.swapaxes(1, 2))
     signs = np.where(np.diagonal(upper, axis1=1, axis2=2) < 0, -1.0, 1.0)[..., None]
     root_n = np.sqrt(centred.shape[2])
-    residuals = np.multiply(frames.swapaxes(1, 2), signs * root_n, order="C")
+    residuals = np.multiply(orthonormal.swapaxes(1, 2), signs * root_n, order="C")
     return residuals, upper * (signs / root_n)
 
 
@@ -86,7 +88,7 @@ def draw_haar_samples(
 
 
 def drawing_cost(n: int, p: int, design: Design | None = None) -> float:
-    """Rough nanoseconds to draw one frame."""
+    """Rough nanoseconds to draw one Haar sample."""
     per_cell = 9 + p / 6 + (design.cost_per_cell if design else 0)
     return n * p * per_cell + 20 * p**2 + p**3 / 8 + 500
 
@@ -95,7 +97,7 @@ def drawing_cost(n: int, p: int, design: Design | None = None) -> float:
 def generic_covariance(p: int) -> Covariance:
     """A fixed covariance whose different sets of axes are in general position.
 
-    It stands in for the data's own wherever the null law does not depend on it.
+    It replaces the data's own wherever the null law does not depend on it.
     """
     draws = stream(0, Purpose.CONSTANTS, p).standard_normal((1, p, 2 * p))
     root = orthonormalise(draws)[1]

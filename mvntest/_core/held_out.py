@@ -11,7 +11,8 @@ from .search import hidden_directions
 from .stack import SampleStack, row_dots
 from .types import Array
 
-_MOST_ROWS = 20_000
+_MOST_ROWS = 20_000  # in a search, to bound its time
+# Rows are assigned to halves by a hash of this many leading components.
 _HASHED_COMPONENTS = 10
 
 
@@ -22,8 +23,8 @@ class HeldOut(NamedTuple):
     projections: Array  # standardised, of shape (directions, rows)
 
 
-def _lots(components: Array) -> Array:
-    """A number in [0, 1) for each row: as good as random, but blind to row order."""
+def _row_hashes(components: Array) -> Array:
+    """A pseudo-random number in [0, 1) from each row's length, not its position."""
     return row_dots(components.T, components.T) * 1e4 % 1
 
 
@@ -40,8 +41,8 @@ def _rewhitened(rows: Array) -> tuple[SampleStack, Array] | None:
 @shared
 def subsample(stack: SampleStack, count: int) -> SampleStack | None:
     """About ``count`` rows of a single sample, which have the same null hypothesis."""
-    share = count / stack.n
-    rows = stack.gather(lambda block: block[0][:, _lots(block[0]) < share])
+    fraction = count / stack.n
+    rows = stack.gather(lambda block: block[0][:, _row_hashes(block[0]) < fraction])
     found = _rewhitened(rows) if rows.shape[1] > count / 2 else None
     return found[0] if found else None
 
@@ -66,14 +67,14 @@ def cross_fitted(
     axes = stack.covariance.principal_axes(True)[
         0, : max(window.stop for window in windows)
     ]
-    share = min(_MOST_ROWS / stack.n, 1)
+    fraction = min(_MOST_ROWS / stack.n, 1)
 
     def chosen(residuals: Array) -> Array:
         components = axes @ residuals[0]
-        return components[:, _lots(components[:_HASHED_COMPONENTS]) < share]
+        return components[:, _row_hashes(components[:_HASHED_COMPONENTS]) < fraction]
 
     components = stack.gather(chosen)
-    first = _lots(components[:_HASHED_COMPONENTS]) < share / 2
+    first = _row_hashes(components[:_HASHED_COMPONENTS]) < fraction / 2
     halves = components[:, first], components[:, ~first]
     if min(half.shape[1] for half in halves) < fewest:
         return []

@@ -25,33 +25,34 @@ def _gram_moment(stack: SampleStack, power: int) -> Array:
     return pair_sum(kernel, [(stack.residuals, stack.residuals.copy())]) / stack.n**2
 
 
-def _skewness_routes(n: int, p: int) -> tuple[float, float]:
+def _skewness_costs(n: int, p: int) -> tuple[float, float]:
+    """Rough nanoseconds for b1 from the third moments, and from all pairs of rows."""
     return n * (p**3 / 40 + p**2 / 3 + p) + p**3, pair_cost(n, p, 1)
 
 
-def _koziol_routes(n: int, p: int) -> tuple[float, float]:
+def _koziol_costs(n: int, p: int) -> tuple[float, float]:
     return n * (p**4 / 100 + p**2) + p**4, pair_cost(n, p, 1)
 
 
 def skewness_cost(n: int, p: int) -> float:
     """Rough nanoseconds for one sample's b1."""
-    return min(_skewness_routes(n, p))
+    return min(_skewness_costs(n, p))
 
 
 def koziol_cost(n: int, p: int) -> float:
     """Rough nanoseconds for one sample's bK."""
-    return min(_koziol_routes(n, p))
+    return min(_koziol_costs(n, p))
 
 
 def skewness_footprint(n: int, p: int) -> float:
     """The numbers that one sample's b1 holds, besides its rows."""
-    by_moments, by_pairs = _skewness_routes(n, p)
+    by_moments, by_pairs = _skewness_costs(n, p)
     return 0 if by_pairs < by_moments else p**3
 
 
 def koziol_footprint(n: int, p: int) -> float:
     """The numbers that one sample's bK holds, besides its rows."""
-    by_moments, by_pairs = _koziol_routes(n, p)
+    by_moments, by_pairs = _koziol_costs(n, p)
     return 0 if by_pairs < by_moments else p**4
 
 
@@ -70,15 +71,15 @@ def _third_moment_sums(tile: Array) -> Array:
 @shared
 def mardia_skewness(stack: SampleStack) -> Array:
     """b1, the mean of (y_j.y_k)^3: linear in n unless pairs are cheaper."""
-    by_moments, by_pairs = _skewness_routes(stack.n, stack.p)
+    by_moments, by_pairs = _skewness_costs(stack.n, stack.p)
     if by_pairs < by_moments:
         return _gram_moment(stack, 3)
     moments = stack.average(_third_moment_sums)
     return row_dots(moments, moments)
 
 
-def _drawn_in(tile: Array) -> Array:
-    """Rows pulled toward one length, so that the far ones do not rule a moment."""
+def _radially_shrunk(tile: Array) -> Array:
+    """Rows pulled toward one length, so that outliers do not dominate a moment."""
     return tile / np.sqrt(0.25 + squared_lengths(tile) / tile.shape[1])[:, None]
 
 
@@ -86,10 +87,10 @@ def third_moment_norm(stack: SampleStack) -> Array:
     """n times the Schatten 3-norm of T T', for the p x p^2 third moments T.
 
     Its 1-norm is n b1. This one favours a dependence among a few directions. The rows
-    are drawn in and whitened again first.
+    are shrunk radially and whitened again first.
     """
     size, p, n = stack.residuals.shape
-    rows = _drawn_in(stack.residuals)
+    rows = _radially_shrunk(stack.residuals)
     rows -= row_sums(rows)[..., None] / n
     rows = np.linalg.inv(np.linalg.cholesky(rows @ rows.swapaxes(1, 2) / n)) @ rows
     sums = np.empty((size, p, p, p), rows.dtype)
@@ -111,7 +112,7 @@ def mardia_kurtosis(stack: SampleStack) -> Array:
 @shared
 def koziol_kurtosis(stack: SampleStack) -> Array:
     """bK, the mean of (y_j.y_k)^4: linear in n unless pairs are cheaper."""
-    by_moments, by_pairs = _koziol_routes(stack.n, stack.p)
+    by_moments, by_pairs = _koziol_costs(stack.n, stack.p)
     if by_pairs < by_moments:
         return _gram_moment(stack, 4)
     first, second = np.triu_indices(stack.p)

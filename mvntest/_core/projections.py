@@ -7,6 +7,7 @@ from .indices import Features, Index
 from .stack import TILE, SampleStack, slices, take_samples
 from .types import Array
 
+# Bounds the size of the temporary array of projections.
 _DIRECTIONS_AT_ONCE = 128
 # A squared length below this is the mean itself, give or take rounding.
 ZERO_RADIUS = 1e-16

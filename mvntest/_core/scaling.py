@@ -1,4 +1,4 @@
-"""Standardising and whitening plain arrays of shape (columns, rows)."""
+"""Standardising and whitening NumPy arrays of shape (columns, rows)."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def scaled_to_one(values: Array) -> Array:
 
 
 def rewhitened(rows: Array) -> tuple[Array, Array, Array]:
-    """Any rows, whitened with the least turn; the matrix for that; and their mean."""
+    """Rows whitened by the symmetric inverse root; that matrix; and their mean."""
     mean = rows.mean(axis=1)
     centred = rows - mean[:, None]
     variances, axes = np.linalg.eigh(centred @ centred.T / rows.shape[1])

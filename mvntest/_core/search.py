@@ -1,9 +1,9 @@
 """A quick search for the directions in which a sample is least normal.
 
 It takes a few fixed-point steps, as FastICA does (Hyvarinen 1999), on the mean of
-exp(-a t^2) for the tails and of its integral for skewness. A real departure draws
-them in within those steps, while on normal data they wander, which keeps the null
-law low.
+exp(-a t^2) for the tails and of its integral for skewness. Near a real departure the
+steps converge quickly. On normal data they do not reach a maximum, which keeps the
+statistic's null values, and so its critical value, low.
 """
 
 import math
@@ -21,7 +21,7 @@ from .trig import cos_sin_of_double
 from .types import Array
 
 _LIGHT, _HEAVY, _SKEW = 0.3, 0.2, 0.2  # the rates a
-_POLISHING_STEPS = 3
+_POLISHING_STEPS = 3  # few, since each is repeated on every null sample
 
 
 class Found(NamedTuple):
@@ -37,12 +37,12 @@ class Found(NamedTuple):
 
 
 def _effort(p: int) -> tuple[int, int, int]:
-    """The light-tailed starts, the steps from all starts, and those from the best."""
+    """How many light-tailed starts, steps from all starts, and steps from the best."""
     return min(p, max(5, p // 2)), 4 + p // 12, 2 + p // 8
 
 
 def _starts(stack: SampleStack) -> Found:
-    """Axes of a kurtosis matrix whose weights fade, so that no row rules it."""
+    """Eigenvectors of a kurtosis matrix in which outlying rows have little weight."""
     p = stack.p
 
     def weighted(tile: Array) -> Array:
@@ -51,11 +51,11 @@ def _starts(stack: SampleStack) -> Found:
 
     axes = np.linalg.eigh(stack.average(weighted))[1].swapaxes(1, 2)
     heavy, light = axes[:, :2], axes[:, ::-1][:, : _effort(p)[0]]
-    leaning = _along(skewness_vector(stack)[:, None], axes[:, :1])
-    return Found(light, heavy, np.concatenate([leaning, heavy, light[:, :1]], axis=1))
+    skew_axis = _normalised(skewness_vector(stack)[:, None], axes[:, :1])
+    return Found(light, heavy, np.concatenate([skew_axis, heavy, light[:, :1]], axis=1))
 
 
-def _along(vectors: Array, fallback: Array) -> Array:
+def _normalised(vectors: Array, fallback: Array) -> Array:
     """Unit vectors, but ``fallback`` where symmetry leaves only rounding."""
     lengths = np.sqrt(row_dots(vectors, vectors))[..., None]
     return np.where(lengths > 1e-10, vectors / np.maximum(lengths, 1e-10), fallback)
@@ -76,12 +76,12 @@ def _step(stack: SampleStack, points: Found) -> tuple[Found, Found]:
         return np.concatenate([bell @ tile.swapaxes(1, 2), level], axis=2)
 
     means = stack.average(sums, here * roots, width=len(roots))
-    pull, level = means[..., :p], means[..., p:]
-    along = row_dots(pull, here)[..., None]
+    gradient, level = means[..., :p], means[..., p:]
+    along = row_dots(gradient, here)[..., None]
     # The mean derivative of what each row is weighted by, for Newton's step.
-    bend = -2 * roots**2 * along
-    bend[:, :even] += (roots * level)[:, :even]
-    moved = _along(pull - bend * here, here)
+    curvature = -2 * roots**2 * along
+    curvature[:, :even] += (roots * level)[:, :even]
+    moved = _normalised(gradient - curvature * here, here)
     ends = np.cumsum(counts[:2])
     light, heavy, _ = np.split(level[..., 0], ends, axis=1)
     return Found(*np.split(moved, ends, axis=1)), Found(

@@ -19,11 +19,12 @@ from .types import Array
 # (points (samples, k, d), residuals (samples, p, n)) -> values, gradients
 Objective: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
 
-# (steps, points kept afterwards as a share of the starts): most starts lead to a
-# few summits, so the field is cut early.
-_HEATS = ((6, 1 / 3), (10, 1 / 12))
+# Rounds of (steps, fraction of the starts that is kept afterwards). Most starts lead to
+# the same few local maxima, so only the best go on.
+_ROUNDS = ((6, 1 / 3), (10, 1 / 12))
+# The last round ends after this many steps, or once the steps are negligibly short.
 _FINAL_STEPS = 300
-_FLAT = 1e-7
+_SHORTEST_STEP = 1e-7
 # A climb holds about this many arrays as large as its starting points.
 COPIES_OF_STARTS = 12
 
@@ -63,20 +64,22 @@ def climb(
 
     points = points.copy()
     values, slopes = evaluate(points, residuals)
-    reach = np.full(values.shape, 0.3)  # the length of the next step
+    step_lengths = np.full(values.shape, 0.3)  # the length of the next step
     for _ in range(steps):
-        moving = reach > _FLAT
+        moving = step_lengths > _SHORTEST_STEP
         live = np.flatnonzero(moving.any(axis=1))
         if not live.size:
             break
-        here, slope, step = points[live], slopes[live], reach[live]
+        here, slope, step = points[live], slopes[live], step_lengths[live]
         trial = unit_rows(here + step[..., None] * unit_rows(slope))
         value, new_slope = evaluate(trial, residuals[live])
         better = (value > values[live]) & moving[live]
         moved = trial - here
-        bend = np.maximum(row_dots(moved, slope - new_slope), 1e-100)
-        ideal = row_dots(moved, moved) * np.sqrt(row_dots(new_slope, new_slope)) / bend
-        reach[live] = np.where(better, np.minimum(ideal, 0.7), step / 4)
+        curvature = np.maximum(row_dots(moved, slope - new_slope), 1e-100)
+        ideal = (
+            row_dots(moved, moved) * np.sqrt(row_dots(new_slope, new_slope)) / curvature
+        )
+        step_lengths[live] = np.where(better, np.minimum(ideal, 0.7), step / 4)
         points[live] = np.where(better[..., None], trial, here)
         slopes[live] = np.where(better[..., None], new_slope, slope)
         values[live] = np.where(better, value, values[live])
@@ -99,9 +102,9 @@ def maximise(
         return values, gradients
 
     points = starts
-    for steps, share in _HEATS:
+    for steps, fraction in _ROUNDS:
         points, values = climb(in_tiles, points, residuals, steps)
-        points = best_of(points, values, max(2, round(share * count)))
+        points = best_of(points, values, max(2, round(fraction * count)))
     points, values = climb(in_tiles, points, residuals, _FINAL_STEPS)
     return best_of(points, values, 1), values.max(axis=1).reshape(size)
 

@@ -9,10 +9,12 @@ import numpy as np
 from .covariance import Covariance, shared
 from .types import Array
 
-# Numbers per temporary array: a few of them fit in a second-level cache.
+# Long computations run tile by tile: on a block of samples and rows with about this
+# many numbers. A few such blocks fit in a second-level cache.
 TILE = 2**15
 # Numbers that a statistic may hold for all the samples that it takes together.
 HELD_AT_ONCE = 2**21
+# Up to this length, a product with a vector of ones is the fastest way to sum.
 _SHORT = 512
 _ONES = {np.dtype(kind): np.ones(_SHORT, kind) for kind in ("f4", "f8")}
 

@@ -9,7 +9,7 @@ from scipy.special import betainc, log_ndtr
 from .scores import inverse_chi_square_score
 from .types import Array
 
-# The rows from which ``dx_log_sf`` was fitted.
+# The smallest sample size to which ``dx_log_sf`` was fitted.
 DX_FROM_ROWS = 76
 
 
@@ -43,22 +43,23 @@ def _centred_powers(weights: Array, n: int) -> tuple[Array, Array]:
 
 
 def length_spread_score(variance: Array, weights: Array, n: int) -> Array:
-    """The normal score of the variance of sum_k weights_k y_k^2 over a frame's rows.
+    """The normal score of the variance, over rows, of sum_k weights_k y_k^2.
 
-    With equal weights this is Mardia's kurtosis. Its mean is exact. Its variance
-    and skewness are those of his with as many columns as the weights are worth.
+    With equal weights this is Mardia's kurtosis. Its null mean is exact. Its variance
+    and skewness are those of Mardia's kurtosis with an effective number of columns,
+    which is smaller the more unequal the weights are.
     """
     second, fourth = _centred_powers(weights, n)
     if not second.min() > 1e-20 * weights.max() ** 2:
         return np.zeros(len(variance))
-    m, worth = n - 1, float(np.mean(second**2 / fourth))
+    m, effective_p = n - 1, float(np.mean(second**2 / fourth))
     finite = m**2 * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
     deviation = np.sqrt(8 * (second**2 + 2 * fourth) * finite)
     standardised = (variance - 2 * second * m / (m + 2)) / deviation
-    skewness = (worth + 8) * math.sqrt(8 / (n * worth * (worth + 2)))
+    skewness = (effective_p + 8) * math.sqrt(8 / (n * effective_p * (effective_p + 2)))
     # The fitted law's lower tail is too short, so there it gets half the skewness.
     upper, lower = (
-        inverse_chi_square_score(standardised, skewness * share) for share in (1, 0.5)
+        inverse_chi_square_score(standardised, skewness * factor) for factor in (1, 0.5)
     )
     return np.where(upper < 0, np.maximum(upper, np.minimum(lower, 0)), upper)
 
