@@ -6,8 +6,11 @@ from contextlib import contextmanager
 
 from .exceptions import UntestableError
 
-# Tiles need a few MiB whatever the setting, so smaller needs are never refused.
+# Temporary arrays take a few MiB whatever working_memory is set to, so a smaller need
+# than this is never refused.
 _ALWAYS_AVAILABLE_MIB = 32
+# A refusal blames one piece of work alone only if it takes this much of the time.
+_DOMINANT_FRACTION = 0.9
 
 
 class TooCostlyError(UntestableError):
@@ -60,7 +63,7 @@ class Budget:
         for work, seconds in self._charges.values():
             totals[work] += seconds
         work = max(totals, key=totals.__getitem__)
-        if totals[work] < 0.9 * self.seconds:
+        if totals[work] < _DOMINANT_FRACTION * self.seconds:
             work += ", with the rest of the call,"
         raise TooCostlyError(
             f"{work} would take about {_duration(self.seconds)}, over "

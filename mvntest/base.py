@@ -166,11 +166,11 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         return 0
 
     def _workspace(self, n: int, p: int) -> float:
-        """Numbers that one sample needs. It sets how many are drawn together."""
+        """Floats that one sample needs. It sets how many are drawn together."""
         return 0
 
     def _footprint(self, n: int, p: int) -> float:
-        """As ``_workspace``, but with no bearing on the samples that are drawn."""
+        """As ``_workspace``, but it only limits memory, and so changes no p-value."""
         return 0
 
     def _check_own_params(self) -> None:
@@ -208,6 +208,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         return table.numeric_rows()
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
+        """The test's statistic, with its costs and limit law, for data of one shape."""
         return driver.from_hooks(self, shape)
 
     def _evaluate(self, data: Any, y: Any, options: Options) -> Any:
@@ -230,7 +231,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         self.pvalue_, self.reject_ = outcome.pvalue, outcome.reject
 
     def _unseen(self) -> str:
-        """What could not be tested, for a guard's warning."""
+        """What could not be tested, for the warning under ``on_reject``."""
         return ""
 
     # What users call.

@@ -224,7 +224,7 @@ def finding(test: Any) -> str:
 
 
 def react(test: Any) -> None:
-    """Warn or raise as ``on_reject`` asks, and warn of what a guard could not see."""
+    """Warn or raise as ``on_reject`` asks, and warn of what could not be tested."""
     action, name = test._setting("on_reject"), type(test).__name__
     if action == "ignore":
         return

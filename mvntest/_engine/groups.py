@@ -13,8 +13,10 @@ from .jobs import Job, Outcome, run
 from .refusals import afford
 from .sidak import family_evidence, family_pvalue, per_test_level
 
+# The estimated overhead of one group, which counts towards max_seconds.
 _SECONDS_PER_GROUP = 2e-3
-# With more groups than this, each shape keeps one null distribution for them all.
+# With more groups than this, those of one shape share a ``null_distribution_`` array,
+# to save memory.
 _SHARE_ABOVE_GROUPS = 10
 
 
@@ -67,7 +69,7 @@ def none_testable(rows: Rows, skipped: Mapping[Any, str]) -> UntestableError:
 def _each(
     step: Callable[[Any], Any], items: Mapping[Any, Any], skipped: dict[Any, str]
 ) -> dict[Any, Any]:
-    """Apply ``step`` to each group that can take it. A limit refuses them all."""
+    """Apply ``step`` to each testable group. Exceeding a limit stops the call."""
     done = {}
     for label, item in items.items():
         try:
@@ -92,7 +94,8 @@ def run_groups(
     options.budget.enforce()
     skipped: dict[Any, str] = {}
     jobs = _each(prepare, parts, skipped)
-    # The level depends on how many run, so a late skip means another round.
+    # Sidak's level depends on the number of groups, so if one proves untestable only
+    # when it is run, the others are run again.
     while jobs:
         outcomes = _run_all(jobs, skipped, options)
         if len(outcomes) == len(jobs):

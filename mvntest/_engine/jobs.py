@@ -28,6 +28,7 @@ from ..nulls._draws import Draws, HaarSamples
 from .pooling import MOST_DRAWS, is_settled, scores_of, typical
 from .sidak import family_evidence, family_pvalue, per_test_level
 
+# For the members' own p-values, if a user's calibrator gives only the combined one.
 _RESAMPLES_FOR_MEMBERS = 999
 
 
@@ -169,18 +170,23 @@ def _observe(statistic: Statistic, null: Null) -> Array:
     if not np.isfinite(values).all():
         raise UntestableError(f"{statistic.name} is not finite on these data.")
     if null.shape.model_df:
-        # Residuals in pairs have no skewness, and its rounding must not be ranked.
+        # Residuals within groups of two are symmetric, so their skewness is exactly
+        # zero. Its rounding error must not be ranked as if it were a value.
         values = np.where(abs(values) < 1e-20, 0.0, values)
     return values
 
 
 def _typical_draw(job: Job, options: Options) -> tuple[Null, Array, int]:
-    """The draw of hidden values that speaks for all, its statistic, and their count."""
+    """Test several imputations of the hidden values, and pick a representative one.
+
+    It returns the one nearest to their pooled result, its statistic, and their count.
+    """
     statistic, first, calibrator, _ = job
     draws, scores = [], np.empty(0)
     for null in first.each_draw():
         draws.append((null, _observe(statistic, null)))
-        # The first draw's null law serves to compare them.
+        # All draws are ranked in the first one's null law, so that it is simulated
+        # once.
         problem = problem_for(
             statistic, first.draws, first.observed, options, draws[-1][1]
         )

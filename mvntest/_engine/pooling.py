@@ -14,9 +14,11 @@ from scipy.special import ndtri, ndtri_exp
 
 from .._core.types import Array
 
-MOST_DRAWS = 8
-_GUESS, _GUESS_WEIGHT = 0.3, 2  # a guess at v, which counts as much as two draws
-_MOST_AVERAGED = 0.5
+MOST_DRAWS = 8  # each costs an evaluation of the statistic
+# Few draws estimate v poorly, so it is shrunk toward a prior value.
+_PRIOR_VARIANCE, _PRIOR_DF = 0.3, 2
+_MOST_AVERAGED = 0.5  # of the variance, as explained above
+# Drawing stops once the pooled score is this far from the critical value.
 _STANDARD_ERRORS = 2
 
 
@@ -28,7 +30,7 @@ def scores_of(evidence: Array) -> Array:
 def _pooled(scores: Array) -> tuple[float, float]:
     """The mean score, restored to unit variance, and its error from the draws."""
     m = len(scores)
-    noise = (m * scores.var() + _GUESS * _GUESS_WEIGHT) / (m - 1 + _GUESS_WEIGHT)
+    noise = (m * scores.var() + _PRIOR_VARIANCE * _PRIOR_DF) / (m - 1 + _PRIOR_DF)
     noise = min(noise, 1)
     averaged = (1 - 1 / m) * noise
     kept = math.sqrt(max(1 - _MOST_AVERAGED / averaged, 0))

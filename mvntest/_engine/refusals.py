@@ -10,7 +10,9 @@ from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
 from .jobs import Job, charge
 
-# The tests to suggest, by name. The catalogue, which lies above, fills this in.
+# Fewer resamples are suggested only if this many ranks would still reject at alpha.
+_FEWEST_REJECTING_RANKS = 4
+# The tests to suggest. compose/_names.py fills this in, to avoid a cycle.
 CHEAPER_TESTS: dict[str, Callable[..., Statistic]] = {}
 
 
@@ -39,7 +41,11 @@ def _would_fit(jobs: Iterator[Job], options: Options) -> bool:
 
 
 def _ways_out(jobs: Collection[Job], options: Options) -> Iterator[str]:
-    counts = (count for count in (999, 199) if (count + 1) * options.alpha >= 4)
+    counts = (
+        count
+        for count in (999, 199)
+        if (count + 1) * options.alpha >= _FEWEST_REJECTING_RANKS
+    )
     calibrators = {"'auto'": "auto"} | {
         f"MonteCarloCalibrator({count})": MonteCarloCalibrator(count)
         for count in counts

@@ -13,7 +13,8 @@ from .text import describe_text
 BOOLEANS, CATEGORIES = "Boolean values", "categories"
 OTHER_OBJECTS = "objects that are not numbers"
 _KINDS = {"b": BOOLEANS, "M": "dates", "m": "durations", "c": "complex numbers"}
-_GLANCED_CELLS = 500
+# Text is classified from this many cells, so that a long column is not parsed in full.
+_SAMPLED_CELLS = 500
 
 
 def is_missing(value: Any) -> bool:
@@ -52,14 +53,14 @@ def _from_vectors(vectors: Array, missing: Array) -> Array | str:
 
 
 def _from_objects(values: Array) -> Array | str:
-    first = values[:_GLANCED_CELLS]
+    first = values[:_SAMPLED_CELLS]
     if all(isinstance(value, str) and value.strip() for value in first):
         return describe_text(first)
     missing = missing_cells(values)
     present = values[~missing]
     types = set(map(type, present))
     if any(issubclass(cls, str | bytes) for cls in types):
-        return describe_text(present[:: 1 + len(present) // _GLANCED_CELLS])
+        return describe_text(present[:: 1 + len(present) // _SAMPLED_CELLS])
     if types & {bool, np.bool_}:
         return BOOLEANS
     if any(hasattr(cls, "isoformat") or cls is np.datetime64 for cls in types):

@@ -1,4 +1,4 @@
-"""Totals, means and shares, which rounding keeps from being exactly dependent."""
+"""Totals, means and proportions, which rounding keeps from being exactly dependent."""
 
 from dataclasses import replace
 
@@ -9,6 +9,8 @@ from .._text import name_columns
 from .relations import Relation, rounded_relations
 from .rows import Rows, is_dask_array
 
+# To bound the time, relations are sought on a subsample and then checked on all rows,
+# and are not sought in a wider table.
 _SCREENED_ROWS = 2000
 _MOST_COLUMNS = 200
 

@@ -6,12 +6,21 @@ import numpy as np
 
 from .._core.types import Array
 
+# The roundings that are recognised: from millions to twelve decimals.
 _POWERS = 10.0 ** np.arange(-6, 13)
+# With fewer residual degrees of freedom, a close fit could be chance.
 _SPARE_ROWS = 10
-# A looser fit is a correlation, whatever the rounding.
+# Limits on the residual standard deviation, for standardised columns. Above the first,
+# a fit is a mere correlation, whatever the rounding. Above the second, its weights must
+# also look like those of a total or a mean.
 _LOOSEST, _FINE = 0.25, 0.005
-# A tighter one is exact, which whitening sees for itself.
+# Residuals below this fraction of the rounding error mean an exact dependence, which
+# whitening detects itself.
 _EXACT = 1e-4
+# Weights count as equal if their sizes differ by less than this fraction.
+_EQUAL_WEIGHTS = 0.1
+# A digit can be seen only if floating-point error is below this fraction of its place.
+_VISIBLE_DIGIT = 0.05
 
 
 def _fewest_digits(values: Array, precision: Array) -> Array:
@@ -20,7 +29,7 @@ def _fewest_digits(values: Array, precision: Array) -> Array:
     size = abs(values).max(axis=1)
     for power in _POWERS:
         slack = 4 * precision * size * power
-        is_open &= slack < 0.05
+        is_open &= slack < _VISIBLE_DIGIT
         scaled = values[is_open] * power
         fits = abs(scaled - np.rint(scaled)).max(axis=1, initial=0) <= slack[is_open]
         found = np.flatnonzero(is_open)[fits]
@@ -50,8 +59,12 @@ class Relation(NamedTuple):
     slack: float
 
 
-def _odd_one_out(weights: Array, members: Array) -> int:
-    """A total or a mean, which has the sole sign and most weight; else the last."""
+def _derived_column(weights: Array, members: Array) -> int:
+    """Which column of a relation was probably computed from the others.
+
+    A total or a mean has the largest weight, and is alone in its sign. Failing that, it
+    is the last column.
+    """
     own = weights[members]
     top = abs(own).argmax()
     is_sole = (np.sign(own) == np.sign(own[top])).sum() == 1
@@ -66,6 +79,8 @@ def _relation(
     """The columns that matter and the slack, if rounding explains the residuals."""
     residuals, (p, n) = weights @ scores, scores.shape
     spread = np.sqrt(residuals @ residuals / (n - p))
+    # Rounding to a step h adds variance h^2 / 12. The upper limit allows for the
+    # sampling error of the residuals' standard deviation.
     expected = np.sqrt(np.mean(weights**2 @ steps**2) / 12)
     if not _EXACT * expected < spread <= expected * (1.05 + 2.5 / np.sqrt(n - p)):
         return None
@@ -75,13 +90,14 @@ def _relation(
     if (abs(residuals) > bounds + leeway).any():
         return None
     matters = abs(weights) >= min(spread * max(8 / np.sqrt(n - p), 0.3), 0.2)
-    # Smooth curves on a coarse grid are predicted as well, by weights that cancel.
+    # Coarsely rounded points of smooth curves also predict each other this well, but by
+    # unequal weights of both signs. That is no formula, so it is not reported.
     raw = (weights / scale)[matters]
-    is_plain = (
+    is_simple_formula = (
         min((raw > 0).sum(), (raw < 0).sum()) < 2
-        or np.ptp(abs(raw)) < 0.1 * abs(raw).max()
+        or np.ptp(abs(raw)) < _EQUAL_WEIGHTS * abs(raw).max()
     )
-    if spread > _FINE and not is_plain:
+    if spread > _FINE and not is_simple_formula:
         return None
     return np.flatnonzero(matters), bounds.max() + 2 * leeway
 
@@ -114,7 +130,7 @@ def rounded_relations(values: Array, precision: Array) -> list[Relation]:
             else None
         )
         if found and len(found[0]) > 1:
-            column = own[_odd_one_out(weights, found[0])]
+            column = own[_derived_column(weights, found[0])]
             raw = np.zeros(len(values))
             raw[own] = weights / scale[own]
             sources = [own[k] for k in found[0] if own[k] != column]

@@ -10,6 +10,7 @@ import numpy as np
 from .._core.types import Array
 
 TEXT, NUMBERS_AS_TEXT = "text", "numbers stored as text"
+# Common ways to write a missing value.
 _BLANKS = frozenset(
     [
         "",
@@ -52,7 +53,7 @@ def _looks_numeric(text: str) -> bool:
 
 
 def describe_text(cells: Iterable[Any]) -> str:
-    """Whether these cells are mostly numbers, or mostly other text."""
+    """Numbers stored as text, if over a third of the non-blank cells are; or text."""
     texts = [text for text in map(_tidy, cells) if text.lower() not in _BLANKS]
     numbers = [text for text in texts if _looks_numeric(text)]
     return NUMBERS_AS_TEXT if 3 * len(numbers) > len(texts) else TEXT
@@ -68,7 +69,7 @@ class Reading(NamedTuple):
 
     @property
     def n_words(self) -> int:
-        """The stray cells that do not just say that a value is missing."""
+        """The non-numeric cells that do not just say that a value is missing."""
         return sum(
             n for text, n in self.non_numeric.items() if text.lower() not in _BLANKS
         )

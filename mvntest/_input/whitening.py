@@ -18,8 +18,11 @@ from .streaming import StreamedStack
 # Below this eigenvalue of the correlation matrix, squaring the data loses digits
 # that matter, so the data are factored instead.
 _ILL_CONDITIONED = 1e-4
+# A column is dependent if what the others leave of it is within this multiple of its
+# rounding error, but never if that is over _LARGEST_TOLERANCE of its length.
 _ROUNDING_MARGIN = 32
 _LARGEST_TOLERANCE = 1e-3
+# A larger table is whitened block by block on each pass, so that it is never copied.
 _STREAM_ABOVE_CELLS = 2**18
 # With more columns, whitening again for each pass costs more than a copy is worth.
 _COSTLY_TO_WHITEN = 100
@@ -113,17 +116,19 @@ def _first_centring(columns: Columns) -> _Centring:
 
 def _moments(columns: Columns) -> tuple[_Centring, Array, Array | None]:
     """The centring, the spreads and, if it can have full rank, the correlation."""
-    centre, is_long = _first_centring(columns), len(columns.mean) < columns.n
+    centre, can_have_full_rank = _first_centring(columns), len(columns.mean) < columns.n
 
     def sums(block: Array) -> Array:
         block = centre(block)
-        squares = block @ block.T if is_long else row_dots(block, block)[None]
+        squares = (
+            block @ block.T if can_have_full_rank else row_dots(block, block)[None]
+        )
         return np.concatenate([squares, block.sum(axis=1)[None]])
 
     moments = columns.rows.total(sums) / columns.n
     remainder = moments[-1]
     centre = _Centring(centre.unit, centre.shift, remainder)
-    if not is_long:
+    if not can_have_full_rank:
         return centre, np.sqrt(moments[0] - remainder**2), None
     covariance = moments[:-1] - remainder[:, None] * remainder
     spread = np.sqrt(np.diagonal(covariance))
@@ -227,8 +232,8 @@ def whiten_wide(columns: Columns) -> Whitening:
 
 def whiten_any_shape(columns: Columns, model_df: int = 0) -> Whitening:
     """Whiten a table that may have too few rows for its columns to be independent."""
-    is_long = len(columns.rows.labels) < columns.n - model_df
-    return whiten(columns) if is_long else whiten_wide(columns)
+    can_have_full_rank = len(columns.rows.labels) < columns.n - model_df
+    return whiten(columns) if can_have_full_rank else whiten_wide(columns)
 
 
 def stack_of(samples: Array) -> SampleStack:
