@@ -15,13 +15,20 @@ from scipy import fft
 
 from .._core.types import Array
 
+# These bound the time of the forward selection.
 _MOST_ROUNDS = 12
 _LONGEST_LAG, _LONGEST_PERIOD = 60, 400
-_HARMLESS = 0.06  # a root mean square of the canonical correlations at one lag
 _SEARCHED_ROWS = 20_000
-# The normal scores from which a term joins. There are more of the later kinds.
+# A lag is left out, however significant, if the root mean square of its canonical
+# correlations is below this: the effect on the null law is about its cube.
+_NEGLIGIBLE_CORRELATION = 0.06
+# The normal score that a term needs to enter: the next lag, any further lag, or a
+# season. The later kinds have more candidates, and so need more to rule out chance.
 _NEXT_LAG, _FAR_LAG, _SEASON = 2.0, 3.3, 4.0
-_SPENT_SHARE = 0.5
+# The residual degrees of freedom must stay above this fraction of the rows.
+_LEAST_RESIDUAL_FRACTION = 0.5
+# A shorter series has too few cycles to show a season.
+_FEWEST_SEASONAL_ROWS = 12
 
 
 class Terms(NamedTuple):
@@ -63,7 +70,7 @@ def _basis(values: Array) -> Array:
     return (axes[:, kept] / np.sqrt(spectrum[kept])).T * inverse
 
 
-def _less_seasons(values: Array, times: Array, period: int) -> Array:
+def _remove_seasonal_means(values: Array, times: Array, period: int) -> Array:
     if period == 1:
         return values - values.mean(axis=1, keepdims=True)
     phases = times % period
@@ -82,8 +89,8 @@ def regress(values: Array, complete: Array, terms: Terms) -> Fit:
         angles = 2 * math.pi * frequency * times
         wave = np.array([np.cos(angles), np.sin(angles)])
         blocks += [wave, wave * trend]  # the second mends an error in the frequency
-    predictors = _less_seasons(np.concatenate(blocks), times, terms.period)
-    residuals = _less_seasons(values.take(times, axis=1), times, terms.period)
+    predictors = _remove_seasonal_means(np.concatenate(blocks), times, terms.period)
+    residuals = _remove_seasonal_means(values.take(times, axis=1), times, terms.period)
     basis = _basis(predictors)
     for _ in range(2):  # the second pass removes the first one's rounding
         residuals -= residuals @ predictors.T @ basis.T @ basis @ predictors
@@ -104,16 +111,18 @@ def _more_lags(noise: Array, present: Array, terms: Terms) -> list[tuple[float, 
         return []
     products = np.array([noise[:, lag:] @ noise[:, :-lag].T for lag in lags])
     pairs = np.maximum([np.count_nonzero(present[k:] & present[:-k]) for k in lags], 1)
-    # A season's fitted means leave its rows slightly opposed to each other.
-    opposed = (lags % terms.period == 0) * terms.period / present.sum()
-    products += (opposed * pairs)[:, None, None] * np.eye(p)
+    # Removing seasonal means biases the autocorrelation downward at multiples of the
+    # period.
+    bias = (lags % terms.period == 0) * terms.period / present.sum()
+    products += (bias * pairs)[:, None, None] * np.eye(p)
     squares = (products**2).sum(axis=(1, 2)) / pairs
-    # The trace sees a dependence that all columns share, which p^2 terms would drown.
+    # Autocorrelation that is common to all columns shows in the trace, but would be
+    # diluted in the chi-square on p^2 degrees of freedom.
     shared = abs(np.trace(products, axis1=1, axis2=2)) / np.sqrt(p * pairs)
     scores = np.maximum(_score(squares, p * p), shared - 0.3)
     order = next(k for k in range(len(terms.lags) + 1) if k + 1 not in terms.lags)
     scores -= np.where(lags <= order + 1, _NEXT_LAG, _FAR_LAG)
-    scores[squares / pairs < p * _HARMLESS**2] = -1
+    scores[squares / pairs < p * _NEGLIGIBLE_CORRELATION**2] = -1
     options = []
     for best in np.argsort(-scores)[:3]:
         lag = int(lags[best])
@@ -155,14 +164,18 @@ def _seasons(noise: Array, m: int, terms: Terms) -> list[tuple[float, Terms]]:
     return options
 
 
-def _wanted(fit: Fit, n: int, with_lags: bool) -> tuple[list[Terms], list[Terms]]:
+def _candidate_terms(
+    fit: Fit, n: int, with_lags: bool
+) -> tuple[list[Terms], list[Terms]]:
     """The larger models that the residuals call for: with a season, and with lags."""
     whitened = _basis(fit.residuals) @ fit.residuals * math.sqrt(len(fit.times))
     if not len(whitened):
         return [], []
     noise, present = np.zeros((len(whitened), n)), np.zeros(n, dtype=bool)
     noise[:, fit.times], present[fit.times] = whitened, True
-    seasons = _seasons(noise, len(fit.times), fit.terms) if n >= 12 else []
+    seasons = (
+        _seasons(noise, len(fit.times), fit.terms) if n >= _FEWEST_SEASONAL_ROWS else []
+    )
     lags = _more_lags(noise, present, fit.terms) if with_lags else []
     lags.sort(key=lambda option: -option[0])
     return [t for score, t in seasons if score > 0], [t for s, t in lags if s > 0]
@@ -177,21 +190,22 @@ def _schwarz(fit: Fit, basis: Array) -> float:
 
 
 def innovations(values: Array, start: Terms, with_lags: bool) -> Fit:
-    """The fit that grows from ``start`` while there are rows to spare."""
+    """Forward selection from ``start``, while the residuals show further terms."""
     (p, n), complete = values.shape, ~np.isnan(values[0])
     fit = regress(values, complete, start)
-    fewest = _SPENT_SHARE * len(fit.times)
+    fewest = _LEAST_RESIDUAL_FRACTION * len(fit.times)
 
     def fits(terms: Terms) -> bool:
-        spare = len(usable_times(complete, terms.lags)) - terms.count(p)
-        return terms != fit.terms and spare >= max(fewest, 2 * p + 4)
+        residual_df = len(usable_times(complete, terms.lags)) - terms.count(p)
+        return terms != fit.terms and residual_df >= max(fewest, 2 * p + 4)
 
     for _ in range(_MOST_ROUNDS):
-        seasons, lags = _wanted(fit, n, with_lags)
+        seasons, lags = _candidate_terms(fit, n, with_lags)
         options = [*filter(fits, seasons), *islice(filter(fits, lags), 1)]
         if not options:
             break
-        # Lags can mimic a season, but at the price of many coefficients and rows.
-        rivals = [regress(values, complete, terms) for terms in options]
-        fit = min(rivals, key=partial(_schwarz, basis=_basis(fit.residuals)))
+        # Lags can mimic a season, at the price of many coefficients and rows, so
+        # Schwarz's criterion chooses between them.
+        candidates = [regress(values, complete, terms) for terms in options]
+        fit = min(candidates, key=partial(_schwarz, basis=_basis(fit.residuals)))
     return fit

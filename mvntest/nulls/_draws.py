@@ -13,6 +13,10 @@ from .._core.stack import SampleStack
 from .._core.types import Array
 from .._input.whitening import stack_of
 
+# Fitted coefficients are ignored if they shift a statistic's null law by at most this
+# many standard deviations.
+_NEGLIGIBLE_SHIFT = 0.02
+
 Sampler = Callable[[np.random.Generator, tuple[int, int, int]], Array]
 
 
@@ -43,7 +47,7 @@ class Draws(ABC):
 
     @property
     def user_defined(self) -> tuple[Hashable, ...]:
-        """Stand-ins for any code of the user's that draws the samples."""
+        """Cache keys for any code of the user's that draws the samples."""
         return ()
 
     @property
@@ -62,7 +66,7 @@ class Draws(ABC):
 
 @dataclass(frozen=True, eq=False)
 class HaarSamples(Draws):
-    """Normal rows given their mean and covariance: uniformly random frames."""
+    """Normal rows given their mean and covariance. See ``_core/haar.py``."""
 
     design: Design | None = None
     covariance: Covariance | None = None
@@ -70,8 +74,10 @@ class HaarSamples(Draws):
     keeps_groups: bool = False  # whether shorter samples have groups like the design's
 
     def __call__(self, rng: np.random.Generator, size: int) -> SampleStack:
-        frames = draw_haar_samples(rng, size, self.n, self.p, self.design, self.single)
-        return SampleStack(frames, self.covariance or generic_covariance(self.p))
+        residuals = draw_haar_samples(
+            rng, size, self.n, self.p, self.design, self.single
+        )
+        return SampleStack(residuals, self.covariance or generic_covariance(self.p))
 
     @property
     def cost(self) -> float:
@@ -82,7 +88,10 @@ class HaarSamples(Draws):
     def unlike_independent_rows(self) -> str:
         # Mardia's skewness is the most sensitive: k coefficients shift it by about
         # k p^1.5 / n standard deviations.
-        if self.design is None or self.design.rank * self.p**1.5 <= 0.02 * self.n:
+        if (
+            self.design is None
+            or self.design.rank * self.p**1.5 <= _NEGLIGIBLE_SHIFT * self.n
+        ):
             return ""
         return "it ignores the fitted means or coefficients"
 
@@ -106,7 +115,7 @@ class HaarSamples(Draws):
         return replace(self, single=True)
 
     def shortened(self, n: int) -> "HaarSamples":
-        """Samples of about ``n`` rows, to stand in for these."""
+        """Surrogate samples of about ``n`` rows, whose null law serves for these."""
         if not self.keeps_groups:
             return replace(self, n=n, design=None)
         assert isinstance(self.design, GroupDesign)

@@ -12,8 +12,8 @@ from ._policy import Policy
 class Gaussian(NullModel):
     """Independent rows from N(mu, Sigma), for some mu and Sigma. The default.
 
-    Given the sample's mean and covariance, its whitened rows form a uniformly
-    random orthonormal frame [1]_, so simulating such frames is exact.
+    Given the sample's mean and covariance, its whitened rows are uniformly (Haar)
+    distributed over all whitened samples [1]_, so simulating those is exact.
 
     References
     ----------

@@ -21,7 +21,8 @@ from ._base import NullModel, conditioned
 from ._null import Null
 from ._policy import Policy
 
-# So seldom by chance that choosing the design by it leaves the level as it is.
+# The level of the lack-of-fit test that chooses between additive effects and a mean for
+# each cell. It errs so seldom that the choice leaves the main test's level as it is.
 _LACK_OF_FIT = 0.005
 
 
@@ -46,7 +47,7 @@ def _lack_of_fit(values: Array, small: Design, large: Design) -> float:
 class Given(NullModel):
     """``model`` holds for the residuals. ``predictors`` has a row for each row.
 
-    Their effects add, unless the discrete ones' cells plainly need their own means.
+    Their effects add, unless the discrete ones' cells clearly need their own means.
     """
 
     model: NullModel

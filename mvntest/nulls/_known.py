@@ -14,6 +14,7 @@ from ._null import Check, Null, refuse_to_impute
 from ._parameter_tests import covariance_log_pvalue, is_exact, mean_log_pvalue
 from ._policy import Policy
 
+# With more columns no worst correlation is named, since that takes a p x p matrix.
 _MOST_PAIRED_COLUMNS = 2048
 
 
@@ -145,7 +146,7 @@ def _check_covariance(null: Null, law: _Law) -> Check:
 def _covariance_finding(
     labels: tuple[Any, ...], root: Array, ratios: Array, law: _Law
 ) -> str:
-    """The standard deviation or the correlation that is the most errors off."""
+    """The standard deviation or the correlation that is most standard errors off."""
     errors = math.sqrt(2) * abs(np.log(ratios))
     j = errors.argmax()
     if 1 < len(labels) <= _MOST_PAIRED_COLUMNS:

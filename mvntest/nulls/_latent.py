@@ -13,11 +13,13 @@ from .._text import counted, name_columns
 from ..exceptions import UntestableError
 from ._missing_cells import Gaps, expectation_maximisation, fill_cost
 from ._policy import Policy
-from ._posterior import Spread, draw_parameters, fitted_means
+from ._posterior import CovarianceRoots, draw_parameters, fitted_means
 from ._span import Span
 
-_TYPICAL_PASSES = 30
-_MOST_SWEEPS = 40
+_TYPICAL_PASSES = 30  # over the table, for the estimate of time only
+_MOST_SWEEPS = 40  # bounds the burn-in
+# A standardised column with a larger precision is fixed by the others, up to rounding.
+_SINGULAR_PRECISION = 1e9
 
 
 def _require_pairs(span: Span, missing: Array) -> None:
@@ -31,8 +33,8 @@ def _require_pairs(span: Span, missing: Array) -> None:
         )
 
 
-def _require_variation(span: Span, spread: Spread) -> None:
-    fixed = np.flatnonzero((spread.inverse_root**2).sum(axis=1) > 1e9)
+def _require_variation(span: Span, roots: CovarianceRoots) -> None:
+    fixed = np.flatnonzero((roots.inverse_root**2).sum(axis=1) > _SINGULAR_PRECISION)
     if fixed.size:
         raise UntestableError(
             f"Cannot impute: where {name_columns(span.labels[j] for j in fixed)} are "
@@ -42,9 +44,11 @@ def _require_variation(span: Span, spread: Spread) -> None:
 
 def _without_rounding(covariance: Array, steps: Array) -> Array:
     """Sheppard's correction, as far as it leaves each direction some variance."""
-    root, inverse_root = Spread.of(covariance)
-    shares, axes = np.linalg.eigh((inverse_root.T * steps**2 / 12) @ inverse_root)
-    return (root @ axes * np.maximum(1 - shares, 0.05)) @ (root @ axes).T
+    root, inverse_root = CovarianceRoots.of(covariance)
+    rounding_fractions, axes = np.linalg.eigh(
+        (inverse_root.T * steps**2 / 12) @ inverse_root
+    )
+    return (root @ axes * np.maximum(1 - rounding_fractions, 0.05)) @ (root @ axes).T
 
 
 def completions(
@@ -61,42 +65,43 @@ def completions(
     """
     missing, design, cells = np.isnan(span.values), span.rows.design, cells or {}
     (p, n), rng = missing.shape, span.generator(policy)
-    spent = design.rank if design else 1
-    if n < p + spent + 2:
+    model_df = design.rank if design else 1
+    if n < p + model_df + 2:
         raise UntestableError(
             f"Too few rows: drawing hidden values in {counted(p, 'column')} needs at "
-            f"least {p + spent + 2} rows; got n_samples={n}."
+            f"least {p + model_df + 2} rows; got n_samples={n}."
         )
     policy.charge("Drawing hidden values", 1e-9 * _TYPICAL_PASSES * fill_cost(missing))
     values, gaps = np.where(missing, 0, span.values), Gaps(missing)
     if gaps.rows.size:
         _require_pairs(span, missing)
         means, covariance = expectation_maximisation(values, gaps, design)
-        _require_variation(span, Spread.of(covariance))
+        _require_variation(span, CovarianceRoots.of(covariance))
     else:
         means, covariance = fitted_means(values, design), np.atleast_2d(np.cov(values))
     steps = np.zeros(p) if steps is None else steps
     if cells:
         covariance = _without_rounding(covariance, steps)
-    spread = Spread.of(covariance)
+    roots = CovarianceRoots.of(covariance)
 
     def draw_values() -> None:
         if gaps.rows.size:
-            gaps.fill(values, means, spread, rng)
-        sweep(rng, values, cells, means, spread.precision)
+            gaps.fill(values, means, roots, rng)
+        sweep(rng, values, cells, means, roots.precision)
 
-    # The chain moves slowly where a cell is wide beside the column's conditional
-    # spread, and where the means take up many of the rows.
-    coarseness = (steps**2 * np.diagonal(spread.precision)).max()
+    # The chain mixes slowly, and needs a longer burn-in, if a rounding interval is wide
+    # or unbounded beside the column's conditional standard deviation, or if the model
+    # has many degrees of freedom for its rows.
+    coarseness = (steps**2 * np.diagonal(roots.precision)).max()
     open_ended = (
         np.isinf(high - low)[~missing[j]].mean() for j, (low, high) in cells.items()
     )
-    slowness = coarseness + 30 * max(open_ended, default=0) + 60 * spent / n
+    slowness = coarseness + 30 * max(open_ended, default=0) + 60 * model_df / n
     burn_in = 1 + min(math.ceil(slowness), _MOST_SWEEPS)
     draw_values()
     while True:
         for _ in range(burn_in):
-            means, spread = draw_parameters(rng, values, design)
+            means, roots = draw_parameters(rng, values, design)
             draw_values()
         yield span.restore(design.remove(values) if design else values)
         burn_in = max(burn_in // 2, 2)

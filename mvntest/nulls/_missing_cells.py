@@ -10,10 +10,15 @@ import numpy as np
 
 from .._core.designs import Design
 from .._core.types import Array
-from ._posterior import Spread, fitted_means
+from ._posterior import CovarianceRoots, fitted_means
 
+# EM only starts the Gibbs sampler, so a rough estimate will do. It stops once a cycle
+# moves the parameters by less than _TOLERANCE standard errors.
 _MOST_CYCLES = 40
-_SETTLED = 0.3  # standard errors of a parameter, in one cycle
+_TOLERANCE = 0.3
+# An extrapolation that shrinks any variance below this fraction is dropped, since it is
+# near to leaving the positive definite matrices.
+_LEAST_VARIANCE_RATIO = 0.1
 
 
 class _Batch(NamedTuple):
@@ -52,19 +57,19 @@ class Gaps:
         self,
         values: Array,
         means: Array,
-        spread: Spread,
+        roots: CovarianceRoots,
         rng: np.random.Generator | None = None,
     ) -> Array:
         """Overwrite the missing cells with draws, or without ``rng`` their means.
 
         Without it, this returns the sum of the rows' conditional covariances.
         """
-        precision, p = spread.precision, len(values)
+        precision, p = roots.precision, len(values)
         centres = means if means.shape[1] == 1 else means.take(self.rows, axis=1)
         deviations = (values.take(self.rows, axis=1) - centres) * self._seen
         pull, unexplained = -precision @ deviations, np.zeros(p * p)
         if rng is not None:  # noise of covariance K_mm, which inv(K_mm) then scales
-            pull += spread.inverse_root @ rng.standard_normal(pull.shape)
+            pull += roots.inverse_root @ rng.standard_normal(pull.shape)
         for cells, blocks, pattern, counts in self._batches:
             inverses = np.linalg.inv(precision.take(blocks))
             by_row = inverses.take(pattern, axis=0)
@@ -98,13 +103,14 @@ def expectation_maximisation(
     df = n - (design.rank if design else 1)
 
     def step(estimate: _Estimate) -> _Estimate:
-        spread = Spread.of(estimate.covariance)
-        unexplained = gaps.fill(values, estimate.means, spread)
+        roots = CovarianceRoots.of(estimate.covariance)
+        unexplained = gaps.fill(values, estimate.means, roots)
         means = fitted_means(values, design)
         residuals = values - means
-        # One row's worth of each conditional variance keeps a few complete rows, which
-        # always lie in a plane, from making the estimate singular.
-        ridge = np.diag(1 / (spread.inverse_root**2).sum(axis=1) + 1e-13 * n)
+        # A few complete rows always lie in a hyperplane, which could make the estimate
+        # singular. A ridge of one row's worth of each conditional variance prevents
+        # that.
+        ridge = np.diag(1 / (roots.inverse_root**2).sum(axis=1) + 1e-13 * n)
         return _Estimate(means, (residuals @ residuals.T + unexplained + ridge) / df)
 
     def distance(change: _Estimate, whiten: Array) -> float:
@@ -121,15 +127,22 @@ def expectation_maximisation(
     for _ in range(_MOST_CYCLES):
         once = step(now)
         twice = step(once)
-        whiten = Spread.of(twice.covariance).inverse_root.T
+        whiten = CovarianceRoots.of(twice.covariance).inverse_root.T
         speed = distance(mixed((-1, 1), now, once), whiten)
-        bend = distance(mixed((1, -2, 1), now, once, twice), whiten)
-        reach = min(max(speed / max(bend, 1e-300), 1), 30)
-        weights = (1 - reach) ** 2, 2 * reach * (1 - reach), reach**2
+        curvature = distance(mixed((1, -2, 1), now, once, twice), whiten)
+        step_length = min(max(speed / max(curvature, 1e-300), 1), 30)
+        weights = (
+            (1 - step_length) ** 2,
+            2 * step_length * (1 - step_length),
+            step_length**2,
+        )
         now = mixed(weights, now, once, twice)
-        if np.linalg.eigvalsh(whiten @ now.covariance @ whiten.T)[0] < 0.1:
+        if (
+            np.linalg.eigvalsh(whiten @ now.covariance @ whiten.T)[0]
+            < _LEAST_VARIANCE_RATIO
+        ):
             now = twice
-        if speed * reach < _SETTLED * np.sqrt(p * (p + 3) / 2 / n):
+        if speed * step_length < _TOLERANCE * np.sqrt(p * (p + 3) / 2 / n):
             break
         now = step(now)
     return now

@@ -15,7 +15,7 @@ from .._text import counted, listing
 from .._warn import filters_held
 from ..exceptions import UntestableError
 from ._base import NullModel
-from ._mixture_em import likeliest_shares
+from ._mixture_em import best_responsibilities
 from ._mixture_gibbs import standardised_draws
 from ._null import Null, refuse_to_impute, seen_rows
 from ._policy import Policy
@@ -37,7 +37,7 @@ class MixtureOfGaussians(NullModel):
     mixture : int or GaussianMixture, default=2
         The number of components, or a mixture, whose ``covariance_type`` then holds.
         It is cloned and fitted, unless it is in a ``FrozenEstimator``. Other starts
-        are tried too, since a fit on a lesser peak would be rejected.
+        are tried too, since a fit at a local maximum would be rejected.
 
     References
     ----------
@@ -72,7 +72,7 @@ class MixtureOfGaussians(NullModel):
             )
         return self.mixture.n_components
 
-    def _first_shares(self, span: Span, policy: Policy) -> Array:
+    def _initial_responsibilities(self, span: Span, policy: Policy) -> Array:
         """The responsibilities from scikit-learn's fit."""
         values, seed = span.rows.values, policy.seed % 2**32
         if isinstance(self.mixture, Integral):
@@ -109,13 +109,19 @@ class MixtureOfGaussians(NullModel):
             )
         policy.charge("Fitting a mixture", 1e-7 * count * n * p * (1 + p / 20))
         rng, scale = span.generator(policy), span.scale[span.free]
-        shares = self._first_shares(span, policy).T
-        shares = likeliest_shares(rng, span.values, shares, kind, scale)
+        responsibilities = self._initial_responsibilities(span, policy).T
+        responsibilities = best_responsibilities(
+            rng, span.values, responsibilities, kind, scale
+        )
         tables = (
             replace(used, values=span.restore(values), design=None)
-            for values in standardised_draws(rng, span.values, shares, kind, scale)
+            for values in standardised_draws(
+                rng, span.values, responsibilities, kind, scale
+            )
         )
-        sizes = listing(f"{size:,.0f}" for size in np.sort(shares.sum(axis=1))[::-1])
+        sizes = listing(
+            f"{size:,.0f}" for size in np.sort(responsibilities.sum(axis=1))[::-1]
+        )
         return Null.drawn(tables, policy).described(
             law=f"a mixture of {count} normal components, of about {sizes} rows",
             name="a mixture of normals",

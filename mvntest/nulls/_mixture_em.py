@@ -1,7 +1,7 @@
 """The likeliest of several EM runs for a normal mixture.
 
-A fit that is stuck on a lesser peak makes a true mixture look false. Values have shape
-(p, n), and responsibilities (starts, components, n).
+A fit that is stuck at a local maximum makes a true mixture look false. Values have
+shape (p, n), and responsibilities (starts, components, n).
 """
 
 import numpy as np
@@ -12,9 +12,12 @@ from .._core.search import hidden_directions
 from .._core.stack import SampleStack
 from .._core.types import Array
 
+# For speed, starts are compared on a subsample, which grows with the number of means.
 _SEARCHED_ROWS, _ROWS_PER_PARAMETER = 1000, 10
+# Every start takes a short run of EM steps. Only the best goes on, until a step raises
+# the log-likelihood by less than the tolerance.
 _SHORT_RUN, _LONG_RUN = 12, 100
-_SETTLED = 0.02  # the rise in the log-likelihood
+_TOLERANCE = 0.02
 
 
 def _constrained(scatters: Array, sizes: Array, kind: str, scale: Array) -> Array:
@@ -32,15 +35,20 @@ def _constrained(scatters: Array, sizes: Array, kind: str, scale: Array) -> Arra
 
 
 def em_step(
-    values: Array, shares: Array, kind: str, scale: Array, onto: Array | None = None
+    values: Array,
+    responsibilities: Array,
+    kind: str,
+    scale: Array,
+    onto: Array | None = None,
 ) -> tuple[Array, Array]:
     """The next responsibilities, of ``onto`` if given, and each log-likelihood."""
     p, n = values.shape
-    sizes = shares.sum(axis=2)[..., None, None] + 1e-9
-    centres = (shares @ values.T)[..., None] / sizes
+    sizes = responsibilities.sum(axis=2)[..., None, None] + 1e-9
+    centres = (responsibilities @ values.T)[..., None] / sizes
     deviations = values - centres
-    scatters = (deviations * shares[:, :, None]) @ deviations.swapaxes(2, 3)
-    # A little of the common covariance keeps a component from closing on a few rows.
+    scatters = (deviations * responsibilities[:, :, None]) @ deviations.swapaxes(2, 3)
+    # Shrinkage toward the pooled covariance keeps a component from collapsing onto a
+    # few rows, where the likelihood is unbounded.
     pooled = scatters.sum(axis=1, keepdims=True) / n + 1e-12 * np.eye(p)
     weight = np.minimum((p + 2) / sizes, 1) ** 2
     roots = np.linalg.cholesky(
@@ -70,28 +78,34 @@ def _starts(rng: np.random.Generator, values: Array, count: int) -> Array:
     return np.array(labels)[:, None] == np.arange(count)[:, None]
 
 
-def likeliest_shares(
-    rng: np.random.Generator, values: Array, shares: Array, kind: str, scale: Array
+def best_responsibilities(
+    rng: np.random.Generator,
+    values: Array,
+    responsibilities: Array,
+    kind: str,
+    scale: Array,
 ) -> Array:
-    """The best responsibilities found, from ``shares`` and from other starts."""
-    (p, n), count = values.shape, len(shares)
+    """The best responsibilities found, from the given ones and other starts."""
+    (p, n), count = values.shape, len(responsibilities)
     most = max(_SEARCHED_ROWS, _ROWS_PER_PARAMETER * count * p)
     picked = np.sort(rng.permutation(n)[:most])
-    some = values[:, picked]
-    runs = np.concatenate([shares[None, :, picked], _starts(rng, some, count)])
+    subsample = values[:, picked]
+    runs = np.concatenate(
+        [responsibilities[None, :, picked], _starts(rng, subsample, count)]
+    )
     for _ in range(_SHORT_RUN):
-        runs, likelihoods = em_step(some, runs, kind, scale)
+        runs, likelihoods = em_step(subsample, runs, kind, scale)
     best = runs[[likelihoods.argmax()]]
     if n > most:  # the subsample may have missed a small component
-        rivals = np.concatenate(
-            [em_step(some, best, kind, scale, values)[0], shares[None]]
+        candidates = np.concatenate(
+            [em_step(subsample, best, kind, scale, values)[0], responsibilities[None]]
         )
-        rivals, likelihoods = em_step(values, rivals, kind, scale)
-        best = rivals[[likelihoods.argmax()]]
+        candidates, likelihoods = em_step(values, candidates, kind, scale)
+        best = candidates[[likelihoods.argmax()]]
     last = likelihoods.max()
     for _ in range(_LONG_RUN):
         best, (now,) = em_step(values, best, kind, scale)
-        if now - last < _SETTLED:
+        if now - last < _TOLERANCE:
             break
         last = now
     return best[0]

@@ -11,7 +11,10 @@ from scipy.special import betainc, chdtr, chdtrc, chdtri, log_ndtr, ndtri
 
 from .._core.types import Array
 
+# Among this many columns a sum of squares dilutes a fault in just one, so the largest
+# square is tested too.
 _SPARSE_FROM_COLUMNS = 11
+# With more columns, the exact test of the correlations is used only if p <= df / 2.
 _ALWAYS_EXACT_COLUMNS = 50
 _TINY = 1e-300
 
@@ -33,23 +36,23 @@ def _least_of(logs: list[float]) -> float:
     return math.log(-math.expm1(count * math.log1p(-math.exp(least))))
 
 
-def _length_and_peak(scores: Array, df: int) -> list[float]:
+def _sum_and_max_tests(scores: Array, df: int) -> list[float]:
     """Tests of normal scores that span ``df`` dimensions.
 
-    Among many, the largest one's share of the squared length is tested too.
+    Among many, the largest one's fraction of the squared length is tested too.
     """
     squares, count = np.clip(scores, -1e100, 1e100) ** 2, len(scores)
     logs = [chi_square_log_sf(squares.sum(), df)] if df else []
     if count >= _SPARSE_FROM_COLUMNS and squares.any():
-        share = min(squares.max() / squares.sum() * count / df, 1)
-        tail = count * betainc((df - 1) / 2, 0.5, 1 - share)
+        fraction = min(squares.max() / squares.sum() * count / df, 1)
+        tail = count * betainc((df - 1) / 2, 0.5, 1 - fraction)
         logs.append(math.log(np.clip(tail, _TINY, 1)))
     return logs
 
 
 def mean_log_pvalue(mean: Array, n: int) -> float:
     """The test of n rows' mean."""
-    return _least_of(_length_and_peak(math.sqrt(n) * mean, len(mean)))
+    return _least_of(_sum_and_max_tests(math.sqrt(n) * mean, len(mean)))
 
 
 def is_exact(p: int, df: int) -> bool:
@@ -85,7 +88,7 @@ def covariance_log_pvalue(root: Array, df: int) -> float:
     scores = np.where(below < above, nearer, -nearer)
     logs = [
         math.log(2) + float(log_ndtr(-abs(scores.mean()) * math.sqrt(p))),
-        *_length_and_peak(scores - scores.mean(), p - 1),
+        *_sum_and_max_tests(scores - scores.mean(), p - 1),
     ]
     if p > 1 and squares.all():
         logs.append(_correlations_log_pvalue(root / np.sqrt(squares), df))

@@ -11,14 +11,14 @@ from .._core.designs import Design
 from .._core.types import Array
 
 
-class Spread(NamedTuple):
+class CovarianceRoots(NamedTuple):
     """Square roots of a covariance and of its inverse: each is root @ root.T."""
 
     root: Array
     inverse_root: Array
 
     @classmethod
-    def of(cls, covariance: Array) -> "Spread":
+    def of(cls, covariance: Array) -> "CovarianceRoots":
         root = np.linalg.cholesky(covariance)
         return cls(root, np.linalg.inv(root).T)
 
@@ -27,14 +27,16 @@ class Spread(NamedTuple):
         return self.inverse_root @ self.inverse_root.T
 
 
-def draw_spread(rng: np.random.Generator, scatter: Array, df: int) -> Spread:
+def draw_covariance(
+    rng: np.random.Generator, scatter: Array, df: int
+) -> CovarianceRoots:
     """An inverse Wishart covariance, by Bartlett's decomposition."""
     p = len(scatter)
     factor = np.tril(rng.standard_normal((p, p)), -1)
     factor.flat[:: p + 1] = np.sqrt(rng.chisquare(df - np.arange(p)))
     ridge = np.diag(1e-14 * np.diagonal(scatter) + 1e-300)  # against rounding
     inverse_root = np.linalg.solve(np.linalg.cholesky(scatter + ridge).T, factor)
-    return Spread(np.linalg.inv(inverse_root).T, inverse_root)
+    return CovarianceRoots(np.linalg.inv(inverse_root).T, inverse_root)
 
 
 def fitted_means(values: Array, design: Design | None) -> Array:
@@ -46,16 +48,16 @@ def fitted_means(values: Array, design: Design | None) -> Array:
 
 def draw_parameters(
     rng: np.random.Generator, values: Array, design: Design | None
-) -> tuple[Array, Spread]:
+) -> tuple[Array, CovarianceRoots]:
     """The means and the covariance of (p, n) values."""
     p, n = values.shape
     means = fitted_means(values, design)
     residuals = values - means
-    spread = draw_spread(
+    roots = draw_covariance(
         rng, residuals @ residuals.T, n - (design.rank if design else 1)
     )
     if design is None:
         error = rng.standard_normal((p, 1)) / np.sqrt(n)
     else:
         error = fitted_means(rng.standard_normal((p, n)), design)
-    return means + spread.root @ error, spread
+    return means + roots.root @ error, roots

@@ -19,6 +19,7 @@ from ._draws import HaarSamples
 from ._null import Null, refuse_to_impute
 from ._policy import Policy
 
+# A test of fewer means has next to no power, yet would lower the other part's level.
 _FEWEST_SUBJECTS = 8
 _HYPOTHESIS = "normal subject effects plus independent normal errors"
 
@@ -137,12 +138,14 @@ def _subject_means(values: Array, subjects: list[Array]) -> tuple[Array, bool]:
         return means * unit + ordered[0], bool(is_even)
     # In these axes the means have unit variance, and the errors are uncorrelated.
     centre = means.mean(axis=0)
-    frame, lengths, axes = np.linalg.svd(means - centre, full_matrices=False)
+    left, lengths, axes = np.linalg.svd(means - centre, full_matrices=False)
     kept = lengths > 1e-10 * lengths[0]
     root = (lengths[:, None] * axes)[kept] / np.sqrt(len(means) - 1)
     errors = residuals @ np.linalg.pinv(root)
-    variances, turn = np.linalg.eigh(errors.T @ errors / (len(errors) - len(means)))
-    share = (1 / sizes).mean()
-    relative = 1 + np.minimum(variances, 1 / share) * (1 / sizes[:, None] - share)
-    scores = frame[:, kept] @ turn * np.sqrt((len(means) - 1) / relative)
-    return (scores @ turn.T @ root + centre) * unit + ordered[0], False
+    variances, rotation = np.linalg.eigh(errors.T @ errors / (len(errors) - len(means)))
+    mean_reciprocal = (1 / sizes).mean()
+    relative = 1 + np.minimum(variances, 1 / mean_reciprocal) * (
+        1 / sizes[:, None] - mean_reciprocal
+    )
+    scores = left[:, kept] @ rotation * np.sqrt((len(means) - 1) / relative)
+    return (scores @ rotation.T @ root + centre) * unit + ordered[0], False

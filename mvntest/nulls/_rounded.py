@@ -18,7 +18,7 @@ from ._null import Null, note_drawn_cells, seen_rows
 from ._policy import Policy
 from ._span import Span
 
-_LONGEST_SCALE = 10
+_LONGEST_SCALE = 10  # rating scales have up to ten points
 _FINEST_STEP = 1e-3  # standard deviations; a finer grid shows in no test
 
 

@@ -14,12 +14,18 @@ from .._text import name_columns
 from ..exceptions import UntestableError
 from ._policy import Policy
 
-_SPARE_ROWS, _KEY_ROWS = 5, 24
+# Dependence is judged only if the complete rows exceed the columns by this many.
+_SPARE_ROWS = 5
+# The ranks of this many values enter the seed: enough to differ between tables.
+_KEY_ROWS = 24
 
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """:meth:`restore` puts the other columns back, so that the test can name them."""
+    """The linearly independent, or *free*, columns of a table, standardised.
+
+    :meth:`restore` puts the other columns back, so that the test can name them.
+    """
 
     rows: Rows
     values: Array  # (free columns, rows), with NaN where missing
@@ -77,7 +83,7 @@ class Span:
     def generator(self, policy: Policy) -> np.random.Generator:
         """A generator for hidden values, keyed by the order of some of the data.
 
-        One seed would otherwise give all tables the same draws, and their luck.
+        Otherwise all tables would get the same noise, and share its chance features.
         """
         order = np.argsort(self.values[0, :_KEY_ROWS], kind="stable")
         return stream(policy.seed, Purpose.HIDDEN, *order.tolist())

@@ -7,7 +7,7 @@ import mvntest
 from mvntest import GroupwiseTest, ResidualTest
 from mvntest._engine import pooling
 from mvntest.nulls._missing_cells import Gaps
-from mvntest.nulls._posterior import Spread
+from mvntest.nulls._posterior import CovarianceRoots
 
 from ..support import assert_rate
 from .support import MIXING, assert_level, blanked, errors, moments
@@ -48,7 +48,7 @@ def test_cells_are_drawn_from_their_conditional_law():
     values = np.tile([[1.5], [0], [0]], n)
     missing = np.tile([[False], [True], [True]], n)
     rng = np.random.default_rng(0)
-    Gaps(missing).fill(values, np.zeros((3, 1)), Spread.of(covariance), rng)
+    Gaps(missing).fill(values, np.zeros((3, 1)), CovarianceRoots.of(covariance), rng)
     slope = covariance[1:, 0] / covariance[0, 0]
     assert (values[0] == 1.5).all()
     np.testing.assert_allclose(values[1:].mean(axis=1), 1.5 * slope, atol=0.025)
