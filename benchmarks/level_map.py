@@ -33,7 +33,7 @@ FEWEST_STAND_IN_ROWS = 200
 HEADER = ["statistic", "p", "law_from", "surrogate_size", "sizes"]
 TABLE = Path(mvntest.__file__).parent / "calibration" / "level_map.csv"
 
-# Their null laws keep changing with n, so shorter samples cannot stand in.
+# Their null laws keep changing with n, so they have no surrogate sample size.
 DRIFTING = ("henze_zirkler", "royston", "villasenor", "srivastava_hui")
 # They hold a linear score of a chi-square, which with few columns is never normal.
 LINEAR_SCORES = ("mardia_foster_u1", "mardia_foster_sn", "mardia_foster_cn")

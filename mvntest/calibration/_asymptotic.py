@@ -11,6 +11,10 @@ from ._laws import LimitLaw
 from ._member_laws import CombinedLaw
 from ._problem import NullProblem
 
+# A statistic that takes longer, in seconds, is not computed just to find that it has no
+# limit law.
+_NOTICEABLE_SECONDS = 0.01
+
 
 def _law(problem: NullProblem) -> LimitLaw:
     law = problem.limit_law()
@@ -77,5 +81,5 @@ class AsymptoticCalibrator(NullCalibrator):
 
     def plan(self, problem: NullProblem) -> None:
         """Refuse a statistic without a limit law, if computing it first takes time."""
-        if problem.seconds(1) > 0.01 and not problem.law_holds:
+        if problem.seconds(1) > _NOTICEABLE_SECONDS and not problem.law_holds:
             _law(problem)

@@ -8,16 +8,21 @@ from ._asymptotic import AsymptoticCalibrator
 from ._base import NullCalibrator
 from ._monte_carlo import MonteCarloCalibrator
 from ._policy import (
-    CHEAP,
+    CHEAP_SECONDS,
     full_run,
     pilot_resamples,
-    plainly_large,
+    pilot_threshold,
     smallest_pvalue,
     stages,
 )
 from ._problem import NullProblem
 
-_PLAINLY_MANY_RANKS = 10
+# A stage is the last if the data's rank is above this and does not reject: more
+# resamples would only refine a p-value that is known well enough.
+_STOP_ABOVE_RANK = 10
+# A pilot run may stop at its smallest possible p-value only if alpha is this many times
+# larger, since the full run's p-value is raised to pay for that chance.
+_FLOOR_MARGIN, _COMBINED_FLOOR_MARGIN = 5, 10
 
 
 @dataclass(repr=False, eq=False)
@@ -26,10 +31,10 @@ class AutoCalibrator(NullCalibrator):
 
     In order of preference: exact simulation if it is cheap; the limit law, where
     its level was measured; simulation with fewer rows, where that was measured;
-    exact simulation. A long simulation takes a first look at fewer resamples, and
-    stops there if the answer is plain. A tiny ``alpha`` is approached in stages, and
-    the default tests try a bound that has no floor. The p-value stays valid, and no
-    choice depends on a clock or on what is cached.
+    exact simulation. A long simulation begins with a short pilot run, and stops there
+    if the answer is clear. A tiny ``alpha`` is approached in stages, and the default
+    tests try a bound that has no floor. The p-value stays valid, and no choice depends
+    on a clock or on what is cached.
 
     Parameters
     ----------
@@ -62,7 +67,7 @@ class AutoCalibrator(NullCalibrator):
     verbose: int = 0
 
     def plan(self, problem: NullProblem) -> None:
-        """Reserve a full run and any first look, or the first of several stages."""
+        """Reserve a full run and any pilot run, or the first of several stages."""
         chosen, problem = choose(self, problem)
         if not isinstance(chosen, MonteCarloCalibrator):
             chosen.plan(problem)
@@ -83,7 +88,7 @@ class AutoCalibrator(NullCalibrator):
         elif counts := self._stages(problem):
             self.calibrator_ = _in_stages(chosen, problem, counts)
         else:
-            self.calibrator_ = _in_two_looks(chosen, problem)
+            self.calibrator_ = _with_pilot_run(chosen, problem)
         self.pvalue_ = self.calibrator_.pvalue_
         return self
 
@@ -94,7 +99,7 @@ def choose(
     """The calibrator of a full run, and the problem that it should solve."""
     if auto.n_resamples is not None:
         check_integer("n_resamples", auto.n_resamples, 1)
-    if problem.seconds(9999) > CHEAP:
+    if problem.seconds(9999) > CHEAP_SECONDS:
         if problem.law_holds:
             return AsymptoticCalibrator(), problem
         problem = problem.shortened()
@@ -103,7 +108,7 @@ def choose(
 
 
 def pilot_run(calibrator: Any, problem: NullProblem) -> tuple[Any, NullProblem]:
-    """The calibrator and the problem of a first look, which any run begins with."""
+    """The calibrator and the problem of the pilot run, which any run begins with."""
     auto = AutoCalibrator() if calibrator == "auto" else calibrator
     if type(auto) is not AutoCalibrator:
         return calibrator, problem
@@ -116,10 +121,10 @@ def pilot_run(calibrator: Any, problem: NullProblem) -> tuple[Any, NullProblem]:
     return replace(chosen, n_resamples=count), problem.at_level(level)
 
 
-def _in_two_looks(
+def _with_pilot_run(
     full: MonteCarloCalibrator, problem: NullProblem
 ) -> MonteCarloCalibrator:
-    """Stop at the first look if its p-value is plainly large, or at its floor.
+    """Stop after a pilot run if its p-value is large, or the smallest possible.
 
     The manual's page on calibration proves that the p-value is valid.
     """
@@ -127,42 +132,48 @@ def _in_two_looks(
     count = pilot_resamples(problem, total)
     if not count:
         return full.fit(problem)
-    first = replace(full, n_resamples=count).fit(problem)
-    if first.pvalue_ > plainly_large(problem, count):
-        return first
+    pilot = replace(full, n_resamples=count).fit(problem)
+    if pilot.pvalue_ > pilot_threshold(problem, count):
+        return pilot
     floor = smallest_pvalue(problem, count)
-    if floor > problem.alpha / (10 if problem.is_combination else 5):
+    margin = _COMBINED_FLOOR_MARGIN if problem.is_combination else _FLOOR_MARGIN
+    if floor > problem.alpha / margin:
         return full.fit(problem)
-    if first.pvalue_ <= floor:
-        return first
-    # Going on means adding the chance of a stop at the floor with a milder
-    # statistic. It fades with rank, unless more samples can reorder earlier ones.
-    later_share = 1 if problem.is_combination else (total - count) / (total + 1)
+    if pilot.pvalue_ <= floor:
+        return pilot
+    # To stay valid, the full run's p-value must include the chance that a less extreme
+    # statistic would have stopped at the pilot run's floor. That chance falls
+    # geometrically with the rank, except in a combination, where later samples can
+    # reorder earlier ones.
+    later_fraction = 1 if problem.is_combination else (total - count) / (total + 1)
 
-    def surcharge(pvalue: float) -> float:
-        return floor * later_share ** (pvalue * (total + 1) / (1 + problem.two_sided))
+    def correction(pvalue: float) -> float:
+        return floor * later_fraction ** (
+            pvalue * (total + 1) / (1 + problem.two_sided)
+        )
 
-    full.fit(problem.at_level(problem.alpha - surcharge(problem.alpha)))
-    full.pvalue_ = min(full.pvalue_ + surcharge(full.pvalue_), 1.0)
+    full.fit(problem.at_level(problem.alpha - correction(problem.alpha)))
+    full.pvalue_ = min(full.pvalue_ + correction(full.pvalue_), 1.0)
     return full
 
 
 def _in_stages(
     full: MonteCarloCalibrator, problem: NullProblem, counts: list[int]
 ) -> MonteCarloCalibrator:
-    """Go on only while few samples are as extreme, and no bound settles it.
+    """Reach a tiny alpha by growing runs, each only if few resamples were as extreme.
 
-    The manual's page on calibration proves that the p-value is valid.
+    If there is a likelihood bound, it gets half of alpha and may reject after the first
+    run. The manual's page on calibration proves that the p-value is valid.
     """
-    spare = problem.alpha / 2 if problem.has_bound else 0  # the bound's share
+    bound_alpha = problem.alpha / 2 if problem.has_bound else 0
     for count in counts:
         floor = smallest_pvalue(problem, count)
-        level = max(problem.alpha - spare, floor)
+        level = max(problem.alpha - bound_alpha, floor)
         stage = replace(full, n_resamples=count).fit(problem.at_level(level))
-        if stage.pvalue_ > max(_PLAINLY_MANY_RANKS * floor, problem.alpha):
+        if stage.pvalue_ > max(_STOP_ABOVE_RANK * floor, problem.alpha):
             break
-        if count == counts[0] and (bound := problem.bound()) <= spare:
+        if count == counts[0] and (bound := problem.bound()) <= bound_alpha:
             stage.pvalue_ = 2 * bound
             return stage
-    stage.pvalue_ = min(stage.pvalue_ + min(stage.pvalue_, spare), 1.0)
+    stage.pvalue_ = min(stage.pvalue_ + min(stage.pvalue_, bound_alpha), 1.0)
     return stage

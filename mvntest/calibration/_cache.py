@@ -16,6 +16,7 @@ from joblib import Memory
 from .._core.types import Array
 from .._warn import warn
 
+# Limits on the memory that a process keeps. No result depends on them.
 _MAX_BYTES = 64 * 2**20
 _MAX_ENTRIES = 1024
 _DISK_FORMAT = b"mvntest null 1\n"

@@ -7,6 +7,8 @@ its only guard, a timeout, cannot tell a dead cluster from a busy one.
 from collections.abc import Callable, Sequence
 from typing import Any
 
+# The wait between checks that the cluster has a worker. It gives workers time to
+# restart.
 _PATIENCE_SECONDS = 60
 
 

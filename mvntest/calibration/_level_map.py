@@ -17,7 +17,10 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import NamedTuple
 
+# A limit law whose measured size at level 0.05 is outside this range gives a warning.
 _TOLERATED_SIZES = (0.035, 0.065)
+# A measurement says nothing of tables with this many times its columns, or its rows.
+_COLUMN_RATIO, _ROW_RATIO = 2, 10
 
 
 class _Entry(NamedTuple):
@@ -58,14 +61,14 @@ def known_fault(statistic: str, n: int, p: int) -> str:
     if not entries:
         return ""
     near_p = min(entries, key=lambda q: abs(math.log(q / p)))
-    if p > 2 * near_p:
+    if p > _COLUMN_RATIO * near_p:
         return f"its level was measured only up to {near_p} columns"
     sizes = entries[near_p].sizes
     near_n = min(sizes, key=lambda m: abs(math.log(m / n)))
     low, high = _TOLERATED_SIZES
     if (
         low <= sizes[near_n] <= high
-        or n > 10 * near_n
+        or n > _ROW_RATIO * near_n
         or n >= shortcuts(statistic, p)[0]
     ):
         return ""

@@ -22,16 +22,21 @@ from .._core.types import Array
 
 # Values are counted in bins, which are narrow near the centre.
 _EDGES = np.sinh(np.linspace(-3, 3, 241))
-_NORMAL_SHARE = 0.01  # of each law, so that no one value can rule it out
+# Each law q is mixed with this much of N(0, 1), so that no value has a ratio of zero.
+_NORMAL_WEIGHT = 0.01
+# These bound the time: the draws of a mean and a spread times the rows, and the draws.
 _RATIO_CELLS, _MOST_DRAWS = 2**17, 256
 _SEARCHED_DIRECTIONS = 6  # three from each half
+# Of the columns and the leading components, ratios are computed for the least normal
+# few.
 _TRIED_DIRECTIONS, _COMPONENTS = 6, 20
 
 
-def _two_clusters(weight: float, share: float) -> Array:
-    gap = math.sqrt(share / (weight * (1 - weight)))
+def _two_clusters(weight: float, between_variance: float) -> Array:
+    """The distribution function at ``_EDGES`` of a standardised normal mixture."""
+    gap = math.sqrt(between_variance / (weight * (1 - weight)))
     near, far = (
-        ndtr((_EDGES - gap * offset) / math.sqrt(1 - share))
+        ndtr((_EDGES - gap * offset) / math.sqrt(1 - between_variance))
         for offset in (-weight, 1 - weight)
     )
     return (1 - weight) * near + weight * far
@@ -48,16 +53,16 @@ def _log_ratios() -> Array:
     ]
     below = [law.cdf(law.mean() + law.std() * _EDGES) for law in shapes]
     below += [
-        _two_clusters(weight, share)
+        _two_clusters(weight, between_variance)
         for weight in (0.5, 0.35, 0.2, 0.07, 0.02)
-        for share in (0.5, 0.7, 0.85, 0.95)
+        for between_variance in (0.5, 0.7, 0.85, 0.95)
     ]
     masses = np.diff(np.array(below), prepend=0, append=1).clip(0)
     half = np.diff(ndtr(_EDGES[: len(_EDGES) // 2 + 1]), prepend=0)
     ratios = np.concatenate([masses, masses[:, ::-1]]) / np.concatenate(
         [half, half[::-1]]
     )
-    return np.log(_NORMAL_SHARE + (1 - _NORMAL_SHARE) * ratios).T
+    return np.log(_NORMAL_WEIGHT + (1 - _NORMAL_WEIGHT) * ratios).T
 
 
 def log_likelihood_ratio(values: Array, rng: np.random.Generator) -> float:

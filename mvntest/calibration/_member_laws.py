@@ -66,8 +66,8 @@ class CombinedLaw(LimitLaw):
 
     def combine(self, ranking: MemberRanking) -> float:
         """The statistic, even where the members' p-values underflow."""
-        shares = np.divide(self.weights, sum(self.weights))
-        return float(logsumexp(ranking.evidence * _LOG_10, b=shares)) / _LOG_10
+        proportions = np.divide(self.weights, sum(self.weights))
+        return float(logsumexp(ranking.evidence * _LOG_10, b=proportions)) / _LOG_10
 
     def log_sf(self, x: Array) -> Array:
         log_mean = -np.maximum(x, 0) * _LOG_10

@@ -13,8 +13,9 @@ from joblib.parallel import get_active_backend
 from .._core.stack import slices
 from ._cluster import run_on_cluster
 
+# Long enough to outweigh the cost of dispatch, and short enough to show progress.
 _TASK_SECONDS = 0.5
-_PROGRESS_ABOVE_SECONDS = 30
+_PROGRESS_ABOVE_SECONDS = 30  # a longer silence could be taken for a hang
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class _Task:
 
 
 class Progress:
-    """One line on standard error with the share of the estimated work done."""
+    """One line on standard error with the fraction of the estimated work done."""
 
     def __init__(self, label: str, seconds: float, verbose: int) -> None:
         self.label, self._total, self._done = label, seconds, 0.0
@@ -40,8 +41,10 @@ class Progress:
     def advance(self, seconds: float) -> None:
         self._done += seconds
         if self._show:
-            share = self._done / self._total
-            print(f"\r{self.label}: {share:.0%}", end="", file=sys.stderr, flush=True)
+            fraction = self._done / self._total
+            print(
+                f"\r{self.label}: {fraction:.0%}", end="", file=sys.stderr, flush=True
+            )
 
     def __enter__(self) -> "Progress":
         self.advance(0)

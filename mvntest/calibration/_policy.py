@@ -9,20 +9,27 @@ import math
 
 from ._problem import NullProblem
 
-CHEAP = 0.5
-_ONE_RUN = 5.0
-# (resamples, budget): the first that fits. The level under a fixed seed has a
-# standard deviation of sqrt(0.0475 / resamples), so counts fall reluctantly.
+# A simulation this quick is run in full, with no limit law, surrogate or pilot run.
+CHEAP_SECONDS = 0.5
+# If a tiny alpha needs a longer simulation, it is approached in stages.
+_ONE_RUN_SECONDS = 5.0
+# Pairs of (resamples, most seconds); the first that fits is used. Under a fixed seed
+# the 5% level has a standard deviation of sqrt(0.0475 / resamples), so much time is
+# spent before the count is lowered.
 _FULL_RUNS = ((9999, 1.0), (4999, 120.0), (1999, 300.0), (999, 600.0), (199, math.inf))
-# The default's level should be within 0.005 of 0.05, so it takes all that fit in about
-# two seconds. Where even 6,999 do not, it takes the time instead.
-_FINE_RUNS = (
+# The default test's level should be within 0.005 of 0.05, so it takes as many resamples
+# as fit in about two seconds. If even 6,999 do not fit, it takes 9,999 and is slower.
+_LONG_RUNS = (
     *((count, 2.2) for count in (19_999, 14_999, 9999)),
     (6999, 2.7),
     (9999, 180.0),
     *_FULL_RUNS,
 )
+# A pilot run is a short simulation that comes first, and settles most clear cases.
 _PILOT_RUNS = ((999, 3.0), (199, math.inf))
+# It settles a p-value above this, or for long runs one this many standard errors above
+# alpha. A full run would then almost never reject.
+_LARGE_PVALUE, _STANDARD_ERRORS = 0.2, 4.5
 
 
 def _within_budget(problem: NullProblem, ladder: tuple[tuple[int, float], ...]) -> int:
@@ -35,12 +42,12 @@ def smallest_pvalue(problem: NullProblem, n_resamples: int) -> float:
 
 
 def _needed(problem: NullProblem) -> int:
-    """The resamples with which two ranks reject."""
+    """The fewest resamples with which the two most extreme ranks both reject."""
     return math.ceil((2 + 2 * problem.two_sided) / problem.alpha) - 1
 
 
 def _usual(problem: NullProblem) -> int:
-    ladder = _FINE_RUNS if problem.regime.long_runs else _FULL_RUNS
+    ladder = _LONG_RUNS if problem.regime.long_runs else _FULL_RUNS
     return int(min(_within_budget(problem, ladder), problem.regime.most_resamples))
 
 
@@ -49,17 +56,17 @@ def full_run(problem: NullProblem) -> int:
     return max(_usual(problem), _needed(problem))
 
 
-def plainly_large(problem: NullProblem, n_resamples: int) -> float:
-    """The p-value above which a first look settles it."""
+def pilot_threshold(problem: NullProblem, n_resamples: int) -> float:
+    """The p-value above which a pilot run is not followed by a full one."""
     if not problem.regime.long_runs:
-        return max(0.2, 2 * problem.alpha)
-    return problem.alpha + 4.5 * math.sqrt(problem.alpha / n_resamples)
+        return max(_LARGE_PVALUE, 2 * problem.alpha)
+    return problem.alpha + _STANDARD_ERRORS * math.sqrt(problem.alpha / n_resamples)
 
 
 def stages(problem: NullProblem) -> list[int]:
     """The growing runs by which a tiny alpha is reached, or none if one run will do."""
     needed = _needed(problem)
-    limit = _ONE_RUN if problem.is_reusable else _ONE_RUN / 100
+    limit = _ONE_RUN_SECONDS if problem.is_reusable else _ONE_RUN_SECONDS / 100
     if (
         not problem.regime.in_stages
         or needed <= 9999
@@ -73,9 +80,12 @@ def stages(problem: NullProblem) -> list[int]:
 
 
 def pilot_resamples(problem: NullProblem, full: int) -> int:
-    """The resamples to look at before ``full`` of them, or zero."""
+    """The resamples of the pilot run before ``full`` of them, or zero for none."""
     count = _within_budget(problem, _PILOT_RUNS)
-    # A law that depends on the covariance is never reused, so little is cheap.
-    is_cheap = problem.seconds(full) <= (CHEAP if problem.is_reusable else CHEAP / 20)
-    is_blind = smallest_pvalue(problem, count) > problem.alpha
-    return 0 if count >= full or is_cheap or is_blind else count
+    # A null law that depends on the covariance is simulated anew for every table, so it
+    # must be far quicker to count as cheap.
+    is_cheap = problem.seconds(full) <= (
+        CHEAP_SECONDS if problem.is_reusable else CHEAP_SECONDS / 20
+    )
+    cannot_reject = smallest_pvalue(problem, count) > problem.alpha
+    return 0 if count >= full or is_cheap or cannot_reject else count

@@ -20,6 +20,7 @@ from ._ranks import CombinedNull, MemberRanking, SimulatedNull, combine
 from ._sampler import NullSampler
 from ._statistic import Regime
 
+# The least surrogate sample size for residuals within groups, before it is doubled.
 _FEWEST_GROUPED_ROWS = 300
 
 
@@ -31,7 +32,7 @@ class Options:
     seed: int
     n_jobs: int | None
     budget: Budget
-    # A first look and a full run stay at hand, however large they are.
+    # The laws of a pilot run and a full run are kept, however large they are.
     laws: LawCache = field(default_factory=lambda: LawCache(pinned=2))
     # If given, samples of one shape get the same array as their null distribution.
     distributions: dict[Any, Array] | None = None
@@ -170,11 +171,11 @@ class NullProblem:
         return replace(self, alpha=alpha)
 
     def _shortcuts(self) -> tuple[float, float]:
-        """The rows from which the limit law holds, and those that serve for more."""
+        """The sample size from which the limit law holds, and the surrogate size."""
         sampler = self._sampler
         regime, draws = sampler.statistic.regime, sampler.draws
         keeps_groups = isinstance(draws, HaarSamples) and draws.keeps_groups
-        # The level map speaks of our own code, on independent rows.
+        # The level map was measured only for our own statistics, on independent rows.
         if sampler.user_defined or (draws.unlike_independent_rows and not keeps_groups):
             return math.inf, math.inf
         if regime.law_holds or regime.surrogate_size:
@@ -186,7 +187,7 @@ class NullProblem:
             law, rows = shortcuts(self.name, sampler.p)
         if not keeps_groups:
             return law, rows
-        # Pairs have half as many independent rows.
+        # At worst the groups are pairs, whose residuals count for half as many rows.
         return math.inf, 2 * max(min(law, rows), _FEWEST_GROUPED_ROWS)
 
     @property
@@ -200,8 +201,10 @@ class NullProblem:
     @property
     def has_bound(self) -> bool:
         sampler = self._sampler
-        is_plain = not (sampler.user_defined or sampler.draws.unlike_independent_rows)
-        return is_plain and sampler.statistic.regime.is_omnibus
+        is_standard_null = not (
+            sampler.user_defined or sampler.draws.unlike_independent_rows
+        )
+        return is_standard_null and sampler.statistic.regime.is_omnibus
 
     def bound(self) -> float:
         """Return a valid p-value that needs no simulation, or 1 without ``has_bound``.
@@ -224,7 +227,7 @@ class NullProblem:
         return replace(law, caveat=fault) if fault else law
 
     def shortened(self) -> "NullProblem":
-        """Return the problem with the fewest rows that were measured to stand in."""
+        """Return the problem at its surrogate sample size, if one was measured."""
         draws, rows = self._sampler.draws, self._shortcuts()[1]
         if rows >= draws.n or not isinstance(draws, HaarSamples):
             return self
@@ -281,7 +284,9 @@ class NullProblem:
     def rank(self, n_resamples: int, memory: Any = None, verbose: int = 0) -> Ranking:
         """Rank the observed statistic among simulated ones, as :meth:`null_law`."""
         law = self.null_law(n_resamples, memory, verbose)
-        pvalue, bound, decades_beyond, members = law.place(self._observed, self.alpha)
+        pvalue, bound, decades_beyond, members = law.rank_sample(
+            self._observed, self.alpha
+        )
         return Ranking(
             pvalue=pvalue,
             critical_value=float(self.publish(bound)),

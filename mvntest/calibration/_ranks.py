@@ -72,10 +72,10 @@ class SimulatedNull:
     def _lower_tail(self) -> tuple[float, float]:
         return _fit_tail(-self._sorted[::-1])
 
-    def place(self, observed: Array, alpha: float) -> "Placing":
+    def rank_sample(self, observed: Array, alpha: float) -> "SampleRank":
         """Where one sample's statistic, of shape (1,), falls."""
         above, below = self.counts(observed[0])
-        return Placing(
+        return SampleRank(
             pvalue=float(self.from_counts(above + 1, below + 1)),
             bound=self.bounds(alpha)[int(above <= below)],
             decades_beyond=self.decades_beyond(float(observed[0])),
@@ -128,15 +128,20 @@ class MemberRanking(NamedTuple):
 
     def decades_beyond(self, weights: Weights) -> float:
         """How much the fitted tails add to the combination."""
-        shares = np.ones(len(self.pvalues)) if weights is None else np.array(weights)
-        continued = np.logaddexp.reduce(self.evidence * math.log(10) + np.log(shares))
+        member_weights = (
+            np.ones(len(self.pvalues)) if weights is None else np.array(weights)
+        )
+        continued = np.logaddexp.reduce(
+            self.evidence * math.log(10) + np.log(member_weights)
+        )
         return max(
-            float(continued) / math.log(10) - math.log10(shares @ (1 / self.pvalues)),
+            float(continued) / math.log(10)
+            - math.log10(member_weights @ (1 / self.pvalues)),
             0.0,
         )
 
 
-class Placing(NamedTuple):
+class SampleRank(NamedTuple):
     """One sample's place in a simulated law, on the working scale."""
 
     pvalue: float
@@ -165,7 +170,9 @@ class CombinedNull:
         self.size = values.shape[1]
         self.floor = 1 / (self.size + 1)
         self._counts = [member.counts(member.values) for member in self.members]
-        # An observed sample can only lower each combination, to no less than this.
+        # Ranking an observed sample among the simulated ones can only raise their
+        # members' p-values, and so lower each combination. This is the lowest that it
+        # can get.
         lowest = self._combine(slice(None), np.full(len(values), np.nan))
         self._alone = SimulatedNull(self._combine(slice(None), None))
         self._order = np.argsort(self._alone.values, kind="stable")
@@ -189,10 +196,12 @@ class CombinedNull:
             pvalues.append(member.from_counts(above, below))
         return combine(np.array(pvalues), self.weights)
 
-    def _doubtful(self, low: float, high: float, observed: Array) -> tuple[Array, int]:
+    def _recompute_near(
+        self, low: float, high: float, observed: Array
+    ) -> tuple[Array, int]:
         """The combinations that may lie in a range, and the count surely above it.
 
-        They are few, so a sample is placed without ranking all the others anew.
+        Only these few are recomputed with the observed sample among the simulated ones.
         """
         start = np.searchsorted(self._highest, low - _TIE)
         stop = max(np.searchsorted(self._lowest, high + _TIE, side="right"), start)
@@ -224,16 +233,16 @@ class CombinedNull:
         ]
         return MemberRanking(pvalues, np.array(beyond) - np.log10(pvalues))
 
-    def place(self, observed: Array, alpha: float) -> Placing:
+    def rank_sample(self, observed: Array, alpha: float) -> SampleRank:
         """Where the combination of one sample's statistics falls."""
         members = self.rank_members(observed)
         value = float(combine(members.pvalues, self.weights))
         least = value - _TIE * abs(value)
-        near, above = self._doubtful(least, least, observed)
+        near, above = self._recompute_near(least, least, observed)
         pvalue = (1 + above + int((near >= least).sum())) / (self.size + 1)
         bound, count = math.inf, _rejecting_ranks(alpha, self.floor)
         if count:
             ends = self._lowest[-count], self._highest[-count]
-            near, above = self._doubtful(*ends, observed)
+            near, above = self._recompute_near(*ends, observed)
             bound = float(np.sort(near)[above - count])
-        return Placing(pvalue, bound, members.decades_beyond(self.weights), members)
+        return SampleRank(pvalue, bound, members.decades_beyond(self.weights), members)

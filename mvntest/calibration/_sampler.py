@@ -47,7 +47,7 @@ class NullSampler:
 
     @property
     def user_defined(self) -> tuple[Hashable, ...]:
-        """Stand-ins for the user's own code and arrays, which may change unseen."""
+        """Cache keys for the user's own code and arrays, which may change unseen."""
         return (*self.statistic.signature.user_defined, *self.draws.user_defined)
 
     def name(self, n_resamples: int) -> str:

@@ -22,10 +22,11 @@ class Regime(NamedTuple):
     long_runs: bool = False  # whether it takes more resamples, for a steadier level
     single_precision: bool = False  # whether null samples are in float32
     law_holds: bool = False  # whether the limit law holds its level at this shape
-    # The rows of a null sample that serves for longer ones, if not in the level map.
+    # The surrogate sample size, whose null law serves for all larger n. If None, the
+    # level map gives it.
     surrogate_size: float | None = None
     most_resamples: float = math.inf  # unless alpha needs more
-    is_omnibus: bool = False  # whether any evidence against normality may count
+    is_omnibus: bool = False  # whether the likelihood bound may also reject
 
     @property
     def policy(self) -> int:

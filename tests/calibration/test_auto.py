@@ -75,7 +75,7 @@ def test_two_looks_give_a_valid_p_value(test):
 
     class Uniforms(NullSampler):
         def seconds(self, n_resamples):
-            return n_resamples / 200  # a first look of 199
+            return n_resamples / 200  # a pilot run of 199
 
         def draw(self, n_resamples, verbose=0):
             rng = np.random.default_rng(self.seed)

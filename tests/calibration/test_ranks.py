@@ -1,4 +1,4 @@
-"""Placing one sample in a combination's null law, against ranking them all anew."""
+"""Ranking one sample in a combination's null law, against ranking them all anew."""
 
 import numpy as np
 import pytest
@@ -27,10 +27,10 @@ def test_against_the_ranks_of_the_pooled_samples(
     ranks = np.where(np.array(two_sided)[:, None], both, above)
     combined = -np.log10(stats.hmean(ranks / (size + 1)))
     null = CombinedNull(pooled[:, 1:], tuple(two_sided))
-    placing = null.place(pooled[:, 0], alpha)
-    assert placing.pvalue == pytest.approx(np.mean(combined >= combined[0] - 1e-13))
+    result = null.rank_sample(pooled[:, 0], alpha)
+    assert result.pvalue == pytest.approx(np.mean(combined >= combined[0] - 1e-13))
     descending = [np.inf, *np.sort(combined[1:])[::-1]]
-    assert placing.bound == pytest.approx(descending[int(alpha * (size + 1) + 1e-12)])
+    assert result.bound == pytest.approx(descending[int(alpha * (size + 1) + 1e-12)])
     np.testing.assert_allclose(
         null.reference_values(pooled[:, 0]), combined[1:], atol=1e-13
     )
