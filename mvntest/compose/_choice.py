@@ -18,13 +18,17 @@ from ._high_dimensional import HighDimensionalTest
 from ._members import common_settings
 from ._omnibus import OmnibusTest
 
-FEWEST_ROWS = 3
+FEWEST_ROWS = 3  # any two standardised values are -1 and 1
+# As n falls to p + 1, whitening turns any table into the same regular simplex. Below
+# this many rows a column, the high-dimensional test is used instead.
+_ROWS_PER_COLUMN = 1.25
+# A group of this size is tested whatever p is; see ``fewest_group_rows``.
 _FEWEST_GROUP_ROWS = 8
 
 
 def is_wide(n: int, p: int) -> bool:
     """Whether whitening would leave too little of the data's shape to test."""
-    return n < max(1.25 * p + 2, 4)
+    return n < max(_ROWS_PER_COLUMN * p + 2, 4)
 
 
 def fewest_group_rows(p: int, sizes: Iterable[int]) -> int:

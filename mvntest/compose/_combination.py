@@ -21,16 +21,16 @@ from ..nulls._policy import Shape
 from ._components import RELEASE_0_1, Components
 from ._members import CompositeTest
 
-# The share of the time that null samples take in float32.
-_SINGLE_SHARE = 0.75
+# The time that null samples take in float32, relative to float64.
+_SINGLE_PRECISION_FACTOR = 0.75
 
 
 def _compute_all(members: list[Statistic], stack: SampleStack) -> Array:
     return np.concatenate([member(stack) for member in members])
 
 
-def _total_cost(members: list[Statistic], share: float, n: int, p: int) -> float:
-    return share * sum(member.cost(n, p) for member in members)
+def _total_cost(members: list[Statistic], factor: float, n: int, p: int) -> float:
+    return factor * sum(member.cost(n, p) for member in members)
 
 
 def _joint_law(
@@ -92,7 +92,9 @@ class CombinedTest(CompositeTest):
             two_sided=tuple(member.two_sided[0] for member in members),
             bases=frozenset().union(*(member.bases for member in members)),
             cost=partial(
-                _total_cost, members, _SINGLE_SHARE if regime.single_precision else 1
+                _total_cost,
+                members,
+                _SINGLE_PRECISION_FACTOR if regime.single_precision else 1,
             ),
             setup_cost=sum(member.setup_cost for member in members),
             workspace=max(member.workspace for member in members),

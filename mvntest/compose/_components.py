@@ -18,6 +18,7 @@ class Components(NamedTuple):
     regime: Regime = Regime()
 
 
+# Calibration as in release 0.1; by joint simulation; or by each member's own null law.
 AS_RELEASED = Regime(in_stages=False)
 SIMULATED = Regime(is_omnibus=True)
 BY_LAWS = Regime(law_holds=True)

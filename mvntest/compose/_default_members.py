@@ -16,15 +16,17 @@ from ..methods._radial import ManzottiQuirozTest
 from ..nulls._policy import Shape
 from ._components import AS_RELEASED, BY_LAWS, SIMULATED, Components
 
-# Up to here a search gains next to nothing.
+# With at most this many rows, a search for directions gains next to no power.
 UNSEARCHED_ROWS = 75
-# Above this, null samples of the full shape cost too much.
+# With more columns, null samples of the full shape cost too much.
 SIMULATED_COLUMNS = 50
+# With more rows, members whose time is quadratic in n give way to linear ones.
 QUADRATIC_ROWS = 200
-# Reading more rows takes a good part of the few seconds that a check should last.
+# Reading more rows takes much of the few seconds that a check should last, so fewer
+# resamples are drawn.
 _SLOW_TO_READ_ROWS = 200_000
-# Mardia's skewness is cubic in p. On long data it also needs a shorter null sample
-# to stand in, and none was found to hold its level with many columns.
+# Mardia's skewness is cubic in p. On long data it also needs a surrogate sample size,
+# and none was found to hold its level with many columns.
 CUBIC_COLUMNS, CUBIC_COLUMNS_IF_LONG, LONG_ROWS = 50, 20, 1000
 
 _FIRST_COMPONENT = PrincipalDirections(matrix="correlation", n_components=1)
@@ -59,8 +61,10 @@ _HIDDEN: dict[str, NormalityTest] = {
     },
     "farthest_row": FarthestRowTest(),
 }
-# With more, a search for flat directions keeps getting further as rows are added.
+# With more columns, the null law of the search for flat directions keeps changing with
+# n, so it has no surrogate sample size.
 _STEADY_COLUMNS = 20
+# Weights in the harmonic mean of p-values. A member that is not listed has weight one.
 _HIDDEN_WEIGHTS = {
     "hidden_dx": 6,
     "hidden_shapiro": 3,
@@ -92,6 +96,7 @@ _WHITENED: dict[str, NormalityTest] = {
     "vector_skewness": _wide.VectorSkewnessTest(),
     "farthest_row": FarthestRowTest(),
 }
+# The next members, with their small weights, are used only up to this many columns.
 _AXES_COLUMNS = 100
 _UP_TO_AXES_COLUMNS: dict[str, NormalityTest] = {
     "axes_dx_sum": _wide.AxesTest("axes", "sum"),
@@ -109,7 +114,7 @@ _MANY_COLUMNS_WEIGHTS = {
 
 
 def surrogate_size(p: int) -> int:
-    """The rows of a null sample that serves for all longer ones."""
+    """The surrogate sample size: its null law serves for all larger n."""
     return max(300, 50 * p - 200)
 
 
@@ -142,6 +147,8 @@ def _searching(members: dict[str, NormalityTest | str], n: int, p: int) -> Compo
     if n > _SLOW_TO_READ_ROWS:
         regime = regime._replace(most_resamples=4999)
     members = members | _HIDDEN
+    # These members' null laws drift with n, so they cannot use a surrogate sample.
+    # Their weights fall to zero as n nears its size, so that power does not jump there.
     drifting = ["hidden_shapiro"]
     if p > _STEADY_COLUMNS:
         drifting += ["hidden_clusters", "hidden_flatness"]
@@ -151,9 +158,9 @@ def _searching(members: dict[str, NormalityTest | str], n: int, p: int) -> Compo
     for name in drifting:
         if n > rows:
             members[name] = "Shorter null samples cannot stand in for it."
-        elif n > QUADRATIC_ROWS:  # it fades out, so that one more row costs no power
-            left = (rows + 1 - n) / (rows + 1 - QUADRATIC_ROWS)
-            weights[name] = weights.get(name, 1) * left
+        elif n > QUADRATIC_ROWS:
+            fraction = (rows + 1 - n) / (rows + 1 - QUADRATIC_ROWS)
+            weights[name] = weights.get(name, 1) * fraction
     return Components(members, weights, regime)
 
 

@@ -47,8 +47,8 @@ class GroupwiseTest(WrapperTest):
     """Normality within each class, the assumption of QDA, LDA and MANOVA.
 
     ``fit(X, y)`` takes labels of any kind, or several columns of them. A class that
-    cannot be tested is listed in ``skipped_``, and the rest go on; a guard that warns
-    or raises warns of it.
+    cannot be tested is listed in ``skipped_``, and the rest go on. Unless ``on_reject``
+    is ``"ignore"``, that gives a warning.
 
     A common parameter that is left at its default takes the value set on ``test``.
 

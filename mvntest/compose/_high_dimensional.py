@@ -35,6 +35,7 @@ _MEMBERS = {
         "dx", PrincipalDirections(matrix="correlation", n_components=2), "max"
     ),
 }
+# With more columns, null samples are slow to draw, so they are fewer and in float32.
 _COSTLY_COLUMNS = 500
 _QUICKLY = SIMULATED._replace(
     long_runs=True, single_precision=True, most_resamples=1999
@@ -54,8 +55,8 @@ def _cost(n_columns: int, n: int, rank: int) -> float:
 class HighDimensionalTest(CombinedTest):
     """A test for any number of columns, from three rows up.
 
-    With U D V' the thin SVD of the standardised data, U is a uniformly random frame
-    under normality, whatever D and V are. Replacing it by random frames gives exact
+    With U D V' the thin SVD of the standardised data, U is uniformly (Haar) distributed
+    under normality, whatever D and V are. Replacing it by Haar samples gives exact
     null samples: a rotation test [1]_. Four statistics are combined as in
     :class:`OmnibusTest`: the sum and the maximum of DX over the columns, the spread
     of the rows' lengths, and DX on the two leading principal components.

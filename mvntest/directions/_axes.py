@@ -52,7 +52,7 @@ class PrincipalDirections(DirectionStrategy):
             () if self.matrix == "kurtosis" else {f"principal {self.matrix}"}
         )
 
-    def _is_fixed_frame(self) -> bool:
+    def _is_fixed_basis(self) -> bool:
         return self.matrix != "kurtosis" and self.n_components is None
 
     def _cost(self, n: int, p: int, index: Index) -> float:
@@ -90,7 +90,7 @@ class SymmetricDirections(DirectionStrategy):
     def _bases(self) -> frozenset[str]:
         return frozenset({f"symmetric {self.matrix}"})
 
-    def _is_fixed_frame(self) -> bool:
+    def _is_fixed_basis(self) -> bool:
         return True
 
     def _check_params(self) -> None:
@@ -113,7 +113,7 @@ class CholeskyDirections(DirectionStrategy):
     def _bases(self) -> frozenset[str]:
         return frozenset({"cholesky"})
 
-    def _is_fixed_frame(self) -> bool:
+    def _is_fixed_basis(self) -> bool:
         return True
 
 

@@ -53,7 +53,7 @@ class DirectionStrategy(BaseEstimator, ABC):
         """The sets of axes on which the directions depend."""
         return frozenset({"marginal"})
 
-    def _is_fixed_frame(self) -> bool:
+    def _is_fixed_basis(self) -> bool:
         """Whether the directions are p orthogonal axes, set by the covariance."""
         return False
 
@@ -73,14 +73,14 @@ class Traits(NamedTuple):
     """What a strategy declares of itself."""
 
     bases: frozenset[str]
-    is_fixed_frame: bool
+    is_fixed_basis: bool
     cost: Callable[[int, int, Index], float]
     n_held: Callable[[int, int], int]
     check_params: Callable[[], None]
 
 
 def traits_of(strategy: DirectionStrategy) -> Traits:
-    """The strategy's hooks. A new ``find`` voids its parent's claims."""
+    """The strategy's hooks. A user's own ``find`` does not inherit those about ours."""
 
     def claim(hook: str) -> Any:
         owner = (
@@ -92,7 +92,7 @@ def traits_of(strategy: DirectionStrategy) -> Traits:
 
     return Traits(
         claim("_bases"),
-        claim("_is_fixed_frame"),
+        claim("_is_fixed_basis"),
         strategy._cost,
         strategy._count,
         strategy._check_params,

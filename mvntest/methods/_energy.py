@@ -12,7 +12,9 @@ from .._core.stack import SampleStack, row_sums
 from .._core.types import Array
 from ..base import NormalityTest
 
-_KNOTS = 2048
+_KNOTS = 2048  # of the spline below, for an error near 1e-13
+# The shapes at which null samples may use float32; see ``_distance_sum``.
+_SINGLE_FROM_ROWS, _SINGLE_TO_COLUMNS = 100, 20
 
 
 def _distance_ratios(radii: Array, p: int) -> Array:
@@ -52,7 +54,11 @@ def distance_to_normal(radii: Array, p: int) -> Array:
 
 
 def _distance_sum(stack: SampleStack) -> Array:
-    if stack.is_simulated and stack.n >= 100 and stack.p <= 20:
+    if (
+        stack.is_simulated
+        and stack.n >= _SINGLE_FROM_ROWS
+        and stack.p <= _SINGLE_TO_COLUMNS
+    ):
         # The square roots are most of the work, and single precision is thrice as
         # fast. At these shapes its error is under 0.002 of the null's spread.
         left, right = (side.astype(np.float32) for side in distance_form(stack, 1))

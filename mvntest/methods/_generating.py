@@ -25,7 +25,7 @@ from .._core.types import Array
 from ..base import NormalityTest
 from ..exceptions import UntestableError
 
-_LARGEST_LOG = 709.78
+_LARGEST_LOG = 709.78  # just under the log of the largest float64
 
 
 def saturating_exp(logs: Array) -> Array:

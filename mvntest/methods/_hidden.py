@@ -24,7 +24,8 @@ from ..calibration._member_laws import BOUND
 
 # Each step is a pass over the rows, so a longer table is searched on a subsample.
 SEARCHED_ROWS = 40_000
-# These resolve modes. At the first, cos(w t) also has next to no skewness.
+# Frequencies w of the empirical characteristic function that are high enough to detect
+# separate modes. At the first, cos(w t) also has next to no skewness under normality.
 _HIGH_FREQUENCIES = np.array([2.2, 3.4])
 
 
@@ -35,8 +36,9 @@ def _waves(stack: SampleStack) -> Array:
 
 def _dx(stack: SampleStack) -> Array:
     scores = polished_directions(stack)[1]
-    # The tail is stretched less than for one direction: a search on fewer rows also
-    # falls further short of the maximum.
+    # The larger n makes a weaker finite-sample correction than for one fixed direction:
+    # on fewer rows the search also falls further short of the maximum, which offsets
+    # the longer tail.
     return -dx_log_sf(scores, 2.3 * stack.n)
 
 
@@ -50,8 +52,8 @@ def _skewness(stack: SampleStack) -> Array:
     return abs(sines[..., 0])
 
 
-# Bounded scores keep a null law nearly the same at every n, so that short samples can
-# stand in. The default leaves out those that drift.
+# Bounded scores keep a null law nearly the same at every n, which allows a surrogate
+# sample size. On long data the default leaves out the indices whose laws drift with n.
 _INDICES = {
     "dx": _dx,
     "shapiro": _shapiro,

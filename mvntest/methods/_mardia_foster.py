@@ -61,7 +61,7 @@ class MardiaFosterTest(NormalityTest):
     r"""Normal scores of Mardia's b1 and b2, alone or combined [1]_ [2]_.
 
     Affine invariant and linear in n. Scores are referred to the standard normal law.
-    Two scores with correlation r, which is zero in the plain sums, are combined as
+    Two scores with correlation r, which is zero in the simple sums, are combined as
 
     .. math:: z_1^2 + \frac{(z_2 - r z_1)^2}{1 - r^2}
 

@@ -24,10 +24,10 @@ def _curvature(points: Array, residuals: Array) -> tuple[Array, Array]:
     # The divisor vanishes, with the numerator, along a two-valued projection.
     divisor = np.maximum(kurtosis - 1 - skew**2, 1e-7)
     ratio = (row_dots(second, second) - skew**2) / divisor
-    skew_rise = 6 * skew[..., None] * second
-    numerator_rise = 4 * (projections * (second @ residuals)) @ rows - skew_rise
-    rise = numerator_rise - ratio[..., None] * (4 * third - skew_rise)
-    return ratio, rise / divisor[..., None]
+    skew_gradient = 6 * skew[..., None] * second
+    numerator_gradient = 4 * (projections * (second @ residuals)) @ rows - skew_gradient
+    gradient = numerator_gradient - ratio[..., None] * (4 * third - skew_gradient)
+    return ratio, gradient / divisor[..., None]
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -123,7 +123,11 @@ class PudelkoTest(NormalityTest):
         check_integer("n_starts", self.n_starts, 1)
 
     def _squared_gap(self, points: Array, residuals: Array) -> tuple[Array, Array]:
-        """The ball is the shadow of a sphere with one more dimension."""
+        """The squared, weighted gap and its gradient.
+
+        The search runs on a sphere in p + 1 dimensions. Dropping the last coordinate
+        maps that onto the ball of frequencies.
+        """
         n, t = residuals.shape[2], self.radius * points[..., :-1]
         cosine, sine = cos_sin_of_double(t / 2 @ residuals)
         length = np.maximum(row_dots(t, t), 1e-12)[..., None]

@@ -160,7 +160,7 @@ class ProjectionTest(NormalityTest):
 
     def _limit_law(self, stack: SampleStack) -> LimitLaw | None:
         index, p = self._index(), stack.p
-        if not index.df or not self._traits().is_fixed_frame:
+        if not index.df or not self._traits().is_fixed_basis:
             return None
         if self.aggregate == "max":
             return ChiSquare(index.df, count=p * index.parts)

@@ -56,6 +56,7 @@ class RadialTest(NormalityTest):
         below, expected = chdtr(stack.p, radii), (np.arange(n) + 0.5) / n
         if self.variant == "cramer_von_mises":
             return 1 / (12 * n) + ((below - expected) ** 2).sum(axis=1)
+        # Near one, 1 - u loses its digits, so the tail is computed directly.
         far = below > 0.999
         log_above = np.log1p(-np.where(far, 0, below))
         log_above[far] = ChiSquare(stack.p).log_sf(radii[far])

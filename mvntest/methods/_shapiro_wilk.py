@@ -1,4 +1,4 @@
-"""Tests built on the Shapiro-Wilk W that are more than a plain projection test."""
+"""Tests built on the Shapiro-Wilk W that are more than a projection test."""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +24,9 @@ from ..nulls._draws import HaarSamples
 from ..nulls._policy import Shape
 
 _SHAPIRO = INDICES["shapiro"]
-_ROYSTON_ROWS = 2000
+_ROYSTON_ROWS = 2000  # the largest n to which his approximation was fitted
+# In larger samples, Zhou and Shao's kurtosis limits take fewer resamples, to save time.
+_CHEAP_CELLS = 2000
 
 
 def _range_caveat(n: int, low: int, high: int) -> str:
@@ -150,7 +152,7 @@ class VillasenorTest(NormalityTest):
 
 
 def _kurtosis_resamples(n: int, p: int) -> int:
-    return 9999 if n * p <= 2000 else 1999
+    return 9999 if n * p <= _CHEAP_CELLS else 1999
 
 
 class _Kurtosis(NormalityTest):

@@ -32,9 +32,16 @@ from ..nulls._policy import Shape
 from ._moment_summaries import MoriRohatgiSzekelyTest
 
 _DX = INDICES["dx"]
-_COMPONENTS = 100
+_COMPONENTS = 100  # the leading principal components that are examined
+# Searches run in windows of _WINDOW components, among the first _WINDOWED.
 _WINDOW, _WINDOWED = 8, 32
+# ``LeadingBlockTest`` takes this many components, and simulates its null law at a
+# surrogate sample size, so that its cost does not grow with the table.
 _BLOCK, _BLOCK_ROWS, _BLOCK_RESAMPLES = 10, 500, 999
+# Power is lost in too many dimensions, so the widest search and the block take one
+# component for each so many rows.
+_ROWS_PER_SEARCHED, _ROWS_PER_BLOCKED = 40, 14
+# If the columns have more correlations than this, a subsample of them is used.
 _MOST_CORRELATIONS = 3e7
 
 
@@ -117,8 +124,8 @@ class AxesTest(_GivenCovarianceTest):
 def length_weights(stack: SampleStack, shrunk: bool) -> Array:
     """Each component's weight in a row's squared length: (samples or 1, p).
 
-    Its variance gives the plain length of the standardised row. Shrinking evens out
-    the larger half, so that a few strong factors do not drown the rest.
+    Weighting by the variances gives the Euclidean length of the standardised row.
+    Shrinking evens out the larger half, so that a few strong factors do not dominate.
     """
     spectrum = stack.covariance.spectrum()
     if not shrunk:
@@ -128,7 +135,7 @@ def length_weights(stack: SampleStack, shrunk: bool) -> Array:
 
 @shared
 def row_lengths(stack: SampleStack) -> Array:
-    """The rows' plain and shrunk squared lengths: (samples, 2, n)."""
+    """The rows' Euclidean and shrunk squared lengths: (samples, 2, n)."""
     axes = stack.covariance.principal_axes(True)
     weights = np.stack([length_weights(stack, shrunk) for shrunk in (False, True)], 1)
     return stack.gather(lambda residuals: weights @ (axes @ residuals) ** 2)
@@ -206,7 +213,7 @@ def _windows(n: int, p: int) -> list[slice]:
     """
     starts = range(0, max(min(p, _WINDOWED) - _WINDOW // 2, 1), _WINDOW // 2)
     windows = [slice(start, min(start + _WINDOW, p)) for start in starts]
-    most = min(p, n // 40, _COMPONENTS)
+    most = min(p, n // _ROWS_PER_SEARCHED, _COMPONENTS)
     return windows + [slice(0, most)] * (most > _WINDOW)
 
 
@@ -245,7 +252,7 @@ def leading_components(stack: SampleStack, count: int) -> SampleStack:
 
 
 def _block_width(stack: SampleStack) -> int:
-    return min(_BLOCK, stack.p, max(stack.n // 14, 6))
+    return min(_BLOCK, stack.p, max(stack.n // _ROWS_PER_BLOCKED, 6))
 
 
 @dataclass(repr=False, eq=False)
