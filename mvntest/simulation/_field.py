@@ -26,8 +26,10 @@ from ..nulls._draws import checked_samples
 from ._alternatives import Alternative, Normal
 from ._prepared import bound
 
+# A null law that depends on the covariance is simulated for every sample, so it is
+# short.
 _CONDITIONAL_RESAMPLES = 199
-_SECONDS_PER_FIT = 1e-3
+_SECONDS_PER_FIT = 1e-3  # the estimated overhead, for max_seconds
 
 
 def _verdict(test: Any, sample: Array, seed: int, budget: Budget) -> bool:
@@ -36,7 +38,7 @@ def _verdict(test: Any, sample: Array, seed: int, budget: Budget) -> bool:
 
 
 @dataclass(frozen=True)
-class Field:
+class StudyCell:
     """The tests that can run at one shape, and the reasons of those that cannot."""
 
     n: int
@@ -49,7 +51,7 @@ class Field:
     @classmethod
     def at(
         cls, n: int, p: int, tests: dict[str, Any], limits: Budget, **settings: Any
-    ) -> "Field":
+    ) -> "StudyCell":
         batched: dict[str, Statistic] = {}
         fitted: dict[str, Statistic] = {}
         skipped = {}
@@ -74,14 +76,14 @@ class Field:
 
     def problems(self, budget: Budget) -> dict[str, tuple[NullCalibrator, NullProblem]]:
         """The batched tests' calibrators and problems, charged to ``budget``."""
-        posed = {}
+        problems_by_test = {}
         for name, statistic in self.batched.items():
             options = replace(begin_call(statistic.source), budget=budget)
             calibrator = resolve_calibrator(statistic.source.calibrator)
-            posed[name] = calibrator, problem_for_shape(statistic, options)
+            problems_by_test[name] = calibrator, problem_for_shape(statistic, options)
             statistic.charge(budget)
-            calibrator.plan(posed[name][1])
-        return posed
+            calibrator.plan(problems_by_test[name][1])
+        return problems_by_test
 
     def seconds_per_sample(self) -> float:
         n, p = self.n, self.p
@@ -100,7 +102,7 @@ class Field:
             at_rank.charge(budget)
             options = replace(begin_call(test, seed=0), budget=budget)
             calibrator.plan(problem_for_shape(at_rank, options))
-        else:  # only a trial shows what these simulate
+        else:  # a user's calibrator or null model: only a trial fit shows its cost
             _verdict(test, Normal().sample(self.n, self.p, random_state=0), 0, budget)
         return _SECONDS_PER_FIT + budget.seconds
 

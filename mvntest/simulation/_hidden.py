@@ -23,9 +23,11 @@ def _standardised(centres: Array, weights: Array) -> Array:
 
 
 def _clusters(centres: list, weights: list, rng: Generator, size: Size) -> list[Array]:
-    shares = np.divide(weights, sum(weights))
-    points = _standardised(np.array(centres, dtype=float), shares)
-    return list(np.moveaxis(points[rng.choice(len(shares), size, p=shares)], 2, 0))
+    proportions = np.divide(weights, sum(weights))
+    points = _standardised(np.array(centres, dtype=float), proportions)
+    return list(
+        np.moveaxis(points[rng.choice(len(proportions), size, p=proportions)], 2, 0)
+    )
 
 
 def _curve(rng: Generator, size: Size) -> list[Array]:

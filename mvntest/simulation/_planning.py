@@ -15,6 +15,9 @@ from ._alternatives import Alternative
 from ._power import power_study
 from ._prepared import bound
 
+# Bisection stops at this relative width, since the power is itself only simulated.
+_SIZE_TOLERANCE = 0.03
+
 
 def critical_values(
     test: Any,
@@ -139,7 +142,7 @@ def required_sample_size(
                 f"short of {power}."
             )
         too_few, enough = enough, min(2 * enough, max_samples)
-    while enough - too_few > max(1, 0.03 * enough):
+    while enough - too_few > max(1, _SIZE_TOLERANCE * enough):
         middle = (too_few + enough) // 2
         too_few, enough = (
             (too_few, middle) if power_at(middle)[0] >= power else (middle, enough)

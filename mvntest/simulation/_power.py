@@ -17,7 +17,7 @@ from ..calibration._parallel import Progress, run_blocks
 from ..calibration._sampler import block_size
 from ..compose._members import unique_names
 from ._alternatives import Alternative
-from ._field import Field
+from ._field import StudyCell
 
 _COLUMNS = (
     "test",
@@ -117,26 +117,26 @@ def power_study(
         )
     settings = {"alpha": alpha, "n_jobs": n_jobs, "max_seconds": max_seconds}
     budget = Budget(max_seconds, get_config()["working_memory"])
-    fields = [Field.at(n, p, tests, budget, **settings) for n, p in shapes]
-    problems = [field.problems(budget) for field in fields]
-    seconds = [field.seconds_per_sample() for field in fields]
+    cells = [StudyCell.at(n, p, tests, budget, **settings) for n, p in shapes]
+    problems = [cell.problems(budget) for cell in cells]
+    seconds = [cell.seconds_per_sample() for cell in cells]
     _afford(budget, sum(seconds) * len(named_laws), n_replications)
     seed, rows = resolve_seed(random_state), []
     total = sum(seconds) * len(named_laws) * n_replications
     with Progress("Power study", total, verbose) as progress:
-        for field, each in zip(fields, seconds, strict=True):
+        for cell, each in zip(cells, seconds, strict=True):
             rules = {name: rejection_rule(*p) for name, p in problems.pop(0).items()}
-            n_blocks = -(-n_replications // block_size(field.n, field.p, 0))
+            n_blocks = -(-n_replications // block_size(cell.n, cell.p, 0))
             for i, (label, law) in enumerate(named_laws.items()):
-                work = partial(field.evaluate, law, seed << 20 | i, n_replications)
+                work = partial(cell.evaluate, law, seed << 20 | i, n_replications)
                 blocks = run_blocks(
                     work, n_blocks, each * n_replications, n_jobs, progress
                 )
                 for name in tests:
-                    power, reason = math.nan, field.skipped.get(name, "")
+                    power, reason = math.nan, cell.skipped.get(name, "")
                     if not reason:
                         values = np.concatenate([b[name] for b in blocks], axis=-1)
                         power = float(np.mean(rules.get(name, np.asarray)(values)))
                     error = math.sqrt(power * (1 - power) / n_replications)
-                    rows.append((name, label, field.n, field.p, power, error, reason))
+                    rows.append((name, label, cell.n, cell.p, power, error, reason))
     return dict(zip(_COLUMNS, map(np.array, zip(*rows, strict=True)), strict=True))
