@@ -204,7 +204,9 @@ def distance(stack: SampleStack, seed: int) -> Distance:
     n, p, shuffled = stack.n, stack.p, _shuffled_rows(stack, seed)
     # Mahalanobis distances need full rank and rows to spare. A search in all p
     # dimensions needs more: it whitens each half of the rows on its own.
-    has_ellipsoids = p == stack.covariance.root.shape[2] and n >= _ELLIPSOID_ROWS * p + 3
+    has_ellipsoids = (
+        p == stack.covariance.root.shape[2] and n >= _ELLIPSOID_ROWS * p + 3
+    )
     is_searched = has_ellipsoids and p <= _SEARCHED_COLUMNS and n >= 2 * p + 8
     search = _search if is_searched else partial(_search_many_columns, stack=stack)
     parts = np.array_split(shuffled, 2, axis=1)
