@@ -10,6 +10,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import sklearn
 from sklearn.base import clone
 from sklearn.datasets import load_iris
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
@@ -18,6 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
+import mvntest
 from mvntest import (
     GroupwiseTest,
     MardiaSkewnessTest,
@@ -213,3 +215,31 @@ def test_help_names_the_common_parameters_and_results(name):
     text = pydoc.render_doc(type(quick(name)))
     assert "pvalue_ : float" in text
     assert "alpha : float" in text
+
+
+@pytest.mark.parametrize(
+    "test",
+    [quick("energy"), mvntest.GroupwiseTest(quick("energy", 99))],
+    ids=["single", "groups"],
+)
+def test_a_pipeline_scores_under_metadata_routing(test):
+    y = np.arange(len(Z)) % 2
+    model = make_pipeline(StandardScaler(), test).fit(Z, y)
+    expected = model.score(Z, y)
+    with sklearn.config_context(enable_metadata_routing=True):
+        assert model.fit(Z, y).score(Z, y) == expected
+        with pytest.raises(ValueError, match="sample_weight"):
+            model.score(Z, y, sample_weight=np.ones(len(Z)))
+
+
+def test_a_lazy_frame_is_computed_once_a_call():
+    calls = []
+
+    def counted(batch):
+        calls.append(1)
+        return batch
+
+    lazy = pl.DataFrame(Z).lazy().map_batches(counted)
+    test = quick("energy").fit(lazy)
+    test.transform(lazy), test.score(lazy)
+    assert len(calls) == 3

@@ -33,7 +33,7 @@ def _pooled(scores: Array) -> tuple[float, float]:
     noise = (m * scores.var() + _PRIOR_VARIANCE * _PRIOR_DF) / (m - 1 + _PRIOR_DF)
     noise = min(noise, 1)
     averaged = (1 - 1 / m) * noise
-    kept = math.sqrt(max(1 - _MOST_AVERAGED / averaged, 0))
+    kept = math.sqrt(1 - _MOST_AVERAGED / max(averaged, _MOST_AVERAGED))
     spread = math.sqrt(1 - min(averaged, _MOST_AVERAGED))
     centre = (1 - kept) * scores.mean() + kept * scores[0]
     return centre / spread, math.sqrt(noise / m) / spread

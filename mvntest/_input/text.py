@@ -66,6 +66,7 @@ class Reading(NamedTuple):
     mark: str  # the decimal mark, or an empty string if no cell has one
     non_numeric: Counter[str]
     doubt: str  # why the numbers may be wrong, if they may
+    padded: str  # a cell with a leading zero, as codes have, if there is one
 
     @property
     def n_words(self) -> int:
@@ -104,7 +105,6 @@ def read_numbers(cells: Array, missing: Array) -> Reading:
     values = np.full(len(cells), np.nan)
     values[~missing] = [read.get(text, np.nan) for text in texts]
     non_numeric = Counter({text: n for text, n in counts.items() if text not in read})
-    if padded := next(filter(_LEADING_ZERO.match, read), None):
-        doubt = doubt or f"{padded!r} may be a code"
+    padded = next(filter(_LEADING_ZERO.match, read), "")
     has_mark = any(mark in text or "e-" in text.lower() for text in read)
-    return Reading(values, mark * has_mark, non_numeric, doubt)
+    return Reading(values, mark * has_mark, non_numeric, doubt, padded)

@@ -6,22 +6,19 @@ from typing import Any
 from .._checks import check_option
 from .._core.types import RandomStateLike
 from .._engine.driver import begin_call
-from .._engine.jobs import Outcome
 from ..base import COMMON, NormalityTest
 from ..calibration import NullCalibrator
 from ..nulls import NullModel
 from ..nulls._base import resolve_null_model
-from ._causes.explain import explain
+from ._causes.explain import add_warnings, explain
 from ._causes.remedies import try_remedies
-from ._describe import Findings, describe, untested_columns
-from ._entries import LeftOut
-from ._groups import GROUPS_WITH_A_CAUSE, one_report, split
+from ._describe import describe, untested_columns
+from ._groups import GROUPS_WITH_A_CAUSE, summarise_groups
 from ._prepare import prepare
-from ._prepare.data import Data
 from ._report import Report
 from ._retest import Retest
 from ._summary import summarise
-from ._testing import chosen_test, run_on_groups, run_on_table
+from ._testing import chosen_test, run_test
 
 
 def check(
@@ -104,29 +101,19 @@ def check(
     model, options = resolve_null_model(test.null_model), begin_call(test)
 
     data = prepare(X, columns, groups, given, model, nan_policy)
-    if groups is None or model.takes_groups:
-        findings, report = _diagnose(*run_on_table(test, data, options), {})
-        tested = [findings]
+    tested, family = run_test(test, data, options)
+    found = {label: describe(*own) for label, own in tested.items()}
+    for rank, findings in enumerate(found.values()):
+        if findings.shape_fails:
+            try_remedies(findings)
+            if rank < GROUPS_WITH_A_CAUSE:
+                explain(findings)
+        add_warnings(findings)
+    if family is None:
+        report = summarise(found[None], {})
     else:
-        parts, family = run_on_groups(test, data, split(data), options)
-        histograms: dict[int, Any] = {}
-        each = {
-            label: _diagnose(
-                part, family.outcomes[label], histograms, k < GROUPS_WITH_A_CAUSE
-            )
-            for k, (label, part) in enumerate(parts.items())
-        }
-        report = one_report(data, family, each, Retest(test, options))
-        tested = [findings for findings, _ in each.values()]
-    n_rows, labels = len(data) - report.n_samples, untested_columns(data, tested)
-    return replace(report, left_out=LeftOut(n_rows=n_rows, columns=labels))
-
-
-def _diagnose(
-    data: Data, outcome: Outcome, histograms: dict[int, Any], seeks_cause: bool = True
-) -> tuple[Findings, Report]:
-    """The steps after the test, for a table or for one of its groups."""
-    findings = describe(data, outcome)
-    remedies = try_remedies(findings)
-    explanation = explain(findings, remedies.causes, seeks_cause)
-    return findings, summarise(findings, explanation, remedies.tried, histograms)
+        report = summarise_groups(data, family, found, Retest(test, options))
+    untested = untested_columns(data, found.values())
+    return replace(
+        report, left_out={"n_rows": len(data) - report.n_samples, "columns": untested}
+    )

@@ -15,7 +15,7 @@ from .._input.table import checked_table, read_table
 from ..methods._projection import ProjectionTest
 from ._describe.directions import worst_direction
 from ._plots import numbers
-from ._plots.drawing import DATA, NORMAL, VERBATIM, add_legend, axes_or_new, shortened
+from ._plots.drawing import DATA, NORMAL, VERBATIM, Display, add_legend, shortened
 from ._plots.numbers import sample_to_plot
 from ._prepare.data import Data
 
@@ -25,7 +25,7 @@ _CONTOUR_MASSES = np.array([0.5, 0.8, 0.95])
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class ProjectionDisplay:
+class ProjectionDisplay(Display):
     """The least normal projection against the normal density, with its loadings.
 
     Parameters
@@ -77,9 +77,7 @@ class ProjectionDisplay:
         direction = covariance.root[0] @ (worst[used] * covariance.scale[0])
         return cls(**numbers.projection_histogram(sample, direction)).plot(ax)
 
-    def plot(self, ax: Any = None) -> "ProjectionDisplay":
-        """Draw on ``ax``, or on a new figure, and return the display."""
-        ax = axes_or_new(ax)
+    def _draw(self, ax: Any) -> None:
         self.histogram_ = ax.stairs(
             self.density, self.edges, fill=True, color=DATA, alpha=0.6
         )
@@ -94,12 +92,10 @@ class ProjectionDisplay:
         ax.set_ylim(0, max(*self.density, 0.4) * (1.1 + 0.075 * len(largest)))
         ax.set(xlabel="Standardised projection", ylabel="Density")
         ax.set_title("Worst direction and its largest loadings")
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class ContourDisplay:
+class ContourDisplay(Display):
     """Two columns' density contours against the fitted normal's ellipses.
 
     Both enclose 50%, 80% and 95% of their law. The density is a Gaussian kernel
@@ -140,9 +136,8 @@ class ContourDisplay:
         shown = stream(0, Purpose.SUBSAMPLE).permutation(sample.values.T)
         return cls(points=shown[:_CONTOUR_ROWS], names=list(map(str, columns))).plot(ax)
 
-    def plot(self, ax: Any = None) -> "ContourDisplay":
-        """Draw on ``ax``, or on a new figure, and return the display."""
-        ax, points = axes_or_new(ax), np.asarray(self.points, dtype=float).T
+    def _draw(self, ax: Any) -> None:
+        points = np.asarray(self.points, dtype=float).T
         mean, spread = points.mean(axis=1)[:, None], points.std(axis=1)[:, None]
         standard = (points - mean) / spread
         density = stats.gaussian_kde(
@@ -173,5 +168,3 @@ class ContourDisplay:
         ax.set_xlabel(shortened(self.names[0]), **VERBATIM)
         ax.set_ylabel(shortened(self.names[1]), **VERBATIM)
         ax.set_title("Contours that enclose 50%, 80% and 95%")
-        self.ax_, self.figure_ = ax, ax.figure
-        return self

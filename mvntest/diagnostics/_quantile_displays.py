@@ -21,7 +21,7 @@ from ._plots.drawing import (
     DATA,
     NORMAL,
     VERBATIM,
-    axes_or_new,
+    Display,
     pyplot,
     shortened,
 )
@@ -50,7 +50,7 @@ def _envelope(ranks: Array, n: int, p: int) -> Array:
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class MahalanobisDisplay:
+class MahalanobisDisplay(Display):
     """Squared Mahalanobis distances against their exact null quantiles [1]_.
 
     Those are the quantiles of (n - 1) Beta(p / 2, (n - p - 1) / 2). The band holds
@@ -97,9 +97,8 @@ class MahalanobisDisplay:
             )
         return cls(**numbers.distance_points(sample, find_outliers(sample))).plot(ax)
 
-    def plot(self, ax: Any = None) -> "MahalanobisDisplay":
-        """Draw on ``ax``, or on a new figure, and return the display."""
-        ax, ranks = axes_or_new(ax), np.asarray(self.ranks)
+    def _draw(self, ax: Any) -> None:
+        ranks = np.asarray(self.ranks)
         n, p = int(ranks[-1]) + 1, self.n_features
         expected = radius_quantiles(_plotting_positions(ranks, n), n, p)
         self.envelope_ = ax.fill_between(
@@ -126,8 +125,6 @@ class MahalanobisDisplay:
             )
         ax.set(xlabel="Quantile if normal", ylabel="Squared distance")
         ax.set_title("Mahalanobis distances, with a 95% band")
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

@@ -1,7 +1,7 @@
 """The one way to test changed values again."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -56,13 +56,11 @@ class Retest:
         make_job = preparer(configured(clone(self.test), settings), self.options)
         return _if_testable(lambda: run_job(data.job(make_job), self.options))
 
-    def in_groups(self, groups: Mapping[Any, Data]) -> Family | None:
+    def in_groups(self, groups: list[Data]) -> Family | None:
         """The outcomes of groups, whose small level needs the test's own calibrator."""
         fewest = FEWEST_ROWS if is_default(self.test) else None
         make_job = preparer(self.test, self.options, fewest)
-        rows = next(iter(groups.values())).rows
+        rows, parts = groups[0].rows, dict(enumerate(groups))
         return _if_testable(
-            lambda: run_groups(
-                rows, groups, lambda own: own.job(make_job), self.options
-            )
+            lambda: run_groups(rows, parts, lambda own: own.job(make_job), self.options)
         )

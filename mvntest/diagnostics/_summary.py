@@ -4,29 +4,24 @@ from typing import Any
 
 from .._engine.jobs import Outcome
 from ..methods._tolerance import ToleranceTest
-from ._causes.explain import Explanation
 from ._describe import Findings
 from ._describe.directions import describe_direction, least_normal_first
 from ._describe.size import describe_distance, relative_kurtosis
-from ._entries import DirectionEntry, HypothesisEntry, MethodEntry, RemedyEntry
+from ._entries import DirectionEntry, HypothesisEntry, MethodEntry
 from ._plots.numbers import report_plots
 from ._report import Report
 
 _LIGHT, _HEAVY = "light tails or clusters", "heavy tails"
 
 
-def _departure(
-    findings: Findings, direction: DirectionEntry, remedies: list[RemedyEntry]
-) -> str:
+def _departure(findings: Findings, direction: DirectionEntry) -> str | None:
     """A strongest member that sees only tails names it; else the worst projection."""
-    outcome, columns, name = (
-        findings.outcome,
-        findings.columns,
-        findings.outcome.strongest,
-    )
-    if any(r["helps"] and r["action"] == "drop outliers" for r in remedies):
+    outcome, columns = findings.outcome, findings.columns
+    if not findings.shape_fails:
+        return None
+    if any(r["helps"] and r["action"] == "drop outliers" for r in findings.remedies):
         return "outlying rows"
-    if name == "shrunk_lengths":
+    if (name := outcome.strongest) == "shrunk_lengths":
         return _HEAVY if outcome.member_values[name] > 0 else _LIGHT
     # With few rows, the worst of many components is mostly chance, so a column speaks.
     by_column = findings.sample.is_wide and not outcome.statistic.regime.law_holds
@@ -71,15 +66,10 @@ def _hypothesis(outcome: Outcome) -> HypothesisEntry:
     }
 
 
-def summarise(
-    findings: Findings,
-    explanation: Explanation,
-    remedies: list[RemedyEntry],
-    histograms: dict[int, Any],
-) -> Report:
+def summarise(findings: Findings, histograms: dict[int, Any]) -> Report:
     """The report on one table or group. Groups share their null ``histograms``."""
     outcome, sample, far = findings.outcome, findings.sample, findings.outliers
-    test, causes = outcome.statistic.source, explanation.causes
+    test, causes = outcome.statistic.source, findings.causes
     direction = describe_direction(sample, findings.direction)
     return Report(
         pvalue=outcome.pvalue,
@@ -87,16 +77,14 @@ def summarise(
         alpha=float(outcome.options.alpha),
         n_samples=outcome.n_samples,
         n_features=len(findings.columns),
-        departure=_departure(findings, direction, remedies)
-        if findings.shape_fails
-        else None,
+        departure=_departure(findings, direction),
         cause=causes[0]["cause"] if causes else None,
         causes=causes,
         distance=describe_distance(sample),
         relative_kurtosis=None if sample.is_wide else relative_kurtosis(sample),
         tolerance=float(test.tolerance) if isinstance(test, ToleranceTest) else None,
         hypothesis=_hypothesis(outcome),
-        method=_method(outcome, explanation.was_sought),
+        method=_method(outcome, findings.cause_sought or not findings.shape_fails),
         size=findings.size,
         direction=direction,
         columns=findings.columns,
@@ -107,7 +95,7 @@ def summarise(
             "distances": far.distances.tolist(),
             "cutoff": far.cutoff,
         },
-        remedies=remedies,
+        remedies=findings.remedies,
         notes=list(map(str, findings.notes)),
-        _plots=report_plots(findings, histograms) | {"cause": explanation.plot},
+        _plots=report_plots(findings, histograms),
     )

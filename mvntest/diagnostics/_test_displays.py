@@ -8,12 +8,12 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ..base import NormalityTest
-from ._plots.drawing import ALERT, DATA, add_legend, axes_or_new, shortened
+from ._plots.drawing import ALERT, DATA, Display, add_legend, shortened
 from ._plots.numbers import null_histogram
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class NullDistributionDisplay:
+class NullDistributionDisplay(Display):
     """The simulated null distribution of a statistic, and its observed value.
 
     Parameters
@@ -56,9 +56,8 @@ class NullDistributionDisplay:
             )
         return cls(**data).plot(ax)
 
-    def plot(self, ax: Any = None) -> "NullDistributionDisplay":
-        """Draw on ``ax``, or on a new figure, and return the display."""
-        ax, low, high = axes_or_new(ax), self.edges[0], self.edges[-1]
+    def _draw(self, ax: Any) -> None:
+        low, high = self.edges[0], self.edges[-1]
         self.histogram_ = ax.stairs(
             self.density, self.edges, fill=True, color=DATA, alpha=0.6
         )
@@ -70,12 +69,10 @@ class NullDistributionDisplay:
         keys = [self.histogram_, self.line_]
         add_legend(ax, keys, ["Normal samples", observed], loc="upper center")
         ax.set(xlabel="Statistic", ylabel="Density", title="Null distribution")
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class PowerCurveDisplay:
+class PowerCurveDisplay(Display):
     """Power against the number of rows, with bars of two standard errors.
 
     Parameters
@@ -115,9 +112,7 @@ class PowerCurveDisplay:
             curves[label] = (n[own], power[own], error[own])
         return cls(curves=curves).plot(ax)
 
-    def plot(self, ax: Any = None) -> "PowerCurveDisplay":
-        """Draw on ``ax``, or on a new figure, and return the display."""
-        ax = axes_or_new(ax)
+    def _draw(self, ax: Any) -> None:
         self.lines_ = {
             label: ax.errorbar(n, power, 2 * np.asarray(error), marker="o", ms=4)[0]
             for label, (n, power, error) in self.curves.items()
@@ -125,5 +120,3 @@ class PowerCurveDisplay:
         labels = [", ".join(map(shortened, label.split(", "))) for label in self.lines_]
         add_legend(ax, list(self.lines_.values()), labels)
         ax.set(xlabel="Rows", ylabel="Power", ylim=(0, 1.02))
-        self.ax_, self.figure_ = ax, ax.figure
-        return self

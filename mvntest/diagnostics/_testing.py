@@ -1,12 +1,13 @@
 """The second step of a check: the test that gives the verdict."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from .._engine.driver import check_parameters, run_job
 from .._engine.groups import Family, run_groups
 from .._engine.jobs import Job, Outcome
 from .._input.columns import count_missing
+from .._input.labels import group_positions
 from ..base import COMMON, NormalityTest
 from ..calibration._problem import Options
 from ..compose._choice import FEWEST_ROWS, fewest_group_rows, is_default, preparer
@@ -16,6 +17,7 @@ from ..compose._wrapper import WrapperTest
 from ..methods._tolerance import ToleranceTest
 from ..nulls._base import resolve_null_model
 from ._describe import charge_description
+from ._prepare.columns import without_empty_columns
 from ._prepare.data import Data
 from ._prepare.missing import explained_by, settle_missing
 
@@ -38,42 +40,35 @@ def chosen_test(test: Any, tolerance: float | None, **passed: Any) -> NormalityT
     return test
 
 
-def _job_maker(
-    test: NormalityTest, options: Options, fewest: int
-) -> Callable[[Data], tuple[Data, Job]]:
-    """As for an estimator, but the description is charged before any work begins."""
+def run_test(
+    test: NormalityTest, data: Data, options: Options
+) -> tuple[dict[Any, tuple[Data, Outcome]], Family | None]:
+    """Each group's data and outcome, least normal first; or the table's, under None.
+
+    The data say what became of their missing cells.
+    """
+    model, fewest, parts = (
+        resolve_null_model(test.null_model),
+        FEWEST_ROWS,
+        {None: data},
+    )
+    if is_split := data.y is not None and not model.takes_groups:
+        whole, groups = replace(data, y=None, notes=()), group_positions(data.y)[0]
+        parts = {g: without_empty_columns(whole.take(at)) for g, at in groups.items()}
+        sizes = (len(own) - count_missing(own.rows)[1] for own in parts.values())
+        fewest = fewest_group_rows(len(data.rows.labels), sizes)
     make_job = preparer(test, options, fewest if is_default(test) else None)
 
-    def settle(data: Data) -> tuple[Data, Job]:
-        data, job = settle_missing(data, resolve_null_model(test.null_model), make_job)
-        charge_description(job.statistic.shape, options.budget)
-        return data, job
-
-    return settle
-
-
-def run_on_table(
-    test: NormalityTest, data: Data, options: Options
-) -> tuple[Data, Outcome]:
-    """The data, with what became of their missing cells, and the test's outcome."""
-    with explained_by(data.notes):
-        data, job = _job_maker(test, options, FEWEST_ROWS)(data)
-    return data, run_job(job, options)
-
-
-def run_on_groups(
-    test: NormalityTest, data: Data, groups: dict[Any, Data], options: Options
-) -> tuple[dict[Any, Data], Family]:
-    """Likewise for each group, of which the least normal comes first."""
-    sizes = (len(own) - count_missing(own.rows)[1] for own in groups.values())
-    settle = _job_maker(test, options, fewest_group_rows(len(data.rows.labels), sizes))
-    settled = {}
-
     def job_for(label: Any) -> Job:
-        settled[label], job = settle(groups[label])
+        parts[label], job = settle_missing(parts[label], model, make_job)
+        charge_description(job.statistic.shape, options.budget)
         return job
 
-    family = run_groups(data.rows, {label: label for label in groups}, job_for, options)
+    if not is_split:
+        with explained_by(data.notes):
+            job = job_for(None)
+        return {None: (parts[None], run_job(job, options))}, None
+    family = run_groups(data.rows, {label: label for label in parts}, job_for, options)
     outcomes = family.outcomes
     order = sorted(outcomes, key=lambda g: (outcomes[g].pvalue, -outcomes[g].evidence))
-    return {label: settled[label] for label in order}, family
+    return {label: (parts[label], outcomes[label]) for label in order}, family

@@ -116,3 +116,11 @@ def test_power_display(wrap):
         display.lines_["_a"].get_xydata().T, [[20, 40], table["power"][[2, 0]]]
     )
     assert set(tests) <= set(texts(display.figure_))
+
+
+def test_columns_that_share_a_label():
+    X = ODD.set_axis(list("xxy"), axis=1)
+    points = ContourDisplay.from_data(X).points
+    np.testing.assert_array_equal(points, ContourDisplay.from_data(ODD).points)
+    with pytest.raises(ValueError, match="more than one column 'x'"):
+        ColumnQQDisplay.from_data(X, columns=["x"])

@@ -1,15 +1,10 @@
 import numpy as np
-import pandas as pd
 import pytest
-from scipy.special import ndtri
 
-import mvntest
 from mvntest import GroupwiseTest, ResidualTest
-from mvntest._engine import pooling
 from mvntest.nulls._missing_cells import Gaps
 from mvntest.nulls._posterior import CovarianceRoots
 
-from ..support import assert_rate
 from .support import MIXING, assert_level, blanked, errors, moments
 
 
@@ -56,16 +51,6 @@ def test_cells_are_drawn_from_their_conditional_law():
     np.testing.assert_allclose(np.cov(values[1:]), rest, atol=0.025)
 
 
-@pytest.mark.parametrize("noise", [0.05, 0.4, 0.95])
-def test_pooled_draws_hold_their_level(noise):
-    rng, runs, rejected = np.random.default_rng(0), 3000, 0
-    shared = np.sqrt(1 - noise) * rng.standard_normal((runs, 1))
-    for scores in shared + np.sqrt(noise) * rng.standard_normal((runs, 8)):
-        count = next(k for k in range(1, 9) if pooling.is_settled(scores[:k], 0.05))
-        rejected += scores[pooling.typical(scores[:count])] >= -ndtri(0.05)
-    assert_rate(rejected / runs, 0.047, runs)
-
-
 def test_imputing_beats_complete_rows():
     rng = np.random.default_rng(0)
     tables = [blanked(rng, rng.gamma(9, size=(150, 3)), 0.3) for _ in range(40)]
@@ -87,31 +72,3 @@ def test_columns_that_are_never_seen_together():
     X[:75, 0] = X[75:, 2] = np.nan
     with pytest.raises(ValueError, match="no row has a value in both columns 0, 2"):
         moments(nan_policy="impute").fit(X)
-
-
-def notes(report):
-    return " ".join(report.notes)
-
-
-def test_check_leaves_out_rows_where_that_is_harmless():
-    rng = np.random.default_rng(0)
-    X = blanked(rng, errors(rng, 70), 0.05)
-    report = mvntest.check(X)
-    assert report.pvalue == mvntest.check(X[~np.isnan(X).any(axis=1)]).pvalue
-    assert "incomplete rows" in notes(report)
-
-
-def test_check_uses_every_cell_if_most_rows_are_incomplete():
-    rng = np.random.default_rng(0)
-    report = mvntest.check(blanked(rng, errors(rng, 70), 0.3))
-    assert "rows are incomplete, so they were kept" in notes(report)
-
-
-@pytest.mark.parametrize("policy", ["auto", "omit"])
-def test_no_column_is_blamed_for_the_rows_that_were_dropped(policy):
-    X = pd.DataFrame(at_random(np.random.default_rng(0), 1000), columns=list("abc"))
-    report = mvntest.check(X, nan_policy=policy)
-    assert report.columns[0]["pvalue"] > 0.05
-    assert "incomplete rows differ from the rest in columns 'a'" in notes(report)
-    assert report.reject == (policy == "omit")
-    assert (report.n_samples == 1000) == (policy == "auto")

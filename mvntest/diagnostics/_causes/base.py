@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias, cast
 
 from ..._core.types import Array
 from ..._engine.jobs import Outcome
 from ..._notes import Note
 from ..._text import name_columns
 from .._describe import Findings
-from .._entries import Plot
+from .._entries import CauseEntry, Plot
 from .._prepare.data import Data
 from .remainder import Remainder
 
@@ -64,6 +64,13 @@ class Cause(ABC):
     def notes(self, findings: Findings, facts: Facts | None) -> Iterable[Note]:
         """Any warnings for the report. It has ``facts`` if it is named there."""
         return ()
+
+    def entry(self, facts: Facts, after: Outcome | None, number: int) -> CauseEntry:
+        """Its entry in a report, given the test after it was taken out."""
+        entry = {"cause": self.name, **facts, "pvalue": after and after.pvalue}
+        entry["is_bound"] = bool(after and after.is_bound)
+        entry["ends"] = bool(after and not after.reject)
+        return cast(CauseEntry, entry | {"step_number": number})
 
     def where(self, facts: Facts, most: int = 6) -> str:
         """A phrase that begins with " in" and names at most so many columns, if any."""

@@ -1,7 +1,6 @@
 """Setting up the search for a cause, within the rows, columns and time that it has."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +8,10 @@ from ..._core.seeding import Purpose, stream
 from ..._core.types import Array
 from ..._input.subsample import subsample
 from ..._limits import TooCostlyError
-from ..._notes import Note
 from ...compose._omnibus import OmnibusTest
 from ...exceptions import UntestableError
 from .._describe import Findings
 from .._describe.directions import least_normal_first
-from .._entries import CauseEntry, Plot
 from .._retest import RESAMPLES, Retest
 from . import CAUSES
 from .remainder import TRIED_ROWS, Remainder
@@ -30,14 +27,6 @@ _LEAST_LEVEL = 0.005
 _ADDED_OUTLIERS = 10
 # Components hold the worst direction if it has this much of its length in their span.
 _NEARLY_WITHIN = 0.9
-
-
-class Explanation(NamedTuple):
-    """The causes that a trial supports, the main one first, with its evidence."""
-
-    causes: list[CauseEntry]
-    plot: Plot | None = None
-    was_sought: bool = True
 
 
 def _few_of_many(findings: Findings, alpha: float) -> tuple[Array, Array | None, str]:
@@ -68,7 +57,7 @@ def _with_outliers(findings: Findings, shown: Array) -> tuple[Array, Array | Non
     return values, np.arange(values.shape[1]) >= len(shown)
 
 
-def _search(findings: Findings) -> Explanation:
+def _search(findings: Findings) -> None:
     sample, test = findings.sample, findings.outcome.statistic.source
     options = findings.outcome.options
     options = replace(options, alpha=max(options.alpha, _LEAST_LEVEL))
@@ -88,45 +77,37 @@ def _search(findings: Findings) -> Explanation:
     rng = stream(options.seed, Purpose.HIDDEN)
     rest = Remainder(findings, values, columns, own, rng, flagged)
     steps = Search(rest, replace(own, test=default)).run()
-    causes = [step.entry() for step in steps]
+    causes = [s.cause.entry(s.trial.facts, s.after, s.number) for s in steps]
     if not is_whole:
         wording = "With so many columns for the rows, causes were tried on {what}."
-        findings.notes.append(Note("few of many", wording, what=what))
+        findings.note("few of many", wording, what=what)
         for cause in causes:
             # The whole table need not pass under the model that a few columns do.
             cause.pop("null_model", None)
             cause.pop("model_pvalue", None)
             cause["columns"] = [] if columns is None else cause["columns"]
-    return Explanation(causes, steps[0].trial.plot if steps else None)
+    if steps:
+        findings.causes, findings.evidence = causes, steps[0].trial.plot
 
 
-def _attempt(findings: Findings) -> Explanation:
+def explain(findings: Findings) -> None:
+    """Add the causes that a trial supports, or a note on why none was sought."""
     why = f"that needs {_FEWEST_ROWS} rows"
     try:
         if findings.sample.stack.n >= _FEWEST_ROWS:
             with findings.outcome.options.budget.attempt():
+                findings.cause_sought = True
                 return _search(findings)
     except TooCostlyError:
-        why = "that would have gone over max_seconds"
+        why, findings.cause_sought = "that would have gone over max_seconds", False
     except (np.linalg.LinAlgError, UntestableError):
         wording = "No cause could be fitted: too many rows share a value or a plane."
-        findings.notes.append(Note("no cause fitted", wording))
-        return Explanation([])
-    findings.notes.append(
-        Note("no cause sought", "No cause was sought: {why}.", why=why)
-    )
-    return Explanation([], was_sought=False)
+        return findings.note("no cause fitted", wording)
+    findings.note("no cause sought", "No cause was sought: {why}.", why=why)
 
 
-def explain(
-    findings: Findings, shown_by_remedies: list[CauseEntry], seeks: bool = True
-) -> Explanation:
-    """What explains a rejection. If no trial does, a remedy that ends it may."""
-    found = Explanation([])
-    if findings.shape_fails:
-        found = _attempt(findings) if seeks else found._replace(was_sought=False)
-    found = found._replace(causes=found.causes or shown_by_remedies[:1])
-    named = {entry["cause"]: entry for entry in found.causes}
+def add_warnings(findings: Findings) -> None:
+    """Add each cause's own notes, which do not wait for a rejection."""
+    named = {entry["cause"]: entry for entry in findings.causes}
     for name, cause in CAUSES.items():
-        findings.notes.extend(cause.notes(findings, named.get(name)))
-    return found
+        findings.notes += cause.notes(findings, named.get(name))

@@ -1,17 +1,15 @@
 """Trying each cause's remedy on the user's own rows."""
 
 from dataclasses import replace
-from typing import NamedTuple, cast
 
 from ..._engine.groups import Family
 from ..._engine.jobs import Outcome
 from ..._input.labels import native_label
 from ..._input.subsample import subsample
 from ..._limits import TooCostlyError
-from ..._notes import Note
 from .._describe import Findings
 from .._describe.sample import subsample_size
-from .._entries import CauseEntry, RemedyEntry
+from .._entries import RemedyEntry
 from .._prepare.data import Data
 from .._retest import Retest
 from . import CAUSES
@@ -19,11 +17,6 @@ from .base import Remedy
 
 # With many columns, a retest of a greater n p min(n, p) takes seconds.
 _MOST_RETESTED = 3e8
-
-
-class Remedies(NamedTuple):
-    tried: list[RemedyEntry]
-    causes: list[CauseEntry]  # of those that end the rejection, the best first
 
 
 def remedy_entry(
@@ -59,45 +52,35 @@ def _rows_to_change(findings: Findings) -> tuple[Data, bool]:
     return data.take(at), len(at) < len(data)
 
 
-def _try_each(findings: Findings) -> Remedies:
+def _try_each(findings: Findings) -> None:
     outcome, (data, is_subsample) = findings.outcome, _rows_to_change(findings)
-    retest, found = Retest(outcome.statistic.source, outcome.options), Remedies([], [])
+    retest, best = Retest(outcome.statistic.source, outcome.options), 0.0
     # A model that came down to independent normal rows may name columns that are gone.
     settings = {} if outcome.whole.description.law else {"null_model": None}
     if is_subsample and (before := retest(data, **settings)) and not before.reject:
-        wording = (
-            "The departure does not show in an excerpt of {n:count row}, so no remedy "
-            "was tried."
-        )
-        findings.notes.append(Note("faint departure", wording, n=len(data)))
-        return found
+        wording = "The departure does not show in an excerpt of {n:count row}, so no "
+        findings.note("faint departure", wording + "remedy was tried.", n=len(data))
+        return
     for cause in CAUSES.values():
         remedy = cause.remedy(findings, data)
         if remedy and (after := retest(data.with_values(remedy.values), **settings)):
-            found.tried.append(
-                tried := remedy_entry(remedy, data, after, outcome.options.alpha)
-            )
-            if tried["helps"]:
-                findings.transformed.extend(
-                    findings.sample.kept[remedy.columns].tolist()
+            entry = remedy_entry(remedy, data, after, outcome.options.alpha)
+            findings.remedies.append(entry)
+            if entry["helps"]:
+                findings.transformed += findings.sample.kept[remedy.columns].tolist()
+            if entry["helps"] and after.pvalue > best:
+                facts, best = (
+                    {**remedy.facts, "columns": entry["columns"]},
+                    after.pvalue,
                 )
-                entry = {
-                    "cause": cause.name,
-                    **remedy.facts,
-                    "columns": tried["columns"],
-                }
-                entry |= {"pvalue": after.pvalue, "is_bound": after.is_bound}
-                found.causes.append(
-                    cast(CauseEntry, entry | {"ends": True, "step_number": 0})
-                )
-    found.causes.sort(key=lambda entry: -(entry["pvalue"] or 0))
-    return found
+                findings.causes = [cause.entry(facts, after, 0)]
 
 
-def try_remedies(findings: Findings) -> Remedies:
-    """Each remedy that can be tried on a rejected table, with the p-value after it."""
-    if not findings.shape_fails:
-        return Remedies([], [])
+def try_remedies(findings: Findings) -> None:
+    """Add each remedy that can be tried, with the p-value after it.
+
+    The best that ends the rejection gives the cause, unless the search finds one.
+    """
     sample, why = findings.sample, "the table is too large to test again"
     work = sample.values.size * min(sample.values.shape)
     try:
@@ -106,7 +89,7 @@ def try_remedies(findings: Findings) -> Remedies:
                 return _try_each(findings)
     except TooCostlyError:
         why = "that would have gone over max_seconds"
-    findings.notes.append(
-        Note("no remedy tried", "No remedy was tried: {why}.", why=why)
+    which = "further " * bool(findings.remedies)
+    findings.note(
+        "no remedy tried", "No " + which + "remedy was tried: {why}.", why=why
     )
-    return Remedies([], [])

@@ -1,12 +1,11 @@
 """The one search: take causes out in turn, until the rejection is explained."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._engine.jobs import Outcome
-from .._entries import CauseEntry
 from .._retest import Retest
 from . import CAUSES
 from .base import Cause, Trial
@@ -35,23 +34,6 @@ class Step(NamedTuple):
     effect: float  # the error in probability that it accounts for
     number: int
 
-    @property
-    def ends(self) -> bool:
-        return self.after is not None and not self.after.reject
-
-    def entry(self) -> CauseEntry:
-        return cast(
-            CauseEntry,
-            {
-                "cause": self.cause.name,
-                **self.trial.facts,
-                "pvalue": self.after and self.after.pvalue,
-                "is_bound": bool(self.after and self.after.is_bound),
-                "ends": self.ends,
-                "step_number": self.number,
-            },
-        )
-
 
 @dataclass
 class Search:
@@ -77,7 +59,8 @@ class Search:
 
     @property
     def _is_ended(self) -> bool:
-        return bool(self.steps) and self.steps[-1].ends
+        last = self.steps[-1].after if self.steps else None
+        return last is not None and not last.reject
 
     @property
     def _is_mostly_explained(self) -> bool:
@@ -119,14 +102,6 @@ class Search:
 
     def _take_shapes(self) -> bool:
         """Take out the likeliest shapes in turn. Return whether they are enough."""
-        # A subsample that passes as it is would pass after any trial.
-        is_rejected = True
-        if (
-            not self.steps
-            and self.rest.values.shape[1] != self.rest.findings.sample.stack.n
-        ):
-            before = self.retest(as_data(self.rest.values))
-            is_rejected = before is None or before.reject
         first_score = 0.0
         for _ in range(_MOST_SHAPES):
             if not np.ptp(self.rest.values / 2, axis=1).all():  # only outliers varied
@@ -136,17 +111,24 @@ class Search:
             is_spent = max(score, _CHANCE_SCORE) < _MOST_SCORE_LEFT * first_score
             if distance < _FAINT and is_spent:
                 return True
-            if score <= 0:  # none is worth its parameters, unless it ends the rejection
-                for cause, trial in shapes[:2] if is_rejected else ():
-                    after = self.retest(as_data(trial.values))
-                    if after is not None and not after.reject:
-                        self._take(cause, trial._replace(outcome=after))
-                        return True
-                return False
+            if score <= 0:
+                return self._take_if_it_ends(shapes[:2])
             first_score = first_score or score
             self._take(*shapes[0])
             is_halved = self.rest.distance < _MOST_LEFT * distance
             if self._is_ended or (is_halved and self._is_mostly_explained):
+                return True
+        return False
+
+    def _take_if_it_ends(self, shapes: list[tuple[Cause, Trial]]) -> bool:
+        """A shape that is not worth its parameters counts if it ends the rejection."""
+        last = self.steps[-1].after if self.steps else self.rest.findings.outcome
+        if last and last.null.shape.n != self.rest.values.shape[1]:
+            # A subsample that passes as it is would pass after any trial.
+            last = self.retest(as_data(self.rest.values))
+        for cause, trial in shapes if last is None or last.reject else ():
+            if (after := self.retest(as_data(trial.values))) and not after.reject:
+                self._take(cause, trial._replace(outcome=after))
                 return True
         return False
 

@@ -9,7 +9,6 @@ from sklearn.preprocessing import PowerTransformer
 
 from ..._core.types import Array
 from ..._input.rows import Rows
-from ..._notes import Note
 from ..._warn import filters_held
 from .._describe import Findings
 from .._prepare.data import Data
@@ -109,7 +108,7 @@ class Skewness(_Shape):
             return None
         if len(skewed) > _MOST_TRANSFORMED and outcome.statistic.regime.law_holds:
             wording = "No transform was tried: {n:count column} are skewed."
-            findings.notes.append(Note("no transform tried", wording, n=len(skewed)))
+            findings.note("no transform tried", wording, n=len(skewed))
             return None
         budget = outcome.options.budget
         budget.charge("Fitting transforms", len(skewed) * (5e-3 + 1e-6 * len(data)))

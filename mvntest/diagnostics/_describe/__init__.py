@@ -1,6 +1,6 @@
 """What can be said of the rows that were tested, whatever the verdict."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
@@ -14,7 +14,7 @@ from ...compose._high_dimensional import HighDimensionalTest
 from ...nulls import NullModel
 from ...nulls._base import resolve_null_model
 from ...nulls._policy import Shape
-from .._entries import ColumnEntry, Comparison
+from .._entries import CauseEntry, ColumnEntry, Comparison, Plot, RemedyEntry
 from .._prepare.columns import note_redundant
 from .._prepare.data import Data
 from .directions import (
@@ -30,9 +30,9 @@ from .ties import Ties
 from .value_notes import value_notes
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Findings:
-    """All that is known of a tested table. Later steps add to its lists."""
+    """All that is known of a tested table, or of one group. Each step adds to it."""
 
     outcome: Outcome
     sample: Sample
@@ -42,9 +42,15 @@ class Findings:
     outliers: Outliers | None  # None if they were not sought
     size: dict[str, Comparison] | None
     notes: list[Note]
-    # The positions of the data's columns whose transform ended the rejection.
-    transformed: list[int] = field(default_factory=list)
+    remedies: list[RemedyEntry] = field(default_factory=list)
+    transformed: list[int] = field(default_factory=list)  # by a remedy that helps
+    causes: list[CauseEntry] = field(default_factory=list)  # the main one first
+    evidence: Plot | None = None  # of the main cause
+    cause_sought: bool = False
     memo: dict[Hashable, Any] = field(default_factory=dict)  # for ``shared``
+
+    def note(self, kind: str, wording: str, /, **facts: Any) -> None:
+        self.notes.append(Note(kind, wording, **facts))
 
     @property
     def data(self) -> Data:
@@ -105,7 +111,7 @@ def describe(data: Data, outcome: Outcome) -> Findings:
     return Findings(outcome, sample, ties, columns, direction, outliers, size, notes)
 
 
-def untested_columns(data: Data, tested: list[Findings]) -> list[Any]:
+def untested_columns(data: Data, tested: Iterable[Findings]) -> list[Any]:
     """The labels of the columns that no part of the hypothesis tested, in any group."""
     used = {
         j

@@ -1,9 +1,12 @@
 """What the displays share."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, TypeVar
 
 from .._extras import optional_module
 from .._text.layout import printable
+
+Self = TypeVar("Self", bound="Display")
 
 DATA, NORMAL, ALERT = "tab:blue", "0.25", "tab:red"
 # A label such as "$x" must never be read as mathematics.
@@ -16,9 +19,18 @@ def pyplot() -> Any:
     return optional_module("matplotlib.pyplot", extra="plot")
 
 
-def axes_or_new(ax: Any) -> Any:
-    """The given axes, or those of a new figure."""
-    return pyplot().subplots(layout="constrained")[1] if ax is None else ax
+class Display(ABC):
+    """Numbers that were computed, and the way to draw them on one axes."""
+
+    @abstractmethod
+    def _draw(self, ax: Any) -> None: ...
+
+    def plot(self: Self, ax: Any = None) -> Self:
+        """Draw on ``ax``, or on a new figure, and return the display."""
+        ax = pyplot().subplots(layout="constrained")[1] if ax is None else ax
+        self._draw(ax)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
 
 
 def shortened(label: Any, most: int = _LONGEST_LABEL) -> str:

@@ -130,13 +130,14 @@ def null_histogram(
 
 
 def report_plots(findings: Findings, drawn: dict[int, Any]) -> dict[str, Plot | None]:
-    """The arguments of the displays that any report has."""
+    """The arguments of a report's displays."""
     sample, outcome = findings.sample, findings.outcome
     worst = least_normal_first(findings.columns)[:_PLOTTED_COLUMNS].tolist()
     plots = {
         "null": null_histogram(outcome.calibrator, outcome.value, drawn),
         "columns": column_points(sample, worst),
         "projection": projection_histogram(sample, findings.direction),
+        "cause": findings.evidence,
     }
     if not sample.is_wide:
         plots["distances"] = distance_points(sample, findings.outliers)

@@ -38,8 +38,9 @@ def _why_not_to_read(reading: Reading, is_explained: bool) -> str:
     numbers = reading.values[~np.isnan(reading.values)]
     if reading.n_words > max(_MOST_WORDS * (len(numbers) + reading.n_words), 1):
         return f"{counted(len(numbers), 'number')}, but also {_quote_words(reading)}"
-    if reading.doubt:
-        return f"{NUMBERS_AS_TEXT}, but {reading.doubt}"
+    if reading.doubt or reading.padded:
+        doubt = reading.doubt or f"{reading.padded!r} may be a code"
+        return f"{NUMBERS_AS_TEXT}, but {doubt}"
     is_padded = len(np.unique(np.floor(np.log10(abs(numbers) + 0.5)))) == 1
     is_code = has_few_values(len(np.unique(numbers))) or (
         is_padded and numbers[0] >= 1e4
@@ -90,8 +91,7 @@ def with_text(
     all_is_text = not read.rows.labels and any(r.mark for r in readings.values())
     for j, reading in list(readings.items()):
         reason = _why_not_to_read(reading, all_is_text)
-        is_safe = not reading.doubt or reading.doubt.endswith("code")
-        if is_chosen and is_safe and not np.isnan(reading.values).all():
+        if is_chosen and not reading.doubt and not np.isnan(reading.values).all():
             reason = ""
         columns[j] = reason or reading.values
         if reason:

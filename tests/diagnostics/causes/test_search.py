@@ -1,34 +1,21 @@
 """The cause that a report names, and what it suggests."""
 
 import json
-import pickle
+import re
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
-from sklearn.datasets import load_iris
-from sklearn.pipeline import make_pipeline
 
 import mvntest
 from benchmarks.causes import TABLES
-from mvntest import AutoCalibrator, OmnibusTest, Report
+from mvntest import Report
 from mvntest._core.scaling import rewhitened
-from mvntest.diagnostics._causes import shape_fits
-from mvntest.diagnostics._homogeneity import shared_covariance_pvalue
+from mvntest.diagnostics._causes import CAUSES, shape_fits
+from mvntest.diagnostics._causes.base import Cause, Trial
 
-from ..nulls.support import filtered
-from ..support import Z, assert_rate, load
-
-FRAME = pd.DataFrame(Z, columns=list("abc"))
-
-
-def check(X, **options):
-    return mvntest.check(X, calibrator=AutoCalibrator(999), **options)
-
-
-def flat(report):
-    return " ".join(str(report).split())
+from ...support import Z, load
+from ..support import FRAME, check, flat
 
 
 @pytest.mark.parametrize("cause", TABLES)
@@ -90,27 +77,6 @@ def test_no_cause_is_named_if_none_fits():
     assert check(Z).cause is None and check(Z).causes == []
 
 
-def test_a_series_is_told_at_once_and_sorted_rows_are_not_one():
-    X = filtered(Z, [0.97])
-    report, allowed = check(X), check(X, null_model="series")
-    assert str(report).splitlines()[1] == (
-        f"Cause: serial dependence. With null_model='series', p = {allowed.pvalue:.3g}."
-    )
-    assert "Box-Cox" not in flat(report)
-    skewed = np.exp(Z @ np.triu(np.ones((3, 3))) / 2)
-    for key in (skewed[:, 0], skewed.sum(axis=1)):
-        report = check(skewed[key.argsort()])
-        assert report.cause == "skewness" and "Neighbouring" not in flat(report)
-    assert check(load_iris().data).cause == "clusters"
-
-
-def test_a_series_that_no_column_shows():
-    rng = np.random.default_rng(1)
-    X = rng.standard_normal((1500, 10))
-    X[:, 0] = filtered(X[:, 0], [0.99]) / 10
-    assert check(X @ rng.standard_normal((10, 10))).cause == "serial dependence"
-
-
 def test_a_gauge_on_a_long_table():
     X = np.random.default_rng(0).normal(0.52, 0.002, 30_000).round(3)
     report = check(X)
@@ -130,64 +96,6 @@ def test_many_columns_are_judged_on_a_few():
     assert [(c["cause"], c["columns"]) for c in check(X).causes] == [("skewness", [7])]
 
 
-@pytest.mark.parametrize("labels", [list("abc"), [0, 1, 2], [30, 10, 20]], ids=str)
-def test_the_transformer_helps_in_a_pipeline(labels):
-    X = FRAME.assign(b=np.exp(FRAME.b)).set_axis(labels, axis=1)
-    report = check(X)
-    transformer = pickle.loads(pickle.dumps(report.transformer()))
-    assert not hasattr(transformer, "transformers_")
-    X = X.to_numpy() if labels[0] == 0 else X
-    model = make_pipeline(transformer, OmnibusTest(calibrator=AutoCalibrator(999))).fit(
-        X
-    )
-    assert model[-1].pvalue_ == report.remedies[0]["pvalue"] > 0.05
-    np.testing.assert_array_equal(model.transform(X)[:, [0, 2]], Z[:, [0, 2]])
-
-
-def test_an_array_keeps_the_order_of_its_columns():
-    X = np.c_[np.arange(200), Z[:, 0], np.exp(Z[:, 1]), Z[:, 2]]
-    mapped = check(X).transformer().fit_transform(X)
-    np.testing.assert_array_equal(np.delete(mapped, 2, 1), np.delete(X, 2, 1))
-
-
-def test_one_transform_serves_all_groups():
-    y = np.arange(200) % 2
-    X = np.exp(FRAME + y[:, None])
-    report = check(X, groups=y)
-    guard = mvntest.GroupwiseTest(calibrator=AutoCalibrator(999))
-    model = make_pipeline(report.transformer(), guard).fit(X, y)
-    assert model[-1].pvalue_ == report.shared_remedies[0]["pvalue"] > 0.05
-    with pytest.raises(ValueError, match="No transform was needed"):
-        check(Z).transformer()
-
-
-def test_each_note_is_said_once_for_all_groups():
-    X = np.c_[Z, np.digitize(Z[::-1, 0], [-1, 0, 1])]
-    X[::23, 0] = np.nan
-    text = flat(check(X, groups=np.arange(200) % 4))
-    assert text.count("Few distinct values") == text.count("incomplete row") == 1
-
-
-@pytest.mark.parametrize("sizes", [[40, 40, 40], [12, 120]], ids=str)
-def test_heavy_tails_do_not_look_like_unequal_covariances(sizes):
-    rng = np.random.default_rng(0)
-
-    def groups():
-        return [
-            rng.standard_normal((3, n)) / np.sqrt(rng.chisquare(3, n)) for n in sizes
-        ]
-
-    pvalues = np.array([shared_covariance_pvalue(groups(), rng) for _ in range(200)])
-    assert_rate(np.mean(pvalues <= 0.05), 0.05, 200)
-
-
-def test_the_report_says_lda_or_qda():
-    y = np.arange(200) % 2
-    assert "may share a covariance" in flat(check(Z + 5 * y[:, None], groups=y))
-    unequal = check(Z * (1 + y[:, None]), groups=y)
-    assert unequal.shared_covariance["reject"] and "QDA suits" in flat(unequal)
-
-
 def test_gains_are_log_likelihood_ratios():
     rng = np.random.default_rng(0)
     rows = rewhitened(rng.standard_normal((2, 150)) / np.sqrt(rng.chisquare(5, 150)))[0]
@@ -202,14 +110,55 @@ def test_gains_are_log_likelihood_ratios():
     )
 
 
-def test_relative_kurtosis():
-    X = np.random.default_rng(0).random((5000, 2))
-    found = check(X).relative_kurtosis
-    assert found["low"] < (2 * 1.8 + 2) / 8 < found["high"] < found["low"] + 0.03
-
-
 def test_a_fine_grid_is_not_blamed_for_a_faint_skew_in_a_long_table():
     X = np.random.default_rng(0).standard_normal((400_000, 8))
     X[:, 0] += 0.004 * X[:, 0] ** 2
     report = check(np.round(X / 0.05) * 0.05)
     assert report.reject and report.cause != "rounding"
+
+
+def test_a_cause_that_was_not_sought_is_not_said_to_be_absent():
+    X = Z[:14, :2] + 40 * (np.arange(14) < 7)[:, None]
+    report = check(X)
+    assert report.reject and str(report).splitlines()[1] == "Cause: not sought."
+    assert str(Report.from_dict(report.to_dict())) == str(report)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        np.exp(Z[:, 2]),
+        np.minimum(Z[:, 2], 0.5),
+        np.digitize(Z[:, 2], [0, 1]),
+        70 + np.round(Z[:, 2] * 0.9),
+        Z[:, 2].cumsum(),
+    ],
+    ids=["skewed", "ceiling", "rated", "rounded", "series"],
+)
+@pytest.mark.parametrize("groups", [None, np.arange(200) // 100], ids=["", "groups"])
+def test_columns_may_share_a_label(column, groups):
+    X = FRAME.assign(c=column)
+    report, expected = (
+        check(X.set_axis(list(k), axis=1), groups=groups) for k in ("xxx", "abc")
+    )
+    assert expected.reject
+    assert repr(report.to_dict()) == re.sub(
+        r"(?<=['\" ])[abc](?='| \(sd)", "x", repr(expected.to_dict())
+    )
+
+
+def test_a_new_cause_is_one_object(monkeypatch):
+    class Parity(Cause):
+        name, competes = "sign parity", False
+        retested, model = "with the signs drawn anew", "a model of the signs"
+
+        def fit(self, rest):
+            if (rest.values.prod(axis=0) > 0).all():
+                signs = rest.rng.choice([-1, 1], rest.values.shape)
+                yield Trial(rest.values * signs, {"columns": rest.names()})
+
+    monkeypatch.setitem(CAUSES, Parity.name, Parity())
+    report = check(FRAME.assign(c=abs(FRAME.c) * np.sign(FRAME.a * FRAME.b)))
+    assert "Cause: sign parity in columns 'a', 'b', 'c'" in str(report)
+    assert "with the signs drawn anew, p = 0." in flat(report)
+    assert "fits this cause: a model of the signs" in flat(report)

@@ -10,8 +10,8 @@ from mvntest import GroupwiseTest, ResidualTest
 from mvntest import check as full_check
 from mvntest.datasets import load_penguins
 
-from ..input.test_containers import CONTAINERS
-from ..support import Z, quick
+from ...input.test_containers import CONTAINERS
+from ...support import Z, quick
 
 N = 120
 CLEAN = pd.DataFrame(50 + 10 * Z[:N], columns=list("abc")).round(2)
@@ -247,3 +247,9 @@ def test_bad_columns(columns, message):
 def test_copied_rows_are_found_among_many_columns():
     X = np.random.default_rng(0).standard_normal((20, 600))
     assert "20 of the 40 rows copy another" in notes(full_check(np.tile(X, (2, 1))))
+
+
+def test_constant_and_dependent_columns_are_listed_as_left_out():
+    report = check(CLEAN.assign(unit=1.5, both=CLEAN.a + CLEAN.b))
+    assert results(report) == EXPECTED
+    assert report.left_out["columns"] == ["unit", "both"]

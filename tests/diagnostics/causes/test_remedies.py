@@ -1,0 +1,38 @@
+"""The remedies that are tried, and the transformer."""
+
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.pipeline import make_pipeline
+
+from mvntest import AutoCalibrator, OmnibusTest
+
+from ...support import Z
+from ..support import FRAME, check
+
+
+@pytest.mark.parametrize("labels", [list("abc"), [0, 1, 2], [30, 10, 20]], ids=str)
+def test_the_transformer_helps_in_a_pipeline(labels):
+    X = FRAME.assign(b=np.exp(FRAME.b)).set_axis(labels, axis=1)
+    report = check(X)
+    transformer = pickle.loads(pickle.dumps(report.transformer()))
+    assert not hasattr(transformer, "transformers_")
+    X = X.to_numpy() if labels[0] == 0 else X
+    model = make_pipeline(transformer, OmnibusTest(calibrator=AutoCalibrator(999))).fit(
+        X
+    )
+    assert model[-1].pvalue_ == report.remedies[0]["pvalue"] > 0.05
+    np.testing.assert_array_equal(model.transform(X)[:, [0, 2]], Z[:, [0, 2]])
+
+
+def test_an_array_keeps_the_order_of_its_columns():
+    X = np.c_[np.arange(200), Z[:, 0], np.exp(Z[:, 1]), Z[:, 2]]
+    mapped = check(X).transformer().fit_transform(X)
+    np.testing.assert_array_equal(np.delete(mapped, 2, 1), np.delete(X, 2, 1))
+
+
+def test_a_transformer_needs_labels_that_differ():
+    report = check(FRAME.assign(b=np.exp(FRAME.b)).set_axis(list("xxy"), axis=1))
+    with pytest.raises(ValueError, match="more than one column 'x'"):
+        report.transformer()
