@@ -13,9 +13,6 @@ from .base import Cause, Facts, Trial
 from .cluster_fits import find_clusters
 from .remainder import Remainder
 
-# Clusters that hold under this fraction of the rows are outlying rows, if over this
-# fraction of their own were flagged as such.
-_SMALL, _MOSTLY_FAR = 0.065, 0.6
 # A column is named from this fraction of the best one's spread between the clusters.
 _MAIN_SEPARATION = 0.7
 # Two columns show the clusters by themselves if that spread is this much of their own.
@@ -47,9 +44,7 @@ class Clusters(Cause):
             return
         weights = found.responsibilities
         weights = weights[np.argsort(-weights.sum(axis=1), kind="stable")]
-        sizes, is_apart = weights.sum(axis=1), weights.argmax(axis=0) > 0
-        if 0 < is_apart.mean() < _SMALL and rest.is_far[is_apart].mean() > _MOSTLY_FAR:
-            return
+        sizes = weights.sum(axis=1)
         means = weights @ rest.scores.T / sizes[:, None]
         separation = np.sqrt(sizes @ means**2 / sizes.sum())
         order = np.argsort(-separation, kind="stable")

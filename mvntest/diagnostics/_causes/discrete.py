@@ -22,8 +22,6 @@ from .remainder import Remainder, column_error, tested_values
 _MOST_COUNTS = 15
 # From this many evenly spaced levels, other values are a rounded measurement.
 _FEWEST_ROUNDED = 5
-# A point mass on a smaller fraction of the rows moves no probability that matters.
-_LEAST_MASS = 0.004
 # The steps of stochastic EM for a censored regression.
 _CENSORED_STEPS = 12
 # A grid shows in the test if its step is over 3 / sqrt(n) of the standard deviation
@@ -125,7 +123,7 @@ class PointMasses(Cause):
             column, (label,) = values[j], rest.names([j])
             is_tied = abs(column / 2 - value / 2) <= 1e-12 * abs(column).max()
             free = column[~is_tied]
-            if is_tied.mean() < _LEAST_MASS or len(np.unique(free)) < 4:
+            if not is_tied.any() or len(np.unique(free)) < 4:
                 continue
             # A mass at one end may be censoring or a code; the better fit decides.
             sides = dict.fromkeys(

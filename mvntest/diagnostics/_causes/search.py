@@ -18,9 +18,8 @@ _MOST_SHAPES = 3
 # factor.
 _MOST_LEFT, _PER_FURTHER_SHAPE = 0.5, 0.8
 # A few far rows, or a slight curve, can reject with a distance under this. The shapes
-# are then enough if no other scores this fraction of what the first did. Normal data
-# give scores of up to about the last figure.
-_FAINT, _MOST_SCORE_LEFT, _CHANCE_SCORE = 0.025, 0.3, 3
+# are then enough if no other scores this fraction of what the first did.
+_FAINT, _MOST_SCORE_LEFT = 0.025, 0.3
 # A step is minor if its effect is under this fraction of the largest.
 _MINOR = 0.25
 
@@ -108,8 +107,7 @@ class Search:
                 return bool(self.steps)
             shapes, distance = self._shapes(), self.rest.distance
             score = shapes[0][1].score
-            is_spent = max(score, _CHANCE_SCORE) < _MOST_SCORE_LEFT * first_score
-            if distance < _FAINT and is_spent:
+            if distance < _FAINT and max(score, 0) < _MOST_SCORE_LEFT * first_score:
                 return True
             if score <= 0:
                 return self._take_if_it_ends(shapes[:2])
