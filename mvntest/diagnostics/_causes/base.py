@@ -53,6 +53,11 @@ class Cause(ABC):
     is_incidental: ClassVar[bool] = False  # whether it goes unnamed if it is minor
     actions: ClassVar[Mapping[str, str]] = {}  # the wording of each of its remedies
 
+    def applies(self, findings: Findings) -> bool:
+        """Whether to try it. One that does not compete needs the user's own rows."""
+        is_own = findings.model.is_iid_normal and findings.data.given is None
+        return self.competes or is_own
+
     @abstractmethod
     def fit(self, rest: Remainder) -> Iterable[Trial]:
         """Each way in which it could account for what the earlier causes leave."""

@@ -50,8 +50,6 @@ class FewValues(Cause):
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         """The other columns; or if there are none, values drawn between the levels."""
         ties, at = rest.findings.ties, rest.positions
-        if rest.findings.data.given is not None:
-            return
         seen = [column[~np.isnan(column)] for column in ties.values[at]]
         has_few = ties.has_few_values[at]
         few = [k for k in range(len(at)) if _is_rated_or_counted(seen[k], has_few[k])]
@@ -111,8 +109,6 @@ class PointMasses(Cause):
 
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         """The values, with the cells of each point mass drawn anew."""
-        if rest.findings.data.given is not None:
-            return
         values, places = rest.values.copy(), rest.positions.tolist()
         found: list[dict[str, Any]] = []
         size, plot = 0.0, None
@@ -167,8 +163,6 @@ class Rounding(Cause):
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         """Values drawn inside their cells, if some grid is coarse enough to show."""
         findings, unit = rest.findings, abs(rest.values).max(axis=1)
-        if findings.data.given is not None:
-            return
         scaled = rest.values / unit[:, None]
         steps = np.array([grid_step(findings.ties.values[j]) for j in rest.positions])
         relative = steps / unit / scaled.std(axis=1)

@@ -47,7 +47,7 @@ class Search:
 
     def run(self) -> list[Step]:
         """The steps that explain the rejection, the main one first; or none."""
-        if self.rest.columns is not None and self.rest.findings.model.is_iid_normal:
+        if self.rest.columns is not None:
             for cause in CAUSES.values():
                 if not cause.competes and not self._is_ended and self._is_open(cause):
                     for trial in cause.fit(self.rest):
@@ -68,7 +68,8 @@ class Search:
         return self.rest.distance < most * self._first_distance
 
     def _is_open(self, cause: Cause) -> bool:
-        return not any(cause.name in step.trial.rules_out for step in self.steps)
+        is_out = any(cause.name in step.trial.rules_out for step in self.steps)
+        return not is_out and cause.applies(self.rest.findings)
 
     def _take(self, cause: Cause, trial: Trial) -> None:
         if not np.isfinite(trial.values).all():

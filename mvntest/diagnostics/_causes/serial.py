@@ -128,6 +128,9 @@ class SerialDependence(Cause):
     retested = "as a series"
     model = "a vector autoregression (null_model='series')"
 
+    def applies(self, findings: Findings) -> bool:
+        return _series(findings) is not None
+
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         """The innovations of an autoregression."""
         findings, series = rest.findings, _series(rest.findings)
