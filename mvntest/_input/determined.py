@@ -1,10 +1,12 @@
 """Totals, means and proportions, which rounding keeps from being exactly dependent."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._core.types import Array
+from .._notes import Note
 from .._text import name_columns
 from .relations import Relation, rounded_relations
 from .rows import Rows, is_dask_array
@@ -57,3 +59,9 @@ def marked(rows: Rows, reasons: dict[int, str]) -> Rows:
     """The rows, with these columns to be left out as dependent."""
     marks = tuple(reasons.get(j, "") for j in range(len(rows.labels)))
     return replace(rows, redundant=marks) if reasons else rows
+
+
+def note_redundant(reasons: Sequence[str]) -> list[Note]:
+    """A note on the columns that are constant, or that the others determine."""
+    wording = "Left out, as adding no dimension: {reasons:clauses 1000}."
+    return [Note("redundant columns", wording, reasons=reasons)] if reasons else []

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..._core.types import Array
 from ..._engine.jobs import Outcome
+from ..._input.determined import note_redundant
 from ..._input.labels import native_label
 from ..._limits import Budget
 from ..._notes import Note
@@ -15,7 +16,6 @@ from ...nulls import NullModel
 from ...nulls._base import resolve_null_model
 from ...nulls._policy import Shape
 from .._entries import CauseEntry, ColumnEntry, Comparison, Plot, RemedyEntry
-from .._prepare.columns import note_redundant
 from .._prepare.data import Data
 from .directions import (
     cleared_on_all_cells,

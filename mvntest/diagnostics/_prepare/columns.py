@@ -10,7 +10,7 @@ from ..._core.types import Array
 from ..._input.cells import CATEGORIES
 from ..._input.columns import count_missing, has_gaps
 from ..._input.containers import Sheet, cells_of, column_of, is_category
-from ..._input.determined import determined_columns
+from ..._input.determined import determined_columns, note_redundant
 from ..._input.table import Table, read_table
 from ..._notes import Note
 from ..._text import listing, name_columns
@@ -21,12 +21,6 @@ from .text import with_text
 
 # Enough rows to see whether a column varies, is whole or rises, at no cost.
 _SCREENED_ROWS = 1000
-
-
-def note_redundant(reasons: Sequence[str]) -> list[Note]:
-    """A note on the columns that are constant, or that the others determine."""
-    wording = "Left out, as adding no dimension: {reasons:clauses 1000}."
-    return [Note("redundant columns", wording, reasons=reasons)] if reasons else []
 
 
 def _notes_on(reasons: Iterable[tuple[Any, str]]) -> list[Note]:
