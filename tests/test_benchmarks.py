@@ -16,6 +16,7 @@ LAST_HEADINGS = {
     "papers": "Set aside",
     "power": "Largest losses",
     "speed": "Peak MiB",
+    "sweep": "Runs",
     "wide": "Departure",
 }
 SCRIPTS = [

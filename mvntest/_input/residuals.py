@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.designs import Design, GroupDesign
+from .._core.designs import Design, FactorDesign, GroupDesign
 from .._core.types import Array
 from .rows import Rows
 
@@ -37,7 +37,10 @@ def design_rows(rows: Rows, values: Array, design: Design) -> Rows:
         shifted = values - values[firsts]
     else:
         shifted = values - values[0]
-    return residual_rows(rows, values, design.remove(shifted.T).T, design)
+    residuals = design.remove(shifted.T).T
+    if isinstance(design, FactorDesign):  # its normal equations keep fewer digits
+        residuals *= abs(residuals).max(axis=0) > 1e-9 * abs(shifted).max(axis=0)
+    return residual_rows(rows, values, residuals, design)
 
 
 def within_groups(rows: Rows, values: Array, groups: list[Array]) -> Rows:

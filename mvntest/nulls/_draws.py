@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core.covariance import Covariance
-from .._core.designs import Design, GroupDesign, digest
+from .._core.designs import Design, digest
 from .._core.haar import draw_haar_samples, drawing_cost, generic_covariance
 from .._core.stack import SampleStack
 from .._core.types import Array
@@ -86,12 +86,12 @@ class HaarSamples(Draws):
 
     @property
     def unlike_independent_rows(self) -> str:
+        if self.design is None:
+            return ""
         # Mardia's skewness is the most sensitive: k coefficients shift it by about
         # k p^1.5 / n standard deviations.
-        if (
-            self.design is None
-            or self.design.rank * self.p**1.5 <= _NEGLIGIBLE_SHIFT * self.n
-        ):
+        is_small = self.design.rank * self.p**1.5 <= _NEGLIGIBLE_SHIFT * self.n
+        if is_small and not self.design.is_heteroscedastic(self.p):
             return ""
         return "it ignores the fitted means or coefficients"
 
@@ -116,11 +116,10 @@ class HaarSamples(Draws):
 
     def shortened(self, n: int) -> "HaarSamples":
         """Surrogate samples of about ``n`` rows, whose null law serves for these."""
-        if not self.keeps_groups:
+        if not (self.keeps_groups and self.design):
             return replace(self, n=n, design=None)
-        assert isinstance(self.design, GroupDesign)
         design = self.design.shortened(n)
-        return replace(self, n=int(design.sizes.sum()), design=design)
+        return replace(self, n=len(design.leverages()), design=design)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.designs import StudentisedDesign
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._input.columns import (
@@ -106,19 +107,36 @@ class Null:
         """
         if policy.nan_policy == "impute" and has_gaps(rows):
             return cls._imputed(rows, policy)
+        is_long = len(rows.values) > policy.most_exact_rows
+        if is_long and rows.design and rows.design.is_heteroscedastic(len(rows.labels)):
+            return cls._studentised(rows, StudentisedDesign(rows.design), policy, exact)
         columns = scan_columns(rows, omit_missing=policy.nan_policy != "raise")
         model_df = rows.design.rank - 1 if rows.design else 0
         whitening = _whiten(columns, model_df, policy)
         n, p = columns.n, whitening.rank
+        draws = HaarSamples(n, p, rows.design)
+        if is_long and draws.unlike_independent_rows:
+            draws = replace(draws, keeps_groups=True)
         return cls(
             observed=whitening.stack(),
             exact=exact,
             shape=Shape(n, p, len(rows.labels), model_df),
-            draws=HaarSamples(n, p, rows.design),
+            draws=draws,
             columns=columns,
             whitening=whitening,
             policy=policy,
         )
+
+    @classmethod
+    def _studentised(
+        cls, rows: Rows, design: StudentisedDesign, policy: Policy, exact: bool
+    ) -> "Null":
+        scaled = rows.with_values(rows.values[design.kept] * design.weights[:, None])
+        null = cls.independent(replace(scaled, design=design), policy, exact=exact)
+        count = len(rows.values) - len(design.kept)
+        wording = "Left out {n:count row} that the predictors fit exactly."
+        notes = (Note("exact fits", wording, n=count),) * bool(count)
+        return null.described(positions=design.kept, notes=notes)
 
     @classmethod
     def drawn(cls, tables: Iterable[Rows], policy: Policy) -> "Null":
@@ -147,15 +165,12 @@ class Null:
     def _imputed(cls, rows: Rows, policy: Policy) -> "Null":
         used, positions = seen_rows(rows, policy)
         if not has_gaps(used):
-            return cls.independent(used, policy).described(positions=positions)
+            return cls.independent(used, policy).located(positions)
         span = Span.of(used)
         tables = (replace(used, values=table) for table in completions(span, policy))
-        return cls.drawn(tables, policy).described(
-            is_imputed=True,
-            unit="completed row",
-            positions=positions,
-            notes=note_drawn_cells(used),
-        )
+        null = cls.drawn(tables, policy).located(positions)
+        notes = (*note_drawn_cells(used), *null.description.notes)
+        return null.described(is_imputed=True, unit="completed row", notes=notes)
 
     @classmethod
     def simulated(
@@ -201,6 +216,11 @@ class Null:
     def described(self, **entries: Any) -> "Null":
         """The same, with other entries in its description."""
         return replace(self, description=self.description._replace(**entries))
+
+    def located(self, positions: Array) -> "Null":
+        """The same, if the rows that it was made from lie at these positions."""
+        own = self.description.positions
+        return self.described(positions=positions if own is None else positions[own])
 
     def each_draw(self) -> Iterator["Null"]:
         """Yield this draw of the hidden values alone, then the later ones."""

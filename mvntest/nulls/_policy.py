@@ -1,5 +1,6 @@
 """What a test and its null model know of each other."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -47,6 +48,9 @@ class Policy:
     admit: Callable[[Shape], None]  # refuses a shape that the test cannot take
     any_shape: bool = False  # whether there may be more columns than rows
     budget: Budget | None = None
+    # More residuals than this are studentised if their variances differ, so that a
+    # shorter sample can be simulated in their place.
+    most_exact_rows: float = math.inf
 
     def generator(self) -> np.random.Generator:
         """Return a new generator for hidden values, apart from the simulation's."""

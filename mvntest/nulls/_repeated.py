@@ -4,23 +4,29 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.sparse import diags
 
-from .._core.designs import GroupDesign
+from .._core.designs import Design, GroupDesign
 from .._core.types import Array
 from .._input.columns import usable_values
 from .._input.labels import checked_groups
-from .._input.residuals import within_groups
+from .._input.residuals import design_rows
 from .._input.rows import Rows
+from .._limits import TooCostlyError
 from .._notes import Note
 from .._text import counted, name_columns
 from ..exceptions import UntestableError
 from ._base import NullModel, named
+from ._design import factor_design
 from ._draws import HaarSamples
 from ._null import Null, refuse_to_impute
 from ._policy import Policy
+from ._subject_means import homoscedastic
 
 # A test of fewer means has next to no power, yet would lower the other part's level.
 _FEWEST_SUBJECTS = 8
+# Up to here the calibrator never simulates a shorter sample in place of the residuals.
+_MOST_EXACT_ROWS = 600
 _HYPOTHESIS = "normal subject effects plus independent normal errors"
 
 
@@ -28,13 +34,17 @@ _HYPOTHESIS = "normal subject effects plus independent normal errors"
 class RepeatedMeasures(NullModel):
     r"""Several rows from each subject, with normal effects b and normal errors e.
 
-    .. math:: x_{ij} = \mu + b_i + e_{ij}
+    .. math:: x_{ij} = \mu + A w_{ij} + b_i + e_{ij}
 
     ``y``, or ``groups`` in :func:`~mvntest.check`, names each row's subject. Two
     independent parts are tested [1]_: the residuals from the subjects' means, against
     their exact null law, and those means. The mean of m rows has covariance
     B + W / m, so with unequal counts the means are rescaled by estimates of B and W,
     and the p-value is not exact. ``part_pvalues_`` has both p-values.
+
+    The predictors w are those ``given`` in :func:`~mvntest.check`, if any. They may
+    vary within or between subjects, and the means are regressed on their means. Over
+    600 residuals from unequal counts are studentised.
 
     The means are tested from max(8, p + 3) subjects. A column may be constant within
     subjects.
@@ -79,24 +89,50 @@ class RepeatedMeasures(NullModel):
         labelled = replace(rows.with_values(values[positions]), n_omitted=n_omitted)
         # Only in the whole table is a dependent column a fault.
         whole = Null.independent(labelled, policy)
+        # The rows may be residuals from some predictors, which each part must refit.
+        fixed = None if rows.design is None else rows.design.matrix()
         repeated = sorted((at for at in subjects.values() if len(at) > 1), key=len)
         if not repeated:
+            if fixed is not None:
+                design = factor_design(
+                    np.zeros(len(positions)), fixed[positions], policy
+                )
+                whole = Null.independent(
+                    design_rows(labelled, labelled.values, design), policy
+                )
             note = Note("single rows", "No subject has a second row.")
-            return whole.described(positions=positions, notes=(note,))
-        lenient = replace(policy, on_singular="reduce")
-        within = _within(within_groups(labelled, values, repeated), lenient)
-        within = within.described(positions=np.concatenate(repeated))
-        means, exact = _subject_means(values, list(subjects.values()))
+            return whole.located(positions).described(notes=(note,))
+        policy = replace(policy, on_singular="reduce", most_exact_rows=_MOST_EXACT_ROWS)
+        at, sizes = np.concatenate(repeated), np.array(list(map(len, repeated)))
+        inside: Design = GroupDesign(sizes)
+        if fixed is not None:
+            inside = factor_design(
+                np.repeat(np.arange(len(sizes)), sizes), fixed[at], policy
+            )
+        residuals = design_rows(labelled, values[at], inside)
+        within = _within(residuals, policy).located(at)
+        counts = np.array(list(map(len, subjects.values())))
         try:
-            between = _between(rows.with_values(means), lenient)
+            between = _between(
+                labelled,
+                counts,
+                None if fixed is None else fixed[positions],
+                residuals,
+                policy,
+            )
+        except TooCostlyError:
+            raise
         except UntestableError as error:
             wording = "The subjects' means were not tested. {reason}"
             note = Note("untested means", wording, reason=str(error))
-            return within.described(notes=(note,))
-        between = between.described(names=list(subjects))
-        count = counted(len(subjects), "subject")
-        return replace(within, parts=(between,), exact=exact).described(
-            law=f"{_HYPOTHESIS}, in {count}", n_samples=len(positions)
+            return within.described(notes=(*within.description.notes, note))
+        names, own = list(subjects), between.description.positions
+        between = between.described(
+            names=names if own is None else [names[k] for k in own]
+        )
+        return replace(within, parts=(between,), exact=not np.ptp(counts)).described(
+            law=f"{_HYPOTHESIS}, in {counted(len(subjects), 'subject')}",
+            n_samples=len(positions),
         )
 
 
@@ -117,35 +153,29 @@ def _within(residuals: Rows, policy: Policy) -> Null:
     )
 
 
-def _between(means: Rows, policy: Policy) -> Null:
-    fewest = max(_FEWEST_SUBJECTS, len(means.labels) + 3)
-    if len(means.values) < fewest:
-        raise UntestableError(f"That needs {fewest} subjects; got {len(means.values)}.")
-    null = Null.independent(means, policy)
+def _between(
+    rows: Rows, counts: Array, fixed: Any, residuals: Rows, policy: Policy
+) -> Null:
+    """The subjects' means, less their regression on the means of any predictors."""
+    averaging = (GroupDesign(counts).matrix() @ diags(1 / counts)).T
+    first, k, design = rows.values[0], len(counts), None
+    if fixed is not None:
+        design = factor_design(np.zeros(k), averaging @ fixed, policy)
+    rank = design.rank if design else 1
+    if k < (fewest := max(_FEWEST_SUBJECTS, len(rows.labels) + 3) + rank - 1):
+        raise UntestableError(f"That needs {fewest} subjects; got {k}.")
+    means = averaging @ (rows.values - first)
+    if np.ptp(counts):
+        assert residuals.design is not None
+        unit = np.maximum(abs(rows.values - first).max(axis=0), 1e-300)
+        errors = residuals.values / unit
+        errors /= np.sqrt(len(errors) - residuals.design.rank)
+        own = design or GroupDesign(np.array([k]))
+        centred = design_rows(rows, means, own).values / unit
+        means = homoscedastic(centred, own, counts, errors) * unit
+    tested = replace(rows.with_values(means + first), n_omitted=0)
+    null = Null.independent(
+        design_rows(tested, tested.values, design) if design else tested, policy
+    )
     policy.admit(null.shape)
     return null.described(unit="subject mean", part="between subjects")
-
-
-def _subject_means(values: Array, subjects: list[Array]) -> tuple[Array, bool]:
-    """The means, brought to one covariance, and whether they had one already."""
-    design = GroupDesign(np.array([len(at) for at in subjects]))
-    ordered = values[np.concatenate(subjects)]
-    unit = np.maximum(abs(ordered - ordered[0]).max(axis=0), 1e-300)
-    scaled, sizes = (ordered - ordered[0]) / unit, design.sizes
-    residuals = design.remove(scaled.T).T
-    means = (scaled - residuals)[np.cumsum(sizes) - 1]
-    if (is_even := sizes.min() == sizes.max()) or len(means) < 3:
-        return means * unit + ordered[0], bool(is_even)
-    # In these axes the means have unit variance, and the errors are uncorrelated.
-    centre = means.mean(axis=0)
-    left, lengths, axes = np.linalg.svd(means - centre, full_matrices=False)
-    kept = lengths > 1e-10 * lengths[0]
-    root = (lengths[:, None] * axes)[kept] / np.sqrt(len(means) - 1)
-    errors = residuals @ np.linalg.pinv(root)
-    variances, rotation = np.linalg.eigh(errors.T @ errors / (len(errors) - len(means)))
-    mean_reciprocal = (1 / sizes).mean()
-    relative = 1 + np.minimum(variances, 1 / mean_reciprocal) * (
-        1 / sizes[:, None] - mean_reciprocal
-    )
-    scores = left[:, kept] @ rotation * np.sqrt((len(means) - 1) / relative)
-    return (scores @ rotation.T @ root + centre) * unit + ordered[0], False

@@ -1,7 +1,13 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from mvntest import GroupwiseTest
+from mvntest import GroupwiseTest, MardiaKurtosisTest, ResidualTest, check
+from mvntest._core.designs import GroupDesign
+from mvntest.diagnostics._prepare.arguments import given_predictors
+from mvntest.nulls import RepeatedMeasures
+from mvntest.nulls._given import Given
+from mvntest.nulls._subject_means import homoscedastic
 
 from ..support import quick
 from .support import assert_level, errors, moments, skewed_errors
@@ -46,3 +52,63 @@ def test_few_subjects_leave_only_the_residuals():
         *visits(np.random.default_rng(0), [9] * 4)
     )
     assert test.part_pvalues_ == {} and test.n_samples_ == 36
+
+
+@pytest.mark.parametrize("counts", [[2, 2, 2, 10] * 700, [4000] + [2] * 3000], ids=len)
+def test_level_of_many_subjects_with_unequal_counts(counts):
+    test = MardiaKurtosisTest(null_model="repeated")
+    assert_level(test, lambda rng: visits(rng, counts), runs=40)
+
+
+def test_level_when_precise_means_are_among_noisy_ones():
+    def draw(rng):
+        return visits(rng, [1, 40] * 14, effects=lambda rng, n: errors(rng, n) / 50)
+
+    assert_level(moments(null_model="repeated"), draw)
+
+
+def test_rescaled_means_are_those_of_the_true_covariances():
+    rng, counts = np.random.default_rng(0), np.resize([1, 50], 20_000)
+    effects, noise = rng.standard_normal((2, len(counts), 2))
+    means = effects * [0.1, 2] + noise / np.sqrt(counts)[:, None]
+    design = GroupDesign(np.array([len(counts)]))
+    found = homoscedastic(means - means.mean(axis=0), design, counts, np.eye(2))
+    expected = means / np.sqrt(np.array([0.01, 4]) + 1 / counts[:, None])
+    np.testing.assert_allclose(stats.zscore(found), expected, atol=0.1)
+
+
+def trial(rng, counts, noise=errors):
+    """Visits that differ by arm, a covariate within subjects and one between them."""
+    X, subject = visits(rng, counts, noise=noise)
+    visit = np.minimum(np.arange(len(X)) - np.searchsorted(subject, subject), 2)
+    given = {"visit": np.array(list("abc"))[visit], "arm": subject % 2}
+    given |= {"dose": np.sin(np.arange(len(X))), "age": np.cos(subject)}
+    effects = 4 * visit * given["arm"] + 3 * given["dose"] + 9 * given["age"]
+    return X + effects[:, None], {"groups": subject, "given": given}
+
+
+@pytest.mark.parametrize("counts", [[3] * 30, [1, 3, 8] * 12], ids=len)
+def test_level_with_predictors_within_and_between_subjects(counts):
+    X, options = trial(np.random.default_rng(0), counts)
+    given = given_predictors(X, options["given"])[0]
+    test = moments(null_model=Given(RepeatedMeasures(), given))
+    assert_level(test, lambda rng: (trial(rng, counts)[0], options["groups"]), runs=100)
+
+
+def test_with_predictors_the_parts_are_two_regressions():
+    X, options = trial(np.random.default_rng(0), [3] * 30, skewed_errors)
+    subject, dose = options["groups"], options["given"]["dose"][:, None]
+    test = quick("energy", 999)
+    report = check(X, groups=subject, given=dose, null_model="repeated", test=test)
+    within = ResidualTest(test).fit(np.c_[np.eye(30)[subject], dose], X)
+    means = (values.reshape(30, 3, -1).mean(axis=1) for values in (dose, X))
+    between = ResidualTest(test).fit(*means)
+    found = [part["pvalue"] for part in report.hypothesis["parts"]]
+    assert found == [within.pvalue_, between.pvalue_]
+
+
+def test_a_column_that_is_constant_within_subjects_stays_so_under_predictors():
+    X, options = trial(np.random.default_rng(0), [3] * 30)
+    X[:, 2] = 1e3 + errors(np.random.default_rng(1), 30)[options["groups"], 0]
+    report = check(X, null_model="repeated", test=moments(), **options)
+    assert not report.reject and report.left_out["columns"] == []

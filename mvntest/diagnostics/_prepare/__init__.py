@@ -20,8 +20,6 @@ def prepare(
     table = read_any(X)
     y, group_columns = group_labels(table, groups)
     predictors, given_columns = given_predictors(table, given)
-    if predictors is not None and model.takes_groups:
-        raise ValueError(f"given does not work with null_model={model!r}.")
     is_chosen, taken = columns is not None, {*group_columns, *given_columns}
     named = positions_named(table, columns, "columns") if is_chosen else None
     positions = [j for j in named or range(table.shape[1]) if j not in taken]

@@ -95,7 +95,7 @@ def test_given_works_within_groups_and_on_a_series():
     [
         ({"given": "C"}, "given must hold predictors, or name one of"),
         ({"given": Z}, "one row for each of 60 rows"),
-        ({"given": "A", "groups": "B", "null_model": "repeated"}, "does not work with"),
+        ({"given": "A", "null_model": "repeated"}, "needs each row's subject"),
         ({"given": [f"id{k}" for k in range(60)]}, "leave no residuals"),
         ({"groups": ["A", "C"]}, "got 'C'"),
     ],
