@@ -61,7 +61,7 @@ import sys
 
 class Absent:
     def find_spec(self, name, *_):
-        if name in ("matplotlib", "pandas", "polars", "pyarrow", "dask"):
+        if name in ("matplotlib", "pandas", "polars", "pyarrow", "dask", "statsmodels"):
             raise ModuleNotFoundError(name)
 
 sys.meta_path.insert(0, Absent())

@@ -19,6 +19,7 @@ class Predictors(NamedTuple):
 
     rows: Rows
     levels: dict[int, list[Any]]  # of each factor, by its position among the columns
+    is_fixed: bool = False  # whether they are a fitted model's, to be used as they are
 
     def encoded(self, values: Array) -> tuple[Array, list[str]]:
         """Complete rows of these columns with indicators for factors; and names."""

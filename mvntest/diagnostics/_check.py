@@ -15,6 +15,7 @@ from ._causes.remedies import try_remedies
 from ._describe import describe, untested_columns
 from ._groups import GROUPS_WITH_A_CAUSE, summarise_groups
 from ._prepare import prepare
+from ._prepare.fitted import is_model, read_model
 from ._report import Report
 from ._retest import Retest
 from ._summary import summarise
@@ -45,8 +46,10 @@ def check(
 
     Parameters
     ----------
-    X : array-like of shape (n_samples, n_features) or (n_samples,)
-        An array, memory map, list of rows, data frame or dict of columns.
+    X : array-like of shape (n_samples, n_features) or (n_samples,), or model
+        An array, memory map, list of rows, data frame or dict of columns. Or a model
+        from statsmodels (OLS, MANOVA, VAR, or MixedLM with a random intercept), whose
+        errors are then tested.
     columns : column label or list of them, default=None
         Test these columns, even if they look like counters or codes.
     groups : array-like, column label or list of them, default=None
@@ -54,7 +57,8 @@ def check(
         ``null_model="repeated"`` these are the subjects.
     given : column label, list of them, or array-like, default=None
         Predictors, numeric or categorical. The residuals of least squares are tested,
-        against the exact null law for that design.
+        against the null law for that design. With subjects, they may vary within or
+        between them.
     test : NormalityTest or str, default=None
         The test that gives the verdict, if not the default. Each argument below that
         is left at its default takes the value set on it.
@@ -86,6 +90,9 @@ def check(
     (True, 'clusters')
     """
     check_option("nan_policy", nan_policy, ("auto", "omit", "impute", "raise"))
+    fitted = None
+    if is_model(X):
+        fitted, null_model = read_model(X, null_model, columns, groups, given)
     test = chosen_test(
         test,
         tolerance,
@@ -100,7 +107,10 @@ def check(
         nan_policy = test.nan_policy
     model, options = resolve_null_model(test.null_model), begin_call(test)
 
-    data = prepare(X, columns, groups, given, model, nan_policy)
+    if fitted is None:
+        data = prepare(X, columns, groups, given, model, nan_policy)
+    else:
+        data = replace(fitted, nan_policy=nan_policy)
     tested, family = run_test(test, data, options)
     found = {label: describe(*own) for label, own in tested.items()}
     for rank, findings in enumerate(found.values()):

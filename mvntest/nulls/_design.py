@@ -97,7 +97,7 @@ def choose_design(
     notes: tuple[Note, ...] = ()
     discrete = [
         j
-        for j in range(0 if getattr(predictors, "is_fixed", False) else x.shape[1])
+        for j in range(0 if predictors.is_fixed else x.shape[1])
         if j in predictors.levels
         or has_few_values(len(np.unique(x[:, j])), len(x), repeats=2)
     ]

@@ -7,9 +7,11 @@ from .discrete import FewValues, PointMasses, Rounding
 from .outliers import OutlyingRows
 from .serial import SerialDependence
 from .shape import HeavyTails, LightTails, Skewness
+from .visits import VisitEffects
 
 # Those that do not compete are tried in this order.
 _IN_ORDER = (
+    VisitEffects(),
     SerialDependence(),
     FewValues(),
     PointMasses(),

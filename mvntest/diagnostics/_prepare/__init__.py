@@ -10,6 +10,7 @@ from ...nulls import NullModel
 from .arguments import given_predictors, group_labels, positions_named, read_any
 from .columns import select
 from .data import Data
+from .design import with_codes_told, with_visits
 from .missing import least_filled
 
 
@@ -32,4 +33,7 @@ def prepare(
             )
         wording = "Left out {n:count row} without a group label."
         data = data.noting(Note("unlabelled rows", wording, n=count))
-    return replace(data, y=y, given=predictors, nan_policy=nan_policy)
+    data = replace(data, y=y, given=predictors, nan_policy=nan_policy)
+    if model.takes_groups and y is not None and predictors is None:
+        return with_visits(data, table)
+    return with_codes_told(data)

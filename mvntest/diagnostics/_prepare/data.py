@@ -19,6 +19,7 @@ class Data:
     index: Any = None  # the rows' labels, if not their positions
     y: Array | None = None  # each row's group
     given: Predictors | None = None
+    visits: Predictors | None = None  # columns that should perhaps have been given
     nan_policy: str = "omit"
     left_out: tuple[Any, ...] = ()  # the labels of the table's other columns
     notes: tuple[Note, ...] = ()
@@ -33,13 +34,17 @@ class Data:
 
     def take(self, at: Array) -> "Data":
         """The rows at some positions, with their labels, groups and predictors."""
-        given = self.given and self.given._replace(rows=self.given.rows.take(at))
+        given, visits = (
+            own and own._replace(rows=own.rows.take(at))
+            for own in (self.given, self.visits)
+        )
         return replace(
             self,
             rows=self.rows.take(at),
             index=at if self.index is None else self.index[at],
             y=None if self.y is None else self.y[at],
             given=given,
+            visits=visits,
         )
 
     def narrow(self, columns: Sequence[int] | Array) -> "Data":

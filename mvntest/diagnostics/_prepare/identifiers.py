@@ -37,6 +37,11 @@ def _words(label: Any) -> str:
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
 
 
+def is_named_as_a_code(label: Any, values: Array) -> bool:
+    """Whether whole numbers under this label stand for subjects or classes."""
+    return _by_name(label, values) in (COUNTER, CLASS)
+
+
 def _by_name(label: Any, values: Array) -> str:
     words = _words(label)
     is_numbered = words.endswith((" no", " nr", " number"))

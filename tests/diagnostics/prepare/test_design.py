@@ -1,0 +1,57 @@
+"""Codes among the predictors, and columns that look like the visit."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ...support import Z
+from ..support import check, flat
+
+SUBJECT, VISIT = np.divmod(np.arange(160), 4)
+NOISE = Z[:160, 0] + 3 * Z[160 + SUBJECT, 1]
+
+
+def test_numbers_that_are_named_as_subjects_get_a_mean_each():
+    table = pd.DataFrame({"subject": 300 + 7 * SUBJECT, "y": NOISE})
+    report = check(table, given="subject")
+    assert (
+        report.pvalue
+        == check(table.astype({"subject": "category"}), given="subject").pvalue
+    )
+    assert "column 'subject' as codes" in report.notes[0]
+
+
+@pytest.mark.parametrize(
+    "kept", [slice(None), Z[:160, 2] < 0.5], ids=["even", "uneven"]
+)
+def test_other_codes_are_a_slope_with_a_warning(kept):
+    codes = np.random.default_rng(0).choice(9000, 40, replace=False)[SUBJECT]
+    table = pd.DataFrame({"animal": codes, "y": NOISE})[kept]
+    assert "column 'animal' may be codes" in flat(check(table, given="animal"))
+
+
+def test_a_measurement_with_a_curved_effect_is_no_code():
+    age = np.rint(50 + 10 * Z[:, 1])
+    assert "code" not in flat(check(Z[:, 0] + (age / 10) ** 2, given=age))
+
+
+@pytest.mark.parametrize(
+    "days",
+    [[30, 55, 80, 105], [0, 2, 3, 9], list("abcd")],
+    ids=["code", "number", "text"],
+)
+@pytest.mark.parametrize("order", ["subject", "day"])
+def test_an_effect_of_the_visit_is_named_and_its_advice_works(days, order):
+    table = pd.DataFrame({"subject": SUBJECT, "day": np.array(days)[VISIT]})
+    table = table.assign(y=NOISE + 8 * (VISIT > 1)).drop([3, 11, 18]).sort_values(order)
+    options = {"groups": "subject", "null_model": "repeated"}
+    report = check(table, **options)
+    assert str(report).splitlines()[1] == "Cause: visit effects, from column 'day'."
+    assert "Pass given='day'." in flat(report)
+    assert not check(table, given="day", **options).reject
+
+
+def test_ratings_and_traits_of_subjects_are_not_visits():
+    table = pd.DataFrame({"rating": np.digitize(Z[:160, 2], [-1, 0, 1]), "y": NOISE})
+    table["arm"] = np.array(["x", "y"])[SUBJECT % 2]
+    assert "visit" not in flat(check(table, groups=SUBJECT, null_model="repeated"))
