@@ -11,8 +11,8 @@ from .containers import cells_of, is_category, is_vector
 from .text import describe_text
 
 BOOLEANS, CATEGORIES = "Boolean values", "categories"
-OTHER_OBJECTS = "objects that are not numbers"
-_KINDS = {"b": BOOLEANS, "M": "dates", "m": "durations", "c": "complex numbers"}
+DATES, OTHER_OBJECTS = "dates", "objects that are not numbers"
+_KINDS = {"b": BOOLEANS, "M": DATES, "m": "durations", "c": "complex numbers"}
 # Text is classified from this many cells, so that a long column is not parsed in full.
 _SAMPLED_CELLS = 500
 

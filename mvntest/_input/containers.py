@@ -92,10 +92,13 @@ def cells_of(column: Any, exact: bool = False) -> Array:
     series = _series(column)
     if isinstance(series, nw.Series):
         has_gaps = exact and series.dtype.is_integer() and series.null_count()
+        # NumPy has neither time zones nor integers of 128 bits.
+        has_zone = getattr(series.dtype, "time_zone", None)
+        is_long = str(getattr(column, "dtype", "")).endswith("Int128")
         # Arrow's own conversion fills a dictionary's nulls with one of its values.
-        if has_gaps or is_category(column):
+        if has_gaps or (exact and (has_zone or is_long)) or is_category(column):
             return _objects(series.to_list())
-        return series.to_numpy()
+        return (series.cast(nw.Float64) if is_long else series).to_numpy()
     if hasattr(column, "to_pylist"):
         return _objects(column.to_pylist())
     values = np.asarray(column)
@@ -231,6 +234,28 @@ def is_table(X: Any) -> bool:
 def column_of(table: Any, j: int) -> Any:
     """One column of what :func:`as_table` gave."""
     return table.column(j) if isinstance(table, Sheet) else table[:, j]
+
+
+def cells_at(column: Any, at: Array) -> Any:
+    """The cells at some positions of a column, which keeps its type."""
+    series = _series(column)
+    if isinstance(series, nw.Series):
+        return series[at].to_native()
+    return cells_of(column, exact=True)[at]
+
+
+def rows_of(table: Any, at: Array) -> Any:
+    """The rows at some positions of what :func:`as_table` gave."""
+    if not isinstance(table, Sheet):
+        return table[at]
+    index: Any = table.index
+    return Sheet(
+        table.labels,
+        len(at),
+        lambda j: cells_at(table.column(j), at),
+        None,
+        index=None if index is None else index[at],
+    )
 
 
 def labels_of(table: Any) -> list[Any]:

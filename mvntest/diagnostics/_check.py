@@ -124,6 +124,5 @@ def check(
     else:
         report = summarise_groups(data, family, found, Retest(test, options))
     untested = untested_columns(data, found.values())
-    return replace(
-        report, left_out={"n_rows": len(data) - report.n_samples, "columns": untested}
-    )
+    n_rows = len(data) + data.n_other_rows - report.n_samples
+    return replace(report, left_out={"n_rows": n_rows, "columns": untested})

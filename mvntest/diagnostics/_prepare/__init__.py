@@ -7,24 +7,52 @@ from ..._input.labels import group_positions
 from ..._notes import Note
 from ..._text import counted
 from ...nulls import NullModel
-from .arguments import given_predictors, group_labels, positions_named, read_any
+from .arguments import (
+    given_predictors,
+    group_labels,
+    names_a_column,
+    positions_named,
+    read_any,
+)
 from .columns import select
+from .contents import read_contents
 from .data import Data
 from .design import with_codes_told, with_visits
-from .missing import least_filled
+from .layout import check_layout
+from .missing import explained_by, least_filled
+from .other_rows import find_other_rows
 
 
 def prepare(
     X: Any, columns: Any, groups: Any, given: Any, model: NullModel, nan_policy: str
 ) -> Data:
     """The measurements in ``X``, with each row's group and predictors."""
-    table = read_any(X)
-    y, group_columns = group_labels(table, groups)
-    predictors, given_columns = given_predictors(table, given)
+    whole = read_contents(read_any(X))
+    notes = check_layout(whole)
+    keeps_empty = model.is_ordered or nan_policy == "raise"
+    kept, header, row_notes = find_other_rows(whole, keeps_empty)
+    contents = whole if kept is None else whole.take(kept)
+    if header and not any(
+        names_a_column(whole.table, x) for x in (columns, groups, given)
+    ):
+        contents = contents.renamed(header)
+    table = contents.table
+    y, group_columns, group_notes = group_labels(whole, contents, kept, groups)
+    predictors, given_columns, given_notes = given_predictors(
+        whole, contents, kept, given
+    )
+    notes += row_notes + group_notes + given_notes
     is_chosen, taken = columns is not None, {*group_columns, *given_columns}
     named = positions_named(table, columns, "columns") if is_chosen else None
     positions = [j for j in named or range(table.shape[1]) if j not in taken]
-    data = select(table, positions, is_chosen, least_filled(model, nan_policy))
+    with explained_by(notes):
+        data = select(contents, positions, is_chosen, least_filled(model, nan_policy))
+    data = replace(
+        data,
+        index=kept if data.index is None else data.index,
+        notes=(*notes, *data.notes),
+        n_other_rows=len(whole.table) - len(table),
+    )
     if y is not None and (count := group_positions(y)[1]):
         if nan_policy == "raise":
             raise ValueError(

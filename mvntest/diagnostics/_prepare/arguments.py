@@ -4,14 +4,28 @@ from collections.abc import Collection, Hashable, Iterable, Sized
 from typing import Any
 
 from ..._core.types import Array
-from ..._input.cells import CATEGORIES
-from ..._input.containers import column_of, is_table, labels_of
-from ..._input.labels import as_labels, crossed
+from ..._input.cells import CATEGORIES, DATES
+from ..._input.containers import (
+    Sheet,
+    as_table,
+    cells_at,
+    column_of,
+    is_table,
+    labels_of,
+)
+from ..._input.labels import as_labels, crossed, label_codes
 from ..._input.predictors import Predictors, read_predictors
 from ..._input.rows import is_dask_array
 from ..._input.table import checked_table
-from ..._input.text import TEXT
+from ..._input.text import NUMBERS_AS_TEXT, TEXT
+from ..._notes import Note
 from ..._text import name_columns
+from .alignment import aligned
+from .contents import Contents, read_contents
+from .spelling import respelled
+from .text import numeric_predictors
+
+_LABELS: tuple[str, ...] = CATEGORIES, TEXT, NUMBERS_AS_TEXT
 
 
 def read_any(X: Any) -> Any:
@@ -76,30 +90,94 @@ def _require_rows(table: Any, values: Sized, parameter: str, noun: str) -> None:
         )
 
 
-def group_labels(table: Any, groups: Any) -> tuple[Array | None, list[int]]:
-    """Each row's group, and the positions of the columns that say so."""
+def names_a_column(table: Any, argument: Any) -> bool:
+    """Whether an argument refers to any of the table's present labels."""
+    if argument is None or _holds_values(table, argument):
+        return False
+    known = labels_of(table)
+    return any(name in known for name in _names_in(argument, known))
+
+
+def _is_several(table: Any, argument: Any) -> bool:
+    """Whether this is a list of whole columns, as pandas' groupby takes."""
+    if not (isinstance(argument, list) and 0 < len(argument) < len(table)):
+        return False
+    return {getattr(each, "shape", None) for each in argument} == {(len(table),)}
+
+
+def group_labels(
+    whole: Contents, contents: Contents, kept: Array | None, groups: Any
+) -> tuple[Array | None, list[int], list[Note]]:
+    """Each row's group, and the positions of the columns that say so.
+
+    ``contents`` is the rows ``kept`` of the ``whole`` table, which ``groups`` matches.
+    """
     if groups is None:
-        return None, []
-    if isinstance(groups, list) and 0 < len(groups) < len(table):
-        shapes = {getattr(each, "shape", None) for each in groups}
-        if shapes == {(len(table),)}:  # as in pandas' groupby
-            return crossed(groups), []
-    if _holds_values(table, groups):
-        labels = as_labels(groups)
-        _require_rows(table, labels, "groups", "label")
-        return labels, []
-    positions = positions_named(table, groups, "groups", "be labels, or ")
-    return crossed([column_of(table, j) for j in positions]), positions
+        return None, [], []
+    groups, notes = aligned(groups, whole.read.index, "groups")
+    positions = []
+    if _is_several(whole.table, groups):
+        columns = groups
+    elif not _holds_values(whole.table, groups):
+        table = contents.table
+        positions = positions_named(table, groups, "groups", "be labels, or ")
+        columns = [column_of(table, j) for j in positions]
+    elif is_table(groups):
+        own = as_table(groups, allow_1d=True)
+        columns = [column_of(own, j) for j in range(own.shape[1])]
+    else:
+        columns = [as_labels(groups)]
+    if not positions:
+        _require_rows(whole.table, columns[0], "groups", "label")
+        if kept is not None:
+            columns = [cells_at(column, kept) for column in columns]
+    mended = [respelled(column, "groups") for column in columns]
+    notes += [note for _, own in mended for note in own]
+    return crossed([column for column, _ in mended]), positions, notes
 
 
-def given_predictors(table: Any, given: Any) -> tuple[Predictors | None, list[int]]:
+def _predictors(
+    contents: Contents, positions: list[int]
+) -> tuple[Predictors, list[Note]]:
+    """Read numbers as in the measurements, and labels as in groups."""
+    table, labels, factors = contents.table, contents.labels, _LABELS
+    columns, notes = numeric_predictors(contents, positions)
+    kinds = {j: kind for j, (_, kind) in contents.read.unusable.items()}
+    for j in positions:
+        if kinds.get(j) in _LABELS and j not in columns:
+            columns[j], own = respelled(column_of(table, j), name_columns([labels[j]]))
+            notes += own
+    # Dates that recur label occasions. Others may be meant as a trend, so are refused.
+    dates = [column_of(table, j) for j in positions if kinds.get(j) == DATES]
+    if all(2 * len(label_codes(own)[0]) <= len(table) for own in dates):
+        factors += (DATES,)
+    mended = Sheet(
+        labels,
+        len(table),
+        lambda j: columns[j] if j in columns else column_of(table, j),
+        None,
+    )
+    return read_predictors(mended, positions, factors), notes
+
+
+def given_predictors(
+    whole: Contents, contents: Contents, kept: Array | None, given: Any
+) -> tuple[Predictors | None, list[int], list[Note]]:
     """The predictors, and their positions if they are columns of the table."""
     if given is None:
-        return None, []
-    factors = CATEGORIES, TEXT
-    if _holds_values(table, given):
-        own = checked_table(given, allow_1d=True)
-        _require_rows(table, own, "given", "row")
-        return read_predictors(own, None, factors), []
-    positions = positions_named(table, given, "given", "hold predictors, or ")
-    return read_predictors(table, positions, factors), positions
+        return None, [], []
+    if not _holds_values(whole.table, given):
+        positions = positions_named(
+            contents.table, given, "given", "hold predictors, or "
+        )
+        predictors, notes = _predictors(contents, positions)
+        return predictors, positions, notes
+    given, notes = aligned(given, whole.read.index, "given")
+    table = checked_table(given, allow_1d=True)
+    _require_rows(whole.table, table, "given", "row")
+    own = read_contents(table, contents.mark)
+    own = own if kept is None else own.take(kept)
+    if not own.read.unusable and not isinstance(table, Sheet):
+        return Predictors(own.read.rows, {}), [], notes
+    predictors, more = _predictors(own, list(range(table.shape[1])))
+    return predictors, [], notes + more

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..._core.types import Array
-from ..._input.cells import CATEGORIES
+from ..._input.cells import CATEGORIES, DATES
 from ..._input.columns import count_missing, has_gaps
 from ..._input.containers import Sheet, cells_of, column_of, is_category
 from ..._input.determined import determined_columns, note_redundant
-from ..._input.table import Table, read_table
+from ..._input.table import Table
 from ..._notes import Note
 from ..._text import listing, name_columns
 from ...exceptions import UntestableError
+from .contents import Contents, read_contents
 from .data import Data
+from .functions import function_columns
 from .identifiers import guess_roles
 from .text import with_text
 
@@ -83,12 +85,13 @@ def _measurements(data: Data, codes: dict[int, str], least_filled: float) -> Dat
         data = data.noting(Note("no measurements", wording, kinds=kinds))
     data = without_empty_columns(data, least_filled)
     reasons = determined_columns(data.rows)
-    return _without(data, reasons, note_redundant(list(reasons.values())))
+    data = _without(data, reasons, note_redundant(list(reasons.values())))
+    return _without(data, function_columns(data.rows))
 
 
 def _is_in_time(table: Any, read: Table) -> bool:
     dates = [
-        column_of(table, j) for j, (_, kind) in read.unusable.items() if kind == "dates"
+        column_of(table, j) for j, (_, kind) in read.unusable.items() if kind == DATES
     ]
     for column in [read.index, *dates] if read.index is not None else dates:
         first = cells_of(column)[:_SCREENED_ROWS]
@@ -103,14 +106,14 @@ def select(
     is_chosen: bool = False,
     least_filled: float = 0.5,
 ) -> Data:
-    """What can be tested of the columns at ``positions``.
+    """What can be tested of the columns at ``positions`` of a table, or its contents.
 
     Unless the user chose them, those that are not measurements are left out, as are
     those with under the fraction ``least_filled`` of the fullest one's cells.
     """
-    read = read_table(table)
-    is_in_time = _is_in_time(table, read)
-    read, notes = with_text(table, read, positions, is_chosen)
+    contents = table if isinstance(table, Contents) else read_contents(table)
+    is_in_time = _is_in_time(contents.table, contents.read)
+    read, notes = with_text(contents, positions, is_chosen)
     unusable = [read.unusable[j] for j in positions if j in read.unusable]
     if is_chosen and unusable:
         found = (f"{name_columns([label])} holds {kind}" for label, kind in unusable)
@@ -133,4 +136,4 @@ def select(
     ).noting(*notes)
     if is_chosen:
         return without_empty_columns(data)
-    return _measurements(data, _arrow_codes(table, read, kept), least_filled)
+    return _measurements(data, _arrow_codes(contents.table, read, kept), least_filled)

@@ -25,6 +25,7 @@ class Data:
     notes: tuple[Note, ...] = ()
     is_in_time: bool = False  # whether dates show that the rows are in time order
     is_biased: bool = False  # whether leaving out its incomplete rows may mislead
+    n_other_rows: int = 0  # the table's rows that were not data, such as its totals
 
     def __len__(self) -> int:
         return len(self.rows.values)

@@ -10,10 +10,12 @@ from scipy.special import gammaln
 from ..._core.grids import grid_step
 from ..._core.types import Array
 from ..._input.rows import Rows
+from .dates import LEAST_DATE, are_dates, is_named_as_date
 
 TWO_VALUED, COUNTER = "only two values", "a counter or an identifier"
 CALENDAR, CODE = "a part of a date", "a code whose values all occur equally often"
 CLASS = "a code for a class, which groups= can take"
+DATE, SAVED_INDEX = "dates held as numbers", "an index that was saved with the table"
 # The rows that pick out the suspect columns, and those on which they are judged.
 _SCREENED_ROWS, _MOST_ROWS = 64, 20_000
 # In fewer rows a measurement shows any of these patterns too easily. The later figures
@@ -24,9 +26,15 @@ _BY_CHANCE = 1e-3
 # Between a bell's standard deviation over its range, and a line's, which is 0.29.
 _FLAT_SPREAD = 0.26
 _IDENTIFIER = re.compile(
-    r"(.* )?(id|uid|code|zip|zipcode|postcode)|id .*|unnamed 0|"
+    r"(.* )?(id|uid|code|zip|zipcode|postcode)|id .*|"
     r"(index|key|row|rownames?|obs|case|subject|patient|participant)( n[or]| number)?"
 )
+# What frame libraries call a saved index; and its further levels, if they follow it.
+_INDEX = re.compile(
+    r"Unnamed: 0(\.\d+|_level_\d+)?|__index_level_\d+__|__null_dask_index__|\s*"
+)
+_WHOLE_INDEX = re.compile(r"level_0|\.\.\.1|Unnamed\W+0|row_?(nr|num|index|names)")
+_LATER_LEVEL = re.compile(r"level_[12]|Unnamed: [12]")
 _CLASS = re.compile("target|label|class|group|cluster|category|type|batch|site")
 _MOST_CLASSES = 20  # more numbers than this name subjects, not classes
 _CALENDAR = {"year": (1000, 2200), "yr": (1000, 2200), "month": (0, 12), "day": (0, 31)}
@@ -110,6 +118,8 @@ def _role(label: Any, values: Array, chance: float) -> str:
     is_whole = bool((distinct == np.rint(distinct)).all())
     if is_whole and (role := _by_name(label, values)):
         return role
+    if distinct[0] >= LEAST_DATE and are_dates(_words(label), distinct):
+        return DATE
     if len(values) < _FEWEST_ROWS or abs(distinct).max() > 1e100:
         return ""
     is_year = is_whole and distinct[0] >= 1900 and distinct[-1] <= 2100
@@ -129,14 +139,27 @@ def _role(label: Any, values: Array, chance: float) -> str:
     )
 
 
-def _suspects(rows: Rows) -> Array:
+def _saved_indexes(labels: tuple[Any, ...], is_whole: Array) -> list[int]:
+    """The columns that are named as a frame library names an index."""
+    found: list[int] = []
+    for j, label in enumerate(labels):
+        if isinstance(label, str) and (
+            (_INDEX.fullmatch(label) and (label.strip() or j == 0))
+            or (is_whole[j] and _WHOLE_INDEX.fullmatch(label))
+            or (is_whole[j] and j == len(found) and _LATER_LEVEL.fullmatch(label))
+        ):
+            found.append(j)
+    # If the next column is named in the same way, so are the measurements.
+    after = str(labels[len(found)]) if len(found) < len(labels) else ""
+    return [] if re.fullmatch(r"(Unnamed: |level_)\d+|", after) else found
+
+
+def _suspects(first: Array, is_whole: Array) -> Array:
     """The columns whose first cells are few, whole or on a plain grid."""
-    first = rows.subsample(_SCREENED_ROWS, "first").to_numpy()
     with np.errstate(invalid="ignore", over="ignore"):
         gaps = np.diff(np.sort(first, axis=0), axis=0)
         least = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
         is_spaced = (abs(gaps - least) <= 0.01 * least).sum(axis=0) > 2
-    is_whole = ((first == np.rint(first)) | np.isnan(first)).all(axis=0)
     return np.flatnonzero(
         is_whole | is_spaced | ((gaps > 0).sum(axis=0) < _FEWEST_ROWS)
     )
@@ -145,9 +168,14 @@ def _suspects(rows: Rows) -> Array:
 def guess_roles(rows: Rows) -> dict[int, str]:
     """What each column is, of those that do not seem to be measurements."""
     n, roles = len(rows.values), {}
-    suspects = _suspects(rows)
-    some = rows.narrow(suspects).subsample(_MOST_ROWS, "first").to_numpy().T
+    first = rows.subsample(_SCREENED_ROWS, "first").to_numpy()
+    is_whole = ((first == np.rint(first)) | np.isnan(first)).all(axis=0)
+    suspects = _suspects(first, is_whole)
     chance = _BY_CHANCE / max(len(suspects) / 4, 1)
+    large = np.flatnonzero(np.fmin.reduce(first) >= LEAST_DATE).tolist()
+    named = [j for j in large if is_named_as_date(_words(rows.labels[j]))]
+    suspects = np.union1d(suspects, named).astype(np.intp)
+    some = rows.narrow(suspects).subsample(_MOST_ROWS, "first").to_numpy().T
     for j, values in zip(suspects.tolist(), some, strict=True):
         seen = values[~np.isnan(values)]
         role = _role(rows.labels[j], seen, chance)
@@ -157,4 +185,4 @@ def guess_roles(rows: Rows) -> dict[int, str]:
             role = _role(rows.labels[j], values[~np.isnan(values)], chance)
         if role:
             roles[j] = role
-    return roles
+    return dict.fromkeys(_saved_indexes(rows.labels, is_whole), SAVED_INDEX) | roles

@@ -110,6 +110,8 @@ def settle_missing(
     missing, n_incomplete = count_missing(rows)
     harm = None if model.is_ordered else _why_not_to_omit(rows, n_incomplete)
     can_impute = model.can_impute and not is_wide(len(data), len(rows.labels))
+    # Rows with no measurement at all have nothing to keep.
+    can_impute = can_impute and int(missing.sum()) < n_incomplete * len(rows.labels)
     remark = " nan_policy='impute' uses every observed cell." * can_impute
     if harm and can_impute and asked == "auto":
         try:

@@ -7,17 +7,14 @@ import numpy as np
 
 from ..._core.grids import has_few_values
 from ..._core.types import Array
-from ..._input.cells import (
-    BOOLEANS,
-    CATEGORIES,
-    as_indicator,
-    missing_cells,
-)
-from ..._input.containers import cells_of, column_of, labels_of
+from ..._input.cells import BOOLEANS, CATEGORIES, as_indicator
+from ..._input.containers import column_of
 from ..._input.table import Table, assemble
-from ..._input.text import NUMBERS_AS_TEXT, Reading, read_numbers
+from ..._input.text import NUMBERS_AS_TEXT, Reading
 from ..._notes import Note
-from ..._text import counted, listing
+from ..._text import counted, listing, name_columns
+from .contents import Contents, read_column
+from .thousands import SCREENED_ROWS, may_hide_thousands, with_thousands
 
 # With a greater fraction of words, a column is text that happens to hold numbers.
 _MOST_WORDS = 0.2
@@ -33,14 +30,26 @@ def _quote_words(reading: Reading) -> str:
     )
 
 
-def _why_not_to_read(reading: Reading, is_explained: bool) -> str:
-    """``is_explained``: whether all the table's numbers are text, codes or not."""
+def _doubt(reading: Reading, contents: Contents) -> str:
+    """Why the numbers may be wrong, if they may."""
+    if "," not in reading.unclear or contents.mark:
+        return ""
+    return (
+        f"{NUMBERS_AS_TEXT}, but the comma in {reading.unclear!r} may mark decimals or "
+        "thousands (read the file with decimal=',' or thousands=',')"
+    )
+
+
+def _why_not_to_read(reading: Reading, contents: Contents) -> str:
     numbers = reading.values[~np.isnan(reading.values)]
     if reading.n_words > max(_MOST_WORDS * (len(numbers) + reading.n_words), 1):
         return f"{counted(len(numbers), 'number')}, but also {_quote_words(reading)}"
-    if reading.doubt or reading.padded:
-        doubt = reading.doubt or f"{reading.padded!r} may be a code"
-        return f"{NUMBERS_AS_TEXT}, but {doubt}"
+    if doubt := _doubt(reading, contents):
+        return doubt
+    if reading.padded:
+        return f"{NUMBERS_AS_TEXT}, but {reading.padded!r} may be a code"
+    if reading.mark or reading.is_amount:
+        return ""
     is_padded = len(np.unique(np.floor(np.log10(abs(numbers) + 0.5)))) == 1
     is_code = has_few_values(len(np.unique(numbers))) or (
         is_padded and numbers[0] >= 1e4
@@ -48,7 +57,10 @@ def _why_not_to_read(reading: Reading, is_explained: bool) -> str:
     is_code |= (
         sum(text.isalnum() and text[-1].isdigit() for text in reading.non_numeric) > 2
     )
-    if not reading.mark and (is_code or not (is_explained or reading.non_numeric)):
+    all_is_text = not contents.read.rows.labels and any(
+        own.mark for own in contents.readings.values()
+    )
+    if is_code or not (all_is_text or reading.non_numeric):
         return f"whole {NUMBERS_AS_TEXT}, which may be codes"
     return ""
 
@@ -60,6 +72,15 @@ def _note_readings(read: list[tuple[Any, Reading]]) -> list[Note]:
             wording = "Read the text in {columns:columns} as numbers" + how + "."
             notes.append(Note("numbers as text", wording, columns=own))
     for label, reading in read:
+        if reading.dressed:
+            wording = "Read such cells as {text!r} in {column:columns} as numbers."
+            notes.append(Note("signs", wording, text=reading.dressed, column=[label]))
+        if "," in reading.unclear and reading.mark != ",":
+            wording = (
+                "The comma in {text!r} may mark decimals or thousands. It was read as "
+                "thousands, since the table has decimal points."
+            )
+            notes.append(Note("thousands", wording, text=reading.unclear))
         if reading.non_numeric:
             wording = (
                 "Took as missing {words} of {column:columns}; {n:,} cells are numbers."
@@ -74,28 +95,79 @@ def _note_readings(read: list[tuple[Any, Reading]]) -> list[Note]:
     return notes
 
 
+def _as_numbers(
+    contents: Contents, positions: Sequence[int], readings: dict[int, Reading]
+) -> tuple[dict[int, Array], list[Note]]:
+    """The readings' values, and any other columns whose thousands were misread."""
+    labels, (rows, origins) = (
+        contents.labels,
+        (contents.read.rows, contents.read.origins),
+    )
+    columns = {j: own.values for j, own in readings.items()}
+    notes = _note_readings([(labels[j], own) for j, own in readings.items()])
+    suspects = {j: own.values for j, own in readings.items() if "." in own.unclear}
+    if rows.labels and isinstance(labels[0], str):  # an array came from no file
+        may = may_hide_thousands(rows.subsample(SCREENED_ROWS).to_numpy())
+        may &= np.isin(origins, positions) & (np.bincount(origins)[origins] == 1)
+        for k in np.flatnonzero(may).tolist():
+            suspects[int(origins[k])] = np.asarray(rows.values[:, k])
+    for j, values in suspects.items():
+        mended, note = with_thousands(values, labels[j], contents.mark == ",")
+        notes += [note] if note else []
+        if mended is not values:
+            columns[j] = mended
+    return columns, notes
+
+
 def with_text(
-    table: Any, read: Table, positions: Sequence[int], is_chosen: bool
+    contents: Contents, positions: Sequence[int], is_chosen: bool
 ) -> tuple[Table, list[Note]]:
     """Read the text that is numbers, and for chosen columns all that can be."""
-    labels, readings = labels_of(table), {}
+    table, read, readings = contents.table, contents.read, {}
     columns: dict[int, Array | str] = {}
     for j in positions:
-        kind = read.unusable[j][1] if j in read.unusable else ""
-        if kind == NUMBERS_AS_TEXT or (is_chosen and kind == CATEGORIES):
-            cells = cells_of(column_of(table, j)).astype(object)
-            if cells.ndim == 1:
-                readings[j] = read_numbers(cells, missing_cells(cells))
-        elif is_chosen and kind == BOOLEANS:
+        kind = read.unusable[j][1] if is_chosen and j in read.unusable else ""
+        reading = contents.readings.get(j)
+        if kind == CATEGORIES:
+            reading = read_column(table, j, contents.mark)
+        elif kind == BOOLEANS:
             columns[j] = as_indicator(column_of(table, j))
-    all_is_text = not read.rows.labels and any(r.mark for r in readings.values())
-    for j, reading in list(readings.items()):
-        reason = _why_not_to_read(reading, all_is_text)
-        if is_chosen and not reading.doubt and not np.isnan(reading.values).all():
-            reason = ""
-        columns[j] = reason or reading.values
-        if reason:
-            del readings[j]
+        if reading is None:
+            continue
+        is_forced = is_chosen and not np.isnan(reading.values).all()
+        if reason := (_doubt if is_forced else _why_not_to_read)(reading, contents):
+            columns[j] = reason
+        else:
+            readings[j] = reading
+    numbers, notes = _as_numbers(contents, positions, readings)
+    columns.update(numbers)
     if columns:
-        read = assemble(table, {j: columns.get(j, read.parts[j]) for j in positions})
-    return read, _note_readings([(labels[j], own) for j, own in readings.items()])
+        parts = read.parts or dict(enumerate(read.rows.values.T))
+        read = assemble(table, {j: columns.get(j, parts[j]) for j in positions})
+    return read, notes
+
+
+def numeric_predictors(
+    contents: Contents, positions: Sequence[int]
+) -> tuple[dict[int, Array], list[Note]]:
+    """The predictors that need reading as numbers. Other text names categories."""
+    readings, factors = {}, []
+    for j in positions:
+        if (reading := contents.readings.get(j)) is None:
+            continue
+        label, reason = contents.labels[j], _why_not_to_read(reading, contents)
+        is_few = has_few_values(len(np.unique(reading.values)))
+        if _doubt(reading, contents) or (reason and reading.mark and not is_few):
+            raise ValueError(f"In given, {name_columns([label])} holds {reason}.")
+        if reason or (is_few and reading.n_words):  # such as "placebo", "0.5", "1"
+            factors.append(label)
+        else:
+            readings[j] = reading
+    columns, notes = _as_numbers(contents, positions, readings)
+    if factors:
+        wording = (
+            "Took the text in {columns:columns} as categories. For a slope, convert it "
+            "to numbers."
+        )
+        notes.append(Note("text as categories", wording, columns=factors))
+    return columns, notes
