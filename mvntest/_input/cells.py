@@ -65,6 +65,8 @@ def _from_objects(values: Array) -> Array | str:
         return BOOLEANS
     if any(hasattr(cls, "isoformat") or cls is np.datetime64 for cls in types):
         return _KINDS["m" if hasattr(present[0], "total_seconds") else "M"]
+    if any(hasattr(cls, "to_timestamp") and hasattr(cls, "ordinal") for cls in types):
+        return DATES  # pandas' periods
     if any(hasattr(cls, "total_seconds") or cls is np.timedelta64 for cls in types):
         return _KINDS["m"]
     if present.size and is_vector(present[0]):

@@ -46,7 +46,8 @@ def _separator(contents: Contents, levels: list[Any]) -> str:
     labels, unusable = contents.labels, contents.read.unusable
     header = ",".join(map(str, labels))
     is_text = len(labels) == 1 and 0 in unusable and unusable[0][1] == TEXT
-    named = [s for s in ";\t|" if header.count(s) >= max(len(labels) - 1, 1)]
+    # Names such as "height, cm" are split at their commas, which adds columns.
+    named = [s for s in ";\t|" if 2 * header.count(s) >= max(len(labels) - 1, 1)]
     if len(labels) == 1 and unusable and re.search(r"[^\d\s],[^\d\s]", header):
         named.append(",")
     if not is_text and (not named or (len(labels) > 1 and has_decimals(contents.read))):
@@ -119,6 +120,24 @@ def _note_index(contents: Contents, levels: list[Any]) -> list[Note]:
     return [Note("fields in the index", wording)]
 
 
+def _note_lost_row(rows: Rows) -> list[Note]:
+    """A note if the names look like data. Wavelengths and the like are sorted."""
+    if not all(
+        isinstance(x, str) and re.fullmatch(r"-?\d+(\.\d+)?", x) for x in rows.labels
+    ):
+        return []
+    first = np.array(rows.labels, dtype=np.float64)
+    some = rows.subsample(_SCREENED_ROWS).to_numpy()
+    is_inside = (np.fmin.reduce(some) <= first) & (first <= np.fmax.reduce(some))
+    if (np.diff(first) > 0).all() or 2 * is_inside.sum() <= len(first):
+        return []
+    wording = (
+        "The columns' names look like a row of data, which was not tested. If the file "
+        "has no header, read it with header=None."
+    )
+    return [Note("no header", wording)] * bool((first % 1).any())
+
+
 def check_layout(contents: Contents) -> list[Note]:
     """Refuse a table that was plainly split wrongly, and note one that may be."""
     if not isinstance(contents.table, Sheet):
@@ -132,7 +151,7 @@ def check_layout(contents: Contents) -> list[Note]:
             "and with decimal=',' if it has decimal commas."
         )
     if not levels:
-        return []
+        return _note_lost_row(contents.read.rows)
     if (row := _header_row(contents, levels)) is not None:
         raise ValueError(
             f"The table has only {named}, and its other fields are in the index: the "

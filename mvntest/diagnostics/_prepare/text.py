@@ -156,6 +156,8 @@ def numeric_predictors(
         if (reading := contents.readings.get(j)) is None:
             continue
         label, reason = contents.labels[j], _why_not_to_read(reading, contents)
+        if reading.non_numeric and not (reading.n_words or reading.padded):
+            reason = _doubt(reading, contents)  # missing markers alone made it text
         is_few = has_few_values(len(np.unique(reading.values)))
         if _doubt(reading, contents) or (reason and reading.mark and not is_few):
             raise ValueError(f"In given, {name_columns([label])} holds {reason}.")

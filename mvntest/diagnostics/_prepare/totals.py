@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -98,18 +99,22 @@ def _matches(row: Array, body: Array, names: list[str]) -> bool:
 
 
 def _called_summaries(
-    contents: Contents, ends: Array, some: Array
+    contents: Contents, ends: Array, some: Array, is_all: bool
 ) -> dict[int, list[str]]:
     """The names of summaries in the rows ``ends``. One that recurs is a category."""
     names = [list(filter(_ANY.fullmatch, own)) for own in _names(contents, ends)]
     if not any(names):
         return {}
-    counts = Counter(x for own in _names(contents, some) for x in set(own))
-    return {
+    every = _names(contents, some)
+    counts = Counter(x for own in every for x in set(own))
+    called = {
         row: [x for x in own if counts[x] == 1]
         for row, own in zip(ends.tolist(), names, strict=True)
         if own
     }
+    # Subtotals lie anywhere, so they are sought only if every row was screened.
+    rows = zip(some.tolist(), every, strict=True) if is_all else ()
+    return {row: [] for row, own in rows if any(map(_TOTAL.fullmatch, own))} | called
 
 
 def summary_rows(contents: Contents, at: Array) -> Iterator[tuple[int, bool]]:
@@ -118,14 +123,17 @@ def summary_rows(contents: Contents, at: Array) -> Iterator[tuple[int, bool]]:
         return
     ends = np.unique(np.r_[at[0], at[-_LAST_ROWS:]])
     some = np.union1d(at[subsample(len(at), _SCREENED_ROWS, "golden")], ends)
-    names = _called_summaries(contents, ends, some)
+    names = _called_summaries(contents, ends, some, len(some) == len(at))
     if not (suspects := sorted({*names, *_outstanding(contents, some)})):
         return
     values = contents.numbers(slice(None), _MOST_COLUMNS)
     body = np.setdiff1d(at, suspects, assume_unique=True)
-    for row in suspects:
-        own = names.get(row, [])
-        if len(body) >= _FEWEST_ROWS and _matches(values[row], values[body], own):
+    for previous, row in pairwise([-1, *suspects]):
+        own, section = names.get(row, []), body[(previous < body) & (body < row)]
+        if any(
+            len(parts) >= _FEWEST_ROWS and _matches(values[row], values[parts], own)
+            for parts in (body, section)
+        ):
             yield row, True
             continue
         body = np.append(body, row)

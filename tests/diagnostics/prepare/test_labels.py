@@ -71,7 +71,11 @@ def test_a_number_and_its_text_are_one_label():
 
 
 @pytest.mark.parametrize("marker", ["?", "", "n/a", "-"])
-@pytest.mark.parametrize("column", [ARM, PEOPLE.income], ids=["factor", "number"])
+@pytest.mark.parametrize(
+    "column",
+    [ARM, PEOPLE.income, PEOPLE.income % 5],
+    ids=["factor", "number", "rating"],
+)
 def test_missing_markers_in_predictors(column, marker):
     values = column.astype(str).mask(column.index < 3, marker)
     data = prepared(PEOPLE, given=values)
@@ -88,6 +92,11 @@ def test_dates_are_labels(zone, library):
     assert sorted(map(pd.Timestamp, report.groups)) == list(days)
     assert "2024-03-09" in str(report) and "2024-03-09" in json.dumps(report.to_dict())
     assert len(prepared(table, given="day").given.levels[0]) == 3
+
+
+def test_periods_are_labels():
+    months = pd.Series(pd.period_range("2024", periods=3, freq="M").repeat(30))
+    assert len(prepared(PEOPLE, given=months).given.levels[0]) == 3
 
 
 def test_dates_that_do_not_recur_are_no_factor():

@@ -31,6 +31,17 @@ def test_a_wrong_separator_is_named(table, sep, decimal, name):
         prepared(read(table.to_csv(sep=sep, decimal=decimal, index=False)))
 
 
+def test_commas_in_the_names_do_not_hide_the_separator():
+    text = PEOPLE.add_suffix(", cm").to_csv(sep=";", decimal=",", index=False)
+    with pytest.raises(ValueError, match="semicolons"):
+        prepared(read(text))
+
+
+def test_a_file_without_a_header():
+    assert "header=None" in said(prepared(read("\n".join(LINES))))
+    assert not prepared(PEOPLE.set_axis(["0.5", "1.5", "25", "30"], axis=1)).notes
+
+
 def test_commas_read_as_one_column():
     with pytest.raises(ValueError, match="sep=','"):
         prepared(read(CSV, sep=";"))
@@ -173,6 +184,12 @@ def test_labelled_summaries(in_index):
     )
     table = pd.concat([NAMED, summaries], ignore_index=True)
     assert_clean(prepared(table.set_index("name") if in_index else table))
+
+
+def test_subtotals():
+    parts = [NAMED[:40], NAMED[40:], NAMED]
+    sums = [x[list(PEOPLE)].sum().to_frame().T.assign(name="Total") for x in parts]
+    assert_clean(prepared(pd.concat([parts[0], sums[0], parts[1], *sums[1:]])))
 
 
 def test_names_and_outliers_are_no_summaries():
