@@ -4,8 +4,8 @@ from scipy import stats
 
 from mvntest import GroupwiseTest, MardiaKurtosisTest, ResidualTest, check
 from mvntest._core.designs import GroupDesign
-from mvntest.diagnostics._prepare.arguments import given_predictors
-from mvntest.nulls import RepeatedMeasures
+from mvntest.diagnostics._prepare import prepare
+from mvntest.nulls import Gaussian, RepeatedMeasures
 from mvntest.nulls._given import Given
 from mvntest.nulls._subject_means import homoscedastic
 
@@ -90,7 +90,7 @@ def trial(rng, counts, noise=errors):
 @pytest.mark.parametrize("counts", [[3] * 30, [1, 3, 8] * 12], ids=len)
 def test_level_with_predictors_within_and_between_subjects(counts):
     X, options = trial(np.random.default_rng(0), counts)
-    given = given_predictors(X, options["given"])[0]
+    given = prepare(X, None, None, options["given"], Gaussian(), "raise").given
     test = moments(null_model=Given(RepeatedMeasures(), given))
     assert_level(test, lambda rng: (trial(rng, counts)[0], options["groups"]), runs=100)
 
