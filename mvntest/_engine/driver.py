@@ -15,7 +15,7 @@ from sklearn import get_config
 
 from .._checks import check_between, check_option, resolve_seed
 from .._core.stack import SampleStack
-from .._input.determined import determined_columns, marked
+from .._input.determined import curve_columns, determined_columns, marked, marked_curves
 from .._input.names import remember_columns
 from .._input.predictors import Predictors
 from .._input.rows import Rows
@@ -143,12 +143,17 @@ def bind(test: Any, shape: Shape, budget: Budget) -> Statistic:
 
 def screened(test: Any, rows: Rows) -> Rows:
     """Warn of the columns that are dependent up to rounding, or mark them to go."""
-    reasons = determined_columns(rows)
+    if dropped := curve_columns(rows, any_shape=test._takes_any_shape):
+        reduced = marked_curves(rows, dropped)
+        reasons = [reduced.redundant[dropped[0]]]
+    else:
+        found = determined_columns(rows)
+        reduced, reasons = marked(rows, found), list(found.values())
     if test._setting("on_singular") == "reduce":
-        return marked(rows, reasons)
+        return reduced
     if reasons:
         warn(
-            f"The test will see rounding errors: {listing(reasons.values(), 8, '; ')}. "
+            f"The test will see rounding errors: {listing(reasons, 8, '; ')}. "
             "Remove such columns, or pass on_singular='reduce'."
         )
     return rows

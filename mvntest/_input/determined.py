@@ -1,4 +1,4 @@
-"""Totals, means and proportions, which rounding keeps from being exactly dependent."""
+"""Totals, means and curves, which rounding keeps from being exactly dependent."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,8 +8,12 @@ import numpy as np
 from .._core.types import Array
 from .._notes import Note
 from .._text import name_columns
+from .columns import scan_columns
+from .curves import Curves, excess_empty, may_be_curves, reduction, rounding_errors
+from .rank import are_too_many
 from .relations import Relation, rounded_relations
 from .rows import Rows, is_dask_array
+from .whitening import few_dimensions, root_and_spread
 
 # To bound the time, relations are sought on a subsample and then checked on all rows,
 # and are not sought in a wider table.
@@ -38,14 +42,63 @@ def _holds_throughout(rows: Rows, relation: Relation) -> bool:
     return not rows.total(breaks)
 
 
-def determined_columns(rows: Rows) -> dict[int, str]:
-    """The reason for each column that the others determine up to rounding."""
+def _relations(rows: Rows) -> list[Relation]:
     n, p = len(rows.values), len(rows.labels)
     if not 1 < p <= min(_MOST_COLUMNS, n) or _has_all_digits(rows):
-        return {}
+        return []
     values = rows.subsample(_SCREENED_ROWS).to_numpy()
     values = values[(abs(values) < 1e100).all(axis=1)].T
-    relations = rounded_relations(values, rows.precision) if values.size else []
+    return rounded_relations(values, rows.precision) if values.size else []
+
+
+def _are_totals(relations: list[Relation], needed: int, root: Array) -> bool:
+    """Whether a few formulas hold, of which at least ``needed`` are simple."""
+    simple = sum(relation.is_simple for relation in relations)
+    formulas = sum(len(relation.sources) > 1 for relation in relations)
+    rank = root.shape[1] - len(relations)
+    return simple >= needed and not are_too_many(formulas, rank, root)
+
+
+def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
+    """The columns of rounded curves that add only rounding to the others.
+
+    A test of ``any_shape`` keeps those of a wide table, unless some are full of ties:
+    it judges each column and the leading components, which fine rounding leaves alone.
+    """
+    if not may_be_curves(rows):
+        return []
+    try:  # on all the rows, since a spike in any one of them is a dimension
+        columns = scan_columns(rows, omit_missing=True)
+    except ValueError:  # the test will say what is wrong
+        return []
+    if columns.constant.all():
+        return []
+    (root, spread), errors = root_and_spread(columns), rounding_errors(rows)
+    noise = np.divide(errors, spread, out=np.zeros(len(errors)), where=spread > 0)
+    excess = excess_empty(root, noise, columns.n)
+    if not excess or _are_totals(_relations(rows), excess, root):
+        return []
+    # A constant has no digits to go by, and belongs to the curve.
+    dropped, has_ties = reduction(root, spread, errors * (spread > 0))
+    if any_shape and columns.n <= len(noise) and not has_ties:
+        return []
+    return np.flatnonzero(dropped).tolist()
+
+
+def without_columns(rows: Rows, dropped: list[int]) -> Rows:
+    """The rows as curves, in the columns that :func:`curve_columns` leaves."""
+    kept = np.delete(np.arange(len(rows.labels)), dropped)
+    return Curves.of(rows.narrow(kept), len(dropped))
+
+
+def determined_columns(rows: Rows) -> dict[int, str]:
+    """The reason for each column that the others determine up to rounding.
+
+    Curves have none: see :func:`curve_columns`.
+    """
+    relations = _relations(rows)
+    if relations and curve_columns(rows):
+        return {}
     return {
         relation.column: f"{name_columns([rows.labels[relation.column]])} is linearly "
         f"dependent on {name_columns(rows.labels[j] for j in relation.sources)}, up "
@@ -59,6 +112,20 @@ def marked(rows: Rows, reasons: dict[int, str]) -> Rows:
     """The rows, with these columns to be left out as dependent."""
     marks = tuple(reasons.get(j, "") for j in range(len(rows.labels)))
     return replace(rows, redundant=marks) if reasons else rows
+
+
+def marked_curves(rows: Rows, dropped: list[int]) -> Rows:
+    """The rows as curves, with these columns to be left out."""
+    p = len(rows.labels)
+    reasons = dict.fromkeys(dropped, few_dimensions(p - len(dropped), p))
+    return Curves.of(marked(rows, reasons))
+
+
+def note_dimensions(rank: int, n_dropped: int) -> list[Note]:
+    """A note on curves that were reduced to a few of their columns."""
+    wording = "Tested {rank:count dimension} of {p:count column}: the rest is rounding."
+    note = Note("curves", wording, rank=rank, p=rank + n_dropped)
+    return [note] if n_dropped else []
 
 
 def note_redundant(reasons: Sequence[str]) -> list[Note]:

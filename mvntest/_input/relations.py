@@ -57,6 +57,7 @@ class Relation(NamedTuple):
     weights: Array
     constant: float
     slack: float
+    is_simple: bool  # whether its weights look like those of a total or a mean
 
 
 def _derived_column(weights: Array, members: Array) -> int:
@@ -75,8 +76,11 @@ def _derived_column(weights: Array, members: Array) -> int:
 
 def _relation(
     scores: Array, steps: Array, weights: Array, scale: Array
-) -> tuple[Array, float] | None:
-    """The columns that matter and the slack, if rounding explains the residuals."""
+) -> tuple[Array, float, bool] | None:
+    """The columns that matter, the slack and whether the formula is simple.
+
+    None unless rounding explains the residuals.
+    """
     residuals, (p, n) = weights @ scores, scores.shape
     spread = np.sqrt(residuals @ residuals / (n - p))
     # Rounding to a step h adds variance h^2 / 12. The upper limit allows for the
@@ -99,7 +103,7 @@ def _relation(
     )
     if spread > _FINE and not is_simple_formula:
         return None
-    return np.flatnonzero(matters), bounds.max() + 2 * leeway
+    return np.flatnonzero(matters), bounds.max() + 2 * leeway, bool(is_simple_formula)
 
 
 def rounded_relations(values: Array, precision: Array) -> list[Relation]:
@@ -134,7 +138,7 @@ def rounded_relations(values: Array, precision: Array) -> list[Relation]:
             raw = np.zeros(len(values))
             raw[own] = weights / scale[own]
             sources = [own[k] for k in found[0] if own[k] != column]
-            relations.append(Relation(column, sources, raw, raw @ centre, found[1]))
+            relations.append(Relation(column, sources, raw, raw @ centre, *found[1:]))
             own.remove(column)
         if spread > 1e-9 or found:
             kept = own

@@ -3,15 +3,23 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import solve_triangular, svdvals
 
 from .._core.covariance import Covariance
 from .._core.haar import orthonormalise
 from .._core.stack import SampleStack, row_dots
 from .._core.types import Array
-from .._text import listing, name_columns
+from .._text import counted, listing, name_columns
 from ..exceptions import UntestableError
 from .columns import Columns
+from .curves import Curves, count_empty, reduction
+from .rank import (
+    FEWEST_COLUMNS,
+    are_too_many,
+    fewest_empty,
+    spanning_columns,
+    strengths,
+)
 from .rows import Rows, is_dask_array
 from .streaming import StreamedStack
 
@@ -22,6 +30,9 @@ _ILL_CONDITIONED = 1e-4
 # rounding error, but never if that is over _LARGEST_TOLERANCE of its length.
 _ROUNDING_MARGIN = 32
 _LARGEST_TOLERANCE = 1e-3
+# Curves that were computed in float64, or written with 15 digits, can be off by this
+# fraction of their spread.
+_LEAST_NOISE = 1e-13
 # A larger table is whitened block by block on each pass, so that it is never copied.
 _STREAM_ABOVE_CELLS = 2**18
 # With more columns, whitening again for each pass costs more than a copy is worth.
@@ -51,10 +62,11 @@ class Whitening:
     rows: Rows
     n: int
     kept: Array  # a mask of the independent columns among those given
-    redundant: list[str]  # why each other column was left out
+    redundant: list[str]  # why other columns were left out
     covariance: Covariance
     centre: _Centring
     matrix: Array
+    n_dropped: int = 0  # the columns of curves that add only rounding; no reason each
 
     def __call__(self, block: Array) -> Array:
         """Whiten a block of ``rows``, overwriting it."""
@@ -80,14 +92,26 @@ class Whitening:
         weights[:, self.kept] = self.covariance.coefficients(directions)
         return weights
 
+    @property
+    def reasons(self) -> list[str]:
+        """Why the given columns are not independent, if they are not."""
+        if self.n_dropped:
+            return [*self.redundant, few_dimensions(self.rank, len(self.kept))]
+        return self.redundant
+
     def require_full_rank(self) -> None:
         """Raise an error that names the constant or dependent columns, if any."""
-        if self.redundant:
+        if self.reasons:
             raise UntestableError(
                 "The covariance matrix is singular: "
-                f"{listing(self.redundant, separator='; ')}. Remove such columns, or "
+                f"{listing(self.reasons, separator='; ')}. Remove such columns, or "
                 "pass on_singular='reduce' to test in the span of the others."
             )
+
+
+def few_dimensions(rank: int, p: int) -> str:
+    """The one reason for leaving out any number of the columns of curves."""
+    return f"the {p:,} columns have only {counted(rank, 'dimension')} above rounding"
 
 
 def _drop_constant(columns: Columns) -> tuple[Columns, Array, list[str]]:
@@ -105,6 +129,8 @@ def _drop_constant(columns: Columns) -> tuple[Columns, Array, list[str]]:
         f"{name_columns([labels[j]])} is constant" if constant[j] else marks[j]
         for j in np.flatnonzero(~kept).tolist()
     ]
+    if isinstance(columns.rows, Curves):  # their marks are all the same
+        reasons = list(dict.fromkeys(reasons))
     return columns.select(np.flatnonzero(kept)), kept, reasons
 
 
@@ -141,11 +167,36 @@ def _triangle(matrix: Array) -> Array:
     return upper * np.where(np.diagonal(upper) < 0, -1.0, 1.0)[:, None]
 
 
+def _root(columns: Columns, centre: _Centring, spread: Array) -> Array:
+    """A root of the correlation matrix, found without squaring the data."""
+    return columns.rows.fold(
+        lambda block: _triangle(centre(block).T),
+        lambda a, b: _triangle(np.concatenate([a, b])),
+    ) / (spread * np.sqrt(columns.n))
+
+
+def root_and_spread(columns: Columns) -> tuple[Array, Array]:
+    """A root of the correlation, and the standard deviations. Constants have zeros."""
+    varies = np.flatnonzero(~columns.constant)
+    own = columns.select(varies)
+    centre, spread, _ = _moments(own)
+    part = _root(own, centre, spread)
+    root, spreads = (
+        np.zeros((len(part), len(columns.mean))),
+        np.zeros(len(columns.mean)),
+    )
+    root[:, varies], spreads[varies] = part, spread / centre.unit
+    return root, spreads
+
+
 def _independent_columns(
     root: Array, noise: Array, rows: Rows, most: int
-) -> tuple[Array, list[str]]:
-    """Keep each column that the earlier ones do not explain to within rounding."""
-    kept, reasons = [0], []
+) -> tuple[Array, list[str], int]:
+    """Keep each column that the earlier ones do not explain to within rounding.
+
+    It returns those, the reasons for the rest, and how many derive from several.
+    """
+    kept, reasons, formulas = [0], [], 0
     basis = np.zeros((len(root), most), order="F")
     upper = np.eye(most, order="F")
     basis[:, 0] = root[:, 0]  # the columns have length one
@@ -170,13 +221,53 @@ def _independent_columns(
             reasons.append(
                 f"{name_columns([rows.labels[j]])} is linearly dependent on {sources}"
             )
-    return np.array(kept), reasons
+            formulas += int(needed.sum() > 1)
+    return np.array(kept), reasons, formulas
+
+
+def _free_columns(
+    root: Array, noise: Array, rows: Rows, n: int
+) -> tuple[Array, list[str]]:
+    """The first independent columns, with reasons; or for curves, some far apart.
+
+    The first columns of a curve are neighbours, and their differences mostly rounding.
+    """
+    most = min(len(noise), n - 1)
+    free, reasons, formulas = _independent_columns(root, noise, rows, most)
+    if len(noise) < FEWEST_COLUMNS:
+        return free, reasons
+    noise = np.clip(noise, _LEAST_NOISE, _LARGEST_TOLERANCE / _ROUNDING_MARGIN)
+    found = strengths(root, noise, n)
+    empty = found[found < _ROUNDING_MARGIN]
+    if len(empty) < fewest_empty(root, n) or (
+        len(free) == most - len(empty)
+        and svdvals((root / noise)[:, free])[-1] > _ROUNDING_MARGIN
+        and not are_too_many(formulas, len(free), root)
+    ):
+        return free, reasons
+    # The empty dimensions show whether the errors are larger than the type's own.
+    return spanning_columns(root, noise * max(float(np.median(empty)), 1)), []
+
+
+def _drop_rounding(columns: Columns, kept: Array) -> Columns:
+    """Leave out what adds only rounding to these rows, and strike it off ``kept``."""
+    if not isinstance(columns.rows, Curves):
+        return columns
+    (root, spread), errors = root_and_spread(columns), columns.rows.errors()
+    if not count_empty(root, errors / spread, columns.n):
+        return columns
+    dropped = reduction(root, spread, errors).dropped
+    kept[np.flatnonzero(kept)[dropped]] = False
+    return columns.select(np.flatnonzero(~dropped))
 
 
 def whiten(columns: Columns) -> Whitening:
     """Find the independent columns and the map that whitens them."""
     columns, kept, redundant = _drop_constant(columns)
+    n_varying = len(columns.mean)
+    columns = _drop_rounding(columns, kept)
     rows = columns.rows
+    n_dropped = n_varying - len(rows.labels)
     centre, spread, correlation = _moments(columns)
     if (
         correlation is not None
@@ -184,14 +275,10 @@ def whiten(columns: Columns) -> Whitening:
     ):
         root = np.linalg.cholesky(correlation).T
     else:
-        root = rows.fold(
-            lambda block: _triangle(centre(block).T),
-            lambda a, b: _triangle(np.concatenate([a, b])),
-        ) / (spread * np.sqrt(columns.n))
+        root = _root(columns, centre, spread)
         noise = rows.precision * (1 + abs(centre.shift) / spread)
-        free, dependent = _independent_columns(
-            root, noise, rows, min(len(spread), columns.n - 1)
-        )
+        free, dependent = _free_columns(root, noise, rows, columns.n)
+        n_dropped += 0 if dependent else len(spread) - len(free)
         root, spread = _triangle(root[:, free]), spread[free]
         rows, redundant = rows.select(free), redundant + dependent
         kept[np.delete(np.flatnonzero(kept), free)] = False
@@ -207,6 +294,7 @@ def whiten(columns: Columns) -> Whitening:
         Covariance(root[None], (spread / centre.unit)[None]),
         centre,
         np.linalg.inv(root).T / spread,
+        n_dropped,
     )
 
 
