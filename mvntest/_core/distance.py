@@ -31,18 +31,18 @@ from .types import Array
 
 # To bound the time, sets are sought on a subsample, and the rows in them are counted on
 # a larger one.
-_SEARCHED_ROWS, _SEARCHED_CELLS, _COUNTED_ROWS = 20_000, 2**19, 200_000
+_SEARCHED_ROWS, _SEARCHED_CELLS, COUNTED_ROWS = 20_000, 2**19, 200_000
 # Half the largest normal probability between two neighbours in ``EDGES``.
-_BINNING_ERROR = 0.001
+BINNING_ERROR = 0.001
 # With more columns than the first of these, the search is confined to the leading
 # principal components, and to the few axes that look least normal by their moments.
 _SEARCHED_COLUMNS, _LEADING, _SCREENED = 50, 10, 12
 _Z = 1.96  # for a 95% interval
 # Each part's noise helps to pick the other's set, which correlates their errors.
-_CORRELATION = 0.4
+CORRELATION = 0.4
 # Floors on the standard deviation of a row's influence, which is underestimated for a
 # set that holds few rows: one for the standard error, and one for the upper bound.
-_LEAST_DEVIATION, _USUAL_DEVIATION = 0.2, 0.45
+LEAST_DEVIATION, _USUAL_DEVIATION = 0.2, 0.45
 # The fraction of the rows that count as near an ellipsoid's surface. With fewer than
 # _SHELL_ROWS * p^2 of them, only the trace of their p x p scatter is used.
 _SHELL_FRACTION, _SHELL_ROWS = 0.1, 10
@@ -83,7 +83,18 @@ def _ellipsoid_probabilities(n: int, p: int) -> Array:
     return betainc(p / 2, (n - p - 1) / 2, np.minimum(radii / (n - 1), 1))
 
 
-def _lengths(rows: Array) -> Array:
+def searched_rows(p: int) -> int:
+    """The most rows on which sets are sought."""
+    return min(_SEARCHED_ROWS, max(_SEARCHED_CELLS // p, 1000))
+
+
+def can_search(n: int, p: int) -> bool:
+    """Whether each half of the rows is enough for a search in all p dimensions."""
+    return p <= _SEARCHED_COLUMNS and n >= 2 * p + 8
+
+
+def centred_lengths(rows: Array) -> Array:
+    """Each row's length less sqrt(p), which puts a normal one within ``EDGES``."""
     return np.sqrt(squared_lengths(rows[None])) - math.sqrt(len(rows))
 
 
@@ -98,12 +109,12 @@ def _on_half_space(found: HalfSpace, rows: Array) -> Array:
 
 
 def _ellipsoid_errors(rows: Array, n: int) -> Array:
-    proportions = counts_below(_lengths(rows))[0] / rows.shape[1]
+    proportions = counts_below(centred_lengths(rows))[0] / rows.shape[1]
     return proportions - _ellipsoid_probabilities(n, len(rows))
 
 
 def _worst_ellipsoid(rows: Array, n: int) -> tuple[float, _Influence]:
-    (p, m), lengths = rows.shape, _lengths(rows)
+    (p, m), lengths = rows.shape, centred_lengths(rows)
     errors = _ellipsoid_errors(rows, n)
     edge = int(abs(errors).argmax())
     limit, probability = EDGES[edge], _ellipsoid_probabilities(n, p)[edge]
@@ -117,7 +128,7 @@ def _worst_ellipsoid(rows: Array, n: int) -> tuple[float, _Influence]:
     level = np.trace(stretch)
 
     def influence(rows: Array) -> Array:
-        own = _lengths(rows)[0]
+        own = centred_lengths(rows)[0]
         if is_resolved:
             moved = shift @ rows + np.einsum("pn,pn->n", stretch @ rows, rows)
         else:
@@ -129,7 +140,7 @@ def _worst_ellipsoid(rows: Array, n: int) -> tuple[float, _Influence]:
     return abs(errors[edge]), influence
 
 
-def _search(
+def search_half_space(
     rows: Array, basis: Array | None = None, starts: Array | None = None
 ) -> HalfSpace:
     """The worst half-space of some rows, with a fit of their own."""
@@ -153,12 +164,14 @@ def _search_many_columns(rows: Array, stack: SampleStack) -> HalfSpace:
     found = worst_along(rows, axes[np.argsort(-screen)[:_SCREENED]])
     if rows.shape[1] < _ROWS_PER_COMPONENT * len(leading):
         return found
-    return max(found, _search(rows, leading), key=lambda each: abs(each.error))
+    return max(
+        found, search_half_space(rows, leading), key=lambda each: abs(each.error)
+    )
 
 
 def _shuffled_rows(stack: SampleStack, seed: int) -> Array:
     """All the rows, or some of many, in an order that is as good as random."""
-    most = min(_SEARCHED_ROWS, max(_SEARCHED_CELLS // stack.p, 1000))
+    most = searched_rows(stack.p)
     rng = partial(stream, seed, Purpose.SUBSAMPLE, 2)
 
     def pick(block: Array) -> Array:
@@ -169,7 +182,7 @@ def _shuffled_rows(stack: SampleStack, seed: int) -> Array:
     # Sorting by length removes any dependence on the table's row order. Using the same
     # permutation for all tables would favour the same sets in all of them, so its seed
     # depends on the data too.
-    lengths = _lengths(rows)[0]
+    lengths = centred_lengths(rows)[0]
     shuffle = rng(int(1e6 * abs(lengths).mean())).permutation(len(lengths))
     return rows[:, np.argsort(lengths.round(9), kind="stable")[shuffle]]
 
@@ -183,17 +196,17 @@ def _measure(
     distribution functions at ``EDGES``, along each axis and of the lengths; and the
     number of rows behind those functions, which skip rows of a long sample.
     """
-    step = (stack.n // _COUNTED_ROWS) | 1
+    step = (stack.n // COUNTED_ROWS) | 1
 
     def sums(tile: Array) -> Array:
         effects = np.array([influence(tile[0]) for influence in influences])
         rows = np.ascontiguousarray(tile[0, :, ::step])
-        counts = counts_below(np.concatenate([axes @ rows, _lengths(rows)]))
+        counts = counts_below(np.concatenate([axes @ rows, centred_lengths(rows)]))
         parts = effects.sum(axis=1), (effects**2).sum(axis=1), [rows.shape[1]]
         return np.concatenate([*parts, counts.ravel()])[None]
 
     means = stack.average(sums)[0]
-    deviations = np.sqrt(np.maximum(means[2:4] - means[:2] ** 2, _LEAST_DEVIATION**2))
+    deviations = np.sqrt(np.maximum(means[2:4] - means[:2] ** 2, LEAST_DEVIATION**2))
     proportions = means[5:].reshape(len(axes) + 1, -1) / means[4]
     return means[:2], deviations, proportions, means[4] * stack.n
 
@@ -207,8 +220,10 @@ def distance(stack: SampleStack, seed: int) -> Distance:
     has_ellipsoids = (
         p == stack.covariance.root.shape[2] and n >= _ELLIPSOID_ROWS * p + 3
     )
-    is_searched = has_ellipsoids and p <= _SEARCHED_COLUMNS and n >= 2 * p + 8
-    search = _search if is_searched else partial(_search_many_columns, stack=stack)
+    is_searched = has_ellipsoids and can_search(n, p)
+    search = (
+        search_half_space if is_searched else partial(_search_many_columns, stack=stack)
+    )
     parts = np.array_split(shuffled, 2, axis=1)
     found = [search(part) for part in parts]
     influences: list[_Influence] = [partial(_on_half_space, each) for each in found]
@@ -217,7 +232,9 @@ def distance(stack: SampleStack, seed: int) -> Distance:
         if error > abs(found[k].error):
             influences[k] = influence
     starts = np.array([each.direction for each in found])
-    whole = _search(shuffled, starts=starts) if is_searched else search(shuffled)
+    whole = (
+        search_half_space(shuffled, starts=starts) if is_searched else search(shuffled)
+    )
     axes = np.vstack([starts, whole.direction])
     means, deviations, proportions, n_counted = _measure(stack, influences, axes)
     in_sample = abs(proportions[:-1] - NORMAL_CDF).max()
@@ -229,14 +246,14 @@ def distance(stack: SampleStack, seed: int) -> Distance:
     sizes = np.array([part.shape[1] for part in parts])
     own = [each(part).sum() for each, part in zip(influences, parts, strict=True)]
     errors = deviations / (n - sizes)
-    variance = (1 + _CORRELATION) * errors**2 @ sizes[::-1]
+    variance = (1 + CORRELATION) * errors**2 @ sizes[::-1]
     variance += (n - sizes.sum()) * errors.sum() ** 2
     margin = _Z * max(float(deviations.max()), _USUAL_DEVIATION) / math.sqrt(n_counted)
     return Distance(
         held_out=float(np.mean((n * means - own) / (n - sizes))),
         error=math.sqrt(variance) / 2,
         in_sample=float(in_sample),
-        margin=margin + _BINNING_ERROR,
+        margin=margin + BINNING_ERROR,
     )
 
 

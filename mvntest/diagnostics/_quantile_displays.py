@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,18 +36,19 @@ def _plotting_positions(ranks: Any, n: int) -> Array:
     return (np.asarray(ranks) + 0.5) / n
 
 
-def _envelope(ranks: Array, n: int, p: int) -> Array:
+def _envelope(ranks: Array, n: int, p: int, is_given: bool) -> Array:
     """The 2.5% and 97.5% points of simulated distances of each rank."""
     rng = stream(0, Purpose.NULL)
-    if n * p <= _ENVELOPE_CELLS:
+    if not is_given and n * p <= _ENVELOPE_CELLS:
         samples = (draw_haar_samples(rng, 1, n, p) for _ in range(_ENVELOPE_SAMPLES))
         draws = np.array(
             [np.sort(squared_lengths(sample)[0])[ranks] for sample in samples]
         )
         return np.quantile(draws, [0.025, 0.975], axis=0)
-    # Many rows are nearly independent, so each rank can be drawn on its own.
+    # Many rows are nearly independent, and those of a given law wholly so. Each rank
+    # can then be drawn on its own.
     levels = rng.beta(ranks + 1, n - ranks, (_ENVELOPE_SAMPLES, len(ranks)))
-    return radius_quantiles(np.quantile(levels, [0.025, 0.975], axis=0), n, p)
+    return radius_quantiles(np.quantile(levels, [0.025, 0.975], axis=0), n, p, is_given)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -64,6 +66,9 @@ class MahalanobisDisplay(Display):
         The number of columns.
     outliers : sequence of dict, default=()
         The ``label``, ``rank`` and ``distance`` of rows to mark.
+    is_given : bool, default=False
+        Whether the distances are from a given law, and not a fitted one. Their
+        quantiles are then chi-square.
 
     Attributes
     ----------
@@ -85,6 +90,7 @@ class MahalanobisDisplay(Display):
     distances: Sequence[float]
     n_features: int
     outliers: Sequence[dict[str, Any]] = ()
+    is_given: bool = False
 
     @classmethod
     def from_data(cls, X: Any, *, ax: Any = None) -> "MahalanobisDisplay":
@@ -100,15 +106,16 @@ class MahalanobisDisplay(Display):
     def _draw(self, ax: Any) -> None:
         ranks = np.asarray(self.ranks)
         n, p = int(ranks[-1]) + 1, self.n_features
-        expected = radius_quantiles(_plotting_positions(ranks, n), n, p)
+        quantiles = partial(radius_quantiles, n=n, p=p, is_given=self.is_given)
+        expected = quantiles(_plotting_positions(ranks, n))
         self.envelope_ = ax.fill_between(
-            expected, *_envelope(ranks, n, p), color="0.87"
+            expected, *_envelope(ranks, n, p, self.is_given), color="0.87"
         )
         ax.plot(expected, expected, color=NORMAL, linewidth=1)
         (self.points_,) = ax.plot(expected, self.distances, ".", color=DATA)
         ordered = sorted(self.outliers, key=lambda row: -row["distance"])
         for i, row in enumerate(ordered):
-            x = radius_quantiles(_plotting_positions(row["rank"], n), n, p)
+            x = quantiles(_plotting_positions(row["rank"], n))
             ax.plot(x, row["distance"], "o", color=ALERT, markersize=4)
             # Labels stand in a column, since outliers often lie close together.
             ax.annotate(
@@ -123,7 +130,8 @@ class MahalanobisDisplay(Display):
                 va="center",
                 **VERBATIM,
             )
-        ax.set(xlabel="Quantile if normal", ylabel="Squared distance")
+        law = "under the given law" if self.is_given else "if normal"
+        ax.set(xlabel=f"Quantile {law}", ylabel="Squared distance")
         ax.set_title("Mahalanobis distances, with a 95% band")
 
 

@@ -61,7 +61,8 @@ class Report:
     distance : dict
         The ``estimate``, and the ``low`` and ``high`` ends of a 95% interval, of the
         largest error in probability that the fitted normal law makes on a half-space
-        or on one of its ellipsoids. See :class:`ToleranceTest`.
+        or on one of its ellipsoids. See :class:`ToleranceTest`. If the null model
+        gives the law, as :class:`~mvntest.nulls.KnownGaussian` does, it is that law's.
     relative_kurtosis : dict or None
         Likewise, Mardia's kurtosis over its mean on normal data. None for wide data.
     tolerance : float or None
@@ -75,10 +76,12 @@ class Report:
         The ``test``, its members' ``pvalues``, those ``skipped``, the ``strongest``,
         ``n_resamples``, ``simulated_rows``, and whether the p-value ``is_bound``: the
         smallest that the method could give. If no search for a cause was made,
-        ``cause_sought`` is False.
+        ``cause_sought`` is False. For curves, ``spanned_columns`` counts the columns
+        that add only rounding to those tested.
     size : dict or None
         The ``observed`` and ``normal`` value of ``skewness``, ``kurtosis``,
-        ``inside_95`` and ``inside_99``. None for wide data.
+        ``inside_95`` and ``inside_99``. The last two count rows in the ellipsoids of
+        the same law as ``distance``. None for wide data.
     direction : dict
         The worst direction's ``loadings`` on the standardised ``columns``, with the
         ``skewness``, ``kurtosis`` and ``departure`` along it.

@@ -14,6 +14,10 @@ from ._report import Report
 _LIGHT, _HEAVY = "light tails or clusters", "heavy tails"
 
 
+class _Method(MethodEntry, total=False):
+    spanned_columns: int  # present only for curves
+
+
 def _departure(findings: Findings, direction: DirectionEntry) -> str | None:
     """A strongest member that sees only tails names it; else the worst projection."""
     outcome, columns = findings.outcome, findings.columns
@@ -29,9 +33,9 @@ def _departure(findings: Findings, direction: DirectionEntry) -> str | None:
     return {"light_tails": _LIGHT, "row_lengths": _HEAVY}.get(name, worst["departure"])
 
 
-def _method(outcome: Outcome, was_sought: bool) -> MethodEntry:
+def _method(outcome: Outcome, was_sought: bool, n_dropped: int) -> MethodEntry:
     null = getattr(outcome.calibrator, "null_distribution_", None)
-    method: MethodEntry = {
+    method: _Method = {
         "test": outcome.statistic.name,
         "pvalues": outcome.member_pvalues,
         "skipped": dict(outcome.statistic.skipped),
@@ -40,7 +44,11 @@ def _method(outcome: Outcome, was_sought: bool) -> MethodEntry:
         "n_resamples": None if null is None else len(null),
         "simulated_rows": getattr(outcome.calibrator, "n_samples_", None),
     }
-    return method if was_sought else {**method, "cause_sought": False}
+    if not was_sought:
+        method["cause_sought"] = False
+    if n_dropped:
+        method["spanned_columns"] = n_dropped
+    return method
 
 
 def _hypothesis(outcome: Outcome) -> HypothesisEntry:
@@ -84,7 +92,9 @@ def summarise(findings: Findings, histograms: dict[int, Any]) -> Report:
         relative_kurtosis=None if sample.is_wide else relative_kurtosis(sample),
         tolerance=float(test.tolerance) if isinstance(test, ToleranceTest) else None,
         hypothesis=_hypothesis(outcome),
-        method=_method(outcome, findings.cause_sought or not findings.shape_fails),
+        method=_method(
+            outcome, findings.cause_sought or not findings.shape_fails, sample.n_dropped
+        ),
         size=findings.size,
         direction=direction,
         columns=findings.columns,

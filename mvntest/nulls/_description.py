@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .._core.types import Array
 from .._notes import Note
+from ._given_law import UnderLaw
 
 Unit: TypeAlias = Literal[
     "row",
@@ -34,6 +35,7 @@ class Description(NamedTuple):
     n_samples: int | None = None  # the rows that all the parts use, if not this one's
     notes: tuple[Note, ...] = ()
     part: str = "shape"  # its name among the parts of the hypothesis
+    known: UnderLaw | None = None  # the rows and their law, if that is given in full
 
     @property
     def hypothesis(self) -> str:

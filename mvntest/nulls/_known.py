@@ -10,6 +10,7 @@ from .._core.types import Array
 from .._input.rows import Rows
 from .._text import listing, name_columns
 from ._base import NullModel, named
+from ._given_law import GivenLaw, UnderLaw
 from ._null import Check, Null, refuse_to_impute
 from ._parameter_tests import covariance_log_pvalue, is_exact, mean_log_pvalue
 from ._policy import Policy
@@ -39,18 +40,6 @@ def _numbers(name: str, given: Any, labels: tuple[Any, ...], axes: int) -> Array
     return values
 
 
-@dataclass(frozen=True, eq=False)
-class _Law:
-    mean: Array
-    deviations: Array
-    correlation: Array | None  # None for independent columns
-    inverse_root: Array | None
-
-    def whitened(self, values: Array) -> Array:
-        """Standardised values, with columns on the last axis, made independent."""
-        return values if self.inverse_root is None else values @ self.inverse_root
-
-
 @named("standard")
 @dataclass(repr=False, eq=False)
 class KnownGaussian(NullModel):
@@ -60,7 +49,8 @@ class KnownGaussian(NullModel):
     independent [1]_. The test's statistic judges the last, the *shape*. The mean has
     a chi-square test. The covariance has exact tests of the common scale, the
     variances and the correlations. ``part_pvalues_`` has the three p-values, and
-    ``pvalue_`` is 1 - (1 - min p)^3.
+    ``pvalue_`` is 1 - (1 - min p)^3. The distance, the ellipsoids and the Mahalanobis
+    plot of :func:`~mvntest.check` are those of the given law.
 
     Parameters
     ----------
@@ -88,7 +78,7 @@ class KnownGaussian(NullModel):
 
     has_known_parameters = _describes_itself = True
 
-    def _law(self, labels: tuple[Any, ...]) -> _Law:
+    def _law(self, labels: tuple[Any, ...]) -> GivenLaw:
         p = len(labels)
         mean = np.broadcast_to(_numbers("mean", self.mean, labels, 1), p)
         given = _numbers("covariance", self.covariance, labels, 2)
@@ -97,12 +87,14 @@ class KnownGaussian(NullModel):
             raise ValueError("covariance must have positive variances.")
         deviations = np.sqrt(variances)
         if given.ndim < 2 or np.count_nonzero(given) == p:
-            return _Law(mean, deviations, None, None)
+            return GivenLaw(mean, deviations, None, None)
         correlation = given / deviations / deviations[:, None]
         spectrum, axes = np.linalg.eigh(correlation)
         if abs(correlation - correlation.T).max() > 1e-6 or spectrum[0] < 1e-14 * p:
             raise ValueError("covariance must be symmetric and positive definite.")
-        return _Law(mean, deviations, correlation, axes / np.sqrt(spectrum) @ axes.T)
+        return GivenLaw(
+            mean, deviations, correlation, axes / np.sqrt(spectrum) @ axes.T
+        )
 
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
         law = self._law(rows.labels)
@@ -117,10 +109,14 @@ class KnownGaussian(NullModel):
         name = "N(0, I)" if is_standard else "the given normal law"
         return replace(
             null, checks=checks, exact=is_exact(p, n - 1 - model_df)
-        ).described(law=f"independent rows from {name}", name=name)
+        ).described(
+            law=f"independent rows from {name}",
+            name=name,
+            known=UnderLaw(law, null.columns),
+        )
 
 
-def _check_mean(null: Null, law: _Law) -> Check:
+def _check_mean(null: Null, law: GivenLaw) -> Check:
     mean = null.columns.mean
     errors = (mean - law.mean) / law.deviations
     j = abs(errors).argmax()
@@ -131,10 +127,10 @@ def _check_mean(null: Null, law: _Law) -> Check:
     )
 
 
-def _check_covariance(null: Null, law: _Law) -> Check:
+def _check_covariance(null: Null, law: GivenLaw) -> Check:
     whitening, (n, _, _, model_df) = null.whitening, null.shape
-    if whitening.redundant:
-        return Check(math.log(1e-300), listing(whitening.redundant, 3, "; "))
+    if whitening.reasons:
+        return Check(math.log(1e-300), listing(whitening.reasons, 3, "; "))
     df, root = n - 1 - model_df, whitening.covariance.root[0]
     ratios = whitening.covariance.scale[0] / law.deviations * math.sqrt(n / df)
     return Check(
@@ -144,7 +140,7 @@ def _check_covariance(null: Null, law: _Law) -> Check:
 
 
 def _covariance_finding(
-    labels: tuple[Any, ...], root: Array, ratios: Array, law: _Law
+    labels: tuple[Any, ...], root: Array, ratios: Array, law: GivenLaw
 ) -> str:
     """The standard deviation or the correlation that is most standard errors off."""
     errors = math.sqrt(2) * abs(np.log(ratios))

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..._core.types import Array
 from ..._engine.jobs import Outcome
-from ..._input.determined import note_redundant
+from ..._input.determined import note_dimensions, note_redundant
 from ..._input.labels import native_label
 from ..._limits import Budget
 from ..._notes import Note
@@ -97,6 +97,7 @@ def describe(data: Data, outcome: Outcome) -> Findings:
     sample, ties = Sample(null, data, outcome.options.seed), Ties(data.rows)
     notes = [*data.notes, *whole.description.notes]
     notes += note_redundant(null.whitening.redundant)
+    notes += note_dimensions(len(sample.kept), sample.n_dropped)
     if data.nan_policy == "impute" and whole.n_omitted:
         wording = "Left out {n:count row} with no value."
         notes.append(Note("empty rows", wording, n=whole.n_omitted))

@@ -9,12 +9,14 @@ import numpy as np
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import SampleStack
 from ..._core.types import Array
+from ..._input.curves import Curves
 from ..._input.labels import native_label
 from ..._input.rows import Rows
 from ..._input.subsample import subsample
 from ...compose._choice import FEWEST_ROWS, is_wide, require_rows
 from ...compose._default_members import SIMULATED_COLUMNS, UNSEARCHED_ROWS
 from ...nulls import Null, Policy
+from ...nulls._given_law import UnderLaw
 from .._prepare.data import Data
 
 # These keep the description of any table within a second or two.
@@ -61,6 +63,13 @@ class Sample:
         """The positions of its columns among the data's."""
         return np.flatnonzero(self.null.whitening.kept)
 
+    @property
+    def n_dropped(self) -> int:
+        """How many columns of curves were left out, as adding only rounding."""
+        rows = self.data.rows
+        earlier = rows.n_dropped if isinstance(rows, Curves) else 0
+        return earlier + self.null.whitening.n_dropped
+
     @cached_property
     def rows(self) -> Rows:
         return self.null.columns.rows.select(self.kept)
@@ -72,6 +81,16 @@ class Sample:
     @property
     def stack(self) -> SampleStack:
         return self.null.observed
+
+    @property
+    def known(self) -> UnderLaw | None:
+        """The rows under the null model's own law, if it was given and not fitted."""
+        return self.null.description.known
+
+    @property
+    def radii(self) -> Array:
+        """The squared Mahalanobis distances, by the given or else the fitted law."""
+        return self.known.radii if self.known else self.stack.radii()[0]
 
     @property
     def is_wide(self) -> bool:

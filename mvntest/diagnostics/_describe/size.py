@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, gammaincinv
 
 from ..._core.distance import distance, distance_cost
 from ..._core.moments import (
@@ -30,8 +30,15 @@ def size_seconds(n: int, p: int) -> float:
     return 1e-9 * distance_cost(n, min(n, p))
 
 
-def radius_quantiles(probabilities: Array, n: int, p: int) -> Array:
-    """Exact null quantiles of one row's squared Mahalanobis distance."""
+def radius_quantiles(
+    probabilities: Array, n: int, p: int, is_given: bool = False
+) -> Array:
+    """Exact null quantiles of one row's squared Mahalanobis distance.
+
+    They are chi-square if the law ``is_given``, and not fitted to the n rows.
+    """
+    if is_given:
+        return 2 * gammaincinv(p / 2, probabilities)
     return (n - 1) * betaincinv(p / 2, (n - p - 1) / 2, probabilities)
 
 
@@ -47,9 +54,12 @@ def size_of_departure(sample: Sample, notes: list[Note]) -> dict[str, Comparison
         "skewness": (mardia_skewness(skewed)[0], expected_skewness(n, skewed.p)),
         "kurtosis": (mardia_kurtosis(stack)[0], kurtosis_null_moments(n, p)[0]),
     }
+    known = sample.known
     for percent in (95, 99):
-        limit = radius_quantiles(np.array(percent / 100), n, p)
-        pairs[f"inside_{percent}"] = (np.mean(stack.radii() <= limit), percent / 100)
+        limit = radius_quantiles(
+            np.array(percent / 100), n, known.p if known else p, bool(known)
+        )
+        pairs[f"inside_{percent}"] = (np.mean(sample.radii <= limit), percent / 100)
     return {
         name: {"observed": float(observed), "normal": float(normal)}
         for name, (observed, normal) in pairs.items()
@@ -57,8 +67,9 @@ def size_of_departure(sample: Sample, notes: list[Note]) -> dict[str, Comparison
 
 
 def describe_distance(sample: Sample) -> Interval:
-    """The largest error in probability of the fitted normal law."""
-    found = distance(sample.stack, sample.seed)
+    """The largest error in probability of the given law, or else the fitted one."""
+    known, seed = sample.known, sample.seed
+    found = known.distance(seed) if known else distance(sample.stack, seed)
     return {"estimate": found.estimate, "low": found.low, "high": found.high}
 
 

@@ -1,5 +1,6 @@
 """The few plain numbers that each display draws, however many rows there are."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,24 +59,27 @@ def _thinned_ranks(n: int) -> Array:
 
 def distance_points(sample: Sample, outliers: Outliers | None) -> Plot:
     """The arguments of ``MahalanobisDisplay``."""
-    ordered, marked = np.sort(sample.stack.radii()[0]), []
+    ordered, known, marked = np.sort(sample.radii), sample.known, []
     if outliers is not None:
-        radii = outliers.radii[:_LABELLED]
+        at = outliers.positions[:_LABELLED]
+        radii = known.radii_at(at) if known else outliers.radii[:_LABELLED]
         ranks = np.searchsorted(ordered, radii * (1 - 1e-9)).clip(max=len(ordered) - 1)
-        labels = sample.row_labels(outliers.positions[:_LABELLED])
+        labels = sample.row_labels(at)
         marked = [
             {"label": str(label), "rank": rank, "distance": radius}
             for label, rank, radius in zip(
                 labels, ranks.tolist(), radii.tolist(), strict=True
             )
+            if not math.isnan(radius)
         ]
     ranks = _thinned_ranks(len(ordered))
-    return {
+    points = {
         "ranks": ranks.tolist(),
         "distances": ordered[ranks].tolist(),
         "n_features": sample.stack.p,
         "outliers": marked,
     }
+    return points | {"n_features": known.p, "is_given": True} if known else points
 
 
 def _histogram(values: Array, low: float, high: float, bins: int) -> Plot:

@@ -1,0 +1,172 @@
+"""The largest error in probability of a normal law that was given, with bounds.
+
+Rows have shape (p, n), and are standard normal if the law holds. Nothing is fitted, so
+a wrong mean, scale or correlation counts. As for a fitted law, each half of the rows
+picks sets whose errors the other half measures. Noise looks larger in some kinds of set
+than in others, so each half picks one of every kind, and the bounds allow for that.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import chdtr, ndtri
+
+from .covariance import unit_rows
+from .distance import (
+    BINNING_ERROR,
+    CORRELATION,
+    COUNTED_ROWS,
+    LEAST_DEVIATION,
+    can_search,
+    centred_lengths,
+    search_half_space,
+    searched_rows,
+)
+from .half_spaces import EDGES, NORMAL_CDF, counts_below, refined, worst_along
+from .seeding import Purpose, stream
+from .types import Array
+
+# ``fold(summarise, merge)`` summarises each block of rows, and merges the summaries.
+Fold = Callable[[Callable[[Array], Any], Callable[[Any, Any], Any]], Any]
+
+# The chance that each end of the interval misses.
+_MISS = 0.025
+# The columns, least normal by their moments, whose distribution functions are compared.
+_SCREENED = 12
+# The largest of the kinds' errors is about this many standard errors on true samples.
+_CHANCE_PEAK = 1.2
+# Residuals with this many degrees of freedom a row can be split at random.
+_NEARLY_INDEPENDENT = 0.95
+
+
+class Bounds(NamedTuple):
+    estimate: float
+    low: float
+    high: float
+
+
+class _Part(NamedTuple):
+    """What the search needs of some of the rows."""
+
+    n: int
+    total: Array
+    products: Array | None  # None if ``rows`` holds them all
+    rows: Array
+
+    def joined(self, other: "_Part") -> "_Part":
+        products = None if self.products is None else self.products + other.products
+        rows = np.concatenate([self.rows, other.rows], axis=1)
+        return _Part(self.n + other.n, self.total + other.total, products, rows)
+
+
+def _extreme_axes(part: _Part) -> Array:
+    """The directions in which the rows vary least and most."""
+    mean = part.total / part.n
+    if part.products is not None:
+        scatter = part.products - np.outer(part.total, mean)
+        return np.linalg.eigh(scatter)[1].T[[0, -1]]
+    centred = part.rows - mean[:, None]
+    widest = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    # Few rows do not vary at all in most directions, so none of those is the least.
+    return np.array([widest, widest])
+
+
+def _worst_column(rows: Array, root: Array | None) -> Array:
+    """The direction of the table's column that is furthest from its law."""
+    z = np.clip(rows if root is None else root @ rows, EDGES[0], EDGES[-1])
+    s = z * z
+    m1, m2, m3, m4 = (power.mean(axis=1) for power in (z, s, s * z, s * s))
+    # Each Hermite polynomial's squared mean, over its variance.
+    screen = m1**2 + (m2 - 1) ** 2 / 2 + (m3 - 3 * m1) ** 2 / 6
+    screen += (m4 - 6 * m2 + 3) ** 2 / 24
+    chosen = np.argsort(-screen)[:_SCREENED]
+    axes = chosen[:, None] == np.arange(len(z)) if root is None else root[chosen]
+    return worst_along(rows, axes.astype(float)).direction
+
+
+def _directions(part: _Part, root: Array | None, is_searched: bool) -> Array:
+    """One direction of each kind: the mean's, two of spread, a column's, a search's."""
+    axes = np.vstack([part.total, _extreme_axes(part), _worst_column(part.rows, root)])
+    # Any direction will do in place of one that the rows leave open.
+    axes = unit_rows(np.where(axes.any(axis=1, keepdims=True), axes, 1))
+    if not is_searched or not np.ptp(part.rows, axis=1).any():
+        return np.vstack([axes, axes[-1]]) if is_searched else axes
+    starts = np.vstack([axes, search_half_space(part.rows).direction])
+    found = refined(part.rows, worst_along(part.rows, starts))
+    return np.vstack([axes, found.direction])
+
+
+def _bounds(counts: Array, sizes: Array, p: int, share: float) -> Bounds:
+    """From counts of shape (half that was counted, rows that chose, kind, edge)."""
+    n_kinds = counts.shape[2]
+    law = np.tile(NORMAL_CDF, (n_kinds, 1))
+    law[-1] = chdtr(p, np.maximum(math.sqrt(p) + EDGES, 0) ** 2)
+    found = counts / sizes[:, None, None, None]
+    kinds, held_out, variance = np.arange(n_kinds), np.zeros(n_kinds), np.zeros(n_kinds)
+    for own, other in ((0, 1), (1, 0)):
+        errors = found[own, own] - law
+        at = kinds, abs(errors).argmax(axis=1)
+        seen = found[other, own][at]
+        held_out += np.sign(errors[at]) * (seen - law[at]) / 2
+        spread = np.maximum(seen * (1 - seen), law[at] * (1 - law[at]))
+        variance += np.maximum(spread, LEAST_DEVIATION**2) / (4 * share * sizes[other])
+    error = np.sqrt((1 + CORRELATION) * variance)
+    in_sample = abs(counts[:, -1].sum(axis=0) / sizes.sum() - law).max()
+    margin = -ndtri(_MISS) / (2 * math.sqrt(share * sizes.sum())) + 2 * BINNING_ERROR
+    low = max((held_out + ndtri(_MISS / n_kinds) * error).max(), 0)
+    high = min(max(in_sample, held_out.max()) + margin, 1)
+    beyond_chance = np.maximum(held_out, 0) ** 2 - (_CHANCE_PEAK * error) ** 2
+    estimate = max(math.sqrt(max(beyond_chance.max(), 0)), low)
+    return Bounds(float(estimate), float(low), float(high))
+
+
+def given_distance(
+    fold: Fold, shape: tuple[int, int], root: Array | None, share: float, seed: int
+) -> Bounds:
+    """The distance of n rows in p dimensions, in two passes over them.
+
+    ``root`` has the direction of each of the table's columns, unless they are the axes.
+    ``share`` is the degrees of freedom of a row, which is under one for a residual.
+    """
+    n, p = shape
+    counted = min(n, max(COUNTED_ROWS, 2 * p))
+    searched = 1 if n <= p else min(searched_rows(p) / counted, 1)
+
+    def halves(block: Array) -> tuple[Array, Array]:
+        size = block.shape[1]
+        order = stream(seed, Purpose.SUBSAMPLE, 3).permutation(size)
+        order = order[: math.ceil(size * counted / n)]
+        # Residuals of one small group mirror each other, so neighbours stay together.
+        runs = (
+            4 * order // size if share < _NEARLY_INDEPENDENT else np.arange(len(order))
+        )
+        return block[:, order[runs % 2 == 0]], block[:, order[runs % 2 == 1]]
+
+    def summarise(rows: Array) -> _Part:
+        size, products = rows.shape[1], rows @ rows.T if n > p else None
+        some = rows[:, : math.ceil(size * searched)].copy()
+        return _Part(size, rows.sum(axis=1), products, some)
+
+    first, second = fold(
+        lambda block: [summarise(half) for half in halves(block)],
+        lambda a, b: list(map(_Part.joined, a, b)),
+    )
+    if not second.n:  # no block has two rows, so nothing can be held out
+        return Bounds(0.0, 0.0, 1.0)
+    parts = first, second, first.joined(second)
+    axes = np.vstack([_directions(part, root, can_search(n, p)) for part in parts])
+
+    def count(rows: Array, half: int) -> Array:
+        values = axes @ rows
+        # Each row pulls its own half's mean towards itself. In many dimensions that
+        # would misplace the cut, so its part is taken out.
+        length = max(float(np.linalg.norm(parts[half].total)), 1)
+        values[half * len(axes) // len(parts)] -= (rows * rows).sum(axis=0) / length
+        along = counts_below(values).reshape(len(parts), -1, len(EDGES))
+        lengths = np.tile(counts_below(centred_lengths(rows)), (len(parts), 1, 1))
+        return np.concatenate([along, lengths], axis=1)
+
+    counts = fold(lambda block: np.array([*map(count, halves(block), (0, 1))]), np.add)
+    return _bounds(counts, np.array([first.n, second.n]), p, share)

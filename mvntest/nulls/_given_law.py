@@ -1,0 +1,96 @@
+"""A normal law that was given in advance, and a table's rows as it sees them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from .._core.designs import Design, GroupDesign
+from .._core.given_distance import Bounds, given_distance
+from .._core.stack import squared_lengths
+from .._core.types import Array
+from .._input.columns import Columns
+from .._input.rows import Rows
+
+T = TypeVar("T")
+
+# A value is taken to be at most this many standard deviations off, so that its powers
+# stay finite.
+_FARTHEST = 1e30
+# A residual with less of the errors' variance belongs to a row that is fitted exactly.
+_FITTED_EXACTLY = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class GivenLaw:
+    mean: Array
+    deviations: Array
+    correlation: Array | None  # None for independent columns
+    inverse_root: Array | None
+
+    def whitened(self, values: Array) -> Array:
+        """Standardised values, with columns on the last axis, made independent."""
+        return values if self.inverse_root is None else values @ self.inverse_root
+
+    def scores(self, block: Array) -> Array:
+        """A (columns, rows) block as values that are standard normal under the law."""
+        with np.errstate(over="ignore"):
+            standardised = (block.T - self.mean) / self.deviations
+        return self.whitened(standardised.clip(-_FARTHEST, _FARTHEST)).T
+
+
+def _leverages(design: Design) -> Array:
+    if isinstance(design, GroupDesign):
+        return np.repeat(1 / design.sizes, design.sizes)
+    return (design.basis**2).sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class UnderLaw:
+    """The tested rows in all their columns, to be measured against a given law."""
+
+    given: GivenLaw
+    columns: Columns
+
+    @property
+    def p(self) -> int:
+        return len(self.given.mean)
+
+    @cached_property
+    def _sample(self) -> tuple[GivenLaw, Rows, int]:
+        """The law of each row, the rows, and their number.
+
+        Residuals have mean zero, and are scaled up to the variance of the errors.
+        """
+        rows = self.columns.rows
+        if rows.design is None:
+            return self.given, rows, self.columns.n
+        variances = 1 - _leverages(rows.design)
+        varies = variances > _FITTED_EXACTLY
+        values = rows.to_numpy() / np.sqrt(np.where(varies, variances, np.nan))[:, None]
+        scaled = replace(rows.with_values(values), omit_incomplete=True)
+        return replace(self.given, mean=np.zeros(self.p)), scaled, int(varies.sum())
+
+    def _fold(self, summarise: Callable[[Array], T], merge: Callable[[T, T], T]) -> T:
+        law, rows, _ = self._sample
+        return rows.fold(lambda block: summarise(law.scores(block)), merge)
+
+    @cached_property
+    def radii(self) -> Array:
+        """The squared Mahalanobis distances, which are chi-square under the law."""
+        law, rows, _ = self._sample
+        return rows.gather(lambda block: squared_lengths(law.scores(block)[None])[0])
+
+    def radii_at(self, positions: Array) -> Array:
+        """Those of the rows at some positions; NaN for a row that is fitted exactly."""
+        law, rows, _ = self._sample
+        return squared_lengths(law.scores(rows.take(positions).to_numpy().T)[None])[0]
+
+    def distance(self, seed: int) -> Bounds:
+        """The law's largest error in probability."""
+        (law, _, n), design = self._sample, self.columns.rows.design
+        share = 1 if design is None else (self.columns.n - design.rank) / n
+        root = None if law.correlation is None else law.whitened(law.correlation)
+        return given_distance(self._fold, (n, self.p), root, share, seed)
