@@ -10,7 +10,12 @@ from ..._core.types import Array
 from ..._input.cells import CATEGORIES, DATES
 from ..._input.columns import count_missing, has_gaps
 from ..._input.containers import Sheet, cells_of, column_of, is_category
-from ..._input.determined import determined_columns, note_redundant
+from ..._input.determined import (
+    curve_columns,
+    determined_columns,
+    note_redundant,
+    without_columns,
+)
 from ..._input.table import Table
 from ..._notes import Note
 from ..._text import listing, name_columns
@@ -135,5 +140,12 @@ def select(
         is_in_time=is_in_time,
     ).noting(*notes)
     if is_chosen:
-        return without_empty_columns(data)
-    return _measurements(data, _arrow_codes(contents.table, read, kept), least_filled)
+        data = without_empty_columns(data)
+    else:
+        data = _measurements(data, _arrow_codes(contents.table, read, kept), least_filled)
+    if dropped := curve_columns(data.rows):
+        left_out = (*data.left_out, *data.rows.labels_at(dropped))
+        return replace(
+            data, rows=without_columns(data.rows, dropped), left_out=left_out
+        )
+    return data
