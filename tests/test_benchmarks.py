@@ -15,6 +15,7 @@ LAST_HEADINGS = {
     "nulls": "Seconds of check",
     "papers": "Set aside",
     "power": "Largest losses",
+    "spectra": "Saved as",
     "speed": "Peak MiB",
     "sweep": "Runs",
     "wide": "Departure",
