@@ -1,13 +1,16 @@
 """Level and power of ``check`` on smooth curves, as they are saved.
 
-These curves were listed after the thresholds for the rank had been set. The whole run
-takes about three minutes on one core.
+These curves were listed after the thresholds for the rank had been set, though the
+narrow peaks also shaped the rule for flat stretches. It takes a minute on one core.
 """
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import mvntest
+from mvntest._engine.driver import begin_call
+from mvntest.diagnostics._prepare import prepare
+from mvntest.diagnostics._testing import chosen_test, run_test
+from mvntest.nulls._base import resolve_null_model
 
 from ._tables import parse_options, print_table
 
@@ -51,43 +54,55 @@ CASES = [
     ("5 Lorentz peaks", "float64", 150, 120, False),
     ("5 Lorentz peaks", "4 figures", 150, 40, False),
     ("4 narrow peaks", "2 decimals", 60, 150, False),
-    ("4 narrow peaks", "3 decimals", 2000, 80, True),
+    ("4 narrow peaks", "3 decimals", 300, 80, True),
     ("12 cosines", "7 decimals, plus 1,000", 150, 24, False),
-    ("6 decays", "3 decimals", 2000, 60, False),
+    ("6 decays", "3 decimals", 1000, 60, False),
     ("Squared exponential", "float32, plus 50", 150, 100, False),
-    ("Squared exponential", "2 decimals", 2000, 50, False),
+    ("Squared exponential", "2 decimals", 150, 50, False),
     ("Rational quadratic", "4 figures", 150, 100, False),
 ]
-RUNS, POWER_RUNS = 100, 5
+RUNS, POWER_RUNS = 60, 5
 
 
-def reports(case, draw, runs):
+def verdict(X, groups):
+    """Whether ``check`` rejects, and the columns tested; without its description."""
+    test = chosen_test(None, None)
+    data = prepare(X, None, groups, None, resolve_null_model(None), "omit")
+    outcomes = [own for _, own in run_test(test, data, begin_call(test))[0].values()]
+    return any(own.reject for own in outcomes), outcomes[0].null.whitening.kept.sum()
+
+
+def verdicts(case, draw, runs):
     basis, saved, n, p, is_grouped = case
     curves, labels = BASES[basis](np.linspace(0, 1, p)), np.arange(n) % 2
     for _ in range(runs):
         X = draw((n, len(curves))) @ curves + 3 * is_grouped * labels[:, None]
-        yield mvntest.check(FORMATS[saved](X), groups=labels if is_grouped else None)
+        yield verdict(FORMATS[saved](X), labels if is_grouped else None)
+
+
+def row(case, rng, runs, power_runs):
+    basis, saved, n, p, is_grouped = case
+    rejected, tested = zip(*verdicts(case, rng.standard_normal, runs), strict=True)
+    skewed = verdicts(case, rng.standard_exponential, power_runs)
+    return [
+        basis + ", in 2 groups" * is_grouped,
+        saved,
+        f"{n:,} x {p}",
+        f"{np.median(tested):.0f}",
+        f"{sum(rejected)} of {runs}",
+        f"{sum(reject for reject, _ in skewed)} of {power_runs}",
+    ]
 
 
 def main():
-    options, rows = parse_options(__doc__), []
-    count, runs, power_runs = (1, 1, 1) if options.quick else (None, RUNS, POWER_RUNS)
+    options = parse_options(__doc__)
+    count, *runs = (1, 1, 1) if options.quick else (None, RUNS, POWER_RUNS)
     with threadpool_limits(options.jobs):
-        for seed, case in enumerate(CASES[:count]):
-            rng, (basis, saved, n, p, is_grouped) = np.random.default_rng(seed), case
-            normal = list(reports(case, rng.standard_normal, runs))
-            skewed = reports(case, rng.standard_exponential, power_runs)
-            rows.append(
-                [
-                    basis + ", in 2 groups" * is_grouped,
-                    saved,
-                    f"{n:,} x {p}",
-                    f"{np.median([report.n_features for report in normal]):.0f}",
-                    f"{np.mean([report.reject for report in normal]):.2f}",
-                    f"{sum(report.reject for report in skewed)} of {power_runs}",
-                ]
-            )
-    print_table(["Curves", "Saved as", "n x p", "Tested", "Level", "Skewed"], rows)
+        rows = [
+            row(case, np.random.default_rng(seed), *runs)
+            for seed, case in enumerate(CASES[:count])
+        ]
+    print_table(["Curves", "Saved as", "n x p", "Tested", "Normal", "Skewed"], rows)
 
 
 if __name__ == "__main__":

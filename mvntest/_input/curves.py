@@ -74,13 +74,14 @@ def rounding_errors(rows: Rows) -> Array:
     return np.where(varies, errors, np.median(errors[varies]))
 
 
-def _is_fine(noise: Array) -> Array:
+def is_fine(noise: Array) -> Array:
+    """Which columns are rounded, but finely beside their spread."""
     return (noise > 0) & (noise < 1 / _FINE)
 
 
 def count_empty(root: Array, noise: Array, n: int, limit: float = _EMPTY) -> int:
     """How many dimensions of the finely rounded columns hold nothing but rounding."""
-    fine = _is_fine(noise)
+    fine = is_fine(noise)
     if not fine.any():
         return 0
     found = strengths(root[:, fine], noise[fine], n)
@@ -89,7 +90,7 @@ def count_empty(root: Array, noise: Array, n: int, limit: float = _EMPTY) -> int
 
 def excess_empty(root: Array, noise: Array, n: int, limit: float = _EMPTY) -> int:
     """How many empty dimensions need another explanation, if these are not curves."""
-    fine = _is_fine(noise)
+    fine = is_fine(noise)
     if fine.sum() < FEWEST_COLUMNS:
         return 0
     fewest = fewest_empty(root[:, fine], n, noise[fine])
@@ -106,11 +107,14 @@ def reduction(root: Array, spread: Array, errors: Array) -> Reduction:
     is_coarse = spread <= _FINE * errors
     fine = np.flatnonzero(~is_coarse & (errors > 0))
     dropped = np.zeros(len(spread), dtype=bool)
+    if not fine.size:
+        return Reduction(dropped, False)
     kept = spanning_columns(root[:, fine], errors[fine] / spread[fine])
     dropped[np.delete(fine, kept)] = True
     # Where a curve is nearly flat it rounds to a few values. A rating beside the curve
     # is told from that by its longer step.
-    is_flat = is_coarse & (errors <= _ALIKE * errors[dropped].max(initial=0))
+    usual = errors[dropped].max() if dropped.any() else np.median(errors[fine])
+    is_flat = is_coarse & (errors <= _ALIKE * usual)
     return Reduction(dropped | is_flat, bool((is_flat & (spread > 0)).any()))
 
 
@@ -182,3 +186,8 @@ class Curves(Rows):
         if self.inherited is None:
             return kept
         return replace(kept, inherited=self.inherited[np.asarray(keep, dtype=np.intp)])
+
+
+def count_dropped(rows: Rows) -> int:
+    """How many columns of curves were left out before these rows were formed."""
+    return rows.n_dropped if isinstance(rows, Curves) else 0

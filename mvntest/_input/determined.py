@@ -9,7 +9,14 @@ from .._core.types import Array
 from .._notes import Note
 from .._text import name_columns
 from .columns import scan_columns
-from .curves import Curves, excess_empty, may_be_curves, reduction, rounding_errors
+from .curves import (
+    Curves,
+    excess_empty,
+    is_fine,
+    may_be_curves,
+    reduction,
+    rounding_errors,
+)
 from .rank import are_too_many
 from .relations import Relation, rounded_relations
 from .rows import Rows, is_dask_array
@@ -54,9 +61,8 @@ def _relations(rows: Rows) -> list[Relation]:
 def _are_totals(relations: list[Relation], needed: int, root: Array) -> bool:
     """Whether a few formulas hold, of which at least ``needed`` are simple."""
     simple = sum(relation.is_simple for relation in relations)
-    formulas = sum(len(relation.sources) > 1 for relation in relations)
     rank = root.shape[1] - len(relations)
-    return simple >= needed and not are_too_many(formulas, rank, root)
+    return simple >= needed and not are_too_many(len(relations), rank, root)
 
 
 def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
@@ -76,7 +82,7 @@ def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
     (root, spread), errors = root_and_spread(columns), rounding_errors(rows)
     noise = np.divide(errors, spread, out=np.zeros(len(errors)), where=spread > 0)
     excess = excess_empty(root, noise, columns.n)
-    if not excess or _are_totals(_relations(rows), excess, root):
+    if not excess or _are_totals(_relations(rows), excess, root[:, is_fine(noise)]):
         return []
     # A constant has no digits to go by, and belongs to the curve.
     dropped, has_ties = reduction(root, spread, errors * (spread > 0))

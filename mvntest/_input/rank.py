@@ -76,5 +76,5 @@ def fewest_empty(root: Array, n: int, noise: Array | None = None) -> int:
 
 
 def are_too_many(formulas: int, rank: int, root: Array) -> bool:
-    """Whether so many columns derive from several others that they form a curve."""
+    """Whether so many columns derive from others that they form a curve."""
     return formulas > _MOST_FORMULAS and (formulas > rank or _is_smooth(root))

@@ -254,9 +254,9 @@ def _drop_rounding(columns: Columns, kept: Array) -> Columns:
     if not isinstance(columns.rows, Curves):
         return columns
     (root, spread), errors = root_and_spread(columns), columns.rows.errors()
-    if not count_empty(root, errors / spread, columns.n):
+    dropped, has_ties = reduction(root, spread, errors)
+    if not (has_ties or count_empty(root, errors / spread, columns.n)):
         return columns
-    dropped = reduction(root, spread, errors).dropped
     kept[np.flatnonzero(kept)[dropped]] = False
     return columns.select(np.flatnonzero(~dropped))
 

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array
+from .._input.curves import count_dropped
 from .._input.rows import Rows
+from .._input.whitening import few_dimensions
 from .._text import listing, name_columns
 from ._base import NullModel, named
 from ._given_law import GivenLaw, UnderLaw
@@ -129,8 +131,11 @@ def _check_mean(null: Null, law: GivenLaw) -> Check:
 
 def _check_covariance(null: Null, law: GivenLaw) -> Check:
     whitening, (n, _, _, model_df) = null.whitening, null.shape
-    if whitening.reasons:
-        return Check(math.log(1e-300), listing(whitening.reasons, 3, "; "))
+    reasons = whitening.reasons
+    if dropped := count_dropped(null.columns.rows):  # the law has those dimensions too
+        reasons = [few_dimensions(whitening.rank, len(whitening.kept) + dropped)]
+    if reasons:
+        return Check(math.log(1e-300), listing(reasons, 3, "; "))
     df, root = n - 1 - model_df, whitening.covariance.root[0]
     ratios = whitening.covariance.scale[0] / law.deviations * math.sqrt(n / df)
     return Check(

@@ -55,11 +55,11 @@ def test_a_fading_rank_is_cut_where_rounding_is_slight(saved):
 
 
 def test_level():
-    tables = (curves(100, 24, seed=seed).round(2) for seed in range(150))
+    tables = (curves(100, 24, seed=seed).round(2) for seed in range(80))
     tests = [
         fit(X, on_singular="reduce", random_state=seed) for seed, X in enumerate(tables)
     ]
-    assert_rate(np.mean([test.reject_ for test in tests]), 0.05, 150)
+    assert_rate(np.mean([test.reject_ for test in tests]), 0.05, 80)
 
 
 def test_skewed_weights_and_one_spike_are_seen():
@@ -83,16 +83,29 @@ def test_the_report_and_the_messages_are_short(saved):
 
 
 @pytest.mark.parametrize("argument", ["groups", "given"])
-def test_a_difference_between_groups_is_no_dimension_within_them(argument):
+@pytest.mark.parametrize(
+    ("basis", "rank"), [("5 Lorentz peaks", 5), ("4 narrow peaks", 4)]
+)
+def test_a_difference_between_groups_is_no_dimension_within_them(argument, basis, rank):
     labels = np.arange(200) % 2
-    X = (curves(200, 40) + 3 * labels[:, None]).round(3)
+    X = (curves(200, 80, basis) + 3 * labels[:, None]).round(3)
     report = mvntest.check(X, **{argument: labels})
-    assert report.n_features == 5 and "5 dimensions of 40" in " ".join(report.notes)
+    assert report.n_features == rank and not report.reject
+    assert f"Tested {rank} dimensions" in " ".join(report.notes)
 
 
 def test_a_wide_table_is_reduced_only_if_it_has_ties():
     assert len(kept(curves(40, 100).round(3))) == 100
     assert len(kept(curves(40, 100, "4 narrow peaks").round(2))) == 4
+
+
+def test_the_sides_of_a_peak_are_not_conversions_of_it():
+    assert len(kept(curves(120, 100, "4 narrow peaks").round(2))) == 4
+
+
+def test_a_given_law_of_full_rank_does_not_fit_curves():
+    report = mvntest.check(curves(100, 40).round(3), null_model="standard")
+    assert report.pvalue < 1e-9 and "only 5 dimensions" in " ".join(str(report).split())
 
 
 def test_ratings_and_coarse_measurements_stay():

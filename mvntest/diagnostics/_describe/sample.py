@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import SampleStack
 from ..._core.types import Array
-from ..._input.curves import Curves
+from ..._input.curves import count_dropped
 from ..._input.labels import native_label
 from ..._input.rows import Rows
 from ..._input.subsample import subsample
@@ -66,9 +66,7 @@ class Sample:
     @property
     def n_dropped(self) -> int:
         """How many columns of curves were left out, as adding only rounding."""
-        rows = self.data.rows
-        earlier = rows.n_dropped if isinstance(rows, Curves) else 0
-        return earlier + self.null.whitening.n_dropped
+        return count_dropped(self.data.rows) + self.null.whitening.n_dropped
 
     @cached_property
     def rows(self) -> Rows:
