@@ -19,7 +19,7 @@ _NEARLY_INDEPENDENT = 25
 # under a point.
 _HARMLESS_SHIFT = 0.1
 # Within this of a leverage of one, a row is fitted exactly.
-_EXACT_FIT = 1e-7
+EXACT_FIT = 1e-7
 
 
 def digest(array: Array) -> str:
@@ -213,7 +213,7 @@ class StudentisedDesign(Design):
     def __init__(self, design: Design) -> None:
         leverages = design.leverages()
         self._design, self._n = design, len(leverages)
-        self.kept = np.flatnonzero(leverages < 1 - _EXACT_FIT)
+        self.kept = np.flatnonzero(leverages < 1 - EXACT_FIT)
         self._leverages = leverages[self.kept]
         self.weights = (1 - self._leverages) ** -0.5
 

@@ -91,6 +91,7 @@ class MethodEntry(TypedDict, total=False):
     n_resamples: int | None
     simulated_rows: int | None
     cause_sought: bool  # present only if it is false
+    spanned_columns: int  # present only for curves
 
 
 class LeftOut(TypedDict):

@@ -14,10 +14,6 @@ from ._report import Report
 _LIGHT, _HEAVY = "light tails or clusters", "heavy tails"
 
 
-class _Method(MethodEntry, total=False):
-    spanned_columns: int  # present only for curves
-
-
 def _departure(findings: Findings, direction: DirectionEntry) -> str | None:
     """A strongest member that sees only tails names it; else the worst projection."""
     outcome, columns = findings.outcome, findings.columns
@@ -35,7 +31,7 @@ def _departure(findings: Findings, direction: DirectionEntry) -> str | None:
 
 def _method(outcome: Outcome, was_sought: bool, n_dropped: int) -> MethodEntry:
     null = getattr(outcome.calibrator, "null_distribution_", None)
-    method: _Method = {
+    method: MethodEntry = {
         "test": outcome.statistic.name,
         "pvalues": outcome.member_pvalues,
         "skipped": dict(outcome.statistic.skipped),

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .._core.types import Array
 from .._notes import Note
-from ._given_law import UnderLaw
+from ._known_law import UnderLaw
 
 Unit: TypeAlias = Literal[
     "row",

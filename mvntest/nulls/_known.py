@@ -12,7 +12,7 @@ from .._input.rows import Rows
 from .._input.whitening import few_dimensions
 from .._text import listing, name_columns
 from ._base import NullModel, named
-from ._given_law import GivenLaw, UnderLaw
+from ._known_law import GivenLaw, UnderLaw
 from ._null import Check, Null, refuse_to_impute
 from ._parameter_tests import covariance_log_pvalue, is_exact, mean_log_pvalue
 from ._policy import Policy
@@ -101,7 +101,8 @@ class KnownGaussian(NullModel):
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
         law = self._law(rows.labels)
         refuse_to_impute("KnownGaussian", rows, policy)
-        null = Null.independent(rows, policy)
+        # The tests of the covariance need residuals that are not studentised.
+        null = Null.independent(rows, replace(policy, most_exact_rows=math.inf))
         n, _, p, model_df = null.shape
         checks = {"covariance": _check_covariance(null, law)}
         if rows.design is None:  # residuals have no mean left to test

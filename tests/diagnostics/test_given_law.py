@@ -13,7 +13,7 @@ from mvntest._input.residuals import design_rows
 from mvntest._input.table import read_table
 from mvntest.diagnostics import MahalanobisDisplay
 from mvntest.nulls import KnownGaussian
-from mvntest.nulls._given_law import UnderLaw
+from mvntest.nulls._known_law import UnderLaw
 
 LAW = KnownGaussian([1, 2, 3], [[4, 1, 0], [1, 2, -1], [0, -1, 3]])
 

@@ -16,7 +16,7 @@ from ..._input.subsample import subsample
 from ...compose._choice import FEWEST_ROWS, is_wide, require_rows
 from ...compose._default_members import SIMULATED_COLUMNS, UNSEARCHED_ROWS
 from ...nulls import Null, Policy
-from ...nulls._given_law import UnderLaw
+from ...nulls._known_law import UnderLaw
 from .._prepare.data import Data
 
 # These keep the description of any table within a second or two.

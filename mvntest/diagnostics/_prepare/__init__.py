@@ -46,7 +46,11 @@ def prepare(
     named = positions_named(table, columns, "columns") if is_chosen else None
     positions = [j for j in named or range(table.shape[1]) if j not in taken]
     with explained_by(notes):
-        data = select(contents, positions, is_chosen, least_filled(model, nan_policy))
+        least = least_filled(model, nan_policy)
+        # A law that was given speaks of every column of a curve.
+        data = select(
+            contents, positions, is_chosen, least, not model.has_known_parameters
+        )
     data = replace(
         data,
         index=kept if data.index is None else data.index,

@@ -110,6 +110,7 @@ def select(
     positions: Sequence[int],
     is_chosen: bool = False,
     least_filled: float = 0.5,
+    reduces_curves: bool = True,
 ) -> Data:
     """What can be tested of the columns at ``positions`` of a table, or its contents.
 
@@ -142,8 +143,10 @@ def select(
     if is_chosen:
         data = without_empty_columns(data)
     else:
-        data = _measurements(data, _arrow_codes(contents.table, read, kept), least_filled)
-    if dropped := curve_columns(data.rows):
+        data = _measurements(
+            data, _arrow_codes(contents.table, read, kept), least_filled
+        )
+    if reduces_curves and (dropped := curve_columns(data.rows)):
         left_out = (*data.left_out, *data.rows.labels_at(dropped))
         return replace(
             data, rows=without_columns(data.rows, dropped), left_out=left_out

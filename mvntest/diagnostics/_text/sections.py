@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from ..._text import counted, listing
 from ...nulls._description import Description
@@ -71,7 +71,7 @@ def _much_left_out(report: Report) -> str:
     if 4 * n_rows >= report.n_samples:
         parts.append(f"{n_rows:,} of {n_rows + report.n_samples:,} rows")
     # The columns of a curve are not lost: those that were tested span them.
-    spanned = cast(int, report.method.get("spanned_columns", 0))
+    spanned = report.method.get("spanned_columns", 0)
     if 2 * (len(labels) - spanned) > report.n_features + spanned:
         total = len(labels) + report.n_features
         parts.append(f"{len(labels) - spanned:,} of {total:,} columns")

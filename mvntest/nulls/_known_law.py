@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._core.designs import Design, GroupDesign
+from .._core.designs import EXACT_FIT
 from .._core.given_distance import Bounds, given_distance
 from .._core.stack import squared_lengths
 from .._core.types import Array
@@ -19,8 +19,6 @@ T = TypeVar("T")
 # A value is taken to be at most this many standard deviations off, so that its powers
 # stay finite.
 _FARTHEST = 1e30
-# A residual with less of the errors' variance belongs to a row that is fitted exactly.
-_FITTED_EXACTLY = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +37,6 @@ class GivenLaw:
         with np.errstate(over="ignore"):
             standardised = (block.T - self.mean) / self.deviations
         return self.whitened(standardised.clip(-_FARTHEST, _FARTHEST)).T
-
-
-def _leverages(design: Design) -> Array:
-    if isinstance(design, GroupDesign):
-        return np.repeat(1 / design.sizes, design.sizes)
-    return (design.basis**2).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +59,8 @@ class UnderLaw:
         rows = self.columns.rows
         if rows.design is None:
             return self.given, rows, self.columns.n
-        variances = 1 - _leverages(rows.design)
-        varies = variances > _FITTED_EXACTLY
+        variances = 1 - rows.design.leverages()
+        varies = variances > EXACT_FIT
         values = rows.to_numpy() / np.sqrt(np.where(varies, variances, np.nan))[:, None]
         scaled = replace(rows.with_values(values), omit_incomplete=True)
         return replace(self.given, mean=np.zeros(self.p)), scaled, int(varies.sum())
