@@ -45,9 +45,9 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     calibrator : {"auto", "monte_carlo", "asymptotic"} or NullCalibrator, default="auto"
         How the p-value is found.
     null_model : str or NullModel, default=None
-        The hypothesis: ``"series"``, ``"repeated"``, ``"rounded"``, ``"standard"``
-        or a model from :mod:`mvntest.nulls`. By default the rows are independent
-        and normal, with any mean and covariance.
+        The hypothesis: ``"series"``, ``"repeated"``, ``"rounded"``, ``"ordinal"``,
+        ``"standard"`` or a model from :mod:`mvntest.nulls`. By default the rows are
+        independent and normal, with any mean and covariance.
     alpha : float, default=0.05
         The test rejects when ``pvalue_ <= alpha``.
     on_reject : {"ignore", "warn", "raise"}, default="ignore"

@@ -16,11 +16,19 @@ _NARROW_FRACTION = 0.5
 _CHECKED_GAPS = 2000  # bounds the time
 # Rating scales have up to ten points.
 _FEW_VALUES = 10
+LONGEST_SCALE = 11  # or eleven, from 0 to 10
 
 
-def has_few_values(n_distinct: Any, n_rows: Any = math.inf, repeats: int = 3) -> Any:
+def has_few_values(
+    n_distinct: Any, n_rows: Any = math.inf, repeats: int = 3, most: int = _FEW_VALUES
+) -> Any:
     """Whether a column is discrete: few values, each in ``repeats`` rows on average."""
-    return n_distinct <= np.minimum(_FEW_VALUES, n_rows / repeats)
+    return n_distinct <= np.minimum(most, n_rows / repeats)
+
+
+def is_ordinal(n_distinct: Any, n_rows: Any) -> Any:
+    """Whether a column could be ratings: some value repeats, on a scale of 0 to 10."""
+    return has_few_values(n_distinct, n_rows - 1, repeats=1, most=LONGEST_SCALE)
 
 
 def grid_step(column: Array) -> float:

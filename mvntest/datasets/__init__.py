@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 from sklearn.utils import Bunch
 
-__all__ = ["load_cork", "load_penguins", "load_us_economy"]
+__all__ = ["load_cork", "load_election_survey", "load_penguins", "load_us_economy"]
 
 
 def _read(name: str) -> Bunch:
@@ -64,6 +64,30 @@ def load_us_economy() -> Bunch:
     ['year', 'quarter', 'output', 'consumption', 'investment']
     """
     return _read("us_economy")
+
+
+def load_election_survey() -> Bunch:
+    """Load the ratings of 944 US voters, from the election study of 1996.
+
+    Each placed themselves, Bill Clinton and Bob Dole from 1 (extremely liberal) to 7
+    (extremely conservative). ``party`` runs from 0 (strong Democrat) to 6 (strong
+    Republican), ``education`` from 1 (eight grades or fewer) to 7 (a doctorate), and
+    ``tv_news`` is the days a week on which they watch it. The data are from the
+    American National Election Studies, as distributed with statsmodels (``anes96``),
+    and in the public domain.
+
+    Returns
+    -------
+    survey : sklearn.utils.Bunch
+        With ``data``, a dict of seven columns, and ``feature_names``.
+
+    Examples
+    --------
+    >>> from mvntest.datasets import load_election_survey
+    >>> load_election_survey().feature_names
+    ['self', 'clinton', 'dole', 'party', 'education', 'tv_news', 'age']
+    """
+    return _read("election_survey")
 
 
 def load_cork(*, contrasts: bool = False) -> Bunch:

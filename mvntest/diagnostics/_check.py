@@ -63,8 +63,9 @@ def check(
         The test that gives the verdict, if not the default. Each argument below that
         is left at its default takes the value set on it.
     null_model : str or NullModel, default=None
-        The hypothesis: ``"series"``, ``"repeated"``, ``"rounded"``, ``"standard"``
-        or a model from :mod:`mvntest.nulls`. By default the rows are independent.
+        The hypothesis: ``"series"``, ``"repeated"``, ``"rounded"``, ``"ordinal"``,
+        ``"standard"`` or a model from :mod:`mvntest.nulls`. By default the rows are
+        independent.
     nan_policy : {"auto", "omit", "impute", "raise"}, default="auto"
         As on the tests. ``"auto"`` leaves out incomplete rows, unless they differ
         from the rest or are the majority; then it imputes, if the model can.

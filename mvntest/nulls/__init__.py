@@ -6,6 +6,7 @@ from ._gaussian import Gaussian
 from ._known import KnownGaussian
 from ._mixture import MixtureOfGaussians
 from ._null import Null
+from ._ordinal import OrdinalGaussian
 from ._policy import Policy
 from ._repeated import RepeatedMeasures
 from ._rounded import RoundedGaussian
@@ -18,6 +19,7 @@ __all__ = [
     "MixtureOfGaussians",
     "Null",
     "NullModel",
+    "OrdinalGaussian",
     "Policy",
     "RepeatedMeasures",
     "RoundedGaussian",

@@ -42,6 +42,23 @@ def _require_variation(span: Span, roots: CovarianceRoots) -> None:
         )
 
 
+def require_rows(n: int, p: int, model_df: int) -> None:
+    """Refuse a table that is too short for its covariance to be drawn."""
+    if n < p + model_df + 2:
+        raise UntestableError(
+            f"Too few rows: drawing hidden values in {counted(p, 'column')} needs at "
+            f"least {p + model_df + 2} rows; got n_samples={n}."
+        )
+
+
+def starting_estimate(span: Span, values: Array, gaps: Gaps) -> tuple[Array, Array]:
+    """The means and covariance of a table with gaps, unless it cannot be imputed."""
+    _require_pairs(span, np.isnan(span.values))
+    means, covariance = expectation_maximisation(values, gaps, span.rows.design)
+    _require_variation(span, CovarianceRoots.of(covariance))
+    return means, covariance
+
+
 def _without_rounding(covariance: Array, steps: Array) -> Array:
     """Sheppard's correction, as far as it leaves each direction some variance."""
     root, inverse_root = CovarianceRoots.of(covariance)
@@ -66,17 +83,11 @@ def completions(
     missing, design, cells = np.isnan(span.values), span.rows.design, cells or {}
     (p, n), rng = missing.shape, span.generator(policy)
     model_df = design.rank if design else 1
-    if n < p + model_df + 2:
-        raise UntestableError(
-            f"Too few rows: drawing hidden values in {counted(p, 'column')} needs at "
-            f"least {p + model_df + 2} rows; got n_samples={n}."
-        )
+    require_rows(n, p, model_df)
     policy.charge("Drawing hidden values", 1e-9 * _TYPICAL_PASSES * fill_cost(missing))
     values, gaps = np.where(missing, 0, span.values), Gaps(missing)
     if gaps.rows.size:
-        _require_pairs(span, missing)
-        means, covariance = expectation_maximisation(values, gaps, design)
-        _require_variation(span, CovarianceRoots.of(covariance))
+        means, covariance = starting_estimate(span, values, gaps)
     else:
         means, covariance = fitted_means(values, design), np.atleast_2d(np.cov(values))
     steps = np.zeros(p) if steps is None else steps

@@ -47,14 +47,14 @@ def fitted_means(values: Array, design: Design | None) -> Array:
 
 
 def draw_parameters(
-    rng: np.random.Generator, values: Array, design: Design | None
+    rng: np.random.Generator, values: Array, design: Design | None, extra_df: int = 0
 ) -> tuple[Array, CovarianceRoots]:
-    """The means and the covariance of (p, n) values."""
+    """The means and the covariance of (p, n) values. ``extra_df`` alters the prior."""
     p, n = values.shape
     means = fitted_means(values, design)
     residuals = values - means
     roots = draw_covariance(
-        rng, residuals @ residuals.T, n - (design.rank if design else 1)
+        rng, residuals @ residuals.T, n - (design.rank if design else 1) + extra_df
     )
     if design is None:
         error = rng.standard_normal((p, 1)) / np.sqrt(n)

@@ -80,13 +80,14 @@ class Span:
     def labels(self) -> list[Any]:
         return [self.rows.labels[j] for j in self.free]
 
-    def generator(self, policy: Policy) -> np.random.Generator:
+    def generator(self, policy: Policy, *key: int) -> np.random.Generator:
         """A generator for hidden values, keyed by the order of some of the data.
 
         Otherwise all tables would get the same noise, and share its chance features.
+        A ``key`` tells apart tables that agree in that order.
         """
         order = np.argsort(self.values[0, :_KEY_ROWS], kind="stable")
-        return stream(policy.seed, Purpose.HIDDEN, *order.tolist())
+        return stream(policy.seed, Purpose.HIDDEN, *order.tolist(), *key)
 
     def restore(self, values: Array) -> Array:
         """The table, of shape (rows, columns), for other standardised free values."""
