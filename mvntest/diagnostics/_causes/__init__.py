@@ -4,6 +4,7 @@ from .base import Cause
 from .clusters import Clusters
 from .dependence import Heteroscedasticity, Nonlinearity
 from .discrete import FewValues, PointMasses, Rounding
+from .ordinal import UnequalSteps
 from .outliers import OutlyingRows
 from .serial import SerialDependence
 from .shape import HeavyTails, LightTails, Skewness
@@ -16,6 +17,7 @@ _IN_ORDER = (
     FewValues(),
     PointMasses(),
     Rounding(),
+    UnequalSteps(),
     Skewness(),
     HeavyTails(),
     LightTails(),

@@ -9,9 +9,11 @@ import numpy as np
 from ..._core.grids import grid_step, truncated_normal
 from ..._core.scaling import scaled_to_one, standardised
 from ..._core.types import Array
+from ..._engine.jobs import Outcome
+from ..._limits import TooCostlyError
 from ..._notes import Note, worded
 from ..._text import listing, name_columns
-from ...nulls import RoundedGaussian
+from ...nulls import OrdinalGaussian, RoundedGaussian
 from .._describe import Findings
 from .._plots.numbers import tallies
 from .base import Cause, Facts, Trial
@@ -42,10 +44,20 @@ def _is_rated_or_counted(values: Array, has_few: bool) -> bool:
     return has_few and (len(levels) < _FEWEST_ROUNDED or not is_even)
 
 
+def under_ordinal(rest: Remainder) -> Outcome | None:
+    """The test with free thresholds, if some column is ordinal and there is time."""
+    try:
+        with rest.retest.options.budget.attempt():
+            outcome = rest.under(OrdinalGaussian(), "systematic")
+    except TooCostlyError:
+        return None
+    return outcome if outcome and outcome.whole.description.law else None
+
+
 class FewValues(Cause):
     name, competes = "few values", False
     retested = "with values drawn between the levels"
-    model = "an ordinal or count model"
+    model = "an ordinal model (null_model='ordinal'), or one for counts"
 
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         """The other columns; or if there are none, values drawn between the levels."""
@@ -64,6 +76,9 @@ class FewValues(Cause):
         outcome = rest.under(RoundedGaussian(), "systematic")
         if outcome is not None and not outcome.reject:
             facts |= {"null_model": "rounded", "model_pvalue": outcome.pvalue}
+        elif ordinal := under_ordinal(rest):
+            facts |= {"null_model": "ordinal", "model_pvalue": ordinal.pvalue}
+            facts |= {"model_is_bound": ordinal.is_bound}
         if others := [k for k in range(len(at)) if k not in few]:
             facts, size = facts | {"is_left_out": True}, column_error(seen[worst])
             yield Trial(rest.values[others], facts, size=size, kept=others, plot=plot)

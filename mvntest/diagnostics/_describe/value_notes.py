@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.grids import LONGEST_SCALE, has_few_values
 from ..._input.columns import observed_range
 from ..._notes import Note, worded
 from .ties import Ties
@@ -61,12 +62,14 @@ def _extremes(ties: Ties) -> Iterator[Note]:
 
 def value_notes(ties: Ties, allows_ties: bool) -> Iterator[Note]:
     """Notes on few values, point masses, copied rows and extreme values."""
-    if not allows_ties and (few := np.flatnonzero(ties.has_few_values)).size:
+    seen = (~np.isnan(ties.values)).sum(axis=1)
+    has_few = has_few_values(ties.distinct, seen, most=LONGEST_SCALE)
+    if not allows_ties and (few := np.flatnonzero(has_few & (ties.distinct > 1))).size:
         yield Note(
             "few values",
             "Few distinct values (at most {at_most}) in {columns:columns}. Ratings and "
             "rounded values are rejected given enough rows: judge by the size of the "
-            "departure.",
+            "departure, or pass null_model='ordinal' for ratings.",
             at_most=ties.distinct[few].max(),
             columns=[ties.labels[j] for j in few],
         )

@@ -50,9 +50,9 @@ def _model(report: Report) -> list[str]:
     if not report.cause:
         return []
     lines = [f"A model that fits this cause: {CAUSES[report.cause].model}."]
-    if "model_pvalue" in report.causes[0]:
-        pvalue = stated(report.causes[0]["model_pvalue"])
-        lines[0] += f" With null_model='rounded', {pvalue}."
+    if "model_pvalue" in (main := report.causes[0]):
+        pvalue = stated(main["model_pvalue"], bool(main.get("model_is_bound")))
+        lines[0] += f" With null_model={main['null_model']!r}, {pvalue}."
     return lines
 
 
