@@ -1,7 +1,9 @@
 """The default test under each null model: its level, its power and its cost.
 
 The scenarios were written after the models were tuned. The whole run takes about 40
-minutes on one core.
+minutes on one core, and the ordinal model about as long again. For one model's rows:
+
+    python -m benchmarks.nulls --model Ordinal --only level --shapes 50x5 --runs 300
 """
 
 from collections.abc import Callable
@@ -11,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 from scipy.signal import lfilter
+from scipy.special import ndtri
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.mixture import GaussianMixture
 from sklearn.neighbors import KNeighborsRegressor
@@ -78,6 +81,33 @@ def ratings(rng, errors, missing=0):
     return by_chance(rng, X, missing)
 
 
+# The percentage of rows in each category. The columns take a list's margins in turn.
+AGREEMENT = [[4, 9, 12, 45, 30], [22, 38, 8, 24, 8], [10, 15, 50, 15, 10]]
+YES_OR_NO = [[50, 50], [75, 25], [35, 65]]
+SYMPTOMS = [[78, 16, 6], [85, 10, 3, 2]]
+SATISFACTION = [[1, 1, 1, 2, 3, 10, 7, 18, 29, 16, 12]]
+
+
+def cut(hidden, margins):
+    edges = [ndtri(np.cumsum(own[:-1]) / 100) for own in margins]
+    columns = [np.digitize(z, edges[j % len(edges)]) for j, z in enumerate(hidden.T)]
+    return np.column_stack(columns).astype(float)
+
+
+def ordinal(rng, errors, margins, correlation=None):
+    """With a ``correlation``, all pairs of columns have it."""
+    if correlation is not None:
+        p = errors.shape[1]
+        root = np.linalg.cholesky(correlation + (1 - correlation) * np.eye(p))
+        errors = errors @ np.linalg.solve(mixing(p), root.T)
+    return (cut(errors, margins),)
+
+
+def ordinal_and_measured(rng, errors):
+    """The first column is continuous, and decides which rows drop out."""
+    return drop_out(rng, np.c_[errors[:, 0], cut(errors[:, 1:], AGREEMENT)])
+
+
 def by_chance(rng, errors, share):
     return (np.where(rng.random(errors.shape) < share, np.nan, errors),)
 
@@ -116,6 +146,9 @@ def scenarios(p):
     default = OmnibusTest(nan_policy="omit")
     in_time = OmnibusTest(null_model="series", nan_policy="omit")
     on_grid = OmnibusTest(null_model="rounded", nan_policy="impute")
+    in_order = OmnibusTest(
+        null_model="ordinal", nan_policy="impute", on_singular="reduce"
+    )
     imputing = OmnibusTest(nan_policy="impute")
     known = OmnibusTest(null_model=KnownGaussian(0, mixing(p).T @ mixing(p)))
     two, three = (OmnibusTest(null_model=MixtureOfGaussians(k)) for k in (2, 3))
@@ -142,6 +175,14 @@ def scenarios(p):
             *("Rounded", on_grid, rounded), half_an_sd={"step": 0.5}, one_sd={"step": 1}
         ),
         *under("Rounded", on_grid, ratings, ratings={}, with_gaps={"missing": 0.15}),
+        *under(
+            *("Ordinal", in_order, ordinal),
+            unequal_steps={"margins": AGREEMENT},
+            yes_or_no={"margins": YES_OR_NO, "correlation": 0.15},
+            rare_symptoms={"margins": SYMPTOMS, "correlation": 0.8},
+            zero_to_ten={"margins": SATISFACTION, "correlation": 0.8},
+        ),
+        *under("Ordinal", in_order, ordinal_and_measured, mixed_with_gaps={}),
         *under("Imputed", imputing, by_chance, by_chance={"share": 0.4}),
         *under("Imputed", imputing, drop_out, drop_out={}),
         *under("Imputed", imputing, never_complete, no_complete_row={}),
@@ -181,8 +222,9 @@ def level_row(k, shapes, runs):
     return scenario.model, scenario.name, *row
 
 
-def levels(shapes, runs, jobs):
-    tasks = (delayed(level_row)(k, shapes, runs) for k in range(len(scenarios(3))))
+def levels(shapes, runs, jobs, models):
+    chosen = [k for k, each in enumerate(scenarios(3)) if each.model in models]
+    tasks = (delayed(level_row)(k, shapes, runs) for k in chosen)
     header = [f"{n} x {p}: {level}" for n, p in shapes for level in (0.05, 0.01)]
     print_table(["Model", "Data", *header], Parallel(jobs)(tasks))
 
@@ -198,15 +240,36 @@ def power_row(scenario, shape, runs):
     return scenario.model, scenario.name, *row
 
 
-def powers(runs, shape, jobs):
+def powers(runs, shape, jobs, models):
     shown = (
         *("lag one 95", "moving average", "trend and week", "five each", "one sd"),
         *("half an sd", "ratings", "by chance", "two apart", "four apart"),
-        *("correlated", "forest"),
+        *("correlated", "forest", "unequal steps"),
     )
-    chosen = [scenario for scenario in scenarios(shape[1]) if scenario.name in shown]
+    chosen = [s for s in scenarios(shape[1]) if s.name in shown and s.model in models]
     rows = Parallel(jobs)(delayed(power_row)(each, shape, runs) for each in chosen)
     print_table(["Model", "Data", "Skewed", "True", "Heavy", "True"], rows)
+
+
+def latent_t(rng, n, p):
+    normal = rng.standard_normal((n, p)) @ mixing(p)
+    return normal / np.sqrt(rng.chisquare(3, (n, 1)))
+
+
+def skewed_factor(rng, n, p):
+    return 0.8 * (rng.exponential(size=(n, 1)) - 1) + 0.6 * rng.standard_normal((n, p))
+
+
+def ordinal_powers(runs, shape):
+    """Against hidden rows whose dependence is not normal, which no thresholds mend."""
+    test, rows = OmnibusTest(null_model="ordinal"), []
+    for name, margins in [("unequal steps", AGREEMENT), ("yes or no", YES_OR_NO)]:
+        rng, row = np.random.default_rng([*shape, 7]), [name]
+        for law in (latent_t, skewed_factor):
+            tables = (cut(law(rng, *shape), margins) for _ in range(runs))
+            row.append(f"{np.mean([test.fit(X).reject_ for X in tables]):.2f}")
+        rows.append(row)
+    print_table(["Ordinal data", "Hidden t(3)", "Skewed factor"], rows)
 
 
 def seconds(fit, *data, cold=False, repeats=3):
@@ -214,11 +277,12 @@ def seconds(fit, *data, cold=False, repeats=3):
     return best_time(partial(fit, *data), repeats, cached=not cold)
 
 
-def costs(shapes):
+def costs(shapes, models):
     shown = (
         "lag one 95",
         "five each",
         "one sd",
+        "unequal steps",
         "by chance",
         "four apart",
         "correlated",
@@ -230,7 +294,7 @@ def costs(shapes):
         plain = [seconds(OmnibusTest().fit, errors, cold=c) for c in (True, False)]
         rows.setdefault("Plain, seconds", []).append("{:.2f}, {:.3f}".format(*plain))
         for model, name, test, observe, _ in scenarios(p):
-            if name in shown:
+            if name in shown and model in models:
                 data = observe(rng, errors)
                 own = [seconds(test.fit, *data, cold=c) for c in (True, False)]
                 if model == "Mixture":
@@ -251,21 +315,35 @@ def embeddings(shapes):
     print_table(["Seconds of check", "Default", "N(0, I)"], rows)
 
 
+def shape_of(text):
+    n, p = map(int, text.split("x"))
+    return n, p
+
+
 def main():
-    parts = {"choices": ["level", "power", "cost"], "help": "run only this part"}
-    options = parse_options(__doc__, only=parts)
-    count = 1 if options.quick else None
+    models = list(dict.fromkeys(scenario.model for scenario in scenarios(3)))
+    options = parse_options(
+        __doc__,
+        only={"choices": ["level", "power", "cost"], "help": "run only this part"},
+        model={"choices": models, "help": "run only this model's rows"},
+        shapes={"type": shape_of, "nargs": "+", "help": "for levels, such as 50x5"},
+        runs={"type": int, "help": "samples for each level or power"},
+    )
+    models, jobs = [options.model] if options.model else models, options.jobs
+    count, small = (1, (30, 3)) if options.quick else (None, None)
+    runs = count or options.runs
     if options.only in (None, "level"):
-        levels(*([(30, 3)], 1) if options.quick else (SHAPES, 1000), options.jobs)
+        shapes = [small] if small else options.shapes or SHAPES
+        levels(shapes, runs or 1000, jobs, models)
     if options.only in (None, "power"):
-        powers(*(1, (30, 3)) if options.quick else (200, (200, 3)), options.jobs)
+        powers(runs or 200, small or (200, 3), jobs, models)
+        if "Ordinal" in models:
+            ordinal_powers(runs or 200, small or (500, 5))
     if options.only in (None, "cost"):
-        costs(
-            [(12, 2)]
-            if options.quick
-            else [(60, 3), (500, 5), (5000, 10), (200_000, 5)]
-        )
-        embeddings([(500, 384), (100, 5000), (20_000, 768)][:count])
+        shapes = [(60, 3), (500, 5), (5000, 10), (200_000, 5)]
+        costs([(12, 2)] if options.quick else shapes, models)
+        if "Known" in models:
+            embeddings([(500, 384), (100, 5000), (20_000, 768)][:count])
 
 
 if __name__ == "__main__":

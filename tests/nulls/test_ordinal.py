@@ -58,7 +58,8 @@ def test_the_probit_fit_is_the_literal_posterior_mode_and_curvature():
         edges, means = np.r_[-np.inf, theta[2:], np.inf], theta[:2] @ others
         low, high = (stats.norm.cdf(edges[categories + k] - means) for k in (0, 1))
         return (
-            _PRIOR_PRECISION * theta[:2] @ theta[:2] - np.log(high - low + 1e-99).sum()
+            _PRIOR_PRECISION * theta[:2] @ theta[:2]
+            - np.log(np.maximum(high - low, 1e-99)).sum()
         )
 
     best = optimize.minimize(loss, [0, 0, -1, 0, 1], method="BFGS").x

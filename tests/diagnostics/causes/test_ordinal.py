@@ -47,7 +47,8 @@ def test_a_further_cause_is_sought_in_the_hidden_values():
 
 
 def test_a_skewed_gauge_is_not_a_rating():
-    X = 70 + np.round(2.5 * np.exp(0.3 * hidden(1000, 2)) + 0.3)
+    X = 70 + np.round(3.7 * np.exp(0.3 * hidden(1000, 2)))
+    assert 7 < len(np.unique(X[:, 0])) <= 11
     report = check(X, "rounded")
     assert report.reject and report.cause != "unequal steps"
 
