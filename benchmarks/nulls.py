@@ -1,7 +1,7 @@
 """The default test under each null model: its level, its power and its cost.
 
 The scenarios were written after the models were tuned. The whole run takes about 40
-minutes on one core, and the ordinal model about as long again. For one model's rows:
+minutes on one core, and the ordinal model 20 more. For one model's rows:
 
     python -m benchmarks.nulls --model Ordinal --only level --shapes 50x5 --runs 300
 """
