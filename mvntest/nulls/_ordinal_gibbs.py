@@ -26,6 +26,7 @@ _TYPICAL_DRAWS = 4  # for the estimate of time only
 # A column that another fixes is no chance once this many of its rows lie outside its
 # commonest category.
 _TELLING_ROWS = 20
+_JITTER = 0.3  # standard deviations, about what five categories hide
 
 
 def _require_overlap(span: Span, probit: OrderedProbit) -> None:
@@ -71,6 +72,23 @@ def _slide(
     values[ordinal] = hidden
 
 
+def _start(
+    rng: np.random.Generator, span: Span, ordinal: list[int], gaps: Gaps
+) -> Array:
+    """The ranks of the categories, with missing cells drawn as if those were normal."""
+    values = np.nan_to_num(span.values)
+    if gaps.rows.size:
+        try:
+            means, covariance = starting_estimate(span, values, gaps)
+        except (UntestableError, np.linalg.LinAlgError):
+            # Rare categories can agree by chance wherever they are seen together.
+            values = np.nan_to_num(span.values)
+            values[ordinal] += rng.normal(0, _JITTER, values[ordinal].shape)
+            means, covariance = starting_estimate(span, values, gaps)
+        gaps.fill(values, means, CovarianceRoots.of(covariance), rng)
+    return values
+
+
 def _sweep_seconds(missing: Array, n_ordinal: int) -> float:
     p, n = missing.shape
     each = 4e5 + n * (250 + 22 * p + p**2 / 15) + p**3 / 5
@@ -94,10 +112,8 @@ def hidden_tables(span: Span, ordinal: list[int], policy: Policy) -> Iterator[Ar
         key = zlib.crc32(probit.rows.astype("<i8").tobytes(), key)
     # The first rows of one column of ratings are too often alike to key the noise.
     rng = span.generator(policy, key)
-    values, gaps = np.where(missing, 0, span.values), Gaps(missing)
-    if gaps.rows.size:
-        means, covariance = starting_estimate(span, values, gaps)
-        gaps.fill(values, means, CovarianceRoots.of(covariance), rng)
+    gaps = Gaps(missing)
+    values = _start(rng, span, ordinal, gaps)
 
     def run(sweeps: int) -> None:
         for _ in range(sweeps):

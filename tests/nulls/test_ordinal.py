@@ -157,6 +157,13 @@ def test_categories_of_one_row_and_a_far_continuous_value():
     assert ordinal().fit(table).reject_
 
 
+def test_rare_categories_may_agree_wherever_they_are_seen_together():
+    table = np.c_[X[:, :2], X[:, 2] < 2, X[:, 2] < 2].astype(float)
+    table[:74, 2] = table[80:, 3] = np.nan
+    table[74:80, 2:] = np.array([0, 0, 0, 1, 0, 1])[:, None]
+    assert 0 < ordinal().fit(table).pvalue_ <= 1
+
+
 def test_missing_cells_follow_the_policy():
     table = blanked(np.random.default_rng(0), X, 0.1)
     complete = table[~np.isnan(table).any(axis=1)]
