@@ -43,6 +43,7 @@ def save(folder):
             nulls.MixtureOfGaussians(),
             nulls.RepeatedMeasures(),
             nulls.RoundedGaussian(),
+            nulls.OrdinalGaussian(),
         ),
     ]
     estimators = [

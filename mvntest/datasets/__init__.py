@@ -6,7 +6,13 @@ from importlib.resources import files
 import numpy as np
 from sklearn.utils import Bunch
 
-__all__ = ["load_cork", "load_election_survey", "load_penguins", "load_us_economy"]
+__all__ = [
+    "load_cork",
+    "load_dental_growth",
+    "load_election_survey",
+    "load_penguins",
+    "load_us_economy",
+]
 
 
 def _read(name: str) -> Bunch:
@@ -88,6 +94,30 @@ def load_election_survey() -> Bunch:
     ['self', 'clinton', 'dole', 'party', 'education', 'tv_news', 'age']
     """
     return _read("election_survey")
+
+
+def load_dental_growth() -> Bunch:
+    """Load a distance in the skull of 27 children, each measured at four ages [1]_.
+
+    ``distance`` runs from the pituitary to the pterygomaxillary fissure, in mm. The
+    figures are those of the paper, as distributed with R's ``nlme`` (``Orthodont``).
+
+    Returns
+    -------
+    growth : sklearn.utils.Bunch
+        With ``data``, a dict of four columns of 108 rows, and ``feature_names``.
+
+    References
+    ----------
+    .. [1] Potthoff and Roy (1964), Biometrika 51, 313-326.
+
+    Examples
+    --------
+    >>> from mvntest.datasets import load_dental_growth
+    >>> load_dental_growth().feature_names
+    ['child', 'sex', 'age', 'distance']
+    """
+    return _read("dental_growth")
 
 
 def load_cork(*, contrasts: bool = False) -> Bunch:

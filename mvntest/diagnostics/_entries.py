@@ -54,6 +54,7 @@ class CauseEntry(TypedDict, total=False):
     step_number: int
     null_model: str  # one that allows for the cause
     model_pvalue: float  # under that model, if ``pvalue`` is from another trial
+    model_is_bound: bool
 
 
 class RemedyEntry(TypedDict):

@@ -11,6 +11,7 @@ Unit: TypeAlias = Literal[
     "row",
     "completed row",
     "unrounded row",
+    "latent row",
     "residual",
     "component residual",
     "subject mean",

@@ -153,7 +153,7 @@ class OrdinalGaussian(NullModel):
         return Null.drawn((replace(used, values=t) for t in tables), policy).described(
             law="independent normal rows, cut into categories at free thresholds",
             name="ordinal normal data",
-            unit="unrounded row",
+            unit="latent row",
             allows_ties=True,
             positions=positions,
             notes=(*note_drawn_cells(used), *_notes(span, ordinal, is_tied)),

@@ -41,3 +41,15 @@ def assert_level(test, draw, runs=200):
     for level in (0.05, 0.3):
         low, high = stats.binom.interval(1 - 2e-4, runs, level)
         assert low <= (pvalues <= level).sum() <= high, level
+
+
+def at_random(rng, n=150):
+    X = errors(rng, n)
+    X[X[:, 0] > 0.2, 2] = np.nan
+    return X
+
+
+def never_complete(rng):
+    X = errors(rng)
+    X[np.arange(150), np.arange(150) % 3] = np.nan
+    return X

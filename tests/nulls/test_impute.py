@@ -5,19 +5,15 @@ from mvntest import GroupwiseTest, ResidualTest
 from mvntest.nulls._missing_cells import Gaps
 from mvntest.nulls._posterior import CovarianceRoots
 
-from .support import MIXING, assert_level, blanked, errors, moments
-
-
-def at_random(rng, n=150):
-    X = errors(rng, n)
-    X[X[:, 0] > 0.2, 2] = np.nan
-    return X
-
-
-def never_complete(rng):
-    X = errors(rng)
-    X[np.arange(150), np.arange(150) % 3] = np.nan
-    return X
+from .support import (
+    MIXING,
+    assert_level,
+    at_random,
+    blanked,
+    errors,
+    moments,
+    never_complete,
+)
 
 
 @pytest.mark.parametrize(

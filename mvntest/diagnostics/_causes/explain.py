@@ -85,6 +85,7 @@ def _search(findings: Findings) -> None:
             # The whole table need not pass under the model that a few columns do.
             cause.pop("null_model", None)
             cause.pop("model_pvalue", None)
+            cause.pop("model_is_bound", None)
             cause["columns"] = [] if columns is None else cause["columns"]
     if steps:
         findings.causes, findings.evidence = causes, steps[0].trial.plot

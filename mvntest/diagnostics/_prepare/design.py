@@ -54,9 +54,11 @@ def with_codes_told(data: Data) -> Data:
             levels[j] = values.astype(np.int64).tolist()
             x[~np.isnan(x[:, j]), j] = np.searchsorted(values, seen)
             factors.append(label)
-        elif j in roles or (
-            not has_few_values(len(values)) and _has_rough_effects(x[:, j], data.rows)
-        ):
+        elif has_few_values(len(values)):
+            # Its slope gets a test of lack of fit, if the cells have rows to spare.
+            if j in roles and 2 * len(np.unique(x, axis=0)) > len(x):
+                slopes.append(label)
+        elif j in roles or _has_rough_effects(x[:, j], data.rows):
             slopes.append(label)
     if factors:
         given = given._replace(

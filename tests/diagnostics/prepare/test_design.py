@@ -55,3 +55,10 @@ def test_ratings_and_traits_of_subjects_are_not_visits():
     table = pd.DataFrame({"rating": np.digitize(Z[:160, 2], [-1, 0, 1]), "y": NOISE})
     table["arm"] = np.array(["x", "y"])[SUBJECT % 2]
     assert "visit" not in flat(check(table, groups=SUBJECT, null_model="repeated"))
+
+
+def test_a_few_codes_are_noted_only_if_their_slope_cannot_be_tested():
+    table = pd.DataFrame({"trial": [*map("t{}".format, range(40))] * 4})
+    table = table.assign(rat=np.arange(160) // 40 * 2 + 1, y=Z[:160, 0])
+    assert "'rat' may be codes" in flat(check(table, given=["rat", "trial"]))
+    assert "codes" not in flat(check(table, columns="y", given="rat"))

@@ -6,19 +6,7 @@ import pytest
 
 import mvntest
 
-from ...nulls.support import blanked, errors
-
-
-def at_random(rng, n=150):
-    X = errors(rng, n)
-    X[X[:, 0] > 0.2, 2] = np.nan
-    return X
-
-
-def never_complete(rng):
-    X = errors(rng)
-    X[np.arange(150), np.arange(150) % 3] = np.nan
-    return X
+from ...nulls.support import at_random, blanked, errors
 
 
 def notes(report):
