@@ -39,11 +39,17 @@ def lack_of_fit(values: Array, small: Design, large: Design) -> float:
 
 
 def _additive(
-    predictors: Predictors, x: Array, policy: Policy, *factors: Array
+    predictors: Predictors,
+    x: Array,
+    policy: Policy,
+    subjects: Array | None = None,
+    cells: Array | None = None,
 ) -> Design:
-    """The design for complete rows ``x`` of the predictors, and for further factors."""
+    """The design for complete rows ``x``, with a mean for any subjects and cells."""
+    factors = [own for own in (subjects, cells) if own is not None]
     n, width = len(x), predictors.width() + sum(int(own.max()) for own in factors)
-    codes = [*(x[:, j] for j in predictors.levels), *factors]
+    # The cells' means span those of the predictors' own factors.
+    codes = factors + [x[:, j] for j in predictors.levels if cells is None]
     if not codes or width <= max(_DENSE_CELLS / n, _DENSE_COLUMNS):
         policy.charge("Least squares", 1e-8 * whitening_cost(n, width))
         policy.require_memory("The design matrix", 3 * n * width)
@@ -76,9 +82,9 @@ def _cells_are_needed(
     if not 3 <= cells.max() + 1 <= whole.sum() / 2:
         return False
     # Differences between subjects would hide an interaction within them.
-    for fixed in [[]] if subjects is None else [[], [subjects[whole]]]:
-        small = _additive(predictors, x[whole], policy, *fixed)
-        large = _additive(predictors, x[whole], policy, *fixed, cells[whole])
+    for fixed in [None] if subjects is None else [None, subjects[whole]]:
+        small = _additive(predictors, x[whole], policy, fixed)
+        large = _additive(predictors, x[whole], policy, fixed, cells[whole])
         if lack_of_fit(values[whole], small, large) <= _LACK_OF_FIT:
             return True
     return False
@@ -105,7 +111,7 @@ def choose_design(
         return _additive(predictors, x, policy), order, ()
     _, cells, sizes = np.unique(x[:, discrete], False, True, True, axis=0)
     cells = cells.ravel()
-    if x.shape[1] > 1 or not predictors.levels:  # one factor's levels are the cells
+    if len(discrete) > 1 or not predictors.levels:  # a lone factor's levels are cells
         if not _cells_are_needed(predictors, x, values, cells, subjects, policy):
             return _additive(predictors, x, policy), order, ()
         notes = (
@@ -120,4 +126,8 @@ def choose_design(
     if len(discrete) == x.shape[1] and not keeps_order:
         # Sorted so, the null law depends on the cells' sizes alone, and is reused.
         return GroupDesign(np.sort(sizes)), np.lexsort((cells, sizes[cells])), notes
-    return _additive(predictors, x, policy, *[cells] * bool(notes)), order, notes
+    return (
+        _additive(predictors, x, policy, cells=cells if notes else None),
+        order,
+        notes,
+    )

@@ -49,13 +49,15 @@ def test_outlying_rows_keep_their_labels_among_studentised_residuals():
     assert check(X, given=as_factor(codes), test=moments()).outliers["rows"][0] == row
 
 
-@pytest.mark.parametrize("kind", ["ratings", "levels"])
+@pytest.mark.parametrize("kind", ["ratings", "levels", "pairs"])
 def test_memory_is_a_few_copies_of_the_table(kind):
     rng, n = np.random.default_rng(0), 30_000
     given = rng.integers(1, 6, (n, 5))
     if kind == "levels":
         given = {"a": as_factor(rng.integers(1000, size=n)), "x": rng.random(n)}
         given["b"] = as_factor(rng.integers(30, size=n))
+    if kind == "pairs":
+        given = {"a": as_factor(np.arange(n) // 2), "x": rng.random(n)}
     tracemalloc.start()
     report = check(errors(rng, n), given=given, test="mardia_kurtosis", max_seconds=30)
     peak = tracemalloc.get_traced_memory()[1]
