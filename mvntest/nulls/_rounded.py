@@ -19,6 +19,9 @@ from ._policy import Policy
 from ._span import Span
 
 _LONGEST_SCALE = 10  # rating scales have up to ten points
+# Where nobody chose 1, a scale shows by a top value that holds this fraction of the
+# cells. The largest of rounded measurements is far rarer.
+_CEILING = 0.1
 _FINEST_STEP = 1e-3  # standard deviations; a finer grid shows in no test
 
 
@@ -48,7 +51,8 @@ class RoundedGaussian(NullModel):
     bounds : pair of float, None or "auto", default="auto"
         The ends of a rating scale, which also stand for all that lies beyond them.
         With ``"auto"``, a table whose rounded columns hold whole numbers from 1 to
-        at most 10 is taken to be ratings.
+        at most 10 is taken to be ratings. It need not have a 1 if over a tenth of its
+        values are the highest.
 
     References
     ----------
@@ -94,8 +98,9 @@ class RoundedGaussian(NullModel):
         low, high = np.nanmin(values), np.nanmax(values)
         if isinstance(self.bounds, str) and self.bounds == "auto":
             is_whole = np.allclose(steps, 1) and high == round(high)
-            is_scale = is_whole and low == 1 and 2 < high <= _LONGEST_SCALE
-            return (low, high) if is_scale else None
+            starts_at_one = low == 1 or (low > 1 and np.mean(values == high) > _CEILING)
+            is_scale = is_whole and starts_at_one and 2 < high <= _LONGEST_SCALE
+            return (1, high) if is_scale else None
         if self.bounds is None:
             return None
         ends = np.asarray(self.bounds)
