@@ -1,7 +1,7 @@
 """The level of check's verdict under every null model and design, at every size.
 
-The tables are exactly normal under their hypothesis. The whole run takes about an hour
-on one core.
+The tables are exactly normal under their hypothesis. The whole run takes about 80
+minutes on one core.
 """
 
 import re
