@@ -134,7 +134,11 @@ def note_dimensions(rank: int, n_dropped: int) -> list[Note]:
     return [note] if n_dropped else []
 
 
-def note_redundant(reasons: Sequence[str]) -> list[Note]:
-    """A note on the columns that are constant, or that the others determine."""
-    wording = "Left out, as adding no dimension: {reasons:clauses 1000}."
+def note_redundant(reasons: Sequence[str], part: str = "") -> list[Note]:
+    """A note on the columns that are constant, or that the others determine.
+
+    ``part`` names the part of the hypothesis that lacks them, if another tests some.
+    """
+    where = f" of the test {part}" if part else ""
+    wording = "Left out" + where + ", as adding no dimension: {reasons:clauses 1000}."
     return [Note("redundant columns", wording, reasons=reasons)] if reasons else []

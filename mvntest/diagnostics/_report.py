@@ -54,7 +54,8 @@ class Report:
         On rejection, what a trial on the data supports: ``"skewness"``, ``"heavy
         tails"``, ``"light tails"``, ``"clusters"``, ``"curved dependence"``,
         ``"changing spread"``, ``"outlying rows"``, ``"repeated value"``, ``"few
-        values"``, ``"rounding"`` or ``"serial dependence"``. None if none fits.
+        values"``, ``"rounding"``, ``"unequal steps"``, ``"serial dependence"`` or
+        ``"visit effects"``. None if none fits.
     causes : list of dict
         That ``cause`` and any further ones, each with its ``columns``, its particulars
         and the ``pvalue`` once it and those of a lower ``step_number`` are taken out.

@@ -112,3 +112,5 @@ def test_a_column_that_is_constant_within_subjects_stays_so_under_predictors():
     X[:, 2] = 1e3 + errors(np.random.default_rng(1), 30)[options["groups"], 0]
     report = check(X, null_model="repeated", test=moments(), **options)
     assert not report.reject and report.left_out["columns"] == []
+    note = "Left out of the test within subjects, as adding no dimension: column 2 is"
+    assert f"{note} constant." in report.notes

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
 
+import numpy as np
+
 from ..._core.types import Array
 from ..._engine.jobs import Outcome
 from ..._input.determined import note_dimensions, note_redundant
@@ -12,7 +14,7 @@ from ..._input.labels import native_label
 from ..._limits import Budget
 from ..._notes import Note
 from ...compose._high_dimensional import HighDimensionalTest
-from ...nulls import NullModel
+from ...nulls import Null, NullModel
 from ...nulls._base import resolve_null_model
 from ...nulls._policy import Shape
 from .._entries import CauseEntry, ColumnEntry, Comparison, Plot, RemedyEntry
@@ -91,12 +93,19 @@ def _note_width(sample: Sample, outcome: Outcome) -> Note:
     return Note("wide table", wording, n=n, p=p)
 
 
+def _tested_somewhere(whole: Null) -> Array:
+    """A mask of the columns that some part of the hypothesis tests."""
+    return np.any([null.whitening.kept for null in (whole, *whole.parts)], axis=0)
+
+
 def describe(data: Data, outcome: Outcome) -> Findings:
     """The size of the departure, its columns and direction, outliers and ties."""
     null, whole = outcome.null, outcome.whole
     sample, ties = Sample(null, data, outcome.options.seed), Ties(data.rows)
     notes = [*data.notes, *whole.description.notes]
-    notes += note_redundant(null.whitening.redundant)
+    only_here = (_tested_somewhere(whole) & ~null.whitening.kept).any()
+    part = null.description.part if only_here else ""
+    notes += note_redundant(null.whitening.redundant, part)
     notes += note_dimensions(len(sample.kept), sample.n_dropped)
     if data.nan_policy == "impute" and whole.n_omitted:
         wording = "Left out {n:count row} with no value."
@@ -117,8 +126,7 @@ def untested_columns(data: Data, tested: Iterable[Findings]) -> list[Any]:
     used = {
         j
         for own in tested
-        for null in (own.outcome.whole, *own.outcome.whole.parts)
-        for j in compress(own.data.rows.positions.tolist(), null.whitening.kept)
+        for j in compress(own.data.rows.positions, _tested_somewhere(own.outcome.whole))
     }
     unused = [j not in used for j in data.rows.positions.tolist()]
     return list(
