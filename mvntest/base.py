@@ -203,7 +203,8 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
 
     def _read(self, X: Any, reset: bool) -> Any:
         X = checked_table(X)
-        table = read_table(X)
+        model = resolve_null_model(self._setting("null_model"))
+        table = read_table(X, as_ranks=model.takes_categories)
         match_columns(self, X, reset)
         return table.numeric_rows()
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array
-from .containers import cells_of, is_category, is_vector
+from .containers import cells_of, is_category, is_vector, ordered_levels
 from .text import describe_text
 
 BOOLEANS, CATEGORIES = "Boolean values", "categories"
@@ -89,13 +89,22 @@ def _from_cells(values: Array) -> Array | str:
     return flat.reshape(values.shape) if flat.ndim == 1 else OTHER_OBJECTS
 
 
-def numbers_of(column: Any) -> Array | str:
-    """The column as numbers, with a second axis if it holds vectors; or its kind."""
+def numbers_of(column: Any, as_ranks: bool = False) -> Array | str:
+    """The column as numbers, with a second axis if it holds vectors; or its kind.
+
+    Ordered categories and Boolean values can be read ``as_ranks``, from zero.
+    """
+    if as_ranks and (levels := ordered_levels(column)) is not None:
+        ranks = {level: rank for rank, level in enumerate(levels)}
+        return np.array([ranks.get(cell, np.nan) for cell in cells_of(column)], float)
     if str(getattr(column, "dtype", "")) == "category":
         return CATEGORIES
     numbers = _from_cells(cells_of(column))
-    # Arrow also uses a dictionary just to compress numbers.
-    return CATEGORIES if isinstance(numbers, str) and is_category(column) else numbers
+    if not isinstance(numbers, str):  # Arrow also uses a dictionary to compress numbers
+        return numbers
+    if as_ranks and numbers == BOOLEANS:
+        return as_indicator(column)
+    return CATEGORIES if is_category(column) else numbers
 
 
 def as_indicator(column: Any) -> Array:

@@ -70,6 +70,21 @@ def is_category(column: Any) -> bool:
     return kind.startswith(("category", "dictionary"))
 
 
+def ordered_levels(column: Any) -> list[Any] | None:
+    """A column's categories from lowest to highest, if its type gives their order."""
+    series = _series(column)
+    if not (isinstance(series, nw.Series) and is_category(column)):
+        return None
+    if series.implementation.is_pandas_like() and hasattr(column, "cat"):
+        return column.cat.categories.tolist() if column.cat.ordered else None
+    if isinstance(series.dtype, nw.Enum):
+        return list(series.dtype.categories)
+    is_arrow = series.implementation.is_pyarrow()
+    if is_arrow and column.type.ordered:
+        return series.cat.get_categories().to_list()
+    return None
+
+
 def _objects(values: Sequence[Any]) -> Array:
     return np.fromiter(values, dtype=object, count=len(values))
 

@@ -25,9 +25,8 @@ class Table:
     origins: Array  # the position in the input of each numeric column
     unusable: dict[int, tuple[Any, str]] = field(default_factory=dict)  # by position
     index: Sequence[Any] | None = None
-    parts: Mapping[int, Array | str] = field(
-        default_factory=dict
-    )  # if it was assembled
+    # What was read at each position, if the columns were read one by one.
+    parts: Mapping[int, Array | str] = field(default_factory=dict)
 
     def numeric_rows(self) -> Rows:
         """All the columns, or an error that names those that are not numbers."""
@@ -109,13 +108,15 @@ def checked_table(X: Any, allow_1d: bool = False, allow_sparse: bool = False) ->
     return table
 
 
-def read_table(X: Any) -> Table:
-    """Read a two-dimensional input. Numeric arrays are not copied."""
+def read_table(X: Any, as_ranks: bool = False) -> Table:
+    """Read a two-dimensional input, as in ``numbers_of``. Arrays are not copied."""
     table = checked_table(X)
     labels, values = tuple(labels_of(table)), _as_numbers(table)
     if values is None:
         table = table.compute() if is_dask_array(table) else table
-        columns = (numbers_of(column_of(table, j)) for j in range(len(labels)))
+        columns = (
+            numbers_of(column_of(table, j), as_ranks) for j in range(len(labels))
+        )
         return assemble(table, dict(enumerate(columns)))
     rows = Rows(values, labels, np.full(len(labels), _precision(values.dtype)))
     index = table.index if isinstance(table, Sheet) else None

@@ -28,6 +28,9 @@ class NullModel(BaseEstimator, ABC):
     takes_groups : bool, default=False
         Whether :func:`~mvntest.check` passes ``groups`` as ``y``, in place of testing
         each group on its own.
+    takes_categories : bool, default=False
+        Whether it needs only the order of a column's values. Ordered categories and
+        Boolean values are then read as ranks, and ``check`` keeps yes-or-no columns.
     is_ordered : bool, default=False
         Whether the order of the rows matters. A row that is left out then keeps its
         place as a row of NaN, and groups are never joined end to end.
@@ -62,6 +65,7 @@ class NullModel(BaseEstimator, ABC):
     """
 
     takes_groups: ClassVar[bool] = False
+    takes_categories: ClassVar[bool] = False
     is_ordered: ClassVar[bool] = False
     can_impute: ClassVar[bool] = False
     can_transform: ClassVar[bool] = False

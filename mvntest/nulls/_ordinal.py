@@ -64,6 +64,7 @@ class OrdinalGaussian(NullModel):
     a regression on the other columns and hidden values, drawn from their approximate
     posterior [2]_, and the drawn rows are tested. With ``nan_policy="impute"`` missing
     cells are drawn too. No increasing recoding of the categories changes the result.
+    A frame's ordered categories and Boolean values are read as ranks.
 
     Parameters
     ----------
@@ -96,7 +97,7 @@ class OrdinalGaussian(NullModel):
 
     columns: Sequence[Any] | None = None
 
-    can_impute = _describes_itself = True
+    takes_categories = can_impute = _describes_itself = True
 
     def _named(self, labels: tuple[Any, ...]) -> Array | None:
         """A mask of the columns that were named as ordinal, unless none were."""
@@ -111,7 +112,8 @@ class OrdinalGaussian(NullModel):
             raise ValueError("columns must be a list of labels, not a mask.")
         if unknown := [label for label in given if label not in labels]:
             raise ValueError(
-                f"columns names {name_columns(unknown)}, which is not tested."
+                f"columns names {name_columns(unknown)}, which is not tested. If check "
+                "left it out, list it in check's columns too."
             )
         return np.array([label in given for label in labels])
 

@@ -124,3 +124,9 @@ def test_columns_that_share_a_label():
     np.testing.assert_array_equal(points, ContourDisplay.from_data(ODD).points)
     with pytest.raises(ValueError, match="more than one column 'x'"):
         ColumnQQDisplay.from_data(X, columns=["x"])
+
+
+def test_a_plot_leaves_out_the_rows_that_check_does():
+    table = pd.DataFrame(np.random.default_rng(0).normal(50, 5, (30, 2)))
+    table.loc["Total"] = table.sum()
+    assert len(ColumnQQDisplay.from_data(table).ranks) == 30

@@ -7,7 +7,8 @@ import pytest
 import mvntest
 from benchmarks.spectra import BASES, figures
 from mvntest.diagnostics._describe.sample import Sample
-from mvntest.diagnostics._prepare.columns import select
+from mvntest.diagnostics._prepare import prepare
+from mvntest.nulls import Gaussian
 
 from ..support import assert_rate, quick
 
@@ -29,7 +30,8 @@ def curves(n, p, basis="5 Lorentz peaks", seed=0, law="standard_normal"):
 
 
 def kept(X, is_chosen=False):
-    return Sample.untested(select(X, range(X.shape[1]), is_chosen)).labels
+    columns = list(getattr(X, "columns", range(X.shape[1]))) if is_chosen else None
+    return Sample.untested(prepare(X, columns, None, None, Gaussian(), "omit")).labels
 
 
 def fit(X, **params):

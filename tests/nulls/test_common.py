@@ -20,11 +20,18 @@ from .support import blanked, errors, filtered, moments, skewed_errors
 SUBJECTS = np.arange(300) // 4
 APART = 12 * (np.arange(300) % 2)[:, None]
 EFFECTS = 3 * np.random.default_rng(0).standard_normal((75, 3))[SUBJECTS]
+
+
+def rated(values):
+    return np.digitize(values[:, 2], [-1.2, -0.9, 0.3, 0.8])
+
+
 # The parameters, the map from errors to a table, and whether the p-value is exact.
 MODELS = {
     "series": ({"null_model": "series"}, lambda e: filtered(e, [0.9]), False),
     "repeated": ({"null_model": "repeated"}, lambda e: e + EFFECTS[: len(e)], True),
     "rounded": ({"null_model": "rounded"}, lambda e: np.round(2 * e) / 2, False),
+    "ordinal": ({"null_model": "ordinal"}, lambda e: np.c_[e[:, :2], rated(e)], False),
     "mixture": (
         {"null_model": MixtureOfGaussians(2)},
         lambda e: e + APART[: len(e)],

@@ -11,13 +11,14 @@ from ..._input.subsample import subsample
 from ..._input.table import read_table
 from ..._text import name_columns
 from ...calibration import NullCalibrator
+from ...nulls import Gaussian
 from .._describe import Findings
 from .._describe.directions import least_normal_first, orient
 from .._describe.outliers import Outliers
 from .._describe.sample import Sample
 from .._entries import Plot
+from .._prepare import prepare
 from .._prepare.arguments import read_any
-from .._prepare.columns import select
 from .._prepare.data import Data
 from .._text.phrases import bare_name
 
@@ -27,10 +28,9 @@ _POINTS, _SCATTERED_ROWS, _BINS, _LABELLED, _PLOTTED_COLUMNS = 300, 600, 40, 5, 
 
 def sample_to_plot(X: Any, columns: Sequence[Any] | None = None) -> Sample:
     """The chosen columns, all of which must be numeric; else all that can be tested."""
-    table = read_any(X)
     if columns is None:
-        return Sample.untested(select(table, range(table.shape[1])))
-    read = read_table(table)
+        return Sample.untested(prepare(X, None, None, None, Gaussian(), "omit"))
+    read = read_table(read_any(X))
     labels = read.rows.labels
     if absent := [label for label in columns if label not in labels]:
         raise ValueError(f"X has no numeric {name_columns(absent)}.")

@@ -19,7 +19,7 @@ from .contents import read_contents
 from .data import Data
 from .design import with_codes_told, with_visits
 from .layout import check_layout
-from .missing import explained_by, least_filled
+from .missing import explained_by
 from .other_rows import find_other_rows
 
 
@@ -46,11 +46,7 @@ def prepare(
     named = positions_named(table, columns, "columns") if is_chosen else None
     positions = [j for j in named or range(table.shape[1]) if j not in taken]
     with explained_by(notes):
-        least = least_filled(model, nan_policy)
-        # A law that was given speaks of every column of a curve.
-        data = select(
-            contents, positions, is_chosen, least, not model.has_known_parameters
-        )
+        data = select(contents, positions, is_chosen, model, nan_policy)
     data = replace(
         data,
         index=kept if data.index is None else data.index,

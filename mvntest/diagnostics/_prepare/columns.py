@@ -7,23 +7,26 @@ from typing import Any
 import numpy as np
 
 from ..._core.types import Array
-from ..._input.cells import CATEGORIES, DATES
+from ..._input.cells import BOOLEANS, CATEGORIES, DATES
 from ..._input.columns import count_missing, has_gaps
-from ..._input.containers import Sheet, cells_of, column_of, is_category
+from ..._input.containers import Sheet, cells_of, column_of, is_category, ordered_levels
 from ..._input.determined import (
     curve_columns,
     determined_columns,
     note_redundant,
     without_columns,
 )
+from ..._input.rows import Rows
 from ..._input.table import Table
 from ..._notes import Note
 from ..._text import listing, name_columns
 from ...exceptions import UntestableError
-from .contents import Contents, read_contents
+from ...nulls import NullModel
+from .contents import Contents
 from .data import Data
 from .functions import function_columns
-from .identifiers import guess_roles
+from .identifiers import TWO_VALUED, guess_roles
+from .missing import least_filled
 from .text import with_text
 
 # Enough rows to see whether a column varies, is whole or rises, at no cost.
@@ -50,12 +53,12 @@ def _without(data: Data, reasons: dict[int, str], notes: Sequence[Note] = ()) ->
     return replace(data, left_out=left_out).noting(*(notes or _notes_on(named)))
 
 
-def without_empty_columns(data: Data, least_filled: float = 0) -> Data:
+def without_empty_columns(data: Data, least: float = 0) -> Data:
     """Leave out the columns with no cell, or under a fraction of the fullest one's."""
     if not has_gaps(data.rows):
         return data
     seen = len(data) - count_missing(data.rows)[0]
-    fewest = max(least_filled * seen.max(), min(seen.max(), 1))
+    fewest = max(least * seen.max(), min(seen.max(), 1))
     reasons = {
         j: f"only {seen[j]:,} of {len(data):,} cells have a value"
         if seen[j]
@@ -65,21 +68,20 @@ def without_empty_columns(data: Data, least_filled: float = 0) -> Data:
     return _without(data, reasons)
 
 
-def _arrow_codes(table: Any, read: Table, kept: Array) -> dict[int, str]:
+def _arrow_codes(table: Any, rows: Rows, origins: Array) -> dict[int, str]:
     """The dictionary columns of whole numbers, which pandas would call categories."""
     if not isinstance(table, Sheet):
         return {}
-    first = read.rows.narrow(kept).subsample(_SCREENED_ROWS, "first").to_numpy()
+    first = rows.subsample(_SCREENED_ROWS, "first").to_numpy()
     is_whole = ((first == np.rint(first)) | np.isnan(first)).all(axis=0)
     return {
         j: CATEGORIES
         for j in np.flatnonzero(is_whole).tolist()
-        if is_category(table.column(read.origins[kept[j]]))
+        if is_category(table.column(origins[j]))
     }
 
 
-def _measurements(data: Data, codes: dict[int, str], least_filled: float) -> Data:
-    reasons = guess_roles(data.rows) | codes
+def _measurements(data: Data, reasons: dict[int, str], least: float) -> Data:
     rest = [j for j in range(len(data.rows.labels)) if j not in reasons]
     some = data.rows.narrow(rest).subsample(_SCREENED_ROWS).to_numpy()
     if (np.fmax.reduce(some) > np.fmin.reduce(some)).any():
@@ -88,7 +90,7 @@ def _measurements(data: Data, codes: dict[int, str], least_filled: float) -> Dat
         kinds = listing(sorted(set(reasons.values())), separator="; or ")
         wording = "No column looks like a measurement ({kinds}), so all were tested."
         data = data.noting(Note("no measurements", wording, kinds=kinds))
-    data = without_empty_columns(data, least_filled)
+    data = without_empty_columns(data, least)
     reasons = determined_columns(data.rows)
     data = _without(data, reasons, note_redundant(list(reasons.values())))
     return _without(data, function_columns(data.rows))
@@ -105,26 +107,30 @@ def _is_in_time(table: Any, read: Table) -> bool:
     return False
 
 
-def select(
-    table: Any,
-    positions: Sequence[int],
-    is_chosen: bool = False,
-    least_filled: float = 0.5,
-    reduces_curves: bool = True,
-) -> Data:
-    """What can be tested of the columns at ``positions`` of a table, or its contents.
-
-    Unless the user chose them, those that are not measurements are left out, as are
-    those with under the fraction ``least_filled`` of the fullest one's cells.
-    """
-    contents = table if isinstance(table, Contents) else read_contents(table)
-    is_in_time = _is_in_time(contents.table, contents.read)
-    read, notes = with_text(contents, positions, is_chosen)
+def _read_columns(
+    contents: Contents, positions: Sequence[int], is_chosen: bool, as_ranks: bool
+) -> tuple[Data, Array]:
+    """All that can be read as numbers, and where in the table each column was."""
+    table, kinds = contents.table, contents.read.unusable
+    ordered = [
+        j
+        for j in positions
+        if j in kinds and ordered_levels(column_of(table, j)) is not None
+    ]
+    ranked = {*ordered, *(j for j in kinds if kinds[j][1] == BOOLEANS)}
+    read, notes = with_text(contents, positions, is_chosen, ranked if as_ranks else ())
     unusable = [read.unusable[j] for j in positions if j in read.unusable]
+    hints = []
+    # A lone ordered column beside measurements is more often a group than a rating.
+    ratings = [kinds[j][0] for j in ordered if j in read.unusable]
+    if len(ratings) >= (1 if is_chosen else 2):
+        wording = "Pass null_model='ordinal' to test the ratings in {columns:columns}."
+        hints = [Note("ordered categories", wording, columns=ratings)]
     if is_chosen and unusable:
         found = (f"{name_columns([label])} holds {kind}" for label, kind in unusable)
-        raise ValueError(f"columns must be numeric: {listing(found, separator='; ')}.")
-    notes = _notes_on(unusable) + notes
+        message = f"columns must be numeric: {listing(found, separator='; ')}."
+        raise ValueError(" ".join([message, *map(str, hints)]))
+    notes = _notes_on(unusable) + hints + notes
     # The numeric columns that come from ``positions``, in the order of those.
     places = {j: k for k, j in enumerate(positions)}
     order = np.array([places.get(j, -1) for j in read.origins.tolist()], dtype=np.intp)
@@ -138,15 +144,43 @@ def select(
         read.rows if is_whole else read.rows.narrow(kept),
         read.index,
         left_out=tuple(label for label, _ in unusable),
-        is_in_time=is_in_time,
-    ).noting(*notes)
+        is_in_time=_is_in_time(table, contents.read),
+    )
+    return data.noting(*notes), read.origins[kept]
+
+
+def select(
+    contents: Contents,
+    positions: Sequence[int],
+    is_chosen: bool,
+    model: NullModel,
+    nan_policy: str,
+) -> Data:
+    """What can be tested of the columns at ``positions`` of a table.
+
+    Unless the user chose them, those that are not measurements or are mostly empty are
+    left out.
+    """
+    data, origins = _read_columns(
+        contents, positions, is_chosen, model.takes_categories
+    )
     if is_chosen:
         data = without_empty_columns(data)
     else:
-        data = _measurements(
-            data, _arrow_codes(contents.table, read, kept), least_filled
+        roles = guess_roles(data.rows) | _arrow_codes(
+            contents.table, data.rows, origins
         )
-    if reduces_curves and (dropped := curve_columns(data.rows)):
+        if model.takes_categories:
+            ranked = (BOOLEANS, CATEGORIES)
+            kinds = {j: kind for j, (_, kind) in contents.read.unusable.items()}
+            roles = {
+                k: role
+                for k, role in roles.items()
+                if role != TWO_VALUED and kinds.get(origins[k]) not in ranked
+            }
+        data = _measurements(data, roles, least_filled(model, nan_policy))
+    # A law that was given speaks of every column of a curve.
+    if not model.has_known_parameters and (dropped := curve_columns(data.rows)):
         left_out = (*data.left_out, *data.rows.labels_at(dropped))
         return replace(
             data, rows=without_columns(data.rows, dropped), left_out=left_out

@@ -1,13 +1,13 @@
 """Which columns of text a check reads as numbers, and its notes on them."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._core.grids import has_few_values
 from ..._core.types import Array
-from ..._input.cells import BOOLEANS, CATEGORIES, as_indicator
+from ..._input.cells import BOOLEANS, CATEGORIES, numbers_of
 from ..._input.containers import column_of
 from ..._input.table import Table, assemble
 from ..._input.text import NUMBERS_AS_TEXT, Reading
@@ -120,18 +120,24 @@ def _as_numbers(
 
 
 def with_text(
-    contents: Contents, positions: Sequence[int], is_chosen: bool
+    contents: Contents,
+    positions: Sequence[int],
+    is_chosen: bool,
+    ranked: Container[int],
 ) -> tuple[Table, list[Note]]:
-    """Read the text that is numbers, and for chosen columns all that can be."""
+    """Read the text that is numbers, and for chosen columns all that can be.
+
+    The columns at the positions ``ranked`` are read as ranks.
+    """
     table, read, readings = contents.table, contents.read, {}
     columns: dict[int, Array | str] = {}
     for j in positions:
         kind = read.unusable[j][1] if is_chosen and j in read.unusable else ""
         reading = contents.readings.get(j)
-        if kind == CATEGORIES:
+        if kind == BOOLEANS or j in ranked:
+            columns[j] = numbers_of(column_of(table, j), as_ranks=True)
+        elif kind == CATEGORIES:
             reading = read_column(table, j, contents.mark)
-        elif kind == BOOLEANS:
-            columns[j] = as_indicator(column_of(table, j))
         if reading is None:
             continue
         is_forced = is_chosen and not np.isnan(reading.values).all()
