@@ -221,10 +221,8 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         whole = outcome.whole
         self.n_samples_, self.rank_ = whole.n_samples, null.shape.p
         self.n_omitted_, self.exact_ = whole.n_omitted, whole.exact
-        self.hypothesis_, self._law = (
-            whole.description.hypothesis,
-            whole.description.law,
-        )
+        self.hypothesis_ = whole.description.hypothesis
+        self._law = whole.description.law
         self.part_pvalues_ = outcome.part_pvalues
         self.statistic_ = outcome.value
         self.critical_value_ = getattr(self.calibrator_, "critical_value_", None)

@@ -100,10 +100,8 @@ def centred_lengths(rows: Array) -> Array:
 
 def _on_half_space(found: HalfSpace, rows: Array) -> Array:
     z, t = found.direction @ rows, found.limit
-    density, probability = (
-        math.exp(-t * t / 2) / math.sqrt(2 * math.pi),
-        math.erfc(-t / 2**0.5) / 2,
-    )
+    density = math.exp(-t * t / 2) / math.sqrt(2 * math.pi)
+    probability = math.erfc(-t / 2**0.5) / 2
     effect = (z <= t) - probability + density * (z + t * (z * z - 1) / 2)
     return math.copysign(1, found.error) * effect
 

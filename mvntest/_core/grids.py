@@ -19,6 +19,16 @@ _FEW_VALUES = 10
 LONGEST_SCALE = 11  # or eleven, from 0 to 10
 
 
+def observed(column: Array) -> Array:
+    """A column's values without its missing cells."""
+    return column[~np.isnan(column)]
+
+
+def are_whole(values: Array) -> Any:
+    """Whether a column, or each column of a table, has only whole numbers or gaps."""
+    return ((values == np.rint(values)) | np.isnan(values)).all(axis=0)
+
+
 def has_few_values(
     n_distinct: Any, n_rows: Any = math.inf, repeats: int = 3, most: int = _FEW_VALUES
 ) -> Any:
@@ -33,7 +43,7 @@ def is_ordinal(n_distinct: Any, n_rows: Any) -> Any:
 
 def grid_step(column: Array) -> float:
     """The largest step of which the gaps between values are multiples, or zero."""
-    values = np.unique(column[~np.isnan(column)])
+    values = np.unique(observed(column))
     gaps = np.diff(values)
     gaps = gaps[gaps > 1e-13 * abs(values).max(initial=0)]  # not rounding errors
     if not gaps.size:
@@ -58,10 +68,8 @@ def truncated_normal(rng: np.random.Generator, low: Array, high: Array) -> Array
     """Standard normal draws, each between its own bounds."""
     # The lower tail has the precision, so an interval above zero is mirrored.
     sign = np.where(low > -high, -1.0, 1.0)
-    start, end = (
-        np.minimum(sign * low, sign * high),
-        np.maximum(sign * low, sign * high),
-    )
+    start = np.minimum(sign * low, sign * high)
+    end = np.maximum(sign * low, sign * high)
     below, upto = ndtr(start), ndtr(end)
     draws = ndtri(upto - rng.random(len(low)) * (upto - below))
     return sign * np.where(np.isfinite(draws), np.clip(draws, start, end), end)

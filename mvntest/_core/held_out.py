@@ -64,9 +64,8 @@ def cross_fitted(
     Each half of the rows serves once for the search. The other played no part in it,
     so its projections have a univariate null law. A half needs ``fewest`` rows.
     """
-    axes = stack.covariance.principal_axes(True)[
-        0, : max(window.stop for window in windows)
-    ]
+    n_axes = max(window.stop for window in windows)
+    axes = stack.covariance.principal_axes(True)[0, :n_axes]
     fraction = min(_MOST_ROWS / stack.n, 1)
 
     def chosen(residuals: Array) -> Array:

@@ -109,10 +109,8 @@ def _relation(
 def rounded_relations(values: Array, precision: Array) -> list[Relation]:
     """The relations among the columns of finite (p, n) values."""
     n, scale = values.shape[1], values.std(axis=1)
-    centre, free = (
-        values.mean(axis=1),
-        np.flatnonzero(scale > 1e-12 * abs(values[:, 0])),
-    )
+    centre = values.mean(axis=1)
+    free = np.flatnonzero(scale > 1e-12 * abs(values[:, 0]))
     if n < len(free) + _SPARE_ROWS or len(free) < 2:
         return []
     scale = np.where(scale > 0, scale, 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,11 @@ class Table:
     # What was read at each position, if the columns were read one by one.
     parts: Mapping[int, Array | str] = field(default_factory=dict)
 
+    @cached_property
+    def kinds(self) -> dict[int, str]:
+        """What each column holds that is not numeric, by its position."""
+        return {j: kind for j, (_, kind) in self.unusable.items()}
+
     def numeric_rows(self) -> Rows:
         """All the columns, or an error that names those that are not numbers."""
         if not self.unusable:
@@ -39,7 +45,7 @@ class Table:
             ),
             separator="; ",
         )
-        kinds = {kind for _, kind in self.unusable.values()}
+        kinds = self.kinds.values()
         if OTHER_OBJECTS in kinds:
             # scikit-learn's checks expect this type and wording.
             raise TypeError(

@@ -181,10 +181,8 @@ def root_and_spread(columns: Columns) -> tuple[Array, Array]:
     own = columns.select(varies)
     centre, spread, _ = _moments(own)
     part = _root(own, centre, spread)
-    root, spreads = (
-        np.zeros((len(part), len(columns.mean))),
-        np.zeros(len(columns.mean)),
-    )
+    spreads = np.zeros(len(columns.mean))
+    root = np.zeros((len(part), len(spreads)))
     root[:, varies], spreads[varies] = part, spread / centre.unit
     return root, spreads
 

@@ -179,10 +179,8 @@ class NullProblem:
         if sampler.user_defined or (draws.unlike_independent_rows and not keeps_groups):
             return math.inf, math.inf
         if regime.law_holds or regime.surrogate_size:
-            law, rows = (
-                0 if regime.law_holds else math.inf,
-                regime.surrogate_size or math.inf,
-            )
+            law = 0 if regime.law_holds else math.inf
+            rows = regime.surrogate_size or math.inf
         else:
             law, rows = shortcuts(self.name, sampler.p)
         if not keeps_groups:

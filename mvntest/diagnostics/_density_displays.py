@@ -14,7 +14,7 @@ from .._input.names import match_columns
 from .._input.table import checked_table, read_table
 from ..methods._projection import ProjectionTest
 from ._describe.directions import worst_direction
-from ._plots import numbers
+from ._plots import drawing, numbers
 from ._plots.drawing import DATA, NORMAL, VERBATIM, Display, add_legend, shortened
 from ._plots.numbers import sample_to_plot
 from ._prepare.data import Data
@@ -78,9 +78,7 @@ class ProjectionDisplay(Display):
         return cls(**numbers.projection_histogram(sample, direction)).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        self.histogram_ = ax.stairs(
-            self.density, self.edges, fill=True, color=DATA, alpha=0.6
-        )
+        self.histogram_ = ax.stairs(self.density, self.edges, **drawing.HISTOGRAM)
         grid = np.linspace(min(self.edges[0], -3.5), max(self.edges[-1], 3.5), 400)
         ax.plot(grid, stats.norm.pdf(grid), color=NORMAL)
         largest = np.argsort(-np.abs(self.loadings), kind="stable")[:_SHOWN_LOADINGS]
@@ -140,9 +138,8 @@ class ContourDisplay(Display):
         points = np.asarray(self.points, dtype=float).T
         mean, spread = points.mean(axis=1)[:, None], points.std(axis=1)[:, None]
         standard = (points - mean) / spread
-        density = stats.gaussian_kde(
-            standard / math.hypot(1, len(points.T) ** (-1 / 6))
-        )
+        widening = math.hypot(1, len(points.T) ** (-1 / 6))  # by Scott's bandwidth
+        density = stats.gaussian_kde(standard / widening)
         sides = np.linspace(standard.min(axis=1) - 1, standard.max(axis=1) + 1, 70).T
         grid = np.array(np.meshgrid(*sides))
         heights = density(grid.reshape(2, -1)).reshape(grid.shape[1:])
@@ -153,18 +150,13 @@ class ContourDisplay(Display):
         place = grid * spread[..., None] + mean[..., None]
         self.contours_ = ax.contour(*place, heights, levels, colors=DATA)
         angles = np.linspace(0, 2 * math.pi, 200)
-        ring = np.linalg.cholesky(np.corrcoef(standard)) @ [
-            np.cos(angles),
-            np.sin(angles),
-        ]
+        circle = [np.cos(angles), np.sin(angles)]
+        ring = np.linalg.cholesky(np.corrcoef(standard)) @ circle * spread
         self.ellipses_ = [
-            ax.plot(*(radius * ring * spread + mean), "--", color=NORMAL, linewidth=1)[
-                0
-            ]
+            ax.plot(*(radius * ring + mean), "--", color=NORMAL, linewidth=1)[0]
             for radius in np.sqrt(-2 * np.log1p(-_CONTOUR_MASSES))
         ]
         keys = [*ax.plot([], color=DATA), self.ellipses_[0]]
         add_legend(ax, keys, ["Data", "Fitted normal"])
-        ax.set_xlabel(shortened(self.names[0]), **VERBATIM)
-        ax.set_ylabel(shortened(self.names[1]), **VERBATIM)
+        drawing.label_axes(ax, self.names)
         ax.set_title("Contours that enclose 50%, 80% and 95%")

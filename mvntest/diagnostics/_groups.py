@@ -90,6 +90,7 @@ def summarise_groups(
     for label in family.outcomes:
         by_columns[groups[label].data.rows.positions.tobytes()].append(groups[label])
     alike = max(by_columns.values(), key=len)
+    shared = [*groups.values()] if len(by_columns) == 1 else []
     return replace(
         next(iter(reports.values())),
         pvalue=family.pvalue,
@@ -99,7 +100,5 @@ def summarise_groups(
         notes=list(map(str, notes)),
         groups=reports,
         shared_covariance=_shared_covariance(alike, options),
-        shared_remedies=_one_transform([*groups.values()], retest)
-        if len(by_columns) == 1
-        else [],
+        shared_remedies=_one_transform(shared, retest),
     )

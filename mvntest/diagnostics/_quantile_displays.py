@@ -17,15 +17,7 @@ from ..exceptions import UntestableError
 from ._describe.outliers import find_outliers
 from ._describe.size import radius_quantiles
 from ._plots import numbers
-from ._plots.drawing import (
-    ALERT,
-    DATA,
-    NORMAL,
-    VERBATIM,
-    Display,
-    pyplot,
-    shortened,
-)
+from ._plots.drawing import ALERT, DATA, NORMAL, VERBATIM, Display, pyplot, shortened
 from ._plots.numbers import sample_to_plot
 
 # The samples that make the band, and the largest that is drawn whole.
@@ -41,9 +33,7 @@ def _envelope(ranks: Array, n: int, p: int, is_given: bool) -> Array:
     rng = stream(0, Purpose.NULL)
     if not is_given and n * p <= _ENVELOPE_CELLS:
         samples = (draw_haar_samples(rng, 1, n, p) for _ in range(_ENVELOPE_SAMPLES))
-        draws = np.array(
-            [np.sort(squared_lengths(sample)[0])[ranks] for sample in samples]
-        )
+        draws = [np.sort(squared_lengths(sample)[0])[ranks] for sample in samples]
         return np.quantile(draws, [0.025, 0.975], axis=0)
     # Many rows are nearly independent, and those of a given law wholly so. Each rank
     # can then be drawn on its own.
@@ -108,9 +98,8 @@ class MahalanobisDisplay(Display):
         n, p = int(ranks[-1]) + 1, self.n_features
         quantiles = partial(radius_quantiles, n=n, p=p, is_given=self.is_given)
         expected = quantiles(_plotting_positions(ranks, n))
-        self.envelope_ = ax.fill_between(
-            expected, *_envelope(ranks, n, p, self.is_given), color="0.87"
-        )
+        band = _envelope(ranks, n, p, self.is_given)
+        self.envelope_ = ax.fill_between(expected, *band, color="0.87")
         ax.plot(expected, expected, color=NORMAL, linewidth=1)
         (self.points_,) = ax.plot(expected, self.distances, ".", color=DATA)
         ordered = sorted(self.outliers, key=lambda row: -row["distance"])

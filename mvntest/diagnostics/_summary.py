@@ -7,7 +7,7 @@ from ..methods._tolerance import ToleranceTest
 from ._describe import Findings
 from ._describe.directions import describe_direction, least_normal_first
 from ._describe.size import describe_distance, relative_kurtosis
-from ._entries import DirectionEntry, HypothesisEntry, MethodEntry
+from ._entries import DirectionEntry, HypothesisEntry, MethodEntry, OutliersEntry
 from ._plots.numbers import report_plots
 from ._report import Report
 
@@ -29,7 +29,8 @@ def _departure(findings: Findings, direction: DirectionEntry) -> str | None:
     return {"light_tails": _LIGHT, "row_lengths": _HEAVY}.get(name, worst["departure"])
 
 
-def _method(outcome: Outcome, was_sought: bool, n_dropped: int) -> MethodEntry:
+def _method(findings: Findings) -> MethodEntry:
+    outcome = findings.outcome
     null = getattr(outcome.calibrator, "null_distribution_", None)
     method: MethodEntry = {
         "test": outcome.statistic.name,
@@ -40,9 +41,9 @@ def _method(outcome: Outcome, was_sought: bool, n_dropped: int) -> MethodEntry:
         "n_resamples": None if null is None else len(null),
         "simulated_rows": getattr(outcome.calibrator, "n_samples_", None),
     }
-    if not was_sought:
+    if findings.shape_fails and not findings.cause_sought:
         method["cause_sought"] = False
-    if n_dropped:
+    if n_dropped := findings.sample.n_dropped:
         method["spanned_columns"] = n_dropped
     return method
 
@@ -70,9 +71,16 @@ def _hypothesis(outcome: Outcome) -> HypothesisEntry:
     }
 
 
+def _outliers(findings: Findings) -> OutliersEntry | None:
+    if (far := findings.outliers) is None:
+        return None
+    rows = findings.sample.row_labels(far.positions)
+    return {"rows": rows, "distances": far.distances.tolist(), "cutoff": far.cutoff}
+
+
 def summarise(findings: Findings, histograms: dict[int, Any]) -> Report:
     """The report on one table or group. Groups share their null ``histograms``."""
-    outcome, sample, far = findings.outcome, findings.sample, findings.outliers
+    outcome, sample = findings.outcome, findings.sample
     test, causes = outcome.statistic.source, findings.causes
     direction = describe_direction(sample, findings.direction)
     return Report(
@@ -88,19 +96,11 @@ def summarise(findings: Findings, histograms: dict[int, Any]) -> Report:
         relative_kurtosis=None if sample.is_wide else relative_kurtosis(sample),
         tolerance=float(test.tolerance) if isinstance(test, ToleranceTest) else None,
         hypothesis=_hypothesis(outcome),
-        method=_method(
-            outcome, findings.cause_sought or not findings.shape_fails, sample.n_dropped
-        ),
+        method=_method(findings),
         size=findings.size,
         direction=direction,
         columns=findings.columns,
-        outliers=None
-        if far is None
-        else {
-            "rows": sample.row_labels(far.positions),
-            "distances": far.distances.tolist(),
-            "cutoff": far.cutoff,
-        },
+        outliers=_outliers(findings),
         remedies=findings.remedies,
         notes=list(map(str, findings.notes)),
         _plots=report_plots(findings, histograms),

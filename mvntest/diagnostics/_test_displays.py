@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ..base import NormalityTest
-from ._plots.drawing import ALERT, DATA, Display, add_legend, shortened
+from ._plots.drawing import ALERT, HISTOGRAM, Display, add_legend, shortened
 from ._plots.numbers import null_histogram
 
 
@@ -58,9 +58,7 @@ class NullDistributionDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         low, high = self.edges[0], self.edges[-1]
-        self.histogram_ = ax.stairs(
-            self.density, self.edges, fill=True, color=DATA, alpha=0.6
-        )
+        self.histogram_ = ax.stairs(self.density, self.edges, **HISTOGRAM)
         shown = float(np.clip(self.statistic, 2 * low - high, 2 * high - low))
         self.line_ = ax.axvline(shown, color=ALERT)
         off_scale = "" if shown == self.statistic else " (off the scale)"

@@ -24,12 +24,9 @@ from ._prepare.missing import explained_by, settle_missing
 
 def chosen_test(test: Any, tolerance: float | None, **passed: Any) -> NormalityTest:
     """A new test, with those common parameters that are not at their defaults."""
-    if tolerance is not None:
-        if test is not None:
-            raise ValueError(
-                "Pass test or tolerance, not both: each gives the verdict."
-            )
-        test = ToleranceTest(tolerance)
+    if tolerance is not None and test is not None:
+        raise ValueError("Pass test or tolerance, not both: each gives the verdict.")
+    test = test if tolerance is None else ToleranceTest(tolerance)
     settings = {name: value for name, value in passed.items() if value != COMMON[name]}
     test = configured(as_any_test(test), settings | {"on_singular": "reduce"})
     if isinstance(test, WrapperTest):
@@ -47,11 +44,8 @@ def run_test(
 
     The data say what became of their missing cells.
     """
-    model, fewest, parts = (
-        resolve_null_model(test.null_model),
-        FEWEST_ROWS,
-        {None: data},
-    )
+    model, fewest = resolve_null_model(test.null_model), FEWEST_ROWS
+    parts = {None: data}
     if is_split := data.y is not None and not model.takes_groups:
         whole, groups = replace(data, y=None, notes=()), group_positions(data.y)[0]
         parts = {g: without_empty_columns(whole.take(at)) for g, at in groups.items()}

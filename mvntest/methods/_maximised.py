@@ -132,10 +132,8 @@ class PudelkoTest(NormalityTest):
         cosine, sine = cos_sin_of_double(t / 2 @ residuals)
         length = np.maximum(row_dots(t, t), 1e-12)[..., None]
         normal = np.exp(-length / 2)
-        real, imaginary = (
-            row_sums(cosine)[..., None] / n - normal,
-            row_sums(sine)[..., None] / n,
-        )
+        real = row_sums(cosine)[..., None] / n - normal
+        imaginary = row_sums(sine)[..., None] / n
         value = (real**2 + imaginary**2) / length
         rows = residuals.swapaxes(1, 2)
         rise = (imaginary * (cosine @ rows) - real * (sine @ rows)) / n

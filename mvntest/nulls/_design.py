@@ -23,9 +23,7 @@ _DENSE_CELLS, _DENSE_COLUMNS = 2_000_000, 50
 
 def lack_of_fit(values: Array, small: Design, large: Design) -> float:
     """The p-value of Wilks' test that the smaller of two nested designs suffices."""
-    scaled = (values - values[0]).T / np.maximum(np.ptp(values, axis=0), 1e-300)[
-        :, None
-    ]
+    scaled = ((values - values[0]) / np.maximum(np.ptp(values, axis=0), 1e-300)).T
     n, extra = len(values), large.rank - small.rank
     most = (n - large.rank) // 2
     _, lengths, axes = np.linalg.svd(small.remove(scaled), full_matrices=False)

@@ -64,9 +64,8 @@ class Span:
             complete = scan_columns(rows, omit_missing=True)
             if not complete.constant.all():
                 is_free &= whiten(complete).kept | complete.constant
-        weights = np.eye(len(values), len(values) + 1)[
-            :, [*np.flatnonzero(is_free), -1]
-        ]
+        weights = np.eye(len(values), len(values) + 1)
+        weights = weights[:, [*np.flatnonzero(is_free), -1]]
         if (dependent := varies & ~is_free).any():
             whole = values[:, seen.all(axis=0)]
             known = np.vstack([whole[is_free], np.ones(whole.shape[1])])

@@ -12,7 +12,7 @@ from ..._text import name_columns
 from .._describe import Findings
 from .._entries import CauseEntry, Plot
 from .._prepare.data import Data
-from .remainder import Remainder
+from .remainder import TRIED_ROWS, Remainder
 
 # A cause's particulars, as JSON can hold them. All have ``columns``.
 Facts: TypeAlias = Mapping[str, Any]
@@ -29,6 +29,16 @@ class Trial(NamedTuple):
     kept: Sequence[int] | Array | None = None  # the columns that remain, if not all
     plot: Plot | None = None  # its evidence
     rules_out: tuple[str, ...] = ()  # the causes that would only find it again
+
+    @classmethod
+    def of(
+        cls, outcome: Outcome, facts: Facts, size: float = 1, **rest: Any
+    ) -> "Trial":
+        """The rows that another null model made and tested. By default it leads."""
+        whitening = outcome.null.whitening
+        values = whitening.rows.subsample(TRIED_ROWS).gather(lambda block: block)
+        kept = whitening.kept.nonzero()[0]
+        return cls(values, facts, size=size, outcome=outcome, kept=kept, **rest)
 
 
 class Remedy(NamedTuple):

@@ -41,11 +41,8 @@ def _tied_step(rows: Array, weights: Array, onto: Array) -> tuple[Array, Array]:
     within = (1 + 1e-6) * np.eye(p) - (means * sizes / n).swapaxes(1, 2) @ means
     inverse = np.linalg.inv(within)
     slopes = means @ inverse
-    logs = (
-        slopes @ onto
-        + np.log(sizes / n)
-        - (slopes * means).sum(axis=2, keepdims=True) / 2
-    )
+    lengths = (slopes * means).sum(axis=2, keepdims=True)
+    logs = slopes @ onto + np.log(sizes / n) - lengths / 2
     top = logs.max(axis=1, keepdims=True)
     densities = np.exp(np.maximum(logs - top, -100))
     totals = densities.sum(axis=1, keepdims=True)
@@ -87,7 +84,8 @@ def _starts(rows: Array, weights: Array, directions: Array) -> Array:
     return starts
 
 
-def _are_distinct(rows: Array, weights: Array, kind: str) -> bool:
+def _are_distinct(rows: Array, fit: Mixture) -> bool:
+    _, weights, kind = fit
     sizes = weights.sum(axis=1)
     if sizes.min() < max(_FEWEST_ROWS, _LEAST_FRACTION * rows.shape[1]) - 0.5:
         return False
@@ -132,10 +130,10 @@ def find_clusters(rows: Array, directions: Array) -> Mixture | None:
     some, matrix, mean = rewhitened(rows[:, ::step])
     directions = np.linalg.solve(matrix, directions.T).T
     weights, best, found = np.ones((1, some.shape[1])), 0.0, []
-    while len(weights) < _MOST_CLUSTERS and len(
-        runs := _starts(some, weights, directions)
-    ):
-        for count in (8, 20):
+    while len(weights) < _MOST_CLUSTERS:
+        if not len(runs := _starts(some, weights, directions)):
+            break
+        for count in (8, 20):  # a few steps from every start, then more from the best
             for _ in range(count):
                 runs, gains = _tied_step(some, runs, some)
             runs = runs[[gains.argmax()]]
@@ -144,9 +142,7 @@ def find_clusters(rows: Array, directions: Array) -> Mixture | None:
             break
         whole = _tied_step(some, runs, matrix @ (rows - mean[:, None]))[0][0]
         fits = _fits(rows, whole)
-        found += [
-            fit for fit in fits if _are_distinct(rows, fit.responsibilities, fit.kind)
-        ]
+        found += [fit for fit in fits if _are_distinct(rows, fit)]
         score = max(fit.score for fit in fits)
         if score < best and len(weights) > 2:
             break

@@ -11,7 +11,7 @@ from .._entries import Plot
 from .._plots.numbers import scatter
 from .base import Cause, Facts, Trial
 from .cluster_fits import find_clusters
-from .remainder import Remainder
+from .remainder import Remainder, largest
 
 # A column is named from this fraction of the best one's spread between the clusters.
 _MAIN_SEPARATION = 0.7
@@ -43,12 +43,11 @@ class Clusters(Cause):
         if found is None:
             return
         weights = found.responsibilities
-        weights = weights[np.argsort(-weights.sum(axis=1), kind="stable")]
+        weights = weights[largest(weights.sum(axis=1))]
         sizes = weights.sum(axis=1)
         means = weights @ rest.scores.T / sizes[:, None]
         separation = np.sqrt(sizes @ means**2 / sizes.sum())
-        order = np.argsort(-separation, kind="stable")
-        main = order[separation[order] >= _MAIN_SEPARATION * separation.max()]
+        order, main = largest(separation), largest(separation, _MAIN_SEPARATION)
         totals = np.rint(rest.findings.sample.stack.n * np.cumsum(sizes / sizes.sum()))
         facts = {
             "columns": rest.names(main),
@@ -64,7 +63,5 @@ class Clusters(Cause):
         return f"{facts['n_clusters']} clusters, of {listing(sizes)} and {last} rows"
 
     def describe(self, facts: Facts) -> str:
-        where = self.where(facts)
-        return f"There are {self.brief(facts, 0)}" + (
-            where and f", which differ most{where}"
-        )
+        where, text = self.where(facts), f"There are {self.brief(facts, 0)}"
+        return f"{text}, which differ most{where}" if where else text

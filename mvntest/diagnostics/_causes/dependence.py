@@ -46,11 +46,8 @@ class _Dependence(Cause):
     def brief(self, facts: Facts, most: int) -> str:
         if "column" not in facts:
             return super().brief(facts, most)
-        own, follows = (
-            name_columns([facts["column"]]),
-            name_columns(facts["follows"], most),
-        )
-        return f"{self.name} of {own} {self.link} {follows}"
+        own, follows = name_columns([facts["column"]]), facts["follows"]
+        return f"{self.name} of {own} {self.link} {name_columns(follows, most)}"
 
     def describe(self, facts: Facts) -> str:
         if "column" not in facts:

@@ -5,23 +5,26 @@ by term while the log-likelihood gains more than the choice of the term costs.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._core.covariance import unit_rows
 from ..._core.scaling import standardised
 from ..._core.types import Array
+from .shape_fits import covariance_gain
 
 # For speed: the most terms, and the best screened variance terms that are fitted.
 _MOST_TERMS, _FITTED_PAIRS = 12, 4
 _ANGLES = np.linspace(0, np.pi, 36, endpoint=False)[:, None]
 
+Term: TypeAlias = tuple[int, tuple[int, ...]]  # a column, and those that it follows
+
 
 class Fit(NamedTuple):
     score: float  # the gain, less the cost of its terms
     values: Array
-    terms: list[tuple[int, tuple[int, ...]]]  # each target, with what it follows
+    terms: list[Term]
 
 
 def residuals_from_the_rest(values: Array) -> Array:
@@ -30,9 +33,7 @@ def residuals_from_the_rest(values: Array) -> Array:
     return inverse / np.diagonal(inverse)[:, None] @ values
 
 
-def _allowed(
-    p: int, sources: list[tuple[int, ...]], terms: list[tuple[int, tuple[int, ...]]]
-) -> Array:
+def _allowed(p: int, sources: list[tuple[int, ...]], terms: list[Term]) -> Array:
     """A mask of (target, feature), such that no column comes to follow itself."""
     allowed = np.ones((p, len(sources)), dtype=bool)
     for f, own in enumerate(sources):
@@ -51,15 +52,14 @@ def regress_means(values: Array) -> Fit:
     sources: list[tuple[int, ...]] = [(k % p,) for k in range(p * len(shapes))]
     sources += zip(first.tolist(), second.tolist(), strict=True)
     now, score = values.copy(), 0.0
-    terms: list[tuple[int, tuple[int, ...]]] = []
+    terms: list[Term] = []
     chosen: dict[int, list[int]] = {}
     cross, squares = now @ features.T, (features**2).sum(axis=1)
     while len(terms) < _MOST_TERMS:
         inverse = np.linalg.inv(now @ now.T + 1e-9 * np.eye(p))
         slopes = inverse @ cross
-        left = np.maximum(
-            squares - (cross * slopes).sum(axis=0), 1e-9 * squares + 1e-12
-        )
+        left = squares - (cross * slopes).sum(axis=0)
+        left = np.maximum(left, 1e-9 * squares + 1e-12)
         gains = n / 2 * np.log1p(slopes**2 / np.diagonal(inverse)[:, None] / left)
         gains = np.where(_allowed(p, sources, terms), gains, 0)
         j, f = map(int, np.unravel_index(gains.argmax(), gains.shape))
@@ -74,10 +74,7 @@ def regress_means(values: Array) -> Fit:
         cross[j] = features @ now[j]
         score -= cost
         terms.append((j, sources[f]))
-    before, after = (
-        np.linalg.slogdet(v @ v.T + 1e-9 * np.eye(p))[1] for v in (values, now)
-    )
-    return Fit(score + n / 2 * (before - after), now, terms)
+    return Fit(score + covariance_gain(values, now), now, terms)
 
 
 def _log_variances(squares: Array, feature: Array) -> Array:
@@ -100,7 +97,7 @@ def regress_variances(values: Array) -> Fit:
     features /= np.maximum(features.std(axis=1, keepdims=True), 1e-9)
     sources: list[tuple[int, ...]] = [(k % p,) for k in range(3 * p)]
     now, score = values.copy(), 0.0
-    terms: list[tuple[int, tuple[int, ...]]] = []
+    terms: list[Term] = []
     while len(terms) < _MOST_TERMS + p:
         errors = residuals_from_the_rest(now)
         sizes = np.sqrt(abs(errors) / errors.std(axis=1, keepdims=True))

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._core.grids import grid_step, truncated_normal
+from ..._core.grids import are_whole, grid_step, observed, truncated_normal
 from ..._core.scaling import scaled_to_one, standardised
 from ..._core.types import Array
 from ..._engine.jobs import Outcome
@@ -18,7 +19,7 @@ from .._describe import Findings
 from .._plots.numbers import tallies
 from .base import Cause, Facts, Trial
 from .dependence_fits import residuals_from_the_rest
-from .remainder import Remainder, column_error, tested_values
+from .remainder import Remainder, column_error
 
 # Counts from 0 or 1 are discrete with a few more levels than a rating scale has.
 _MOST_COUNTS = 15
@@ -36,7 +37,7 @@ _ERROR_PER_STEP = 0.2
 
 def _is_rated_or_counted(values: Array, has_few: bool) -> bool:
     levels = np.unique(values)
-    if (levels == np.rint(levels)).all() and levels[0] in (0, 1):
+    if are_whole(levels) and levels[0] in (0, 1):
         is_small = len(levels) <= _MOST_COUNTS and levels[-1] <= 2 * _MOST_COUNTS
         return has_few or (is_small and len(values) >= 3 * len(levels))
     step = grid_step(levels) if has_few else 0
@@ -62,15 +63,13 @@ class FewValues(Cause):
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         """The other columns; or if there are none, values drawn between the levels."""
         ties, at = rest.findings.ties, rest.positions
-        seen = [column[~np.isnan(column)] for column in ties.values[at]]
-        has_few = ties.has_few_values[at]
+        seen = list(map(observed, ties.values[at]))
+        has_few = ties.have_few_values()[at]
         few = [k for k in range(len(at)) if _is_rated_or_counted(seen[k], has_few[k])]
         if not few:
             return
-        facts = {
-            "columns": rest.names(few),
-            "n_values": int(ties.distinct[at[few]].max()),
-        }
+        most = int(ties.distinct[at[few]].max())
+        facts = {"columns": rest.names(few), "n_values": most}
         worst = max(few, key=lambda k: column_error(seen[k]))
         plot = tallies(seen[worst], *rest.names([worst]))
         outcome = rest.under(RoundedGaussian(), "systematic")
@@ -83,14 +82,12 @@ class FewValues(Cause):
             facts, size = facts | {"is_left_out": True}, column_error(seen[worst])
             yield Trial(rest.values[others], facts, size=size, kept=others, plot=plot)
         elif outcome is not None:
-            values, kept = tested_values(outcome)
             again = ("repeated value", "rounding", "clusters")
-            yield Trial(values, facts, 0, 1, outcome, kept, plot, rules_out=again)
+            yield Trial.of(outcome, facts, plot=plot, rules_out=again)
 
     def describe(self, facts: Facts) -> str:
-        return (
-            f"There are at most {facts['n_values']} distinct values{self.where(facts)}"
-        )
+        where = self.where(facts)
+        return f"There are at most {facts['n_values']} distinct values{where}"
 
     def describe_retest(self, facts: Facts) -> str:
         return "without such columns" if facts.get("is_left_out") else self.retested
@@ -137,18 +134,13 @@ class PointMasses(Cause):
             if not is_tied.any() or len(np.unique(free)) < 4:
                 continue
             # A mass at one end may be censoring or a code; the better fit decides.
-            sides = dict.fromkeys(
-                [int(value > free.max()) - int(value < free.min()), 0]
-            )
-            draws = {
-                side: _redrawn(rest.rng, values, j, is_tied, side) for side in sides
-            }
+            end = int(value > free.max()) - int(value < free.min())
+            redrawn = partial(_redrawn, rest.rng, values, j, is_tied)
+            draws = {side: redrawn(side) for side in dict.fromkeys([end, 0])}
             side = min(draws, key=lambda side: column_error(draws[side]))
             removed = column_error(column) - column_error(draws[side])
-            size, plot = (
-                max(size, removed, is_tied.mean() / 2),
-                plot or tallies(column, label),
-            )
+            size = max(size, removed, is_tied.mean() / 2)
+            plot = plot or tallies(column, label)
             values[j], kind = draws[side], ("code", "ceiling", "floor")[side]
             found.append(
                 {"column": label, "value": value, "n_rows": n_rows, "kind": kind}
@@ -163,9 +155,7 @@ class PointMasses(Cause):
 
     def describe(self, facts: Facts) -> str:
         wording = "{value:.6g} in {n_rows:,} rows of {own:columns}, like a {kind}"
-        each = (
-            worded(wording, own=[mass["column"]], **mass) for mass in facts["piles"]
-        )
+        each = (worded(wording, own=[m["column"]], **m) for m in facts["piles"])
         return f"Piled up: {listing(each, 2, '; ')}"
 
 
@@ -181,24 +171,19 @@ class Rounding(Cause):
         scaled = rest.values / unit[:, None]
         steps = np.array([grid_step(findings.ties.values[j]) for j in rest.positions])
         relative = steps / unit / scaled.std(axis=1)
-        coarseness = relative / residuals_from_the_rest(standardised(scaled)).std(
-            axis=1
-        )
+        unexplained = residuals_from_the_rest(standardised(scaled)).std(axis=1)
+        coarseness = relative / unexplained
         limit = max(3 / math.sqrt(len(findings.data)), _FINEST_STEP)
         coarse = np.flatnonzero(coarseness > limit)
         if coarse.size and (outcome := rest.under(RoundedGaussian(), "systematic")):
             worst = coarseness.argmax()
-            facts = {
-                "columns": rest.names(coarse),
-                "step": float(steps[worst]),
-                "relative_step": float(relative[worst]),
-            }
+            facts = {"columns": rest.names(coarse), "step": float(steps[worst])}
+            facts["relative_step"] = float(relative[worst])
             if rest.is_first:  # otherwise some columns were left out
                 facts["null_model"] = "rounded"
-            values, kept = tested_values(outcome)
             plot = tallies(rest.values[worst], *rest.names([worst]))
             size = _ERROR_PER_STEP * min(relative[worst], 2)
-            yield Trial(values, facts, 0, size, outcome, kept, plot)
+            yield Trial.of(outcome, facts, size, plot=plot)
 
     def notes(self, findings: Findings, facts: Facts | None) -> Iterator[Note]:
         if facts:

@@ -5,28 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from ..._core.distance import rough_distance
-from ..._core.grids import LONGEST_SCALE, is_ordinal
-from ..._core.scaling import scaled_to_one
+from ..._core.grids import LONGEST_SCALE, are_whole, is_ordinal, observed
 from ..._core.types import Array
 from ...nulls import RoundedGaussian
 from .._describe import Findings
 from .._plots.numbers import tallies
 from .base import Cause, Facts, Trial
 from .discrete import under_ordinal
-from .remainder import Remainder, column_error, tested_values
+from .remainder import MOST_LEFT, Remainder, column_error
 
-_MOST = 0.5  # the fraction of the distance that counts as most of it
 _USUAL_POINTS = 7  # a scale this short may have any codes, such as 0, 25, ..., 100
 
 
-def _is_rating(column: Array) -> bool:
+def _is_rating(seen: Array) -> bool:
     """Whether it looks like a scale, such as -3 to 3, and not like a coarse gauge."""
-    seen = column[~np.isnan(column)]
     levels = np.unique(seen)
     if not is_ordinal(len(levels), len(seen)):
         return False
-    is_small = (levels == np.rint(levels)).all() and abs(levels).max() < LONGEST_SCALE
+    is_small = are_whole(levels) and abs(levels).max() < LONGEST_SCALE
     return is_small or len(levels) <= _USUAL_POINTS
 
 
@@ -35,7 +31,7 @@ def _lies_in_columns(rest: Remainder, errors: dict[int, float]) -> bool:
     findings, worst = rest.findings, max(errors, key=errors.__getitem__)
     entry = findings.columns[findings.sample.kept.tolist().index(rest.positions[worst])]
     fails = entry["pvalue"] <= findings.outcome.options.alpha / len(findings.columns)
-    return fails and errors[worst] > _MOST * rest.distance
+    return fails and errors[worst] > (1 - MOST_LEFT) * rest.distance
 
 
 class UnequalSteps(Cause):
@@ -49,29 +45,21 @@ class UnequalSteps(Cause):
 
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         """Hidden values drawn between free thresholds, if that mends most."""
-        own = rest.findings.ties.values[rest.positions]
-        errors = {
-            k: column_error(rest.values[k])
-            for k, column in enumerate(own)
-            if _is_rating(column)
-        }
-        if not errors:
+        own = list(map(observed, rest.findings.ties.values[rest.positions]))
+        rated = [k for k, seen in enumerate(own) if _is_rating(seen)]
+        if not (errors := {k: column_error(rest.values[k]) for k in rated}):
             return
         facts = {"columns": rest.names(errors)}
         worst = max(errors, key=errors.__getitem__)
-        plot = tallies(own[worst][~np.isnan(own[worst])], *rest.names([worst]))
+        plot = tallies(own[worst], *rest.names([worst]))
         if len(own) == 1:  # free thresholds fit it exactly, so there is no such test
             ranks = rest.values.argsort().argsort()
             yield Trial(ndtri((ranks + 0.5) / ranks.size), facts, size=1, plot=plot)
         elif outcome := under_ordinal(rest):
-            values, kept = tested_values(outcome)
-            if (
-                not outcome.reject
-                or rough_distance(scaled_to_one(values)) < _MOST * rest.distance
-                or _lies_in_columns(rest, errors)
-            ):
-                named = facts | {"null_model": "ordinal"}
-                yield Trial(values, named, 0, 1, outcome, kept, plot)
+            trial = Trial.of(outcome, facts | {"null_model": "ordinal"}, plot=plot)
+            is_mended = not outcome.reject or rest.is_mostly_gone_in(trial.values)
+            if is_mended or _lies_in_columns(rest, errors):
+                yield trial
 
     def describe(self, facts: Facts) -> str:
         return f"The steps between the ratings are unequal{self.where(facts)}"

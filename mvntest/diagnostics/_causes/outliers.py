@@ -60,9 +60,7 @@ class OutlyingRows(Cause):
         reach /= np.maximum(bulk.std(axis=1, keepdims=True), 1e-300)
         columns = rest.names(np.flatnonzero(reach.max(axis=1) > _FAR_IN_A_COLUMN))
         if rest.is_first and (flagged := rest.findings.outliers):
-            count = max(
-                count, len(flagged.positions)
-            )  # in all the rows, not a subsample
+            count = max(count, len(flagged.positions))  # beyond the subsample too
         facts = {"columns": columns, "n_rows": count}
         yield Trial(bulk, facts, _score(rest.scores, is_far))
 
@@ -79,6 +77,5 @@ class OutlyingRows(Cause):
         return f"outlying rows, {facts['n_rows']:,} of them"
 
     def describe(self, facts: Facts) -> str:
-        return (
-            f"Far from the rest{self.where(facts)}: {counted(facts['n_rows'], 'row')}"
-        )
+        rows = counted(facts["n_rows"], "row")
+        return f"Far from the rest{self.where(facts)}: {rows}"

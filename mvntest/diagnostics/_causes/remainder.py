@@ -28,6 +28,14 @@ from .._text.phrases import bare_name
 TRIED_ROWS, _TRIED_CELLS = 5000, 250_000
 # A column counts in a direction from this fraction of the largest loading.
 _MAIN_LOADING = 0.35
+# A cause accounts for most of a departure if it leaves under this fraction of it.
+MOST_LEFT = 0.5
+
+
+def largest(weights: Array, fraction: float = 0) -> Array:
+    """The positions of the weights that reach a fraction of the largest, in order."""
+    order = np.argsort(-weights, kind="stable")
+    return order[weights[order] >= fraction * weights.max()]
 
 
 def column_error(values: Array) -> float:
@@ -52,9 +60,7 @@ class Remainder:
     rng: np.random.Generator
     flagged: Array | None = None  # a mask of the outlying rows, if they are known
     is_first: bool = True  # whether no cause was taken out yet
-    memo: dict[Hashable, Any] = field(
-        default_factory=dict, init=False
-    )  # for ``shared``
+    memo: dict[Hashable, Any] = field(default_factory=dict, init=False)  # of ``shared``
 
     @property
     def positions(self) -> Array:
@@ -76,16 +82,18 @@ class Remainder:
     def distance(self) -> float:
         return rough_distance(scaled_to_one(self.values))
 
+    def is_mostly_gone_in(self, values: Array) -> bool:
+        """Whether other values keep only a small part of its distance."""
+        return rough_distance(scaled_to_one(values)) < MOST_LEFT * self.distance
+
     @cached_property
     def is_far(self) -> Array:
         """A mask of the outlying rows."""
         if self.flagged is not None:
             return self.flagged
         sample = Sample.untested(as_data(self.values), self.findings.sample.seed)
-        found = find_outliers(sample)
-        return np.isin(
-            np.arange(self.values.shape[1]), found.positions if found else []
-        )
+        found, rows = find_outliers(sample), np.arange(self.values.shape[1])
+        return np.isin(rows, found.positions if found else [])
 
     @cached_property
     def scores(self) -> Array:
@@ -114,8 +122,7 @@ class Remainder:
     def main_columns(self, directions: Array) -> list[Any]:
         """The columns that weigh most in some directions of the whitened rows."""
         weights = abs(unit_rows(directions @ self._whitening[1])).max(axis=0)
-        order = np.argsort(-weights, kind="stable")
-        return self.names(order[weights[order] >= _MAIN_LOADING * weights.max()])
+        return self.names(largest(weights, _MAIN_LOADING))
 
     def replaced(self, axes: Array, projections: Array) -> Array:
         """The scores, with other projections on orthonormal axes of ``whitened``."""
@@ -134,10 +141,3 @@ class Remainder:
                 return None
         data = data if model.can_impute else replace(data, nan_policy="omit")
         return self.retest(data, null_model=model)
-
-
-def tested_values(outcome: Outcome) -> tuple[Array, Array]:
-    """Some of the rows that a null model made, and which of the columns they have."""
-    whitening = outcome.null.whitening
-    values = whitening.rows.subsample(TRIED_ROWS).gather(lambda block: block)
-    return values, np.flatnonzero(whitening.kept)

@@ -69,11 +69,8 @@ def _try_each(findings: Findings) -> None:
             if entry["helps"]:
                 findings.transformed += findings.sample.kept[remedy.columns].tolist()
             if entry["helps"] and after.pvalue > best:
-                facts, best = (
-                    {**remedy.facts, "columns": entry["columns"]},
-                    after.pvalue,
-                )
-                findings.causes = [cause.entry(facts, after, 0)]
+                facts = {**remedy.facts, "columns": entry["columns"]}
+                findings.causes, best = [cause.entry(facts, after, 0)], after.pvalue
 
 
 def try_remedies(findings: Findings) -> None:
@@ -89,7 +86,5 @@ def try_remedies(findings: Findings) -> None:
                 return _try_each(findings)
     except TooCostlyError:
         why = "that would have gone over max_seconds"
-    which = "further " * bool(findings.remedies)
-    findings.note(
-        "no remedy tried", "No " + which + "remedy was tried: {why}.", why=why
-    )
+    wording = "No " + "further " * bool(findings.remedies) + "remedy was tried: {why}."
+    findings.note("no remedy tried", wording, why=why)

@@ -9,14 +9,13 @@ from ..._engine.jobs import Outcome
 from .._retest import Retest
 from . import CAUSES
 from .base import Cause, Trial
-from .remainder import Remainder, as_data, column_error
+from .remainder import MOST_LEFT, Remainder, as_data, column_error
 
 # A list of more shapes than this explains nothing.
 _MOST_SHAPES = 3
-# The causes are enough if they leave under this fraction of the distance. Any shape
-# fits some of the noise too, so each one after the first must shrink it by a further
-# factor.
-_MOST_LEFT, _PER_FURTHER_SHAPE = 0.5, 0.8
+# Any shape fits some of the noise too, so each one after the first must shrink the
+# distance by this further factor.
+_PER_FURTHER_SHAPE = 0.8
 # A few far rows, or a slight curve, can reject with a distance under this. The shapes
 # are then enough if no other scores this fraction of what the first did.
 _FAINT, _MOST_SCORE_LEFT = 0.025, 0.3
@@ -64,7 +63,7 @@ class Search:
     @property
     def _is_mostly_explained(self) -> bool:
         further = max(sum(step.cause.competes for step in self.steps) - 1, 0)
-        most = _MOST_LEFT * _PER_FURTHER_SHAPE**further
+        most = MOST_LEFT * _PER_FURTHER_SHAPE**further
         return self.rest.distance < most * self._first_distance
 
     def _is_open(self, cause: Cause) -> bool:
@@ -114,7 +113,7 @@ class Search:
                 return self._take_if_it_ends(shapes[:2])
             first_score = first_score or score
             self._take(*shapes[0])
-            is_halved = self.rest.distance < _MOST_LEFT * distance
+            is_halved = self.rest.distance < MOST_LEFT * distance
             if self._is_ended or (is_halved and self._is_mostly_explained):
                 return True
         return False

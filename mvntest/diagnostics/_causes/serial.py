@@ -15,7 +15,7 @@ from .._describe import Findings
 from .._describe.sample import columnwise_size
 from .._plots.numbers import in_time
 from .base import Cause, Facts, Trial
-from .remainder import Remainder, tested_values
+from .remainder import Remainder, largest
 
 # An autocorrelation says nothing with fewer rows, and is steady with the most.
 _FEWEST_ROWS, _MOST_ROWS = 20, 2000
@@ -56,10 +56,8 @@ def _serial_columns(values: Array, is_in_time: bool) -> Array:
     is_serial &= (alike > 0) | (alike < _LEAST_NEGATIVE)
     if not is_in_time:
         rising, falling = (steps > 0).sum(axis=1), (steps < 0).sum(axis=1)
-        is_key = np.minimum(rising, falling) < _KEY_REVERSALS * np.maximum(
-            rising, falling
-        )
-        is_serial &= ~is_key & (rising + falling >= n / 2)
+        fewer, more = np.sort([rising, falling], axis=0)
+        is_serial &= (fewer >= _KEY_REVERSALS * more) & (fewer + more >= n / 2)
         # The jumps between sorted blocks are clipped, as they would rule the rest.
         steps = np.diff(scores)
         limit = np.quantile(abs(steps), 0.97, axis=1, keepdims=True) + 1e-9
@@ -86,15 +84,10 @@ def _in_a_sum(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
     ranks = standardised(np.array([slow[0].argsort().argsort(), np.arange(n)]))
     is_sorted = not is_in_time and abs(ranks[0] @ ranks[1] / n) >= _SORTED
     correlation = float(_lag_one(slow)[0])
-    if (
-        correlation <= _LEAST_IN_A_SUM
-        or is_sorted
-        or not _serial_columns(slow, is_in_time).size
-    ):
+    is_strong = correlation > _LEAST_IN_A_SUM and not is_sorted
+    if not (is_strong and _serial_columns(slow, is_in_time).size):
         return None
-    weights = abs(scores @ slow[0])
-    order = np.argsort(-weights, kind="stable")
-    return order[weights[order] > weights.max() / 2], correlation
+    return largest(abs(scores @ slow[0]), 0.5), correlation
 
 
 @shared
@@ -104,9 +97,8 @@ def _series(findings: Findings) -> _Series | None:
     is_reordered = positions is not None and (np.diff(positions) < 0).any()
     if is_reordered or not findings.model.is_iid_normal:
         return None
-    rows = sample.rows.subsample(
-        min(_MOST_ROWS, columnwise_size(len(sample.kept))), "first"
-    )
+    most = min(_MOST_ROWS, columnwise_size(len(sample.kept)))
+    rows = sample.rows.subsample(most, "first")
     blocks = [block for _, block in rows.numbered_blocks()]
     if sum(block.shape[1] for block in blocks) < _FEWEST_ROWS:
         return None
@@ -139,18 +131,11 @@ class SerialDependence(Cause):
         strong = _STRONG_IN_TIME if findings.data.is_in_time else _STRONG
         if series.correlation >= strong or not outcome.reject:
             labels = [findings.sample.labels[j] for j in series.columns]
-            facts = {
-                "columns": labels,
-                "correlation": series.correlation,
-                "null_model": "series",
-            }
-            (values, kept), plot = (
-                tested_values(outcome),
-                in_time(series.start, labels[0]),
-            )
+            facts = {"columns": labels, "correlation": series.correlation}
+            facts["null_model"], plot = "series", in_time(series.start, labels[0])
             # The innovations have none of the ties of the user's values.
             gone = ("few values", "repeated value", "rounding")
-            yield Trial(values, facts, 0, 1, outcome, kept, plot, rules_out=gone)
+            yield Trial.of(outcome, facts, plot=plot, rules_out=gone)
 
     def notes(self, findings: Findings, facts: Facts | None) -> Iterator[Note]:
         if series := _series(findings):

@@ -41,15 +41,11 @@ class _Shape(Cause):
             yield self._in_directions(rest)
 
     def _in_columns(self, rest: Remainder) -> Trial:
-        (p, n), values = rest.scores.shape, rest.scores.copy()
+        p, values = len(rest.scores), rest.scores.copy()
         mapped, gains = shape_fits.straightened(rest.scores, self.kind)
         chosen = _worthwhile(gains, self.cost)
         values[chosen] = mapped[chosen]
-        before, after = (
-            np.linalg.slogdet(v @ v.T / n + 1e-12 * np.eye(p))[1]
-            for v in (rest.scores, values)
-        )
-        gain = gains[chosen].sum() + n / 2 * (before - after)
+        gain = gains[chosen].sum() + shape_fits.covariance_gain(rest.scores, values)
         score = gain - self.cost * len(chosen) - math.log(math.comb(p, len(chosen))) / 2
         # A column is named only if its gain also pays for being picked from p.
         named = _worthwhile(gains, self.cost + math.log(p))
@@ -62,9 +58,8 @@ class _Shape(Cause):
         cost = self.cost + len(axes)  # a direction has a weight for each column
         at = _worthwhile(gains, cost)
         facts = {"columns": rest.main_columns(axes[at]), "n_directions": len(at)}
-        return Trial(
-            rest.replaced(axes[at], mapped[at]), facts, (gains[at] - cost).sum()
-        )
+        values = rest.replaced(axes[at], mapped[at])
+        return Trial(values, facts, (gains[at] - cost).sum())
 
     def where(self, facts: Facts, most: int = 6) -> str:
         is_radial = facts.get("is_radial")
@@ -101,9 +96,8 @@ class Skewness(_Shape):
     def remedy(self, findings: Findings, data: Data) -> Remedy | None:
         sample, outcome = findings.sample, findings.outcome
         limit = _CLEAR_SKEWNESS * math.sqrt(6 / len(sample.positions))
-        skewed = [
-            j for j, c in enumerate(findings.columns) if abs(c["skewness"]) > limit
-        ]
+        sizes = np.abs([column["skewness"] for column in findings.columns])
+        skewed = np.flatnonzero(sizes > limit).tolist()
         if not skewed or not findings.can_transform:
             return None
         if len(skewed) > _MOST_TRANSFORMED and outcome.statistic.regime.law_holds:

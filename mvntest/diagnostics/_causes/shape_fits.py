@@ -17,9 +17,7 @@ from ..._core.types import Array
 # For speed, maps are compared on the values at each end, and on bins between them.
 _EXACT_TAIL, _SUMMARY_BINS = 25, 50
 # The grid on which a multivariate t is fitted.
-_DEGREES = np.array(
-    [1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 50, 100]
-)
+_DEGREES = np.r_[1:4:0.5, 4:9, 10, 12, 15, 20, 30, 50, 100]
 _SCALES = 1.04 ** np.arange(-7, 5)
 
 
@@ -71,15 +69,10 @@ def _unbound(x: Array, at: Anchors, parameters: Array) -> tuple[Array, Array]:
 # A law with one sharp edge is skewed, not light-tailed: from this skewness on.
 _CLEARLY_SKEWED = 0.25
 _SHIFTS = [3e-4, 0.002, 0.008, 0.03, 0.08, 0.2, 0.5, 1.2, 3, 8]
-FAMILIES: dict[str, list[tuple[_Map, Array]]] = {
-    "skewed": [
-        (
-            _power,
-            np.array(np.meshgrid([1, -1], _SHIFTS, [-0.5, 1e-6, 0.3, 0.6])).reshape(
-                3, -1
-            ),
-        )
-    ],
+_POWERS = [-0.5, 1e-6, 0.3, 0.6]  # the second stands for the logarithm
+# The maps for each kind of departure, with a grid of their parameters.
+_FAMILIES: dict[str, list[tuple[_Map, Array]]] = {
+    "skewed": [(_power, np.reshape(np.meshgrid([1, -1], _SHIFTS, _POWERS), (3, -1)))],
     "heavy": [(_squeeze, np.array([[0.1, 0.25, 0.5, 0.8, 1.2, 1.8, 2.7, 4, 7]]))],
     "light": [
         (_unbound, np.array([[0, 0.005, 0.015, 0.04, 0.1, 0.25]])),
@@ -93,13 +86,17 @@ def _summary(ordered: Array) -> tuple[Array, Array]:
     n = ordered.shape[1]
     if n < 4 * _SUMMARY_BINS:
         return ordered, np.full(n, 1 / n)
-    half = np.append(
-        np.arange(_EXACT_TAIL), np.geomspace(_EXACT_TAIL, n / 2, _SUMMARY_BINS)
-    )
+    half = np.r_[:_EXACT_TAIL, np.geomspace(_EXACT_TAIL, n / 2, _SUMMARY_BINS)]
     edges = np.unique(np.concatenate([half, n - half]).astype(int))
-    return np.add.reduceat(ordered, edges[:-1], axis=1) / np.diff(edges), np.diff(
-        edges
-    ) / n
+    counts = np.diff(edges)
+    return np.add.reduceat(ordered, edges[:-1], axis=1) / counts, counts / n
+
+
+def covariance_gain(before: Array, after: Array) -> float:
+    """The log-likelihood that centred values gain, as their covariance shrinks."""
+    (p, n), pair = before.shape, np.array([before, after])
+    logs = np.linalg.slogdet(pair @ pair.swapaxes(1, 2) / n + 1e-12 * np.eye(p))[1]
+    return n / 2 * (logs[0] - logs[1])
 
 
 def _log_spread(values: Array, weights: Array) -> Array:
@@ -110,26 +107,22 @@ def _log_spread(values: Array, weights: Array) -> Array:
 def straightened(values: Array, kind: str) -> tuple[Array, Array]:
     """Each standardised row under its best map, and the log Jacobian that it gains."""
     ordered, n = np.sort(values), values.shape[1]
-    low, first, median, third, high = ordered[:, (np.arange(5) * (n - 1)) // 4].T[
-        ..., None
-    ]
+    quartiles = ordered[:, (np.arange(5) * (n - 1)) // 4]
+    low, first, median, third, high = quartiles.T[..., None]
     at = Anchors(low, median, high, np.maximum((third - first) / 1.349, 1e-6), n)
     points, weights = _summary(ordered)
     best, mapped = np.full(len(values), -np.inf), values
-    for apply, grid in FAMILIES[kind]:
+    for apply, grid in _FAMILIES[kind]:
         moved, logs = apply(points, at, grid[..., None, None])
-        gains = (
-            logs @ weights - _log_spread(moved, weights) + _log_spread(points, weights)
-        )
+        gains = logs @ weights - _log_spread(moved, weights)
         moved, logs = apply(values, at, grid[:, gains.argmax(axis=0), None])
         own = logs.sum(axis=1) - n * np.log(moved.std(axis=1))
         is_better = own > best
         mapped = np.where(is_better[:, None], standardised(moved), mapped)
         best = np.maximum(own, best)
     if kind == "light":
-        is_skewed = abs(
-            (values**2 * values).mean(axis=1)
-        ) > _CLEARLY_SKEWED + 1.5 / math.sqrt(n)
+        skewness = (values**2 * values).mean(axis=1)
+        is_skewed = abs(skewness) > _CLEARLY_SKEWED + 1.5 / math.sqrt(n)
         best[is_skewed], mapped[is_skewed] = 0, values[is_skewed]
     return mapped, best
 

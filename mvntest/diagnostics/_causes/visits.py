@@ -5,14 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.distance import rough_distance
-from ..._core.scaling import scaled_to_one
 from ..._input.labels import native_label
 from ..._notes import Note
 from ..._text import name_columns
 from .._describe import Findings
 from .base import Cause, Facts, Trial
-from .remainder import Remainder, tested_values
+from .remainder import Remainder
 
 
 def _labels(findings: Findings) -> list[object]:
@@ -35,10 +33,9 @@ class VisitEffects(Cause):
         own = np.flatnonzero([label not in labels for label in rest.names()])
         changed = replace(data, given=data.visits).narrow(rest.positions[own])
         if own.size and (outcome := rest.retest(changed)):
-            values, kept = tested_values(outcome)
-            is_halved = rough_distance(scaled_to_one(values)) < rest.distance / 2
-            if is_halved or not outcome.reject:
-                yield Trial(values, {"columns": labels}, 0, 1, outcome, own[kept])
+            trial = Trial.of(outcome, {"columns": labels})
+            if not outcome.reject or rest.is_mostly_gone_in(trial.values):
+                yield trial._replace(kept=own[trial.kept])
 
     def notes(self, findings: Findings, facts: Facts | None) -> Iterator[Note]:
         if labels := _labels(findings):

@@ -129,6 +129,5 @@ def untested_columns(data: Data, tested: Iterable[Findings]) -> list[Any]:
         for j in compress(own.data.rows.positions, _tested_somewhere(own.outcome.whole))
     }
     unused = [j not in used for j in data.rows.positions.tolist()]
-    return list(
-        map(native_label, [*data.left_out, *compress(data.rows.labels, unused)])
-    )
+    labels = [*data.left_out, *compress(data.rows.labels, unused)]
+    return list(map(native_label, labels))

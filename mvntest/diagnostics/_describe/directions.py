@@ -9,9 +9,7 @@ import numpy as np
 from ..._core.covariance import unit_rows
 from ..._core.haar import draw_haar_samples
 from ..._core.indices import INDICES, MOMENTS, SECOND_POWERS, dx_scores
-from ..._core.moments import (
-    skewness_cost,
-)
+from ..._core.moments import skewness_cost
 from ..._core.projections import feature_means, score_directions
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import SampleStack
@@ -54,12 +52,8 @@ def _shapes(stack: SampleStack, directions: Array) -> tuple[list[Moments], Array
     by_tails = np.where(tails > 0, "heavy tails", "light tails or clusters")
     # Skewed laws have long tails too, so skewness is named unless they dominate.
     kinds = np.where(abs(lean) > abs(tails), "skewness", by_tails)
-    shapes: list[Moments] = [
-        {"skewness": skewness, "kurtosis": kurtosis, "departure": kind}
-        for (skewness, kurtosis), kind in zip(
-            moments.tolist(), kinds.tolist(), strict=True
-        )
-    ]
+    each = zip(*moments.T.tolist(), kinds.tolist(), strict=True)
+    shapes = [Moments(skewness=s, kurtosis=k, departure=d) for s, k, d in each]
     return shapes, lean**2 + tails**2
 
 
@@ -84,9 +78,8 @@ def column_results(sample: Sample) -> list[ColumnEntry]:
         pvalues = np.exp(ChiSquare(2).log_sf(scores))
     else:
         pvalues = _column_null(stack.n, sample.seed).pvalues(scores)
-    results = zip(
-        sample.labels, shapes, scores.tolist(), holm(pvalues).tolist(), strict=True
-    )
+    adjusted = holm(pvalues).tolist()
+    results = zip(sample.labels, shapes, scores.tolist(), adjusted, strict=True)
     return [
         {"column": label, **shape, "statistic": score, "pvalue": pvalue}
         for label, shape, score, pvalue in results
@@ -107,15 +100,11 @@ def cleared_on_all_cells(
         if column["pvalue"] <= alpha:
             alone = rows.narrow([j])
             stack = whiten(scan_columns(alone, omit_missing=True)).stack()
-            (shape,), (score,) = _shapes(stack, np.ones((1, 1, 1)))
+            (shape,), scores = _shapes(stack, np.ones((1, 1, 1)))
+            score = float(scores[0])
             pvalue = min(len(columns) * math.exp(-score / 2), 1.0)
             if pvalue > alpha:
-                results[j] = {
-                    **column,
-                    **shape,
-                    "statistic": float(score),
-                    "pvalue": pvalue,
-                }
+                results[j] = {**column, **shape, "statistic": score, "pvalue": pvalue}
     return results
 
 

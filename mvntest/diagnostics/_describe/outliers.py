@@ -1,6 +1,7 @@
 """Rows that lie far from the bulk, by robust distance."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,6 +101,19 @@ def _grow_bulk(sample: Sample) -> Whitening:
     return bulk
 
 
+def _far_rows(sample: Sample, bulk: Whitening) -> Outliers:
+    """The rows beyond the cut-off, by their distances from the bulk."""
+    limit, found = _squared_cutoff(bulk, sample.stack.n), []
+    for positions, block in sample.rows.numbered_blocks():
+        squares = _squared_distances(bulk, block)
+        far = squares > limit
+        radii = squared_lengths(sample.whitened(block[:, far])[None])[0]
+        found.append((positions[far], squares[far], radii))
+    positions, squares, radii = map(np.concatenate, zip(*found, strict=True))
+    at = np.argsort(-squares, kind="stable")
+    return Outliers(positions[at], np.sqrt(squares[at]), math.sqrt(limit), radii[at])
+
+
 def _long_rows(sample: Sample) -> Outliers:
     """The rows whose shrunk length is too great. Many alike can hide each other."""
     stack = sample.stack
@@ -113,9 +127,8 @@ def _long_rows(sample: Sample) -> Outliers:
     far = np.flatnonzero(lengths > limit)
     far = far[np.argsort(-lengths[far], kind="stable")]
     tested = np.concatenate([at for at, _ in sample.rows.numbered_blocks()])
-    return Outliers(
-        tested[far], np.sqrt(lengths[far]), math.sqrt(limit), stack.radii()[0, far]
-    )
+    radii = stack.radii()[0, far]
+    return Outliers(tested[far], np.sqrt(lengths[far]), math.sqrt(limit), radii)
 
 
 def _can_search(n: int, p: int) -> bool:
@@ -129,38 +142,18 @@ def outlier_seconds(n: int, p: int) -> float:
 
 def find_outliers(sample: Sample, notes: list[Note] | None = None) -> Outliers | None:
     """The outlying rows. If they cannot be sought, this adds a note on why."""
-    found = _seek(sample)
-    if isinstance(found, Outliers):
-        return found
-    if notes is not None:
-        notes.append(
-            Note(
-                "no outliers sought", "Outlying rows were not sought: {why}.", why=found
-            )
-        )
-    return None
-
-
-def _seek(sample: Sample) -> Outliers | str:
     n, p = sample.stack.n, sample.stack.p
     if sample.has_many_columns and n >= _FEWEST_WIDE_ROWS:
         return _long_rows(sample)
-    if not _can_search(n, p):
-        if sample.is_wide:
-            return f"that needs {_FEWEST_WIDE_ROWS} rows"
-        return f"that needs {3 * p + 6} rows, and at most {_MOST_COLUMNS} columns"
-    try:
-        bulk = _grow_bulk(sample)
-    except UntestableError:
-        return "too many rows share a value or a plane"
-    limit, found = _squared_cutoff(bulk, n), []
-    for positions, block in sample.rows.numbered_blocks():
-        squares = _squared_distances(bulk, block)
-        far = squares > limit
-        radii = squared_lengths(sample.whitened(block[:, far])[None])[0]
-        found.append((positions[far], squares[far], radii))
-    positions, squares, radii = map(np.concatenate, zip(*found, strict=True))
-    order = np.argsort(-squares, kind="stable")
-    return Outliers(
-        positions[order], np.sqrt(squares[order]), math.sqrt(limit), radii[order]
-    )
+    if _can_search(n, p):
+        with suppress(UntestableError):
+            return _far_rows(sample, _grow_bulk(sample))
+        why = "too many rows share a value or a plane"
+    elif sample.is_wide:
+        why = f"that needs {_FEWEST_WIDE_ROWS} rows"
+    else:
+        why = f"that needs {3 * p + 6} rows, and at most {_MOST_COLUMNS} columns"
+    if notes is not None:
+        wording = "Outlying rows were not sought: {why}."
+        notes.append(Note("no outliers sought", wording, why=why))
+    return None

@@ -54,11 +54,9 @@ def size_of_departure(sample: Sample, notes: list[Note]) -> dict[str, Comparison
         "skewness": (mardia_skewness(skewed)[0], expected_skewness(n, skewed.p)),
         "kurtosis": (mardia_kurtosis(stack)[0], kurtosis_null_moments(n, p)[0]),
     }
-    known = sample.known
+    known, rank = bool(sample.known), (sample.known or stack).p
     for percent in (95, 99):
-        limit = radius_quantiles(
-            np.array(percent / 100), n, known.p if known else p, bool(known)
-        )
+        limit = radius_quantiles(np.array(percent / 100), n, rank, known)
         pairs[f"inside_{percent}"] = (np.mean(sample.radii <= limit), percent / 100)
     return {
         name: {"observed": float(observed), "normal": float(normal)}

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d, percentile_filter, uniform_filter1d
 from scipy.special import betainc
 
-from ..._core.grids import grid_step, has_few_values
+from ..._core.grids import grid_step, has_few_values, observed
 from ..._core.types import Array
 from ..._input.labels import native_label
 from ..._input.rows import Rows
@@ -64,15 +64,14 @@ def _chance_of_counts(levels: Array, counts: Array) -> Array:
         tail = betainc(counts[own], counts[near] + counts[far] + 1, expected)
         chances[own] = np.maximum(chances[own], tail)
     for inner, end in ((1, 0), (-2, -1)):
-        chances[inner] = max(
-            chances[inner], counts[inner] < _SMOOTH_RATIO * counts[end]
-        )
+        if counts[inner] < _SMOOTH_RATIO * counts[end]:
+            chances[inner] = 1
     return chances
 
 
 def _point_mass_in(values: Array) -> float | None:
     """The commonest value that is plainly more common than its neighbours suggest."""
-    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    levels, counts = np.unique(observed(values), return_counts=True)
     if len(levels) < 4:
         return None
     if has_few_values(len(levels), len(values)):
@@ -111,10 +110,10 @@ class Ties:
         """The number of values that each column takes."""
         return 1 + (self._ordered[:, 1:] > self._ordered[:, :-1]).sum(axis=1)
 
-    @cached_property
-    def has_few_values(self) -> Array:
+    def have_few_values(self, **limits: int) -> Array:
+        """A mask of the columns that vary, but are discrete."""
         seen = (~np.isnan(self.values)).sum(axis=1)
-        return (self.distinct > 1) & has_few_values(self.distinct, seen)
+        return (self.distinct > 1) & has_few_values(self.distinct, seen, **limits)
 
     def robust_centre_and_spread(self) -> tuple[Array, Array]:
         return robust_centre_and_spread(self._ordered)
@@ -153,10 +152,8 @@ class Ties:
         own = [np.unique(column, return_counts=True)[1] / n for column in values]
         ranks = np.argsort(np.argsort(values, kind="stable"))
         spectrum = np.maximum(np.linalg.eigvalsh(np.corrcoef(ranks)), 0.01)
-        logs = (
-            np.log([fractions @ fractions for fractions in own]).sum()
-            - np.log(spectrum).sum() / 2
-        )
+        logs = np.log([fractions @ fractions for fractions in own]).sum()
+        logs -= np.log(spectrum).sum() / 2
         rest = np.sort(counts)[:-1]  # one common row is a point mass
         pairs = max(rest @ (rest - 1), 1e-9) / (n * (n - 1))
         return n - len(counts) if np.log(pairs / _EXCESS_PAIRS) > logs else 0

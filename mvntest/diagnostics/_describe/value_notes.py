@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.grids import LONGEST_SCALE, has_few_values
+from ..._core.grids import LONGEST_SCALE, observed
 from ..._input.columns import observed_range
 from ..._notes import Note, worded
 from .ties import Ties
@@ -45,7 +45,7 @@ def _extremes(ties: Ties) -> Iterator[Note]:
         is_far[j] &= farthest[j] != value or n < _COMMON_VALUE
     for j in np.flatnonzero(is_far).tolist():
         others = np.unique(np.sign(reach[j]) * (ties.values[j] / 2 - median[j] / 2))
-        is_far[j] = abs(reach[j]) / _EXTREME_GAP > others[~np.isnan(others)][-4:][0]
+        is_far[j] = abs(reach[j]) / _EXTREME_GAP > observed(others)[-4:][0]
     found = np.flatnonzero(is_far)
     for j in found[:_NOTED_EXTREMES]:
         yield Note(
@@ -62,9 +62,8 @@ def _extremes(ties: Ties) -> Iterator[Note]:
 
 def value_notes(ties: Ties, allows_ties: bool) -> Iterator[Note]:
     """Notes on few values, point masses, copied rows and extreme values."""
-    seen = (~np.isnan(ties.values)).sum(axis=1)
-    has_few = has_few_values(ties.distinct, seen, most=LONGEST_SCALE)
-    if not allows_ties and (few := np.flatnonzero(has_few & (ties.distinct > 1))).size:
+    few = np.flatnonzero(ties.have_few_values(most=LONGEST_SCALE))
+    if few.size and not allows_ties:
         yield Note(
             "few values",
             "Few distinct values (at most {at_most}) in {columns:columns}. Ratings and "

@@ -11,6 +11,7 @@ Self = TypeVar("Self", bound="Display")
 DATA, NORMAL, ALERT = "tab:blue", "0.25", "tab:red"
 # A label such as "$x" must never be read as mathematics.
 VERBATIM = {"parse_math": False, "usetex": False}
+HISTOGRAM = {"fill": True, "color": DATA, "alpha": 0.6}
 _LONGEST_LABEL = 28
 
 
@@ -37,6 +38,12 @@ def shortened(label: Any, most: int = _LONGEST_LABEL) -> str:
     """A label as one line that leaves room for the plot."""
     text = printable(str(label))
     return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def label_axes(ax: Any, names: Any, most: int = _LONGEST_LABEL) -> None:
+    """Name the two axes by labels that are shown as they are."""
+    ax.set_xlabel(shortened(names[0], most), **VERBATIM)
+    ax.set_ylabel(shortened(names[1], most), **VERBATIM)
 
 
 def add_legend(ax: Any, artists: list[Any], labels: list[str], **options: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .drawing import ALERT, DATA, VERBATIM, shortened
+from .drawing import ALERT, DATA, Display, label_axes
 
 _MARKERS = "o^sDvP"
 
@@ -19,7 +19,7 @@ def _quantiles(x: Any, y: Any) -> Any:
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class CauseDisplay:
+class CauseDisplay(Display):
     """Clusters or a curve in their plane, a series in time, or a column's tallies."""
 
     kind: str
@@ -44,8 +44,7 @@ class CauseDisplay:
         ax.fill_between(centres, low, high, color=ALERT, alpha=0.15, linewidth=0)
         ax.set_title("The median and the middle 80%")
 
-    def plot(self, ax: Any) -> "CauseDisplay":
-        """Draw on ``ax``, and return the display."""
+    def _draw(self, ax: Any) -> None:
         x, y = np.array(self.x), np.array(self.y)
         if self.kind == "series":
             ax.plot(x, y, color=DATA, linewidth=1)
@@ -55,6 +54,4 @@ class CauseDisplay:
             ax.set(title="How often each value occurs", ylim=(0, None))
         else:
             (self._dependence if self.groups is None else self._clusters)(ax, x, y)
-        ax.set_xlabel(shortened(self.names[0], 45), **VERBATIM)
-        ax.set_ylabel(shortened(self.names[1], 45), **VERBATIM)
-        return self
+        label_axes(ax, self.names, 45)

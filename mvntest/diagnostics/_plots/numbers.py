@@ -36,9 +36,8 @@ def sample_to_plot(X: Any, columns: Sequence[Any] | None = None) -> Sample:
         raise ValueError(f"X has no numeric {name_columns(absent)}.")
     if shared := [label for label in columns if labels.count(label) > 1]:
         raise ValueError(f"X has more than one {name_columns(shared)}. Rename them.")
-    return full_rank_sample(
-        Data(read.rows, read.index), list(map(labels.index, columns))
-    )
+    positions = list(map(labels.index, columns))
+    return full_rank_sample(Data(read.rows, read.index), positions)
 
 
 def full_rank_sample(data: Data, positions: Sequence[int] | Array) -> Sample:
@@ -64,12 +63,10 @@ def distance_points(sample: Sample, outliers: Outliers | None) -> Plot:
         at = outliers.positions[:_LABELLED]
         radii = known.radii_at(at) if known else outliers.radii[:_LABELLED]
         ranks = np.searchsorted(ordered, radii * (1 - 1e-9)).clip(max=len(ordered) - 1)
-        labels = sample.row_labels(at)
+        each = zip(sample.row_labels(at), ranks.tolist(), radii.tolist(), strict=True)
         marked = [
             {"label": str(label), "rank": rank, "distance": radius}
-            for label, rank, radius in zip(
-                labels, ranks.tolist(), radii.tolist(), strict=True
-            )
+            for label, rank, radius in each
             if not math.isnan(radius)
         ]
     ranks = _thinned_ranks(len(ordered))
@@ -126,11 +123,8 @@ def null_histogram(
     if id(null) not in drawn:
         low, high = np.quantile(null, [0.001, 0.999])
         drawn[id(null)] = _histogram(null, low, high, _BINS)
-    return {
-        **drawn[id(null)],
-        "statistic": statistic,
-        "pvalue": float(calibrator.pvalue_),
-    }
+    pvalue = float(calibrator.pvalue_)
+    return {**drawn[id(null)], "statistic": statistic, "pvalue": pvalue}
 
 
 def report_plots(findings: Findings, drawn: dict[int, Any]) -> dict[str, Plot | None]:
@@ -148,15 +142,14 @@ def report_plots(findings: Findings, drawn: dict[int, Any]) -> dict[str, Plot | 
     return plots
 
 
+def _shortened(values: Array) -> list[float]:
+    """Five digits of each float are enough to draw it."""
+    return [v if isinstance(v, int) else float(f"{v:.5g}") for v in values.tolist()]
+
+
 def _evidence(kind: str, x: Array, y: Array, names: Sequence[str]) -> Plot:
-    """The arguments of ``CauseDisplay``, with five digits of each float."""
-    points = {
-        name: own.tolist()
-        if own.dtype.kind == "i"
-        else [float(f"{v:.5g}") for v in own]
-        for name, own in (("x", x), ("y", y))
-    }
-    return {"kind": kind, **points, "names": list(names)}
+    """The arguments of ``CauseDisplay``."""
+    return {"kind": kind, "x": _shortened(x), "y": _shortened(y), "names": list(names)}
 
 
 def scatter(
@@ -179,6 +172,5 @@ def tallies(values: Array, label: Any) -> Plot:
     levels, counts = np.unique(values, return_counts=True)
     step = -(-len(levels) // _SCATTERED_ROWS)
     shown = np.union1d(np.arange(0, len(levels), step), counts.argmax())
-    return _evidence(
-        "tallies", levels[shown], counts[shown], [bare_name(label), "Rows"]
-    )
+    names = [bare_name(label), "Rows"]
+    return _evidence("tallies", levels[shown], counts[shown], names)

@@ -32,9 +32,8 @@ def prepare(
     keeps_empty = model.is_ordered or nan_policy == "raise"
     kept, header, row_notes = find_other_rows(whole, keeps_empty)
     contents = whole if kept is None else whole.take(kept)
-    if header and not any(
-        names_a_column(whole.table, x) for x in (columns, groups, given)
-    ):
+    arguments = columns, groups, given
+    if header and not any(names_a_column(whole.table, x) for x in arguments):
         contents = contents.renamed(header)
     table = contents.table
     y, group_columns, group_notes = group_labels(whole, contents, kept, groups)

@@ -140,17 +140,16 @@ def _predictors(
     contents: Contents, positions: list[int]
 ) -> tuple[Predictors, list[Note]]:
     """Read numbers as in the measurements, and labels as in groups."""
-    table, labels, factors = contents.table, contents.labels, _LABELS
+    table, labels, kinds = contents.table, contents.labels, contents.read.kinds
     columns, notes = numeric_predictors(contents, positions)
-    kinds = {j: kind for j, (_, kind) in contents.read.unusable.items()}
     for j in positions:
         if kinds.get(j) in _LABELS and j not in columns:
             columns[j], own = respelled(column_of(table, j), name_columns([labels[j]]))
             notes += own
     # Dates that recur label occasions. Others may be meant as a trend, so are refused.
     dates = [column_of(table, j) for j in positions if kinds.get(j) == DATES]
-    if all(2 * len(label_codes(own)[0]) <= len(table) for own in dates):
-        factors += (DATES,)
+    recur = all(2 * len(label_codes(own)[0]) <= len(table) for own in dates)
+    factors = (*_LABELS, DATES) if recur else _LABELS
     mended = Sheet(
         labels,
         len(table),

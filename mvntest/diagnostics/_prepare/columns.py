@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.grids import are_whole
 from ..._core.types import Array
 from ..._input.cells import BOOLEANS, CATEGORIES, DATES
 from ..._input.columns import count_missing, has_gaps
@@ -26,7 +27,7 @@ from .contents import Contents
 from .data import Data
 from .functions import function_columns
 from .identifiers import TWO_VALUED, guess_roles
-from .missing import least_filled
+from .missing import explained_by, least_filled
 from .text import with_text
 
 # Enough rows to see whether a column varies, is whole or rises, at no cost.
@@ -73,12 +74,8 @@ def _arrow_codes(table: Any, rows: Rows, origins: Array) -> dict[int, str]:
     if not isinstance(table, Sheet):
         return {}
     first = rows.subsample(_SCREENED_ROWS, "first").to_numpy()
-    is_whole = ((first == np.rint(first)) | np.isnan(first)).all(axis=0)
-    return {
-        j: CATEGORIES
-        for j in np.flatnonzero(is_whole).tolist()
-        if is_category(table.column(origins[j]))
-    }
+    whole = np.flatnonzero(are_whole(first)).tolist()
+    return {j: CATEGORIES for j in whole if is_category(table.column(origins[j]))}
 
 
 def _measurements(data: Data, reasons: dict[int, str], least: float) -> Data:
@@ -97,9 +94,7 @@ def _measurements(data: Data, reasons: dict[int, str], least: float) -> Data:
 
 
 def _is_in_time(table: Any, read: Table) -> bool:
-    dates = [
-        column_of(table, j) for j, (_, kind) in read.unusable.items() if kind == DATES
-    ]
+    dates = [column_of(table, j) for j, kind in read.kinds.items() if kind == DATES]
     for column in [read.index, *dates] if read.index is not None else dates:
         first = cells_of(column)[:_SCREENED_ROWS]
         if first.dtype.kind == "M" and (first[1:] > first[:-1]).all():
@@ -111,18 +106,16 @@ def _read_columns(
     contents: Contents, positions: Sequence[int], is_chosen: bool, as_ranks: bool
 ) -> tuple[Data, Array]:
     """All that can be read as numbers, and where in the table each column was."""
-    table, kinds = contents.table, contents.read.unusable
+    table, kinds = contents.table, contents.read.kinds
     ordered = [
-        j
-        for j in positions
-        if j in kinds and ordered_levels(column_of(table, j)) is not None
+        j for j in positions if j in kinds and ordered_levels(column_of(table, j))
     ]
-    ranked = {*ordered, *(j for j in kinds if kinds[j][1] == BOOLEANS)}
+    ranked = {*ordered, *(j for j in kinds if kinds[j] == BOOLEANS)}
     read, notes = with_text(contents, positions, is_chosen, ranked if as_ranks else ())
     unusable = [read.unusable[j] for j in positions if j in read.unusable]
     hints = []
     # A lone ordered column beside measurements is more often a group than a rating.
-    ratings = [kinds[j][0] for j in ordered if j in read.unusable]
+    ratings = [contents.labels[j] for j in ordered if j in read.unusable]
     if len(ratings) >= (1 if is_chosen else 2):
         wording = "Pass null_model='ordinal' to test the ratings in {columns:columns}."
         hints = [Note("ordered categories", wording, columns=ratings)]
@@ -136,9 +129,8 @@ def _read_columns(
     order = np.array([places.get(j, -1) for j in read.origins.tolist()], dtype=np.intp)
     kept = np.argsort(order, kind="stable")[np.count_nonzero(order < 0) :]
     if not kept.size:
-        raise UntestableError(
-            " ".join(["No numeric column to test.", *map(str, notes)])
-        )
+        with explained_by(notes):
+            raise UntestableError("No numeric column to test.")
     is_whole = np.array_equal(kept, np.arange(len(order)))
     data = Data(
         read.rows if is_whole else read.rows.narrow(kept),
@@ -171,8 +163,7 @@ def select(
             contents.table, data.rows, origins
         )
         if model.takes_categories:
-            ranked = (BOOLEANS, CATEGORIES)
-            kinds = {j: kind for j, (_, kind) in contents.read.unusable.items()}
+            ranked, kinds = (BOOLEANS, CATEGORIES), contents.read.kinds
             roles = {
                 k: role
                 for k, role in roles.items()
@@ -182,7 +173,6 @@ def select(
     # A law that was given speaks of every column of a curve.
     if not model.has_known_parameters and (dropped := curve_columns(data.rows)):
         left_out = (*data.left_out, *data.rows.labels_at(dropped))
-        return replace(
-            data, rows=without_columns(data.rows, dropped), left_out=left_out
-        )
+        rows = without_columns(data.rows, dropped)
+        return replace(data, rows=rows, left_out=left_out)
     return data

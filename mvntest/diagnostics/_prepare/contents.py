@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.grids import are_whole
 from ..._core.types import Array
 from ..._input.cells import missing_cells
 from ..._input.containers import (
@@ -80,8 +81,7 @@ def read_column(table: Any, j: int, mark: str) -> Reading | None:
 
 def has_decimals(read: Table) -> bool:
     """Whether the numeric columns hold more than whole numbers."""
-    some = read.rows.subsample(_SCREENED_ROWS).to_numpy()
-    return bool((some > np.floor(some)).any())
+    return not are_whole(read.rows.subsample(_SCREENED_ROWS).to_numpy()).all()
 
 
 def _table_mark(readings: Iterable[Reading], read: Table, otherwise: str) -> str:
@@ -97,7 +97,7 @@ def read_contents(table: Any, usual_mark: str = "") -> Contents:
     read = read_table(table)
     readings = {
         j: own
-        for j, (_, kind) in read.unusable.items()
+        for j, kind in read.kinds.items()
         if kind == NUMBERS_AS_TEXT and (own := read_column(table, j, "."))
     }
     mark = _table_mark(readings.values(), read, usual_mark) if readings else usual_mark

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ..._core.grids import are_whole
 from ..._core.types import Array
 
 # No form of date that is known here is a smaller number.
@@ -43,7 +44,7 @@ def is_named_as_date(words: str) -> bool:
 def are_dates(words: str, distinct: Array) -> bool:
     """Whether a column is dates, by its distinct values and the words of its name."""
     is_date, is_named = bool(_DATE.search(words)), is_named_as_date(words)
-    if (distinct == np.rint(distinct)).all():
+    if are_whole(distinct):
         # The date may be followed by hhmm or hhmmss.
         spelled = any(_is_yyyymmdd(distinct // unit) for unit in (1, 1e4, 1e6))
         is_spread = len(distinct) >= _FEWEST_DATES and np.diff(distinct).max() > 31

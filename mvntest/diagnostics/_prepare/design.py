@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..._core.designs import FactorDesign, LinearDesign
-from ..._core.grids import has_few_values
+from ..._core.grids import are_whole, has_few_values, observed
 from ..._core.types import Array
 from ..._input.containers import cells_of, column_of, labels_of
 from ..._input.labels import label_codes
@@ -46,8 +46,8 @@ def with_codes_told(data: Data) -> Data:
     given, roles = data.given, guess_roles(data.given.rows)
     x, levels, factors, slopes = given.rows.to_numpy(), dict(given.levels), [], []
     for j, label in enumerate(given.rows.labels):
-        values = np.unique(seen := x[~np.isnan(x[:, j]), j])
-        is_whole = np.isfinite(values).all() and (values == np.rint(values)).all()
+        values = np.unique(seen := observed(x[:, j]))
+        is_whole = np.isfinite(values).all() and are_whole(values)
         if j in levels or not (is_whole and 2 < len(values) <= 0.9 * len(seen)):
             continue
         if is_named_as_a_code(label, values):
@@ -61,15 +61,10 @@ def with_codes_told(data: Data) -> Data:
         elif j in roles or _has_rough_effects(x[:, j], data.rows):
             slopes.append(label)
     if factors:
-        given = given._replace(
-            rows=given.rows.with_values(x), levels=dict(sorted(levels.items()))
-        )
-        wording = (
-            "Took the numbers in {columns:columns} as codes, with a mean for each."
-        )
-        data = replace(data, given=given).noting(
-            Note("codes", wording, columns=factors)
-        )
+        levels = dict(sorted(levels.items()))
+        given = given._replace(rows=given.rows.with_values(x), levels=levels)
+        wording = "Took the numbers in {own:columns} as codes, with a mean for each."
+        data = replace(data, given=given).noting(Note("codes", wording, own=factors))
     wording = (
         "The numbers in {columns:columns} may be codes, but were given a slope. For a "
         "mean at each value, make them text or categories."
@@ -83,9 +78,8 @@ def _is_visit(subjects: Array, column: Array) -> bool:
     except ValueError:  # its cells are not single values
         return False
     seen = codes >= 0
-    counts = np.unique(subjects[seen] * len(levels) + codes[seen], return_counts=True)[
-        1
-    ]
+    pairs = subjects[seen] * len(levels) + codes[seen]
+    counts = np.unique(pairs, return_counts=True)[1]
     n_subjects = len(np.unique(subjects[seen]))
     return bool(
         len(counts) >= max(_CROSSED * len(levels), 1.5) * n_subjects > 0

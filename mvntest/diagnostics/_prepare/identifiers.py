@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from ..._core.grids import grid_step
+from ..._core.grids import are_whole, grid_step, observed
 from ..._core.types import Array
 from ..._input.rows import Rows
 from .dates import LEAST_DATE, are_dates, is_named_as_date
@@ -102,11 +102,8 @@ def _on_a_grid(places: Array, lowest: float, is_whole: bool, chance: float) -> s
         if evenly < math.log(chance) or (n >= _RUN_ROWS and np.mean(moves == 0) > 0.5):
             return CODE
     is_numbered = is_sorted and lowest in (0, 1) and levels[-1] - levels[0] == k - 1
-    return (
-        COUNTER
-        if is_numbered and k >= _MOST_CLASSES and _rises_evenly(np.sort(places))
-        else ""
-    )
+    is_subject = is_numbered and k >= _MOST_CLASSES and _rises_evenly(np.sort(places))
+    return COUNTER if is_subject else ""
 
 
 def _role(label: Any, values: Array, chance: float) -> str:
@@ -115,7 +112,7 @@ def _role(label: Any, values: Array, chance: float) -> str:
         return ""
     if len(distinct) == 2:
         return TWO_VALUED * (len(values) >= _FEWEST_ROWS)
-    is_whole = bool((distinct == np.rint(distinct)).all())
+    is_whole = are_whole(distinct)
     if is_whole and (role := _by_name(label, values)):
         return role
     if distinct[0] >= LEAST_DATE and are_dates(_words(label), distinct):
@@ -123,20 +120,16 @@ def _role(label: Any, values: Array, chance: float) -> str:
     if len(values) < _FEWEST_ROWS or abs(distinct).max() > 1e100:
         return ""
     is_year = is_whole and distinct[0] >= 1900 and distinct[-1] <= 2100
-    if (
-        is_year
-        and 3 * counts.min() >= counts.max()
-        and np.mean(np.diff(values) == 0) > 0.75
-    ):
+    is_even = 3 * counts.min() >= counts.max()
+    if is_year and is_even and np.mean(np.diff(values) == 0) > 0.75:
         return CALENDAR
     step = grid_step(distinct)
     if is_whole and distinct[-1] - distinct[0] < 2**53:
         step = float(np.gcd.reduce(np.diff(distinct).astype(np.int64)))
     if not step:
         return ""
-    return _on_a_grid(
-        np.rint((values - distinct[0]) / step), distinct[0], is_whole, chance
-    )
+    places = np.rint((values - distinct[0]) / step)
+    return _on_a_grid(places, distinct[0], is_whole, chance)
 
 
 def _saved_indexes(labels: tuple[Any, ...], is_whole: Array) -> list[int]:
@@ -160,16 +153,15 @@ def _suspects(first: Array, is_whole: Array) -> Array:
         gaps = np.diff(np.sort(first, axis=0), axis=0)
         least = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
         is_spaced = (abs(gaps - least) <= 0.01 * least).sum(axis=0) > 2
-    return np.flatnonzero(
-        is_whole | is_spaced | ((gaps > 0).sum(axis=0) < _FEWEST_ROWS)
-    )
+    has_few = (gaps > 0).sum(axis=0) < _FEWEST_ROWS
+    return np.flatnonzero(is_whole | is_spaced | has_few)
 
 
 def guess_roles(rows: Rows) -> dict[int, str]:
     """What each column is, of those that do not seem to be measurements."""
     n, roles = len(rows.values), {}
     first = rows.subsample(_SCREENED_ROWS, "first").to_numpy()
-    is_whole = ((first == np.rint(first)) | np.isnan(first)).all(axis=0)
+    is_whole = are_whole(first)
     suspects = _suspects(first, is_whole)
     chance = _BY_CHANCE / max(len(suspects) / 4, 1)
     large = np.flatnonzero(np.fmin.reduce(first) >= LEAST_DATE).tolist()
@@ -177,12 +169,12 @@ def guess_roles(rows: Rows) -> dict[int, str]:
     suspects = np.union1d(suspects, named).astype(np.intp)
     some = rows.narrow(suspects).subsample(_MOST_ROWS, "first").to_numpy().T
     for j, values in zip(suspects.tolist(), some, strict=True):
-        seen = values[~np.isnan(values)]
+        seen = observed(values)
         role = _role(rows.labels[j], seen, chance)
         # The first rows of a long, sorted table may hold only one or two values.
         if n > _MOST_ROWS and (role or not len(seen) or seen.min() == seen.max()):
-            values = rows.narrow([j]).to_numpy()[:, 0]
-            role = _role(rows.labels[j], values[~np.isnan(values)], chance)
+            seen = observed(rows.narrow([j]).to_numpy()[:, 0])
+            role = _role(rows.labels[j], seen, chance)
         if role:
             roles[j] = role
     return dict.fromkeys(_saved_indexes(rows.labels, is_whole), SAVED_INDEX) | roles

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.grids import are_whole
 from ..._input.cells import is_missing, numbers_of
 from ..._input.containers import Sheet
 from ..._input.rows import Rows
@@ -43,12 +44,12 @@ def _fields(line: str, separator: str) -> list[str]:
 
 def _separator(contents: Contents, levels: list[Any]) -> str:
     """The separator that still stands between the fields of each row, if any."""
-    labels, unusable = contents.labels, contents.read.unusable
+    labels, kinds = contents.labels, contents.read.kinds
     header = ",".join(map(str, labels))
-    is_text = len(labels) == 1 and 0 in unusable and unusable[0][1] == TEXT
+    is_text = len(labels) == 1 and kinds.get(0) == TEXT
     # Names such as "height, cm" are split at their commas, which adds columns.
     named = [s for s in ";\t|" if 2 * header.count(s) >= max(len(labels) - 1, 1)]
-    if len(labels) == 1 and unusable and re.search(r"[^\d\s],[^\d\s]", header):
+    if len(labels) == 1 and kinds and re.search(r"[^\d\s],[^\d\s]", header):
         named.append(",")
     if not is_text and (not named or (len(labels) > 1 and has_decimals(contents.read))):
         return ""
@@ -67,22 +68,18 @@ def _separator(contents: Contents, levels: list[Any]) -> str:
 
 def _header_row(contents: Contents, levels: list[Any]) -> int | None:
     """The row in which the index has a word above numbers, and no column a number."""
-    n_top = min(len(contents.table) // 2, MOST_HEADING_ROWS)
+    top = np.arange(min(len(contents.table) // 2, MOST_HEADING_ROWS))
     for level in levels:
         kind = numbers_of(np.asarray(level))
-        if isinstance(kind, str) and kind == NUMBERS_AS_TEXT:
-            texts = ["" if is_missing(x) else tidy(x) for x in level[:n_top]]
-            has_numbers = np.isfinite(contents.numbers(slice(n_top))).sum(axis=1)
-            for row, text in reversed(list(enumerate(texts))):
-                if not (is_blank(text) or is_number(text) or has_numbers[row]):
-                    cells = (
-                        contents.cells(j, np.array([row]))[0]
-                        for j in contents.read.unusable
-                    )
-                    if not contents.read.rows.labels or any(
-                        isinstance(x, str) for x in cells
-                    ):
-                        return row
+        if not (isinstance(kind, str) and kind == NUMBERS_AS_TEXT):
+            continue
+        cells = [contents.cells(j, top) for j in contents.read.kinds]
+        for row in top[~np.isfinite(contents.numbers(top)).any(axis=1)][::-1].tolist():
+            text = "" if is_missing(level[row]) else tidy(level[row])
+            is_named = any(isinstance(column[row], str) for column in cells)
+            is_word = not (is_blank(text) or is_number(text))
+            if is_word and (is_named or not contents.read.rows.labels):
+                return row
     return None
 
 
@@ -93,9 +90,7 @@ def _holds_measurements(level: Any, may_be_whole: bool) -> bool:
     values = np.asarray(level.dropna(), dtype=np.float64)
     if level.is_monotonic_decreasing or not values.size:
         return False
-    if (values == np.rint(values)).all() and (
-        not may_be_whole or values.min() in (0, 1)
-    ):
+    if are_whole(values) and (not may_be_whole or values.min() in (0, 1)):
         return False
     return not guess_roles(Rows(values[:, None], (0,), np.zeros(1)))
 

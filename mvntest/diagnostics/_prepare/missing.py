@@ -51,9 +51,7 @@ def _standardiser(rows: Rows) -> tuple[Array, Array]:
 
     def sums(block: Array) -> Array:
         scaled = (block - middle) / unit
-        return np.stack(
-            [np.nansum(x, axis=1) for x in (scaled == scaled, scaled, scaled**2)]
-        )
+        return np.nansum([~np.isnan(scaled), scaled, scaled**2], axis=2)
 
     count, first, second = rows.total(sums)[..., None]
     mean = first / np.maximum(count, 1)
@@ -114,10 +112,9 @@ def settle_missing(
     can_impute = can_impute and int(missing.sum()) < n_incomplete * len(rows.labels)
     remark = " nan_policy='impute' uses every observed cell." * can_impute
     if harm and can_impute and asked == "auto":
+        kept = Note("kept rows", "{why}, so they were kept.", why=harm)
         try:
-            return under(
-                "impute", Note("kept rows", "{why}, so they were kept.", why=harm)
-            )
+            return under("impute", kept)
         except TooCostlyError:
             raise
         except UntestableError as error:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.grids import has_few_values
+from ..._core.grids import has_few_values, observed
 from ..._core.types import Array
 from ..._input.cells import BOOLEANS, CATEGORIES, numbers_of
 from ..._input.containers import column_of
@@ -21,13 +21,8 @@ _MOST_WORDS = 0.2
 
 
 def _quote_words(reading: Reading) -> str:
-    return listing(
-        (
-            f"{text[:20]!r} in {counted(n, 'cell')}"
-            for text, n in reading.non_numeric.most_common()
-        ),
-        4,
-    )
+    words = reading.non_numeric.most_common()
+    return listing((f"{text[:20]!r} in {counted(n, 'cell')}" for text, n in words), 4)
 
 
 def _doubt(reading: Reading, contents: Contents) -> str:
@@ -41,7 +36,7 @@ def _doubt(reading: Reading, contents: Contents) -> str:
 
 
 def _why_not_to_read(reading: Reading, contents: Contents) -> str:
-    numbers = reading.values[~np.isnan(reading.values)]
+    numbers = observed(reading.values)
     if reading.n_words > max(_MOST_WORDS * (len(numbers) + reading.n_words), 1):
         return f"{counted(len(numbers), 'number')}, but also {_quote_words(reading)}"
     if doubt := _doubt(reading, contents):
@@ -50,13 +45,10 @@ def _why_not_to_read(reading: Reading, contents: Contents) -> str:
         return f"{NUMBERS_AS_TEXT}, but {reading.padded!r} may be a code"
     if reading.mark or reading.is_amount:
         return ""
-    is_padded = len(np.unique(np.floor(np.log10(abs(numbers) + 0.5)))) == 1
-    is_code = has_few_values(len(np.unique(numbers))) or (
-        is_padded and numbers[0] >= 1e4
-    )
-    is_code |= (
-        sum(text.isalnum() and text[-1].isdigit() for text in reading.non_numeric) > 2
-    )
+    is_one_length = len(np.unique(np.floor(np.log10(abs(numbers) + 0.5)))) == 1
+    n_mixed = sum(text.isalnum() and text[-1].isdigit() for text in reading.non_numeric)
+    is_code = has_few_values(len(np.unique(numbers))) or n_mixed > 2  # such as "A12"
+    is_code |= is_one_length and numbers[0] >= 1e4  # such as postcodes
     all_is_text = not contents.read.rows.labels and any(
         own.mark for own in contents.readings.values()
     )
@@ -87,10 +79,7 @@ def _note_readings(read: list[tuple[Any, Reading]]) -> list[Note]:
             )
             if any(text[:1] in ("<", ">") for text in reading.non_numeric):
                 wording += " Losing the values past a limit can cause a rejection."
-            words, n = (
-                _quote_words(reading),
-                np.count_nonzero(~np.isnan(reading.values)),
-            )
+            words, n = _quote_words(reading), len(observed(reading.values))
             notes.append(Note("words", wording, words=words, column=[label], n=n))
     return notes
 
@@ -99,10 +88,7 @@ def _as_numbers(
     contents: Contents, positions: Sequence[int], readings: dict[int, Reading]
 ) -> tuple[dict[int, Array], list[Note]]:
     """The readings' values, and any other columns whose thousands were misread."""
-    labels, (rows, origins) = (
-        contents.labels,
-        (contents.read.rows, contents.read.origins),
-    )
+    labels, rows, origins = contents.labels, contents.read.rows, contents.read.origins
     columns = {j: own.values for j, own in readings.items()}
     notes = _note_readings([(labels[j], own) for j, own in readings.items()])
     suspects = {j: own.values for j, own in readings.items() if "." in own.unclear}
@@ -132,7 +118,7 @@ def with_text(
     table, read, readings = contents.table, contents.read, {}
     columns: dict[int, Array | str] = {}
     for j in positions:
-        kind = read.unusable[j][1] if is_chosen and j in read.unusable else ""
+        kind = read.kinds.get(j) if is_chosen else None
         reading = contents.readings.get(j)
         if kind == BOOLEANS or j in ranked:
             columns[j] = numbers_of(column_of(table, j), as_ranks=True)

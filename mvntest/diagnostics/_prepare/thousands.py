@@ -49,9 +49,8 @@ def with_thousands(
             "Took the points in {column:columns} to mark thousands, as it has "
             "{low:.3f} beside {high:.0f}. Read the file with thousands='.' to be sure."
         )
-        return np.where(is_round, 1000 * values, full), Note(
-            "thousands", wording, **facts
-        )
+        mended = np.where(is_round, 1000 * values, full)
+        return mended, Note("thousands", wording, **facts)
     wording = (
         "There is {low:.3f} beside {high:.0f} in {column:columns}. If its points mark "
         "thousands, the result is wrong: read the file with thousands='.'."

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -31,9 +32,7 @@ _STATISTICS: dict[str, Callable[..., Any]] = {
     _TOTAL.pattern: np.nansum,
     f"means?|averages?|avg|mittelwert|moyenne|media|{_TOTAL.pattern}": np.nanmean,
     "median": np.nanmedian,
-    r"s ?d|st ?dev|std( dev)?|standard deviation": lambda x, axis: np.nanstd(
-        x, axis, ddof=1
-    ),
+    r"s ?d|st ?dev|std( dev)?|standard deviation": partial(np.nanstd, ddof=1),
     "min(imum)?": np.nanmin,
     "max(imum)?": np.nanmax,
     "n|count": lambda x, axis: np.sum(x == x, axis),
@@ -46,7 +45,7 @@ def _names(contents: Contents, at: Array) -> list[list[str]]:
     read = contents.read
     columns = [
         contents.cells(j, at)
-        for j, (_, kind) in list(read.unusable.items())[:_MOST_COLUMNS]
+        for j, kind in list(read.kinds.items())[:_MOST_COLUMNS]
         if kind in (TEXT, NUMBERS_AS_TEXT, CATEGORIES)
     ]
     if read.index is not None:
@@ -72,9 +71,8 @@ def _outstanding(contents: Contents, at: Array) -> list[int]:
     # Even the total of the fewest rows is this far above the mean, its own included.
     is_far = sizes[top] > _FEWEST_ROWS * sizes.mean(axis=0) / 2
     is_top = is_far & (sizes[top] == sizes.max(axis=0))
-    return [int(at[top])] * bool(
-        2 * is_top.sum() >= max(np.count_nonzero(sizes[top]), 1)
-    )
+    is_mostly_top = 2 * is_top.sum() >= max(np.count_nonzero(sizes[top]), 1)
+    return [int(at[top])] if is_mostly_top else []
 
 
 def _matches(row: Array, body: Array, names: list[str]) -> bool:

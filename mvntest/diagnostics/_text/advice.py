@@ -30,12 +30,13 @@ def _remedies(report: Report) -> list[RemedyEntry]:
     return sorted(remedies, key=lambda remedy: -remedy["pvalue"])
 
 
+def _transforms(report: Report) -> list[RemedyEntry]:
+    return [r for r in _remedies(report) if r["action"] in _TRANSFORMS]
+
+
 def helpful_transform(report: Report) -> RemedyEntry | None:
     """The remedy that is a transform and ended the rejection, if there is one."""
-    helpful = (
-        r for r in _remedies(report) if r["helps"] and r["action"] in _TRANSFORMS
-    )
-    return next(helpful, None)
+    return next((r for r in _transforms(report) if r["helps"]), None)
 
 
 def _tried(remedy: RemedyEntry) -> str:
@@ -72,12 +73,5 @@ def why_no_transform(report: Report) -> str:
     if not report.reject:
         return "No transform was needed: the check did not reject."
     cause = [f"The cause is {report.cause}."] * bool(report.cause)
-    tried = [_tried(r) for r in _remedies(report) if r["action"] in _TRANSFORMS]
-    return " ".join(
-        [
-            "No transform helped.",
-            *(tried or ["None was tried."]),
-            *cause,
-            *_model(report),
-        ]
-    )
+    tried = list(map(_tried, _transforms(report))) or ["None was tried."]
+    return " ".join(["No transform helped.", *tried, *cause, *_model(report)])

@@ -16,9 +16,7 @@ def is_explained_by_a_model(causes: list[CauseEntry]) -> bool:
 def headline(causes: list[CauseEntry], was_sought: bool) -> str:
     """The main cause, in one line."""
     if not causes:
-        return (
-            "Cause: none was found that fits." if was_sought else "Cause: not sought."
-        )
+        return f"Cause: {'none was found that fits' if was_sought else 'not sought'}."
     main, others = causes[0], [cause["cause"] for cause in causes[1:]]
     if is_explained_by_a_model(causes):
         passing = f"null_model={main['null_model']!r}, {stated(main['pvalue'] or 0)}"

@@ -1,17 +1,19 @@
 """Sections of sentences and tables, laid out as text or as HTML."""
 
-import textwrap
+from collections.abc import Sequence
 from html import escape
+from textwrap import TextWrapper
 from typing import NamedTuple, TypeAlias
 
 WIDTH = 80
 
 Grid: TypeAlias = list[list[str]]  # the first row is the header
+Items: TypeAlias = Sequence[str | Grid]
 
 
 class Section(NamedTuple):
     title: str
-    items: list[str | Grid]
+    items: Items
 
 
 def printable(text: str) -> str:
@@ -33,11 +35,9 @@ def as_text(sections: list[Section]) -> str:
     blocks = []
     for title, items in sections:
         lines, indent = ([title], "  ") if title else ([], "")
+        wrapper = TextWrapper(WIDTH, indent, 2 * indent, break_on_hyphens=False)
         for item in items:
             if isinstance(item, str):
-                wrapper = textwrap.TextWrapper(
-                    WIDTH, indent, 2 * indent, break_on_hyphens=False
-                )
                 lines += wrapper.wrap(printable(item))
             else:
                 lines += _grid_lines(item, indent)
@@ -64,12 +64,9 @@ def as_html(sections: list[Section]) -> str:
     """HTML in which every label is text. The classes keep MathJax off dollar signs."""
     parts = []
     for title, items in sections:
-        body = "".join(map(_html_item, items))
+        first, rest = _html_item(items[0]), "".join(map(_html_item, items[1:]))
         heading = f'<h4 style="margin:.9em 0 .2em">{escape(title)}</h4>'
-        if not title:  # the verdict stands out
-            body = f"<b>{_html_item(items[0])}</b>" + "".join(
-                map(_html_item, items[1:])
-            )
-        parts.append(heading + body if title else f"<div>{body}</div>")
+        opening = f"<div><b>{first}</b>{rest}</div>"  # the verdict stands out
+        parts.append(heading + first + rest if title else opening)
     classes = "mvntest-report tex2jax_ignore mathjax_ignore"
     return f'<div class="{classes}" style="max-width:48em">{"".join(parts)}</div>'

@@ -1,6 +1,6 @@
 """The notes of many groups, with each kind said once."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,8 +11,8 @@ from ..._text import listing
 _MOST_VARIANTS = 20
 
 
-def _name_groups(labels: list[Any]) -> str:
-    return f"group{'s' * (len(labels) > 1)} {listing(map(repr, labels), 4)}"
+def _name_groups(labels: list[Any], noun: str = "group") -> str:
+    return f"{noun}{'s' * (len(labels) > 1)} {listing(map(repr, labels), 4)}"
 
 
 def _merged(notes: dict[Any, Note], n_groups: int) -> Note:
@@ -21,7 +21,9 @@ def _merged(notes: dict[Any, Note], n_groups: int) -> Note:
     for label, note in notes.items():
         variants.setdefault(tuple(note.particulars()), []).append(label)
     (facts, labels), *others = variants.items()
-    who = "every group" if len(labels) == n_groups > 1 else _name_groups(labels)
+    who = (
+        "Every group" if len(labels) == n_groups > 1 else _name_groups(labels, "Group")
+    )
     differing = []
     for each, own in others:
         changed = (new for old, new in zip(facts, each, strict=True) if old != new)
@@ -30,19 +32,15 @@ def _merged(notes: dict[Any, Note], n_groups: int) -> Note:
     if len(others) > _MOST_VARIANTS:
         wording += " report.groups has each one's notes."
     note, rest = notes[labels[0]], listing(differing, _MOST_VARIANTS, "; ")
-    return Note(
-        note.kind, wording, who=who[0].upper() + who[1:], note=note, others=rest
-    )
+    return Note(note.kind, wording, who=who, note=note, others=rest)
 
 
 def merged(groups: Mapping[Any, list[Note]]) -> Iterator[Note]:
     """One note for each kind that any group has, and for each further one of a kind."""
-    alike: dict[tuple[str, str, int], dict[Any, Note]] = {}
+    alike: dict[tuple[str, str, int], dict[Any, Note]] = defaultdict(dict)
     for label, notes in groups.items():
         seen = Counter[str]()
         for note in notes:
             seen[note.kind] += 1
-            alike.setdefault((note.kind, note.wording, seen[note.kind]), {})[label] = (
-                note
-            )
+            alike[note.kind, note.wording, seen[note.kind]][label] = note
     return (_merged(notes, len(groups)) for notes in alike.values())

@@ -10,7 +10,7 @@ from ...nulls._description import Description
 from .._entries import DirectionEntry, HypothesisEntry, PartEntry
 from .advice import next_steps
 from .causes import headline, is_explained_by_a_model, particulars
-from .layout import Grid, Section
+from .layout import Grid, Items, Section
 from .phrases import bare_name, short_pvalue, stated
 
 if TYPE_CHECKING:
@@ -38,18 +38,14 @@ def verdict(report: Report) -> str:
     """The finding and its p-value. It never says that the data are normal."""
     within = " within groups" if report.groups else ""
     name = _hypothesis(report)["name"]
-    noun = name or "multivariate normality"
-    finding = (
-        f"Not {name or 'multivariate normal'}{within}"
-        if report.reject
-        else f"No departure from {noun} was detected{within}"
-    )
     if report.tolerance is not None:
-        limit = f"the tolerance of {report.tolerance:g}{within}"
-        finding = (
-            f"The distance is {'' if report.reject else 'not shown to be '}over {limit}"
-        )
-    return f"{finding}: {stated(report.pvalue, _is_bound(report))}"
+        over = "over" if report.reject else "not shown to be over"
+        finding = f"The distance is {over} the tolerance of {report.tolerance:g}"
+    elif report.reject:
+        finding = f"Not {name or 'multivariate normal'}"
+    else:
+        finding = f"No departure from {name or 'multivariate normality'} was detected"
+    return f"{finding}{within}: {stated(report.pvalue, _is_bound(report))}"
 
 
 def _hypothesis(report: Report) -> HypothesisEntry:
@@ -93,18 +89,14 @@ def _cause(report: Report) -> str:
     if not report.reject:
         unseen = "A slight one may go unseen."
         if report.tolerance is not None and report.distance:
-            is_within = report.distance["high"] <= report.tolerance
-            unseen = (
-                "Its whole interval is within that."
-                if is_within
-                else "But its interval reaches past that, so it may be."
-            )
+            unseen = "But its interval reaches past that, so it may be."
+            if report.distance["high"] <= report.tolerance:
+                unseen = "Its whole interval is within that."
         return _much_left_out(report) or unseen
     if known := [part["part"] for part in _failing_parts(report) if part["finding"]]:
         parts = [*known, *["shape"] * bool(report.departure)]
-        return (
-            f"Cause: the {' and the '.join(parts)} {'are' if parts[1:] else 'is'} off."
-        )
+        verb = "are" if parts[1:] else "is"
+        return f"Cause: the {' and the '.join(parts)} {verb} off."
     if report.distance is None:  # it was saved by release 0.1
         return _departure(report)
     return headline(report.causes, report.method.get("cause_sought", True))
@@ -121,25 +113,23 @@ def _distance(report: Report) -> list[str]:
     return [f"{size}, so chances are off by up to {100 * estimate:.2g} points."]
 
 
-def _opening(report: Report) -> Section:
+def _opening(report: Report) -> Items:
     hypothesis = _hypothesis(report)
     unit = "row" if hypothesis["parts"] else hypothesis["unit"]
-    rows, columns = (
-        counted(report.n_samples, unit),
-        counted(report.n_features, "column"),
-    )
+    rows = counted(report.n_samples, unit)
+    columns = counted(report.n_features, "column")
     tested = f"Tested {rows} and {columns} at alpha = {report.alpha:g}."
     lines = [f"{verdict(report)}.", _cause(report), *_distance(report)]
-    return Section("", [*lines, f"{tested} Hypothesis: {hypothesis['text']}."])
+    return [*lines, f"{tested} Hypothesis: {hypothesis['text']}."]
 
 
-def _why(report: Report) -> Section:
+def _why(report: Report) -> Items:
     known = (p for p in _failing_parts(report) if p["finding"])
     lines = [f"The {part['part']} is off, {part['finding']}." for part in known]
-    return Section("Why", [*lines, *particulars(report.causes)])
+    return [*lines, *particulars(report.causes)]
 
 
-def _parts(report: Report) -> Section:
+def _parts(report: Report) -> Items:
     hypothesis = _hypothesis(report)
     rows = [
         [p["part"], short_pvalue(p["pvalue"], p["is_bound"]), "fails" * p["fails"]]
@@ -148,10 +138,10 @@ def _parts(report: Report) -> Section:
     items: list[str | Grid] = [[["", "own p", ""], *rows]] if rows else []
     if rows and hypothesis["unit"] != "row":
         items.append(f"The rest describes the {hypothesis['unit']}s.")
-    return Section("Parts of the hypothesis", items)
+    return items
 
 
-def _covariances(report: Report) -> list[str | Grid]:
+def _covariances(report: Report) -> Items:
     if (shared := report.shared_covariance) is None:
         return []
     pvalue = stated(shared["pvalue"])
@@ -160,9 +150,9 @@ def _covariances(report: Report) -> list[str | Grid]:
     return [f"They may share a covariance ({pvalue}), as LDA assumes and QDA does not."]
 
 
-def _groups(report: Report) -> Section:
+def _groups(report: Report) -> Items:
     if not report.groups:
-        return Section("Groups", [])
+        return []
     rows = [
         [
             str(label),
@@ -172,19 +162,14 @@ def _groups(report: Report) -> Section:
         ]
         for label, own in report.groups.items()
     ]
-    rest = f" {len(rows) - _SHOWN_GROUPS} more have larger p-values."
     remark = f"All else describes the least normal group, {rows[0][0]}."
-    return Section(
-        "Groups",
-        [
-            [["", "rows", "own p", "cause"], *rows[:_SHOWN_GROUPS]],
-            remark + (rest if len(rows) > _SHOWN_GROUPS else ""),
-            *_covariances(report),
-        ],
-    )
+    if rest := rows[_SHOWN_GROUPS:]:
+        remark += f" {len(rest)} more have larger p-values."
+    grid = [["", "rows", "own p", "cause"], *rows[:_SHOWN_GROUPS]]
+    return [grid, remark, *_covariances(report)]
 
 
-def _size(report: Report) -> Section:
+def _size(report: Report) -> Items:
     rows = [
         [name, format(size[key]["observed"], spec), format(size[key]["normal"], spec)]
         for key, (name, spec) in _MEASURES.items()
@@ -193,17 +178,14 @@ def _size(report: Report) -> Section:
     if kurtosis := report.relative_kurtosis:
         name = "Relative kurtosis ({low:.2f} to {high:.2f})".format(**kurtosis)
         rows.insert(2, [name, f"{kurtosis['estimate']:.2f}", "1"])
-    return Section(
-        "How large", [[["", "observed", "if normal"], *rows]] if rows else []
-    )
+    return [[["", "observed", "if normal"], *rows]] if rows else []
 
 
 def _direction(direction: DirectionEntry) -> str:
     pairs = zip(direction["loadings"], direction["columns"], strict=True)
     ranked = sorted(pairs, key=lambda pair: -abs(pair[0]))
-    shown = ranked[:1] + [
-        t for t in ranked[1:_SHOWN_LOADINGS] if abs(t[0]) >= _SMALL_LOADING
-    ]
+    n_large = sum(abs(loading) >= _SMALL_LOADING for loading, _ in ranked)
+    shown = ranked[: min(max(n_large, 1), _SHOWN_LOADINGS)]
     terms = [f"{loading:+.2f} {bare_name(label)}" for loading, label in shown]
     is_partial = any(abs(loading) >= 0.005 for loading, _ in ranked[len(shown) :])
     rest = " and smaller terms" if is_partial else ""
@@ -214,7 +196,7 @@ def _direction(direction: DirectionEntry) -> str:
     )
 
 
-def _columns(report: Report) -> list[str | Grid]:
+def _columns(report: Report) -> Items:
     failing = [c for c in report.columns if c["pvalue"] <= report.alpha]
     if not failing:
         return ["No column stands out on its own."]
@@ -231,10 +213,10 @@ def _columns(report: Report) -> list[str | Grid]:
     return [[[title, "skewness", "kurtosis", "adjusted p"], *rows]]
 
 
-def _where(report: Report) -> Section:
+def _where(report: Report) -> Items:
     items: list[str | Grid] = []
     if is_explained_by_a_model(report.causes):
-        return Section("Where", [])
+        return []
     if report.departure and report.direction and report.n_features > 1:
         items.append(_direction(report.direction))
     items += _columns(report)
@@ -242,14 +224,10 @@ def _where(report: Report) -> Section:
         rows, unit = report.outliers["rows"], f"outlying {_hypothesis(report)['unit']}"
         found = f"{counted(len(rows), unit)}, farthest first: {listing(rows)}."
         items.append(found if rows else f"No {unit}s.")
-    return Section("Where", items)
+    return items
 
 
-def _remedies(report: Report) -> Section:
-    return Section("What next", list(next_steps(report)))
-
-
-def _method(report: Report) -> Section:
+def _method(report: Report) -> Items:
     method = report.method
     text = method["test"]
     if method["pvalues"]:
@@ -265,15 +243,20 @@ def _method(report: Report) -> Section:
             text += " A likelihood ratio bounds it further."
     if draws := _hypothesis(report)["n_draws"]:
         text += f" Hidden values were drawn {draws} times; a typical draw is shown."
-    return Section("Method", [text])
+    return [text]
 
 
 def sections(report: Report) -> list[Section]:
     """The parts that have something to say, in reading order."""
-    parts = (_opening, _why, _groups, _parts, _size, _where, _remedies)
-    every = [
-        *(part(report) for part in parts),
-        Section("Notes", list(report.notes)),
-        _method(report),
-    ]
-    return [section for section in every if section.items]
+    every: dict[str, Items] = {
+        "": _opening(report),
+        "Why": _why(report),
+        "Groups": _groups(report),
+        "Parts of the hypothesis": _parts(report),
+        "How large": _size(report),
+        "Where": _where(report),
+        "What next": next_steps(report),
+        "Notes": report.notes,
+        "Method": _method(report),
+    }
+    return [Section(title, items) for title, items in every.items() if items]
