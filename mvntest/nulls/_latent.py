@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _TYPICAL_PASSES = 30  # over the table, for the estimate of time only
 _MOST_SWEEPS = 40  # bounds the burn-in
 # A standardised column with a larger precision is fixed by the others, up to rounding.
 _SINGULAR_PRECISION = 1e9
+# A column is named in a linear dependence from this fraction of the largest weight.
+_LEAST_WEIGHT = 0.01
 
 
 def _require_pairs(span: Span, missing: Array) -> None:
@@ -33,13 +36,23 @@ def _require_pairs(span: Span, missing: Array) -> None:
         )
 
 
-def _require_variation(span: Span, roots: CovarianceRoots) -> None:
-    fixed = np.flatnonzero((roots.inverse_root**2).sum(axis=1) > _SINGULAR_PRECISION)
-    if fixed.size:
+@contextmanager
+def naming_dependence(span: Span, values: Array) -> Iterator[None]:
+    """If the covariance of ``values`` turns singular as they are filled, say where."""
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        # The last cells to be filled may be wild, so complete rows are a better guide.
+        complete = values[:, ~np.isnan(span.values).any(axis=0)]
+        if complete.shape[1] > len(values) and np.ptp(complete, axis=1).all():
+            values = complete
+        weights = abs(np.linalg.eigh(np.atleast_2d(np.cov(values)))[1][:, 0])
+        fixed = np.flatnonzero(weights >= _LEAST_WEIGHT * weights.max())
+        work = "impute" if np.isnan(span.values).any() else "draw hidden values"
         raise UntestableError(
-            f"Cannot impute: where {name_columns(span.labels[j] for j in fixed)} are "
+            f"Cannot {work}: where {name_columns(span.labels[j] for j in fixed)} are "
             "seen together, they are linearly dependent. Leave one of them out."
-        )
+        ) from None
 
 
 def require_rows(n: int, p: int, model_df: int) -> None:
@@ -54,8 +67,10 @@ def require_rows(n: int, p: int, model_df: int) -> None:
 def starting_estimate(span: Span, values: Array, gaps: Gaps) -> tuple[Array, Array]:
     """The means and covariance of a table with gaps, unless it cannot be imputed."""
     _require_pairs(span, np.isnan(span.values))
-    means, covariance = expectation_maximisation(values, gaps, span.rows.design)
-    _require_variation(span, CovarianceRoots.of(covariance))
+    with naming_dependence(span, values):
+        means, covariance = expectation_maximisation(values, gaps, span.rows.design)
+        if CovarianceRoots.of(covariance).precision.max() > _SINGULAR_PRECISION:
+            raise np.linalg.LinAlgError
     return means, covariance
 
 
@@ -66,6 +81,10 @@ def _without_rounding(covariance: Array, steps: Array) -> Array:
         (inverse_root.T * steps**2 / 12) @ inverse_root
     )
     return (root @ axes * np.maximum(1 - rounding_fractions, 0.05)) @ (root @ axes).T
+
+
+def _model_df(span: Span) -> int:
+    return span.rows.design.rank if span.rows.design else 1
 
 
 def completions(
@@ -80,17 +99,28 @@ def completions(
     values, both standardised. This is data augmentation (Tanner and Wong 1987),
     started at the estimate.
     """
-    missing, design, cells = np.isnan(span.values), span.rows.design, cells or {}
-    (p, n), rng = missing.shape, span.generator(policy)
-    model_df = design.rank if design else 1
-    require_rows(n, p, model_df)
+    missing, (p, n) = np.isnan(span.values), span.values.shape
+    require_rows(n, p, _model_df(span))
     policy.charge("Drawing hidden values", 1e-9 * _TYPICAL_PASSES * fill_cost(missing))
-    values, gaps = np.where(missing, 0, span.values), Gaps(missing)
+    values = np.where(missing, 0, span.values)
+    steps = np.zeros(p) if steps is None else steps
+    with naming_dependence(span, values):
+        yield from _chain(span, span.generator(policy), values, steps, cells or {})
+
+
+def _chain(
+    span: Span,
+    rng: np.random.Generator,
+    values: Array,
+    steps: Array,
+    cells: dict[int, tuple[Array, Array]],
+) -> Iterator[Array]:
+    missing, design = np.isnan(span.values), span.rows.design
+    gaps = Gaps(missing)
     if gaps.rows.size:
         means, covariance = starting_estimate(span, values, gaps)
     else:
         means, covariance = fitted_means(values, design), np.atleast_2d(np.cov(values))
-    steps = np.zeros(p) if steps is None else steps
     if cells:
         covariance = _without_rounding(covariance, steps)
     roots = CovarianceRoots.of(covariance)
@@ -107,7 +137,8 @@ def completions(
     open_ended = (
         np.isinf(high - low)[~missing[j]].mean() for j, (low, high) in cells.items()
     )
-    slowness = coarseness + 30 * max(open_ended, default=0) + 60 * model_df / n
+    slowness = coarseness + 30 * max(open_ended, default=0)
+    slowness += 60 * _model_df(span) / values.shape[1]
     burn_in = 1 + min(math.ceil(slowness), _MOST_SWEEPS)
     draw_values()
     while True:
@@ -123,5 +154,6 @@ def expected_values(rows: Rows, design: Design) -> Array:
     span = Span.of(rows)
     missing = np.isnan(span.values)
     values = np.where(missing, 0, span.values)
-    expectation_maximisation(values, Gaps(missing), design)
+    with naming_dependence(span, values):
+        expectation_maximisation(values, Gaps(missing), design)
     return span.restore(values)

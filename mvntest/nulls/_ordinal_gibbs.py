@@ -10,7 +10,7 @@ from .._core.grids import truncated_normal
 from .._core.types import Array
 from .._text import name_columns
 from ..exceptions import UntestableError
-from ._latent import require_rows, starting_estimate
+from ._latent import naming_dependence, require_rows, starting_estimate
 from ._missing_cells import Gaps, fill_cost
 from ._policy import Policy
 from ._posterior import CovarianceRoots, draw_parameters
@@ -80,7 +80,7 @@ def _start(
     if gaps.rows.size:
         try:
             means, covariance = starting_estimate(span, values, gaps)
-        except (UntestableError, np.linalg.LinAlgError):
+        except UntestableError:
             # Rare categories can agree by chance wherever they are seen together.
             values = np.nan_to_num(span.values)
             values[ordinal] += rng.normal(0, _JITTER, values[ordinal].shape)
@@ -116,11 +116,12 @@ def hidden_tables(span: Span, ordinal: list[int], policy: Policy) -> Iterator[Ar
     values = _start(rng, span, ordinal, gaps)
 
     def run(sweeps: int) -> None:
-        for _ in range(sweeps):
-            if gaps.rows.size:
-                gaps.fill(values, *draw_parameters(rng, values, None), rng)
-            room = np.stack([probit.redraw(rng, values) for probit in probits], axis=1)
-            _slide(rng, values, ordinal, room)
+        with naming_dependence(span, values):
+            for _ in range(sweeps):
+                if gaps.rows.size:
+                    gaps.fill(values, *draw_parameters(rng, values, None), rng)
+                room = [probit.redraw(rng, values) for probit in probits]
+                _slide(rng, values, ordinal, np.stack(room, axis=1))
 
     run(_FIRST_SWEEPS)
     # A sweep shrinks the start's error by about the fraction that the data reveal of

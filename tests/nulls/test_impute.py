@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mvntest import GroupwiseTest, ResidualTest
+from mvntest import GroupwiseTest, ResidualTest, check
 from mvntest.nulls._missing_cells import Gaps
 from mvntest.nulls._posterior import CovarianceRoots
 
@@ -68,3 +68,16 @@ def test_columns_that_are_never_seen_together():
     X[:75, 0] = X[75:, 2] = np.nan
     with pytest.raises(ValueError, match="no row has a value in both columns 0, 2"):
         moments(nan_policy="impute").fit(X)
+
+
+@pytest.mark.parametrize("null_model", [None, "rounded", "ordinal"])
+@pytest.mark.parametrize("fraction", [0.002, 0.05, 0.3])
+def test_a_nearly_exact_dependence_is_named(fraction, null_model):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((2000, 5))
+    X[:, 3], X[:, 4] = X[:, 0] - X[:, 1] + 1e-7 * X[:, 3], X[:, 4].round()
+    X = blanked(rng, X, fraction)
+    message = "where columns 0, 1, 3 are seen together, they are linearly dependent"
+    with pytest.raises(ValueError, match=message):
+        moments(nan_policy="impute", null_model=null_model).fit(X)
+    assert check(X, test=moments()).n_features == 5
