@@ -8,12 +8,11 @@ import numpy as np
 
 from .._core.types import Array
 from .rank import FEWEST_COLUMNS, MARGIN, fewest_empty, spanning_columns, strengths
-from .relations import saved_steps
+from .relations import SINGLE, saved_steps, were_single
 from .rows import Rows
 
-_SINGLE, _DOUBLE = float(np.finfo(np.float32).eps), float(np.finfo(np.float64).eps)
-# The rows whose digits are read, and those that are also written out as text.
-_READ_ROWS, _WRITTEN_ROWS = 300, 8
+_DOUBLE = float(np.finfo(np.float64).eps)
+_READ_ROWS = 300  # whose digits are read
 # The first look takes this many columns, so that its cost is bounded.
 _WINDOW = 96
 # A column is finely rounded if it varies by this multiple of its rounding error, or 3.5
@@ -35,16 +34,6 @@ def _finite_values(rows: Rows) -> Array:
     return np.where(abs(values) < 1e100, values, 0)
 
 
-def _were_single(values: Array, steps: Array) -> bool:
-    """Whether float64 values came from float32: as they were, as text or rounded."""
-    if abs(values).max() > np.finfo(np.float32).max:
-        return False
-    single = values.astype(np.float32)
-    written = single[:, :_WRITTEN_ROWS].astype(str).astype(float)
-    is_near = abs(values - single) <= steps / 2 + _DOUBLE * abs(values)
-    return bool(is_near.all() or (written == values[:, :_WRITTEN_ROWS]).all())
-
-
 def rounding_errors(rows: Rows) -> Array:
     """The typical size of each column's rounding error, or 0 if whitening knows it."""
     values = _finite_values(rows)
@@ -62,8 +51,8 @@ def rounding_errors(rows: Rows) -> Array:
     steps = np.minimum(steps, ranges[:, None])
     # Significant figures give large values large errors, which fourth powers stress.
     errors = np.mean((steps / size[:, None]) ** 4, axis=1) ** 0.25 / np.sqrt(12)
-    is_single = not is_narrow.any() and _were_single(values, steps)
-    precision = _SINGLE if is_single else rows.precision
+    is_single = not is_narrow.any() and were_single(values, steps).all()
+    precision = SINGLE if is_single else rows.precision
     own = precision * np.sqrt(np.mean(scaled**2, axis=1)) / 2
     if errors.any():  # the others may have digits too fine for their type to show
         errors = np.where(errors > 0, errors, _HIDDEN_DIGITS * precision)

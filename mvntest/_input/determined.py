@@ -1,5 +1,6 @@
 """Totals, means and curves, which rounding keeps from being exactly dependent."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -29,12 +30,17 @@ _MOST_COLUMNS = 200
 
 
 def _has_all_digits(rows: Rows) -> bool:
-    """A quick sign that no column was rounded: its last row needs 14 digits."""
+    """A quick sign that no column was rounded: its last row needs 14 digits.
+
+    So would values that were once float32, but those have only 24 bits.
+    """
     if is_dask_array(rows.values) or rows.values.dtype != np.float64:
         return False
     last = rows.values[-1].tolist()
     return rows.precision.max() < 1e-15 and all(
-        abs(x - float(f"{x:.13g}")) > 4e-16 * abs(x) for x in last
+        abs(x - float(f"{x:.13g}")) > 4e-16 * abs(x)
+        and abs(math.remainder(math.frexp(x)[0] * 2**24, 1)) > 1e-6
+        for x in last
     )
 
 

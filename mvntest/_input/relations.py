@@ -21,6 +21,10 @@ _EXACT = 1e-4
 _EQUAL_WEIGHTS = 0.1
 # A digit can be seen only if floating-point error is below this fraction of its place.
 _VISIBLE_DIGIT = 0.05
+SINGLE = float(np.finfo(np.float32).eps)
+# A sum in single precision is rounded at each term, and again if it is saved as text.
+_SINGLE_ROUNDINGS = 4
+_WRITTEN_ROWS = 8  # writing values out as text is slow
 
 
 def _fewest_digits(values: Array, precision: Array) -> Array:
@@ -47,6 +51,15 @@ def saved_steps(values: Array, precision: Array) -> Array:
         _fewest_digits(values / places, precision)[:, None] * places * (values != 0)
     )
     return np.maximum(_fewest_digits(values, precision)[:, None], figures)
+
+
+def were_single(values: Array, steps: Array) -> Array:
+    """Which float64 columns came from float32: as they were, as text or rounded."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    written = single[:, :_WRITTEN_ROWS].astype(str).astype(float)
+    is_near = abs(values - single) <= steps / 2 + 1e-14 * abs(values)  # 15 digits
+    return is_near.all(axis=1) | (written == values[:, :_WRITTEN_ROWS]).all(axis=1)
 
 
 class Relation(NamedTuple):
@@ -118,7 +131,11 @@ def rounded_relations(values: Array, precision: Array) -> list[Relation]:
     correlation = scores @ scores.T / n + 1e-13 * np.eye(len(values))
     if np.diagonal(np.linalg.inv(correlation[np.ix_(free, free)])).max() < _LOOSEST**-2:
         return []
-    steps = saved_steps(values, precision) / scale[:, None]
+    steps = saved_steps(values, precision)
+    # Whitening allows for the precision of a type, but not for that of an earlier one.
+    was_single = were_single(values, steps) & (precision < SINGLE)
+    least = _SINGLE_ROUNDINGS * SINGLE * abs(values) * was_single[:, None]
+    steps = np.maximum(steps, least) / scale[:, None]
     kept, relations = [int(free[0])], []
     for j in free[1:].tolist():
         own = [*kept, j]

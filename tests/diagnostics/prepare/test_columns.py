@@ -111,6 +111,8 @@ def test_penguins_by_species_are_not_about_the_year():
 
 
 SHARES = np.exp(Z[:N] / 5) / np.exp(Z[:N] / 5).sum(axis=1, keepdims=True)
+SINGLE = (10 + 3 * Z).astype(np.float32)
+SINGLE = np.c_[SINGLE, SINGLE.sum(axis=1)]
 
 
 @pytest.mark.parametrize(
@@ -121,8 +123,14 @@ SHARES = np.exp(Z[:N] / 5) / np.exp(Z[:N] / 5).sum(axis=1, keepdims=True)
         ((Z - Z.mean(axis=1, keepdims=True)).round(6), 2),
         ((100 * SHARES).round(), 2),
         (np.char.mod("%.4g", SHARES / 7).astype(float), 2),
+        (SINGLE.astype(float), 3),
+        (SINGLE.astype(str).astype(float), 3),
+        (np.char.mod("%.15g", SINGLE.astype(float)).astype(float), 3),
     ],
-    ids=["total", "total first", "log-ratios", "percentages", "figures"],
+    ids=[
+        *("total", "total first", "log-ratios", "percentages", "figures"),
+        *("once float32", "float32 as text", "float32 in 15 figures"),
+    ],
 )
 def test_estimators_warn_of_a_rounded_dependence_or_leave_it_out(X, column):
     with pytest.warns(UserWarning, match=f"column {column} is .* up to rounding"):
@@ -135,6 +143,13 @@ def test_estimators_warn_of_a_rounded_dependence_or_leave_it_out(X, column):
         lambda X: ResidualTest(test).fit(y[:, None], X),
     ):
         assert fit(X).statistic_ == pytest.approx(fit(rest).statistic_)
+
+
+def test_a_total_that_was_once_single_precision_leaves_the_clean_result():
+    X = SINGLE.astype(float)
+    assert check(X).pvalue == check(X[:, :3]).pvalue
+    X[:, 3] += 1e-3 * np.random.default_rng(0).standard_normal(len(X))
+    assert check(X.astype(np.float32).astype(float)).n_features == 4
 
 
 def test_a_total_with_an_error_in_one_row_stays():
