@@ -74,7 +74,7 @@ def regress_means(values: Array) -> Fit:
         cross[j] = features @ now[j]
         score -= cost
         terms.append((j, sources[f]))
-    return Fit(score + covariance_gain(values, now), now, terms)
+    return Fit(score + covariance_gain(values, now, 1e-9 / n), now, terms)
 
 
 def _log_variances(squares: Array, feature: Array) -> Array:

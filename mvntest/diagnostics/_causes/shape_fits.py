@@ -92,10 +92,13 @@ def _summary(ordered: Array) -> tuple[Array, Array]:
     return np.add.reduceat(ordered, edges[:-1], axis=1) / counts, counts / n
 
 
-def covariance_gain(before: Array, after: Array) -> float:
-    """The log-likelihood that centred values gain, as their covariance shrinks."""
+def covariance_gain(before: Array, after: Array, ridge: float = 1e-12) -> float:
+    """The log-likelihood that centred values gain, as their covariance shrinks.
+
+    ``ridge`` bounds the gain where a column comes to depend exactly on others.
+    """
     (p, n), pair = before.shape, np.array([before, after])
-    logs = np.linalg.slogdet(pair @ pair.swapaxes(1, 2) / n + 1e-12 * np.eye(p))[1]
+    logs = np.linalg.slogdet(pair @ pair.swapaxes(1, 2) / n + ridge * np.eye(p))[1]
     return n / 2 * (logs[0] - logs[1])
 
 
