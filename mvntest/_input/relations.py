@@ -19,6 +19,8 @@ _LOOSEST, _FINE = 0.25, 0.005
 _EXACT = 1e-4
 # Weights count as equal if their sizes differ by less than this fraction.
 _EQUAL_WEIGHTS = 0.1
+# Collinear columns get standardised weights of up to this size by chance.
+_SMALL_WEIGHT = 1e-3
 # A digit can be seen only if floating-point error is below this fraction of its place.
 _VISIBLE_DIGIT = 0.05
 SINGLE = float(np.finfo(np.float32).eps)
@@ -107,6 +109,11 @@ def _relation(
     if (abs(residuals) > bounds + leeway).any():
         return None
     matters = abs(weights) >= min(spread * max(8 / np.sqrt(n - p), 0.3), 0.2)
+    is_large = abs(weights) >= _SMALL_WEIGHT
+    if (matters & ~is_large).any():
+        # Small weights are no part of the formula if the rest fit about as well alone.
+        alone = np.linalg.svd(scores[is_large], compute_uv=False)[-1] / np.sqrt(n)
+        matters &= is_large | (alone > 2 * spread)
     # Coarsely rounded points of smooth curves also predict each other this well, but by
     # unequal weights of both signs. That is no formula, so it is not reported.
     raw = (weights / scale)[matters]

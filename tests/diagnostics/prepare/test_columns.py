@@ -152,6 +152,21 @@ def test_a_total_that_was_once_single_precision_leaves_the_clean_result():
     assert check(X.astype(np.float32).astype(float)).n_features == 4
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_collinear_bystanders_are_not_named_as_parts_of_a_total(seed):
+    z = np.random.default_rng(seed).standard_normal((200, 4))
+    parts = 50 + 10 * z[:, 2:]
+    X = np.c_[z[:, 0], z[:, 0] + 0.003 * z[:, 1], parts, parts.sum(axis=1)]
+    (note,) = check(X.astype(np.float32).astype(float)).notes
+    assert "column 4 is linearly dependent on columns 2, 3, up to" in note
+
+
+def test_a_tiny_part_of_a_total_is_named():
+    parts = np.random.default_rng(0).normal(50, [100, 100, 0.05], (200, 3))
+    (note,) = check(np.c_[parts, parts.sum(axis=1)].round(4)).notes
+    assert "column 3 is linearly dependent on columns 0, 1, 2, up to" in note
+
+
 def test_a_total_with_an_error_in_one_row_stays():
     parts = np.random.default_rng(0).normal(50, 10, (5000, 2))
     X = np.c_[parts, parts.sum(axis=1)].round(1)
