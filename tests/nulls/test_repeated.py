@@ -114,3 +114,15 @@ def test_a_column_that_is_constant_within_subjects_stays_so_under_predictors():
     assert not report.reject and report.left_out["columns"] == []
     note = "Left out of the test within subjects, as adding no dimension: column 2 is"
     assert f"{note} constant." in report.notes
+
+
+@pytest.mark.parametrize("n_at_limit", [0, 15])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_subjects_own_value_counts_once_toward_a_pile(seed, n_at_limit):
+    rng = np.random.default_rng(seed)
+    subject = np.repeat(np.arange(60), np.resize([2, 12, 3, 7], 60))
+    height = np.sort(rng.normal(170, 10, 60))
+    height[: n_at_limit + 1] = height[n_at_limit]
+    X = np.c_[rng.standard_normal((len(subject), 2)), height[subject]]
+    report = check(X, groups=subject, null_model="repeated", test=moments())
+    assert any("A pile" in note for note in report.notes) == bool(n_at_limit)

@@ -10,8 +10,9 @@ from scipy.special import betainc
 
 from ..._core.grids import grid_step, has_few_values, observed
 from ..._core.types import Array
-from ..._input.labels import native_label
+from ..._input.labels import label_codes, native_label
 from ..._input.rows import Rows
+from ..._input.subsample import subsample
 from .sample import columnwise_size
 
 _NORMAL_QUARTILE_RANGE = 1.349
@@ -91,15 +92,34 @@ class Ties:
     """A table's columns, and a subsample of them with NaN where missing."""
 
     rows: Rows
+    subjects: Array | None = None  # of each row, in repeated measures
 
     @cached_property
     def labels(self) -> list[Any]:
         return [native_label(label) for label in self.rows.labels]
 
     @cached_property
+    def _positions(self) -> Array:
+        most = columnwise_size(len(self.rows.labels))
+        return subsample(len(self.rows.values), most, "golden")
+
+    @cached_property
     def values(self) -> Array:
-        some = self.rows.subsample(columnwise_size(len(self.rows.labels)))
-        return np.ascontiguousarray(some.to_numpy().T)
+        return np.ascontiguousarray(self.rows.take(self._positions).to_numpy().T)
+
+    @cached_property
+    def _subject_codes(self) -> Array:
+        return label_codes(np.asarray(self.subjects)[self._positions])[1]
+
+    def _measured(self, j: int) -> Array:
+        """A column's values. One that never changes within a subject has one each."""
+        if self.subjects is not None:
+            codes, column = self._subject_codes, self.values[j]
+            is_seen = (codes >= 0) & ~np.isnan(column)
+            owners, values = np.unique([codes[is_seen], column[is_seen]], axis=1)
+            if (np.diff(owners) > 0).all():
+                return values
+        return self._ordered[j]
 
     @cached_property
     def _ordered(self) -> Array:
@@ -125,7 +145,7 @@ class Ties:
         values = np.full(len(tied), np.nan)
         fewest_first = np.argsort(np.where(tied, self.distinct, np.inf), kind="stable")
         for j in fewest_first[: min(tied.sum(), _SEARCHED_COLUMNS)].tolist():
-            values[j] = _point_mass_in(self._ordered[j])
+            values[j] = _point_mass_in(self._measured(j))
         if np.isnan(values).all():
             return []
         counts = self.rows.total(lambda block: (block == values[:, None]).sum(axis=1))
