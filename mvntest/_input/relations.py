@@ -14,9 +14,9 @@ _SPARE_ROWS = 10
 # a fit is a mere correlation, whatever the rounding. Above the second, its weights must
 # also look like those of a total or a mean.
 _LOOSEST, _FINE = 0.25, 0.005
-# Residuals below this fraction of the rounding error mean an exact dependence, which
-# whitening detects itself.
-_EXACT = 1e-4
+# A dependence is exact if the residuals are within this multiple of floating-point
+# error. It is left to whitening if they are also below this fraction of the rounding.
+_FLOAT_MARGIN, _EXACT = 8, 1e-4
 # Weights count as equal if their sizes differ by less than this fraction.
 _EQUAL_WEIGHTS = 0.1
 # Collinear columns get standardised weights of up to this size by chance.
@@ -90,7 +90,7 @@ def _derived_column(weights: Array, members: Array) -> int:
 
 
 def _relation(
-    scores: Array, steps: Array, weights: Array, scale: Array
+    scores: Array, steps: Array, weights: Array, scale: Array, is_exact: bool
 ) -> tuple[Array, float, bool] | None:
     """The columns that matter, the slack and whether the formula is simple.
 
@@ -101,7 +101,8 @@ def _relation(
     # Rounding to a step h adds variance h^2 / 12. The upper limit allows for the
     # sampling error of the residuals' standard deviation.
     expected = np.sqrt(np.mean(weights**2 @ steps**2) / 12)
-    if not _EXACT * expected < spread <= expected * (1.05 + 2.5 / np.sqrt(n - p)):
+    least = _EXACT * expected if is_exact else 0
+    if not least < spread <= expected * (1.05 + 2.5 / np.sqrt(n - p)):
         return None
     # The fitted weights have errors too.
     leeway = 4 * spread * np.sqrt(p / n)
@@ -126,6 +127,14 @@ def _relation(
     return np.flatnonzero(matters), bounds.max() + 2 * leeway, bool(is_simple_formula)
 
 
+def _is_exact(scores: Array, correlation: Array, weights: Array, errors: Array) -> bool:
+    """Whether floating-point error explains the residuals of the last column."""
+    # Regressing the residuals again restores the digits that the correlations lose.
+    others, residuals = scores[:-1], weights @ scores
+    slopes = np.linalg.solve(correlation[:-1, :-1], others @ residuals / len(residuals))
+    return bool((residuals - slopes @ others).std() <= abs(weights) @ errors)
+
+
 def rounded_relations(values: Array, precision: Array) -> list[Relation]:
     """The relations among the columns of finite (p, n) values."""
     n, scale = values.shape[1], values.std(axis=1)
@@ -143,18 +152,18 @@ def rounded_relations(values: Array, precision: Array) -> list[Relation]:
     was_single = were_single(values, steps) & (precision < SINGLE)
     least = _SINGLE_ROUNDINGS * SINGLE * abs(values) * was_single[:, None]
     steps = np.maximum(steps, least) / scale[:, None]
+    errors = _FLOAT_MARGIN * precision * (1 + abs(centre) / scale)
     kept, relations = [int(free[0])], []
     for j in free[1:].tolist():
         own = [*kept, j]
         slopes = np.linalg.solve(correlation[np.ix_(kept, kept)], correlation[kept, j])
         weights = np.append(-slopes, 1)
         weights /= abs(weights).max()
-        spread = (weights @ scores[own]).std()
-        found = (
-            _relation(scores[own], steps[own], weights, scale[own])
-            if spread < _LOOSEST
-            else None
-        )
+        found, is_exact = None, False
+        if (weights @ scores[own]).std() < _LOOSEST:
+            among = correlation[np.ix_(own, own)]
+            is_exact = _is_exact(scores[own], among, weights, errors[own])
+            found = _relation(scores[own], steps[own], weights, scale[own], is_exact)
         if found and len(found[0]) > 1:
             column = own[_derived_column(weights, found[0])]
             raw = np.zeros(len(values))
@@ -162,6 +171,7 @@ def rounded_relations(values: Array, precision: Array) -> list[Relation]:
             sources = [own[k] for k in found[0] if own[k] != column]
             relations.append(Relation(column, sources, raw, raw @ centre, *found[1:]))
             own.remove(column)
-        if spread > 1e-9 or found:
+        # An exactly dependent column would show in the fit of every later one.
+        if found or not is_exact:
             kept = own
     return relations

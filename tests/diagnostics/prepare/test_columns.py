@@ -167,6 +167,19 @@ def test_a_tiny_part_of_a_total_is_named():
     assert "column 3 is linearly dependent on columns 0, 1, 2, up to" in note
 
 
+@pytest.mark.parametrize("n_others", [0, 3])
+@pytest.mark.parametrize(
+    ("decimals", "dtype"), [(6, "float32"), (6, "float64"), (9, "float64")]
+)
+def test_a_formula_with_many_digits_loses_only_its_column(decimals, dtype, n_others):
+    rng = np.random.default_rng(0)
+    clean = rng.normal(50, 10, (200, 2 + n_others)).round()
+    rescaled = (clean[:, 1] / 7).round(decimals)
+    report = check(np.insert(clean, 2, rescaled, axis=1).astype(dtype))
+    assert report.left_out["columns"] == [2]
+    assert report.pvalue == check(clean.astype(dtype)).pvalue
+
+
 def test_a_total_with_an_error_in_one_row_stays():
     parts = np.random.default_rng(0).normal(50, 10, (5000, 2))
     X = np.c_[parts, parts.sum(axis=1)].round(1)
