@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.grids import has_few_values, is_ordinal
+from .._core.grids import has_few_values, is_ordinal, observed
 from .._core.types import Array
 from .._input.rows import Rows
 from .._notes import Note
@@ -127,7 +127,7 @@ class OrdinalGaussian(NullModel):
         used, positions = seen_rows(rows, policy)
         policy.admit_table(used)
         values = used.to_numpy()
-        levels = [np.unique(column[~np.isnan(column)]) for column in values.T]
+        levels = [np.unique(observed(column)) for column in values.T]
         n_levels, n_seen = np.array([*map(len, levels)]), (~np.isnan(values)).sum(0)
         chosen = is_ordinal(n_levels, n_seen) if is_named is None else is_named
         if (many := np.flatnonzero(chosen & (n_levels > _MOST_CATEGORIES))).size:

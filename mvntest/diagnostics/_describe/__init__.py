@@ -101,9 +101,8 @@ def _tested_somewhere(whole: Null) -> Array:
 def describe(data: Data, outcome: Outcome) -> Findings:
     """The size of the departure, its columns and direction, outliers and ties."""
     null, whole = outcome.null, outcome.whole
-    model = resolve_null_model(outcome.statistic.source.null_model)
     sample = Sample(null, data, outcome.options.seed)
-    ties = Ties(data.rows, data.y if model.takes_groups else None)
+    ties = Ties(data.rows, data.y)  # only a model that takes groups leaves a y here
     notes = [*data.notes, *whole.description.notes]
     only_here = (_tested_somewhere(whole) & ~null.whitening.kept).any()
     part = null.description.part if only_here else ""
