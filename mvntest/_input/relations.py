@@ -127,11 +127,14 @@ def _relation(
     return np.flatnonzero(matters), bounds.max() + 2 * leeway, bool(is_simple_formula)
 
 
-def _is_exact(scores: Array, correlation: Array, weights: Array, errors: Array) -> bool:
-    """Whether floating-point error explains the residuals of the last column."""
+def _is_exact(scores: Array, among: Array, weights: Array, errors: Array) -> bool:
+    """Whether floating-point error explains the residuals of the last column.
+
+    ``among`` has the correlations of the other columns.
+    """
     # Regressing the residuals again restores the digits that the correlations lose.
     others, residuals = scores[:-1], weights @ scores
-    slopes = np.linalg.solve(correlation[:-1, :-1], others @ residuals / len(residuals))
+    slopes = np.linalg.solve(among, others @ residuals / len(residuals))
     return bool((residuals - slopes @ others).std() <= abs(weights) @ errors)
 
 
@@ -155,15 +158,13 @@ def rounded_relations(values: Array, precision: Array) -> list[Relation]:
     errors = _FLOAT_MARGIN * precision * (1 + abs(centre) / scale)
     kept, relations = [int(free[0])], []
     for j in free[1:].tolist():
-        own = [*kept, j]
-        slopes = np.linalg.solve(correlation[np.ix_(kept, kept)], correlation[kept, j])
-        weights = np.append(-slopes, 1)
+        own, among = [*kept, j], correlation[np.ix_(kept, kept)]
+        weights = np.append(-np.linalg.solve(among, correlation[kept, j]), 1)
         weights /= abs(weights).max()
-        found, is_exact = None, False
-        if (weights @ scores[own]).std() < _LOOSEST:
-            among = correlation[np.ix_(own, own)]
-            is_exact = _is_exact(scores[own], among, weights, errors[own])
-            found = _relation(scores[own], steps[own], weights, scale[own], is_exact)
+        own_scores, found, is_exact = scores[own], None, False
+        if (weights @ own_scores).std() < _LOOSEST:
+            is_exact = _is_exact(own_scores, among, weights, errors[own])
+            found = _relation(own_scores, steps[own], weights, scale[own], is_exact)
         if found and len(found[0]) > 1:
             column = own[_derived_column(weights, found[0])]
             raw = np.zeros(len(values))
