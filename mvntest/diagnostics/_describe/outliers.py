@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
-from sklearn.covariance import MinCovDet
 
 from ..._core.haar import orthonormalise
 from ..._core.seeding import Purpose, stream
@@ -18,11 +17,11 @@ from ..._input.columns import scan_columns
 from ..._input.rows import Rows
 from ..._input.whitening import Whitening, whiten
 from ..._notes import Note
-from ..._warn import filters_held
 from ...exceptions import UntestableError
 from ...methods._wide import length_weights, row_lengths
 from .sample import Sample
 from .ties import robust_centre_and_spread
+from .tightest import tightest_rows
 
 # The chance of flagging any row of a normal table.
 FALSE_ALARM = 0.01
@@ -48,7 +47,7 @@ class Outliers:
 
 
 def _core(values: Array, seed: int) -> Array:
-    """A mask of the tightest rows, by the minimum covariance determinant."""
+    """The positions of the tightest rows, by the minimum covariance determinant."""
     median, spread = robust_centre_and_spread(np.sort(values))
     if not spread.all():
         raise UntestableError("Half of a column's values are equal.")
@@ -56,12 +55,7 @@ def _core(values: Array, seed: int) -> Array:
     with np.errstate(over="ignore"):
         tame = np.clip((values - median[:, None]) / spread[:, None], -1e3, 1e3)
     tame = orthonormalise((tame - tame.mean(axis=1, keepdims=True))[None])[0][0]
-    search = MinCovDet(support_fraction=_CORE_FRACTION, random_state=seed % 2**32)
-    with filters_held(mute=True):  # it warns of a singular core, which we detect
-        try:
-            return search.fit(tame.T).raw_support_
-        except ValueError as error:
-            raise UntestableError(str(error)) from None
+    return tightest_rows(tame, int(_CORE_FRACTION * values.shape[1]), seed)
 
 
 def _fit(rows: Rows, values: Array) -> Whitening:

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.covariance import MinCovDet
 
 from benchmarks.level import VariedNormal
 from benchmarks.wide import factors
 from mvntest import check
 from mvntest.diagnostics._describe.outliers import FALSE_ALARM, find_outliers
+from mvntest.diagnostics._describe.tightest import tightest_rows
 from mvntest.diagnostics._plots.numbers import sample_to_plot as sample_of
 
 from ... import literal
@@ -89,3 +91,11 @@ def test_clean_wide_tables_seldom_have_outliers():
     tables = (factors(rng.standard_normal((30, 100)), rng) for _ in range(300))
     count = sum(find_outliers(sample_of(X)).positions.size > 0 for X in tables)
     assert count <= stats.binom.ppf(1 - 1e-3, 300, FALSE_ALARM)
+
+
+@pytest.mark.parametrize(("n", "p"), [(30, 1), (20, 2), (60, 4), (400, 12)])
+def test_the_tightest_rows_are_those_of_scikit_learn(n, p):
+    X = np.random.default_rng(n).standard_t(3, (n, p))
+    expected = MinCovDet(support_fraction=0.75, random_state=7).fit(X).raw_support_
+    found = tightest_rows(X.T, int(0.75 * n), 7)
+    assert sorted(found) == np.flatnonzero(expected).tolist()
