@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import betainc, betaincinv, ndtri
 
 from .._core.haar import draw_haar_samples
 from .._core.seeding import Purpose, stream
@@ -20,8 +20,8 @@ from ._plots import numbers
 from ._plots.drawing import ALERT, DATA, NORMAL, VERBATIM, Display, pyplot, shortened
 from ._plots.numbers import sample_to_plot
 
-# The samples that make the band, and the largest that is drawn whole.
-_ENVELOPE_SAMPLES, _ENVELOPE_CELLS = 199, 20_000
+# With fewer rows the band's formula is too narrow, and samples take a millisecond.
+_FORMULA_FROM_ROWS, _ENVELOPE_SAMPLES = 50, 199
 
 
 def _plotting_positions(ranks: Any, n: int) -> Array:
@@ -29,16 +29,21 @@ def _plotting_positions(ranks: Any, n: int) -> Array:
 
 
 def _envelope(ranks: Array, n: int, p: int, is_given: bool) -> Array:
-    """The 2.5% and 97.5% points of simulated distances of each rank."""
-    rng = stream(0, Purpose.NULL)
-    if not is_given and n * p <= _ENVELOPE_CELLS:
-        samples = (draw_haar_samples(rng, 1, n, p) for _ in range(_ENVELOPE_SAMPLES))
-        draws = [np.sort(squared_lengths(sample)[0])[ranks] for sample in samples]
-        return np.quantile(draws, [0.025, 0.975], axis=0)
-    # Many rows are nearly independent, and those of a given law wholly so. Each rank
-    # can then be drawn on its own.
-    levels = rng.beta(ranks + 1, n - ranks, (_ENVELOPE_SAMPLES, len(ranks)))
-    return radius_quantiles(np.quantile(levels, [0.025, 0.975], axis=0), n, p, is_given)
+    """The 2.5% and 97.5% points of normal samples' distances of each rank."""
+    ends = np.array([0.025, 0.975])
+    if not is_given and n < _FORMULA_FROM_ROWS:
+        samples = draw_haar_samples(stream(0, Purpose.NULL), _ENVELOPE_SAMPLES, n, p)
+        return np.quantile(np.sort(squared_lengths(samples))[:, ranks], ends, axis=0)
+    # Among independent rows, the probability below a rank has a beta law of this mean.
+    mean, size = (ranks + 1) / (n + 1), n + 1
+    if not is_given:
+        # Fitted distances have a fixed sum, which takes from its variance the squared
+        # correlation between a distance and its being below the quantile.
+        a, b = p / 2, (n - p - 1) / 2
+        gap = mean - betainc(a + 1, b, betaincinv(a, b, mean))
+        size = (n + 2) / (1 - gap**2 * a * (a + b + 1) / (b * mean * (1 - mean))) - 1
+    levels = betaincinv(mean * size, (1 - mean) * size, ends[:, None])
+    return radius_quantiles(levels, n, p, is_given)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -46,7 +51,7 @@ class MahalanobisDisplay(Display):
     """Squared Mahalanobis distances against their exact null quantiles [1]_.
 
     Those are the quantiles of (n - 1) Beta(p / 2, (n - p - 1) / 2). The band holds
-    95% of simulated normal samples at each rank.
+    95% of normal samples at each rank.
 
     Parameters
     ----------

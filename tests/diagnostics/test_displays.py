@@ -8,6 +8,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 from mvntest import check, make_test
+from mvntest._input.whitening import stack_of
 from mvntest.diagnostics import (
     ColumnQQDisplay,
     ContourDisplay,
@@ -16,6 +17,7 @@ from mvntest.diagnostics import (
     PowerCurveDisplay,
     ProjectionDisplay,
 )
+from mvntest.diagnostics._quantile_displays import _envelope
 from mvntest.simulation import MultivariateT, power_study
 
 from .. import literal
@@ -57,6 +59,19 @@ def test_the_envelope_holds_most_of_a_normal_sample_and_not_a_heavy_one(n):
     rng = np.random.default_rng(0)
     assert share_inside(rng.standard_normal((n, 3))) > 0.8
     assert share_inside(rng.standard_t(3, (n, 3))) < 0.5
+
+
+@pytest.mark.parametrize(
+    ("n", "p", "is_given"),
+    [(12, 3, False), (60, 30, False), (400, 2, False), (20, 3, True)],
+)
+def test_the_envelope_holds_each_rank_95_times_in_100(n, p, is_given):
+    samples = np.random.default_rng(0).standard_normal((3000, n, p))
+    radii = (samples**2).sum(axis=2) if is_given else stack_of(samples).radii()
+    low, high = _envelope(np.arange(n), n, p, is_given)
+    outside = ((np.sort(radii) < low) | (np.sort(radii) > high)).mean(axis=0)
+    assert outside.mean() == pytest.approx(0.05, abs=0.012)
+    assert outside.min() > 0.02 and outside.max() < 0.1
 
 
 def test_projection_display():
