@@ -5,6 +5,7 @@ from scipy.special import chdtrc
 
 from .._core.designs import GroupDesign
 from .._core.scaling import scaled_to_one
+from .._core.stack import TILE, slices, squared_lengths
 from .._core.types import Array
 
 # For speed, the covariances are compared in this many leading components.
@@ -21,13 +22,21 @@ def _centred(rows: Array, sizes: Array) -> Array:
     return GroupDesign(sizes).remove(rows) * widening
 
 
-def _between(rows: Array, sizes: Array, limit: float) -> float:
-    """The sum of squares between the groups' means of y y'. Long y are shortened."""
-    rows = rows / np.sqrt(np.maximum(np.einsum("pn,pn->n", rows, rows), limit))
-    parts = np.split(rows, np.cumsum(sizes)[:-1], axis=1)
-    means = np.array([part @ part.T for part in parts]) / sizes[:, None, None]
+def _between(rows: Array, sizes: Array, limit: float) -> Array:
+    """The sum of squares between the groups' means of y y'. Long y are shortened.
+
+    There is one for each table in ``rows``, whose shape is (tables, p, n).
+    """
+    rows = rows / np.sqrt(np.maximum(squared_lengths(rows), limit))[:, None]
+    parts = np.split(rows, np.cumsum(sizes)[:-1], axis=2)
+    means = np.array([part @ part.swapaxes(1, 2) / part.shape[2] for part in parts])
     means -= np.tensordot(sizes - 1, means, 1) / (sizes - 1).sum()
-    return float((means**2).sum(axis=(1, 2)) @ (sizes - 1))
+    return (sizes - 1) @ (means**2).sum(axis=(2, 3))
+
+
+def _shuffled(rows: Array, count: int, rng: np.random.Generator) -> Array:
+    orders = [rng.permutation(rows.shape[1]) for _ in range(count)]
+    return np.ascontiguousarray(rows[:, orders].swapaxes(0, 1))
 
 
 def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> float:
@@ -44,9 +53,12 @@ def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> f
     most = min(_MOST_DIMENSIONS, max((sizes - 1).sum() // 4, 1))
     rows = rows[lengths > 1e-8 * lengths[0]][:most]
     limit = max(float(np.quantile((rows**2).sum(axis=0), _UNTRIMMED)), 1e-300)
-    shuffles = (rows[:, rng.permutation(sizes.sum())] for _ in range(_SHUFFLES))
-    null = np.array([_between(_centred(own, sizes), sizes, limit) for own in shuffles])
-    observed = _between(rows, sizes, limit)
+    batches = slices(_SHUFFLES, 4 * TILE // rows.size)
+    shuffles = (_shuffled(rows, batch.stop - batch.start, rng) for batch in batches)
+    null = np.concatenate(
+        [_between(_centred(s, sizes), sizes, limit) for s in shuffles]
+    )
+    observed = _between(rows[None], sizes, limit).item()
     count = int((null >= observed - 1e-12).sum())
     pvalue = (count + 1) / (_SHUFFLES + 1)
     if count >= _PLAINLY_MANY or not null.var():
