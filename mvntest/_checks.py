@@ -9,12 +9,14 @@ import numpy as np
 
 from ._core.types import RandomStateLike
 
+_OPTION_TYPES = (str, type(None), Integral, np.bool_)
+
 
 def check_option(
     name: str, value: Any, options: Collection[Any], or_: str = ""
 ) -> None:
     """Require ``value`` to be one of ``options``; ``or_`` names other valid kinds."""
-    if not isinstance(value, str | Integral | np.bool_ | None) or value not in options:
+    if not isinstance(value, _OPTION_TYPES) or value not in options:
         allowed = ", ".join(map(repr, options)) + (f", or {or_}" if or_ else "")
         raise ValueError(f"{name} must be one of {allowed}; got {value!r}.")
 

@@ -10,6 +10,7 @@ import numpy as np
 from .types import Array
 
 T = TypeVar("T")
+_LEAST_SINGLE = float(np.finfo(np.float32).tiny)
 
 
 def shared(compute: Callable[..., T]) -> Callable[..., T]:
@@ -102,4 +103,6 @@ class Covariance:
 def unit_rows(vectors: Array) -> Array:
     """Scale the last axis to length one. Zero vectors stay zero."""
     length = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None]
-    return vectors / np.maximum(length, max(1e-300, float(np.finfo(length.dtype).tiny)))
+    return vectors / np.maximum(
+        length, 1e-300 if length.itemsize == 8 else _LEAST_SINGLE
+    )

@@ -28,13 +28,13 @@ def feature_means(stack: SampleStack, directions: Array, features: Features) -> 
         )
         for part in slices(directions.shape[1], _DIRECTIONS_AT_ONCE)
     ]
-    return np.concatenate(means, axis=1)
+    return means[0] if len(means) == 1 else np.concatenate(means, axis=1)
 
 
 def score_directions(stack: SampleStack, directions: Array, index: Index) -> Array:
     """The index along unit ``directions``; minus infinity for a zero vector."""
     absent = np.asarray(~directions.any(axis=2))
-    if absent.any():
+    if has_absent := absent.any():
         directions = np.where(absent[..., None], np.eye(stack.p)[0], directions)
     if index.features is not None:
         scores = index.from_means(
@@ -48,7 +48,7 @@ def score_directions(stack: SampleStack, directions: Array, index: Index) -> Arr
                 chosen = take_samples(directions, samples)[:, part]
                 rows = stack.residuals[samples]
                 scores[samples, part] = index(chosen.astype(rows.dtype) @ rows)
-    return np.where(absent, -np.inf, scores)
+    return np.where(absent, -np.inf, scores) if has_absent else scores
 
 
 @shared
@@ -61,5 +61,5 @@ def residual_directions(stack: SampleStack) -> Array:
 
 def best_of(candidates: Array, scores: Array, count: int) -> Array:
     """Each sample's ``count`` highest-scoring candidates, best first."""
-    order = np.argsort(-scores, axis=1)[:, :count]
-    return np.take_along_axis(candidates, order[..., None], axis=1)
+    order = (-scores).argsort(axis=1)[:, :count]
+    return candidates[np.arange(len(candidates))[:, None], order]

@@ -20,7 +20,7 @@ from .stack import SampleStack, row_dots, row_sums, squared_lengths
 from .trig import cos_sin_of_double
 from .types import Array
 
-_LIGHT, _HEAVY, _SKEW = 0.3, 0.2, 0.2  # the rates a
+_ROOTS_OF_RATES = np.sqrt([[0.3], [0.2], [0.2]])  # of a, for each field of ``Found``
 _POLISHING_STEPS = 3  # few, since each is repeated on every null sample
 
 
@@ -65,7 +65,7 @@ def _step(stack: SampleStack, points: Found) -> tuple[Found, Found]:
     """The next points, and how far from normal each present one is."""
     counts, p = [part.shape[1] for part in points], stack.p
     even, here = counts[0] + counts[1], points.all
-    roots = np.sqrt(np.repeat([_LIGHT, _HEAVY, _SKEW], counts))[:, None]
+    roots = _ROOTS_OF_RATES.repeat(counts, axis=0)
 
     def sums(tile: Array, scaled: Array) -> Array:
         t = scaled @ tile
@@ -82,11 +82,9 @@ def _step(stack: SampleStack, points: Found) -> tuple[Found, Found]:
     curvature = -2 * roots**2 * along
     curvature[:, :even] += (roots * level)[:, :even]
     moved = _normalised(gradient - curvature * here, here)
-    ends = np.cumsum(counts[:2])
-    light, heavy, _ = np.split(level[..., 0], ends, axis=1)
-    return Found(*np.split(moved, ends, axis=1)), Found(
-        -light, heavy, abs(along[:, even:, 0])
-    )
+    light, heavy, skewed = slice(counts[0]), slice(counts[0], even), slice(even, None)
+    scores = Found(-level[:, light, 0], level[:, heavy, 0], abs(along[:, skewed, 0]))
+    return Found(moved[:, light], moved[:, heavy], moved[:, skewed]), scores
 
 
 @shared

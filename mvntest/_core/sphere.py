@@ -25,6 +25,8 @@ _ROUNDS = ((6, 1 / 3), (10, 1 / 12))
 # The last round ends after this many steps, or once the steps are negligibly short.
 _FINAL_STEPS = 300
 _SHORTEST_STEP = 1e-7
+# Changes to the two features' means, for an index's derivatives in them.
+_NUDGES = 1e-6 * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])[:, None, None]
 # A climb holds about this many arrays as large as its starting points.
 COPIES_OF_STARTS = 12
 
@@ -67,9 +69,10 @@ def climb(
     step_lengths = np.full(values.shape, 0.3)  # the length of the next step
     for _ in range(steps):
         moving = step_lengths > _SHORTEST_STEP
-        live = np.flatnonzero(moving.any(axis=1))
-        if not live.size:
+        is_live = moving.any(axis=1)
+        if not (count := np.count_nonzero(is_live)):
             break
+        live = slice(None) if count == len(points) else is_live
         here, slope, step = points[live], slopes[live], step_lengths[live]
         trial = unit_rows(here + step[..., None] * unit_rows(slope))
         value, new_slope = evaluate(trial, residuals[live])
@@ -131,9 +134,8 @@ def index_objective(index: Index) -> Objective:
         assert features is not None
         n = residuals.shape[2]
         projections = points.astype(residuals.dtype, copy=False) @ residuals
-        nudges = 1e-6 * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
         means = features.sums(projections) / n
-        value, *nudged = index.from_means(means + nudges[:, None, None], n)
+        value, *nudged = index.from_means(means + _NUDGES, n)
         first, second = (
             slope @ residuals.swapaxes(1, 2) for slope in features.slopes(projections)
         )

@@ -1,6 +1,6 @@
 """Stacks of whitened samples: the one input of every statistic."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from functools import cache
 from typing import Any
 
@@ -29,10 +29,12 @@ def keep_temporaries_on_heap() -> None:
     np.empty(2**20)
 
 
-def slices(length: int, step: int) -> Iterator[slice]:
+def slices(length: int, step: int) -> list[slice]:
     """Cover ``range(length)`` with nearly equal slices no longer than ``step``."""
     count = -(-length // max(step, 1))
-    return (slice(i * length // count, (i + 1) * length // count) for i in range(count))
+    if count == 1:
+        return [slice(0, length)]
+    return [slice(i * length // count, (i + 1) * length // count) for i in range(count)]
 
 
 def tile_cells(values: Array) -> int:
@@ -75,8 +77,11 @@ def tiled_sum(
     width = max(width, p)
     rows = min(n, max(TILE // width, 256))
     extras = tuple(extra.astype(residuals.dtype, copy=False) for extra in extras)
+    step = tile_cells(residuals) // (rows * width)
+    if rows == n and size <= step:
+        return summed(residuals, *extras)
     totals = []
-    for samples in slices(size, tile_cells(residuals) // (rows * width)):
+    for samples in slices(size, step):
         own = [take_samples(extra, samples) for extra in extras]
         parts = (summed(residuals[samples, :, part], *own) for part in slices(n, rows))
         totals.append(sum(parts, next(parts)))

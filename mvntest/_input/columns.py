@@ -1,6 +1,8 @@
 """The first pass over a table: ranges, means and cells that are not finite."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,7 @@ class _Tally(NamedTuple):
 
 def _tally(block: Array) -> _Tally:
     count = block.shape[1]
-    low, high = block.min(axis=1), block.max(axis=1)
+    low, high = np.minimum.reduce(block, 1), np.maximum.reduce(block, 1)
     with np.errstate(invalid="ignore"):
         # Dividing first keeps sums of values near the float limit finite.
         return _Tally(count, low, high, block @ np.full(count, 1 / count))
@@ -45,11 +47,16 @@ class Columns:
     high: Array
     mean: Array
 
+    @cached_property
+    def half_range(self) -> Array:
+        """Half of each range, which unlike the whole cannot overflow."""
+        return self.high * 0.5 - self.low * 0.5
+
     @property
     def constant(self) -> Array:
         """Which columns vary by no more than float64 rounding."""
         size = np.maximum(self.high, -self.low)
-        return self.high / 2 - self.low / 2 <= _EPS * size
+        return self.half_range <= _EPS * size
 
     def select(self, keep: Array) -> "Columns":
         """Keep the given columns."""
@@ -106,7 +113,7 @@ def scan_columns(rows: Rows, omit_missing: bool) -> Columns:
             f"No rows to test (n_samples=0, n_features={len(rows.labels)})."
         )
     tally = rows.fold(_tally, _merge)
-    if not np.isfinite(tally.mean).all():
+    if not all(map(math.isfinite, tally.mean.tolist())):
         missing, n_incomplete = count_missing(rows)
         if not omit_missing:
             raise ValueError(

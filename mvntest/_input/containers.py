@@ -94,6 +94,8 @@ def cells_of(column: Any, exact: bool = False) -> Array:
 
     Integers with gaps become floats, unless they must be ``exact``.
     """
+    if type(column) is np.ndarray:
+        return column
     if np.ma.isMaskedArray(column):
         if not np.ma.is_masked(column):
             return column.data

@@ -37,7 +37,7 @@ def _has_all_digits(rows: Rows) -> bool:
     if is_dask_array(rows.values) or rows.values.dtype != np.float64:
         return False
     last = rows.values[-1].tolist()
-    return rows.precision.max() < 1e-15 and all(
+    return max(rows.precision.tolist()) < 1e-15 and all(
         abs(x - float(f"{x:.13g}")) > 4e-16 * abs(x)
         and abs(math.remainder(math.frexp(x)[0] * 2**24, 1)) > 1e-6
         for x in last

@@ -19,7 +19,13 @@ _BLOCK_CELLS = 2**16
 
 def is_dask_array(values: Any) -> bool:
     """Tell a Dask array without importing Dask."""
-    return type(values).__module__.startswith("dask.array")
+    return type(values) is not np.ndarray and type(values).__module__.startswith(
+        "dask.array"
+    )
+
+
+def _block_of(values: Any) -> Array:
+    return np.array(values.T, np.float64, order="C")
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,22 +117,25 @@ class Rows:
         n_rows, n_columns = self.values.shape
         step = max(256, _BLOCK_CELLS // n_columns)
         for start in range(0, n_rows, step):
-            block = np.array(self.values[start : start + step].T, np.float64, order="C")
+            block = _block_of(self.values[start : start + step])
             positions = np.arange(start, start + block.shape[1])
             if self.omit_incomplete:
                 judged = block if self.judged is None else block[self.judged]
                 complete = ~np.isnan(judged).any(axis=0)
                 block, positions = block.compress(complete, axis=1), positions[complete]
             if positions.size:
-                yield positions, block if self.columns is None else block[self.columns]
+                yield positions, self._columns_of(block)
+
+    def _columns_of(self, block: Array) -> Array:
+        return block if self.columns is None else block[self.columns]
 
     def fold(self, summarise: Callable[[Array], T], merge: Callable[[T, T], T]) -> T:
         """Summarise every block and merge the summaries in row order."""
         if is_dask_array(self.values):
-            parts = iter(self._fold_chunks(summarise, merge))
-        else:
-            parts = (summarise(block) for _, block in self.numbered_blocks())
-        return reduce(merge, parts)
+            return reduce(merge, self._fold_chunks(summarise, merge))
+        if not self.omit_incomplete and 0 < self.values.size <= _BLOCK_CELLS:
+            return summarise(self._columns_of(_block_of(self.values)))
+        return reduce(merge, (summarise(block) for _, block in self.numbered_blocks()))
 
     def total(self, summarise: Callable[[Array], Array]) -> Array:
         """Add up the summaries of the blocks."""

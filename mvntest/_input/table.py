@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,7 @@ class Table:
         raise ValueError(f"Only numeric columns can be tested: {found}.{hint}")
 
 
+@cache
 def _precision(dtype: np.dtype[Any]) -> float:
     return float(max(np.finfo(dtype).eps, _EPS) if dtype.kind == "f" else _EPS)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_triangular, svdvals
+from scipy.linalg import blas, lapack, solve_triangular, svdvals
 
 from .._core.covariance import Covariance
 from .._core.haar import orthonormalise
@@ -118,7 +118,7 @@ def _drop_constant(columns: Columns) -> tuple[Columns, Array, list[str]]:
     constant, labels = columns.constant, columns.rows.labels
     marks = columns.rows.redundant
     kept = ~constant & [not mark for mark in marks] if marks else ~constant
-    if kept.all():
+    if np.count_nonzero(kept) == len(kept):
         return columns, kept, []
     if not kept.any():
         raise UntestableError(
@@ -135,8 +135,7 @@ def _drop_constant(columns: Columns) -> tuple[Columns, Array, list[str]]:
 
 
 def _first_centring(columns: Columns) -> _Centring:
-    exponent = np.frexp(columns.high / 2 - columns.low / 2)[1]
-    unit = np.ldexp(1.0, -np.maximum(exponent, -1000))
+    unit = np.ldexp(1.0, -np.maximum(np.frexp(columns.half_range)[1], -1000))
     return _Centring(unit, columns.mean * unit)
 
 
@@ -149,7 +148,7 @@ def _moments(columns: Columns) -> tuple[_Centring, Array, Array | None]:
         squares = (
             block @ block.T if can_have_full_rank else row_dots(block, block)[None]
         )
-        return np.concatenate([squares, block.sum(axis=1)[None]])
+        return np.concatenate([squares, np.add.reduce(block, 1)[None]])
 
     moments = columns.rows.total(sums) / columns.n
     remainder = moments[-1]
@@ -157,7 +156,7 @@ def _moments(columns: Columns) -> tuple[_Centring, Array, Array | None]:
     if not can_have_full_rank:
         return centre, np.sqrt(moments[0] - remainder**2), None
     covariance = moments[:-1] - remainder[:, None] * remainder
-    spread = np.sqrt(np.diagonal(covariance))
+    spread = np.sqrt(covariance.diagonal())
     return centre, spread, covariance / spread / spread[:, None]
 
 
@@ -259,6 +258,22 @@ def _drop_rounding(columns: Columns, kept: Array) -> Columns:
     return columns.select(np.flatnonzero(~dropped))
 
 
+def _cholesky(correlation: Array | None) -> tuple[Array, Array] | None:
+    """The upper triangular root and its inverse, if the matrix is well conditioned."""
+    if correlation is None:
+        return None
+    # NumPy's wrappers of these routines take a tenth of a small fit.
+    root, failed = lapack.dpotrf(correlation)
+    if failed:
+        return None
+    inverse = lapack.dtrtri(root)[0]
+    # The inverse's squares add up to more than one over the least eigenvalue.
+    is_clear = blas.dnrm2(inverse.ravel("K")) < _ILL_CONDITIONED**-0.5
+    if is_clear or np.linalg.eigvalsh(correlation)[0] > _ILL_CONDITIONED:
+        return root, inverse
+    return None
+
+
 def whiten(columns: Columns) -> Whitening:
     """Find the independent columns and the map that whitens them."""
     columns, kept, redundant = _drop_constant(columns)
@@ -267,11 +282,8 @@ def whiten(columns: Columns) -> Whitening:
     rows = columns.rows
     n_dropped = n_varying - len(rows.labels)
     centre, spread, correlation = _moments(columns)
-    if (
-        correlation is not None
-        and np.linalg.eigvalsh(correlation)[0] > _ILL_CONDITIONED
-    ):
-        root = np.linalg.cholesky(correlation).T
+    if factors := _cholesky(correlation):
+        root, inverse = factors
     else:
         root = _root(columns, centre, spread)
         noise = rows.precision * (1 + abs(centre.shift) / spread)
@@ -284,6 +296,7 @@ def whiten(columns: Columns) -> Whitening:
         centre = _Centring(
             centre.unit[free], centre.shift[free], centre.remainder[free]
         )
+        inverse = np.linalg.inv(root)
     return Whitening(
         rows,
         columns.n,
@@ -291,7 +304,7 @@ def whiten(columns: Columns) -> Whitening:
         redundant,
         Covariance(root[None], (spread / centre.unit)[None]),
         centre,
-        np.linalg.inv(root).T / spread,
+        inverse.T / spread,
         n_dropped,
     )
 

@@ -1,7 +1,9 @@
 """Names for statistics, so that only equal ones share a null law."""
 
+import inspect
 import sys
 from collections.abc import Hashable, Iterable
+from functools import cache
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -38,6 +40,19 @@ def _join(
     return Signature(opening + text + closing, user_defined)
 
 
+@cache
+def _our_parameter_names(cls: type) -> tuple[str, ...]:
+    return tuple(inspect.signature(cls).parameters)
+
+
+def _parameters(estimator: BaseEstimator) -> dict[str, Any]:
+    """As ``get_params``, which is slow, since it inspects the class at each call."""
+    cls: type = type(estimator)
+    if not is_ours(cls):
+        return estimator.get_params(deep=False)
+    return {name: getattr(estimator, name) for name in _our_parameter_names(cls)}
+
+
 def signature_of(value: Any) -> Signature:
     """The signature of a parameter's value."""
     if isinstance(value, Signature):
@@ -49,7 +64,7 @@ def signature_of(value: Any) -> Signature:
     if isinstance(value, list | tuple):
         return _join("[", (("", signature_of(item)) for item in value), "]")
     if isinstance(value, BaseEstimator):
-        return signature_with(value, value.get_params(deep=False))
+        return signature_with(value, _parameters(value))
     return Signature("?", (_Identity(value),))
 
 
