@@ -5,8 +5,12 @@ import pytest
 from scipy import integrate, stats
 
 from mvntest import CalibrationWarning, make_test
+from mvntest._limits import Budget
+from mvntest.calibration._batch import rejection_rule
 from mvntest.calibration._laws import ChiSquare, WeightedChiSquare
+from mvntest.calibration._sampler import block_size
 from mvntest.simulation import Normal, power_study
+from mvntest.simulation._field import StudyCell
 
 from ..support import DECLARED, Z, assert_rate, quick
 
@@ -16,18 +20,26 @@ OF_MARGINS = ["royston", "small_q1", "small_q2", "small_q"]
 
 
 @pytest.mark.filterwarnings("ignore::mvntest.CalibrationWarning")
-@pytest.mark.parametrize(
-    ("names", "runs", "alpha"),
-    [(OF_RESIDUALS, 1500, 0.05), (OF_RESIDUALS, 1500, 0.25), (OF_MARGINS, 500, 0.1)],
-    ids=["tail", "body", "margins"],
-)
-def test_statistics_follow_their_laws(names, runs, alpha):
-    tests = {name: make_test(name, calibrator="asymptotic") for name in names}
-    table = power_study(
-        tests, Normal(0.5), [(1000, 3)], alpha=alpha, n_replications=runs
-    )
+def test_statistics_follow_their_laws_in_the_tail_and_the_body():
+    tests = {name: make_test(name, calibrator="asymptotic") for name in OF_RESIDUALS}
+    budget, runs = Budget(None, 1024), 1500
+    cell = StudyCell.at(1000, 3, tests, budget)
+    assert cell.batched.keys() == tests.keys()
+    n_blocks = -(-runs // block_size(1000, 3, 0))
+    blocks = [cell.evaluate(Normal(0.5), 0, runs, k) for k in range(n_blocks)]
+    for name, (calibrator, problem) in cell.problems(budget).items():
+        values = np.concatenate([block[name] for block in blocks], axis=1)
+        for alpha in (0.05, 0.25):
+            rejects = rejection_rule(calibrator, problem.at_level(alpha))
+            assert_rate(rejects(values).mean(), alpha, runs)
+
+
+@pytest.mark.filterwarnings("ignore::mvntest.CalibrationWarning")
+def test_statistics_of_the_margins_follow_their_laws():
+    tests = {name: make_test(name, calibrator="asymptotic") for name in OF_MARGINS}
+    table = power_study(tests, Normal(0.5), [(1000, 3)], alpha=0.1, n_replications=500)
     for rate in table["power"]:
-        assert_rate(rate, alpha, runs)
+        assert_rate(rate, 0.1, 500)
 
 
 @pytest.mark.parametrize("name", sorted(set(DECLARED) - set(WITH_LAW)))
