@@ -5,11 +5,14 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .progress import steps
 from .stack import TILE, SampleStack, slices
 from .types import Array
 
 # Two (samples, k, n) arrays, standing for the n x n matrix of their inner products.
 Form: TypeAlias = tuple[Array, Array]
+# One sample with no more rows is quicker in one piece than in tiles.
+_WHOLE_ROWS = 128
 
 
 def pair_form(
@@ -17,7 +20,9 @@ def pair_form(
 ) -> Form:
     """The form ``inner * y_j.y_k + radial * (|y_j|^2 + |y_k|^2) + constant``."""
     p = stack.p
-    left, right = np.ones((2, stack.size, p + 2, stack.n), stack.residuals.dtype)
+    left = np.empty((stack.size, p + 2, stack.n), stack.residuals.dtype)
+    right = np.empty_like(left)
+    left[:, p + 1] = right[:, p] = 1
     np.multiply(stack.residuals, inner, out=left[:, :p])
     right[:, :p] = stack.residuals
     left[:, p] = right[:, p + 1] = radial * stack.radii() + constant / 2
@@ -55,10 +60,17 @@ def pair_sum(
     is computed from the diagonal on, and what lies beyond its square counts twice.
     """
     size, _, n = forms[0][0].shape
+    if size == 1 and n <= _WHOLE_ROWS:
+        values = kernel(*[left.swapaxes(1, 2) @ right for left, right in forms])
+        values = values.reshape(1, -1)
+        if not diagonal:
+            values[:, :: n + 1] = 0
+        return np.add.reduce(values, 1, np.float64)
     lefts = [np.ascontiguousarray(left.swapaxes(1, 2)) for left, _ in forms]
     rights = [right for _, right in forms]
     total, copies = np.zeros(size), np.full(n, 2, rights[0].dtype)
-    for rows in slices(n, _strip_height(n)):
+    strips = slices(n, _strip_height(n))
+    for rows in steps(strips, [n - rows.start for rows in strips]):
         copies[rows], height = 1, rows.stop - rows.start
         for part in slices(n - rows.start, TILE // height):
             columns = slice(rows.start + part.start, rows.start + part.stop)

@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .._core.progress import progress, steps
 from .._input.rows import Rows
 from .._limits import TooCostlyError
-from .._text import listing
+from .._text import counted, listing
 from ..calibration._problem import Options
 from ..exceptions import UntestableError
-from .jobs import Job, Outcome, run
+from .jobs import Job, Outcome, run, verbosity
 from .refusals import afford
 from .sidak import family_evidence, family_pvalue, per_test_level
 
@@ -71,7 +72,7 @@ def _each(
 ) -> dict[Any, Any]:
     """Apply ``step`` to each testable group. Exceeding a limit stops the call."""
     done = {}
-    for label, item in items.items():
+    for label, item in steps(items.items()):
         try:
             done[label] = step(item)
         except TooCostlyError:
@@ -115,4 +116,6 @@ def _run_all(
     afford(jobs.values(), each)
     # Groups of one shape run together, while their null law is at hand.
     ordered = dict(sorted(jobs.items(), key=lambda entry: entry[1].null.shape))
-    return _each(lambda job: run(job, each), ordered, skipped)
+    verbose = verbosity(next(iter(jobs.values())).calibrator)
+    with progress(f"Testing {counted(len(jobs), 'group')}", None, verbose):
+        return _each(lambda job: run(job, each), ordered, skipped)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.haar import generic_covariance
+from .._core.progress import progress
 from .._core.stack import SampleStack
 from .._core.types import Array
 from ..calibration import AutoCalibrator, NullCalibrator, NullProblem
@@ -120,6 +121,11 @@ def problem_for_shape(statistic: Statistic, options: Options) -> NullProblem:
     return problem_for(statistic, HaarSamples(n, p), blank, options)
 
 
+def verbosity(calibrator: str | NullCalibrator) -> int:
+    """How to show work besides simulation: not at all if the user set ``verbose``."""
+    return -bool(getattr(calibrator, "verbose", 0))
+
+
 def plan(calibrator: str | NullCalibrator, problem: NullProblem) -> None:
     """Enter what the calibrator will simulate, if it can tell."""
     calibrator = resolve_calibrator(calibrator)
@@ -165,9 +171,12 @@ def run(job: Job, options: Options) -> Outcome:
     )
 
 
-def _observe(statistic: Statistic, null: Null) -> Array:
-    values = statistic(null.observed)[:, 0]
-    if not np.isfinite(values).all():
+def _observe(job: Job, null: Null) -> Array:
+    statistic = job.statistic
+    label = f"Computing {statistic.name}"
+    with progress(label, statistic.seconds, verbosity(job.calibrator)):
+        values = statistic(null.observed)[:, 0]
+    if not all(map(math.isfinite, values.tolist())):
         raise UntestableError(f"{statistic.name} is not finite on these data.")
     if null.shape.model_df:
         # Residuals within groups of two are symmetric, so their skewness is exactly
@@ -184,7 +193,7 @@ def _typical_draw(job: Job, options: Options) -> tuple[Null, Array, int]:
     statistic, first, calibrator, _ = job
     draws, scores = [], np.empty(0)
     for null in first.each_draw():
-        draws.append((null, _observe(statistic, null)))
+        draws.append((null, _observe(job, null)))
         # All draws are ranked in the first one's null law, so that it is simulated
         # once.
         problem = problem_for(
@@ -205,7 +214,7 @@ def _run_part(job: Job, options: Options) -> Outcome:
     """Compute the statistic on the null's rows, and calibrate it."""
     statistic, null, calibrator, _ = job
     if null.tables is None:
-        values, n_draws = _observe(statistic, null), 0
+        values, n_draws = _observe(job, null), 0
     else:
         null, values, n_draws = _typical_draw(job, options)
     problem = problem_for(statistic, null.draws, null.observed, options, values)

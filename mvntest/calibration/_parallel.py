@@ -1,6 +1,5 @@
 """Running numbered blocks of work through joblib, with progress."""
 
-import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -10,12 +9,12 @@ from typing import Any
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
+from .._core.progress import steps
 from .._core.stack import slices
 from ._cluster import run_on_cluster
 
 # Long enough to outweigh the cost of dispatch, and short enough to show progress.
 _TASK_SECONDS = 0.5
-_PROGRESS_ABOVE_SECONDS = 30  # a longer silence could be taken for a hang
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,30 +30,6 @@ class _Task:
         ]
 
 
-class Progress:
-    """One line on standard error with the fraction of the estimated work done."""
-
-    def __init__(self, label: str, seconds: float, verbose: int) -> None:
-        self.label, self._total, self._done = label, seconds, 0.0
-        self._show = verbose > 0 or (verbose == 0 and seconds > _PROGRESS_ABOVE_SECONDS)
-
-    def advance(self, seconds: float) -> None:
-        self._done += seconds
-        if self._show:
-            fraction = self._done / self._total
-            print(
-                f"\r{self.label}: {fraction:.0%}", end="", file=sys.stderr, flush=True
-            )
-
-    def __enter__(self) -> "Progress":
-        self.advance(0)
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        if self._show:
-            print(file=sys.stderr)
-
-
 def _run_in_joblib(parallel: Parallel, tasks: list[_Task]) -> list[Any]:
     return parallel(delayed(task)() for task in tasks)
 
@@ -64,9 +39,12 @@ def run_blocks(
     n_blocks: int,
     seconds: float,
     n_jobs: int | None,
-    progress: Progress,
+    label: str,
 ) -> list[Any]:
-    """Return ``[work(0), work(1), ...]``, which is expected to take ``seconds``."""
+    """Return ``[work(0), work(1), ...]``, which is expected to take ``seconds``.
+
+    ``label`` names the work in an error.
+    """
     backend = get_active_backend()[0]
     workers = max(effective_n_jobs(n_jobs), 1)
     n_tasks = min(n_blocks, max(workers, int(seconds / _TASK_SECONDS)))
@@ -74,11 +52,10 @@ def run_blocks(
     results: list[Any] = []
     with ExitStack() as stack:
         if n_jobs != 1 and "Dask" in type(backend).__name__:
-            run = partial(run_on_cluster, backend, progress.label)
+            run = partial(run_on_cluster, backend, label)
         else:
             run = partial(_run_in_joblib, stack.enter_context(Parallel(n_jobs=n_jobs)))
-        for batch in slices(len(tasks), 4 * workers):
+        for batch in steps(slices(len(tasks), 4 * workers)):
             for part in run(tasks[batch]):
                 results += part
-            progress.advance(seconds * (batch.stop - batch.start) / len(tasks))
     return results

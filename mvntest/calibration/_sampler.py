@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from .._core.progress import progress
 from .._core.seeding import Purpose, stream
 from .._core.types import Array
 from ..nulls._draws import Draws
 from ._cache import read_entry, write_entry
-from ._parallel import Progress, run_blocks
+from ._parallel import run_blocks
 from ._ranks import CombinedNull, SimulatedNull
 from ._statistic import Statistic
 
@@ -85,8 +86,8 @@ class NullSampler:
         seconds, work = self.seconds(n_resamples), partial(self._block, n_resamples)
         n_blocks = -(-n_resamples // self._block_size)
         label = f"Simulating {n_resamples:,} normal samples"
-        with Progress(label, seconds, verbose) as progress:
-            blocks = run_blocks(work, n_blocks, seconds, self.n_jobs, progress)
+        with progress(label, seconds, verbose):
+            blocks = run_blocks(work, n_blocks, seconds, self.n_jobs, label)
         values = np.concatenate(blocks, axis=1)
         if not np.isfinite(values).all():
             raise ValueError(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,13 +74,16 @@ class Statistic:
     def name(self) -> str:
         return type(self.source).__name__
 
+    @cached_property
+    def seconds(self) -> float:
+        """The estimated time for one sample."""
+        return 1e-9 * self.cost(*self.shape[:2])
+
     def charge(self, budget: Budget) -> None:
         """Enter the memory and the time that one sample needs."""
-        work, (n, p) = f"{self.name} at {self.shape}", self.shape[:2]
-        budget.require_memory(
-            self.name, max(self.workspace, self.footprint), f" at {self.shape}"
-        )
-        budget.charge(work, 1e-9 * self.cost(n, p))
+        name, where = self.name, f" at {self.shape}"
+        budget.require_memory(name, max(self.workspace, self.footprint), where)
+        budget.charge(work := name + where, self.seconds)
         if self.setup_cost:
             budget.charge(work, 1e-9 * self.setup_cost, key=work)
 

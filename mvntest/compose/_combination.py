@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.progress import steps
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._engine.driver import bind
@@ -26,7 +27,7 @@ _SINGLE_PRECISION_FACTOR = 0.75
 
 
 def _compute_all(members: list[Statistic], stack: SampleStack) -> Array:
-    return np.concatenate([member(stack) for member in members])
+    return np.concatenate([member(stack) for member in steps(members)])
 
 
 def _total_cost(members: list[Statistic], factor: float, n: int, p: int) -> float:

@@ -4,8 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from .._checks import check_option
+from .._core.progress import progress, steps
 from .._core.types import RandomStateLike
 from .._engine.driver import begin_call
+from .._engine.jobs import verbosity
 from ..base import COMMON, NormalityTest
 from ..calibration import NullCalibrator
 from ..nulls import NullModel
@@ -113,17 +115,20 @@ def check(
     else:
         data = replace(fitted, nan_policy=nan_policy)
     tested, family = run_test(test, data, options)
-    found = {label: describe(*own) for label, own in tested.items()}
-    for rank, findings in enumerate(found.values()):
-        if findings.shape_fails:
-            try_remedies(findings)
-            if rank < GROUPS_WITH_A_CAUSE:
-                explain(findings)
-        add_warnings(findings)
+    found, reports, histograms = {}, {}, dict[int, Any]()
+    with progress("Describing the data", None, verbosity(test.calibrator)):
+        for rank, label in enumerate(steps(tested)):
+            found[label] = findings = describe(*tested[label])
+            if findings.shape_fails:
+                try_remedies(findings)
+                if rank < GROUPS_WITH_A_CAUSE:
+                    explain(findings)
+            add_warnings(findings)
+            reports[label] = summarise(findings, histograms)
     if family is None:
-        report = summarise(found[None], {})
+        report = reports[None]
     else:
-        report = summarise_groups(data, family, found, Retest(test, options))
+        report = summarise_groups(data, family, found, reports, Retest(test, options))
     untested = untested_columns(data, found.values())
     n_rows = len(data) + data.n_other_rows - report.n_samples
     return replace(report, left_out={"n_rows": n_rows, "columns": untested})

@@ -22,7 +22,6 @@ from ._homogeneity import shared_covariance_pvalue
 from ._prepare.data import Data
 from ._report import Report
 from ._retest import Retest
-from ._summary import summarise
 from ._text.notes import merged
 
 # These keep a check of many groups within seconds: the groups whose cause is sought,
@@ -76,11 +75,14 @@ def _one_transform(groups: list[Findings], retest: Retest) -> list[RemedyEntry]:
 
 
 def summarise_groups(
-    data: Data, family: Family, groups: Mapping[Any, Findings], retest: Retest
+    data: Data,
+    family: Family,
+    groups: Mapping[Any, Findings],
+    reports: dict[Any, Report],
+    retest: Retest,
 ) -> Report:
     """The first group's report, with the verdict and the notes of them all."""
-    histograms, options = dict[int, Any](), retest.options
-    reports = {label: summarise(own, histograms) for label, own in groups.items()}
+    options = retest.options
     notes = [*data.notes, *_note_skipped(family.skipped)]
     notes += merged({label: own.notes for label, own in groups.items()})
     if sum(report.reject for report in reports.values()) > GROUPS_WITH_A_CAUSE:

@@ -9,16 +9,18 @@ import numpy as np
 from sklearn import get_config
 
 from .._checks import check_integer, check_verbose, resolve_seed
+from .._core.progress import progress, steps
 from .._core.types import Array, RandomStateLike
 from .._limits import Budget, TooCostlyError
 from ..base import NormalityTest
 from ..calibration._batch import rejection_rule
-from ..calibration._parallel import Progress, run_blocks
+from ..calibration._parallel import run_blocks
 from ..calibration._sampler import block_size
 from ..compose._members import unique_names
 from ._alternatives import Alternative
 from ._field import StudyCell
 
+_LABEL = "Power study"
 _COLUMNS = (
     "test",
     "alternative",
@@ -82,7 +84,8 @@ def power_study(
     random_state : int, RandomState, Generator or None, default=0
         The seed of the samples.
     verbose : int, default=0
-        Show progress: always if positive, never if negative, for long runs if zero.
+        Show progress: always if positive, never if negative, and if zero, for work of
+        over ten seconds at a terminal or in a notebook.
 
     Returns
     -------
@@ -123,14 +126,14 @@ def power_study(
     _afford(budget, sum(seconds) * len(named_laws), n_replications)
     seed, rows = resolve_seed(random_state), []
     total = sum(seconds) * len(named_laws) * n_replications
-    with Progress("Power study", total, verbose) as progress:
-        for cell, each in zip(cells, seconds, strict=True):
+    with progress(_LABEL, total, verbose):
+        for cell, each in zip(steps(cells, seconds), seconds, strict=True):
             rules = {name: rejection_rule(*p) for name, p in problems.pop(0).items()}
             n_blocks = -(-n_replications // block_size(cell.n, cell.p, 0))
-            for i, (label, law) in enumerate(named_laws.items()):
+            for i, (label, law) in enumerate(steps(named_laws.items())):
                 work = partial(cell.evaluate, law, seed << 20 | i, n_replications)
                 blocks = run_blocks(
-                    work, n_blocks, each * n_replications, n_jobs, progress
+                    work, n_blocks, each * n_replications, n_jobs, _LABEL
                 )
                 for name in tests:
                     power, reason = math.nan, cell.skipped.get(name, "")
