@@ -10,7 +10,7 @@ import scipy
 from scipy import stats
 
 import mvntest
-from mvntest import MonteCarloCalibrator, make_test
+from mvntest import AutoCalibrator, MonteCarloCalibrator, make_test
 from mvntest.catalogue import _traits
 from mvntest.datasets import load_cork
 
@@ -27,6 +27,9 @@ PUBLIC_MODULES = ["mvntest"] + [
 
 # Before version 1.12, SciPy's Shapiro-Wilk test ran in single precision.
 SHAPIRO_SLACK = 10 if np.lib.NumpyVersion(scipy.__version__) < "1.12.0" else 1
+
+# The default as it is calibrated where the tables do not reach.
+SIMULATING = AutoCalibrator(tables=False)
 
 Z = np.random.default_rng(0).standard_normal((200, 3))
 Z.flags.writeable = False

@@ -12,12 +12,14 @@ LAST_HEADINGS = {
     "hidden": "Largest loss",
     "level": "Outside the band",
     "level_map": "law_from",
+    "null_tables": "records",
     "nulls": "Seconds of check",
     "papers": "Set aside",
     "power": "Largest losses",
     "spectra": "Saved as",
     "speed": "Peak MiB",
     "sweep": "Runs",
+    "table_level": "Mean power",
     "wide": "Departure",
 }
 SCRIPTS = [

@@ -1,6 +1,7 @@
 """Memory, long tables and refusals."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ from mvntest._input import whitening
 from mvntest.directions import DirectionStrategy, PursuitDirections, RandomDirections
 from mvntest.simulation import Normal, power_study
 
-from .support import DECLARED, quick, skewed
+from .support import DECLARED, SIMULATING, quick, skewed
 
 
 @pytest.mark.parametrize(
@@ -103,13 +104,14 @@ def normal(n, p):
     return np.random.default_rng(0).standard_normal((n, p))
 
 
+simulating = partial(OmnibusTest, calibrator=SIMULATING)
 SIZES = np.repeat(np.arange(20), np.arange(20, 40))
 # (the limit, a part that fits in it, a call of many such parts)
 WHOLE_CALLS = {
     "groups of many sizes": (
         1,
-        lambda **limit: OmnibusTest(**limit).fit(normal(39, 2)),
-        lambda **limit: GroupwiseTest(**limit).fit(normal(590, 2), SIZES),
+        lambda **limit: simulating(**limit).fit(normal(39, 2)),
+        lambda **limit: GroupwiseTest(simulating(), **limit).fit(normal(590, 2), SIZES),
     ),
     "reports on groups": (
         0.5,
@@ -128,10 +130,10 @@ WHOLE_CALLS = {
     "the nulls of a study": (
         1,
         lambda **limit: power_study(
-            "omnibus", Normal(), [(30, 2)], n_replications=5, **limit
+            simulating(), Normal(), [(30, 2)], n_replications=5, **limit
         ),
         lambda **limit: power_study(
-            "omnibus",
+            simulating(),
             Normal(),
             [(n, 2) for n in range(20, 40)],
             n_replications=5,
@@ -195,8 +197,8 @@ def test_remedies_that_would_pass_the_limit_are_left_out_with_a_note():
 @pytest.mark.parametrize(
     ("name", "shape", "limit", "expected"),
     [
-        ("omnibus", (70, 4), 0.3, 1),
-        ("omnibus", (70, 4), 0.002, 0),
+        ("omnibus", (70, 21), 0.5, 1),
+        ("omnibus", (70, 21), 0.002, 0),
         ("energy", (9000, 2), 3, 2),
         ("high_dimensional", (30, 400), 0.05, 1),
     ],

@@ -10,7 +10,7 @@ from sklearn.linear_model import Ridge
 import mvntest
 from mvntest import GroupwiseTest, OmnibusTest, ResidualTest, make_test, simulation
 
-from .support import DATA
+from .support import DATA, SIMULATING
 
 RECORD = DATA / "release_0_1.json"
 # Between them these reach a full run, each way to stop early, and both shortcuts.
@@ -24,6 +24,8 @@ def table(n, p, bend, seed=0):
 
 
 def fitted(test, X, y=None):
+    if test.calibrator == "auto":
+        test.calibrator = SIMULATING
     test.fit(X, y)
     calibrator = test.calibrator_
     return {
@@ -39,7 +41,7 @@ def fitted(test, X, y=None):
 
 
 def checked(X, **options):
-    report = mvntest.check(X, **options)
+    report = mvntest.check(X, calibrator=SIMULATING, **options)
     return {
         "pvalue": report.pvalue,
         "departure": report.departure,
@@ -111,7 +113,8 @@ def cases():
         partial(checked, table(12_000, 2, 0.02), test=OmnibusTest("0.1")),
     )
     yield "held out", partial(held_out, X)
-    yield "power", partial(power, ["omnibus", "mardia_kurtosis", "royston"])
+    default = OmnibusTest(calibrator=SIMULATING)
+    yield "power", partial(power, [default, "mardia_kurtosis", "royston"])
     yield "critical values", partial(critical, "omnibus")
 
 
@@ -132,11 +135,16 @@ def test_every_name_is_recorded():
     assert set(mvntest.list_tests()) <= {name.split()[0] for name in RECORDED}
 
 
-@pytest.mark.parametrize("name", RECORDED)
-def test_the_numbers_of_the_release(name):
-    expected, found = flattened(RECORDED[name]), flattened(CASES[name]())
-    if name == "check, wide":
-        assert expected.pop("/outliers") is None  # they were not sought
-    for key, value in expected.items():
+def assert_as_recorded(found, recorded):
+    found = flattened(found)
+    for key, value in flattened(recorded).items():
         close = pytest.approx(value, rel=1e-6, abs=0) if type(value) is float else value
         assert found[key] == close, key
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_the_numbers_of_the_release(name):
+    recorded = RECORDED[name].copy()
+    if name == "check, wide":
+        assert recorded.pop("outliers") is None  # they were not sought
+    assert_as_recorded(CASES[name](), recorded)

@@ -1,9 +1,9 @@
 """Choosing the cheapest calibration that holds its level."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
-from .._checks import check_integer
+from .._checks import check_integer, check_option
 from ._asymptotic import AsymptoticCalibrator
 from ._base import NullCalibrator
 from ._monte_carlo import MonteCarloCalibrator
@@ -14,8 +14,11 @@ from ._policy import (
     pilot_threshold,
     smallest_pvalue,
     stages,
+    table_resamples,
 )
 from ._problem import NullProblem
+from ._signature import is_ours
+from ._tables import USUAL_RESAMPLES
 
 # A stage is the last if the data's rank is above this and does not reject: more
 # resamples would only refine a p-value that is known well enough.
@@ -29,20 +32,25 @@ _FLOOR_MARGIN, _COMBINED_FLOOR_MARGIN = 5, 10
 class AutoCalibrator(NullCalibrator):
     """The cheapest method known to hold its level for this test and shape.
 
-    In order of preference: exact simulation if it is cheap; the limit law, where
-    its level was measured; simulation with fewer rows, where that was measured;
-    exact simulation. A long simulation begins with a short pilot run, and stops there
-    if the answer is clear. A tiny ``alpha`` is approached in stages, and the default
-    tests try a bound that has no floor. The p-value stays valid, and no choice depends
-    on a clock or on what is cached.
+    In order of preference: the package's tables, which hold the default test's null
+    law up to 20 columns; exact simulation if it is cheap; the limit law, where its
+    level was measured; simulation with fewer rows, where that was measured; exact
+    simulation. A long simulation begins with a short pilot run, and stops there if the
+    answer is clear. A tiny ``alpha`` is approached in stages, and the default tests
+    try a bound that has no floor. The p-value stays valid, and no choice depends on a
+    clock or on what is cached.
 
     Parameters
     ----------
     n_resamples : int, default=None
         The number of resamples in a full run. By default it is 9,999, fewer if
-        they are costly, and more if ``alpha`` is too small for them.
+        they are costly, and more if ``alpha`` is too small for them. A number
+        asks for simulation, so the tables are not used.
     memory, verbose
         As in :class:`MonteCarloCalibrator`.
+    tables : bool, default=True
+        Whether to use the tables. False gives the p-values of release 0.2, and is set
+        on a calibrator that was pickled before there were tables.
 
     Attributes
     ----------
@@ -65,6 +73,17 @@ class AutoCalibrator(NullCalibrator):
     n_resamples: int | None = None
     memory: Any = None
     verbose: int = 0
+    tables: bool = True
+
+    # Whether the tables are used even if ``n_resamples`` is given.
+    prefers_tables: ClassVar[bool] = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A subclass's own __init__ may not set it.
+        return {**super().__getstate__(), "tables": self.tables}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"tables": False} | state)
 
     def plan(self, problem: NullProblem) -> None:
         """Reserve a full run and any pilot run, or the first of several stages."""
@@ -82,15 +101,45 @@ class AutoCalibrator(NullCalibrator):
 
     def fit(self, problem: NullProblem) -> "AutoCalibrator":
         """Choose a calibration and run it."""
-        chosen, problem = choose(self, problem)
-        if not isinstance(chosen, MonteCarloCalibrator):
-            self.calibrator_ = chosen.fit(problem)
-        elif counts := self._stages(problem):
-            self.calibrator_ = _in_stages(chosen, problem, counts)
-        else:
-            self.calibrator_ = _with_pilot_run(chosen, problem)
+        self.calibrator_ = _clear_from_tables(self, problem) or self._run(problem)
         self.pvalue_ = self.calibrator_.pvalue_
         return self
+
+    def _run(self, problem: NullProblem) -> NullCalibrator:
+        chosen, problem = choose(self, problem)
+        if not isinstance(chosen, MonteCarloCalibrator):
+            return chosen.fit(problem)
+        if counts := self._stages(problem):
+            return _in_stages(chosen, problem, counts)
+        return _with_pilot_run(chosen, problem)
+
+
+class QuickCalibrator(AutoCalibrator):
+    """The tables where they serve, and elsewhere only ``n_resamples``."""
+
+    prefers_tables = True
+
+
+def takes_tables(calibrator: Any) -> bool:
+    """Whether a calibrator, or its name, lets null laws come from the tables."""
+    if not isinstance(calibrator, AutoCalibrator):
+        return calibrator == "auto"
+    return calibrator.tables and (
+        calibrator.prefers_tables or not calibrator.n_resamples
+    )
+
+
+def _clear_from_tables(
+    auto: AutoCalibrator, problem: NullProblem
+) -> MonteCarloCalibrator | None:
+    """At a level too small for the tables, their p-value if it is far from that."""
+    if table_resamples(problem) or not takes_tables(auto):
+        return None
+    if not (problem := problem.tabulated()).is_tabulated:
+        return None
+    floor = smallest_pvalue(problem, USUAL_RESAMPLES)
+    first = MonteCarloCalibrator(USUAL_RESAMPLES).fit(problem.at_level(floor))
+    return first if first.pvalue_ > _STOP_ABOVE_RANK * floor else None
 
 
 def choose(
@@ -99,6 +148,11 @@ def choose(
     """The calibrator of a full run, and the problem that it should solve."""
     if auto.n_resamples is not None:
         check_integer("n_resamples", auto.n_resamples, 1)
+    check_option("tables", auto.tables, (False, True))
+    if takes_tables(auto) and (count := table_resamples(problem)):
+        tabulated = problem.tabulated()
+        if tabulated.is_tabulated:
+            return MonteCarloCalibrator(count, auto.memory, auto.verbose), tabulated
     if problem.seconds(9999) > CHEAP_SECONDS:
         if problem.law_holds:
             return AsymptoticCalibrator(), problem
@@ -110,7 +164,7 @@ def choose(
 def pilot_run(calibrator: Any, problem: NullProblem) -> tuple[Any, NullProblem]:
     """The calibrator and the problem of the pilot run, which any run begins with."""
     auto = AutoCalibrator() if calibrator == "auto" else calibrator
-    if type(auto) is not AutoCalibrator:
+    if not (isinstance(auto, AutoCalibrator) and is_ours(type(auto))):
         return calibrator, problem
     chosen, problem = choose(auto, problem)
     if not isinstance(chosen, MonteCarloCalibrator):

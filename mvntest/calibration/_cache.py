@@ -15,6 +15,7 @@ from joblib import Memory
 
 from .._core.types import Array
 from .._warn import warn
+from ._tables import forget_tables
 
 # Limits on the memory that a process keeps. No result depends on them.
 _MAX_BYTES = 64 * 2**20
@@ -58,7 +59,7 @@ PROCESS_CACHE = LawCache()
 
 
 def clear_cache() -> None:
-    """Forget the null laws that this process has simulated.
+    """Forget the null laws that this process has simulated or read.
 
     Results never depend on the cache, so this only frees memory (64 MiB at most)
     or prepares a timing. Caches on disk are left alone.
@@ -69,6 +70,7 @@ def clear_cache() -> None:
     >>> clear_cache()
     """
     PROCESS_CACHE.clear()
+    forget_tables()
 
 
 def _warn_unwritable(folder: Any, error: OSError) -> None:

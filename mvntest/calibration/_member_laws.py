@@ -31,7 +31,7 @@ class Shifted(LimitLaw):
 
 
 @dataclass(frozen=True)
-class Tabulated(LimitLaw):
+class SimulatedLaw(LimitLaw):
     """A simulated law. It gives no p-value below its floor."""
 
     null: SimulatedNull

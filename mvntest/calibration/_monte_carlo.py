@@ -26,7 +26,7 @@ class MonteCarloCalibrator(NullCalibrator):
         A cache on disk, which processes can share.
     verbose : int, default=0
         Show progress on standard error: always if positive, never if negative,
-        and for runs of more than about 30 seconds if zero.
+        and if zero, for work of over ten seconds at a terminal or in a notebook.
 
     Attributes
     ----------
@@ -40,6 +40,10 @@ class MonteCarloCalibrator(NullCalibrator):
         The simulated statistics, on the scale of ``statistic_``.
     n_samples_ : int
         The number of rows in each simulated sample.
+    tabulated_ : bool
+        Whether :class:`AutoCalibrator` had it read the package's tables. The
+        ``null_distribution_`` is then evenly spaced quantiles, in order, and the
+        ``standard_error_`` is that of the samples behind the tables.
     evidence_ : float
         -log10(``pvalue_``), continued along a fitted tail past the simulated range.
     members_ : pair of ndarray, or None
@@ -81,8 +85,14 @@ class MonteCarloCalibrator(NullCalibrator):
         self.resolution_ = ranking.resolution
         self.null_distribution_ = ranking.null_distribution
         self.n_samples_, self.members_ = problem.n_samples, ranking.members
+        self.tabulated_ = problem.is_tabulated
         self._decades_beyond = ranking.decades_beyond
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.2 had no tables.
+        fitted = {"tabulated_": False} if "pvalue_" in state else {}
+        super().__setstate__(fitted | state)
 
     @property
     def evidence_(self) -> float:

@@ -8,6 +8,7 @@ gets faster.
 import math
 
 from ._problem import NullProblem
+from ._tables import MOST_RESAMPLES, USUAL_RESAMPLES
 
 # A simulation this quick is run in full, with no limit law, surrogate or pilot run.
 CHEAP_SECONDS = 0.5
@@ -54,6 +55,12 @@ def _usual(problem: NullProblem) -> int:
 def full_run(problem: NullProblem) -> int:
     """The resamples of a full run."""
     return max(_usual(problem), _needed(problem))
+
+
+def table_resamples(problem: NullProblem) -> int:
+    """The resamples that the tables stand in for, or zero if alpha is too small."""
+    needed = _needed(problem)
+    return max(USUAL_RESAMPLES, needed) if needed <= MOST_RESAMPLES else 0
 
 
 def pilot_threshold(problem: NullProblem, n_resamples: int) -> float:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from ._likelihood_bound import likelihood_bound
 from ._ranks import CombinedNull, MemberRanking, SimulatedNull, combine
 from ._sampler import NullSampler
 from ._statistic import Regime
+from ._tables import TabulatedNull, interpolated
+
+NullLaw: TypeAlias = SimulatedNull | CombinedNull | TabulatedNull
 
 # The least surrogate sample size for residuals within groups, before it is doubled.
 _FEWEST_GROUPED_ROWS = 300
@@ -92,6 +95,8 @@ class NullProblem:
         they are arrays, with a value for each member.
     is_reusable : bool
         Whether other data of this shape have the same null law.
+    is_tabulated : bool
+        Whether the null law is read from the package's tables; see :meth:`tabulated`.
     law_holds : bool
         Whether :meth:`limit_law` was measured to hold its level at this shape.
     has_bound : bool
@@ -118,6 +123,7 @@ class NullProblem:
     _options: Options
     _stack: SampleStack
     _values: Array | None = None  # one for each member, once the data are read
+    _table: TabulatedNull | None = None
 
     @property
     def name(self) -> str:
@@ -142,6 +148,10 @@ class NullProblem:
     @property
     def is_reusable(self) -> bool:
         return self._sampler.draws.is_reusable
+
+    @property
+    def is_tabulated(self) -> bool:
+        return self._table is not None
 
     @property
     def _observed(self) -> Array:
@@ -232,13 +242,27 @@ class NullProblem:
         sampler = replace(self._sampler, draws=draws.shortened(int(rows)))
         return replace(self, _sampler=sampler)
 
+    def tabulated(self) -> "NullProblem":
+        """Return the problem with its null law from the tables, if they have it.
+
+        Nothing is then simulated, and ``n_resamples`` only sets the resolution.
+        """
+        sampler = self._sampler
+        is_default = self.regime.is_omnibus and not sampler.user_defined
+        if not (is_default and sampler.draws.suits_tables):
+            return self
+        table = interpolated(sampler.statistic, sampler.n, sampler.p)
+        return replace(self, _table=table)
+
     def seconds(self, n_resamples: int) -> float:
         """Estimate a simulation's duration on one core, from the shape alone."""
-        return self._sampler.seconds(n_resamples)
+        return 0.0 if self._table else self._sampler.seconds(n_resamples)
 
     def reserve(self, n_resamples: int) -> None:
         """Count a simulation towards the call's limits before any work begins."""
         check_integer("n_resamples", n_resamples, 1)
+        if self._table:
+            return
         sampler, budget = self._sampler, self._options.budget
         work = f"Simulating {n_resamples:,} samples of {sampler.n:,} x {sampler.p}"
         # Each value is kept with its sorted copy and its ranks.
@@ -248,7 +272,7 @@ class NullProblem:
 
     def null_law(
         self, n_resamples: int, memory: Any = None, verbose: int = 0
-    ) -> SimulatedNull | CombinedNull:
+    ) -> NullLaw:
         """Simulate the null law, or take it from a cache.
 
         Its ``pvalues(values)`` ranks many samples' working-scale statistics at
@@ -259,6 +283,8 @@ class NullProblem:
         self.reserve(n_resamples)
         self._options.budget.enforce()
         sampler, folder, count = self._sampler, cache_folder(memory), int(n_resamples)
+        if self._table:
+            return replace(self._table, n_resamples=count)
         key = sampler.name(count), sampler.user_defined, folder
         simulate = partial(sampler.simulate, count, folder, verbose)
         # A user's code or array can change unseen, so its law lasts for one call.
@@ -273,11 +299,10 @@ class NullProblem:
         harmonic mean of the members' p-values.
         """
         law, observed = self.null_law(n_resamples), self._observed
-        if isinstance(law, CombinedNull):
-            return float(
-                combine(law.member_pvalues(observed), law.weights)[0]
-            ), law.reference_values(observed)
-        return self.observed, law.reference_values(observed)
+        if isinstance(law, SimulatedNull):
+            return self.observed, law.reference_values(observed)
+        value = combine(law.member_pvalues(observed), law.weights).item()
+        return value, law.reference_values(observed)
 
     def rank(self, n_resamples: int, memory: Any = None, verbose: int = 0) -> Ranking:
         """Rank the observed statistic among simulated ones, as :meth:`null_law`."""
@@ -295,11 +320,16 @@ class NullProblem:
             members=members,
         )
 
-    def _distribution(self, law: SimulatedNull | CombinedNull) -> Array:
+    def _distribution(self, law: NullLaw) -> Array:
         sampler, shared = self._sampler, self._options.distributions
         if shared is None:
             return self.publish(law.reference_values(self._observed))
-        key = sampler.name(law.size), sampler.user_defined, sampler.statistic.shape
+        key = (
+            sampler.name(law.size),
+            law.floor,
+            sampler.user_defined,
+            sampler.statistic.shape,
+        )
         if key not in shared:
             shared[key] = self.publish(law.reference_values(None))
             shared[key].flags.writeable = False

@@ -50,7 +50,7 @@ class SimulatedNull:
 
     def bounds(self, alpha: float) -> tuple[float, float]:
         """The values that a statistic must pass, downward or upward, to reject."""
-        count = _rejecting_ranks(alpha, self.floor)
+        count = rejecting_ranks(alpha, self.floor)
         if count == 0:
             return -math.inf, math.inf
         lower = self._sorted[count - 1] if self.two_sided else -math.inf
@@ -59,18 +59,18 @@ class SimulatedNull:
     def decades_beyond(self, observed: float) -> float:
         """By how many powers of ten a fitted tail falls past the simulated range."""
         if self.two_sided and observed < self._sorted[0]:
-            return _tail_decades(*self._lower_tail, self._sorted[0] - observed)
+            return tail_decades(*self._lower_tail, self._sorted[0] - observed)
         if observed > self._sorted[-1]:
-            return _tail_decades(*self._upper_tail, observed - self._sorted[-1])
+            return tail_decades(*self._upper_tail, observed - self._sorted[-1])
         return 0.0
 
     @cached_property
     def _upper_tail(self) -> tuple[float, float]:
-        return _fit_tail(self._sorted)
+        return fit_tail(self._sorted)
 
     @cached_property
     def _lower_tail(self) -> tuple[float, float]:
-        return _fit_tail(-self._sorted[::-1])
+        return fit_tail(-self._sorted[::-1])
 
     def rank_sample(self, observed: Array, alpha: float) -> "SampleRank":
         """Where one sample's statistic, of shape (1,), falls."""
@@ -86,11 +86,12 @@ class SimulatedNull:
         return self.values.copy()
 
 
-def _rejecting_ranks(alpha: float, floor: float) -> int:
+def rejecting_ranks(alpha: float, floor: float) -> int:
+    """How many multiples of the smallest p-value are at most alpha."""
     return math.floor(alpha / floor * (1 + 1e-15))
 
 
-def _fit_tail(ascending: Array) -> tuple[float, float]:
+def fit_tail(ascending: Array) -> tuple[float, float]:
     """A generalised Pareto law's shape, and its scale at the largest value.
 
     It is fitted by moments to the top 5%.
@@ -105,7 +106,8 @@ def _fit_tail(ascending: Array) -> tuple[float, float]:
     return shape, mean * (1 - shape) + shape * excess[-1]
 
 
-def _tail_decades(shape: float, scale: float, distance: float) -> float:
+def tail_decades(shape: float, scale: float, distance: float) -> float:
+    """By how many powers of ten a fitted tail falls over a distance."""
     log_ratio = np.log(shape * distance) - np.log(scale)
     return float(np.logaddexp(0, log_ratio)) / (shape * math.log(10))
 
@@ -240,7 +242,7 @@ class CombinedNull:
         least = value - _TIE * abs(value)
         near, above = self._recompute_near(least, least, observed)
         pvalue = (1 + above + int((near >= least).sum())) / (self.size + 1)
-        bound, count = math.inf, _rejecting_ranks(alpha, self.floor)
+        bound, count = math.inf, rejecting_ranks(alpha, self.floor)
         if count:
             ends = self._lowest[-count], self._highest[-count]
             near, above = self._recompute_near(*ends, observed)

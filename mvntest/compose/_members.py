@@ -10,10 +10,11 @@ from sklearn.base import clone
 from .._core.stack import SampleStack
 from .._core.types import Array
 from ..base import COMMON, NormalityTest
+from ..calibration import AutoCalibrator
 from ..methods._names import build_test
 from ..nulls._base import resolve_null_model
 
-_PICKLE_FORMAT = 2  # the first had no mark
+_PICKLE_FORMAT = 3  # the first had no mark
 
 
 class CompositeTest(NormalityTest):
@@ -26,6 +27,10 @@ class CompositeTest(NormalityTest):
     def _keep_release_0_1(self) -> None:
         """Name, in the parameters, the default that was in force in release 0.1."""
 
+    def _is_default_test(self) -> bool:
+        """Whether it stands for the default test without holding an estimator."""
+        return False
+
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format": _PICKLE_FORMAT}
 
@@ -33,6 +38,10 @@ class CompositeTest(NormalityTest):
         super().__setstate__({key: state[key] for key in state if key != "_format"})
         if "_format" not in state:
             self._keep_release_0_1()
+        # Before format 3, "auto" did not use the tables.
+        is_older = state.get("_format", 1) < 3
+        if is_older and self.calibrator == "auto" and self._is_default_test():
+            self.calibrator = AutoCalibrator(tables=False)
 
 
 def as_test(test: Any) -> NormalityTest:

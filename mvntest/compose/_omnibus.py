@@ -115,6 +115,9 @@ class OmnibusTest(CombinedTest):
     def _is_default(self) -> bool:
         return self.tests is None or names_release(self.tests)
 
+    def _is_default_test(self) -> bool:
+        return self.tests is None
+
     def _reachable(self) -> dict[str, Any]:
         return reachable(self.tests, parameter_names(self))
 

@@ -50,6 +50,9 @@ class WrapperTest(CompositeTest):
         if self.test in (None, "omnibus", "high_dimensional"):
             self.test = as_any_test(self.test).set_params(tests=RELEASE_0_1)
 
+    def _is_default_test(self) -> bool:
+        return self.test in (None, "omnibus")
+
     def _expand(self, name: str, value: Any) -> Any:
         return as_any_test(value) if name == "test" else super()._expand(name, value)
 

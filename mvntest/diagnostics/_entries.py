@@ -91,6 +91,7 @@ class MethodEntry(TypedDict, total=False):
     is_bound: bool  # absent from reports of release 0.1
     n_resamples: int | None
     simulated_rows: int | None
+    tabulated: bool  # present only if it is true
     cause_sought: bool  # present only if it is false
     spanned_columns: int  # present only for curves
 

@@ -76,7 +76,8 @@ class Report:
     method : dict
         The ``test``, its members' ``pvalues``, those ``skipped``, the ``strongest``,
         ``n_resamples``, ``simulated_rows``, and whether the p-value ``is_bound``: the
-        smallest that the method could give. If no search for a cause was made,
+        smallest that the method could give. If the package's tables stood in for those
+        resamples, ``tabulated`` is True. If no search for a cause was made,
         ``cause_sought`` is False. For curves, ``spanned_columns`` counts the columns
         that add only rounding to those tested.
     size : dict or None

@@ -12,7 +12,7 @@ from .._engine.groups import Family, run_groups
 from .._engine.jobs import Outcome
 from .._limits import TooCostlyError
 from ..base import NormalityTest
-from ..calibration import AutoCalibrator
+from ..calibration._auto import QuickCalibrator, takes_tables
 from ..calibration._problem import Options
 from ..compose._choice import FEWEST_ROWS, is_default, preparer
 from ..compose._members import common_settings, configured
@@ -50,7 +50,11 @@ class Retest:
     def __call__(self, data: Data, **settings: Any) -> Outcome | None:
         """The outcome from a few resamples, with any other ``settings`` of the test."""
         count = max(self.resamples, math.ceil(2 / self.options.alpha))
-        quick = AutoCalibrator(count if count <= _MOST_RESAMPLES else None, verbose=-1)
+        quick = QuickCalibrator(
+            count if count <= _MOST_RESAMPLES else None,
+            verbose=-1,
+            tables=takes_tables(self.test.calibrator),
+        )
         # A clone of a user's test lacks the settings that its __init__ omits.
         settings = common_settings(self.test) | {"calibrator": quick} | settings
         make_job = preparer(configured(clone(self.test), settings), self.options)

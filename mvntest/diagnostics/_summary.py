@@ -41,6 +41,8 @@ def _method(findings: Findings) -> MethodEntry:
         "n_resamples": None if null is None else len(null),
         "simulated_rows": getattr(outcome.calibrator, "n_samples_", None),
     }
+    if getattr(outcome.calibrator, "tabulated_", False):
+        method["tabulated"] = True
     if findings.shape_fails and not findings.cause_sought:
         method["cause_sought"] = False
     if n_dropped := findings.sample.n_dropped:

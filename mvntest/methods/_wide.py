@@ -24,7 +24,7 @@ from .._engine.driver import from_hooks
 from ..base import NormalityTest
 from ..calibration._cache import PROCESS_CACHE
 from ..calibration._laws import ChiSquare, LimitLaw, Normal
-from ..calibration._member_laws import BOUND, Shifted, Tabulated
+from ..calibration._member_laws import BOUND, Shifted, SimulatedLaw
 from ..calibration._sampler import NullSampler
 from ..directions._base import scoring_cost
 from ..nulls._draws import HaarSamples
@@ -272,7 +272,7 @@ class LeadingBlockTest(_GivenCovarianceTest):
             statistic, HaarSamples(n, width, single=True), seed=0, n_jobs=1
         )
         simulate = partial(sampler.simulate, _BLOCK_RESAMPLES, None, -1)
-        return Tabulated(PROCESS_CACHE.get(sampler.name(_BLOCK_RESAMPLES), simulate))
+        return SimulatedLaw(PROCESS_CACHE.get(sampler.name(_BLOCK_RESAMPLES), simulate))
 
     def _setup_cost(self, n: int, p: int) -> float:
         return 1e8

@@ -16,6 +16,9 @@ from .._input.whitening import stack_of
 # Fitted coefficients are ignored if they shift a statistic's null law by at most this
 # many standard deviations.
 _NEGLIGIBLE_SHIFT = 0.02
+# With this many rows for each coefficient, besides one for each column, the default
+# test was measured to hold its level on residuals as on independent rows.
+_ROWS_PER_COEFFICIENT = 25
 
 Sampler = Callable[[np.random.Generator, tuple[int, int, int]], Array]
 
@@ -53,6 +56,11 @@ class Draws(ABC):
     @property
     def is_reusable(self) -> bool:
         """Whether other data of this shape are likely to meet the same law."""
+        return False
+
+    @property
+    def suits_tables(self) -> bool:
+        """Whether the default test has the null law of independent rows on them."""
         return False
 
     def given(self, covariance: Covariance) -> "Draws":
@@ -107,6 +115,17 @@ class HaarSamples(Draws):
     @property
     def is_reusable(self) -> bool:
         return self.covariance is None
+
+    @property
+    def suits_tables(self) -> bool:
+        design = self.design
+        return self.is_reusable and (
+            design is None
+            or (
+                (design.rank - 1) * _ROWS_PER_COEFFICIENT <= self.n - self.p
+                and not design.is_heteroscedastic(self.p)
+            )
+        )
 
     def given(self, covariance: Covariance) -> "HaarSamples":
         return replace(self, covariance=covariance)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.base import clone
 
 import mvntest
 from mvntest import (
@@ -23,7 +24,7 @@ from mvntest.calibration._auto import _in_stages
 from mvntest.calibration._sampler import NullSampler
 from mvntest.simulation._prepared import bound
 
-from ..support import Z, assert_rate
+from ..support import SIMULATING, Z, assert_rate
 
 
 def fresh(test, X):
@@ -44,21 +45,23 @@ def test_auto_uses_measured_shortcuts_only_on_long_data():
         is MonteCarloCalibrator
     )
     assert type(make_test("mardia_skewness").fit(X).calibrator_) is AsymptoticCalibrator
-    assert OmnibusTest().fit(X).calibrator_.n_samples_ <= 2000
+    assert OmnibusTest(calibrator=SIMULATING).fit(X).calibrator_.n_samples_ <= 2000
 
 
 def test_auto_stops_early_only_where_the_answer_is_plain():
     def resamples(X):
-        return len(fresh(OmnibusTest(), X).calibrator_.null_distribution_)
+        test = fresh(OmnibusTest(calibrator=SIMULATING), X)
+        return len(test.calibrator_.null_distribution_)
 
     assert resamples(Z) == resamples(np.exp(Z)) == 999
     assert resamples(Z + 0.08 * Z**2) > 999
 
 
 def test_auto_does_not_depend_on_what_is_cached():
-    cold = fresh(OmnibusTest(), Z[60:120]).pvalue_
+    test = OmnibusTest(calibrator=SIMULATING)
+    cold = fresh(test, Z[60:120]).pvalue_
     OmnibusTest(calibrator="monte_carlo").fit(Z[60:120])
-    assert OmnibusTest().fit(Z[60:120]).pvalue_ == cold
+    assert test.fit(Z[60:120]).pvalue_ == cold
 
 
 @pytest.mark.parametrize(
@@ -106,7 +109,10 @@ def test_a_tiny_alpha_takes_few_resamples_where_the_evidence_is_plain(shape):
     test = make_test("omnibus" if shape[0] > 30 else "high_dimensional", alpha=1e-6)
     X = np.random.default_rng(0).standard_normal(shape)
     assert test.fit(X).pvalue_ > 0.01
-    assert test.calibrator_.n_resamples == 999
+    assert test.calibrator_.tabulated_ == (shape[0] > 30)
+    simulated = clone(test).set_params(calibrator=SIMULATING).fit(X)
+    assert simulated.pvalue_ > 0.01
+    assert simulated.calibrator_.n_resamples == 999
     assert 0 < test.fit(np.exp(2 * X)).pvalue_ <= 1e-6
     assert test.calibrator_.n_resamples == 999
 
@@ -129,6 +135,7 @@ def test_stages_give_a_valid_p_value(has_bound):
         alpha: float = 0.02
         two_sided: bool = False
         n_samples: int = 5
+        is_tabulated: bool = False
 
         def at_level(self, alpha):
             return self._replace(alpha=alpha)

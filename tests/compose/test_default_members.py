@@ -20,7 +20,7 @@ from mvntest.methods import _hidden
 from mvntest.simulation import HiddenStructure, Normal, power_study
 from mvntest.simulation._prepared import bound
 
-from ..support import assert_rate, quick, skewed
+from ..support import SIMULATING, assert_rate, quick, skewed
 
 
 def normal(n, p):
@@ -40,7 +40,8 @@ def test_hidden_structure_is_found_where_the_first_default_missed_it():
 
 @pytest.mark.parametrize("shape", [(100, 4), (1200, 3)])
 def test_the_level_with_float32_and_shorter_null_samples(shape):
-    table = power_study("omnibus", VariedNormal(), [shape], n_replications=4000)
+    test = OmnibusTest(calibrator=SIMULATING)
+    table = power_study(test, VariedNormal(), [shape], n_replications=4000)
     assert_rate(table["power"][0], 0.05, 4000, 14_999)
 
 

@@ -12,6 +12,7 @@ from sklearn.datasets import load_iris
 from sklearn.mixture import GaussianMixture
 
 from mvntest import (
+    AutoCalibrator,
     GroupwiseTest,
     MonteCarloCalibrator,
     NormalityTest,
@@ -167,12 +168,15 @@ def test_a_group_whose_statistic_fails_does_not_lower_the_others_level():
     assert test.test_.alpha == pytest.approx(0.05)
 
 
-def test_many_groups_share_their_nulls_and_pickle_in_proportion(draws, monkeypatch):
+@pytest.mark.parametrize("tables", [False, True])
+def test_many_groups_share_their_nulls_and_pickle_in_proportion(
+    tables, draws, monkeypatch
+):
     monkeypatch.setattr("mvntest.calibration._cache._MAX_BYTES", 1000)
     y = np.repeat(np.arange(300), np.resize([9, 10, 11], 300))
     X = np.random.default_rng(0).standard_normal((len(y), 2))
-    test = GroupwiseTest().fit(X, y)
-    assert draws == [(9, 2), (10, 2), (11, 2)]
+    test = GroupwiseTest(calibrator=AutoCalibrator(tables=tables)).fit(X, y)
+    assert draws == ([] if tables else [(9, 2), (10, 2), (11, 2)])
     assert len(pickle.dumps(test)) < 300 * 2000 + 3 * 8 * 12_000
     alone = clone(test.tests_[7]).fit(X[y == 7])
     assert test.tests_[7].pvalue_ == alone.pvalue_

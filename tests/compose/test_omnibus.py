@@ -14,7 +14,7 @@ from mvntest.simulation import (
     published_alternatives,
 )
 
-from ..support import Z, assert_rate, quick, skewed
+from ..support import SIMULATING, Z, assert_rate, quick, skewed
 
 GRID = {"directions": ["principal", "symmetric", "correlation", "cholesky", "residual"]}
 
@@ -73,7 +73,8 @@ def test_the_default_holds_its_level_whatever_the_covariance(law, alpha):
 
 
 def test_the_default_holds_its_level_with_a_shorter_null():
-    table = power_study("omnibus", VariedNormal(), [(2500, 2)], n_replications=1500)
+    test = OmnibusTest(calibrator=SIMULATING)
+    table = power_study(test, VariedNormal(), [(2500, 2)], n_replications=1500)
     assert_rate(table["power"][0], 0.05, 1500, 4999)
 
 

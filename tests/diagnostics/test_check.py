@@ -156,7 +156,7 @@ def test_another_test_may_give_the_verdict(name):
 
 def test_a_bound_is_printed_as_a_bound():
     X = np.exp(Z)
-    assert str(check(X)).startswith("Not multivariate normal: p < 0.001.")
+    assert str(check(X)).startswith("Not multivariate normal: p < 0.0001.")
     assert "within groups: p < 0.00" in str(check(X, groups=np.arange(200) % 2))
     assert "detected: p = 0." in str(check(Z))
     tiny = str(check(X, alpha=1e-6))

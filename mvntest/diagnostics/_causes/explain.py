@@ -64,7 +64,8 @@ def _search(findings: Findings) -> None:
     n, p = sample.stack.n, len(sample.kept)
     shown = subsample(len(sample.positions), TRIED_ROWS, "end to end")
     is_whole = p <= _MOST_COLUMNS and n >= 2 * p + 8
-    default, columns, flagged = OmnibusTest(on_singular="reduce"), None, None
+    default = OmnibusTest(calibrator=test.calibrator, on_singular="reduce")
+    columns, flagged = None, None
     if is_whole:
         (values, flagged), columns = _with_outliers(findings, shown), sample.kept
     else:

@@ -13,6 +13,7 @@ from ..._input.determined import note_dimensions, note_redundant
 from ..._input.labels import native_label
 from ..._limits import Budget
 from ..._notes import Note
+from ...calibration._auto import takes_tables
 from ...compose._high_dimensional import HighDimensionalTest
 from ...nulls import Null, NullModel
 from ...nulls._base import resolve_null_model
@@ -113,7 +114,7 @@ def describe(data: Data, outcome: Outcome) -> Findings:
         notes.append(Note("empty rows", wording, n=whole.n_omitted))
     notes += [_note_width(sample, outcome)] if sample.is_wide else []
     notes += value_notes(ties, null.description.allows_ties)
-    columns = column_results(sample)
+    columns = column_results(sample, takes_tables(outcome.statistic.source.calibrator))
     if data.is_biased and null.description.unit == "row":
         columns = cleared_on_all_cells(columns, sample, outcome.options.alpha)
     outliers = find_outliers(sample, notes)

@@ -14,21 +14,26 @@ from ..._core.projections import feature_means, score_directions
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import SampleStack
 from ..._core.types import Array
+from ..._engine.driver import bind
 from ..._input.columns import scan_columns
 from ..._input.whitening import stack_of, whiten
+from ..._limits import Budget
 from ...calibration._laws import ChiSquare
 from ...calibration._ranks import SimulatedNull
+from ...calibration._tables import interpolated
+from ...compose._omnibus import OmnibusTest
 from ...directions import PursuitDirections
 from ...directions._base import scoring_cost, traits_of
 from ...exceptions import UntestableError
 from ...methods._wide import axes_evidence, held_out_searches
+from ...nulls._policy import Shape
 from .._entries import ColumnEntry, DirectionEntry, Moments
 from .sample import Sample, has_many_columns, subsample_size
 from .size import LEADING_COMPONENTS, SKEWNESS_SECONDS
 
 _DX = INDICES["dx"]
-# With fewer rows DX is far from its chi-square limit, so its law is simulated.
-_CHI_SQUARE_FROM_ROWS = 20
+# With fewer rows DX is far from its chi-square limit, so it needs its exact law.
+_CHI_SQUARE_FROM_ROWS, _FEWEST_TABULATED_ROWS = 20, 4
 _PURSUIT = PursuitDirections(n_starts=32)
 
 
@@ -70,15 +75,23 @@ def _column_null(n: int, seed: int) -> SimulatedNull:
     return SimulatedNull(_DX(samples[:, 0]))
 
 
-def column_results(sample: Sample) -> list[ColumnEntry]:
+def _column_pvalues(scores: Array, n: int, seed: int, tables: bool) -> Array:
+    if n >= _CHI_SQUARE_FROM_ROWS:
+        return np.exp(ChiSquare(2).log_sf(scores))
+    if tables and n >= _FEWEST_TABULATED_ROWS:
+        # Of a single column, this member of the default test is the column's DX.
+        default = bind(OmnibusTest(), Shape(n, 1, 1), Budget(None, math.inf))
+        if law := interpolated(default, n, 1):
+            own = law.members[[list(default.members).index("axes_dx_sum")]]
+            return replace(law, members=own).member_pvalues(scores[None])[0]
+    return _column_null(n, seed).pvalues(scores)
+
+
+def column_results(sample: Sample, tables: bool = True) -> list[ColumnEntry]:
     """Each column's shape, its DX, and the adjusted p-value of that."""
     stack = sample.stack
     shapes, scores = _shapes(stack, stack.covariance.marginal_axes())
-    if stack.n >= _CHI_SQUARE_FROM_ROWS:
-        pvalues = np.exp(ChiSquare(2).log_sf(scores))
-    else:
-        pvalues = _column_null(stack.n, sample.seed).pvalues(scores)
-    adjusted = holm(pvalues).tolist()
+    adjusted = holm(_column_pvalues(scores, stack.n, sample.seed, tables)).tolist()
     results = zip(sample.labels, shapes, scores.tolist(), adjusted, strict=True)
     return [
         {"column": label, **shape, "statistic": score, "pvalue": pvalue}

@@ -234,10 +234,9 @@ def _method(report: Report) -> Items:
         text += f" of {len(method['pvalues'])} statistics"
     text += "."
     if count := method["n_resamples"]:
-        text += (
-            f" {count:,} simulated samples of {method['simulated_rows']:,} rows "
-            f"resolve p down to {short_pvalue(1 / (count + 1))}."
-        )
+        source = f"{count:,} simulated samples of {method['simulated_rows']:,} rows"
+        source = "The package's null tables" if method.get("tabulated") else source
+        text += f" {source} resolve p down to {short_pvalue(1 / (count + 1))}."
         own = next(iter(report.groups.values()), report)
         if own.pvalue < 1 / (count + 1) and not _hypothesis(report)["parts"]:
             text += " A likelihood ratio bounds it further."
