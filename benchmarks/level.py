@@ -159,9 +159,8 @@ def whole_fits(scale):
     search = mvntest.OmnibusTest.from_grid("dx_m", grid, calibrator=few)
 
     def fit(X, seed):
-        return {
-            "the default, with its early stop": mvntest.OmnibusTest().fit(X).reject_
-        }
+        test = mvntest.OmnibusTest(calibrator=mvntest.AutoCalibrator(tables=False))
+        return {"the default without tables, with its early stop": test.fit(X).reject_}
 
     def best_of_five(X, seed):
         search.set_params(random_state=seed).fit(X)

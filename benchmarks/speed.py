@@ -12,10 +12,15 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+from sklearn.datasets import load_wine
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 import mvntest
@@ -23,7 +28,7 @@ from mvntest.calibration import clear_cache
 
 from ._tables import parse_options, print_table
 
-CHECKED_ROWS = (20, 50, 100, 200, 201, 500, 1000, 2000, 5000, 20_000, 100_000, 10**6)
+CHECKED_ROWS = (20, 50, 200, 1000, 5000, 20_000, 100_000, 10**6)
 R_SCRIPT = """
 x <- as.matrix(read.csv("{path}", header = FALSE))
 suppressMessages(library({package}))
@@ -46,13 +51,15 @@ def best_time(run, repeats=5, cached=False):
     return min(times)
 
 
-def pingouin_time(X, repeats):
+def pingouin_time(tables, repeats):
     if not find_spec("pingouin"):
         print("pingouin is not installed; skipped.")
         return math.nan
     import pingouin
 
-    return best_time(lambda: pingouin.multivariate_normality(X), repeats)
+    return best_time(
+        lambda: list(map(pingouin.multivariate_normality, tables)), repeats
+    )
 
 
 def r_time(package, call, X, threads, repeats=3):
@@ -90,19 +97,12 @@ def comparisons(threads, shrink):
         "Henze-Zirkler, limit law, 5,000 x 10",
         ours,
         "pingouin",
-        pingouin_time(long, 5),
+        pingouin_time([long], 5),
     )
     numbers = -np.random.default_rng(0).random(len(long) ** 2 // 2)
     results = numbers.copy()  # so that page faults are not timed
     floor = best_time(lambda: np.exp(numbers, out=results))
     yield "The same", ours, "np.exp of n^2/2 numbers", floor
-    ours = fit_time("henze_zirkler", small, 2000 // shrink, **law)
-    yield (
-        "The same, 50 x 4, whole fit",
-        ours,
-        "pingouin",
-        pingouin_time(small, 2000 // shrink),
-    )
     for X in (small, middle):
         yield (
             "Energy, 999 resamples, {} x {}".format(*X.shape),
@@ -124,33 +124,64 @@ def comparisons(threads, shrink):
         covariance,
     )
     peer = r_time("energy", "mvnorm.test(x, R = 9999)", small, threads)
-    full_run = small + 0.15 * small**2
-    for label, X in (("normal", small), ("borderline", full_run)):
-        ours = best_time(lambda X=X: mvntest.check(X))
-        yield f"check, 50 x 4, {label}", ours, "mvnorm.test, R = 9999", peer
-    for name in ("omnibus", "energy"):
-        test, first = mvntest.make_test(name), fit_time(name, full_run)
-        second = best_time(lambda test=test: test.fit(full_run[::-1]), 50, cached=True)
-        yield f"A second fit of {name}, 50 x 4", second, "the first", first
+    ours = best_time(lambda: mvntest.check(small))
+    yield "check, 50 x 4", ours, "mvnorm.test, R = 9999", peer
+    test, first = mvntest.make_test("energy"), fit_time("energy", small)
+    second = best_time(lambda: test.fit(small[::-1]), 50, cached=True)
+    yield "A second fit of energy, 50 x 4", second, "the first", first
+
+
+def in_groups(count):
+    """Rows of four columns in groups of 30 to 150, and their labels."""
+    sizes = np.linspace(30, 150, count).round().astype(int)
+    return normal(sizes.sum(), 4), np.repeat(np.arange(count), sizes)
+
+
+def small_tables(shrink):
+    """As ``comparisons``, for the work that the null tables make quick."""
+    X, many = normal(50, 4), 2000 // shrink
+    one, simulating = pingouin_time([X], many), mvntest.AutoCalibrator(tables=False)
+    ours = fit_time("henze_zirkler", X, many, calibrator="asymptotic")
+    yield "Henze-Zirkler, limit law, 50 x 4", ours, "pingouin", one
+    test = mvntest.OmnibusTest()
+    second = best_time(lambda: test.fit(X), many // 10 + 1, cached=True)
+    first = fit_time("omnibus", X, many // 10 + 1)
+    yield "The default's first fit, 50 x 4", first, "a repeated one", second
+    repeats = many // 200 + 1
+    ours = best_time(lambda: mvntest.check(X), repeats)
+    yield "check, 50 x 4, normal", ours, "pingouin", one
+    ours, theirs = (
+        best_time(lambda c=c: mvntest.check(np.exp(X), calibrator=c), repeats)
+        for c in ("auto", simulating)
+    )
+    yield "check, 50 x 4, lognormal", ours, "tables=False", theirs
+    for count, runs in ((30, repeats), (1000, 1)):
+        rows, y = in_groups(count := max(count // shrink, 2))
+        peer = pingouin_time([rows[y == k] for k in range(count)], runs)
+        fit = partial(mvntest.GroupwiseTest().fit, rows, y)
+        yield f"GroupwiseTest, {count:,} groups", best_time(fit, runs), "pingouin", peer
+        check = partial(mvntest.check, rows, groups=y)
+        yield f"check, {count:,} groups", best_time(check, runs), "pingouin", peer
+    wine, lda = load_wine(return_X_y=True), LinearDiscriminantAnalysis()
+    guarded = make_pipeline(mvntest.GroupwiseTest(pooled=True), lda)
+    ours, theirs = (
+        best_time(partial(cross_val_score, model, *wine), repeats)
+        for model in (guarded, lda)
+    )
+    yield "Five folds of a guarded LDA, wine", ours, "no guard", theirs
 
 
 def check_by_size(counts):
-    """The default stops early on plain cases, so a forced full run is timed too."""
     huge = normal(counts[-1], 10)
     covariance = best_time(lambda: np.cov(huge, rowvar=False), 9)
     rows = []
     for n in counts:
         X = huge[:n]
-        cases = [(X, 0.05), (np.exp(X / 2), 0.05), (X, 0.9)]
-        times = [
-            best_time(lambda c=c: mvntest.check(c[0], alpha=c[1]), 2) for c in cases
-        ]
+        times = [best_time(partial(mvntest.check, Y), 2) for Y in (X, np.exp(X / 2))]
         rows.append(
             (f"{n:,}", *(f"{t:.2f}" for t in times), f"{max(times) / covariance:.0f}")
         )
-    print_table(
-        ["Rows", "Normal", "Lognormal", "No early stop", "Worst / np.cov"], rows
-    )
+    print_table(["Rows", "Normal", "Lognormal", "Worst / np.cov"], rows)
 
 
 def peak_mib(run):
@@ -208,10 +239,11 @@ def memory_maps(shrink):
     )
 
 
-def as_printed(ours, peer, theirs):
+def as_printed(ours, peer, theirs, is_inverse):
     """The times in milliseconds, and the ratio of those very figures."""
     ours, theirs = (f"{float(f'{1e3 * time:.3g}'):g}" for time in (ours, theirs))
-    return ours, peer, theirs, f"{float(theirs) / float(ours):.3g}"
+    ratio = float(ours) / float(theirs)
+    return ours, peer, theirs, f"{1 / ratio if is_inverse else ratio:.3g}"
 
 
 def main():
@@ -221,9 +253,11 @@ def main():
     warnings.simplefilter("ignore", mvntest.CalibrationWarning)  # only times count
     with threadpool_limits(options.jobs):
         rows = [
-            (work, *as_printed(ours, peer, theirs))
-            for work, ours, peer, theirs in comparisons(options.jobs, shrink)
+            (work, *as_printed(*rest, False)) for work, *rest in small_tables(shrink)
         ]
+        print_table(["Work", "ms", "Compared with", "ms", "Ours / theirs"], rows)
+        timed = comparisons(options.jobs, shrink)
+        rows = [(work, *as_printed(*rest, True)) for work, *rest in timed]
         print_table(["Work", "ms", "Compared with", "ms", "Theirs / ours"], rows)
         check_by_size(CHECKED_ROWS[: 1 if options.quick else None])
         memory(shrink)

@@ -61,8 +61,8 @@ class GroupwiseTest(WrapperTest):
         all are that small.
     pooled : bool, default=False
         If false, test each of the k classes and report 1 - (1 - min p)^k [1]_. If
-        true, test the residuals from the class means, against the exact null law
-        for those class sizes. Unequal covariances can then cause rejection too.
+        true, test the residuals from the class means, against the null law for
+        those class sizes. Unequal covariances can then cause rejection too.
 
     Attributes
     ----------

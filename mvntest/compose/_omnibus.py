@@ -28,9 +28,10 @@ class OmnibusTest(CombinedTest):
 
     The members run on the same simulated samples, and each statistic becomes a
     p-value by its rank. The statistic is -log10 of their harmonic mean [1]_, and is
-    calibrated on those samples too. Above 75 rows the default also searches for the
-    least normal directions, and weights its members. Above 200 rows and 50 columns
-    each member has a null law of its own, and nothing of the full shape is simulated.
+    calibrated on those samples too. For the default up to 20 columns, that was done
+    once and is read from tables. Above 75 rows the default also searches for the least
+    normal directions, and weights its members. Above 200 rows and 50 columns each
+    member has a null law of its own, and nothing of the full shape is simulated.
 
     With weights w for the members' p-values P, it is
 

@@ -131,7 +131,7 @@ def _can_search(n: int, p: int) -> bool:
 
 def outlier_seconds(n: int, p: int) -> float:
     """Roughly how long :func:`find_outliers` takes."""
-    return 0.025 + 1e-4 * p**2 + 1e-9 * n * p * (8 + p / 10) if _can_search(n, p) else 0
+    return 0.003 + 3e-5 * p**2 + 1e-9 * n * p * (8 + p / 10) if _can_search(n, p) else 0
 
 
 def find_outliers(sample: Sample, notes: list[Note] | None = None) -> Outliers | None:
