@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
@@ -48,8 +48,16 @@ def test_a_p_value_or_our_own_error(name, X, on_singular):
     np.testing.assert_array_equal(X, before)
 
 
+def near_the_largest_float(*values):
+    return example(np.resize(values, (15, 1)) * 1.79769e308)
+
+
 @settings(max_examples=100)
 @given(tables())
+@near_the_largest_float(0, 1, 1, 1, 1, 1, 1)
+@near_the_largest_float(1, -1)
+@near_the_largest_float(0, 1e-14, -1, -1, -1, -1, -1, -1)
+@near_the_largest_float(-1, 0, 0, 0.6, 1, 1)
 def test_a_report_or_our_own_error(X):
     try:
         report = mvntest.check(X, alpha=0.5, calibrator=mvntest.MonteCarloCalibrator(9))

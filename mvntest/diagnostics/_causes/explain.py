@@ -97,11 +97,14 @@ def explain(findings: Findings) -> None:
     why = f"that needs {_FEWEST_ROWS} rows"
     try:
         if findings.sample.stack.n >= _FEWEST_ROWS:
-            with findings.outcome.options.budget.attempt():
+            with findings.outcome.options.budget.attempt(), np.errstate(over="raise"):
                 findings.cause_sought = True
                 return _search(findings)
     except TooCostlyError:
         why, findings.cause_sought = "that would have gone over max_seconds", False
+    except FloatingPointError:
+        why = "some values are so large that their sums overflow"
+        findings.cause_sought = False
     except (np.linalg.LinAlgError, UntestableError):
         wording = "No cause could be fitted: too many rows share a value or a plane."
         return findings.note("no cause fitted", wording)

@@ -43,7 +43,8 @@ def robust_centre_and_spread(ordered: Array) -> tuple[Array, Array]:
         for side in (np.floor, np.ceil)
     )
     low, median, high = (below + (above - below) * (places % 1)).T
-    return 4 * median, (high - low) / _NORMAL_QUARTILE_RANGE * 4
+    quarter = np.minimum((high - low) / _NORMAL_QUARTILE_RANGE, np.finfo(float).max / 4)
+    return 4 * median, 4 * quarter
 
 
 def _chance_of_counts(levels: Array, counts: Array) -> Array:
@@ -78,7 +79,7 @@ def _point_mass_in(values: Array) -> float | None:
     if has_few_values(len(levels), len(values)):
         # On a rating scale, only a far-off end is odd, such as a 9 after 1 to 5.
         gaps, is_mass = np.diff(levels / 2), np.zeros(len(levels), dtype=bool)
-        is_mass[[0, -1]] = gaps[[0, -1]] >= 3 * gaps[1:-1].max()
+        is_mass[[0, -1]] = gaps[[0, -1]] / 4 >= 0.75 * gaps[1:-1].max()
     else:
         is_mass = _chance_of_counts(levels, counts) < _BY_CHANCE / len(levels) ** 0.5
         # Several peaks alike come from copied rows, or from a habit of rounding.

@@ -143,7 +143,8 @@ def report_plots(findings: Findings, drawn: dict[int, Any]) -> dict[str, Plot | 
 
 
 def _shortened(values: Array) -> list[float]:
-    """Five digits of each float are enough to draw it."""
+    """Five digits of each float are enough to draw it. None may round to infinity."""
+    values = values.clip(-1.797e308, 1.797e308) if values.dtype.kind == "f" else values
     return [v if isinstance(v, int) else float(f"{v:.5g}") for v in values.tolist()]
 
 

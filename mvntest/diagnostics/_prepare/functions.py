@@ -41,7 +41,8 @@ def _pairs(values: Array) -> Array:
 
 def _share_order(x: Array, y: Array) -> bool:
     """Whether y never falls as x rises, or never rises. Ties may be rounding."""
-    return any((np.diff(z[np.lexsort((z, x))]) >= 0).all() for z in (y, -y))
+    ordered = (z[np.lexsort((z, x))] for z in (y, -y))
+    return any((z[1:] >= z[:-1]).all() for z in ordered)
 
 
 def _scales(x: Array, step: Array) -> Iterator[tuple[Array, Array]]:
