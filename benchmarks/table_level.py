@@ -1,7 +1,7 @@
 """The level and the power of the default test with its null tables.
 
 No shape here is a cell of the tables, and no sample was used to make them. The whole
-run takes about half an hour on one core.
+run takes about twenty minutes on one core.
 """
 
 from dataclasses import replace
@@ -25,10 +25,10 @@ from .level import VariedNormal
 LEVELS = (0.05, 0.01, 0.001, 1e-4)
 # (rows, columns, thousands of samples)
 SHAPES = [
-    *((14, 1, 400), (13, 4, 400), (26, 2, 200), (17, 9, 200), (30, 10, 100)),
+    *((14, 1, 400), (13, 4, 400), (26, 2, 200), (19, 9, 200), (30, 10, 100)),
     *((27, 20, 100), (50, 4, 100), (52, 14, 60), (68, 20, 50), (95, 3, 60)),
     *((98, 12, 50), (160, 6, 40), (150, 20, 30), (250, 5, 50), (280, 17, 30)),
-    *((900, 1, 40), (700, 8, 30), (1500, 20, 15), (20_000, 2, 6), (8000, 10, 5)),
+    *((900, 1, 40), (700, 8, 30), (1500, 20, 15), (20_000, 2, 15), (8000, 10, 15)),
 ]
 # (the design, columns, thousands of samples), each near the limit for using the tables
 DESIGNS = {

@@ -31,9 +31,9 @@ def draws(monkeypatch):
     """The shape of each simulation that really runs."""
     shapes, draw = [], NullSampler.draw
 
-    def counting(self, *args):
+    def counting(self, *args, **options):
         shapes.append((self.n, self.p))
-        return draw(self, *args)
+        return draw(self, *args, **options)
 
     clear_cache()
     monkeypatch.setattr(NullSampler, "draw", counting)

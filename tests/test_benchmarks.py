@@ -32,6 +32,7 @@ SCRIPTS = [
 @pytest.mark.parametrize("name", SCRIPTS)
 @pytest.mark.filterwarnings("ignore:.*found in sys.modules")
 def test_quick_mode(name, monkeypatch, capsys):
+    monkeypatch.setattr("shutil.which", lambda _: None)  # timing R takes many seconds
     monkeypatch.setattr("sys.argv", [name, "--quick"])
     runpy.run_module(f"benchmarks.{name}", run_name="__main__", alter_sys=True)
     assert LAST_HEADINGS[name] in capsys.readouterr().out

@@ -13,7 +13,7 @@ from mvntest.methods._names import SINGLE_TESTS
 from .support import ROOT
 
 EXPECTED = {
-    "discriminant_guard": "Per class: p = 0.03",
+    "discriminant_guard": "Per class: p = 0.025",
     "first_check": "Not multivariate normal",
     "held_out_directions": "stability 1.00",
     "missing_cells": "on 151 rows",

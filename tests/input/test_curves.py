@@ -106,7 +106,7 @@ def test_the_sides_of_a_peak_are_not_conversions_of_it():
 
 
 def test_a_given_law_of_full_rank_does_not_fit_curves():
-    X, few = curves(100, 40).round(3), mvntest.AutoCalibrator(199)
+    X, few = curves(100, 40).round(3), mvntest.AutoCalibrator(999)
     report = mvntest.check(X, null_model="standard", calibrator=few)
     assert report.pvalue < 1e-9 and report.n_features == 40
     assert "Cause: the covariance is off." in str(report)
