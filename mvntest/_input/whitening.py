@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import blas, lapack, solve_triangular, svdvals
+from scipy.linalg import solve_triangular, svdvals
 
 from .._core.covariance import Covariance
 from .._core.haar import orthonormalise
@@ -262,13 +262,14 @@ def _cholesky(correlation: Array | None) -> tuple[Array, Array] | None:
     """The upper triangular root and its inverse, if the matrix is well conditioned."""
     if correlation is None:
         return None
-    # NumPy's wrappers of these routines take a tenth of a small fit.
-    root, failed = lapack.dpotrf(correlation)
-    if failed:
+    try:
+        root = np.linalg.cholesky(correlation).T
+    except np.linalg.LinAlgError:
         return None
-    inverse = lapack.dtrtri(root)[0]
-    # The inverse's squares add up to more than one over the least eigenvalue.
-    is_clear = blas.dnrm2(inverse.ravel("K")) < _ILL_CONDITIONED**-0.5
+    inverse = np.linalg.inv(root)
+    # The inverse's squares add up to more than one over the least eigenvalue, and are
+    # much quicker to find.
+    is_clear = np.vdot(inverse, inverse) < 1 / _ILL_CONDITIONED
     if is_clear or np.linalg.eigvalsh(correlation)[0] > _ILL_CONDITIONED:
         return root, inverse
     return None
