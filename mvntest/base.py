@@ -25,6 +25,7 @@ from ._limits import Budget, TooCostlyError
 from .calibration import LimitLaw, NullCalibrator
 from .calibration._names import resolve_calibrator
 from .calibration._problem import Options
+from .calibration._signature import parameter_names
 from .calibration._statistic import Statistic
 from .exceptions import UntestableError
 from .nulls import NullModel
@@ -198,7 +199,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
 
     def _own_parameters(self) -> dict[str, Any]:
         """The parameters that define the statistic."""
-        names = driver.parameter_names(self) - COMMON.keys()
+        names = parameter_names(self) - COMMON.keys()
         return {name: getattr(self, name) for name in names}
 
     def _read(self, X: Any, reset: bool) -> Any:

@@ -3,11 +3,10 @@
 ``test`` is a ``NormalityTest`` throughout. That class is built on this module.
 """
 
-import inspect
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -26,7 +25,11 @@ from .._warn import warn
 from ..calibration._laws import LimitLaw
 from ..calibration._names import resolve_calibrator
 from ..calibration._problem import Options
-from ..calibration._signature import overrides_but_inherits, signature_with
+from ..calibration._signature import (
+    overrides_but_inherits,
+    parameter_names,
+    signature_with,
+)
 from ..calibration._statistic import Statistic
 from ..exceptions import NonNormalityError, NonNormalityWarning, UntestableError
 from ..nulls import Null, Policy
@@ -35,16 +38,6 @@ from ..nulls._given import Given
 from ..nulls._policy import Shape
 from .jobs import Job, Outcome, run
 from .refusals import afford
-
-
-@cache
-def _declared(init: Any) -> frozenset[str]:
-    return frozenset(inspect.signature(init).parameters) - {"self"}
-
-
-def parameter_names(test: Any) -> frozenset[str]:
-    """The names of an estimator's own parameters."""
-    return _declared(type(test).__init__)
 
 
 def forget_results(test: Any) -> None:

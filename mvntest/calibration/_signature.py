@@ -41,16 +41,22 @@ def _join(
 
 
 @cache
-def _our_parameter_names(cls: type) -> tuple[str, ...]:
-    return tuple(inspect.signature(cls).parameters)
+def _declared(init: Any) -> frozenset[str]:
+    if init is object.__init__:
+        return frozenset()
+    return frozenset(inspect.signature(init).parameters) - {"self"}
+
+
+def parameter_names(estimator: Any) -> frozenset[str]:
+    """The names of an estimator's own parameters."""
+    return _declared(type(estimator).__init__)
 
 
 def _parameters(estimator: BaseEstimator) -> dict[str, Any]:
     """As ``get_params``, which is slow, since it inspects the class at each call."""
-    cls: type = type(estimator)
-    if not is_ours(cls):
+    if not is_ours(type(estimator)):
         return estimator.get_params(deep=False)
-    return {name: getattr(estimator, name) for name in _our_parameter_names(cls)}
+    return {name: getattr(estimator, name) for name in parameter_names(estimator)}
 
 
 def signature_of(value: Any) -> Signature:

@@ -27,8 +27,8 @@ class CompositeTest(NormalityTest):
     def _keep_release_0_1(self) -> None:
         """Name, in the parameters, the default that was in force in release 0.1."""
 
-    def _is_default_test(self) -> bool:
-        """Whether it stands for the default test without holding an estimator."""
+    def _may_take_tables(self) -> bool:
+        """Whether its own ``calibrator`` serves the test that has null tables."""
         return False
 
     def __getstate__(self) -> dict[str, Any]:
@@ -40,7 +40,7 @@ class CompositeTest(NormalityTest):
             self._keep_release_0_1()
         # Before format 3, "auto" did not use the tables.
         is_older = state.get("_format", 1) < 3
-        if is_older and self.calibrator == "auto" and self._is_default_test():
+        if is_older and self.calibrator == "auto" and self._may_take_tables():
             self.calibrator = AutoCalibrator(tables=False)
 
 

@@ -8,11 +8,12 @@ from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
 from .._checks import resolve_seed
-from .._engine.driver import check_own_parameters, fitted_to, parameter_names, run_job
+from .._engine.driver import check_own_parameters, fitted_to, run_job
 from .._engine.jobs import Job, Outcome
 from .._limits import Budget
 from ..base import NormalityTest
 from ..calibration._names import new_calibrator
+from ..calibration._signature import parameter_names
 from ..calibration._statistic import Statistic
 from ..nulls._policy import Shape
 from ._combination import CombinedTest
@@ -116,7 +117,7 @@ class OmnibusTest(CombinedTest):
     def _is_default(self) -> bool:
         return self.tests is None or names_release(self.tests)
 
-    def _is_default_test(self) -> bool:
+    def _may_take_tables(self) -> bool:
         return self.tests is None
 
     def _reachable(self) -> dict[str, Any]:

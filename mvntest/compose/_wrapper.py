@@ -50,7 +50,7 @@ class WrapperTest(CompositeTest):
         if self.test in (None, "omnibus", "high_dimensional"):
             self.test = as_any_test(self.test).set_params(tests=RELEASE_0_1)
 
-    def _is_default_test(self) -> bool:
+    def _may_take_tables(self) -> bool:
         return self.test in (None, "omnibus")
 
     def _expand(self, name: str, value: Any) -> Any:
