@@ -129,7 +129,7 @@ def cell(values, weights):
 
 
 def cells_to_write(rows, p):
-    """Triples of a cell's rows, the rows to simulate, and the rows that set members.
+    """Pairs of a cell's number of rows, and the number that sets its members.
 
     A cell also serves its neighbour's members if it has them all. The longest one
     serves for any greater length.
@@ -138,17 +138,17 @@ def cells_to_write(rows, p):
         n: {member.signature.text for member in bound(None, n, p).members.values()}
         for n in rows
     }
-    triples = [(n, n, n) for n in rows] + [(math.inf, rows[-1], rows[-1])]
+    cells = [(n, n) for n in rows] + [(math.inf, rows[-1])]
     for pair in pairwise(rows):
-        triples += [(n, n, m) for n, m in (pair, pair[::-1]) if texts[m] < texts[n]]
-    return sorted(triples)
+        cells += [(n, m) for n, m in (pair, pair[::-1]) if texts[m] < texts[n]]
+    return sorted(cells)
 
 
 def table(p, samples):
     """The records for p columns, from the ``samples`` at each number of rows."""
     entries = []
-    for n, simulated, defining in cells_to_write(sorted(samples), p):
-        statistic = bound(None, defining, p)
+    for n, defining in cells_to_write(sorted(samples), p):
+        statistic, simulated = bound(None, defining, p), min(n, max(samples))
         names = list(bound(None, simulated, p).members)
         values = samples[simulated][[names.index(name) for name in statistic.members]]
         key, weights = members_key(statistic), weights_of(statistic)
