@@ -1,6 +1,7 @@
 """Is this data multivariate normal, and if not, where and by how much?"""
 
 from . import calibration, datasets, diagnostics, directions, nulls, simulation
+from ._transforms.gaussianizer import Gaussianizer
 from .base import NormalityTest
 from .calibration import (
     AsymptoticCalibrator,
@@ -55,6 +56,7 @@ __all__ = [
     "DoerrEbnerHenzeTest",
     "EbnerHenzeStriederTest",
     "EnergyTest",
+    "Gaussianizer",
     "GroupwiseTest",
     "HeldOutResult",
     "HenzeJimenezGameroMeintanisTest",

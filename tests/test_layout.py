@@ -24,6 +24,7 @@ LAYERS = [
     "calibration",
     "_engine",
     "directions",
+    "_transforms",
     "base",
     "methods",
     "compose",

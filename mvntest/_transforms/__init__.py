@@ -1,0 +1,1 @@
+"""Increasing maps that make columns, or weighted sums of them, normal."""

@@ -1,0 +1,301 @@
+"""The transformer that makes a table normal."""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_integer, check_option, resolve_seed
+from .._core.seeding import Purpose, stream
+from .._core.types import Array, RandomStateLike
+from .._input.columns import count_missing, name_cells, observed_range
+from .._input.labels import label_codes, require_length
+from .._input.names import match_columns, require_width
+from .._input.rows import Rows
+from .._input.subsample import subsample
+from .._input.table import checked_table, read_table
+from .._text import counted
+from ..directions import DirectionStrategy
+from ..directions._base import traits_of
+from ..directions._names import resolve_strategy
+from .choice import choose_maps
+from .density import Density
+from .directions import Step, count_steps, each_step
+from .maps import mapped
+from .within import Within
+
+# More rows would hardly change the maps.
+_FITTED_ROWS = 20_000
+# Steps along directions add values up, so they take none beyond this many deviations.
+_FARTHEST = 1e100
+
+
+class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Make data normal, with the simplest increasing map for each column.
+
+    A column that looks normal is left as it is. Another gets the map g that minimises
+
+    .. math:: \\frac{1}{3} \\sum_i (z_{(i)} - m_i)^2 + c k,
+
+    where z is g(x) sorted and standardised, m are normal scores, and k counts the map's
+    parameters. Its residuals from the other columns count too. The maps are a log, a
+    square root, asinh, a logit, a power [1]_, sinh-arcsinh [2]_ and last a spline, each
+    shifted or mirrored if need be. Where one would end or level off, it is continued
+    smoothly, so any new value maps to a finite one, in order. The output is not
+    standardised.
+
+    Parameters
+    ----------
+    directions : str or DirectionStrategy, default=None
+        Go on after the columns: make the least normal direction that this strategy
+        finds normal, and repeat [3]_. That mixes the columns, and takes no missing
+        cells. The names are those of :class:`ProjectionTest`; ``"pursuit"`` does most.
+    n_directions : int or "auto", default="auto"
+        The most such steps. ``"auto"`` takes as many as gain on rows held out.
+    groupwise : bool, default=False
+        Take ``y`` as classes, and seek one transform that makes each class normal.
+    random_state : int, Generator, RandomState or None, default=0
+        The seed for the rows held out, and for a subsample of over 20,000 rows.
+
+    Attributes
+    ----------
+    transforms_ : list of str
+        Each column's map: ``"none"``, ``"log"``, ``"sqrt"``, ``"asinh"``, ``"logit"``,
+        ``"power"``, ``"sinh-arcsinh"`` or ``"spline"``.
+    formulas_ : list of str
+        The same with their parameters, such as ``"log(x + 1)"``.
+    n_directions_ : int
+        The number of steps along directions.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    References
+    ----------
+    .. [1] Box and Cox (1964), J. Roy. Statist. Soc. B 26, 211-252.
+    .. [2] Jones and Pewsey (2009), Biometrika 96, 761-780.
+    .. [3] Friedman (1987), J. Amer. Statist. Assoc. 82, 249-266.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mvntest import Gaussianizer, check
+    >>> X = np.random.default_rng(0).standard_normal((500, 2))
+    >>> X[:, 1] = np.exp(X[:, 1])
+    >>> gaussianizer = Gaussianizer().fit(X)
+    >>> gaussianizer.transforms_
+    ['none', 'log']
+    >>> check(gaussianizer.transform(X)).reject
+    False
+    """
+
+    def __init__(
+        self,
+        directions: str | DirectionStrategy | None = None,
+        n_directions: int | str = "auto",
+        groupwise: bool = False,
+        random_state: RandomStateLike = 0,
+    ) -> None:
+        self.directions = directions
+        self.n_directions = n_directions
+        self.groupwise = groupwise
+        self.random_state = random_state
+
+    def _strategy(self) -> DirectionStrategy | None:
+        check_option("groupwise", self.groupwise, (False, True))
+        if not (isinstance(self.n_directions, str) and self.n_directions == "auto"):
+            check_integer("n_directions, unless 'auto',", self.n_directions, 0)
+        if self.directions is None:
+            return None
+        strategy = clone(resolve_strategy(self.directions))
+        traits_of(strategy).check_params()
+        return strategy
+
+    def _checked(self, rows: Rows) -> Rows:
+        missing = count_missing(rows)[0]  # it refuses infinities
+        if missing.any() and self.directions is not None:
+            raise ValueError(
+                f"Input contains NaN (missing values) in {name_cells(rows, missing)}. "
+                "Directions mix the columns, so impute first, or pass directions=None."
+            )
+        return rows
+
+    def _read(self, X: Any, reset: bool = False) -> Rows:
+        rows = read_table(table := checked_table(X)).numeric_rows()
+        match_columns(self, table, reset)
+        if len(rows.labels) != self.n_features_in_:
+            raise ValueError("A column of X holds vectors. Give each its own columns.")
+        return self._checked(rows)
+
+    def _classes(self, y: Any, n_rows: int) -> Array | None:
+        if not self.groupwise:
+            return None
+        if y is None:
+            raise ValueError(
+                "groupwise=True requires y to be passed, but the target y is None."
+            )
+        require_length(codes := label_codes(y)[1], n_rows)
+        if count := int((codes < 0).sum()):
+            raise ValueError(f"y has no label (NaN) in {counted(count, 'row')}.")
+        return codes
+
+    def fit(self, X: Any, y: Any = None) -> "Gaussianizer":
+        """Choose the maps.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Numbers, with NaN where they are missing.
+        y : array-like of shape (n_samples,), default=None
+            The classes, if ``groupwise``. Otherwise it is ignored.
+
+        Returns
+        -------
+        self : object
+            The fitted transformer.
+        """
+        self.__dict__.pop("transforms_", None)
+        strategy = self._strategy()
+        rng = stream(resolve_seed(self.random_state), Purpose.SUBSAMPLE)
+        rows = self._read(X, reset=True)
+        at = subsample(len(rows.values), _FITTED_ROWS, rng)
+        codes = self._classes(y, len(rows.values))
+        within = None if codes is None else Within(codes[at])
+        values, ends = rows.take(at).to_numpy().T, np.transpose(observed_range(rows))
+        choices = choose_maps(values, within, ends, splines=True)
+        self._maps = [choice.map for choice in choices]
+        values = mapped(self._maps, values)
+        self._centre, self._spread = _centre_and_spread(values)
+        values, self._steps = self._standardised(values), list[Step]()
+        if strategy is not None:
+            problem = values, within, self._spread / self._spread.max(), strategy
+            count = self.n_directions
+            count = count_steps(*problem, rng) if isinstance(count, str) else count
+            for step, values in islice(each_step(*problem), count):  # noqa: B007
+                self._steps.append(step)
+        self._density = Density.of(values, within)
+        self.n_directions_ = len(self._steps)
+        self.formulas_ = [own.formula for own in self._maps]
+        self.transforms_ = [own.name for own in self._maps]
+        return self
+
+    @np.errstate(over="ignore")
+    def _standardised(self, values: Array) -> Array:
+        scores = (values / 2 - self._centre[:, None] / 2) / self._spread[:, None] * 2
+        return np.clip(scores, -_FARTHEST, _FARTHEST)
+
+    def _through(self, steps: Any, values: Array) -> Array:
+        """Values after functions of their standardised form."""
+        for step in steps:
+            scores = step(self._standardised(values))
+            with np.errstate(over="ignore"):
+                values = np.nan_to_num(scores.T * self._spread + self._centre).T
+        return values
+
+    def transform(self, X: Any) -> Any:
+        """Apply the maps.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Data with the columns seen in ``fit``.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_features)
+            The transformed values.
+        """
+        check_is_fitted(self, "transforms_")
+        values = mapped(self._maps, self._read(X).to_numpy().T)
+        return self._through(self._steps, values).T
+
+    def inverse_transform(self, X: Any) -> Array:
+        """Take transformed values back to the original units.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Values such as ``transform`` gives.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_features)
+            The values that would give them.
+        """
+        check_is_fitted(self, "transforms_")
+        values = self._checked(read_table(X).numeric_rows()).to_numpy()
+        require_width(self, values)
+        values = self._through([step.inverse for step in self._steps[::-1]], values.T)
+        pairs = zip(self._maps, values, strict=True)
+        return np.array([own.inverse(column) for own, column in pairs]).T
+
+    def score_samples(self, X: Any) -> Array:
+        """Return each row's log density, in the original units.
+
+        It is that of the normal law fitted to the transformed rows, plus the logarithm
+        of the Jacobian. If ``groupwise``, the law is a mixture over the classes. A row
+        with missing cells gets the density of its other cells.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Data with the columns seen in ``fit``.
+
+        Returns
+        -------
+        log_density : ndarray of shape (n_samples,)
+            It is low for a row unlike those seen in ``fit``.
+        """
+        check_is_fitted(self, "transforms_")
+        values = self._read(X).to_numpy().T
+        slopes = [own.log_slope(x) for own, x in zip(self._maps, values, strict=True)]
+        slopes = np.array(slopes) - np.log(self._spread)[:, None]
+        logs = np.where(np.isnan(values), 0, slopes).sum(axis=0)
+        values = self._standardised(mapped(self._maps, values))
+        for step in self._steps:
+            logs += step.log_slope(values)
+            values = np.clip(step(values), -_FARTHEST, _FARTHEST)
+        return logs + self._density.log_density(values)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return the mean of :meth:`score_samples`, by which a search picks settings.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Data with the columns seen in ``fit``, such as a held-out fold.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        score : float
+            Greater is better.
+        """
+        return float(self.score_samples(X).mean())
+
+    def set_params(self, **params: Any) -> "Gaussianizer":
+        """Set parameters, including those of a strategy that was given by name."""
+        if any(key.startswith("directions__") for key in params):
+            strategy = params.get("directions", self.directions)
+            params["directions"] = resolve_strategy(strategy)
+        return super().set_params(**params)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.directions is None
+        tags.target_tags.required = bool(self.groupwise)
+        return tags
+
+
+def _centre_and_spread(values: Array) -> tuple[Array, Array]:
+    """Each row's mean and standard deviation without its gaps; 1 if it is constant."""
+    seen = np.ma.masked_invalid(values)
+    unit = np.maximum(abs(seen).max(axis=1).filled(1), 1e-300)
+    seen = seen / unit[:, None]
+    spread = seen.std(axis=1).filled(0)
+    return unit * seen.mean(axis=1).filled(0), np.where(
+        spread > 1e-15, unit * spread, 1
+    )

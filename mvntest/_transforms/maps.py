@@ -1,0 +1,176 @@
+"""The named maps of one column. Each takes the whole line onto itself, in order."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._core.types import Array
+
+_LARGEST = float(np.finfo(np.float64).max)
+
+
+class Curve(NamedTuple):
+    """An increasing function of u, with shape parameters a and b."""
+
+    formula: str
+    forward: Callable[..., Array]
+    log_slope: Callable[..., Array]
+    inverse: Callable[..., Array]
+
+
+def _log_cosh(s: Array) -> Array:
+    return np.logaddexp(s, -s) - np.log(2)
+
+
+CURVES = {
+    "none": Curve("{u}", lambda u, a, b: u, lambda u, a, b: 0 * u, lambda y, a, b: y),
+    "log": Curve(
+        "log({u})",
+        lambda u, a, b: np.log(u),
+        lambda u, a, b: -np.log(u),
+        lambda y, a, b: np.exp(y),
+    ),
+    "sqrt": Curve(
+        "sqrt({u})",
+        lambda u, a, b: np.sqrt(u),
+        lambda u, a, b: -np.log(u) / 2 - np.log(2),
+        lambda y, a, b: y * y,
+    ),
+    "asinh": Curve(
+        "asinh({u})",
+        lambda u, a, b: np.arcsinh(u),
+        lambda u, a, b: -np.log(np.hypot(1, u)),
+        lambda y, a, b: np.sinh(y),
+    ),
+    "logit": Curve(
+        "logit({u})",
+        lambda u, a, b: np.log(u / (1 - u)),
+        lambda u, a, b: -np.log(u * (1 - u)),
+        lambda y, a, b: special.expit(y),
+    ),
+    # The Box-Cox transform with power a.
+    "power": Curve(
+        "boxcox({u}, {a:.4g})",
+        lambda u, a, b: np.expm1(a * np.log(u)) / a,
+        lambda u, a, b: (a - 1) * np.log(u),
+        lambda y, a, b: np.exp(np.log1p(a * y) / a),
+    ),
+    # Jones and Pewsey (2009): a sets the tails and b the skewness.
+    "sinh-arcsinh": Curve(
+        "sinh({a:.4g} * asinh({u}) + {b:.4g})",
+        lambda u, a, b: np.sinh(a * np.arcsinh(u) + b),
+        lambda u, a, b: _log_cosh(a * np.arcsinh(u) + b) + np.log(a / np.hypot(1, u)),
+        lambda y, a, b: np.sinh((np.arcsinh(y) - b) / a),
+    ),
+}
+
+
+def _finite(values: Array) -> Array:
+    return np.clip(values, -_LARGEST, _LARGEST)
+
+
+def _polyline(x: Array, xs: Sequence[float], ys: Sequence[float]) -> Array:
+    """Straight lines between knots, and slope 1 beyond them."""
+    return np.interp(x, xs, ys) + (x - np.clip(x, xs[0], xs[-1]))
+
+
+class ColumnMap(NamedTuple):
+    """A curve of u = (x - origin) / scale, mirrored if the scale is negative.
+
+    Outside ``low`` and ``high``, where the curve would end, level off or overflow, the
+    map leaves along its tangent and bends like asinh over a distance ``bend``, so that
+    a steep end does not throw new values far out. A linear spline may come after it.
+    """
+
+    curve: str = "none"
+    origin: Any = 0.0  # these four are arrays while many maps are compared at once
+    scale: Any = 1.0
+    a: Any = 0.0
+    b: Any = 0.0
+    low: float = -_LARGEST
+    high: float = _LARGEST
+    bend: float = 1.0
+    knots: Sequence[Sequence[float]] = ()  # their positions, and their values
+
+    @property
+    def name(self) -> str:
+        return "spline" if self.knots else self.curve
+
+    @property
+    def formula(self) -> str:
+        """The map of x within the fitted range, to a few digits."""
+        # An origin far from zero needs more digits, to show how near the values are.
+        nearest = min(abs(self.low - self.origin), abs(self.high - self.origin))
+        ratio = abs(self.origin) / min(nearest or np.inf, abs(self.scale))
+        origin = f"{self.origin:.{4 + int(np.log10(min(max(ratio, 1), 1e13)))}g}"
+        u = f"{origin} - x" if self.scale < 0 else f"x - {origin}".removesuffix(" - 0")
+        if abs(self.scale) != 1:
+            u = f"{f'({u})' if self.origin else u} / {abs(self.scale):.4g}"
+        text = CURVES[self.curve].formula.format(u=u, a=self.a, b=self.b)
+        text = "-" * (self.scale < 0) + text.replace("- -", "+ ").replace("+ -", "- ")
+        return f"spline({text})" if self.knots else text
+
+    def _u(self, x: Array) -> Array:
+        # Halves keep the difference of two huge values finite.
+        return _finite((x / 2 - self.origin / 2) / self.scale * 2)
+
+    def on_curve(self, x: Any) -> Array:
+        """The curve alone, for values between ``low`` and ``high``."""
+        curve = CURVES[self.curve].forward(self._u(x), self.a, self.b)
+        return np.sign(self.scale) * curve
+
+    def _log_slope(self, x: Array) -> Array:
+        own = CURVES[self.curve].log_slope(self._u(x), self.a, self.b)
+        return own - np.log(abs(self.scale))
+
+    def _along_tangent(self, x: Array, inside: Array) -> Array:
+        """How far the tangent at the nearer end has risen, in units of ``bend``."""
+        run = (x / 2 - inside / 2) * np.exp(self._log_slope(inside) / 2)
+        return _finite(run * np.exp(self._log_slope(inside) / 2) / self.bend * 2)
+
+    def _extended(self, x: Array) -> Array:
+        inside = np.clip(x, self.low, self.high)
+        y, beyond = self.on_curve(inside), (x < inside) | (x > inside)
+        if beyond.any():
+            rise = self._along_tangent(x[beyond], inside[beyond])
+            y[beyond] += self.bend * np.arcsinh(rise)
+        return y
+
+    @np.errstate(over="ignore")
+    def __call__(self, x: Array) -> Array:
+        """Map a flat array. NaN stays NaN."""
+        y = x if self.curve == "none" else self._extended(x)
+        return _finite(_polyline(y, *self.knots)) if self.knots else y
+
+    @np.errstate(over="ignore")
+    def log_slope(self, x: Array) -> Array:
+        """The logarithm of the derivative."""
+        inside = np.clip(x, self.low, self.high)
+        rise = self._along_tangent(x, inside)
+        logs = self._log_slope(inside) - np.log(np.hypot(1, rise))
+        if not self.knots:
+            return logs
+        xs, ys = self.knots
+        slopes = np.pad(np.log(np.diff(ys)) - np.log(np.diff(xs)), 1)
+        return logs + slopes[np.searchsorted(xs, self._replace(knots=())(x))]
+
+    @np.errstate(over="ignore")
+    def inverse(self, y: Array) -> Array:
+        y = _polyline(y, *self.knots[::-1]) if self.knots else y
+        if self.curve == "none":
+            return y
+        ends = np.array([self.low, self.high])
+        inside = np.clip(y, *self.on_curve(ends))
+        u = CURVES[self.curve].inverse(np.sign(self.scale) * inside, self.a, self.b)
+        x = np.clip(2 * (self.origin / 2 + self.scale / 2 * u), *ends)
+        beyond = np.flatnonzero(abs(y - inside) > 0)
+        rise = self.bend * np.sinh((y[beyond] - inside[beyond]) / self.bend)
+        x[beyond] += _finite(rise) * _finite(np.exp(-self._log_slope(x[beyond])))
+        return _finite(x)
+
+
+def mapped(maps: Sequence[ColumnMap], values: Array) -> Array:
+    """Values of shape (p, n), with each column under its map."""
+    return np.array([own(column) for own, column in zip(maps, values, strict=True)])
