@@ -7,8 +7,10 @@ import pytest
 from .support import ROOT
 
 LAST_HEADINGS = {
+    "advice": "An acceptable cause on 1 of 1",
     "causes": "rejected tables",
     "distance": "Coverage of relative kurtosis",
+    "gaussianizer": "Mean distance",
     "hidden": "Largest loss",
     "level": "Outside the band",
     "level_map": "law_from",

@@ -26,7 +26,7 @@ from .within import Within
 # where residuals must be taken, on a subsample.
 _EXACT_TAIL, _BINS, _RESIDUAL_ROWS = 20, 30, 1000
 # The misfit that a map must remove. A normal column gains this much once in 500 times.
-_LEAST_GAIN = 1.1
+LEAST_GAIN = 1.1
 # The misfit that each parameter must remove at 300 rows. It grows with the root of the
 # rows, so that a long column keeps a simple map that is nearly right.
 _PARAMETER_COST, _SPLINE_PARAMETERS = 0.35, 7
@@ -146,7 +146,7 @@ def _candidates(
         if any(each.cost <= cost for each in found):
             break
         for own, curve in _search(family, points, judge):
-            if before - own > least_gain:
+            if before - own > max(least_gain, _PARAMETER_COST * family.complexity):
                 curve = settled(curve, at, not family.axes or not curve.origin)
                 found.append(Candidate(own + cost, own, curve, family.is_one_sided))
     best = min(found, key=lambda each: each.cost, default=None)
@@ -211,7 +211,7 @@ def choose_maps(
     within: Within | None = None,
     ends: Array | None = None,
     *,
-    least_gain: float = _LEAST_GAIN,
+    least_gain: float = LEAST_GAIN,
     splines: bool = False,
     is_joint: bool = True,
 ) -> list[Choice]:

@@ -13,7 +13,6 @@ from ..calibration import NullCalibrator
 from ..nulls import NullModel
 from ..nulls._base import resolve_null_model
 from ._causes.explain import add_warnings, explain
-from ._causes.remedies import try_remedies
 from ._describe import describe, untested_columns
 from ._groups import GROUPS_WITH_A_CAUSE, summarise_groups
 from ._prepare import prepare
@@ -93,6 +92,11 @@ def check(
     (True, 'clusters')
     """
     check_option("nan_policy", nan_policy, ("auto", "omit", "impute", "raise"))
+    # These are repeated in the lines of code that the report gives.
+    passed = {"columns": columns, "groups": groups, "given": given, "test": test}
+    passed |= {"null_model": null_model, "tolerance": tolerance}
+    passed |= {"nan_policy": None if nan_policy == "auto" else nan_policy}
+    passed |= {"alpha": None if alpha == COMMON["alpha"] else alpha}
     fitted = None
     if is_model(X):
         fitted, null_model = read_model(X, null_model, columns, groups, given)
@@ -114,15 +118,14 @@ def check(
         data = prepare(X, columns, groups, given, model, nan_policy)
     else:
         data = replace(fitted, nan_policy=nan_policy)
+    data = data.passed({name: x for name, x in passed.items() if x is not None})
     tested, family = run_test(test, data, options)
     found, reports, histograms = {}, {}, dict[int, Any]()
     with progress("Describing the data", None, verbosity(test.calibrator)):
         for rank, label in enumerate(steps(tested)):
             found[label] = findings = describe(*tested[label])
             if findings.shape_fails:
-                try_remedies(findings)
-                if rank < GROUPS_WITH_A_CAUSE:
-                    explain(findings)
+                explain(findings, seeks_shapes=rank < GROUPS_WITH_A_CAUSE)
             add_warnings(findings)
             reports[label] = summarise(findings, histograms)
     if family is None:

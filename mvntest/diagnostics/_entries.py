@@ -52,18 +52,24 @@ class CauseEntry(TypedDict, total=False):
     is_bound: bool
     ends: bool
     step_number: int
+    action: str  # of the remedy that took it out, if a user could
     null_model: str  # one that allows for the cause
     model_pvalue: float  # under that model, if ``pvalue`` is from another trial
     model_is_bound: bool
 
 
-class RemedyEntry(TypedDict):
+class RemedyEntry(TypedDict, total=False):
+    """Each action adds particulars of its own."""
+
     action: str
     columns: list[Any]
     n_samples: int
     pvalue: float
     is_bound: bool
     helps: bool
+    distance: float | None  # these two are None in reports of earlier releases
+    code: str | None
+    recommended: bool
 
 
 class PartEntry(TypedDict):
@@ -92,6 +98,7 @@ class MethodEntry(TypedDict, total=False):
     n_resamples: int | None
     simulated_rows: int | None
     tabulated: bool  # present only if it is true
+    is_slight: bool  # likewise
     cause_sought: bool  # present only if it is false
     spanned_columns: int  # present only for curves
 

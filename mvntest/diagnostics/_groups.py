@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +9,13 @@ import numpy as np
 
 from .._core.seeding import Purpose, stream
 from .._engine.groups import Family
-from .._input.subsample import subsample
-from .._limits import TooCostlyError
+from .._input.labels import group_positions
 from .._notes import Note
 from ..calibration._problem import Options
-from ._causes.remedies import remedy_entry
-from ._causes.shape import power_transform
+from ._causes.base import TRANSFORMS
+from ._causes.explain import within_limits
+from ._causes.plan import remedy_entries
+from ._causes.start import start
 from ._describe import Findings
 from ._entries import RemedyEntry, Verdict
 from ._homogeneity import shared_covariance_pvalue
@@ -57,21 +57,31 @@ def _shared_covariance(groups: list[Findings], options: Options) -> Verdict | No
     return {"pvalue": pvalue, "reject": bool(pvalue <= options.alpha)}
 
 
-def _one_transform(groups: list[Findings], retest: Retest) -> list[RemedyEntry]:
-    """The groups' own transforms as one, fitted to all of them, as a pipeline would."""
-    chosen = sorted({j for own in groups for j in own.transformed})
-    if not chosen:
+def _remedies_for_all(
+    data: Data, family: Family, groups: Mapping[Any, Findings], retest: Retest
+) -> list[RemedyEntry]:
+    """The steps for the whole table, of which a transform serves every group."""
+    failing = [own for own in groups.values() if own.shape_fails]
+    if not any(own.remedies or own.causes for own in failing):
         return []
-    most, first = max(_TRANSFORMED_ROWS // len(groups), 1000), groups[0].data
-    parts = [own.data.take(subsample(len(own.data), most, "first")) for own in groups]
-    values = np.concatenate([part.rows.to_numpy() for part in parts])
-    is_positive = np.nanmin(values[:, chosen]) > 0
-    if remedy := power_transform(first.rows.with_values(values), chosen, is_positive):
-        blocks = np.split(remedy.values, np.cumsum(list(map(len, parts)))[:-1], axis=1)
-        with suppress(TooCostlyError), retest.options.budget.attempt():
-            if after := retest.in_groups(list(map(Data.with_values, parts, blocks))):
-                return [remedy_entry(remedy, first, after, retest.options.alpha)]
-    return []
+    most, places = (
+        max(_TRANSFORMED_ROWS // len(groups), 1000),
+        group_positions(data.y)[0],
+    )
+    at = np.sort(np.concatenate([places[label][:most] for label in groups]))
+    if len(at) == sum(len(places[label]) for label in groups):
+        at = np.arange(len(data))
+    first, entries = failing[0], list[RemedyEntry]()
+    used = {j for own in groups.values() for j in own.sample.rows.positions.tolist()}
+    kept = np.flatnonzero(np.isin(data.rows.positions, [*used]))
+    with within_limits(first, "no shared remedy", "No remedy was tried on all: {why}."):
+        rest = start(first, data, kept, at, retest)
+        rest = replace(rest, tested=family) if rest.is_whole else rest
+        if rest.samples:
+            entries = remedy_entries(
+                rest, [], not all(own.is_slight for own in failing)
+            )
+    return entries
 
 
 def summarise_groups(
@@ -82,7 +92,7 @@ def summarise_groups(
     retest: Retest,
 ) -> Report:
     """The first group's report, with the verdict and the notes of them all."""
-    options = retest.options
+    options, remedies = retest.options, _remedies_for_all(data, family, groups, retest)
     notes = [*data.notes, *_note_skipped(family.skipped)]
     notes += merged({label: own.notes for label, own in groups.items()})
     if sum(report.reject for report in reports.values()) > GROUPS_WITH_A_CAUSE:
@@ -92,7 +102,6 @@ def summarise_groups(
     for label in family.outcomes:
         by_columns[groups[label].data.rows.positions.tobytes()].append(groups[label])
     alike = max(by_columns.values(), key=len)
-    shared = [*groups.values()] if len(by_columns) == 1 else []
     return replace(
         next(iter(reports.values())),
         pvalue=family.pvalue,
@@ -102,5 +111,6 @@ def summarise_groups(
         notes=list(map(str, notes)),
         groups=reports,
         shared_covariance=_shared_covariance(alike, options),
-        shared_remedies=_one_transform(shared, retest),
+        remedies=remedies,
+        shared_remedies=[own for own in remedies if own["action"] in TRANSFORMS],
     )

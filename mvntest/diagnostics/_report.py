@@ -3,6 +3,7 @@
 import copy
 import math
 from dataclasses import dataclass, field, fields
+from itertools import takewhile
 from typing import Any
 
 from . import _entries as entries
@@ -11,14 +12,18 @@ from ._plots.figure import draw_report
 from ._text import advice, layout, sections
 from ._transformer import as_transformer
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
     """A saved report's entries, with those that its format lacked as None or empty."""
     added = ["cause", "distance", "relative_kurtosis", "tolerance", "hypothesis"]
     added += ["left_out", "shared_covariance"]
-    return {**dict.fromkeys(added), "causes": [], "shared_remedies": [], **saved}
+    saved = {**dict.fromkeys(added), "causes": [], "shared_remedies": [], **saved}
+    lacking = {"distance": None, "code": None, "recommended": False}
+    for key in {"remedies", "shared_remedies"} & saved.keys():
+        saved[key] = [lacking | remedy for remedy in saved[key]]
+    return saved
 
 
 def _strict(value: Any) -> Any:
@@ -164,8 +169,16 @@ class Report:
         remedy = advice.helpful_transform(self)
         if remedy is None:
             raise ValueError(advice.why_no_transform(self))
-        tested = [column["column"] for column in self.columns]
-        return as_transformer(remedy["action"], remedy["columns"], tested)
+        earlier = takewhile(lambda own: own != remedy, self.remedies)
+        steps = [own for own in earlier if own["recommended"] and remedy["recommended"]]
+        gone = [
+            x
+            for own in steps
+            if own["action"] == "drop columns"
+            for x in own["columns"]
+        ]
+        tested = [own["column"] for own in self.columns if own["column"] not in gone]
+        return as_transformer(remedy, tested)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole report as strict JSON data, with its ``format_version``.
@@ -183,12 +196,12 @@ class Report:
     def from_dict(cls, data: dict[str, Any]) -> "Report":
         """Rebuild a report from the result of :meth:`to_dict`."""
         version = data.get("format_version") if isinstance(data, dict) else None
-        if version not in (1, FORMAT_VERSION):
+        if version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
                 f"This release reads reports of format_version 1 to {FORMAT_VERSION}; "
                 f"got {version!r}. A later format needs a later release of mvntest."
             )
-        data = _upgraded(data) if version == 1 else data
+        data = _upgraded(data) if version != FORMAT_VERSION else data
         try:
             own = {f.name: copy.deepcopy(data[f.name.lstrip("_")]) for f in fields(cls)}
             own["groups"] = {

@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 from sklearn.base import clone
 
 from .._engine.driver import run_job
-from .._engine.groups import Family, run_groups
-from .._engine.jobs import Outcome
+from .._engine.groups import Family
+from .._engine.jobs import Job, Outcome
 from .._limits import TooCostlyError
 from ..base import NormalityTest
 from ..calibration._auto import QuickCalibrator, takes_tables
 from ..calibration._problem import Options
 from ..compose._choice import FEWEST_ROWS, is_default, preparer
 from ..compose._members import common_settings, configured
+from ..compose._omnibus import OmnibusTest
 from ..exceptions import UntestableError
+from ..nulls import Null, NullModel
+from ..nulls._base import resolve_null_model
 from ._prepare.data import Data
+from ._testing import run_test
 
 T = TypeVar("T")
 
@@ -25,6 +30,8 @@ T = TypeVar("T")
 RESAMPLES = 999
 # Past this many resamples the calibrator has quicker ways of its own.
 _MOST_RESAMPLES = 10_000
+# A trial of a shape at a smaller level would not be worth its resamples.
+_LEAST_LEVEL = 0.005
 
 
 def _if_testable(run: Callable[[], T]) -> T | None:
@@ -47,24 +54,43 @@ class Retest:
     options: Options
     resamples: int = RESAMPLES
 
-    def __call__(self, data: Data, **settings: Any) -> Outcome | None:
-        """The outcome from a few resamples, with any other ``settings`` of the test."""
+    @property
+    def model(self) -> NullModel:
+        return resolve_null_model(self.test.null_model)
+
+    def _with(self, **settings: Any) -> NormalityTest:
+        # A clone of a user's test lacks the settings that its __init__ omits.
+        return configured(clone(self.test), common_settings(self.test) | settings)
+
+    def under(self, model: NullModel | None) -> "Retest":
+        """The same, with another null model."""
+        return replace(self, test=self._with(null_model=model))
+
+    @cached_property
+    def by_default(self) -> "Retest":
+        """The default test of independent rows, for values that are not the user's."""
+        test = OmnibusTest(calibrator=self.test.calibrator, on_singular="reduce")
+        options = replace(self.options, alpha=max(self.options.alpha, _LEAST_LEVEL))
+        return replace(self, test=test, options=options)
+
+    def _preparer(self, test: NormalityTest) -> Callable[..., Job]:
+        return preparer(test, self.options, FEWEST_ROWS if is_default(test) else None)
+
+    def conditioned(self, data: Data) -> Null | None:
+        """The rows that would be tested. This costs no simulation."""
+        return _if_testable(lambda: data.job(self._preparer(self.test)).null)
+
+    def __call__(self, data: Data) -> Outcome | None:
+        """The outcome from a few resamples."""
         count = max(self.resamples, math.ceil(2 / self.options.alpha))
         quick = QuickCalibrator(
             count if count <= _MOST_RESAMPLES else None,
             verbose=-1,
             tables=takes_tables(self.test.calibrator),
         )
-        # A clone of a user's test lacks the settings that its __init__ omits.
-        settings = common_settings(self.test) | {"calibrator": quick} | settings
-        make_job = preparer(configured(clone(self.test), settings), self.options)
+        make_job = self._preparer(self._with(calibrator=quick))
         return _if_testable(lambda: run_job(data.job(make_job), self.options))
 
-    def in_groups(self, groups: list[Data]) -> Family | None:
+    def in_groups(self, data: Data) -> Family | None:
         """The outcomes of groups, whose small level needs the test's own calibrator."""
-        fewest = FEWEST_ROWS if is_default(self.test) else None
-        make_job = preparer(self.test, self.options, fewest)
-        rows, parts = groups[0].rows, dict(enumerate(groups))
-        return _if_testable(
-            lambda: run_groups(rows, parts, lambda own: own.job(make_job), self.options)
-        )
+        return _if_testable(lambda: run_test(self.test, data, self.options)[1])

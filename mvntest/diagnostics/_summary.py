@@ -19,7 +19,7 @@ def _departure(findings: Findings, direction: DirectionEntry) -> str | None:
     outcome, columns = findings.outcome, findings.columns
     if not findings.shape_fails:
         return None
-    if any(r["helps"] and r["action"] == "drop outliers" for r in findings.remedies):
+    if findings.outliers_suffice:
         return "outlying rows"
     if (name := outcome.strongest) == "shrunk_lengths":
         return _HEAVY if outcome.member_values[name] > 0 else _LIGHT
@@ -43,6 +43,8 @@ def _method(findings: Findings) -> MethodEntry:
     }
     if getattr(outcome.calibrator, "tabulated_", False):
         method["tabulated"] = True
+    if findings.is_slight:
+        method["is_slight"] = True
     if findings.shape_fails and not findings.cause_sought:
         method["cause_sought"] = False
     if n_dropped := findings.sample.n_dropped:

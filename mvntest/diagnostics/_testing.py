@@ -15,6 +15,7 @@ from ..compose._members import configured
 from ..compose._names import as_any_test
 from ..compose._wrapper import WrapperTest
 from ..methods._tolerance import ToleranceTest
+from ..nulls import NullModel
 from ..nulls._base import resolve_null_model
 from ._describe import charge_description
 from ._prepare.columns import without_empty_columns
@@ -37,6 +38,14 @@ def chosen_test(test: Any, tolerance: float | None, **passed: Any) -> NormalityT
     return test
 
 
+def split_groups(data: Data, model: NullModel) -> dict[Any, Data]:
+    """Each group's rows; or all of them under None, if they are tested as one."""
+    if data.y is None or model.takes_groups:
+        return {None: data}
+    whole, groups = replace(data, y=None, notes=()), group_positions(data.y)[0]
+    return {g: without_empty_columns(whole.take(at)) for g, at in groups.items()}
+
+
 def run_test(
     test: NormalityTest, data: Data, options: Options
 ) -> tuple[dict[Any, tuple[Data, Outcome]], Family | None]:
@@ -45,10 +54,8 @@ def run_test(
     The data say what became of their missing cells.
     """
     model, fewest = resolve_null_model(test.null_model), FEWEST_ROWS
-    parts = {None: data}
-    if is_split := data.y is not None and not model.takes_groups:
-        whole, groups = replace(data, y=None, notes=()), group_positions(data.y)[0]
-        parts = {g: without_empty_columns(whole.take(at)) for g, at in groups.items()}
+    parts = split_groups(data, model)
+    if is_split := None not in parts:
         sizes = (len(own) - count_missing(own.rows)[1] for own in parts.values())
         fewest = fewest_group_rows(len(data.rows.labels), sizes)
     make_job = preparer(test, options, fewest if is_default(test) else None)

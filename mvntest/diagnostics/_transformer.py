@@ -1,14 +1,21 @@
 """A report's transform as a step of a pipeline."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby, product
+from itertools import groupby
 from typing import Any
 
+import numpy as np
 from sklearn.compose import ColumnTransformer
-from sklearn.preprocessing import PowerTransformer
+from sklearn.preprocessing import FunctionTransformer, PowerTransformer
+from sklearn.utils.validation import check_is_fitted
 
+from .._core.types import Array
 from .._input.containers import as_table, labels_of
+from .._input.table import read_table
 from .._text import name_columns
+from .._transforms.maps import ColumnMap, mapped
+from ._prepare.reader import Reader
 
 
 @dataclass
@@ -30,28 +37,72 @@ class Stretch:
         return list(range(last + 1, own)) if self.is_before else [own]
 
 
-def as_transformer(
-    method: str, chosen: list[Any], tested: list[Any]
-) -> ColumnTransformer:
-    """A power transform of the ``chosen`` columns. The tested keep their order."""
-    if shared := [label for label in dict.fromkeys(tested) if tested.count(label) > 1]:
-        raise ValueError(
-            f"The table has more than one {name_columns(shared)}, which a transformer "
-            "cannot tell apart. Rename them, and check it again."
+def _numbers(X: Any) -> Array:
+    return read_table(X).numeric_rows().to_numpy().T
+
+
+def apply_maps(X: Any, maps: Sequence[Sequence[Any]]) -> Array:
+    """Each column under the map with these fields."""
+    return mapped([ColumnMap(*own) for own in maps], _numbers(X)).T
+
+
+def invert_maps(X: Any, maps: Sequence[Sequence[Any]]) -> Array:
+    pairs = zip(maps, _numbers(X), strict=True)
+    return np.array([ColumnMap(*own).inverse(column) for own, column in pairs]).T
+
+
+class TableTransformer(ColumnTransformer):
+    """A column transformer that first reads its table as ``check`` did."""
+
+    def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
+        named = (own for _, _, own in self.transformers)
+        labels = [x for own in named for x in getattr(own, "labels", own)]
+        self._reader = Reader.of(X, labels)
+        return super().fit_transform(self._reader(X), y, **params)
+
+    def transform(self, X: Any, **params: Any) -> Any:
+        check_is_fitted(self)
+        return super().transform(self._reader(X), **params)
+
+
+def as_transformer(remedy: Mapping[str, Any], tested: list[Any]) -> ColumnTransformer:
+    """A remedy's transform of its columns. Those that were tested keep their order."""
+    chosen = remedy.get("positions", remedy["columns"])
+    if shared := [
+        x for x in chosen if "positions" not in remedy and tested.count(x) > 1
+    ]:
+        raise ValueError(  # only an earlier release would have left out the positions
+            f"The table has more than one {name_columns(shared[:1])}. Check it again."
         )
-    runs: list[tuple[bool, Any]]
-    if all(isinstance(label, str) for label in tested):
+
+    def step(labels: list[Any]) -> Any:
+        if "maps" not in remedy:
+            return PowerTransformer(remedy["action"])
+        maps = {"maps": [remedy["maps"][chosen.index(label)] for label in labels]}
+        return FunctionTransformer(
+            apply_maps,
+            invert_maps,
+            check_inverse=False,
+            feature_names_out="one-to-one",
+            kw_args=maps,
+            inv_kw_args=maps,
+        )
+
+    steps: list[tuple[Any, Any]] = []
+    if all(isinstance(label, str) for label in (*tested, *chosen)):
+        tested = [*tested, *(label for label in chosen if label not in tested)]
         upto = tested[: max(map(tested.index, chosen)) + 1]
-        runs = [(own, list(run)) for own, run in groupby(upto, chosen.__contains__)]
+        for is_chosen, run in groupby(upto, chosen.__contains__):
+            labels = list(run)
+            steps.append((step(labels) if is_chosen else "passthrough", labels))
     else:
-        places = product(range(len(chosen)), (True, False))
-        runs = [(not before, Stretch(chosen, k, before)) for k, before in places]
-    steps = [
-        (f"power_{k}", PowerTransformer(method), columns)
-        if is_chosen
-        else (f"keep_{k}", "passthrough", columns)
-        for k, (is_chosen, columns) in enumerate(runs)
+        for k, label in enumerate(chosen):
+            steps.append(("passthrough", Stretch(chosen, k, True)))
+            steps.append((step([label]), Stretch(chosen, k, False)))
+    named = [
+        (f"{'keep' if isinstance(own, str) else 'power'}_{k}", own, columns)
+        for k, (own, columns) in enumerate(steps)
     ]
-    return ColumnTransformer(
-        steps, remainder="passthrough", verbose_feature_names_out=False
+    return TableTransformer(
+        named, remainder="passthrough", verbose_feature_names_out=False
     )

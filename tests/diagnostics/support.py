@@ -15,3 +15,15 @@ def check(X, **options):
 
 def flat(report):
     return " ".join(str(report).split())
+
+
+def findings(report):
+    """All of a report but its lines of code, which depend on how X was passed."""
+
+    def without_code(value):
+        if isinstance(value, dict):
+            gone = ("code", "positions")
+            return {k: without_code(v) for k, v in value.items() if k not in gone}
+        return list(map(without_code, value)) if isinstance(value, list) else value
+
+    return without_code(report.to_dict())

@@ -11,6 +11,7 @@ from sklearn.preprocessing import PowerTransformer
 from mvntest import GroupwiseTest, OmnibusTest, check
 
 from ..support import Z, quick, skewed
+from .support import findings
 
 IRIS = load_iris(as_frame=True).frame
 FRAME = pd.DataFrame(Z, columns=["a", "b", "c"], index=[f"r{i}" for i in range(200)])
@@ -71,7 +72,9 @@ def test_a_remedy_that_fails_is_not_offered():
     X = np.exp(Z / 4 + (np.arange(200) % 2)[:, None] * 2)
     report = check(X)
     assert "No longer" not in str(report)
-    with pytest.raises(ValueError, match="Still rejected after a Box-Cox"):
+    with pytest.raises(
+        ValueError, match=r"No transform helped.* The cause is clusters"
+    ):
         report.transformer()
 
 
@@ -109,7 +112,8 @@ def test_groups(X, groups):
 def test_a_tuple_may_name_the_group_column_or_hold_the_labels():
     X = IRIS.set_axis(pd.MultiIndex.from_product([["m"], IRIS.columns]), axis=1)
     by_name = check(X, groups=("m", "target"))
-    assert by_name == check(X.iloc[:, :4], groups=tuple(IRIS.target))
+    by_labels = check(X.iloc[:, :4], groups=tuple(IRIS.target))
+    assert findings(by_name) == findings(by_labels)
     assert by_name.to_frame().shape == (12, 5)
 
 

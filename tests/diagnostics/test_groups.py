@@ -71,6 +71,7 @@ def test_left_out_has_the_columns_that_no_group_tested():
 
 
 def test_a_group_whose_cause_was_not_sought_says_so():
-    X = np.random.default_rng(0).random((12 * 400, 1))
+    X = np.random.default_rng(0).standard_normal((12 * 200, 1))
+    X[len(X) // 2 :] += 8
     last = list(check(X, groups=np.arange(len(X)) % 12).groups.values())[-1]
     assert last.reject and "Cause: not sought." in str(last)

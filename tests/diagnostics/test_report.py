@@ -35,7 +35,7 @@ def test_reports_survive_json_and_pickle_and_can_be_drawn(kind):
     X, groups = TABLES[kind]
     report = check(X, groups=groups)
     saved = json.loads(json.dumps(report.to_dict(), allow_nan=False))
-    assert saved["format_version"] == 2
+    assert saved["format_version"] == 3
     restored = Report.from_dict(saved)
     assert restored == report == pickle.loads(pickle.dumps(report))
     assert str(restored) == str(report)
@@ -58,8 +58,8 @@ def test_labels_that_json_cannot_hold_become_text():
 
 def test_unknown_or_damaged_saved_reports():
     saved = check(Z).to_dict()
-    with pytest.raises(ValueError, match="format_version 1 to 2; got 3"):
-        Report.from_dict(saved | {"format_version": 3})
+    with pytest.raises(ValueError, match="format_version 1 to 3; got 4"):
+        Report.from_dict(saved | {"format_version": 4})
     del saved["notes"]
     with pytest.raises(ValueError, match="no entry 'notes'"):
         Report.from_dict(saved)

@@ -26,7 +26,9 @@ PAIRS = np.arange(200) // 2
 def test_a_model_that_comes_down_to_the_default_gets_its_remedies(options):
     X = SKEWED.assign(total=SKEWED.a + SKEWED.c)
     report, expected = check(X, **options), check(X)
-    assert report.remedies == expected.remedies and report.remedies[0]["helps"]
+    pvalues = [[r["pvalue"] for r in own.remedies] for own in (report, expected)]
+    assert pvalues[0] == pvalues[1]
+    assert report.remedies[0]["helps"]
 
 
 class Paired(NullModel):

@@ -10,7 +10,7 @@ from .serial import SerialDependence
 from .shape import HeavyTails, LightTails, Skewness
 from .visits import VisitEffects
 
-# Those that do not compete are tried in this order.
+# Of two trials that do about as well, the earlier wins.
 _IN_ORDER = (
     VisitEffects(),
     SerialDependence(),
@@ -18,12 +18,12 @@ _IN_ORDER = (
     PointMasses(),
     Rounding(),
     UnequalSteps(),
+    Clusters(),
     Skewness(),
     HeavyTails(),
     LightTails(),
     OutlyingRows(),
     Nonlinearity(),
     Heteroscedasticity(),
-    Clusters(),
 )
 CAUSES: dict[str, Cause] = {cause.name: cause for cause in _IN_ORDER}

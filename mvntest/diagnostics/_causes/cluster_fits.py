@@ -23,6 +23,10 @@ _MOST_CLUSTERS, _STARTS, _SEARCHED_ROWS = 6, 6, 1200
 _FEWEST_ROWS, _LEAST_FRACTION = 5, 0.035
 # Standard deviations between two centres. Nearer ones only imitate some other shape.
 _APART = {"tied": 2.5, "full": 3.0}
+# Few rows for their columns always have a gap in some direction: its cost at n = p.
+_SEARCH_COST = 100
+# Given groups lie apart if the mixture makes this fraction of a blind guess's errors.
+_CONFUSED = 0.15
 
 
 class Mixture(NamedTuple):
@@ -106,22 +110,33 @@ def _are_distinct(rows: Array, fit: Mixture) -> bool:
     return True
 
 
-def _fits(rows: Array, weights: Array) -> list[Mixture]:
+def _fits(rows: Array, weights: Array, steps: int = 6) -> list[Mixture]:
     """From a start, the fit with one covariance and that with one for each cluster."""
     (p, n), extra = rows.shape, len(weights) - 1
     runs = weights[None]
-    for _ in range(6):
+    for _ in range(steps):
         runs, (gain,) = _tied_step(rows, runs, rows)
     # The penalties lie between AIC's and BIC's, and were tuned by simulation.
     cost = extra * (p + 1) * (0.5 + math.log(n) / 8) + 5 * extra - 3
+    cost += bool(steps > 1) * _SEARCH_COST * p / n
     fits = [Mixture(gain - cost, runs[0], "tied")]
     if runs[0].sum(axis=1).min() >= 3 * p + 5:
-        for _ in range(6):
+        runs = runs if steps > 1 else weights[None]
+        for _ in range(steps):
             runs, (likelihood,) = em_step(rows, runs, "full", np.ones(p))
         gain = likelihood - n * math.log(n) + n * p / 2
         cost += extra * p * (p + 1) / 2 * math.log(n) / 4
         fits.append(Mixture(gain - cost, runs[0], "full"))
     return fits
+
+
+def known_clusters(rows: Array, weights: Array) -> tuple[float, bool]:
+    """The score of a mixture of given groups, and whether the rows tell them apart."""
+    best = max(_fits(rows, weights, steps=1), key=lambda fit: fit.score)
+    errors = np.mean(best.responsibilities.argmax(axis=0) != weights.argmax(axis=0))
+    by_guessing = 1 - weights.mean(axis=1).max()
+    are_few = len(weights) <= _MOST_CLUSTERS
+    return best.score, are_few and bool(errors <= _CONFUSED * by_guessing)
 
 
 def find_clusters(rows: Array, directions: Array) -> Mixture | None:

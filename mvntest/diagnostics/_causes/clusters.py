@@ -4,19 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.scaling import rewhitened
 from ..._core.types import Array
-from ..._text import listing
+from ..._text import listing, name_columns
 from ...nulls._mixture_gibbs import standardised_draws
 from .._entries import Plot
 from .._plots.numbers import scatter
-from .base import Cause, Facts, Trial
-from .cluster_fits import find_clusters
+from .base import Cause, Facts, Standing, Trial
+from .cluster_fits import find_clusters, known_clusters
+from .labels import beats, label_trials
 from .remainder import Remainder, largest
 
 # A column is named from this fraction of the best one's spread between the clusters.
 _MAIN_SEPARATION = 0.7
 # Two columns show the clusters by themselves if that spread is this much of their own.
 _CLEAR_SEPARATION = 0.85
+_BLUR = 0.02  # in standard deviations
+_PER_FURTHER_CLUSTER = 0.9  # a factor on the score
 
 
 def _plot(rest: Remainder, weights: Array, separation: Array, order: Array) -> Plot:
@@ -31,11 +35,54 @@ def _plot(rest: Remainder, weights: Array, separation: Array, order: Array) -> P
     return scatter(points[0], points[1], names, weights.argmax(axis=0))
 
 
+def _described(rest: Remainder, weights: Array) -> tuple[Facts, Plot]:
+    """The facts and the plot of clusters, from each row's weight in each."""
+    sizes = weights.sum(axis=1)
+    means = weights @ rest.scores.T / sizes[:, None]
+    separation = np.sqrt(sizes @ means**2 / sizes.sum())
+    order, main = largest(separation), largest(separation, _MAIN_SEPARATION)
+    totals = np.rint(rest.findings.sample.stack.n * np.cumsum(sizes) / weights.shape[1])
+    facts = {
+        "columns": rest.names(main),
+        "n_clusters": len(sizes),
+        "sizes": np.diff(totals.astype(int), prepend=0).tolist(),
+    }
+    return facts, _plot(rest, weights, separation, order)
+
+
 class Clusters(Cause):
     name = "clusters"
     retested = "within the clusters"
     model = "a mixture such as GaussianMixture, or groups= if you know them"
     handicap = 0.85
+
+    def remedies(self, rest: Remainder) -> Iterator[Trial]:
+        """The groups of a label column that is in the table."""
+        for label, codes, ways in label_trials(rest):
+            sizes = np.bincount(codes[codes >= 0])
+            weights = 1.0 * (codes == largest(sizes)[: np.count_nonzero(sizes), None])
+            facts, plot = _described(rest, weights)
+            facts = {**facts, "label": label}
+            # A column that is constant within the groups would gain without bound.
+            rows = rest.scores + _BLUR * rest.rng.standard_normal(rest.scores.shape)
+            rows = rewhitened(
+                rows[np.ix_([x != label for x in rest.labels], codes >= 0)]
+            )[0]
+            score, are_apart = known_clusters(rows, weights[:, codes >= 0])
+            standing = Standing.LEADING if are_apart and score > 0 else Standing.PLAIN
+            for action, after, control in ways:
+                if standing is Standing.LEADING or beats(after, control):
+                    remedy = {"action": action, "columns": [label]}
+                    out = (self.name,)
+                    yield Trial(
+                        after,
+                        facts,
+                        remedy,
+                        score,
+                        plot,
+                        standing=standing,
+                        rules_out=out,
+                    )
 
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         leading = np.linalg.eigh(rest.root)[1].T[-2:]
@@ -44,24 +91,31 @@ class Clusters(Cause):
             return
         weights = found.responsibilities
         weights = weights[largest(weights.sum(axis=1))]
-        sizes = weights.sum(axis=1)
-        means = weights @ rest.scores.T / sizes[:, None]
-        separation = np.sqrt(sizes @ means**2 / sizes.sum())
-        order, main = largest(separation), largest(separation, _MAIN_SEPARATION)
-        totals = np.rint(rest.findings.sample.stack.n * np.cumsum(sizes / sizes.sum()))
-        facts = {
-            "columns": rest.names(main),
-            "n_clusters": len(sizes),
-            "sizes": np.diff(totals.astype(int), prepend=0).tolist(),
-        }
-        plot, units = _plot(rest, weights, separation, order), np.ones(len(order))
+        (facts, plot), units = _described(rest, weights), np.ones(len(rest.scores))
         draws = standardised_draws(rest.rng, rest.scores, weights, found.kind, units)
-        yield Trial(next(draws), facts, found.score, plot=plot)
+        # Enough clusters can follow any curve.
+        score = min(
+            found.score, found.score * _PER_FURTHER_CLUSTER ** (len(weights) - 2)
+        )
+        yield Trial(rest.holding(next(draws)), facts, score=score, plot=plot)
 
     def brief(self, facts: Facts, most: int) -> str:
+        if "label" in facts:
+            column = name_columns([facts["label"]])
+            return f"clusters, the {facts['n_clusters']:,} groups in {column}"
         *sizes, last = (f"{size:,}" for size in facts["sizes"])
         return f"{facts['n_clusters']} clusters, of {listing(sizes)} and {last} rows"
 
     def describe(self, facts: Facts) -> str:
         where, text = self.where(facts), f"There are {self.brief(facts, 0)}"
+        if "label" in facts:
+            text = f"The rows fall into {self.brief(facts, 0).partition(' ')[2]}"
         return f"{text}, which differ most{where}" if where else text
+
+    def describe_model(self, facts: Facts) -> str:
+        if "label" not in facts:
+            return self.model
+        return f"one that allows for the groups in {name_columns([facts['label']])}"
+
+    def describe_retest(self, facts: Facts) -> str:
+        return "with the groups allowed for" if "label" in facts else self.retested

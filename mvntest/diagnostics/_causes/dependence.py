@@ -1,6 +1,6 @@
 """Columns that depend on each other in a way that no normal law allows."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar
 
@@ -21,7 +21,7 @@ _WEIGHT_COST = 1.6
 _BLUR = 0.3
 
 
-class _Dependence(Cause):
+class _Dependence(Cause, ABC):
     """It is sought between the columns, and between pairs of weighted sums."""
 
     link: ClassVar[str]  # between a column and those that it follows, in the headline
@@ -35,7 +35,7 @@ class _Dependence(Cause):
         """Bases of the whitened rows whose first two axes may show it."""
 
     def fit(self, rest: Remainder) -> Iterator[Trial]:
-        for axes in (None, *self._axes(rest)) if len(rest.values) > 1 else ():
+        for axes in (None, *self._axes(rest)) if len(rest.scores) > 1 else ():
             before = rest.scores if axes is None else axes @ rest.whitened
             if (found := self._regress(before)).terms:
                 yield _trial(rest, axes, before, found)
@@ -80,7 +80,7 @@ def _trial(
     blur = np.linalg.lstsq(design, y, rcond=None)[0][4:] @ others
     if blur.std() > _BLUR:
         y, names[1] = y - blur, f"{names[1]}, given the rest"
-    return Trial(after, facts, score, plot=scatter(x, y, names))
+    return Trial(rest.holding(after), facts, score=score, plot=scatter(x, y, names))
 
 
 @shared

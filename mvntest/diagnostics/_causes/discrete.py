@@ -8,21 +8,24 @@ from typing import Any
 import numpy as np
 
 from ..._core.grids import are_whole, grid_step, observed, truncated_normal
-from ..._core.scaling import scaled_to_one, standardised
+from ..._core.scaling import scaled_to_one
 from ..._core.types import Array
-from ..._engine.jobs import Outcome
 from ..._limits import TooCostlyError
 from ..._notes import Note, worded
 from ..._text import listing, name_columns
 from ...nulls import OrdinalGaussian, RoundedGaussian
 from .._describe import Findings
+from .._describe.ties import PointMass, Ties
+from .._entries import Plot
 from .._plots.numbers import tallies
-from .base import Cause, Facts, Trial
+from .base import Cause, Facts, Standing, Trial
 from .dependence_fits import residuals_from_the_rest
 from .remainder import Remainder, column_error
 
 # Counts from 0 or 1 are discrete with a few more levels than a rating scale has.
 _MOST_COUNTS = 15
+# So is any column of that few levels, if this fraction of the rows share one.
+_MOSTLY_ONE = 0.65
 # From this many evenly spaced levels, other values are a rounded measurement.
 _FEWEST_ROUNDED = 5
 # The steps of stochastic EM for a censored regression.
@@ -30,13 +33,12 @@ _CENSORED_STEPS = 12
 # A grid shows in the test if its step is over 3 / sqrt(n) of the standard deviation
 # that the other columns leave, and over this fraction of it.
 _FINEST_STEP = 0.02
-# The error in probability of a grid, for each standard deviation of its step: half of
-# the normal density's peak.
-_ERROR_PER_STEP = 0.2
 
 
 def _is_rated_or_counted(values: Array, has_few: bool) -> bool:
-    levels = np.unique(values)
+    levels, counts = np.unique(values, return_counts=True)
+    if len(levels) <= _MOST_COUNTS and counts.max() > _MOSTLY_ONE * len(values):
+        return len(values) >= 3 * len(levels)
     if are_whole(levels) and levels[0] in (0, 1):
         is_small = len(levels) <= _MOST_COUNTS and levels[-1] <= 2 * _MOST_COUNTS
         return has_few or (is_small and len(values) >= 3 * len(levels))
@@ -45,45 +47,68 @@ def _is_rated_or_counted(values: Array, has_few: bool) -> bool:
     return has_few and (len(levels) < _FEWEST_ROUNDED or not is_even)
 
 
-def under_ordinal(rest: Remainder) -> Outcome | None:
-    """The test with free thresholds, if some column is ordinal and there is time."""
+def under_ordinal(rest: Remainder) -> Remainder | None:
+    """The rows with free thresholds, if some column is ordinal and there is time."""
     try:
         with rest.retest.options.budget.attempt():
-            outcome = rest.under(OrdinalGaussian(), "systematic")
+            after = rest.under(OrdinalGaussian(), "systematic")
     except TooCostlyError:
         return None
-    return outcome if outcome and outcome.whole.description.law else None
+    return after if after and after.has_law else None
+
+
+def model_remedy(name: str, columns: list[Any]) -> Facts:
+    return {"action": "null model", "columns": columns, "null_model": name}
+
+
+def _model_for_levels(rest: Remainder) -> tuple[str, Remainder] | None:
+    """The model of equal steps if that passes, and otherwise that of ratings."""
+    rounded = rest.under(RoundedGaussian(), "systematic")
+    if not (rounded and rounded.passes) and (ordinal := under_ordinal(rest)):
+        return "ordinal", ordinal
+    return ("rounded", rounded) if rounded else None
 
 
 class FewValues(Cause):
-    name, competes = "few values", False
+    name = "few values"
     retested = "with values drawn between the levels"
     model = "an ordinal model (null_model='ordinal'), or one for counts"
 
-    def fit(self, rest: Remainder) -> Iterator[Trial]:
-        """The other columns; or if there are none, values drawn between the levels."""
-        ties, at = rest.findings.ties, rest.positions
-        seen = list(map(observed, ties.values[at]))
-        has_few = ties.have_few_values()[at]
-        few = [k for k in range(len(at)) if _is_rated_or_counted(seen[k], has_few[k])]
-        if not few:
+    def remedies(self, rest: Remainder) -> Iterator[Trial]:
+        """Leave them out, if they are side columns; or allow for them."""
+        if not rest.is_iid:
             return
-        most = int(ties.distinct[at[few]].max())
-        facts = {"columns": rest.names(few), "n_values": most}
-        worst = max(few, key=lambda k: column_error(seen[k]))
-        plot = tallies(seen[worst], *rest.names([worst]))
-        outcome = rest.under(RoundedGaussian(), "systematic")
-        if outcome is not None and not outcome.reject:
-            facts |= {"null_model": "rounded", "model_pvalue": outcome.pvalue}
-        elif ordinal := under_ordinal(rest):
-            facts |= {"null_model": "ordinal", "model_pvalue": ordinal.pvalue}
-            facts |= {"model_is_bound": ordinal.is_bound}
-        if others := [k for k in range(len(at)) if k not in few]:
-            facts, size = facts | {"is_left_out": True}, column_error(seen[worst])
-            yield Trial(rest.values[others], facts, size=size, kept=others, plot=plot)
-        elif outcome is not None:
+        ties, p = rest.ties, len(rest.cells)
+        seen, has_few = list(map(observed, ties.values)), ties.have_few_values()
+        if not (
+            few := [j for j in range(p) if _is_rated_or_counted(seen[j], has_few[j])]
+        ):
+            return
+        columns, most = ties.named(few), int(ties.distinct[few].max())
+        facts = {"columns": columns, "n_values": most}
+        worst = max(few, key=lambda j: column_error(seen[j]))
+        plot, are_side = tallies(seen[worst], ties.labels[worst]), 2 * len(few) <= p
+        model = _model_for_levels(rest) if rest.is_first and not rest.is_split else None
+        if model and (outcome := model[1].outcome):
+            facts |= {"null_model": model[0], "model_pvalue": outcome.pvalue}
+            facts |= {"model_is_bound": outcome.is_bound}
+        if are_side:
+            remedy: Facts = {"action": "drop columns", "columns": columns}
+            facts |= {"is_left_out": True}
+            yield Trial(
+                rest.without(few), facts, remedy, plot=plot, standing=Standing.ASIDE
+            )
+        elif model:
+            remedy = model_remedy(model[0], columns)
             again = ("repeated value", "rounding", "clusters")
-            yield Trial.of(outcome, facts, plot=plot, rules_out=again)
+            yield Trial(
+                model[1],
+                facts,
+                remedy,
+                plot=plot,
+                standing=Standing.EVIDENT,
+                rules_out=again,
+            )
 
     def describe(self, facts: Facts) -> str:
         where = self.where(facts)
@@ -114,76 +139,110 @@ def _redrawn(
     return column
 
 
+def _facts(ties: Ties, masses: list[PointMass]) -> dict[str, Any]:
+    piles = [own._asdict() | {"column": ties.labels[own.column]} for own in masses]
+    return {"columns": [pile["column"] for pile in piles], "piles": piles}
+
+
+def _plot(ties: Ties, mass: PointMass) -> Plot:
+    return tallies(observed(ties.values[mass.column]), ties.labels[mass.column])
+
+
 class PointMasses(Cause):
-    name, competes = "repeated value", False
+    name, is_shape = "repeated value", False
     retested = "with those cells drawn anew"
     model = "a censored (Tobit) or two-part model; make a code NaN instead"
 
+    def remedies(self, rest: Remainder) -> Iterator[Trial]:
+        """Make each code missing, in a column that the user holds as numbers."""
+        ties, source, values = rest.ties, rest.data.source, rest.cells.copy()
+        codes = [
+            mass
+            for mass in ties.point_masses
+            if mass.kind == "code"
+            and source
+            and source.holds_numbers(ties.labels[mass.column])
+            and (values[mass.column] == mass.value).any()
+        ]
+        for j, value, *_ in codes:
+            values[j, values[j] == value] = np.nan
+        if codes:
+            facts = _facts(ties, codes) | {"is_made_missing": True}
+            remedy = {"action": "make missing", "columns": facts["columns"]}
+            remedy["values"] = [mass.value for mass in codes]
+            after = rest.changed(rest.data.with_values(values))
+            yield Trial(after, facts, remedy, plot=_plot(ties, codes[0]))
+
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         """The values, with the cells of each point mass drawn anew."""
-        values, places = rest.values.copy(), rest.positions.tolist()
-        found: list[dict[str, Any]] = []
-        size, plot = 0.0, None
-        for position, value, n_rows in rest.findings.ties.point_masses:
-            if position not in places:
+        if not rest.is_iid or rest.is_split:
+            return
+        (sample,), found = rest.samples, []
+        values, kept = rest.scores.copy(), sample.kept.tolist()
+        origins = rest.at[sample.origins(sample.positions[rest.shown])]
+        own = rest.table.take(origins).rows.to_numpy().T  # before any transform
+        for mass in rest.ties.point_masses:
+            if mass.column not in kept:
                 continue
-            j = places.index(position)
-            column, (label,) = values[j], rest.names([j])
-            is_tied = abs(column / 2 - value / 2) <= 1e-12 * abs(column).max()
-            free = column[~is_tied]
+            j, is_tied = kept.index(mass.column), own[mass.column] == mass.value
+            free = values[j, ~is_tied]
             if not is_tied.any() or len(np.unique(free)) < 4:
                 continue
             # A mass at one end may be censoring or a code; the better fit decides.
+            value = values[j, is_tied][0]
             end = int(value > free.max()) - int(value < free.min())
             redrawn = partial(_redrawn, rest.rng, values, j, is_tied)
-            draws = {side: redrawn(side) for side in dict.fromkeys([end, 0])}
-            side = min(draws, key=lambda side: column_error(draws[side]))
-            removed = column_error(column) - column_error(draws[side])
-            size = max(size, removed, is_tied.mean() / 2)
-            plot = plot or tallies(column, label)
-            values[j], kind = draws[side], ("code", "ceiling", "floor")[side]
-            found.append(
-                {"column": label, "value": value, "n_rows": n_rows, "kind": kind}
-            )
+            values[j] = min(map(redrawn, dict.fromkeys([end, 0])), key=column_error)
+            found.append(mass)
         if found:
-            facts = {"columns": [mass["column"] for mass in found], "piles": found}
-            yield Trial(values, facts, size=size, plot=plot, rules_out=("rounding",))
+            facts, plot = _facts(rest.ties, found), _plot(rest.ties, found[0])
+            yield Trial(rest.holding(values), facts, plot=plot)
+
+    def describe_retest(self, facts: Facts) -> str:
+        is_code = facts.get("is_made_missing")
+        return "with those cells missing" if is_code else self.retested
 
     def brief(self, facts: Facts, most: int) -> str:
         value, column = facts["piles"][0]["value"], name_columns(facts["columns"][:1])
         return f"a repeated value, {value:.6g}, in {column}"
 
     def describe(self, facts: Facts) -> str:
-        wording = "{value:.6g} in {n_rows:,} rows of {own:columns}, like a {kind}"
-        each = (worded(wording, own=[m["column"]], **m) for m in facts["piles"])
+        each = (
+            worded(
+                "{value:.6g} in {n_rows:,} rows of {own:columns}",
+                own=[m["column"]],
+                **m,
+            )
+            + f", like a {m['kind']}" * (m["kind"] != "tie")
+            for m in facts["piles"]
+        )
         return f"Piled up: {listing(each, 2, '; ')}"
 
 
 class Rounding(Cause):
-    name, competes = "rounding", False
+    name = "rounding"
     retested = "with the rounding allowed for"
     model = "a normal law read to a grid (null_model='rounded')"
-    is_incidental = True  # nearly every real table is rounded
 
-    def fit(self, rest: Remainder) -> Iterator[Trial]:
+    def remedies(self, rest: Remainder) -> Iterator[Trial]:
         """Values drawn inside their cells, if some grid is coarse enough to show."""
-        findings, unit = rest.findings, abs(rest.values).max(axis=1)
-        scaled = rest.values / unit[:, None]
-        steps = np.array([grid_step(findings.ties.values[j]) for j in rest.positions])
-        relative = steps / unit / scaled.std(axis=1)
-        unexplained = residuals_from_the_rest(standardised(scaled)).std(axis=1)
-        coarseness = relative / unexplained
-        limit = max(3 / math.sqrt(len(findings.data)), _FINEST_STEP)
-        coarse = np.flatnonzero(coarseness > limit)
-        if coarse.size and (outcome := rest.under(RoundedGaussian(), "systematic")):
-            worst = coarseness.argmax()
+        if not rest.is_iid or rest.is_split or rest.samples[0].has_many_columns:
+            return
+        (sample,) = rest.samples
+        unit = abs(sample.values).max(axis=1)
+        steps = np.array([grid_step(rest.cells[j]) for j in sample.kept])
+        relative = steps / unit / (sample.values / unit[:, None]).std(axis=1)
+        coarseness = relative / residuals_from_the_rest(rest.scores).std(axis=1)
+        limit = max(3 / math.sqrt(len(rest.table)), _FINEST_STEP)
+        coarse, worst = np.flatnonzero(coarseness > limit), coarseness.argmax()
+        if coarse.size and (after := rest.under(RoundedGaussian(), "systematic")):
             facts = {"columns": rest.names(coarse), "step": float(steps[worst])}
             facts["relative_step"] = float(relative[worst])
-            if rest.is_first:  # otherwise some columns were left out
+            if rest.is_first:  # otherwise the model alone would not give its p-value
                 facts["null_model"] = "rounded"
-            plot = tallies(rest.values[worst], *rest.names([worst]))
-            size = _ERROR_PER_STEP * min(relative[worst], 2)
-            yield Trial.of(outcome, facts, size, plot=plot)
+            plot = tallies(sample.values[worst], rest.labels[worst])
+            remedy = model_remedy("rounded", rest.names(coarse))
+            yield Trial(after, facts, remedy, plot=plot)
 
     def notes(self, findings: Findings, facts: Facts | None) -> Iterator[Note]:
         if facts:

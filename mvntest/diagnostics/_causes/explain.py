@@ -1,114 +1,123 @@
-"""Setting up the search for a cause, within the rows, columns and time that it has."""
+"""Seeking a rejected table's causes and remedies, within the time that there is."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from ..._core.seeding import Purpose, stream
-from ..._core.types import Array
-from ..._input.subsample import subsample
 from ..._limits import TooCostlyError
-from ...compose._omnibus import OmnibusTest
 from ...exceptions import UntestableError
 from .._describe import Findings
-from .._describe.directions import least_normal_first
-from .._retest import RESAMPLES, Retest
 from . import CAUSES
-from .remainder import TRIED_ROWS, Remainder
-from .search import Search
+from .base import Standing
+from .choice import Option, ends, remedies
+from .plan import remedy_entries
+from .remainder import MOST_COLUMNS, Remainder
+from .search import find_causes
+from .start import FEW_COLUMNS, FEW_ROWS, few_of_many, own_rows
 
-# With fewer rows, or more columns, every cause would fit.
-_FEWEST_ROWS, _MOST_COLUMNS = 15, 30
-# Many columns have used most of a check's time, so their search gets a small table.
-_FEW_COLUMNS, _FEW_ROWS, _FEW_RESAMPLES = 5, 2000, 199
-# A trial at a smaller level would need more resamples than a quick retest has.
-_LEAST_LEVEL = 0.005
-# How many outlying rows are added to a subsample that missed them all.
-_ADDED_OUTLIERS = 10
-# Components hold the worst direction if it has this much of its length in their span.
-_NEARLY_WITHIN = 0.9
-
-
-def _few_of_many(findings: Findings, alpha: float) -> tuple[Array, Array | None, str]:
-    """The worst few columns and their positions, or else the leading components."""
-    sample, columns, direction = findings.sample, findings.columns, findings.direction
-    count = min(_FEW_COLUMNS, sample.stack.p, (sample.stack.n - 6) // 6)
-    worst = least_normal_first(columns)[:count]
-    if failing := sorted(j for j in worst if columns[j]["pvalue"] <= alpha):
-        return sample.values[failing], sample.kept[failing], "the least normal columns"
-    axes = sample.stack.covariance.principal_axes(True)[0, :count]
-    if np.linalg.norm(axes @ direction) < _NEARLY_WITHIN:
-        axes = np.concatenate([axes[:-1], direction[None]])
-    what = "the leading components and the worst direction"
-    return axes @ sample.whitened(sample.values), None, what
+# With fewer rows every shape would fit.
+_FEWEST_ROWS = 15
+# With many columns, a retest of a greater n p min(n, p) takes seconds.
+_MOST_RETESTED = 3e8
+_NO_CAUSE = "no cause sought", "No cause was sought: {why}."
+_NO_REMEDY = "no remedy tried", "No remedy was tried: {why}."
 
 
-def _with_outliers(findings: Findings, shown: Array) -> tuple[Array, Array | None]:
-    """Some of the sample's values, and a mask of the outlying rows among them."""
-    sample, outliers = findings.sample, findings.outliers
-    values = sample.values[:, shown]
-    if outliers is None:
-        return values, None
-    is_far = np.isin(sample.positions[shown], outliers.positions)
-    if is_far.any() or not outliers.positions.size:
-        return values, is_far
-    added = sample.rows.take(outliers.positions[:_ADDED_OUTLIERS]).to_numpy().T
-    values = np.concatenate([values, added], axis=1)
-    return values, np.arange(values.shape[1]) >= len(shown)
-
-
-def _search(findings: Findings) -> None:
-    sample, test = findings.sample, findings.outcome.statistic.source
-    options = findings.outcome.options
-    options = replace(options, alpha=max(options.alpha, _LEAST_LEVEL))
-    n, p = sample.stack.n, len(sample.kept)
-    shown = subsample(len(sample.positions), TRIED_ROWS, "end to end")
-    is_whole = p <= _MOST_COLUMNS and n >= 2 * p + 8
-    default = OmnibusTest(calibrator=test.calibrator, on_singular="reduce")
-    columns, flagged = None, None
-    if is_whole:
-        (values, flagged), columns = _with_outliers(findings, shown), sample.kept
-    else:
-        values, columns, what = _few_of_many(findings, options.alpha)
-        values = values[:, shown[:: -(-len(shown) // _FEW_ROWS)]]
-    options.budget.charge("Seeking the cause", 0.1 + 3e-6 * values.size)
-    options.budget.enforce()
-    resamples = RESAMPLES if is_whole else _FEW_RESAMPLES
-    own = Retest(test if len(values) == p else default, options, resamples)
-    rng = stream(options.seed, Purpose.HIDDEN)
-    rest = Remainder(findings, values, columns, own, rng, flagged)
-    steps = Search(rest, replace(own, test=default)).run()
-    causes = [s.cause.entry(s.trial.facts, s.after, s.number) for s in steps]
-    if not is_whole:
-        wording = "With so many columns for the rows, causes were tried on {what}."
-        findings.note("few of many", wording, what=what)
-        for cause in causes:
-            # The whole table need not pass under the model that a few columns do.
-            cause.pop("null_model", None)
-            cause.pop("model_pvalue", None)
-            cause.pop("model_is_bound", None)
-            cause["columns"] = [] if columns is None else cause["columns"]
-    if steps:
-        findings.causes, findings.evidence = causes, steps[0].trial.plot
-
-
-def explain(findings: Findings) -> None:
-    """Add the causes that a trial supports, or a note on why none was sought."""
-    why = f"that needs {_FEWEST_ROWS} rows"
+@contextmanager
+def within_limits(findings: Findings, kind: str, wording: str) -> Iterator[None]:
+    """Give up the block's work with a note, if it takes too long or cannot be done."""
     try:
-        if findings.sample.stack.n >= _FEWEST_ROWS:
-            with findings.outcome.options.budget.attempt(), np.errstate(over="raise"):
-                findings.cause_sought = True
-                return _search(findings)
+        with findings.outcome.options.budget.attempt(), np.errstate(over="raise"):
+            yield
     except TooCostlyError:
-        why, findings.cause_sought = "that would have gone over max_seconds", False
+        findings.note(kind, wording, why="that would have gone over max_seconds")
     except FloatingPointError:
         why = "some values are so large that their sums overflow"
-        findings.cause_sought = False
+        findings.note(kind, wording, why=why)
     except (np.linalg.LinAlgError, UntestableError):
-        wording = "No cause could be fitted: too many rows share a value or a plane."
-        return findings.note("no cause fitted", wording)
-    findings.note("no cause sought", "No cause was sought: {why}.", why=why)
+        findings.note(kind, wording, why="too many rows share a value or a plane")
+
+
+def _enter(findings: Findings, found: list[Option]) -> list[Any]:
+    """Enter the causes. Columns that were set aside lead only if nothing else does."""
+    is_aside = [own.trial.standing is Standing.ASIDE for own in found]
+    entries: dict[str, Any] = {}
+    for number in np.argsort(is_aside, kind="stable").tolist():
+        cause, trial = found[number]
+        entry = cause.entry(trial, number)
+        if not entries:
+            findings.evidence = trial.plot
+        # A cause that was fitted twice ends where its last step did.
+        ending = {key: entry[key] for key in ("pvalue", "is_bound", "ends")}
+        entries[cause.name] = entries.get(cause.name, entry) | ending
+    findings.causes = list(entries.values())
+    return findings.causes
+
+
+def _in_few_of_many(findings: Findings, rest: Remainder) -> None:
+    few, are_sums = few_of_many(rest)
+    for entry in _enter(findings, find_causes(few) if few.samples else []):
+        # The whole table need not pass after what lets a few columns pass.
+        for key in ("action", "null_model", "model_pvalue", "model_is_bound"):
+            entry.pop(key, None)
+        entry["columns"] = [] if are_sums else entry["columns"]
+    sums = "the leading components and the worst direction"
+    findings.note(
+        "few of many",
+        "With so many columns for the rows, causes were tried on {what}.",
+        what=sums if are_sums else "the least normal columns",
+    )
+
+
+def _causes(
+    findings: Findings, rest: Remainder, can_retest: bool, seeks_shapes: bool
+) -> list[Option]:
+    """Enter the causes, and return those that were found in all the columns."""
+    sample, budget = findings.sample, rest.retest.options.budget
+    n, p = sample.stack.n, len(sample.kept)
+    if is_short := seeks_shapes and n < _FEWEST_ROWS:
+        seeks_shapes = False
+    fits_shapes = seeks_shapes and p <= MOST_COLUMNS and n >= 2 * p + 8
+    if seeks_shapes:
+        size = sample.values.size if fits_shapes else FEW_COLUMNS * FEW_ROWS
+        budget.charge("Seeking the cause", 0.1 + 3e-6 * size)
+        budget.enforce()
+    found = find_causes(rest, fits_shapes) if can_retest and rest.samples else []
+    _enter(findings, found)
+    if seeks_shapes and not (found or fits_shapes):
+        _in_few_of_many(findings, rest)
+    findings.cause_sought = seeks_shapes or bool(found)
+    if is_short and not found:
+        findings.note(*_NO_CAUSE, why=f"that needs {_FEWEST_ROWS} rows")
+    return found
+
+
+def _remedies(findings: Findings, rest: Remainder, causes: list[Option]) -> None:
+    findings.remedies = remedy_entries(rest, causes, not findings.is_slight)
+    dropping = (own for own in remedies(rest) if own.cause.name == "outlying rows")
+    findings.outliers_suffice = any(ends(rest, own) for own in dropping)
+    if not (findings.remedies or rest.is_whole or rest.is_rejected):
+        why = f"the departure does not show in an excerpt of {len(rest.at):,} rows"
+        findings.note(*_NO_REMEDY, why=why)
+
+
+def explain(findings: Findings, seeks_shapes: bool) -> None:
+    """Add the causes and the remedies, or notes on why they were not sought.
+
+    Without ``seeks_shapes``, only a cause that has a remedy can be found.
+    """
+    sample, rest, causes = findings.sample, own_rows(findings), list[Option]()
+    work = sample.values.size * min(sample.values.shape)
+    can_retest = work <= _MOST_RETESTED or not sample.has_many_columns
+    with within_limits(findings, *_NO_CAUSE):
+        causes = _causes(findings, rest, can_retest, seeks_shapes)
+    with within_limits(findings, *_NO_REMEDY):
+        if not can_retest:
+            findings.note(*_NO_REMEDY, why="the table is too large to test again")
+        elif rest.samples:
+            _remedies(findings, rest, causes)
 
 
 def add_warnings(findings: Findings) -> None:

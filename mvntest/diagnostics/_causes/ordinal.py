@@ -8,11 +8,11 @@ from scipy.special import ndtri
 from ..._core.grids import LONGEST_SCALE, are_whole, is_ordinal, observed
 from ..._core.types import Array
 from ...nulls import RoundedGaussian
-from .._describe import Findings
+from .._entries import Plot
 from .._plots.numbers import tallies
 from .base import Cause, Facts, Trial
-from .discrete import under_ordinal
-from .remainder import MOST_LEFT, Remainder, column_error
+from .discrete import model_remedy, under_ordinal
+from .remainder import Remainder, column_error
 
 _USUAL_POINTS = 7  # a scale this short may have any codes, such as 0, 25, ..., 100
 
@@ -26,40 +26,40 @@ def _is_rating(seen: Array) -> bool:
     return is_small or len(levels) <= _USUAL_POINTS
 
 
-def _lies_in_columns(rest: Remainder, errors: dict[int, float]) -> bool:
-    """Whether one failing column has most of the distance. Free thresholds fit it."""
-    findings, worst = rest.findings, max(errors, key=errors.__getitem__)
-    entry = findings.columns[findings.sample.kept.tolist().index(rest.positions[worst])]
-    fails = entry["pvalue"] <= findings.outcome.options.alpha / len(findings.columns)
-    return fails and errors[worst] > (1 - MOST_LEFT) * rest.distance
+def _ratings(rest: Remainder) -> tuple[Facts, Plot] | None:
+    """The columns that were tested as lying on a grid, but that look like scales."""
+    is_on_a_grid = isinstance(rest.retest.model, RoundedGaussian) and rest.has_law
+    if not (is_on_a_grid and rest.is_first) or rest.is_split:
+        return None
+    seen = [observed(rest.ties.values[j]) for j in rest.samples[0].kept]
+    if not (rated := [k for k, own in enumerate(seen) if _is_rating(own)]):
+        return None
+    worst = max(rated, key=lambda k: column_error(rest.scores[k]))
+    return {"columns": rest.names(rated)}, tallies(seen[worst], rest.labels[worst])
 
 
 class UnequalSteps(Cause):
-    name, competes = "unequal steps", False
+    name, is_shape = "unequal steps", False
     retested = "with free thresholds"
     model = "a normal law cut at free thresholds (null_model='ordinal')"
 
-    def applies(self, findings: Findings) -> bool:
-        is_on_a_grid = findings.outcome.whole.description.law is not None
-        return isinstance(findings.model, RoundedGaussian) and is_on_a_grid
+    def remedies(self, rest: Remainder) -> Iterator[Trial]:
+        """Hidden values drawn between free thresholds."""
+        if (
+            (found := _ratings(rest))
+            and len(rest.cells) > 1
+            and (after := under_ordinal(rest))
+        ):
+            facts, plot = found
+            remedy = model_remedy("ordinal", facts["columns"])
+            yield Trial(after, {**facts, "null_model": "ordinal"}, remedy, plot=plot)
 
     def fit(self, rest: Remainder) -> Iterator[Trial]:
-        """Hidden values drawn between free thresholds, if that mends most."""
-        own = list(map(observed, rest.findings.ties.values[rest.positions]))
-        rated = [k for k, seen in enumerate(own) if _is_rating(seen)]
-        if not (errors := {k: column_error(rest.values[k]) for k in rated}):
-            return
-        facts = {"columns": rest.names(errors)}
-        worst = max(errors, key=errors.__getitem__)
-        plot = tallies(own[worst], *rest.names([worst]))
-        if len(own) == 1:  # free thresholds fit it exactly, so there is no such test
-            ranks = rest.values.argsort().argsort()
-            yield Trial(ndtri((ranks + 0.5) / ranks.size), facts, size=1, plot=plot)
-        elif outcome := under_ordinal(rest):
-            trial = Trial.of(outcome, facts | {"null_model": "ordinal"}, plot=plot)
-            is_mended = not outcome.reject or rest.is_mostly_gone_in(trial.values)
-            if is_mended or _lies_in_columns(rest, errors):
-                yield trial
+        """Free thresholds fit one column exactly, so there is no such test of it."""
+        if (found := _ratings(rest)) and len(rest.cells) == 1:
+            ranks = rest.scores.argsort().argsort()
+            after = rest.holding(ndtri((ranks + 0.5) / ranks.size))
+            yield Trial(after, found[0], plot=found[1])
 
     def describe(self, facts: Facts) -> str:
         return f"The steps between the ratings are unequal{self.where(facts)}"

@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 
 from ..._core.types import Array
-from ..._text import counted
-from .._describe import Findings
-from .._prepare.data import Data
-from .base import Cause, Facts, Remedy, Trial
-from .remainder import Remainder
+from ..._text import counted, listing
+from .._describe.outliers import find_outliers
+from .._describe.sample import Sample
+from .base import Cause, Facts, Trial
+from .remainder import FITTED_ROWS, Remainder, standard_scores
 
-# A greater fraction of far rows is a heavy tail or a cluster.
-_MOST_OUTLYING = 0.12
+_NAMED_ROWS = 20  # in a cause; its remedy has them all
 # A column is named if a far row lies this many of the bulk's deviations out in it.
 _FAR_IN_A_COLUMN = 4
 
@@ -45,37 +44,70 @@ def _score(values: Array, is_far: Array) -> float:
     return n / 2 * narrowing - cost - k * math.log(n / k)
 
 
+def _far_columns(scores: Array, is_far: Array) -> Array:
+    bulk = scores[:, ~is_far]
+    reach = abs(scores[:, is_far] - bulk.mean(axis=1, keepdims=True)).max(axis=1)
+    return np.flatnonzero(reach > _FAR_IN_A_COLUMN * bulk.std(axis=1))
+
+
+def _flagged(rest: Remainder) -> Iterator[tuple[Sample, Array, list[Any]]]:
+    """Each sample with its outlying rows' places and labels, the farthest first."""
+    if rest.is_first and not rest.is_split:  # they are known in the whole table
+        whole, far = rest.findings.sample, rest.findings.outliers
+        if far and (places := whole.places(far.positions)) is not None:
+            yield rest.samples[0], places, whole.row_labels(far.positions)
+    elif rest.is_whole:
+        for sample in rest.samples:
+            far = find_outliers(sample)
+            if far and (places := sample.places(far.positions)) is not None:
+                yield sample, places, sample.row_labels(far.positions)
+
+
 class OutlyingRows(Cause):
     name = "outlying rows"
     retested = "without such rows"
     model = "a robust estimate such as MinCovDet; check those rows first"
-    actions: ClassVar = {"drop outliers": "leaving out the outlying rows"}
+
+    def remedies(self, rest: Remainder) -> Iterator[Trial]:
+        rows, places, columns = list[Any](), list[int](), list[Any]()
+        score, count = 0.0, 0
+        for sample, own, labels in _flagged(rest):
+            is_far = np.isin(np.asarray(sample.places(sample.positions)), own)
+            if not is_far.any():
+                continue
+            scores = standard_scores(sample.values)
+            columns += [sample.labels[j] for j in _far_columns(scores, is_far)]
+            score += -math.inf if sample.has_many_columns else _score(scores, is_far)
+            rows += labels
+            places += own.tolist()
+            count += int(is_far.sum())
+        if not count:
+            return
+        # Blanking them keeps the other rows in their places.
+        values = np.where(np.isin(rest.data_places, places), np.nan, rest.cells)
+        after = rest.changed(rest.data.with_values(values))
+        facts = {"columns": list(dict.fromkeys(columns)), "n_rows": len(rows)}
+        facts["rows"] = rows[:_NAMED_ROWS]
+        if rest.data.source and rest.data.source.kept is not None:
+            places = rest.data.source.kept[places].tolist()
+        remedy = {"action": "drop outliers", "columns": [], "rows": rows}
+        remedy["positions"] = places
+        score *= min(FITTED_ROWS / rest.n, 1)  # other shapes see no more
+        yield Trial(after, facts, remedy, score, lost=(count - 2) / rest.n)
 
     def fit(self, rest: Remainder) -> Iterator[Trial]:
-        is_far, count = rest.is_far, int(rest.is_far.sum())
-        if not 0 < count <= max(_MOST_OUTLYING * len(is_far), 2):
-            return
-        bulk = rest.scores[:, ~is_far]
-        reach = abs(rest.scores[:, is_far] - bulk.mean(axis=1, keepdims=True))
-        reach /= np.maximum(bulk.std(axis=1, keepdims=True), 1e-300)
-        columns = rest.names(np.flatnonzero(reach.max(axis=1) > _FAR_IN_A_COLUMN))
-        if rest.is_first and (flagged := rest.findings.outliers):
-            count = max(count, len(flagged.positions))  # beyond the subsample too
-        facts = {"columns": columns, "n_rows": count}
-        yield Trial(bulk, facts, _score(rest.scores, is_far))
-
-    def remedy(self, findings: Findings, data: Data) -> Remedy | None:
-        flagged = findings.outliers
-        far = findings.sample.origins(flagged.positions) if flagged else None
-        if far is None or not far.size:
-            return None
-        # Blanking them keeps the other rows in their places.
-        values = np.where(np.isin(data.index, far), np.nan, data.rows.to_numpy().T)
-        return Remedy("drop outliers", [], values, {"n_rows": len(far)})
+        """The same, where the tested rows are not the table's, as subjects' means."""
+        sample = rest.samples[0]
+        if sample.origins(sample.positions) is None:
+            for trial in self.remedies(rest.as_tested):
+                yield trial._replace(remedy={})
 
     def brief(self, facts: Facts, most: int) -> str:
         return f"outlying rows, {facts['n_rows']:,} of them"
 
     def describe(self, facts: Facts) -> str:
         rows = counted(facts["n_rows"], "row")
+        if shown := facts.get("rows", [])[:5]:  # earlier releases did not name them
+            more = ", ..." * (len(shown) < facts["n_rows"])
+            rows += f" ({listing(map(repr, shown))}{more})"
         return f"Far from the rest{self.where(facts)}: {rows}"

@@ -1,6 +1,7 @@
-"""The values that causes are fitted to."""
+"""The rows that causes are fitted to, and what each trial leaves of them."""
 
-from collections.abc import Hashable, Iterable
+from collections import Counter
+from collections.abc import Container, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,28 +9,35 @@ from typing import Any
 import numpy as np
 
 from ..._core.covariance import unit_rows
-from ..._core.distance import rough_distance
+from ..._core.distance import can_search, distance, rough_distance
 from ..._core.half_spaces import as_stack, worst_along
 from ..._core.scaling import rewhitened, scaled_to_one, standardised
 from ..._core.search import Found, hidden_directions
 from ..._core.types import Array
+from ..._engine.groups import Family
 from ..._engine.jobs import Outcome
+from ..._input.rows import Rows
 from ..._input.subsample import Scheme, subsample
-from ..._input.table import read_table
 from ...nulls import NullModel
 from .._describe import Findings
-from .._describe.outliers import find_outliers
 from .._describe.sample import Sample
+from .._describe.size import describe_distance
+from .._describe.ties import Ties
 from .._prepare.data import Data
 from .._retest import Retest
+from .._testing import split_groups
 from .._text.phrases import bare_name
 
-# The rows that causes are fitted to, and the cells that another null model is tried on.
-TRIED_ROWS, _TRIED_CELLS = 5000, 250_000
+# For speed: the rows that shapes are fitted to, and the groups that are measured.
+FITTED_ROWS, _MEASURED_GROUPS = 5000, 12
+# With more columns, shapes would fit noise and other null models would take too long.
+MOST_COLUMNS = 30
+# The cells on which another null model is tried.
+_MODELLED_CELLS = 250_000
 # A column counts in a direction from this fraction of the largest loading.
 _MAIN_LOADING = 0.35
-# A cause accounts for most of a departure if it leaves under this fraction of it.
-MOST_LEFT = 0.5
+_CLEARLY = 0.005
+_EPS = float(np.finfo(np.float64).eps)
 
 
 def largest(weights: Array, fraction: float = 0) -> Array:
@@ -44,62 +52,219 @@ def column_error(values: Array) -> float:
     return abs(worst_along(scores[None], np.ones((1, 1))).error)
 
 
-def as_data(values: Array) -> Data:
-    """Values of shape (p, n) that are no longer the user's, as independent rows."""
-    return Data(read_table(values.T).rows)
+def _excess(sample: Sample) -> float:
+    """A sample's distance, less what normal data of its size would show."""
+    if can_search(sample.stack.n, sample.stack.p):
+        return rough_distance(sample.whitened(sample.values))
+    found = distance(sample.stack, sample.seed)
+    return max(found.held_out - found.error, 0)
+
+
+def standard_scores(values: Array) -> Array:
+    halves = values / 2
+    return standardised(scaled_to_one(halves - np.median(halves, axis=1)[:, None]))
 
 
 @dataclass(frozen=True, eq=False)
 class Remainder:
-    """Some of the tested rows, with the causes that were found so far taken out."""
+    """Some rows of a rejected table, with the causes found so far taken out."""
 
     findings: Findings
-    values: Array  # (p, n)
-    columns: Array | None  # their positions in the data; None for weighted sums
-    retest: Retest  # of the user's own rows
+    table: Data  # all the rows, with the user's values
+    ties: Ties  # of those
+    at: Array  # the positions in it of the rows that are worked on
+    data: Data  # these rows now. One that was left out is blank
+    retest: Retest
     rng: np.random.Generator
-    flagged: Array | None = None  # a mask of the outlying rows, if they are known
+    is_own: bool = True  # whether the user could come to ``data``, by our remedies
     is_first: bool = True  # whether no cause was taken out yet
+    tested: Outcome | Family | None = (
+        None  # the test of ``data``, if it was run already
+    )
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False)  # of ``shared``
 
+    def changed(self, data: Data, **others: Any) -> "Remainder":
+        """After a change that the user could make."""
+        others.setdefault("tested", None)
+        return replace(self, data=data, is_first=False, **others)
+
+    def without(self, columns: Container[int]) -> "Remainder":
+        kept = [j for j in range(len(self.cells)) if j not in columns]
+        table = self.table.narrow(kept)
+        return self.changed(self.data.narrow(kept), table=table, ties=Ties(table.rows))
+
+    def under(self, model: NullModel, scheme: Scheme) -> "Remainder | None":
+        """The rows under another null model, which may need more of a long table's.
+
+        There are none if a subsample passes anyway, since it would show nothing.
+        """
+        if len(self.cells) > MOST_COLUMNS:
+            return None
+        at, data, retest = self.at, self.data, self.retest.under(model)
+        if self.is_first and not self.is_whole:
+            most = max(_MODELLED_CELLS // len(self.cells), FITTED_ROWS)
+            data = self.table.take(at := subsample(len(self.table), most, scheme))
+            if len(at) < len(self.table) and not self.changed(data, at=at).is_rejected:
+                return None
+        elif model.is_ordered and not self.is_whole:
+            return None
+        data = data if model.can_impute else replace(data, nan_policy="omit")
+        tested = None if self.is_split else retest(data)
+        if tested is None and not self.is_split:
+            return None
+        return self.changed(data, at=at, retest=retest, tested=tested)
+
+    def holding(
+        self, values: Array, labels: Iterable[Any] | None = None
+    ) -> "Remainder":
+        """Other values in place of ``scores``, to be tested as independent rows."""
+        labels = tuple(self.labels if labels is None else labels)
+        n, rows = values.shape[1], Rows(values.T, labels, np.full(len(labels), _EPS))
+        data, retest = Data(rows, self._row_labels), self.retest.by_default
+        own = {"table": data, "ties": Ties(rows), "at": np.arange(n), "is_own": False}
+        return self.changed(data, retest=retest, **own)
+
+    # The test, and the distance.
+
+    @cached_property
+    def is_split(self) -> bool:
+        return self.data.y is not None and not self.retest.model.takes_groups
+
+    @cached_property
+    def outcome(self) -> Outcome | Family | None:
+        run = self.retest.in_groups if self.is_split else self.retest
+        return self.tested or run(self.data)
+
     @property
-    def positions(self) -> Array:
-        """``columns``, which a cause that does not compete can rely on."""
-        assert self.columns is not None
-        return self.columns
+    def passes(self) -> bool:
+        alpha = self.retest.options.alpha
+        return self.outcome is not None and self.outcome.pvalue > alpha
 
-    def names(self, positions: Iterable[int] | None = None) -> list[Any]:
-        """The labels of some of its columns, by default all."""
-        own = range(len(self.values)) if positions is None else positions
-        if self.columns is None:
-            return [f"direction {k + 1}" for k in own]
-        return [self.findings.ties.labels[self.columns[k]] for k in own]
+    @property
+    def is_rejected(self) -> bool:
+        """A subsample must be so clearly, or any change might end that by chance."""
+        if self.is_whole or self.outcome is None:
+            return not self.passes
+        return self.outcome.pvalue <= min(self.retest.options.alpha, _CLEARLY)
 
-    def axis_names(self, positions: Iterable[int]) -> list[str]:
-        return [f"{bare_name(label)} (sd)" for label in self.names(positions)]
+    @cached_property
+    def samples(self) -> list[Sample]:
+        """The rows as the null model makes them: all, or the largest groups."""
+        seed, part = (
+            self.findings.sample.seed,
+            self.findings.sample.null.description.part,
+        )
+        if isinstance(self.tested, Outcome):
+            return [Sample(self.tested.null, self.data, seed)]
+        groups = split_groups(self.data, self.retest.model).values()
+        found = []
+        for data in sorted(groups, key=lambda own: -len(own))[:_MEASURED_GROUPS]:
+            if whole := self.retest.conditioned(data):
+                same = (null for null in whole.parts if null.description.part == part)
+                found.append(Sample(next(same, whole), data, seed))
+        return found
+
+    def _average(self, measures: Iterable[float]) -> float:
+        sizes = [sample.stack.n for sample in self.samples]
+        return float(np.average(list(measures), weights=sizes))
+
+    @cached_property
+    def excess(self) -> float:
+        """The distance beyond chance, by which trials are compared."""
+        return self._average(map(_excess, self.samples))
 
     @cached_property
     def distance(self) -> float:
-        return rough_distance(scaled_to_one(self.values))
+        """The distance as a report would give it; the mean of any groups'."""
+        return self._average(describe_distance(own)["estimate"] for own in self.samples)
 
-    def is_mostly_gone_in(self, values: Array) -> bool:
-        """Whether other values keep only a small part of its distance."""
-        return rough_distance(scaled_to_one(values)) < MOST_LEFT * self.distance
+    @property
+    def n(self) -> int:
+        return sum(sample.stack.n for sample in self.samples)
+
+    # The table.
+
+    @property
+    def is_iid(self) -> bool:
+        """Whether the user's own rows are tested as independent and normal."""
+        is_iid = self.retest.model.is_iid_normal and self.data.given is None
+        return self.is_own and is_iid
+
+    @property
+    def has_law(self) -> bool:
+        """Whether its null model comes to more than independent normal rows."""
+        return self.samples[0].null.description.law is not None
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.at) == len(self.table)
+
+    @property
+    def data_places(self) -> Array:
+        """Where the rows of ``data`` are in the user's table."""
+        return self.at if self.data.places is None else self.data.places
 
     @cached_property
-    def is_far(self) -> Array:
-        """A mask of the outlying rows."""
-        if self.flagged is not None:
-            return self.flagged
-        sample = Sample.untested(as_data(self.values), self.findings.sample.seed)
-        found, rows = find_outliers(sample), np.arange(self.values.shape[1])
-        return np.isin(rows, found.positions if found else [])
+    def cells(self) -> Array:
+        """``data`` in the shape (columns, rows), with NaN where missing."""
+        return self.data.rows.to_numpy().T
+
+    @property
+    def are_cells_tested(self) -> bool:
+        """Whether the tested rows are just the complete rows of ``data``."""
+        return not self.is_split and self.samples[0].null.description.unit == "row"
+
+    @cached_property
+    def as_tested(self) -> "Remainder":
+        return self.holding(self.scores)
+
+    # The values that are tested.
+
+    @cached_property
+    def _pooled(self) -> list[Sample]:
+        """The samples with the commonest columns. A group can have a constant one."""
+        sets = [own.rows.positions.tobytes() for own in self.samples]
+        usual = Counter(sets).most_common(1)[0][0]
+        return [
+            own for own, key in zip(self.samples, sets, strict=True) if key == usual
+        ]
+
+    @cached_property
+    def shown(self) -> Array:
+        n = sum(len(own.positions) for own in self._pooled)
+        return subsample(n, FITTED_ROWS, "end to end")
 
     @cached_property
     def scores(self) -> Array:
-        """The values, standardised."""
-        centred = self.values - np.median(self.values, axis=1, keepdims=True)
-        return standardised(self.values / abs(centred).max(axis=1, keepdims=True))
+        """The tested rows, standardised, of shape (p, n). Groups are made alike."""
+        parts = [standard_scores(own.values) for own in self._pooled]
+        if len(parts) > 1:
+            root = np.linalg.inv(rewhitened(np.hstack(parts))[1])
+            parts = [root @ rewhitened(own)[0] for own in parts]
+        return standardised(np.hstack(parts)[:, self.shown])
+
+    @cached_property
+    def places(self) -> Array | None:
+        """Where those rows are in the user's table, if that is known."""
+        parts = [own.places(own.positions) for own in self._pooled]
+        if any(own is None for own in parts) or not self.is_own:
+            return None
+        return np.concatenate(parts)[self.shown]  # type: ignore[arg-type]
+
+    @cached_property
+    def _row_labels(self) -> Array:
+        labels = [x for own in self._pooled for x in own.row_labels(own.positions)]
+        return np.fromiter(labels, object, len(labels))[self.shown]
+
+    @property
+    def labels(self) -> list[Any]:
+        return self._pooled[0].labels
+
+    def names(self, positions: Iterable[int]) -> list[Any]:
+        return [self.labels[k] for k in positions]
+
+    def axis_names(self, positions: Iterable[int]) -> list[str]:
+        return [f"{bare_name(label)} (sd)" for label in self.names(positions)]
 
     @cached_property
     def _whitening(self) -> tuple[Array, Array, Array]:
@@ -127,17 +292,3 @@ class Remainder:
     def replaced(self, axes: Array, projections: Array) -> Array:
         """The scores, with other projections on orthonormal axes of ``whitened``."""
         return self.scores + self.root @ axes.T @ (projections - axes @ self.whitened)
-
-    def under(self, model: NullModel, scheme: Scheme) -> Outcome | None:
-        """The user's own rows of these columns, tested under another null model.
-
-        There is no outcome if a subsample passes anyway, since it would show nothing.
-        """
-        data = self.findings.data.narrow(self.positions)
-        if len(data) > (most := max(_TRIED_CELLS // len(self.values), TRIED_ROWS)):
-            data = data.take(subsample(len(data), most, scheme))
-            before = self.retest(data)
-            if before is None or not before.reject:
-                return None
-        data = data if model.can_impute else replace(data, nan_policy="omit")
-        return self.retest(data, null_model=model)

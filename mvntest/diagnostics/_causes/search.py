@@ -1,150 +1,113 @@
-"""The one search: take causes out in turn, until the rejection is explained."""
+"""The search for causes: take them out in turn, until little is left."""
 
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+import math
 
-import numpy as np
-
-from ..._engine.jobs import Outcome
-from .._retest import Retest
 from . import CAUSES
-from .base import Cause, Trial
-from .remainder import MOST_LEFT, Remainder, as_data, column_error
+from .base import TRANSFORMS, Standing
+from .choice import Option, best, first_ending, most_removing, remedies, usable
+from .remainder import Remainder
 
-# A list of more shapes than this explains nothing.
-_MOST_SHAPES = 3
-# Any shape fits some of the noise too, so each one after the first must shrink the
-# distance by this further factor.
-_PER_FURTHER_SHAPE = 0.8
-# A few far rows, or a slight curve, can reject with a distance under this. The shapes
-# are then enough if no other scores this fraction of what the first did.
-_FAINT, _MOST_SCORE_LEFT = 0.025, 0.3
-# A step is minor if its effect is under this fraction of the largest.
-_MINOR = 0.25
-
-
-class Step(NamedTuple):
-    """A cause that was taken out."""
-
-    cause: Cause
-    trial: Trial
-    after: Outcome | None
-    effect: float  # the error in probability that it accounts for
-    number: int
+# A longer list of causes explains nothing.
+_MOST_CAUSES = 3
+# The search stops once this fraction of the distance is left.
+_LITTLE_LEFT = 0.35
+# Groups that lie apart lead if they gain this much of a transform's score.
+_AS_LIKELY = 0.5
+# Under this distance, or this multiple of 1 / sqrt(n), only likelihood can tell shapes
+# apart.
+_FAINT, _FAINT_BY_CHANCE = 0.03, 1.5
+# A cause that has a remedy is of more use. Its score gets this bonus; and this factor
+# where no shape fits fully, since a flexible one then gains much by sheer bending.
+_REMEDY_BONUS, _REMEDY_FACTOR = 2, 3
+# A greater fraction of far rows is a heavy tail or a cluster.
+_MOST_OUTLYING = 0.11
 
 
-@dataclass
-class Search:
-    """``rest`` is what the ``steps`` leave. ``retest`` takes it as independent rows."""
-
-    rest: Remainder
-    retest: Retest
-    steps: list[Step] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self._first_distance = self.rest.distance
-
-    def run(self) -> list[Step]:
-        """The steps that explain the rejection, the main one first; or none."""
-        if self.rest.columns is not None:
-            for cause in CAUSES.values():
-                if not cause.competes and not self._is_ended and self._is_open(cause):
-                    for trial in cause.fit(self.rest):
-                        self._take(cause, trial)
-        if self._is_ended or self._take_shapes() or self._is_mostly_explained:
-            return _ranked(self.steps)
-        return []
-
-    @property
-    def _is_ended(self) -> bool:
-        last = self.steps[-1].after if self.steps else None
-        return last is not None and not last.reject
-
-    @property
-    def _is_mostly_explained(self) -> bool:
-        further = max(sum(step.cause.competes for step in self.steps) - 1, 0)
-        most = MOST_LEFT * _PER_FURTHER_SHAPE**further
-        return self.rest.distance < most * self._first_distance
-
-    def _is_open(self, cause: Cause) -> bool:
-        is_out = any(cause.name in step.trial.rules_out for step in self.steps)
-        return not is_out and cause.applies(self.rest.findings)
-
-    def _take(self, cause: Cause, trial: Trial) -> None:
-        if not np.isfinite(trial.values).all():
-            return
-        before, columns = self.rest, self.rest.columns
-        if columns is not None and trial.kept is not None:
-            columns = columns[trial.kept]
-        self.rest = replace(
-            before, values=trial.values, columns=columns, flagged=None, is_first=False
-        )
-        after = trial.outcome or self.retest(as_data(trial.values))
-        worst = [max(map(column_error, own.values)) for own in (before, self.rest)]
-        removed = max(before.distance - self.rest.distance, worst[0] - worst[1])
-        effect = trial.size or removed
-        self.steps.append(Step(cause, trial, after, effect, len(self.steps)))
-
-    def _shapes(self) -> list[tuple[Cause, Trial]]:
-        """The likeliest trial of each cause that competes, best first."""
-
-        def merit(pair: tuple[Cause, Trial]) -> float:
-            return min(pair[1].score, pair[1].score * pair[0].handicap)
-
-        pairs = [
-            (cause, trial)
-            for cause in CAUSES.values()
-            if cause.competes and self._is_open(cause)
-            for trial in cause.fit(self.rest)
-        ]
-        return sorted(dict(sorted(pairs, key=merit)).items(), key=merit, reverse=True)
-
-    def _take_shapes(self) -> bool:
-        """Take out the likeliest shapes in turn. Return whether they are enough."""
-        first_score = 0.0
-        for _ in range(_MOST_SHAPES):
-            if not np.ptp(self.rest.values / 2, axis=1).all():  # only outliers varied
-                return bool(self.steps)
-            shapes, distance = self._shapes(), self.rest.distance
-            score = shapes[0][1].score
-            if distance < _FAINT and max(score, 0) < _MOST_SCORE_LEFT * first_score:
-                return True
-            if score <= 0:
-                return self._take_if_it_ends(shapes[:2])
-            first_score = first_score or score
-            self._take(*shapes[0])
-            is_halved = self.rest.distance < MOST_LEFT * distance
-            if self._is_ended or (is_halved and self._is_mostly_explained):
-                return True
-        return False
-
-    def _take_if_it_ends(self, shapes: list[tuple[Cause, Trial]]) -> bool:
-        """A shape that is not worth its parameters counts if it ends the rejection."""
-        last = self.steps[-1].after if self.steps else self.rest.findings.outcome
-        if last and last.null.shape.n != self.rest.values.shape[1]:
-            # A subsample that passes as it is would pass after any trial.
-            last = self.retest(as_data(self.rest.values))
-        for cause, trial in shapes if last is None or last.reject else ():
-            if (after := self.retest(as_data(trial.values))) and not after.reject:
-                self._take(cause, trial._replace(outcome=after))
-                return True
-        return False
+def _merit(option: Option) -> float:
+    score = option.trial.score or 0
+    return min(score, score * option.cause.handicap) + _REMEDY_BONUS * bool(
+        option.trial.remedy
+    )
 
 
-def _ranked(steps: list[Step]) -> list[Step]:
-    """The steps by their effects. The shapes count as one, with any minor ones last."""
-    shapes = [step for step in steps if step.cause.competes]
-    most = max((step.effect for step in shapes), default=0)
-    shapes.sort(key=lambda step: most > _FAINT and step.effect < _MINOR * most)
-    blocks = [[step] for step in steps if not step.cause.competes]
-    blocks += [shapes] if shapes else []
-    effects = [sum(step.effect for step in block) for block in blocks]
-    first: dict[Cause, Step] = {}
-    for k in np.argsort(-np.array(effects), kind="stable"):
-        for step in blocks[k]:
-            is_minor = effects[k] < _MINOR * max(effects) and step is not steps[-1]
-            if not (is_minor and step.cause.is_incidental):
-                # A cause that was fitted twice ends where its last step did.
-                earliest = first.setdefault(step.cause, step)
-                first[step.cause] = earliest._replace(after=step.after)
-    return list(first.values())
+def _use(option: Option) -> float:
+    """Its rank among trials that remove about as much, but leave the table rejected."""
+    if option.trial.score is None:
+        return math.inf
+    return _merit(option) * (_REMEDY_FACTOR if option.trial.remedy else 1)
+
+
+def _in_order(options: list[Option]) -> list[Option]:
+    """The trials worth comparing, those that win a tie first.
+
+    First comes what the table shows directly, such as a pile; then the shapes by their
+    likelihood. Of those that no user could undo, only the likeliest is compared, and a
+    remedy for the same cause goes before it.
+    """
+    shapes = [own for own in options if own.trial.score is not None]
+    shapes.sort(key=_merit, reverse=True)
+    mendable = [own for own in shapes if own.trial.remedy]
+    if shapes and not shapes[0].trial.remedy and _merit(shapes[0]) > 0:
+        alike = [own for own in mendable if own.cause is shapes[0].cause]
+        others = [own for own in mendable if own.cause is not shapes[0].cause]
+        mendable = [*alike, shapes[0], *others]
+    return [own for own in options if own.trial.score is None] + mendable
+
+
+def _standing(options: list[Option], standing: Standing) -> list[Option]:
+    return [own for own in options if own.trial.standing is standing]
+
+
+def _next_cause(
+    rest: Remainder, taken: list[Option], fits_shapes: bool
+) -> Option | None:
+    out = {name for own in taken for name in own.trial.rules_out}
+    options = [own for own in remedies(rest) if own.cause.name not in out]
+    options = [own for own in options if own.trial.lost <= _MOST_OUTLYING]
+    if any(own.trial.remedy.get("action") in TRANSFORMS for own in taken):
+        options = [o for o in options if o.trial.remedy["action"] not in TRANSFORMS]
+    if aside := _standing(options, Standing.ASIDE):
+        return aside[0]
+    # A label that only cuts a skewed column in parts is much less likely than a log.
+    maps = [own for own in options if own.trial.remedy["action"] in TRANSFORMS]
+    least = _AS_LIKELY * max(map(_merit, maps), default=0)
+    leading = [
+        own for own in _standing(options, Standing.LEADING) if _merit(own) > least
+    ]
+    if leading:
+        return best(rest, leading) or leading[0]
+    evident = _standing(options, Standing.EVIDENT)
+    for cause in CAUSES.values() if fits_shapes else ():
+        if cause.name not in out and not (evident and cause.is_shape):
+            options += usable(cause, cause.fit(rest))
+    ordered = _in_order(options)
+    found = first_ending(rest, ordered)
+    found = found or most_removing(rest, sorted(ordered, key=_use, reverse=True))
+    if found or evident:
+        return found or evident[0]
+    if len(taken) > len(_standing(taken, Standing.ASIDE)):
+        return None
+    # A faint departure, or a mix of several, may still have one likely cause.
+    is_faint = rest.excess < max(_FAINT, _FAINT_BY_CHANCE / math.sqrt(rest.n))
+    likely = (o for o in ordered if _merit(o) > 0 and (is_faint or o.trial.remedy))
+    return max(likely, key=_merit, default=None)
+
+
+def find_causes(rest: Remainder, fits_shapes: bool = True) -> list[Option]:
+    """The causes in the order in which they were taken out.
+
+    Without ``fits_shapes`` only the remedies are tried, as suits many columns.
+    """
+    taken, start = list[Option](), rest.excess
+    while len(taken) < _MOST_CAUSES and (
+        found := _next_cause(rest, taken, fits_shapes)
+    ):
+        taken.append(found)
+        rest = found.trial.after
+        if found.trial.standing is Standing.ASIDE:
+            start = rest.excess
+        elif rest.excess <= _LITTLE_LEFT * start:
+            break
+        if rest.passes:
+            break
+    return taken

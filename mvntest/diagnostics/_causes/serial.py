@@ -10,11 +10,14 @@ from ..._core.covariance import shared
 from ..._core.scaling import rewhitened, standardised
 from ..._core.types import Array
 from ..._notes import Note
+from ..._transforms.within import Within
 from ...nulls import GaussianSeries
 from .._describe import Findings
 from .._describe.sample import columnwise_size
 from .._plots.numbers import in_time
-from .base import Cause, Facts, Trial
+from .base import Cause, Facts, Standing, Trial
+from .discrete import model_remedy
+from .labels import runs_of_labels
 from .remainder import Remainder, largest
 
 # An autocorrelation says nothing with fewer rows, and is steady with the most.
@@ -22,8 +25,8 @@ _FEWEST_ROWS, _MOST_ROWS = 20, 2000
 # A weaker autocorrelation hardly moves a test's level. A negative one must be stronger
 # still, since kinds of row often just take turns.
 _LEAST_CORRELATION, _LEAST_NEGATIVE = 0.25, -0.6
-# A sorting key moves against its trend under this often, relative to with it.
-_KEY_REVERSALS = 0.1
+# A sorting key turns at under this fraction of its moves.
+_KEY_TURNS = 0.12
 # The differences of sorted rows have an autocorrelation of -1/2; a series' exceed it
 # by at least this.
 _LEAST_EXCESS = 0.12
@@ -55,9 +58,11 @@ def _serial_columns(values: Array, is_in_time: bool) -> Array:
     is_serial = abs(alike) > max(by_chance, _LEAST_CORRELATION)
     is_serial &= (alike > 0) | (alike < _LEAST_NEGATIVE)
     if not is_in_time:
-        rising, falling = (steps > 0).sum(axis=1), (steps < 0).sum(axis=1)
-        fewer, more = np.sort([rising, falling], axis=0)
-        is_serial &= (fewer >= _KEY_REVERSALS * more) & (fewer + more >= n / 2)
+        # A sorting key, even of each block in turn, seldom changes its direction.
+        signs = [np.sign(own[own != 0]) for own in steps]
+        turns = np.array([np.count_nonzero(np.diff(own)) for own in signs])
+        moves = np.count_nonzero(steps, axis=1)
+        is_serial &= (turns >= _KEY_TURNS * moves) & (moves >= n / 2)
         # The jumps between sorted blocks are clipped, as they would rule the rest.
         steps = np.diff(scores)
         limit = np.quantile(abs(steps), 0.97, axis=1, keepdims=True) + 1e-9
@@ -90,6 +95,13 @@ def _in_a_sum(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
     return largest(abs(scores @ slow[0]), 0.5), correlation
 
 
+def _alike(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
+    """The columns in which neighbouring rows are alike, and their autocorrelation."""
+    if len(values) and (found := _serial_columns(values, is_in_time)).size:
+        return found, float(_lag_one(values[found[:1]])[0])
+    return _in_a_sum(values, is_in_time)
+
+
 @shared
 def _series(findings: Findings) -> _Series | None:
     """The serial dependence in the first rows, if the model does not allow for it."""
@@ -99,43 +111,54 @@ def _series(findings: Findings) -> _Series | None:
         return None
     most = min(_MOST_ROWS, columnwise_size(len(sample.kept)))
     rows = sample.rows.subsample(most, "first")
-    blocks = [block for _, block in rows.numbered_blocks()]
-    if sum(block.shape[1] for block in blocks) < _FEWEST_ROWS:
+    numbered = list(rows.numbered_blocks())
+    if sum(len(at) for at, _ in numbered) < _FEWEST_ROWS:
         return None
-    first = np.concatenate(blocks, axis=1)
+    first = np.concatenate([block for _, block in numbered], axis=1)
     if not (varies := np.flatnonzero(np.ptp(first / 2, axis=1))).size:
         return None
     values = first[varies] / abs(first[varies]).max(axis=1, keepdims=True)
-    if (found := _serial_columns(values, findings.data.is_in_time)).size:
-        correlation = float(_lag_one(values[found[:1]])[0])
-    elif in_a_sum := _in_a_sum(values, findings.data.is_in_time):
-        found, correlation = in_a_sum
-    else:
+    if not (found := _alike(values, findings.data.is_in_time)):
         return None
-    return _Series(varies[found].tolist(), correlation, first[varies[found[0]]])
+    # Rows that are stored by group are alike too, but no longer within the groups.
+    places = sample.places(np.concatenate([at for at, _ in numbered]))
+    if places is not None and not findings.data.is_in_time:
+        for runs in runs_of_labels(findings, places):
+            within = Within(runs).centred(values)
+            if not _alike(within[within.std(axis=1) > 1e-9], False):
+                return None
+    columns, correlation = found
+    return _Series(varies[columns].tolist(), correlation, first[varies[columns[0]]])
 
 
 class SerialDependence(Cause):
-    name, competes = "serial dependence", False
+    name = "serial dependence"
     retested = "as a series"
     model = "a vector autoregression (null_model='series')"
 
-    def applies(self, findings: Findings) -> bool:
-        return _series(findings) is not None
-
-    def fit(self, rest: Remainder) -> Iterator[Trial]:
+    def remedies(self, rest: Remainder) -> Iterator[Trial]:
         """The innovations of an autoregression."""
-        findings, series = rest.findings, _series(rest.findings)
-        if not (series and (outcome := rest.under(GaussianSeries(), "first"))):
+        findings = rest.findings
+        if not (rest.is_own and rest.retest.model.is_iid_normal):
+            return
+        if not (series := _series(findings)) or not (
+            after := rest.under(GaussianSeries(), "first")
+        ):
             return
         strong = _STRONG_IN_TIME if findings.data.is_in_time else _STRONG
-        if series.correlation >= strong or not outcome.reject:
+        if series.correlation >= strong or after.passes:
             labels = [findings.sample.labels[j] for j in series.columns]
             facts = {"columns": labels, "correlation": series.correlation}
-            facts["null_model"], plot = "series", in_time(series.start, labels[0])
-            # The innovations have none of the ties of the user's values.
-            gone = ("few values", "repeated value", "rounding")
-            yield Trial.of(outcome, facts, plot=plot, rules_out=gone)
+            if rest.is_first:  # otherwise the model alone would not give its p-value
+                facts["null_model"] = "series"
+            plot = in_time(series.start, labels[0])
+            yield Trial(
+                after,
+                facts,
+                model_remedy("series", labels),
+                plot=plot,
+                standing=Standing.EVIDENT,
+            )
 
     def notes(self, findings: Findings, facts: Facts | None) -> Iterator[Note]:
         if series := _series(findings):

@@ -1,117 +1,62 @@
 """Skewness, heavy tails and light tails: in columns, in weighted sums, or all round."""
 
-import math
 from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
-from sklearn.preprocessing import PowerTransformer
 
 from ..._core.types import Array
-from ..._input.rows import Rows
-from ..._warn import filters_held
-from .._describe import Findings
-from .._prepare.data import Data
+from ..._transforms.choice import choose_maps, misfit
 from . import shape_fits
-from .base import Cause, Facts, Remedy, Trial
-from .remainder import Remainder
+from .base import Cause, Facts, Trial
+from .remainder import Remainder, largest
+from .transforms import PARAMETER_COST, gains, transforms
 
-# The log-likelihood that a parameter must gain. Chance gives it a half on average.
-_PARAMETER_COST = 1.5
-# A column is transformed if its skewness is over this many standard errors.
-_CLEAR_SKEWNESS = 2
-# Each transform is a search of its own, so many columns would take seconds.
-_MOST_TRANSFORMED = 32
-
-
-def _worthwhile(gains: Array, cost: float) -> Array:
-    """The positions of the gains that pass a cost, or of the largest, best first."""
-    return np.argsort(-gains, kind="stable")[: max(int((gains > cost).sum()), 1)]
+# The misfit that a direction's map must remove to be scored at all.
+_LEAST_GAIN = 0.4
+_MOST_DIRECTIONS = 4  # for speed
 
 
 class _Shape(Cause):
     """A departure that an increasing map of a column, or of a direction, undoes."""
 
-    kind: ClassVar[str]  # of map, and of direction
-    cost: ClassVar[float] = _PARAMETER_COST  # of one map
+    kind: ClassVar[str]  # of direction
+
+    def remedies(self, rest: Remainder) -> Iterator[Trial]:
+        return (trial for name, trial in transforms(rest) if name == self.name)
 
     def fit(self, rest: Remainder) -> Iterator[Trial]:
-        yield self._in_columns(rest)
-        if len(rest.values) > 1:
-            yield self._in_directions(rest)
+        if not rest.are_cells_tested:  # then its residuals, say, can be mapped instead
+            for trial in self.remedies(rest.as_tested):
+                yield trial._replace(remedy={})
+        if len(rest.scores) > 1:
+            yield from self._in_directions(rest)
 
-    def _in_columns(self, rest: Remainder) -> Trial:
-        p, values = len(rest.scores), rest.scores.copy()
-        mapped, gains = shape_fits.straightened(rest.scores, self.kind)
-        chosen = _worthwhile(gains, self.cost)
-        values[chosen] = mapped[chosen]
-        gain = gains[chosen].sum() + shape_fits.covariance_gain(rest.scores, values)
-        score = gain - self.cost * len(chosen) - math.log(math.comb(p, len(chosen))) / 2
-        # A column is named only if its gain also pays for being picked from p.
-        named = _worthwhile(gains, self.cost + math.log(p))
-        return Trial(values, {"columns": rest.names(named)}, score)
-
-    def _in_directions(self, rest: Remainder) -> Trial:
+    def _in_directions(self, rest: Remainder) -> Iterator[Trial]:
         start = getattr(rest.directions, self.kind)[0, :1]
         axes = shape_fits.independent_axes(rest.whitened, start, self.kind == "skewed")
-        mapped, gains = shape_fits.straightened(axes @ rest.whitened, self.kind)
-        cost = self.cost + len(axes)  # a direction has a weight for each column
-        at = _worthwhile(gains, cost)
-        facts = {"columns": rest.main_columns(axes[at]), "n_directions": len(at)}
-        values = rest.replaced(axes[at], mapped[at])
-        return Trial(values, facts, (gains[at] - cost).sum())
+        along: Array = axes @ rest.whitened
+        worst = np.sort(largest(misfit(along))[:_MOST_DIRECTIONS])
+        axes, along = axes[worst], along[worst]
+        choices = choose_maps(along, least_gain=_LEAST_GAIN, is_joint=False)
+        mapped, scores = gains(along, choices)
+        scores -= len(rest.scores)  # a direction has a weight for each column
+        at = [k for k, own in enumerate(choices) if own.departure == self.name]
+        at.sort(key=lambda k: -scores[k])
+        if at := [k for k in at if scores[k] > 0] or at[:1]:
+            facts = {"columns": rest.main_columns(axes[at]), "n_directions": len(at)}
+            after = rest.holding(rest.replaced(axes[at], mapped[at]))
+            yield Trial(after, facts, score=scores[at].sum())
 
     def where(self, facts: Facts, most: int = 6) -> str:
         is_radial = facts.get("is_radial")
         return " in all directions" if is_radial else super().where(facts, most)
 
 
-def power_transform(rows: Rows, chosen: list[int], is_positive: bool) -> Remedy | None:
-    """Box-Cox or Yeo-Johnson transforms of some columns, if they can be fitted."""
-    method, values = "box-cox" if is_positive else "yeo-johnson", rows.to_numpy().T
-    transformer = PowerTransformer(method).set_output(transform="default")
-    values, seen = values.copy(), ~np.isnan(values)
-    with filters_held(mute=True):  # it warns of overflow, which is caught below
-        try:
-            values[chosen] = transformer.fit_transform(values[chosen].T).T
-        except (ValueError, RuntimeError):
-            return None
-    # A transform that flattens a column would pass only because that is dropped.
-    varies = np.fmax.reduce(values.T) > np.fmin.reduce(values.T)
-    if not (np.isfinite(values[seen]).all() and varies.all()):
-        return None
-    return Remedy(method, chosen, values)
-
-
 class Skewness(_Shape):
     name, kind = "skewness", "skewed"
     retested = "with it transformed away"
     model = "a skew-normal or gamma model, or a bootstrap"
-    cost = _PARAMETER_COST + 1  # a shift as well as a power
-    actions: ClassVar = {
-        "box-cox": "a Box-Cox transform of {columns:columns 6}",
-        "yeo-johnson": "a Yeo-Johnson transform of {columns:columns 6}",
-    }
-
-    def remedy(self, findings: Findings, data: Data) -> Remedy | None:
-        sample, outcome = findings.sample, findings.outcome
-        limit = _CLEAR_SKEWNESS * math.sqrt(6 / len(sample.positions))
-        sizes = np.abs([column["skewness"] for column in findings.columns])
-        skewed = np.flatnonzero(sizes > limit).tolist()
-        if not skewed or not findings.can_transform:
-            return None
-        if len(skewed) > _MOST_TRANSFORMED and outcome.statistic.regime.law_holds:
-            wording = "No transform was tried: {n:count column} are skewed."
-            findings.note("no transform tried", wording, n=len(skewed))
-            return None
-        budget = outcome.options.budget
-        budget.charge("Fitting transforms", len(skewed) * (5e-3 + 1e-6 * len(data)))
-        budget.enforce()
-        # Box-Cox must suit all the rows, not only the subsample, where that is known.
-        low = np.fmin.reduce(data.rows.to_numpy())
-        if sample.null.description.unit == "row":
-            low = sample.null.columns.low[sample.kept]
-        return power_transform(data.rows, skewed, bool((low[skewed] > 0).all()))
 
 
 class HeavyTails(_Shape):
@@ -122,8 +67,8 @@ class HeavyTails(_Shape):
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         yield from super().fit(rest)
         gain, df, rows = shape_fits.student(rest.whitened)
-        facts = {"columns": rest.names(), "is_radial": len(rows) > 1, "df": df}
-        yield Trial(rest.root @ rows, facts, gain - _PARAMETER_COST)
+        facts = {"columns": rest.labels, "is_radial": len(rows) > 1, "df": df}
+        yield Trial(rest.holding(rest.root @ rows), facts, score=gain - PARAMETER_COST)
 
     def describe(self, facts: Facts) -> str:
         like = ", as in a multivariate t with {df:g} degrees of freedom"
@@ -137,7 +82,8 @@ class LightTails(_Shape):
 
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         yield from super().fit(rest)
-        if len(rest.values) > 1:
+        if len(rest.scores) > 1:
             gain, rows = shape_fits.bounded_lengths(rest.whitened)
-            facts = {"columns": rest.names(), "is_radial": True}
-            yield Trial(rest.root @ rows, facts, gain - 2 * _PARAMETER_COST)
+            facts = {"columns": rest.labels, "is_radial": True}
+            score = gain - 2 * PARAMETER_COST
+            yield Trial(rest.holding(rest.root @ rows), facts, score=score)

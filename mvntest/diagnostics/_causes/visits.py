@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from ..._input.labels import native_label
 from ..._notes import Note
 from ..._text import name_columns
@@ -19,23 +17,22 @@ def _labels(findings: Findings) -> list[object]:
 
 
 class VisitEffects(Cause):
-    name, competes = "visit effects", False
+    name = "visit effects"
     retested = "with those means fitted"
     model = "one with a mean for each visit or condition: pass its column as given="
 
-    def applies(self, findings: Findings) -> bool:
-        return findings.data.visits is not None
-
-    def fit(self, rest: Remainder) -> Iterator[Trial]:
-        """The residuals from the visits' means, if the rejection was mostly theirs."""
-        data, labels = rest.findings.data, _labels(rest.findings)
+    def remedies(self, rest: Remainder) -> Iterator[Trial]:
+        """The residuals from the visits' means."""
+        if rest.data.visits is None or rest.data.given is not None:
+            return
+        labels = _labels(rest.findings)
         # A visit that is a number may have been tested as a measurement.
-        own = np.flatnonzero([label not in labels for label in rest.names()])
-        changed = replace(data, given=data.visits).narrow(rest.positions[own])
-        if own.size and (outcome := rest.retest(changed)):
-            trial = Trial.of(outcome, {"columns": labels})
-            if not outcome.reject or rest.is_mostly_gone_in(trial.values):
-                yield trial._replace(kept=own[trial.kept])
+        tested = [j for j, label in enumerate(rest.ties.labels) if label in labels]
+        if len(tested) < len(rest.cells):
+            own = rest.without(tested)
+            after = own.changed(replace(own.data, given=own.data.visits))
+            facts = {"columns": labels}
+            yield Trial(after, facts, {"action": "given", **facts})
 
     def notes(self, findings: Findings, facts: Facts | None) -> Iterator[Note]:
         if labels := _labels(findings):

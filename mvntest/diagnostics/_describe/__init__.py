@@ -15,6 +15,7 @@ from ..._limits import Budget
 from ..._notes import Note
 from ...calibration._auto import takes_tables
 from ...compose._high_dimensional import HighDimensionalTest
+from ...methods._tolerance import ToleranceTest
 from ...nulls import Null, NullModel
 from ...nulls._base import resolve_null_model
 from ...nulls._policy import Shape
@@ -28,7 +29,7 @@ from .directions import (
 )
 from .outliers import Outliers, find_outliers, outlier_seconds
 from .sample import Sample
-from .size import size_of_departure, size_seconds
+from .size import describe_distance, is_slight, size_of_departure, size_seconds
 from .ties import Ties
 from .value_notes import value_notes
 
@@ -46,9 +47,9 @@ class Findings:
     size: dict[str, Comparison] | None
     notes: list[Note]
     remedies: list[RemedyEntry] = field(default_factory=list)
-    transformed: list[int] = field(default_factory=list)  # by a remedy that helps
     causes: list[CauseEntry] = field(default_factory=list)  # the main one first
     evidence: Plot | None = None  # of the main cause
+    outliers_suffice: bool = False  # whether leaving them out ends the rejection
     cause_sought: bool = False
     memo: dict[Hashable, Any] = field(default_factory=dict)  # for ``shared``
 
@@ -64,9 +65,14 @@ class Findings:
         return resolve_null_model(self.outcome.statistic.source.null_model)
 
     @property
-    def can_transform(self) -> bool:
-        """Whether transforming a column could meet the hypothesis."""
-        return self.model.can_transform or not self.outcome.whole.description.law
+    def is_slight(self) -> bool:
+        """Whether nothing need be done. A user's own tolerance says otherwise."""
+        outcome = self.outcome
+        is_tolerant = isinstance(outcome.statistic.source, ToleranceTest)
+        is_alone = outcome.failing_parts == [outcome.null.description.part]
+        return (
+            is_alone and not is_tolerant and is_slight(describe_distance(self.sample))
+        )
 
     @property
     def shape_fails(self) -> bool:

@@ -33,6 +33,8 @@ _SEARCHED_ROWS, _MOST_COLUMNS = 400, 50
 _MOST_ROUNDS = 20
 # Fewer rows of a wide table say too little of the law of their lengths.
 _FEWEST_WIDE_ROWS = 8
+# Other tables need this many more rows than columns.
+_SPARE_ROWS = 6
 _FARTHEST = 1e300
 
 
@@ -95,6 +97,11 @@ def _grow_bulk(sample: Sample) -> Whitening:
     return bulk
 
 
+def _all_but_the_farthest(sample: Sample) -> Whitening:
+    """With too few rows for a robust fit, one outlying row can still be told."""
+    return _fit(sample.rows, np.delete(sample.values, sample.stack.radii().argmax(), 1))
+
+
 def _far_rows(sample: Sample, bulk: Whitening) -> Outliers:
     """The rows beyond the cut-off, by their distances from the bulk."""
     limit, found = _squared_cutoff(bulk, sample.stack.n), []
@@ -139,14 +146,15 @@ def find_outliers(sample: Sample, notes: list[Note] | None = None) -> Outliers |
     n, p = sample.stack.n, sample.stack.p
     if sample.has_many_columns and n >= _FEWEST_WIDE_ROWS:
         return _long_rows(sample)
-    if _can_search(n, p):
+    if p <= _MOST_COLUMNS and n >= p + _SPARE_ROWS:
+        bulk = _grow_bulk if _can_search(n, p) else _all_but_the_farthest
         with suppress(UntestableError):
-            return _far_rows(sample, _grow_bulk(sample))
+            return _far_rows(sample, bulk(sample))
         why = "too many rows share a value or a plane"
     elif sample.is_wide:
         why = f"that needs {_FEWEST_WIDE_ROWS} rows"
     else:
-        why = f"that needs {3 * p + 6} rows, and at most {_MOST_COLUMNS} columns"
+        why = f"that needs {p + _SPARE_ROWS} rows, and at most {_MOST_COLUMNS} columns"
     if notes is not None:
         wording = "Outlying rows were not sought: {why}."
         notes.append(Note("no outliers sought", wording, why=why))

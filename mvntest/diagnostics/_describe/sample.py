@@ -131,6 +131,11 @@ class Sample:
             return described.positions[at]
         return at if len(self.rows.values) == len(self.data) else None
 
+    def places(self, at: Array) -> Array | None:
+        """Likewise, where they are in the user's whole table."""
+        origins, places = self.origins(at), self.data.places
+        return origins if origins is None or places is None else places[origins]
+
     def row_labels(self, at: Array) -> list[Any]:
         """The user's own labels for the rows at some positions."""
         names, origins = self.null.description.names, self.origins(at)

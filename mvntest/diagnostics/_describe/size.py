@@ -23,6 +23,8 @@ from .sample import Sample
 SKEWNESS_SECONDS, LEADING_COMPONENTS = 0.5, 20
 # Enough rows for a standard error.
 _INFLUENCE_ROWS = 200_000
+# A slight distance, and the top of its interval.
+_SLIGHT, _SLIGHT_AT_MOST = 0.03, 0.07
 
 
 def size_seconds(n: int, p: int) -> float:
@@ -69,6 +71,11 @@ def describe_distance(sample: Sample) -> Interval:
     known, seed = sample.known, sample.seed
     found = known.distance(seed) if known else distance(sample.stack, seed)
     return {"estimate": found.estimate, "low": found.low, "high": found.high}
+
+
+def is_slight(found: Interval) -> bool:
+    """Whether a distance is small, and known well enough to say so."""
+    return found["estimate"] <= _SLIGHT and found["high"] <= _SLIGHT_AT_MOST
 
 
 def relative_kurtosis(sample: Sample) -> Interval:

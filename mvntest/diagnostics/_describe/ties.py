@@ -1,5 +1,6 @@
 """Ties among the user's own values: few levels, point masses and copied rows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -22,6 +23,8 @@ _BY_CHANCE = 1e-3
 _NEARBY = 15
 # The most by which the count of a level passes its neighbours' under a smooth law.
 _SMOOTH_RATIO = 1.6
+# A code lies this many standard deviations from the nearest measured value.
+_CODE_GAP = 0.75
 # For speed: the columns that are searched for point masses, and compared for copies.
 _SEARCHED_COLUMNS, _COMPARED_COLUMNS = 200, 50
 # Rows are copies if this many times more pairs agree than the columns' ties explain.
@@ -32,6 +35,8 @@ class PointMass(NamedTuple):
     column: int
     value: float
     n_rows: int
+    # "code" if it lies apart from the other values; else "floor", "ceiling" or "tie".
+    kind: str
 
 
 def robust_centre_and_spread(ordered: Array) -> tuple[Array, Array]:
@@ -88,6 +93,16 @@ def _point_mass_in(values: Array) -> float | None:
     return float(levels[found[counts[found].argmax()]]) if found.size else None
 
 
+def _kind_of_mass(ordered: Array, value: float) -> str:
+    others = observed(ordered[ordered != value])
+    spread = robust_centre_and_spread(others[None])[1][0]
+    gaps = others / 2 - value / 2
+    usual = np.diff(np.unique(others / 2))
+    if abs(gaps).min() > max(_CODE_GAP * spread / 2, 2 * np.median(usual)):
+        return "code"
+    return "floor" if gaps[0] > 0 else "ceiling" if gaps[-1] < 0 else "tie"
+
+
 @dataclass(frozen=True, eq=False)
 class Ties:
     """A table's columns, and a subsample of them with NaN where missing."""
@@ -98,6 +113,9 @@ class Ties:
     @cached_property
     def labels(self) -> list[Any]:
         return [native_label(label) for label in self.rows.labels]
+
+    def named(self, positions: Iterable[int]) -> list[Any]:
+        return [self.labels[j] for j in positions]
 
     @cached_property
     def _positions(self) -> Array:
@@ -151,7 +169,10 @@ class Ties:
             return []
         counts = self.rows.total(lambda block: (block == values[:, None]).sum(axis=1))
         found = np.flatnonzero(counts)[np.argsort(-counts[counts > 0], kind="stable")]
-        return [PointMass(j, float(values[j]), int(counts[j])) for j in found.tolist()]
+        return [
+            PointMass(j, x, int(counts[j]), _kind_of_mass(self._ordered[j], x))
+            for j, x in zip(found.tolist(), values[found].tolist(), strict=True)
+        ]
 
     def copied_rows(self) -> int:
         """The rows that copy another, or zero if ties in the columns explain them."""

@@ -21,13 +21,16 @@ _NOTED_EXTREMES = 3
 
 def _point_masses(ties: Ties) -> Note:
     by_value: dict[float, list[str]] = {}
-    for j, value, n in ties.point_masses:
+    for j, value, n, _ in ties.point_masses:
         place = worded("{n:,} rows of {column:columns}", n=n, column=[ties.labels[j]])
         by_value.setdefault(value, []).append(place)
+    kinds = {mass.kind for mass in ties.point_masses}
+    guesses = ["a limit of measurement"] * bool(kinds & {"floor", "ceiling"})
+    guesses += ["a code for no answer"] * ("code" in kinds)
     return Note(
         "point masses",
-        "A pile on one value: {piles:clauses 5}. It may be a limit of measurement, or "
-        "a code for no answer.",
+        "A pile on one value: {piles:clauses 5}.{guess}",
+        guess=" It may be {}.".format(", or ".join(guesses)) * bool(guesses),
         piles=[
             worded("{x:.6g} in {at:list 3}", x=x, at=at) for x, at in by_value.items()
         ],
@@ -41,7 +44,7 @@ def _extremes(ties: Ties) -> Iterator[Note]:
     farthest = np.where(high / 2 - median / 2 > median / 2 - low / 2, high, low)
     reach = farthest / 2 - median / 2
     is_far = (abs(reach) / _EXTREME_DEVIATIONS > spread / 2) & (spread > 0)
-    for j, value, n in ties.point_masses:
+    for j, value, n, _ in ties.point_masses:
         is_far[j] &= farthest[j] != value or n < _COMMON_VALUE
     for j in np.flatnonzero(is_far).tolist():
         others = np.unique(np.sign(reach[j]) * (ties.values[j] / 2 - median[j] / 2))

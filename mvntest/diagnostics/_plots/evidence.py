@@ -32,7 +32,9 @@ class CauseDisplay(Display):
         groups = np.array(self.groups)
         for k in np.unique(groups).tolist():
             style = {"markersize": 3.5, "alpha": 0.7, "color": f"C{k}"}
-            ax.plot(x[groups == k], y[groups == k], _MARKERS[k], **style)
+            ax.plot(
+                x[groups == k], y[groups == k], _MARKERS[k % len(_MARKERS)], **style
+            )
         ax.set_title("The clusters")
 
     def _dependence(self, ax: Any, x: Any, y: Any) -> None:

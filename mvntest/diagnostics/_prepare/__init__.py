@@ -21,6 +21,7 @@ from .design import with_codes_told, with_visits
 from .layout import check_layout
 from .missing import explained_by
 from .other_rows import find_other_rows
+from .source import Source
 
 
 def prepare(
@@ -33,8 +34,9 @@ def prepare(
     kept, header, row_notes = find_other_rows(whole, keeps_empty)
     contents = whole if kept is None else whole.take(kept)
     arguments = columns, groups, given
-    if header and not any(names_a_column(whole.table, x) for x in arguments):
-        contents = contents.renamed(header)
+    if header and any(names_a_column(whole.table, x) for x in arguments):
+        header = None
+    contents = contents.renamed(header) if header else contents
     table = contents.table
     y, group_columns, group_notes = group_labels(whole, contents, kept, groups)
     predictors, given_columns, given_notes = given_predictors(
@@ -51,6 +53,7 @@ def prepare(
         index=kept if data.index is None else data.index,
         notes=(*notes, *data.notes),
         n_other_rows=len(whole.table) - len(table),
+        source=Source(X, contents, kept, frozenset(taken), bool(header)),
     )
     if y is not None and (count := group_positions(y)[1]):
         if nan_policy == "raise":

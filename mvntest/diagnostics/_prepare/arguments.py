@@ -25,7 +25,7 @@ from .contents import Contents, read_contents
 from .spelling import respelled
 from .text import numeric_predictors
 
-_LABELS: tuple[str, ...] = CATEGORIES, TEXT, NUMBERS_AS_TEXT
+LABELS: tuple[str, ...] = CATEGORIES, TEXT, NUMBERS_AS_TEXT
 
 
 def read_any(X: Any) -> Any:
@@ -143,13 +143,13 @@ def _predictors(
     table, labels, kinds = contents.table, contents.labels, contents.read.kinds
     columns, notes = numeric_predictors(contents, positions)
     for j in positions:
-        if kinds.get(j) in _LABELS and j not in columns:
+        if kinds.get(j) in LABELS and j not in columns:
             columns[j], own = respelled(column_of(table, j), name_columns([labels[j]]))
             notes += own
     # Dates that recur label occasions. Others may be meant as a trend, so are refused.
     dates = [column_of(table, j) for j in positions if kinds.get(j) == DATES]
     recur = all(2 * len(label_codes(own)[0]) <= len(table) for own in dates)
-    factors = (*_LABELS, DATES) if recur else _LABELS
+    factors = (*LABELS, DATES) if recur else LABELS
     mended = Sheet(
         labels,
         len(table),

@@ -88,9 +88,10 @@ def _measurements(data: Data, reasons: dict[int, str], least: float) -> Data:
         wording = "No column looks like a measurement ({kinds}), so all were tested."
         data = data.noting(Note("no measurements", wording, kinds=kinds))
     data = without_empty_columns(data, least)
-    reasons = determined_columns(data.rows)
+    reasons, count = determined_columns(data.rows), len(data.rows.labels)
     data = _without(data, reasons, note_redundant(list(reasons.values())))
-    return _without(data, function_columns(data.rows))
+    data = _without(data, function_columns(data.rows))
+    return replace(data, has_derived=len(data.rows.labels) < count)
 
 
 def _is_in_time(table: Any, read: Table) -> bool:
@@ -136,6 +137,7 @@ def _read_columns(
         read.rows if is_whole else read.rows.narrow(kept),
         read.index,
         left_out=tuple(label for label, _ in unusable),
+        origins=read.origins,
         is_in_time=_is_in_time(table, contents.read),
     )
     return data.noting(*notes), read.origins[kept]

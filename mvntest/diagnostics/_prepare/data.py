@@ -9,6 +9,7 @@ from ..._engine.jobs import Job
 from ..._input.predictors import Predictors
 from ..._input.rows import Rows
 from ..._notes import Note
+from .source import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +27,22 @@ class Data:
     is_in_time: bool = False  # whether dates show that the rows are in time order
     is_biased: bool = False  # whether leaving out its incomplete rows may mislead
     n_other_rows: int = 0  # the table's rows that were not data, such as its totals
+    has_derived: bool = False  # whether columns that follow from others were left out
+    source: Source | None = None  # what the user passed
+    origins: Array | None = None  # where each column of ``rows.values`` is in its table
+    places: Array | None = None  # of the rows in the source's table, unless it is all
 
     def __len__(self) -> int:
         return len(self.rows.values)
 
     def noting(self, *notes: Note) -> "Data":
         return replace(self, notes=(*self.notes, *notes))
+
+    def passed(self, arguments: dict[str, Any]) -> "Data":
+        """The same, remembering the arguments that came with the table."""
+        return replace(
+            self, source=self.source and replace(self.source, arguments=arguments)
+        )
 
     def take(self, at: Array) -> "Data":
         """The rows at some positions, with their labels, groups and predictors."""
@@ -43,6 +54,7 @@ class Data:
             self,
             rows=self.rows.take(at),
             index=at if self.index is None else self.index[at],
+            places=at if self.places is None else self.places[at],
             y=None if self.y is None else self.y[at],
             given=given,
             visits=visits,

@@ -12,6 +12,7 @@ from ..._input.table import read_table
 from ..._notes import Note
 from ...nulls import GaussianSeries, NullModel, RepeatedMeasures
 from .data import Data
+from .source import Source
 
 _LEAST_SQUARES = ("OLS", "MANOVA", "MultivariateLS", "_MultivariateOLS")
 _WHAT_TO_PASS = (
@@ -89,4 +90,5 @@ def read_model(fitted: Any, null_model: Any, *design: Any) -> tuple[Data, Any]:
         )
     if implied is not None and null_model is not None:
         raise ValueError(f"This model implies null_model={implied!r}; pass no other.")
+    data = replace(data, source=Source(fitted))
     return data, null_model if implied is None else implied

@@ -27,6 +27,16 @@ def may_hide_thousands(values: Array) -> Array:
     return ((size < 1000) & (is_whole | has_three)).all(axis=0) & needs_three.any(0)
 
 
+def in_full(values: Array, least: float) -> Array:
+    """1.697 as 1697; and 2 as 2000, if that is under the ``least`` that it could be."""
+    is_short = (values != np.trunc(values)) | (abs(values) < least)
+    return np.where(is_short, np.rint(1000 * values), values)
+
+
+def least_in_full(values: Array) -> float:
+    return float(np.nanquantile(abs(in_full(values, 0)), 0.1)) / _FAR_BELOW
+
+
 def with_thousands(
     values: Array, label: Any, has_decimal_comma: bool
 ) -> tuple[Array, Note | None]:
@@ -35,8 +45,8 @@ def with_thousands(
     has_point = size > np.floor(size)
     if not may_hide_thousands(values):
         return values, None
-    full = np.where(has_point, np.rint(1000 * values), values)
-    is_round = size < np.nanquantile(abs(full), 0.1) / _FAR_BELOW
+    least = least_in_full(values)
+    is_round = size < least
     below = np.unique(size[~has_point & ~is_round & (size > size[has_point].max())])
     # 777 and 999 are codes for missing values.
     telling = below[(below > 1000 / _NEAR) & (below < 997) & (below % 111 > 0)]
@@ -49,8 +59,7 @@ def with_thousands(
             "Took the points in {column:columns} to mark thousands, as it has "
             "{low:.3f} beside {high:.0f}. Read the file with thousands='.' to be sure."
         )
-        mended = np.where(is_round, 1000 * values, full)
-        return mended, Note("thousands", wording, **facts)
+        return in_full(values, least), Note("thousands", wording, **facts)
     wording = (
         "There is {low:.3f} beside {high:.0f} in {column:columns}. If its points mark "
         "thousands, the result is wrong: read the file with thousands='.'."

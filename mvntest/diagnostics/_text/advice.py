@@ -2,70 +2,143 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 from ..._notes import worded
-from ..._text import counted
+from ..._text import counted, listing, name_columns
 from .._causes import CAUSES
+from .._causes.base import TRANSFORMS
 from .._entries import RemedyEntry
-from .causes import is_explained_by_a_model
+from .layout import Code
 from .phrases import stated
 
 if TYPE_CHECKING:
     from .._report import Report
 
-_ACTIONS = {k: v for cause in CAUSES.values() for k, v in cause.actions.items()}
-_TRANSFORMS = ("box-cox", "yeo-johnson")
+_POWER = " transform of {columns:columns 6}"
+_ACTIONS = {
+    "groups": "analysing each group of {columns:columns} by itself",
+    "given": "allowing for the means of {columns:columns}",
+    "transform": "a transform: {maps}",
+    "box-cox": "a Box-Cox" + _POWER,
+    "yeo-johnson": "a Yeo-Johnson" + _POWER,
+    "drop outliers": "leaving out {outlying}",
+    "make missing": "making missing the code {codes}",
+    "drop columns": "leaving out {columns:columns 6}, of only a few values",
+    "null model": "{model}",
+}
+_UNCHANGED = 0.95  # of the distance
+_MAP_KEYS = "transforms", "formulas", "columns"
+_MODELS = {
+    "series": "treating the rows as a series in time",
+    "rounded": "allowing for the rounding",
+    "ordinal": "treating the ratings as ordinal",
+}
 
 
-def _remedies(report: Report) -> list[RemedyEntry]:
-    """Those worth showing, the best first. With groups, a transform serves them all."""
-    if is_explained_by_a_model(report.causes):
-        return []
-    remedies = report.remedies
-    if report.groups and report.distance is not None:
-        own = [r for r in remedies if r["action"] not in _TRANSFORMS or not r["helps"]]
-        omissions = [r for r in own if r["action"] not in _TRANSFORMS]
-        remedies = report.shared_remedies + omissions if report.shared_remedies else own
-    return sorted(remedies, key=lambda remedy: -remedy["pvalue"])
+def is_slight(report: Report) -> bool:
+    """Whether it rejects, but no group's departure calls for any step."""
+    rejected = [own for own in report.groups.values() if own.reject] or [report]
+    return report.reject and all(own.method.get("is_slight") for own in rejected)
 
 
-def _transforms(report: Report) -> list[RemedyEntry]:
-    return [r for r in _remedies(report) if r["action"] in _TRANSFORMS]
+def _maps(remedy: Mapping[str, Any]) -> str:
+    """Such as "log of columns 'a', 'b'; asinh of column 'c'"."""
+    by_name = defaultdict(list)
+    for name, formula, label in zip(*map(remedy.get, _MAP_KEYS), strict=True):  # type: ignore[arg-type]
+        if name in ("log", "sqrt") and formula != f"{name}(x)":
+            name = f"{'mirrored' if formula[0] == '-' else 'shifted'} {name}"
+        by_name[name].append(label)
+    each = (f"{name} of {name_columns(own, 4)}" for name, own in by_name.items())
+    return "; ".join(each)
 
 
-def helpful_transform(report: Report) -> RemedyEntry | None:
-    """The remedy that is a transform and ended the rejection, if there is one."""
-    return next((r for r in _transforms(report) if r["helps"]), None)
+def _action(remedy: Mapping[str, Any]) -> str:
+    """A phrase that can follow "after"."""
+    facts = {"columns": remedy["columns"], "outlying": "the outlying rows"}
+    if rows := remedy.get("rows"):
+        count = counted(len(rows), "outlying row")
+        facts["outlying"] = f"{count} ({listing(map(repr, rows), 4)}), if in error"
+    if "transforms" in remedy:
+        facts["maps"] = _maps(remedy)
+    if "values" in remedy:
+        pairs = zip(remedy["values"], remedy["columns"], strict=True)
+        facts["codes"] = listing(
+            f"{x:.6g} in {name_columns([own])}" for x, own in pairs
+        )
+    facts["model"] = _MODELS.get(remedy.get("null_model", ""))
+    return worded(_ACTIONS[remedy["action"]], **facts)
+
+
+def _pvalue(remedy: RemedyEntry) -> str:
+    return stated(remedy["pvalue"], remedy.get("is_bound", False))
 
 
 def _tried(remedy: RemedyEntry) -> str:
-    action = worded(_ACTIONS[remedy["action"]], **remedy)
-    rows = counted(remedy["n_samples"], "row")
     outcome = "No longer rejected" if remedy["helps"] else "Still rejected"
-    pvalue = stated(remedy["pvalue"], remedy.get("is_bound", False))
-    return f"{outcome} after {action} ({pvalue} on {rows})."
+    rows = counted(remedy["n_samples"], "row")
+    return f"{outcome} after {_action(remedy)} ({_pvalue(remedy)} on {rows})."
+
+
+def _steps(report: Report, steps: list[RemedyEntry]) -> Iterator[str]:
+    before = report.distance["estimate"] if report.distance else 0
+    for number, step in enumerate(steps, 1):
+        text, after = f"{number}. Try {_action(step)}.", step["distance"] or 0
+        if step["helps"]:
+            text += f" Distance {after:.3f}, and no longer rejected ({_pvalue(step)})."
+        elif after > _UNCHANGED * before and number < len(steps):
+            text += " Its effect shows with the next step."
+        else:
+            text += f" Distance {after:.3f}."
+        yield from (text, Code(step["code"]))
+        before = after
+
+
+def _transforms(report: Report) -> list[RemedyEntry]:
+    """With groups, one transform must serve them all, though release 0.1 tried none."""
+    is_shared = report.groups and report.distance is not None
+    remedies = report.shared_remedies if is_shared else report.remedies
+    return [own for own in remedies if own["action"] in TRANSFORMS]
+
+
+def helpful_transform(report: Report) -> RemedyEntry | None:
+    """The transform that is recommended, or that ended the rejection, if any."""
+    return next(
+        (r for r in _transforms(report) if r["recommended"] or r["helps"]), None
+    )
 
 
 def _model(report: Report) -> list[str]:
     if not report.cause:
         return []
-    lines = [f"A model that fits this cause: {CAUSES[report.cause].model}."]
-    if "model_pvalue" in (main := report.causes[0]):
+    model = CAUSES[report.cause].describe_model(main := report.causes[0])
+    lines = [f"A model that fits this cause: {model}."]
+    if "model_pvalue" in main:
         pvalue = stated(main["model_pvalue"], bool(main.get("model_is_bound")))
         lines[0] += f" With null_model={main['null_model']!r}, {pvalue}."
     return lines
 
 
 def next_steps(report: Report) -> list[str]:
-    """The remedies that were tried, and a model where no transform helps."""
-    remedies, helpful = _remedies(report), helpful_transform(report)
-    if helpful is None:
-        # That a remedy for another cause failed is no news.
-        is_apt = not report.cause or CAUSES[report.cause].actions
-        return [*(_tried(r) for r in remedies if is_apt or r["helps"]), *_model(report)]
-    others = [_tried(r) for r in remedies if r is not helpful and r["helps"]]
-    return [f"{_tried(helpful)} report.transformer() returns it.", *others]
+    """The recommended steps; or else a remedy that ended the rejection, or a model."""
+    if is_slight(report):
+        return ["Nothing, unless you rely on the far tails, as for a rare alarm."]
+    steps = [own for own in report.remedies if own["recommended"]]
+    lines = list(_steps(report, steps))
+    transform = helpful_transform(report)
+    if transform and not transform["recommended"]:
+        lines.append(f"{_tried(transform)} report.transformer() returns it.")
+    if not steps:
+        others = (r for r in report.remedies if r["action"] not in TRANSFORMS)
+        lines += [_tried(own) for own in others if own["helps"]]
+    main = report.causes[0] if report.causes else {}
+    # A cause with a remedy of its own needs no model.
+    is_mended = any(own["action"] == main.get("action") for own in steps)
+    return lines + (
+        [] if is_mended or (transform and transform["helps"]) else _model(report)
+    )
 
 
 def why_no_transform(report: Report) -> str:

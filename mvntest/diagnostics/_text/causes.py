@@ -17,7 +17,9 @@ def headline(causes: list[CauseEntry], was_sought: bool) -> str:
     """The main cause, in one line."""
     if not causes:
         return f"Cause: {'none was found that fits' if was_sought else 'not sought'}."
-    main, others = causes[0], [cause["cause"] for cause in causes[1:]]
+    # Side columns of a few values are noted apart, under the particulars.
+    main = causes[0]
+    others = [own["cause"] for own in causes[1:] if not own.get("is_left_out")]
     if is_explained_by_a_model(causes):
         passing = f"null_model={main['null_model']!r}, {stated(main['pvalue'] or 0)}"
         return f"Cause: {main['cause']}. With {passing}."
@@ -40,6 +42,4 @@ def particulars(causes: list[CauseEntry]) -> list[str]:
             then = f"{'Then' if k else 'Tested again'} {cause.describe_retest(entry)}"
             text += f". {then}, {stated(entry['pvalue'], entry['is_bound'])}"
         lines.append(text + ".")
-    if causes and not any(entry["ends"] for entry in causes):
-        lines[-1] += " That removes most of the departure, but not all."
     return lines

@@ -7,6 +7,11 @@ from typing import NamedTuple, TypeAlias
 
 WIDTH = 80
 
+
+class Code(str):
+    """A line of Python, which must not be wrapped."""
+
+
 Grid: TypeAlias = list[list[str]]  # the first row is the header
 Items: TypeAlias = Sequence[str | Grid]
 
@@ -37,7 +42,9 @@ def as_text(sections: list[Section]) -> str:
         lines, indent = ([title], "  ") if title else ([], "")
         wrapper = TextWrapper(WIDTH, indent, 2 * indent, break_on_hyphens=False)
         for item in items:
-            if isinstance(item, str):
+            if isinstance(item, Code):
+                lines.append(f"{indent}   {printable(item)}")
+            elif isinstance(item, str):
                 lines += wrapper.wrap(printable(item))
             else:
                 lines += _grid_lines(item, indent)
@@ -46,6 +53,8 @@ def as_text(sections: list[Section]) -> str:
 
 
 def _html_item(item: str | Grid) -> str:
+    if isinstance(item, Code):
+        return f'<pre style="margin:.3em 1.5em;overflow-x:auto">{escape(item)}</pre>'
     if isinstance(item, str):
         return f'<p style="margin:.3em 0">{escape(item)}</p>'
     rows = []

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..._text import counted, listing
 from ...nulls._description import Description
 from .._entries import DirectionEntry, HypothesisEntry, PartEntry
-from .advice import next_steps
+from .advice import is_slight, next_steps
 from .causes import headline, is_explained_by_a_model, particulars
 from .layout import Grid, Items, Section
 from .phrases import bare_name, short_pvalue, stated
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 # So that a report fits a screen. Its attributes have the rest.
 _SHOWN_LOADINGS, _SHOWN_COLUMNS, _SHOWN_GROUPS = 5, 4, 10
 _SMALL_LOADING = 0.1
+# With fewer, a class's own covariance is singular, or too noisy to classify by.
+_QDA_ROWS_A_COLUMN = 2
 _MEASURES = {
     "skewness": ("Skewness (Mardia's b1)", ".4g"),
     "kurtosis": ("Kurtosis (Mardia's b2)", ".4g"),
@@ -119,7 +121,8 @@ def _opening(report: Report) -> Items:
     rows = counted(report.n_samples, unit)
     columns = counted(report.n_features, "column")
     tested = f"Tested {rows} and {columns} at alpha = {report.alpha:g}."
-    lines = [f"{verdict(report)}.", _cause(report), *_distance(report)]
+    slight = " It is slight, and nothing need be done." * is_slight(report)
+    lines = [f"{verdict(report)}.{slight}", _cause(report), *_distance(report)]
     return [*lines, f"{tested} Hypothesis: {hypothesis['text']}."]
 
 
@@ -146,7 +149,12 @@ def _covariances(report: Report) -> Items:
         return []
     pvalue = stated(shared["pvalue"])
     if shared["reject"]:
-        return [f"Their covariances differ ({pvalue}): QDA suits better than LDA."]
+        advice = ": QDA suits better than LDA"
+        fewest = min(own.n_samples for own in report.groups.values())
+        if fewest < _QDA_ROWS_A_COLUMN * report.n_features:
+            advice = f", but {counted(fewest, 'row')} are too few for a group's own"
+            advice += ". Shrink them toward a shared one"
+        return [f"Their covariances differ ({pvalue}){advice}."]
     return [f"They may share a covariance ({pvalue}), as LDA assumes and QDA does not."]
 
 
@@ -250,11 +258,11 @@ def sections(report: Report) -> list[Section]:
     every: dict[str, Items] = {
         "": _opening(report),
         "Why": _why(report),
+        "What next": next_steps(report),
         "Groups": _groups(report),
         "Parts of the hypothesis": _parts(report),
         "How large": _size(report),
         "Where": _where(report),
-        "What next": next_steps(report),
         "Notes": report.notes,
         "Method": _method(report),
     }

@@ -56,10 +56,13 @@ def test_a_skewed_gauge_is_not_a_rating():
 def test_few_values_give_the_p_value_of_the_model_that_passes():
     even = check(np.clip(np.round(3.8 + hidden(400, 3)), 1, 5))
     assert even.causes[0]["null_model"] == "rounded"
-    assert "With null_model='rounded', p = " in flat(even)
+    assert (
+        even.remedies[0]["code"] == "mvntest.check(X, test=test, null_model='rounded')"
+    )
     uneven = mvntest.check(1 + np.digitize(hidden(400, 3), CUTS))
     assert uneven.cause == "few values" and uneven.causes[0]["model_pvalue"] > 0.05
-    assert "With null_model='ordinal', p = " in flat(uneven)
+    assert uneven.remedies[0]["pvalue"] == uneven.causes[0]["model_pvalue"]
+    assert "mvntest.check(X, null_model='ordinal')" in flat(uneven)
 
 
 def test_the_note_names_the_model_on_a_scale_of_zero_to_ten():

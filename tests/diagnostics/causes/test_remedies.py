@@ -30,9 +30,3 @@ def test_an_array_keeps_the_order_of_its_columns():
     X = np.c_[np.arange(200), Z[:, 0], np.exp(Z[:, 1]), Z[:, 2]]
     mapped = check(X).transformer().fit_transform(X)
     np.testing.assert_array_equal(np.delete(mapped, 2, 1), np.delete(X, 2, 1))
-
-
-def test_a_transformer_needs_labels_that_differ():
-    report = check(FRAME.assign(b=np.exp(FRAME.b)).set_axis(list("xxy"), axis=1))
-    with pytest.raises(ValueError, match="more than one column 'x'"):
-        report.transformer()

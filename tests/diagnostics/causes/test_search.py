@@ -11,11 +11,13 @@ import mvntest
 from benchmarks.causes import TABLES
 from mvntest import Report
 from mvntest._core.scaling import rewhitened
+from mvntest._transforms.choice import choose_maps
 from mvntest.diagnostics._causes import CAUSES, shape_fits
 from mvntest.diagnostics._causes.base import Cause, Trial
+from mvntest.diagnostics._causes.transforms import gains
 
 from ...support import Z, load
-from ..support import FRAME, check, flat
+from ..support import FRAME, check, findings, flat
 
 
 @pytest.mark.parametrize("cause", TABLES)
@@ -72,7 +74,7 @@ def test_no_cause_is_named_if_none_fits():
     report = mvntest.check(X, test="henze_zirkler", calibrator="asymptotic")
     assert report.reject and report.cause is None
     assert "none was found that fits" in flat(report)
-    few = check(np.exp(3 * Z[:12, :2]), alpha=0.2)
+    few = check(Z[:12, :2] + 40 * (np.arange(12) < 6)[:, None], alpha=0.2)
     assert "No cause was sought" in flat(few)
     assert check(Z).cause is None and check(Z).causes == []
 
@@ -103,11 +105,9 @@ def test_gains_are_log_likelihood_ratios():
     gain, df, _ = shape_fits.student(rows)
     fits = (stats.multivariate_t([0, 0], s, df) for s in np.linspace(0.3, 0.9, 25))
     assert 0 <= gain - max(t.logpdf(rows.T).sum() - normal for t in fits) < 2
-    x = stats.zscore(rng.lognormal(0, 0.8, 20_000))
+    x = rng.lognormal(0, 0.8, (1, 20_000))
     expected = np.log(np.sqrt(np.expm1(0.64) * np.exp(0.64)) / 0.8)
-    assert shape_fits.straightened(x[None], "skewed")[1] / len(x) == pytest.approx(
-        expected, abs=0.03
-    )
+    assert gains(x, choose_maps(x))[1] / x.size == pytest.approx(expected, abs=0.03)
 
 
 def test_a_fine_grid_is_not_blamed_for_a_faint_skew_in_a_long_table():
@@ -142,20 +142,20 @@ def test_columns_may_share_a_label(column, groups):
         check(X.set_axis(list(k), axis=1), groups=groups) for k in ("xxx", "abc")
     )
     assert expected.reject
-    assert repr(report.to_dict()) == re.sub(
-        r"(?<=['\" ])[abc](?='| \(sd)", "x", repr(expected.to_dict())
+    assert repr(findings(report)) == re.sub(
+        r"(?<=['\" ])[abc](?='| \(sd)", "x", repr(findings(expected))
     )
 
 
 def test_a_new_cause_is_one_object(monkeypatch):
     class Parity(Cause):
-        name, competes = "sign parity", False
+        name = "sign parity"
         retested, model = "with the signs drawn anew", "a model of the signs"
 
         def fit(self, rest):
-            if (rest.values.prod(axis=0) > 0).all():
-                signs = rest.rng.choice([-1, 1], rest.values.shape)
-                yield Trial(rest.values * signs, {"columns": rest.names()})
+            if (rest.cells.prod(axis=0) > 0).all():
+                signs = rest.rng.choice([-1, 1], rest.cells.shape)
+                yield Trial(rest.holding(rest.cells * signs), {"columns": rest.labels})
 
     monkeypatch.setitem(CAUSES, Parity.name, Parity())
     report = check(FRAME.assign(c=abs(FRAME.c) * np.sign(FRAME.a * FRAME.b)))

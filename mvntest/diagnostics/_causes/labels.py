@@ -1,0 +1,170 @@
+"""Columns of the user's table that label groups of rows, and may explain its shape."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import special, stats
+
+from ..._core.covariance import shared
+from ..._core.grids import are_whole
+from ..._core.scaling import rewhitened, standardised
+from ..._core.types import Array
+from ..._input.cells import BOOLEANS
+from ..._input.containers import cells_at, column_of
+from ..._input.labels import label_codes, native_label
+from ..._input.predictors import Predictors
+from ..._input.rows import Rows
+from ..._transforms.within import Within
+from .._describe import Findings
+from .._prepare.arguments import LABELS
+from .._prepare.identifiers import is_named_as_a_code
+from .._prepare.spelling import respelled
+from .remainder import Remainder
+
+# For speed: the columns that are read, and the best screened ones that are tried.
+_READ_COLUMNS, _TRIED = 60, 3
+# A label needs this many rows for each of its values, and a value in this fraction of
+# the rows. As ``groups`` it may have only so many values.
+_ROWS_A_LEVEL, _LABELLED, _MOST_GROUPS = 4, 0.85, 12
+# The screen: the level of its test, and the fraction of some direction's variance that
+# must lie between the groups.
+_SCREEN_LEVEL, _LEAST_BETWEEN = 1e-4, 0.15
+# A label must remove this fraction of the distance that it leaves when shuffled, and
+# this multiple of 1 / sqrt(n).
+_LEAST_GAIN, _BY_CHANCE = 0.2, 0.5
+# Rows are stored by a label if its runs are this long on average.
+_RUN_ROWS = 8
+
+
+class Label(NamedTuple):
+    name: Any
+    levels: list[Any]
+    codes: Array  # of each row, or -1
+    is_factor: bool  # whether ``given`` would take it as one, and not give it a slope
+
+
+# An argument of ``check``; the rows once it has a label; and with that label shuffled.
+Way: TypeAlias = tuple[str, Remainder, Remainder]
+
+
+@shared
+def read_labels(findings: Findings, rows: bytes) -> list[Label]:
+    """The columns that could label the rows at some places of the user's table."""
+    data, source, found = findings.data, findings.data.source, []
+    places = np.frombuffer(rows, np.intp)
+    if source is None or source.contents is None:
+        return []
+    contents = source.contents
+    kinds, numbers = contents.read.kinds, contents.read.origins.tolist()
+    some = contents.read.rows.take(places[:: -(-len(places) // 200)]).to_numpy()
+    # A measurement has too many values to be worth reading as labels.
+    n_values = 1 + (np.diff(np.sort(some, axis=0), axis=0) > 0).sum(axis=0)
+    is_tested = np.array(
+        [x in data.rows.labels for x in contents.read.rows.labels], bool
+    )
+    is_whole = are_whole(some) & ~(is_tested & (n_values > _MOST_GROUPS))
+    named = [j for j in kinds if kinds[j] in (*LABELS, BOOLEANS)]
+    named += [j for k, j in enumerate(numbers) if is_whole[k]]
+    for j in [j for j in named if j not in source.taken][:_READ_COLUMNS]:
+        name, cells = contents.labels[j], cells_at(column_of(contents.table, j), places)
+        try:
+            levels, codes = label_codes(respelled(cells, "")[0])
+        except ValueError:  # its cells are not single values
+            continue
+        is_factor = len(levels) == 2 or (
+            name not in data.rows.labels
+            and (j in kinds or is_named_as_a_code(name, np.array(levels)))
+        )
+        most = min(len(places) / _ROWS_A_LEVEL, math.inf if is_factor else _MOST_GROUPS)
+        is_usable = 2 <= len(levels) <= most and np.mean(codes >= 0) >= _LABELLED
+        if is_usable and source.position(name) is not None:
+            found.append(Label(native_label(name), levels, codes, is_factor))
+    return found
+
+
+def runs_of_labels(findings: Findings, places: Array) -> Iterator[Array]:
+    """For each label by which neighbouring rows are stored, the number of each run."""
+    for label in read_labels(findings, places.tobytes()):
+        runs = np.cumsum(np.diff(label.codes, prepend=label.codes[0]) != 0)
+        if _RUN_ROWS * (runs[-1] + 1) <= len(runs):
+            yield runs
+
+
+def _screened(scores: Array, codes: Array) -> float:
+    """How much of the rows' ranks and lengths a label explains, if not by chance."""
+    scores, codes = scores[:, codes >= 0], codes[codes >= 0]
+    n, k = len(codes), len(np.unique(codes))
+    if k < 2 or not len(scores):
+        return 0
+    lengths = (rewhitened(scores)[0] ** 2).sum(axis=0)
+    features = rewhitened(np.vstack([scores, standardised(stats.rankdata(lengths))]))[0]
+    between = features - Within(codes).centred(features)
+    parts, chance = np.linalg.eigvalsh(between @ between.T / n), (k - 1) / (n - 1)
+    pvalue = special.chdtrc(
+        len(parts) * (k - 1), (n - 1) * parts.sum()
+    )  # Pillai's trace
+    is_clear = pvalue < _SCREEN_LEVEL and parts[-1] - chance > _LEAST_BETWEEN
+    return float(parts.sum() - len(parts) * chance) * is_clear
+
+
+def _as_groups(rest: Remainder, label: Label) -> Remainder | None:
+    sizes = np.bincount(label.codes[label.codes >= 0])
+    is_large = sizes >= 2 * len(rest.cells) + 10
+    # One group's own rows have no ``y``, though the argument is taken.
+    is_taken = rest.data.source and "groups" in rest.data.source.arguments
+    if is_taken or rest.data.y is not None or len(sizes) > _MOST_GROUPS:
+        return None
+    if sizes[is_large].sum() < _LABELLED * len(label.codes) or is_large.sum() < 2:
+        return None
+    y = np.fromiter([*label.levels, None], object)[label.codes]
+    return rest.changed(replace(rest.data, y=y))
+
+
+def _as_given(rest: Remainder, label: Label) -> Remainder | None:
+    if rest.data.given is not None or not label.is_factor:
+        return None
+    codes = np.where(label.codes < 0, np.nan, label.codes)[:, None]
+    given = Predictors(Rows(codes, (label.name,), np.zeros(1)), {0: label.levels})
+    return rest.changed(replace(rest.data, given=given))
+
+
+def beats(after: Remainder, control: Remainder) -> bool:
+    """Whether a label does clearly better than it does when shuffled.
+
+    Small groups show less of a departure than the whole does, and pass more easily.
+    """
+    if not (after.samples and control.samples):
+        return False
+    gain = control.excess - after.excess
+    return gain >= max(_LEAST_GAIN * control.excess, _BY_CHANCE / math.sqrt(after.n))
+
+
+def label_trials(rest: Remainder) -> Iterator[tuple[Any, Array, list[Way]]]:
+    """The likeliest labels, with their codes for ``scores`` and their uses."""
+    is_open = rest.is_own and rest.retest.model.is_iid_normal
+    if not is_open or rest.places is None or rest.samples[0].has_many_columns:
+        return
+    places = rest.data_places
+    if not (labels := read_labels(rest.findings, places.tobytes())):
+        return
+    shown = np.searchsorted(places, rest.places)
+    ranks = special.ndtri(stats.rankdata(rest.scores, axis=1) / (len(shown) + 1))
+    merits = [
+        _screened(ranks[[x != own.name for x in rest.labels]], own.codes[shown])
+        for own in labels
+    ]
+    for k in np.argsort(merits)[::-1][: min(_TRIED, np.count_nonzero(merits))]:
+        label, own = labels[k], rest
+        if label.name in rest.ties.labels:
+            own = rest.without([rest.ties.labels.index(label.name)])
+        shuffled = label._replace(codes=rest.rng.permutation(label.codes))
+        ways = [
+            (action, after, control)
+            for action, apply in (("groups", _as_groups), ("given", _as_given))
+            if (after := apply(own, label)) and (control := apply(own, shuffled))
+        ]
+        if ways:
+            yield label.name, label.codes[shown], ways

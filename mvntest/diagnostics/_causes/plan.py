@@ -1,0 +1,104 @@
+"""What to do: up to three remedies in turn, each judged by the distance it removes."""
+
+from typing import Any
+
+from .._entries import RemedyEntry
+from .._text.code import code_lines
+from .base import TRANSFORMS, Standing
+from .choice import Option, best, ends, helps, remedies
+from .remainder import Remainder
+
+_MOST_STEPS = 3
+# Leaving out more of the rows is advised only if they are a cause.
+_FEW_ROWS = 0.03
+
+
+def _kind(option: Option) -> str:
+    action = option.trial.remedy["action"]
+    return "transform" if action in TRANSFORMS else action
+
+
+def _is_like(option: Option, other: Option) -> bool:
+    """Whether two trials take the same step, though perhaps after different ones."""
+    same_label = option.trial.facts.get("label") == other.trial.facts.get("label")
+    return _kind(option) == _kind(other) and same_label
+
+
+def _by_distance(
+    rest: Remainder, steps: list[Option], named: list[Option]
+) -> list[Option]:
+    """Go on from some steps with the best each time. A cause's remedy wins a tie."""
+
+    def is_named(option: Option) -> bool:
+        return any(_is_like(option, own) for own in named)
+
+    rest = steps[-1].trial.after if steps else rest
+    while len(steps) < _MOST_STEPS and not (steps and rest.passes):
+        options = [own for own in remedies(rest) if _kind(own) not in map(_kind, steps)]
+        options = [o for o in options if is_named(o) or o.trial.lost <= _FEW_ROWS]
+        options.sort(key=lambda own: not is_named(own))
+        leading = [
+            o for o in options if o.trial.standing is Standing.LEADING and is_named(o)
+        ]
+        if not (step := best(rest, leading) or best(rest, options)):
+            break
+        steps, rest = [*steps, step], step.trial.after
+    return steps
+
+
+def _together(rest: Remainder, wanted: list[Option]) -> list[Option]:
+    """The first few of some steps, if they help together where none does alone."""
+    steps, now = list[Option](), rest
+    for other in wanted[:_MOST_STEPS]:
+        if step := next((own for own in remedies(now) if _is_like(own, other)), None):
+            steps, now = [*steps, step], step.trial.after
+            if _is_like(steps[0], wanted[0]) and (
+                ends(rest, step) or helps(rest, step)
+            ):
+                return steps
+    return []
+
+
+def recommend(rest: Remainder, causes: list[Option]) -> list[Option]:
+    """The steps in order. They mend the main cause, if the causes' remedies can."""
+    mendable = [own for own in causes if own.trial.remedy and own.trial.after.is_own]
+    aside = [own for own in mendable if own.trial.standing is Standing.ASIDE]
+    named = mendable[len(aside) :]
+    steps = _by_distance(rest, [], named)
+    if not named or any(_is_like(step, named[0]) for step in steps):
+        return steps
+    # The distance is that of the worst region, so one cause can hide another's remedy.
+    first = _together(rest, [named[0], *aside, *named[1:]])
+    return _by_distance(rest, first, named) if first else steps
+
+
+def _entry(option: Option, is_recommended: bool) -> dict[str, Any] | None:
+    after = option.trial.after
+    if after.outcome is None:
+        return None
+    return {
+        **option.trial.remedy,
+        "n_samples": after.outcome.n_samples,
+        "pvalue": after.outcome.pvalue,
+        "is_bound": after.outcome.is_bound,
+        "helps": after.passes,
+        "distance": after.distance,
+        "recommended": is_recommended,
+    }
+
+
+def remedy_entries(
+    rest: Remainder, causes: list[Option], is_needed: bool
+) -> list[RemedyEntry]:
+    """The steps, if any are needed; then, each alone, any transform or outliers left."""
+    steps = recommend(rest, causes) if is_needed else []
+    kinds = {"transform", "drop outliers"} - set(map(_kind, steps))
+    # A subsample that passes as it is would pass after these too.
+    others = [own for own in remedies(rest) if _kind(own) in kinds and rest.is_rejected]
+    plan = [entry for own in steps if (entry := _entry(own, True))]
+    alone = [[entry] for own in others if (entry := _entry(own, False))]
+    entries: list[Any] = []
+    for run in (plan, *alone):
+        lines = code_lines(rest.table, rest.retest.model.is_ordered, run, len(entries))
+        entries += [own | {"code": line} for own, line in zip(run, lines, strict=True)]
+    return entries

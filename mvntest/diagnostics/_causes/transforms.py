@@ -1,0 +1,175 @@
+"""The one fit of the columns' maps, which gives both a shape's name and its remedy."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.preprocessing import PowerTransformer
+
+from ..._core.covariance import shared
+from ..._core.grids import observed
+from ..._core.scaling import scaled_to_one, standardised
+from ..._core.types import Array
+from ..._input.columns import observed_range
+from ..._input.labels import label_codes
+from ..._transforms.choice import LEAST_GAIN, Choice, choose_maps
+from ..._transforms.maps import mapped
+from ..._transforms.within import Within
+from ..._warn import filters_held
+from .._prepare.source import are_plain
+from .base import Trial
+from .remainder import Remainder
+from .shape_fits import covariance_gain
+
+# The log-likelihood that a parameter must gain. Chance gives it a half on average.
+PARAMETER_COST = 1.5
+# If the plainly odd columns are not enough, the misfit that a map must remove: that of
+# a skewness of two standard errors.
+_LENIENT_GAIN = 0.4
+_RATING_POINTS = 7
+# The fraction of the variance between a column's two parts. A uniform law has 0.75.
+_TWO_PARTS = 0.8
+# Each map is a search of its own, and each predictor slows it.
+_MOST_COLUMNS, _MOST_PREDICTORS = 200, 100
+# Box-Cox takes longer, so it is tried only on so many columns, and only where the named
+# maps bring the p-value above this.
+_MOST_POWERS, _NEARLY_PASSES = 32, 0.002
+
+
+def gains(values: Array, choices: Sequence[Choice]) -> tuple[Array, Array]:
+    """Rows standardised after their maps, and what each gains beyond its cost."""
+    moved = mapped([own.map for own in choices], values)
+    slopes = [
+        own.map.log_slope(x).sum() for own, x in zip(choices, values, strict=True)
+    ]
+    before, after = (
+        np.log(scaled_to_one(own).std(axis=1)) + np.log(abs(own).max(axis=1))
+        for own in (values, moved)
+    )
+    costs = [
+        PARAMETER_COST * max(own.complexity - 1, 1) * bool(own.gain) for own in choices
+    ]
+    scores = slopes + values.shape[1] * (before - after) - costs
+    return standardised(scaled_to_one(moved)), scores
+
+
+def _within(rest: Remainder) -> tuple[Within | None, Array]:
+    """The groups and predictors, and a mask of the rows that have them."""
+    data, predictors = rest.data, None
+    codes = label_codes(data.y)[1] if rest.is_split else np.zeros(len(data), np.intp)
+    known = codes >= 0
+    if data.given and data.given.width() <= _MOST_PREDICTORS:
+        x = data.given.rows.to_numpy()
+        known &= ~np.isnan(x).any(axis=1)
+        predictors = data.given.encoded(x[known])[0]
+    if predictors is None and not rest.is_split:
+        return None, known
+    return Within(codes[known], predictors), known
+
+
+def _score(rest: Remainder, choices: list[Choice]) -> float:
+    """The log-likelihood that maps gain on the tested rows, as other shapes' does."""
+    if not rest.are_cells_tested:
+        trials = transforms(rest.as_tested) if rest.as_tested.samples else []
+        return next((trial.score or 0 for _, trial in trials), -math.inf)
+    (sample,), p = rest.samples, len(choices)
+    values = sample.values[:, rest.shown]
+    moved, scores = gains(values, [choices[j] for j in sample.kept])
+    picking = math.log(math.comb(p, sum(bool(own.gain) for own in choices))) / 2
+    return scores.sum() + covariance_gain(rest.scores, moved) - picking
+
+
+def _has_a_gap(column: Array) -> bool:
+    """Whether a column falls into two parts that are much further apart than wide."""
+    ordered, n = standardised(scaled_to_one(np.sort(column))), len(column)
+    below = np.arange(1, n) / n
+    between = (ordered.cumsum()[:-1] / n) ** 2 / (below * (1 - below))
+    return bool(between.max() > _TWO_PARTS)
+
+
+def _columns(rest: Remainder, chosen: list[int]) -> dict[str, Any]:
+    """Their labels; and their positions in the table, if its labels would not serve."""
+    table, facts = rest.table, {"columns": rest.ties.named(chosen)}
+    contents = table.source and table.source.contents
+    if contents and table.origins is not None and not are_plain(contents.labels):
+        facts["positions"] = table.origins[table.rows.positions[chosen]].tolist()
+    return facts
+
+
+def _by_box_cox(rest: Remainder, named: Trial, chosen: list[int]) -> Trial | None:
+    """The textbook transform of the skewed columns, if that ends the rejection."""
+    near = named.after.excess < 0.1 and named.after.outcome
+    if not (near and near.pvalue > _NEARLY_PASSES and 0 < len(chosen) <= _MOST_POWERS):
+        return None
+    # Box-Cox must suit all the rows, not only a subsample.
+    lowest = observed_range((rest.data if rest.is_whole else rest.table).rows)[0]
+    method = "box-cox" if (lowest[chosen] > 0).all() else "yeo-johnson"
+    transformer = PowerTransformer(method).set_output(transform="default")
+    values = rest.cells.copy()
+    with filters_held(mute=True), np.errstate(all="ignore"):
+        try:
+            values[chosen] = transformer.fit_transform(values[chosen].T).T
+        except (ValueError, RuntimeError):
+            return None
+    # A transform that flattens a column would pass only because that is dropped.
+    varies = np.fmax.reduce(values[chosen].T) > np.fmin.reduce(values[chosen].T)
+    if not (np.isfinite(values[~np.isnan(rest.cells)]).all() and varies.all()):
+        return None
+    after = rest.changed(rest.data.with_values(values))
+    remedy = {"action": method, **_columns(rest, chosen)}
+    return named._replace(after=after, remedy=remedy) if after.passes else None
+
+
+def _trial(rest: Remainder, choices: list[Choice]) -> tuple[str, Trial]:
+    """The maps as a remedy, and the departure that they mostly undo."""
+    places = rest.table.rows.positions  # the user may have named them in another order
+    chosen = [j for j in np.argsort(places).tolist() if choices[j].gain]
+    totals = Counter[str]()
+    for own in choices:
+        totals[own.departure] += own.gain  # type: ignore[assignment]
+    name = totals.most_common(1)[0][0]
+    alike = [j for j in chosen if choices[j].departure == name]
+    facts = {"columns": rest.ties.named(sorted(alike, key=lambda j: -choices[j].gain))}
+    remedy = {
+        "action": "transform",
+        **_columns(rest, chosen),
+        "transforms": [choices[j].map.name for j in chosen],
+        "formulas": [choices[j].map.formula for j in chosen],
+        "maps": [list(choices[j].map[:-1]) for j in chosen],
+    }
+    values = mapped([own.map for own in choices], rest.cells)
+    after = rest.changed(rest.data.with_values(values))
+    trial = Trial(after, facts, remedy, _score(rest, choices))
+    if name == "skewness" and rest.is_own and after.samples:
+        trial = _by_box_cox(rest, trial, alike) or trial
+    return name, trial
+
+
+@shared
+def transforms(rest: Remainder) -> list[tuple[str, Trial]]:
+    """The trial of the columns' maps, with its cause's name, if any needs one."""
+    p, n = rest.cells.shape
+    if not rest.retest.model.can_transform or p > _MOST_COLUMNS:
+        return []
+    rest.retest.options.budget.charge("Fitting transforms", p * (5e-3 + 1e-6 * n))
+    rest.retest.options.budget.enforce()
+    within, known = _within(rest)
+    # No map makes ratings normal.
+    is_rating = rest.ties.have_few_values(most=_RATING_POINTS)
+    values = np.where(is_rating[:, None], 0, rest.cells[:, known])
+    found, count = [], 0
+    for least_gain in (LEAST_GAIN, _LENIENT_GAIN):
+        choices = choose_maps(values, within, least_gain=least_gain)
+        for j, own in enumerate(choices if within is None else ()):
+            if own.departure == "light tails" and _has_a_gap(observed(values[j])):
+                choices[j] = Choice()  # a map would only hide the clusters
+        if (more := sum(bool(own.gain) for own in choices)) > count:
+            found.append(_trial(rest, choices))
+            count, after = more, found[-1][1].after
+            if not after.samples or after.excess > 0.1:
+                break
+            if after.passes:
+                return found[-1:]
+    return found[:1]
