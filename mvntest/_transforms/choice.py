@@ -146,7 +146,7 @@ def _candidates(
         if any(each.cost <= cost for each in found):
             break
         for own, curve in _search(family, points, judge):
-            if before - own > max(least_gain, _PARAMETER_COST * family.complexity):
+            if before - own > max(least_gain, _PARAMETER_COST * len(family.axes)):
                 curve = settled(curve, at, not family.axes or not curve.origin)
                 found.append(Candidate(own + cost, own, curve, family.is_one_sided))
     best = min(found, key=lambda each: each.cost, default=None)

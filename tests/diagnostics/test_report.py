@@ -92,3 +92,13 @@ def test_optional_packages_are_named(monkeypatch):
     with pytest.raises(ImportError, match=r"needs matplotlib.*'plot' extra"):
         check(Z).plot()
     monkeypatch.undo()
+
+
+def test_a_long_group_label_leaves_the_verdict_in_the_figure():
+    labels = [
+        "Patients who were given the higher dose for twelve weeks " * 3,
+        "B" * 200,
+    ]
+    figure = check(Z, groups=labels * 100).plot()
+    figure.canvas.draw()
+    assert figure.texts[0].get_window_extent().x0 >= 0

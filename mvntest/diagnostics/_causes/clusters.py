@@ -1,6 +1,8 @@
 """Rows that fall into well separated normal clusters."""
 
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +16,15 @@ from .base import Cause, Facts, Standing, Trial
 from .cluster_fits import find_clusters, known_clusters
 from .labels import beats, label_trials
 from .remainder import Remainder, largest
+from .transforms import transforms
 
 # A column is named from this fraction of the best one's spread between the clusters.
 _MAIN_SEPARATION = 0.7
 # Two columns show the clusters by themselves if that spread is this much of their own.
 _CLEAR_SEPARATION = 0.85
+# With this score, the groups plainly shape the whole table.
+_CLEAR_GAIN = 5
+_GAIN_A_ROW = 0.05  # of groups that lie apart
 _BLUR = 0.02  # in standard deviations
 _PER_FURTHER_CLUSTER = 0.9  # a factor on the score
 
@@ -50,6 +56,23 @@ def _described(rest: Remainder, weights: Array) -> tuple[Facts, Plot]:
     return facts, _plot(rest, weights, separation, order)
 
 
+def _scored(rest: Remainder, label: Any, weights: Array) -> tuple[float, bool]:
+    """The score of a label's groups as a mixture, and whether they lie apart."""
+    # A column that is constant within the groups would gain without bound.
+    rows = rest.scores + _BLUR * rest.rng.standard_normal(rest.scores.shape)
+    known = weights.any(axis=0)
+    rows = rows[np.ix_([own != label for own in rest.labels], known)]
+    score, are_apart = known_clusters(rewhitened(rows)[0], weights[:, known])
+    return score, are_apart and score > max(_CLEAR_GAIN, _GAIN_A_ROW * known.sum())
+
+
+def _stay_apart(rest: Remainder, label: Any, weights: Array) -> bool:
+    """Whether they do after any transform, unlike the parts of one skewed column."""
+    mapped = (trial.after for _, trial in transforms(rest) if trial.after.samples)
+    alike = (own for own in mapped if own.scores.shape == rest.scores.shape)
+    return all(_scored(own, label, weights)[1] for own in alike)
+
+
 class Clusters(Cause):
     name = "clusters"
     retested = "within the clusters"
@@ -61,28 +84,21 @@ class Clusters(Cause):
         for label, codes, ways in label_trials(rest):
             sizes = np.bincount(codes[codes >= 0])
             weights = 1.0 * (codes == largest(sizes)[: np.count_nonzero(sizes), None])
-            facts, plot = _described(rest, weights)
-            facts = {**facts, "label": label}
-            # A column that is constant within the groups would gain without bound.
-            rows = rest.scores + _BLUR * rest.rng.standard_normal(rest.scores.shape)
-            rows = rewhitened(
-                rows[np.ix_([x != label for x in rest.labels], codes >= 0)]
-            )[0]
-            score, are_apart = known_clusters(rows, weights[:, codes >= 0])
-            standing = Standing.LEADING if are_apart and score > 0 else Standing.PLAIN
+            (facts, plot), out = _described(rest, weights), (self.name,)
+            score, are_apart = _scored(rest, label, weights)
+            leads = are_apart and _stay_apart(rest, label, weights)
+            trial = partial(
+                Trial,
+                facts={**facts, "label": label},
+                score=score,
+                plot=plot,
+                rules_out=out,
+            )
             for action, after, control in ways:
-                if standing is Standing.LEADING or beats(after, control):
+                if score > _CLEAR_GAIN or beats(after, control):
                     remedy = {"action": action, "columns": [label]}
-                    out = (self.name,)
-                    yield Trial(
-                        after,
-                        facts,
-                        remedy,
-                        score,
-                        plot,
-                        standing=standing,
-                        rules_out=out,
-                    )
+                    standing = Standing.LEADING if leads else Standing.PLAIN
+                    yield trial(after, remedy=remedy, standing=standing)
 
     def fit(self, rest: Remainder) -> Iterator[Trial]:
         leading = np.linalg.eigh(rest.root)[1].T[-2:]

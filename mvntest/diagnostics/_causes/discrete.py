@@ -70,7 +70,7 @@ def _model_for_levels(rest: Remainder) -> tuple[str, Remainder] | None:
 
 
 class FewValues(Cause):
-    name = "few values"
+    name, mimics = "few values", ("light tails", "clusters", "rounding")
     retested = "with values drawn between the levels"
     model = "an ordinal model (null_model='ordinal'), or one for counts"
 

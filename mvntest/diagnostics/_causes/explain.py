@@ -85,11 +85,13 @@ def _causes(
         budget.charge("Seeking the cause", 0.1 + 3e-6 * size)
         budget.enforce()
     found = find_causes(rest, fits_shapes) if can_retest and rest.samples else []
-    _enter(findings, found)
-    if seeks_shapes and not (found or fits_shapes):
+    # With few rows for the columns, the distance is too rough to name a cause alone.
+    if is_named := fits_shapes or bool(found and found[-1].trial.after.passes):
+        _enter(findings, found)
+    elif seeks_shapes:
         _in_few_of_many(findings, rest)
-    findings.cause_sought = seeks_shapes or bool(found)
-    if is_short and not found:
+    findings.cause_sought = seeks_shapes or is_named
+    if is_short and not is_named:
         findings.note(*_NO_CAUSE, why=f"that needs {_FEWEST_ROWS} rows")
     return found
 
@@ -106,7 +108,7 @@ def _remedies(findings: Findings, rest: Remainder, causes: list[Option]) -> None
 def explain(findings: Findings, seeks_shapes: bool) -> None:
     """Add the causes and the remedies, or notes on why they were not sought.
 
-    Without ``seeks_shapes``, only a cause that has a remedy can be found.
+    Without ``seeks_shapes``, a cause is named only if its remedy ends the rejection.
     """
     sample, rest, causes = findings.sample, own_rows(findings), list[Option]()
     work = sample.values.size * min(sample.values.shape)

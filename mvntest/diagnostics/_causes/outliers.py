@@ -103,6 +103,8 @@ class OutlyingRows(Cause):
                 yield trial._replace(remedy={})
 
     def brief(self, facts: Facts, most: int) -> str:
+        if len(rows := facts.get("rows", ())) in range(1, most + 1):
+            return f"outlying rows ({listing(map(repr, rows))})"
         return f"outlying rows, {facts['n_rows']:,} of them"
 
     def describe(self, facts: Facts) -> str:

@@ -9,13 +9,17 @@ from .choice import Option, best, ends, helps, remedies
 from .remainder import Remainder
 
 _MOST_STEPS = 3
-# Leaving out more of the rows is advised only if they are a cause.
-_FEW_ROWS = 0.03
+_FEW_ROWS = 0.03  # as a fraction
 
 
 def _kind(option: Option) -> str:
     action = option.trial.remedy["action"]
     return "transform" if action in TRANSFORMS else action
+
+
+def _is_drastic(option: Option) -> bool:
+    """Whether it is advised only for a cause: it loses rows, or may hide clusters."""
+    return option.trial.lost > _FEW_ROWS or option.cause.name == "light tails"
 
 
 def _is_like(option: Option, other: Option) -> bool:
@@ -30,12 +34,12 @@ def _by_distance(
     """Go on from some steps with the best each time. A cause's remedy wins a tie."""
 
     def is_named(option: Option) -> bool:
-        return any(_is_like(option, own) for own in named)
+        return any(_is_like(option, o) and option.cause is o.cause for o in named)
 
     rest = steps[-1].trial.after if steps else rest
     while len(steps) < _MOST_STEPS and not (steps and rest.passes):
         options = [own for own in remedies(rest) if _kind(own) not in map(_kind, steps)]
-        options = [o for o in options if is_named(o) or o.trial.lost <= _FEW_ROWS]
+        options = [own for own in options if is_named(own) or not _is_drastic(own)]
         options.sort(key=lambda own: not is_named(own))
         leading = [
             o for o in options if o.trial.standing is Standing.LEADING and is_named(o)
@@ -90,7 +94,7 @@ def _entry(option: Option, is_recommended: bool) -> dict[str, Any] | None:
 def remedy_entries(
     rest: Remainder, causes: list[Option], is_needed: bool
 ) -> list[RemedyEntry]:
-    """The steps, if any are needed; then, each alone, any transform or outliers left."""
+    """The steps, if any are needed; then any other transform or outliers, alone."""
     steps = recommend(rest, causes) if is_needed else []
     kinds = {"transform", "drop outliers"} - set(map(_kind, steps))
     # A subsample that passes as it is would pass after these too.

@@ -11,7 +11,7 @@ from .remainder import Remainder
 _MOST_CAUSES = 3
 # The search stops once this fraction of the distance is left.
 _LITTLE_LEFT = 0.35
-# Groups that lie apart lead if they gain this much of a transform's score.
+# A trial is about as likely as another if it has this much of its score.
 _AS_LIKELY = 0.5
 # Under this distance, or this multiple of 1 / sqrt(n), only likelihood can tell shapes
 # apart.
@@ -58,39 +58,59 @@ def _standing(options: list[Option], standing: Standing) -> list[Option]:
     return [own for own in options if own.trial.standing is standing]
 
 
+def _likeliest(rest: Remainder, ordered: list[Option]) -> Option | None:
+    """A faint departure, or a mix of several, may still have one likely cause."""
+    is_faint = rest.excess < max(_FAINT, _FAINT_BY_CHANCE / math.sqrt(rest.n))
+    likely = (own for own in ordered if is_faint or own.trial.remedy)
+    return max(
+        (o for o in likely if (o.trial.score or 0) > 0), key=_merit, default=None
+    )
+
+
+def _with_a_remedy(found: Option, options: list[Option]) -> Option:
+    """The same cause as a user could undo it, if that is about as likely."""
+    if found.trial.remedy or found.trial.score is None:
+        return found
+    alike = (own for own in options if own.cause is found.cause and own.trial.remedy)
+    likely = (own for own in alike if _merit(own) >= _AS_LIKELY * _merit(found))
+    return max(likely, key=_merit, default=found)
+
+
+def _open_remedies(rest: Remainder, taken: list[Option], out: set[str]) -> list[Option]:
+    """Those not ruled out. A second transform would only bend the first."""
+    is_mapped = any(own.trial.remedy.get("action") in TRANSFORMS for own in taken)
+    return [
+        own
+        for own in remedies(rest)
+        if own.cause.name not in out
+        and own.trial.lost <= _MOST_OUTLYING
+        and not (is_mapped and own.trial.remedy["action"] in TRANSFORMS)
+    ]
+
+
 def _next_cause(
     rest: Remainder, taken: list[Option], fits_shapes: bool
 ) -> Option | None:
     out = {name for own in taken for name in own.trial.rules_out}
-    options = [own for own in remedies(rest) if own.cause.name not in out]
-    options = [own for own in options if own.trial.lost <= _MOST_OUTLYING]
-    if any(own.trial.remedy.get("action") in TRANSFORMS for own in taken):
-        options = [o for o in options if o.trial.remedy["action"] not in TRANSFORMS]
+    options = _open_remedies(rest, taken, out)
     if aside := _standing(options, Standing.ASIDE):
         return aside[0]
-    # A label that only cuts a skewed column in parts is much less likely than a log.
-    maps = [own for own in options if own.trial.remedy["action"] in TRANSFORMS]
-    least = _AS_LIKELY * max(map(_merit, maps), default=0)
-    leading = [
-        own for own in _standing(options, Standing.LEADING) if _merit(own) > least
-    ]
-    if leading:
+    if evident := _standing(options, Standing.EVIDENT):
+        out |= {name for own in evident for name in own.cause.mimics}
+        options = [own for own in options if own.cause.name not in out]
+    if leading := _standing(options, Standing.LEADING):
         return best(rest, leading) or leading[0]
-    evident = _standing(options, Standing.EVIDENT)
     for cause in CAUSES.values() if fits_shapes else ():
         if cause.name not in out and not (evident and cause.is_shape):
             options += usable(cause, cause.fit(rest))
     ordered = _in_order(options)
-    found = first_ending(rest, ordered)
-    found = found or most_removing(rest, sorted(ordered, key=_use, reverse=True))
-    if found or evident:
-        return found or evident[0]
-    if len(taken) > len(_standing(taken, Standing.ASIDE)):
-        return None
-    # A faint departure, or a mix of several, may still have one likely cause.
-    is_faint = rest.excess < max(_FAINT, _FAINT_BY_CHANCE / math.sqrt(rest.n))
-    likely = (o for o in ordered if _merit(o) > 0 and (is_faint or o.trial.remedy))
-    return max(likely, key=_merit, default=None)
+    if found := first_ending(rest, ordered):
+        # Hidden clusters are named by their label, even if that leaves a rejection.
+        return _with_a_remedy(found, [o for o in options if "label" in o.trial.facts])
+    found = most_removing(rest, sorted(ordered, key=_use, reverse=True))
+    if not found and len(taken) == len(_standing(taken, Standing.ASIDE)):
+        found = evident[0] if evident else _likeliest(rest, ordered)
+    return found and _with_a_remedy(found, options)
 
 
 def find_causes(rest: Remainder, fits_shapes: bool = True) -> list[Option]:

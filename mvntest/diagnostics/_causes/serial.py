@@ -33,6 +33,7 @@ _LEAST_EXCESS = 0.12
 # A weighted sum is the best of many, so it needs rows, and a high autocorrelation. If
 # its ranks follow the row number this closely, the rows were sorted by it.
 _ROWS_A_COLUMN, _MOST_MIXED, _LEAST_IN_A_SUM, _SORTED = 15, 50, 0.7, 0.8
+_ONE_COLUMN = 0.97  # the correlation at which such a sum is just one of the columns
 # The autocorrelation from which a series is a cause even if its innovations are
 # rejected too, without and with dates to show the order.
 _STRONG, _STRONG_IN_TIME = 0.8, 0.5
@@ -89,7 +90,10 @@ def _in_a_sum(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
     ranks = standardised(np.array([slow[0].argsort().argsort(), np.arange(n)]))
     is_sorted = not is_in_time and abs(ranks[0] @ ranks[1] / n) >= _SORTED
     correlation = float(_lag_one(slow)[0])
-    is_strong = correlation > _LEAST_IN_A_SUM and not is_sorted
+    is_a_column = (
+        abs(scores @ slow[0]).max() > _ONE_COLUMN * n
+    )  # which was judged alone
+    is_strong = correlation > _LEAST_IN_A_SUM and not (is_sorted or is_a_column)
     if not (is_strong and _serial_columns(slow, is_in_time).size):
         return None
     return largest(abs(scores @ slow[0]), 0.5), correlation
@@ -132,7 +136,7 @@ def _series(findings: Findings) -> _Series | None:
 
 
 class SerialDependence(Cause):
-    name = "serial dependence"
+    name, mimics = "serial dependence", ("light tails",)
     retested = "as a series"
     model = "a vector autoregression (null_model='series')"
 

@@ -30,8 +30,9 @@ PARAMETER_COST = 1.5
 _LENIENT_GAIN = 0.4
 _RATING_POINTS = 7
 # The fraction of the variance between a column's two parts. A uniform law has 0.75.
-_TWO_PARTS = 0.8
-# Each map is a search of its own, and each predictor slows it.
+_TWO_PARTS, _LEAST_PART = 0.8, 0.15
+# Each map is a search of its own, so more columns would take far longer than a test
+# that needs no simulation. Each predictor slows it too.
 _MOST_COLUMNS, _MOST_PREDICTORS = 200, 100
 # Box-Cox takes longer, so it is tried only on so many columns, and only where the named
 # maps bring the p-value above this.
@@ -86,7 +87,10 @@ def _has_a_gap(column: Array) -> bool:
     ordered, n = standardised(scaled_to_one(np.sort(column))), len(column)
     below = np.arange(1, n) / n
     between = (ordered.cumsum()[:-1] / n) ** 2 / (below * (1 - below))
-    return bool(between.max() > _TWO_PARTS)
+    # One long tail also holds much of the variance, but few of the rows.
+    return bool(
+        between[np.minimum(below, 1 - below) >= _LEAST_PART].max(initial=0) > _TWO_PARTS
+    )
 
 
 def _columns(rest: Remainder, chosen: list[int]) -> dict[str, Any]:
@@ -151,7 +155,8 @@ def _trial(rest: Remainder, choices: list[Choice]) -> tuple[str, Trial]:
 def transforms(rest: Remainder) -> list[tuple[str, Trial]]:
     """The trial of the columns' maps, with its cause's name, if any needs one."""
     p, n = rest.cells.shape
-    if not rest.retest.model.can_transform or p > _MOST_COLUMNS:
+    is_quick = rest.findings.outcome.statistic.regime.law_holds
+    if not rest.retest.model.can_transform or (is_quick and p > _MOST_COLUMNS):
         return []
     rest.retest.options.budget.charge("Fitting transforms", p * (5e-3 + 1e-6 * n))
     rest.retest.options.budget.enforce()
@@ -159,12 +164,19 @@ def transforms(rest: Remainder) -> list[tuple[str, Trial]]:
     # No map makes ratings normal.
     is_rating = rest.ties.have_few_values(most=_RATING_POINTS)
     values = np.where(is_rating[:, None], 0, rest.cells[:, known])
+    for j, value, _, kind in rest.ties.point_masses:
+        if kind == "code":  # a map must not pass it off as the end of a tail
+            values[j, values[j] == value] = np.nan
     found, count = [], 0
     for least_gain in (LEAST_GAIN, _LENIENT_GAIN):
         choices = choose_maps(values, within, least_gain=least_gain)
         for j, own in enumerate(choices if within is None else ()):
-            if own.departure == "light tails" and _has_a_gap(observed(values[j])):
-                choices[j] = Choice()  # a map would only hide the clusters
+            # A map would only hide two clusters, or else leave them as they are.
+            seen = observed(values[j])
+            if own.gain and _has_a_gap(
+                seen if own.departure == "light tails" else own.map(seen)
+            ):
+                choices[j] = Choice()
         if (more := sum(bool(own.gain) for own in choices)) > count:
             found.append(_trial(rest, choices))
             count, after = more, found[-1][1].after

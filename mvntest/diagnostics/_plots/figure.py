@@ -1,5 +1,6 @@
 """The main displays in one figure."""
 
+from textwrap import fill
 from typing import Any
 
 from .._density_displays import ProjectionDisplay
@@ -9,6 +10,7 @@ from .._text.layout import printable
 from .drawing import VERBATIM, pyplot
 from .evidence import CauseDisplay
 
+_TITLE_WIDTH = 100  # in characters
 _TOP_ROW: dict[str, Any] = {
     "distances": MahalanobisDisplay,
     "projection": ProjectionDisplay,
@@ -23,7 +25,7 @@ def draw_report(plots: dict[str, Any], title: str) -> Any:
         top = [CauseDisplay(**plots["cause"]), *top[:2]]
     columns = ColumnQQDisplay(**plots["columns"])
     figure = pyplot().figure(figsize=(12, 7), layout="constrained")
-    figure.suptitle(printable(title), **VERBATIM)
+    figure.suptitle(fill(printable(title), _TITLE_WIDTH, max_lines=2), **VERBATIM)
     grid = figure.add_gridspec(2 if top else 1, 3)
     for j, display in enumerate(top):
         display.plot(figure.add_subplot(grid[0, j]))

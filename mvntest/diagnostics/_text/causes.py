@@ -25,7 +25,7 @@ def headline(causes: list[CauseEntry], was_sought: bool) -> str:
         return f"Cause: {main['cause']}. With {passing}."
     longest_first = (
         f"Cause: {CAUSES[main['cause']].brief(main, most)}{rest * bool(others)}."
-        for rest in (f"; also {listing(others)}", "; and more")
+        for rest in (f"; also {listing(others)}", "; and more", "")
         for most in (4, 2, 1)
     )
     fitting = (line for line in longest_first if len(line) <= WIDTH)

@@ -1,0 +1,200 @@
+"""Causes and steps on tables that are made like real ones."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import mvntest
+from mvntest import check
+from mvntest.datasets import load_penguins
+
+from ...support import Z
+from ..support import FRAME, flat
+
+
+def one_factor(rng, n, p, rho):
+    common, own = rng.normal(size=(n, 1)), rng.normal(size=(n, p))
+    return np.sqrt(rho) * common + np.sqrt(1 - rho) * own
+
+
+def steps(report):
+    return [(r["action"], r["columns"]) for r in report.remedies if r["recommended"]]
+
+
+def test_the_penguins_are_told_by_species():
+    report = check(pd.DataFrame(load_penguins().data).iloc[:, :8])
+    assert report.causes[0]["label"] == "species"
+    assert report.causes[0]["sizes"] == [151, 123, 68]
+    assert steps(report)[0] == ("groups", ["species"])
+    assert report.remedies[0]["distance"] < report.distance["estimate"] / 2
+    assert report.plot().axes[0].get_title() == "The clusters"
+
+
+def test_many_small_groups_are_allowed_for_by_their_means():
+    rng = np.random.default_rng(0)
+    which = np.arange(200) % 25
+    X = FRAME + rng.exponential(4, (25, 3))[which]
+    report = check(X.assign(lab=[f"lab {k}" for k in which]))
+    assert steps(report) == [("given", ["lab"])] and report.remedies[0]["helps"]
+
+
+def test_a_code_that_was_tested_can_be_the_label():
+    which = np.arange(200) % 3
+    X = (FRAME + 6 * np.eye(3)[which]).assign(variety=np.where(which, which, 5))
+    X = X.sample(190, random_state=0)
+    assert ("groups", ["variety"]) in steps(check(X))
+
+
+def test_groups_lead_even_if_gross_errors_hide_their_effect():
+    rng = np.random.default_rng(0)
+    which = rng.integers(2, size=400)
+    X = pd.DataFrame(rng.normal(size=(400, 3)) + np.outer(which, [9, 7, 0]))
+    X.iloc[:8, 2] = 100 * rng.normal(size=8)
+    report = check(X.assign(kind=np.array(["u", "v"])[which]))
+    assert report.cause == "clusters"
+    assert {action for action, _ in steps(report)} == {"groups", "drop outliers"}
+    assert report.remedies[len(steps(report)) - 1]["distance"] < 0.1
+
+
+@pytest.mark.parametrize("law", [stats.lognorm(0.8), stats.t(4)], ids=["skew", "t"])
+def test_random_letters_are_not_recommended(law):
+    rng, count = np.random.default_rng(0), 0
+    for n in [40, 90, 300] * 4:
+        X = pd.DataFrame(law.rvs((n, 2), random_state=rng))
+        for k in (2, 3, 5, 9):
+            X[f"letters {k}"] = rng.choice(list("abcdefghi")[:k], n)
+        count += any(action in ("groups", "given") for action, _ in steps(check(X)))
+    assert count == 0
+
+
+def test_a_label_that_only_cuts_up_a_skewed_column_is_not_the_cause():
+    X = np.exp(FRAME)
+    report = check(X.assign(size=pd.qcut(X.a, 3, labels=list("SML"))))
+    assert report.cause == "skewness"
+
+
+def test_a_transform_that_removes_most_of_the_distance_is_handed_over():
+    rng = np.random.default_rng(0)
+    logs = one_factor(rng, 600, 4, 0.6) / np.sqrt(rng.chisquare(8, (600, 1)) / 8)
+    report = check(X := np.exp(logs))
+    step, after = report.remedies[0], check(report.transformer().fit_transform(X))
+    assert step["recommended"] and report.causes[0]["action"] == step["action"]
+    assert after.distance["estimate"] == pytest.approx(step["distance"])
+    assert step["distance"] < report.distance["estimate"] / 3
+
+
+def test_rows_stored_by_group_are_not_a_series():
+    which = np.repeat(np.arange(14), 12) % 3
+    X = FRAME[:168] + 4 * np.eye(3)[which]
+    report = check(X.assign(area=np.array(list("ABC"))[which]))
+    assert report.cause == "clusters" and "Neighbouring" not in flat(report)
+
+
+def test_rows_sorted_up_and_then_down_are_not_a_series():
+    X = np.exp(Z)
+    X = np.r_[X[:100][X[:100, 0].argsort()], X[100:][(-X[100:, 0]).argsort()]]
+    assert "Neighbouring" not in flat(check(X))
+
+
+def test_a_side_column_is_noted_apart():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(np.exp(0.25 * one_factor(rng, 230, 4, 0.4)), columns=list("abcd"))
+    report = check(X.assign(exercise=rng.choice([1, 2, 3], 230, p=[0.2, 0.35, 0.45])))
+    assert [own["cause"] for own in report.causes] == ["skewness", "few values"]
+    assert "few values" not in str(report).splitlines()[1]
+    assert ("drop columns", ["exercise"]) in steps(report)
+
+
+def test_sizes_that_want_logs_are_not_called_heavy_tails():
+    rng = np.random.default_rng(0)
+    sizes = np.exp(1.3 * one_factor(rng, 1000, 3, 0.6))
+    profit = sizes[:, 2] * 0.1 * (0.4 + rng.standard_t(2, 1000))
+    assert check(np.c_[sizes, profit]).cause == "skewness"
+
+
+def test_a_symmetric_column_is_not_called_skewed():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        age = rng.uniform(100, 220, 200)
+        height = 72 - 22 * ((230 - age) / 130) ** 1.5 + rng.normal(0, 2.5, 200)
+        weight = 100 * (height / 61) ** 3 * np.exp(rng.normal(0, 0.12, 200))
+        report = check(np.c_[age, height, weight])
+        skewed = [c for c in report.causes if c["cause"] == "skewness"]
+        assert report.reject
+        assert all("n_directions" in c or 0 not in c["columns"] for c in skewed)
+
+
+def test_only_a_value_that_lies_apart_is_called_a_code():
+    rng = np.random.default_rng(0)
+    returns = 0.01 * one_factor(rng, 1500, 2, 0.3) + 0.0005
+    is_tied = rng.random(returns.shape) < 0.1
+    said = flat(check(np.where(is_tied, 0, returns)))
+    assert (
+        "A pile on one value: 0" in said and "a code" not in said.split("What next")[0]
+    )
+    assert "a code for" not in said
+    assert "like a code" in flat(check(np.where(is_tied, -9, returns)))
+
+
+def test_the_cause_and_the_transformer_are_one_fit():
+    for seed in range(6):
+        z = one_factor(np.random.default_rng(seed), 292, 3, 0.4)
+        bounded = stats.beta.ppf(stats.norm.cdf(z[:, 1]), 2.6, 2.2)
+        X = np.c_[np.exp(0.25 * z[:, 0]), bounded, z[:, 2]]
+        report = check(X)
+        after = check(report.transformer().fit_transform(X))
+        assert after.pvalue == pytest.approx(report.causes[0]["pvalue"], abs=1e-3)
+
+
+def test_only_skewed_columns_are_transformed():
+    for seed in range(6):
+        X = np.random.default_rng(seed).standard_normal((300, 8))
+        X[:, 0] = np.exp(X[:, 0])
+        assert check(X).remedies[0]["columns"] == [0]
+
+
+def test_a_transform_does_not_hide_two_clusters():
+    report = check(Z + np.outer(np.arange(200) % 3 == 0, [7, 0, 0]))
+    assert report.cause == "clusters" and not steps(report)
+
+
+def test_a_row_that_is_blamed_is_named():
+    X = Z[:15].repeat([1, 1, 2], axis=1) + np.outer(Z[15:30, 0], [0, 0, 0, 1])
+    X[6] += 9
+    report = check(X)
+    assert report.outliers["rows"] == report.causes[0]["rows"] == [6]
+    assert str(report).splitlines()[1] == "Cause: outlying rows (6)."
+
+
+def test_a_slight_departure_is_said_first_and_gets_no_step():
+    X = np.random.default_rng(0).standard_normal((20_000, 2))
+    X[:, 0] += 0.03 * X[:, 0] ** 2
+    report = check(X)
+    assert (
+        str(report).splitlines()[0].endswith("It is slight, and nothing need be done.")
+    )
+    assert not steps(report) and report.transformer()
+    assert "slight" not in flat(check(X, tolerance=0.001))
+    assert "It is slight" not in flat(check(np.exp(Z[:40] / 2)))
+
+
+def test_qda_is_not_advised_for_groups_with_fewer_rows_than_columns():
+    X = np.random.default_rng(1).standard_normal((60, 30))
+    which = np.repeat([1, 2, 3], 20)
+    said = flat(
+        check(X * which[:, None], groups=which, calibrator=mvntest.AutoCalibrator(199))
+    )
+    assert "QDA suits" not in said and "20 rows are too few" in said
+
+
+def test_reports_of_earlier_formats_have_the_new_keys():
+    saved = check(np.exp(Z)).to_dict() | {"format_version": 2}
+    for remedy in saved["remedies"]:
+        del remedy["distance"], remedy["code"], remedy["recommended"]
+    report = mvntest.Report.from_dict(saved)
+    assert (report.remedies[0]["recommended"], report.remedies[0]["code"]) == (
+        False,
+        None,
+    )
+    assert "report.transformer() returns it" in flat(report) and report.transformer()

@@ -1,0 +1,203 @@
+"""Each step's line of Python runs as printed, and does what the report says."""
+
+import copy
+import enum
+import io
+import pickle
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import statsmodels.api as sm
+from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
+
+import mvntest
+from mvntest import check
+
+from ...support import Z
+from ..support import FRAME
+
+HEAVY = FRAME.assign(b=np.sinh(2 * FRAME.b)).round(3)
+SKEWED = FRAME.assign(b=np.exp(5 + FRAME.b)).round(2)
+SPIKED = FRAME.assign(a=FRAME.a.mask(FRAME.index.isin([3, 150]), 9 + FRAME.c))
+CODED = FRAME.assign(c=FRAME.c.mask(FRAME.index % 9 == 0, -99))
+SIDED = FRAME.assign(c=np.digitize(FRAME.c, [0.3, 1]) + 0.5)
+KIND = np.arange(200) % 3 == 0
+CLUSTERED = (FRAME + 5 * KIND[:, None]).assign(kind=1 * KIND)
+TABLES = {
+    "transform": HEAVY,
+    "box-cox": SKEWED,
+    "drop outliers": SPIKED,
+    "make missing": CODED,
+    "drop columns": SIDED,
+    "groups": CLUSTERED,
+    "null model": FRAME.cumsum(),
+}
+
+
+class Name(enum.Enum):
+    A, B, C, D = range(4)
+
+
+def renamed(labels):
+    return lambda X: X.set_axis(list(labels)[: X.shape[1]], axis=1)
+
+
+CONTAINERS = {
+    "pandas": lambda X: X,
+    "array": lambda X: X.to_numpy(),
+    "polars": pl.from_pandas,
+    "lazy": lambda X: pl.from_pandas(X).lazy(),
+    "arrow": pa.Table.from_pandas,
+    "dict": lambda X: X.to_dict("list"),
+    "rows": lambda X: X.to_numpy().tolist(),
+    "records": lambda X: X.to_records(index=False),
+    "quotes": renamed(["it's", '"]); 1/0 #', "a\nb\\", "{k}'\""]),
+    "numbers": renamed([30, 10, 20, 0]),
+    "mixed": renamed(["a", 0, 2.5, ("t", 1)]),
+    "objects": renamed(Name),
+    "dates": lambda X: X.set_axis(pd.date_range("2020-01-01", periods=200)),
+    "repeats": lambda X: X.set_axis(np.arange(200) // 2),
+}
+
+
+def followed(X, report, **names):
+    """The check that the printed steps come to."""
+
+    class Package:
+        @staticmethod
+        def check(X, **options):
+            names["options"] = options
+
+    names |= {"X": X, "report": report, "mvntest": Package, "options": dict(names)}
+    for step in (own for own in report.remedies if own["recommended"]):
+        assert f"\n     {step['code']}\n" in str(report)
+        exec(step["code"], names)
+    return check(names["X"], **names["options"])
+
+
+def assert_as_promised(X, **options):
+    report, before = check(X, **options), copy.deepcopy(X)
+    last = [own for own in report.remedies if own["recommended"]][-1]
+    after = followed(X, report, **options)
+    assert after.pvalue == pytest.approx(last["pvalue"], abs=0.03)
+    assert after.n_samples == last["n_samples"]
+    if not after.groups:
+        assert after.distance["estimate"] == pytest.approx(last["distance"], abs=0.02)
+    if isinstance(X, pd.DataFrame | np.ndarray):
+        assert pd.DataFrame(X).equals(pd.DataFrame(before))
+    return report
+
+
+@pytest.mark.parametrize(
+    ("action", "container"),
+    [
+        *product(["transform", "drop outliers", "make missing"], CONTAINERS),
+        *product(["drop columns", "groups"], [*CONTAINERS][:-2]),
+        *product(["box-cox", "null model"], ["pandas", "array"]),
+    ],
+)
+def test_each_step_on_each_kind_of_table(action, container):
+    report = assert_as_promised(CONTAINERS[container](TABLES[action]))
+    assert report.remedies[0]["action"] == action
+
+
+@pytest.mark.parametrize("container", ["pandas", "array", "polars", "dict", "numbers"])
+def test_steps_build_on_each_other(container):
+    X = (CLUSTERED - 3 * KIND[:, None]).assign(kind=1 * KIND, a=FRAME.a + 8 * KIND)
+    X = X.assign(b=np.sinh(2.5 * FRAME.b), c=CODED.c)
+    report = assert_as_promised(CONTAINERS[container](X))
+    actions = {own["action"] for own in report.remedies if own["recommended"]}
+    assert actions == {"groups", "transform", "make missing"}
+
+
+@pytest.mark.parametrize("container", ["pandas", "array", "polars", "repeats"])
+@pytest.mark.parametrize("name", ["groups", "given"])
+def test_rows_keep_their_places_beside_labels_that_were_passed(container, name):
+    assert_as_promised(CONTAINERS[container](SPIKED), **{name: KIND})
+
+
+def test_the_users_own_arguments_are_kept():
+    X = CLUSTERED.assign(other=np.exp(Z[::-1, 0]))
+    (step, *_) = check(X, columns=list("abc"), alpha=0.1).remedies
+    arguments = "columns=['a', 'b', 'c'], alpha=0.1, groups='kind'"
+    assert step["code"] == f"mvntest.check(X, {arguments})"
+
+
+def test_a_total_is_not_freed_by_a_transform():
+    assert_as_promised(HEAVY.assign(total=HEAVY.sum(axis=1)))
+
+
+def test_a_fitted_model_gets_lines_for_its_outcomes():
+    fitted = sm.OLS(np.sinh(2 * FRAME.b), sm.add_constant(FRAME.a)).fit()
+    names = {"X": fitted, "report": (report := check(fitted))}
+    exec(report.remedies[0]["code"], names)
+    assert not check(sm.OLS(names["X"], sm.add_constant(FRAME.a)).fit()).reject
+
+
+def test_a_transform_that_failed_has_a_line_too():
+    X = np.exp(Z / 2 + 3 * KIND[:, None] * [1, 0, 0]) * [1, 1, -1]
+    for own in (report := check(X)).remedies:
+        exec(own["code"], {"X": X, "report": report, "mvntest": mvntest})
+    assert report.remedies
+
+
+def read(text, **options):
+    return pd.read_csv(io.StringIO(text), **options)
+
+
+def with_units(X):
+    header, rows = X.to_csv(index=False).split("\n", 1)
+    return read(f"{header}\nkg,cm,s\n{rows}")
+
+
+SAVED = {
+    "commas": lambda X: read(X.to_csv(sep=";", decimal=",", index=False), sep=";"),
+    "units": with_units,
+    "title": lambda X: read("Trial 4,,\n" + X.to_csv(index=False)),
+    "gap and zero": lambda X: X.assign(
+        a=X.a.mask(X.index == 3), b=X.b.mask(X.index == 3, 0)
+    ),
+    "series": lambda X: X.b,
+    "polars series": lambda X: pl.from_pandas(X.b),
+    "flat": lambda X: X.b.to_numpy(),
+    "list": lambda X: X.b.tolist(),
+    "shared labels": renamed("xxy"),
+    "nullable": lambda X: X.convert_dtypes(),
+    "masked": lambda X: np.ma.masked_greater(X.to_numpy(), 1e4),
+    "objects array": lambda X: X.assign(t="x").to_numpy(),
+    "vectors": lambda X: pd.DataFrame({"v": list(X.to_numpy())}),
+    **CONTAINERS,
+}
+
+
+@pytest.mark.parametrize(
+    ("action", "container"),
+    [
+        *product(["box-cox"], SAVED),
+        *product(["transform"], [*SAVED][: -len(CONTAINERS)]),
+    ],
+)
+def test_the_transformer_takes_the_table_as_it_was_passed(action, container):
+    X = SAVED[container](TABLES[action])
+    report = mvntest.Report.from_dict((own := check(X)).to_dict())
+    transformer = (own if container in ("mixed", "objects") else report).transformer()
+    assert isinstance(transformer, ColumnTransformer)
+    transformer = pickle.loads(pickle.dumps(clone(transformer).fit(X)))
+    after = check(transformer.transform(X))
+    assert not after.reject and after.n_features == report.n_features
+    assert not followed(X, own).reject
+
+
+def test_later_rows_are_read_as_the_first_were():
+    amounts = np.exp(6.5 + 0.9 * FRAME.b).round()
+    X = FRAME.assign(b=np.where(amounts >= 1000, amounts / 1000, amounts))
+    transformer = check(X).transformer().fit(X)
+    few = X[amounts > 1000].head(2)
+    expected = transformer.transform(X)[few.index]
+    np.testing.assert_allclose(transformer.transform(few), expected)
+    assert expected[:, 1].min() > 0
