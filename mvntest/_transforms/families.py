@@ -87,7 +87,8 @@ def families(at: Anchors, skewness: float, is_whole: bool) -> Iterator[Family]:
         yield Family(partial(ColumnMap, "log", -1.0))
         yield Family(partial(ColumnMap, "sqrt", -0.5))
     whole = 1.0 if at.high < 1 else 100.0  # of proportions, or of percentages
-    if at.low > 0 and at.median > _LEAST_PROPORTION * whole and at.high < whole:
+    is_part = at.low > 0 and _LEAST_PROPORTION * whole < at.median and at.high < whole
+    if is_part and not (is_whole and side > 0):  # counts may also stay under 100
         yield Family(partial(ColumnMap, "logit", 0.0, whole), is_one_sided=False)
     yield Family(partial(_shifted, at, "log", side), [_GAPS])
     yield Family(partial(_shifted, at, "sqrt", side), [_GAPS[:7]])

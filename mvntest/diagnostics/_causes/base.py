@@ -24,9 +24,9 @@ class Standing(Enum):
     PLAIN = auto()
     # Side columns, which go first so that the others can be judged, but are named last.
     ASIDE = auto()
-    # Groups that lie well apart, within which all else is judged.
+    # Groups that lie well apart, or a series, within which all else is judged.
     LEADING = auto()
-    # A series, or a table of ratings, in which clusters and curves would be artefacts.
+    # Ratings, or a few serial columns, in which clusters and curves would be artefacts.
     EVIDENT = auto()
 
 

@@ -41,10 +41,6 @@ def remedies(rest: Remainder) -> list[Option]:
     return [o for cause in CAUSES.values() for o in usable(cause, cause.remedies(rest))]
 
 
-def removed(rest: Remainder, option: Option) -> float:
-    return rest.excess - option.trial.after.excess
-
-
 def ends(rest: Remainder, option: Option) -> bool:
     """Whether the rejection ends. A subsample that passes as it is shows nothing."""
     after = option.trial.after
@@ -52,21 +48,30 @@ def ends(rest: Remainder, option: Option) -> bool:
     return is_near and rest.is_rejected and after.passes
 
 
+def _removed(rest: Remainder, option: Option, measure: str) -> float:
+    """How much of a measure of distance a trial removes, if that is a good part."""
+    before = getattr(rest, measure)
+    gain = before - getattr(option.trial.after, measure)
+    return gain * (gain >= max(_GOOD_PART * before, _BY_CHANCE / math.sqrt(rest.n)))
+
+
 def helps(rest: Remainder, option: Option) -> bool:
-    """Whether a trial removes a good part of the distance."""
-    least = max(_GOOD_PART * rest.excess, _BY_CHANCE / math.sqrt(rest.n))
-    return removed(rest, option) >= least
+    return _removed(rest, option, "excess") > 0
 
 
 def first_ending(rest: Remainder, options: list[Option]) -> Option | None:
     return next((own for own in options if ends(rest, own)), None)
 
 
-def most_removing(rest: Remainder, options: list[Option]) -> Option | None:
+def most_removing(
+    rest: Remainder, options: list[Option], measure: str = "excess"
+) -> Option | None:
     """The first that removes a good part, and about as much as any does."""
-    good = [own for own in options if helps(rest, own)]
-    most = max((removed(rest, own) for own in good), default=0)
-    return next((o for o in good if _CLEARLY_MORE * removed(rest, o) >= most), None)
+    gains = [_removed(rest, own, measure) for own in options]
+    least = max(gains, default=0) / _CLEARLY_MORE
+    return next(
+        (o for o, gain in zip(options, gains, strict=True) if gain >= least > 0), None
+    )
 
 
 def best(rest: Remainder, options: list[Option]) -> Option | None:

@@ -86,7 +86,9 @@ class Clusters(Cause):
             weights = 1.0 * (codes == largest(sizes)[: np.count_nonzero(sizes), None])
             (facts, plot), out = _described(rest, weights), (self.name,)
             score, are_apart = _scored(rest, label, weights)
-            leads = are_apart and _stay_apart(rest, label, weights)
+            # Groups that differ in one column of many are only a feature of that.
+            is_broad = 2 * len(facts["columns"]) >= len(rest.scores)
+            leads = are_apart and is_broad and _stay_apart(rest, label, weights)
             trial = partial(
                 Trial,
                 facts={**facts, "label": label},

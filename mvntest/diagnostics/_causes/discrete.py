@@ -151,7 +151,7 @@ def _plot(ties: Ties, mass: PointMass) -> Plot:
 class PointMasses(Cause):
     name, is_shape = "repeated value", False
     retested = "with those cells drawn anew"
-    model = "a censored (Tobit) or two-part model; make a code NaN instead"
+    model = "a censored (Tobit) or two-part model"
 
     def remedies(self, rest: Remainder) -> Iterator[Trial]:
         """Make each code missing, in a column that the user holds as numbers."""

@@ -36,7 +36,7 @@ _SCREEN_LEVEL, _LEAST_BETWEEN = 1e-4, 0.15
 # this multiple of 1 / sqrt(n).
 _LEAST_GAIN, _BY_CHANCE = 0.2, 0.5
 # Rows are stored by a label if its runs are this long on average.
-_RUN_ROWS = 8
+_RUN_ROWS = 4
 
 
 class Label(NamedTuple):
@@ -74,13 +74,14 @@ def read_labels(findings: Findings, rows: bytes) -> list[Label]:
             levels, codes = label_codes(respelled(cells, "")[0])
         except ValueError:  # its cells are not single values
             continue
+        if len(levels) < 2 or np.mean(codes >= 0) < _LABELLED:
+            continue
         is_factor = len(levels) == 2 or (
             name not in data.rows.labels
             and (j in kinds or is_named_as_a_code(name, np.array(levels)))
         )
         most = min(len(places) / _ROWS_A_LEVEL, math.inf if is_factor else _MOST_GROUPS)
-        is_usable = 2 <= len(levels) <= most and np.mean(codes >= 0) >= _LABELLED
-        if is_usable and source.position(name) is not None:
+        if len(levels) <= most and source.position(name) is not None:
             found.append(Label(native_label(name), levels, codes, is_factor))
     return found
 

@@ -9,6 +9,7 @@ from .choice import Option, best, ends, helps, remedies
 from .remainder import Remainder
 
 _MOST_STEPS = 3
+_MOST_LEFT = 0.9  # of the distance that a report gives
 _FEW_ROWS = 0.03  # as a fraction
 
 
@@ -20,6 +21,13 @@ def _kind(option: Option) -> str:
 def _is_drastic(option: Option) -> bool:
     """Whether it is advised only for a cause: it loses rows, or may hide clusters."""
     return option.trial.lost > _FEW_ROWS or option.cause.name == "light tails"
+
+
+def _shows(rest: Remainder, step: Option) -> bool:
+    """Whether a report would show the gain. Small groups have larger estimates."""
+    after = step.trial.after
+    is_lower = after.distance <= _MOST_LEFT * rest.distance
+    return is_lower or after.is_split != rest.is_split or ends(rest, step)
 
 
 def _is_like(option: Option, other: Option) -> bool:
@@ -44,7 +52,8 @@ def _by_distance(
         leading = [
             o for o in options if o.trial.standing is Standing.LEADING and is_named(o)
         ]
-        if not (step := best(rest, leading) or best(rest, options)):
+        step = best(rest, leading) or best(rest, options)
+        if not (step and _shows(rest, step)):
             break
         steps, rest = [*steps, step], step.trial.after
     return steps

@@ -36,6 +36,7 @@ MOST_COLUMNS = 30
 _MODELLED_CELLS = 250_000
 # A column counts in a direction from this fraction of the largest loading.
 _MAIN_LOADING = 0.35
+_COLUMN_CHANCE = 0.7  # n times the squared error that a normal column may show
 _CLEARLY = 0.005
 _EPS = float(np.finfo(np.float64).eps)
 
@@ -172,6 +173,13 @@ class Remainder:
     def excess(self) -> float:
         """The distance beyond chance, by which trials are compared."""
         return self._average(map(_excess, self.samples))
+
+    @cached_property
+    def overall_excess(self) -> float:
+        """That, plus the mean of the columns' own, which the worst region can hide."""
+        errors = np.array([column_error(own) for own in self.scores])
+        chance = _COLUMN_CHANCE / self.scores.shape[1]
+        return self.excess + float(np.sqrt(np.maximum(errors**2 - chance, 0)).mean())
 
     @cached_property
     def distance(self) -> float:

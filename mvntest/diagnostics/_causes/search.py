@@ -34,7 +34,9 @@ def _use(option: Option) -> float:
     """Its rank among trials that remove about as much, but leave the table rejected."""
     if option.trial.score is None:
         return math.inf
-    return _merit(option) * (_REMEDY_FACTOR if option.trial.remedy else 1)
+    # Leaving out the end of a long tail is no such remedy.
+    is_useful = option.trial.remedy and option.trial.lost <= 0
+    return _merit(option) * (_REMEDY_FACTOR if is_useful else 1)
 
 
 def _in_order(options: list[Option]) -> list[Option]:
@@ -107,7 +109,9 @@ def _next_cause(
     if found := first_ending(rest, ordered):
         # Hidden clusters are named by their label, even if that leaves a rejection.
         return _with_a_remedy(found, [o for o in options if "label" in o.trial.facts])
-    found = most_removing(rest, sorted(ordered, key=_use, reverse=True))
+    found = most_removing(
+        rest, sorted(ordered, key=_use, reverse=True), "overall_excess"
+    )
     if not found and len(taken) == len(_standing(taken, Standing.ASIDE)):
         found = evident[0] if evident else _likeliest(rest, ordered)
     return found and _with_a_remedy(found, options)

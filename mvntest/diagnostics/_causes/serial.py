@@ -34,6 +34,9 @@ _LEAST_EXCESS = 0.12
 # its ranks follow the row number this closely, the rows were sorted by it.
 _ROWS_A_COLUMN, _MOST_MIXED, _LEAST_IN_A_SUM, _SORTED = 15, 50, 0.7, 0.8
 _ONE_COLUMN = 0.97  # the correlation at which such a sum is just one of the columns
+# Rows are stored by a label if their steps are this many times larger where it changes.
+_JUMP = 2.2
+_WANDERS = 0.65  # a column does from this autocorrelation
 # The autocorrelation from which a series is a cause even if its innovations are
 # rejected too, without and with dates to show the order.
 _STRONG, _STRONG_IN_TIME = 0.8, 0.5
@@ -43,6 +46,8 @@ class _Series(NamedTuple):
     columns: list[int]  # the most dependent first
     correlation: float
     start: Array  # the first rows of the most dependent column
+    is_grouped: bool  # whether the rows come in runs of a label, as in a panel
+    is_broad: bool  # whether most columns wander
 
 
 def _lag_one(values: Array) -> Array:
@@ -106,6 +111,13 @@ def _alike(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
     return _in_a_sum(values, is_in_time)
 
 
+def _jump_between(values: Array, runs: Array) -> bool:
+    """Whether rows differ far more where a label changes, as they do not at a new year."""
+    steps, is_new = abs(np.diff(standardised(values))), np.diff(runs) > 0
+    between, within = steps[:, is_new].mean(axis=1), steps[:, ~is_new].mean(axis=1)
+    return bool(np.median(between / (within + 1e-9)) > _JUMP)
+
+
 @shared
 def _series(findings: Findings) -> _Series | None:
     """The serial dependence in the first rows, if the model does not allow for it."""
@@ -124,15 +136,18 @@ def _series(findings: Findings) -> _Series | None:
     values = first[varies] / abs(first[varies]).max(axis=1, keepdims=True)
     if not (found := _alike(values, findings.data.is_in_time)):
         return None
-    # Rows that are stored by group are alike too, but no longer within the groups.
+    (columns, correlation), is_grouped = found, False
     places = sample.places(np.concatenate([at for at, _ in numbered]))
     if places is not None and not findings.data.is_in_time:
         for runs in runs_of_labels(findings, places):
-            within = Within(runs).centred(values)
-            if not _alike(within[within.std(axis=1) > 1e-9], False):
-                return None
-    columns, correlation = found
-    return _Series(varies[columns].tolist(), correlation, first[varies[columns[0]]])
+            if _jump_between(values[columns], runs):
+                # Rows that are only stored by group are no longer alike within them.
+                within, is_grouped = Within(runs).centred(values), True
+                if not _alike(within[within.std(axis=1) > 1e-9], False):
+                    return None
+    is_broad = 2 * np.count_nonzero(_lag_one(values[columns]) > _WANDERS) > len(values)
+    start = first[varies[columns[0]]]
+    return _Series(varies[columns].tolist(), correlation, start, is_grouped, is_broad)
 
 
 class SerialDependence(Cause):
@@ -145,23 +160,27 @@ class SerialDependence(Cause):
         findings = rest.findings
         if not (rest.is_own and rest.retest.model.is_iid_normal):
             return
-        if not (series := _series(findings)) or not (
-            after := rest.under(GaussianSeries(), "first")
-        ):
+        series = _series(findings)
+        if not series or series.is_grouped:
+            return
+        if not (after := rest.under(GaussianSeries(), "first")):
             return
         strong = _STRONG_IN_TIME if findings.data.is_in_time else _STRONG
-        if series.correlation >= strong or after.passes:
+        # If most columns wander, their shapes are only those of the path. A few may
+        # just follow the order in which the rows were stored.
+        is_strong = series.correlation >= strong
+        leads = is_strong and series.is_broad
+        if leads or after.passes or (is_strong and findings.data.is_in_time):
             labels = [findings.sample.labels[j] for j in series.columns]
             facts = {"columns": labels, "correlation": series.correlation}
             if rest.is_first:  # otherwise the model alone would not give its p-value
                 facts["null_model"] = "series"
-            plot = in_time(series.start, labels[0])
             yield Trial(
                 after,
                 facts,
                 model_remedy("series", labels),
-                plot=plot,
-                standing=Standing.EVIDENT,
+                plot=in_time(series.start, labels[0]),
+                standing=Standing.LEADING if leads else Standing.EVIDENT,
             )
 
     def notes(self, findings: Findings, facts: Facts | None) -> Iterator[Note]:

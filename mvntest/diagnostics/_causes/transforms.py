@@ -151,6 +151,27 @@ def _trial(rest: Remainder, choices: list[Choice]) -> tuple[str, Trial]:
     return name, trial
 
 
+def _mappable(rest: Remainder) -> Array:
+    """The cells, without those that no map should be fitted to."""
+    # No map makes ratings normal, nor helps a column that predictors leave nothing of.
+    is_used = ~rest.ties.have_few_values(most=_RATING_POINTS)
+    if not (rest.is_split or rest.retest.model.takes_groups):
+        is_used &= rest.samples[0].null.whitening.kept
+    values = np.where(is_used[:, None], rest.cells, 0)
+    for j, value, _, kind in rest.ties.point_masses:
+        if kind == "code":  # a map must not pass it off as the end of a tail
+            values[j, values[j] == value] = np.nan
+    return values
+
+
+def _hides_clusters(choice: Choice, column: Array) -> bool:
+    """Whether a map would only close a gap in a column, or else leave it as it is."""
+    seen = observed(column)
+    if not (choice.gain and _has_a_gap(seen)):
+        return False
+    return choice.departure == "light tails" or _has_a_gap(choice.map(seen))
+
+
 @shared
 def transforms(rest: Remainder) -> list[tuple[str, Trial]]:
     """The trial of the columns' maps, with its cause's name, if any needs one."""
@@ -161,22 +182,12 @@ def transforms(rest: Remainder) -> list[tuple[str, Trial]]:
     rest.retest.options.budget.charge("Fitting transforms", p * (5e-3 + 1e-6 * n))
     rest.retest.options.budget.enforce()
     within, known = _within(rest)
-    # No map makes ratings normal.
-    is_rating = rest.ties.have_few_values(most=_RATING_POINTS)
-    values = np.where(is_rating[:, None], 0, rest.cells[:, known])
-    for j, value, _, kind in rest.ties.point_masses:
-        if kind == "code":  # a map must not pass it off as the end of a tail
-            values[j, values[j] == value] = np.nan
-    found, count = [], 0
+    values, found, count = _mappable(rest)[:, known], [], 0
     for least_gain in (LEAST_GAIN, _LENIENT_GAIN):
         choices = choose_maps(values, within, least_gain=least_gain)
-        for j, own in enumerate(choices if within is None else ()):
-            # A map would only hide two clusters, or else leave them as they are.
-            seen = observed(values[j])
-            if own.gain and _has_a_gap(
-                seen if own.departure == "light tails" else own.map(seen)
-            ):
-                choices[j] = Choice()
+        if within is None:
+            pairs = zip(choices, values, strict=True)
+            choices = [Choice() if _hides_clusters(*own) else own[0] for own in pairs]
         if (more := sum(bool(own.gain) for own in choices)) > count:
             found.append(_trial(rest, choices))
             count, after = more, found[-1][1].after

@@ -25,6 +25,7 @@ _NEARBY = 15
 _SMOOTH_RATIO = 1.6
 # A code lies this many standard deviations from the nearest measured value.
 _CODE_GAP = 0.75
+_MOST_CODED = 0.3  # of the rows; a commoner value is more likely a real one
 # For speed: the columns that are searched for point masses, and compared for copies.
 _SEARCHED_COLUMNS, _COMPARED_COLUMNS = 200, 50
 # Rows are copies if this many times more pairs agree than the columns' ties explain.
@@ -98,7 +99,8 @@ def _kind_of_mass(ordered: Array, value: float) -> str:
     spread = robust_centre_and_spread(others[None])[1][0]
     gaps = others / 2 - value / 2
     usual = np.diff(np.unique(others / 2))
-    if abs(gaps).min() > max(_CODE_GAP * spread / 2, 2 * np.median(usual)):
+    is_apart = abs(gaps).min() > max(_CODE_GAP * spread / 2, 2 * np.median(usual))
+    if is_apart and len(others) >= (1 - _MOST_CODED) * len(observed(ordered)):
         return "code"
     return "floor" if gaps[0] > 0 else "ceiling" if gaps[-1] < 0 else "tie"
 

@@ -127,13 +127,20 @@ def next_steps(report: Report) -> list[str]:
         return ["Nothing, unless you rely on the far tails, as for a rare alarm."]
     steps = [own for own in report.remedies if own["recommended"]]
     lines = list(_steps(report, steps))
-    transform = helpful_transform(report)
+    transform, main = (
+        helpful_transform(report),
+        report.causes[0] if report.causes else {},
+    )
     if transform and not transform["recommended"]:
         lines.append(f"{_tried(transform)} report.transformer() returns it.")
+    if not transform and main.get("action") in TRANSFORMS:
+        lines += [
+            f"After {_action(own)}, the distance is still {own['distance']:.3f}."
+            for own in _transforms(report)
+        ]
     if not steps:
         others = (r for r in report.remedies if r["action"] not in TRANSFORMS)
         lines += [_tried(own) for own in others if own["helps"]]
-    main = report.causes[0] if report.causes else {}
     # A cause with a remedy of its own needs no model.
     is_mended = any(own["action"] == main.get("action") for own in steps)
     return lines + (
