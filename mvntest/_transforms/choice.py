@@ -17,7 +17,7 @@ from scipy.special import ndtr, ndtri
 from .._core.grids import are_whole
 from .._core.scaling import rewhitened, scaled_to_one, standardised
 from .._core.types import Array
-from .._input.subsample import subsample
+from .._input.subsample import Scheme, subsample
 from .families import Anchors, Family, families, settled
 from .maps import ColumnMap
 from .within import Within
@@ -222,7 +222,9 @@ def choose_maps(
     p = len(values)
     if ends is None:
         ends = np.array([np.fmin.reduce(values, 1), np.fmax.reduce(values, 1)]).T
-    some = partial(subsample, most=_RESIDUAL_ROWS, scheme="golden")
+    # Classes that share a spread may be of only a few rows, which must stay together.
+    scheme: Scheme = "first" if within and within.shares_spread else "golden"
+    some = partial(subsample, most=_RESIDUAL_ROWS, scheme=scheme)
     choices, rivals = [], []
     for x, own_ends in zip(values, ends, strict=True):
         seen = np.flatnonzero(~np.isnan(x))

@@ -20,10 +20,11 @@ class Within:
 
     codes: Array
     predictors: Array | None = None
+    shares_spread: bool = False  # whether the classes should have one variance
 
     def take(self, at: Array) -> "Within":
         predictors = None if self.predictors is None else self.predictors[at]
-        return Within(self.codes[at], predictors)
+        return Within(self.codes[at], predictors, self.shares_spread)
 
     @cached_property
     def _sizes(self) -> Array:
@@ -52,6 +53,8 @@ class Within:
     def residuals(self, values: Array) -> Array:
         """The same, over the standard deviation in each class."""
         centred = self.centred(scaled_to_one(values))
+        if self.shares_spread:
+            return centred
         pooled = np.mean(centred**2, axis=-1, keepdims=True)
         own = np.where(self._sizes < _OWN_SPREAD_ROWS, pooled, self._means(centred**2))
         # A class in which a column is constant has only rounding errors.

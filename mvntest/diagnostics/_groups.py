@@ -15,6 +15,7 @@ from ..calibration._problem import Options
 from ._causes.base import TRANSFORMS
 from ._causes.explain import within_limits
 from ._causes.plan import remedy_entries
+from ._causes.search import find_causes
 from ._causes.start import start
 from ._describe import Findings
 from ._entries import RemedyEntry, Verdict
@@ -78,9 +79,9 @@ def _remedies_for_all(
         rest = start(first, data, kept, at, retest)
         rest = replace(rest, tested=family) if rest.is_whole else rest
         if rest.samples:
-            entries = remedy_entries(
-                rest, [], not all(own.is_slight for own in failing)
-            )
+            is_needed = not all(own.is_slight for own in failing)
+            causes = find_causes(rest, fits_shapes=False) if is_needed else []
+            entries = remedy_entries(rest, causes, is_needed)
     return entries
 
 

@@ -35,8 +35,6 @@ _SCREEN_LEVEL, _LEAST_BETWEEN = 1e-4, 0.15
 # A label must remove this fraction of the distance that it leaves when shuffled, and
 # this multiple of 1 / sqrt(n).
 _LEAST_GAIN, _BY_CHANCE = 0.2, 0.5
-# Rows are stored by a label if its runs are this long on average.
-_RUN_ROWS = 4
 
 
 class Label(NamedTuple):
@@ -84,14 +82,6 @@ def read_labels(findings: Findings, rows: bytes) -> list[Label]:
         if len(levels) <= most and source.position(name) is not None:
             found.append(Label(native_label(name), levels, codes, is_factor))
     return found
-
-
-def runs_of_labels(findings: Findings, places: Array) -> Iterator[Array]:
-    """For each label by which neighbouring rows are stored, the number of each run."""
-    for label in read_labels(findings, places.tobytes()):
-        runs = np.cumsum(np.diff(label.codes, prepend=label.codes[0]) != 0)
-        if _RUN_ROWS * (runs[-1] + 1) <= len(runs):
-            yield runs
 
 
 def _screened(scores: Array, codes: Array) -> float:

@@ -17,7 +17,7 @@ from .._describe.sample import columnwise_size
 from .._plots.numbers import in_time
 from .base import Cause, Facts, Standing, Trial
 from .discrete import model_remedy
-from .labels import runs_of_labels
+from .labels import read_labels
 from .remainder import Remainder, largest
 
 # An autocorrelation says nothing with fewer rows, and is steady with the most.
@@ -34,8 +34,9 @@ _LEAST_EXCESS = 0.12
 # its ranks follow the row number this closely, the rows were sorted by it.
 _ROWS_A_COLUMN, _MOST_MIXED, _LEAST_IN_A_SUM, _SORTED = 15, 50, 0.7, 0.8
 _ONE_COLUMN = 0.97  # the correlation at which such a sum is just one of the columns
-# Rows are stored by a label if their steps are this many times larger where it changes.
-_JUMP = 2.2
+# Rows are stored by a label if its runs are this long on average, and if their steps are
+# this many times larger where it changes.
+_RUN_ROWS, _JUMP = 4, 2.2
 _WANDERS = 0.65  # a column does from this autocorrelation
 # The autocorrelation from which a series is a cause even if its innovations are
 # rejected too, without and with dates to show the order.
@@ -139,12 +140,16 @@ def _series(findings: Findings) -> _Series | None:
     (columns, correlation), is_grouped = found, False
     places = sample.places(np.concatenate([at for at, _ in numbered]))
     if places is not None and not findings.data.is_in_time:
-        for runs in runs_of_labels(findings, places):
-            if _jump_between(values[columns], runs):
-                # Rows that are only stored by group are no longer alike within them.
-                within, is_grouped = Within(runs).centred(values), True
-                if not _alike(within[within.std(axis=1) > 1e-9], False):
-                    return None
+        for label in read_labels(findings, places.tobytes()):
+            runs = np.cumsum(np.diff(label.codes, prepend=label.codes[0]) != 0)
+            in_runs = _RUN_ROWS * (runs[-1] + 1) <= len(runs)
+            if in_runs and not _jump_between(values[columns], runs):
+                continue
+            # Groups that are stored in runs, or take turns, are not alike within.
+            within = Within(runs if in_runs else label.codes + 1).centred(values)
+            if not _alike(within[within.std(axis=1) > 1e-9], False):
+                return None
+            is_grouped |= in_runs
     is_broad = 2 * np.count_nonzero(_lag_one(values[columns]) > _WANDERS) > len(values)
     start = first[varies[columns[0]]]
     return _Series(varies[columns].tolist(), correlation, start, is_grouped, is_broad)

@@ -59,15 +59,19 @@ def gains(values: Array, choices: Sequence[Choice]) -> tuple[Array, Array]:
 def _within(rest: Remainder) -> tuple[Within | None, Array]:
     """The groups and predictors, and a mask of the rows that have them."""
     data, predictors = rest.data, None
-    codes = label_codes(data.y)[1] if rest.is_split else np.zeros(len(data), np.intp)
+    # Repeated measures have a part within the subjects, and a part between them.
+    is_residual = rest.samples[0].null.description.unit == "residual"
+    has_subjects = data.y is not None and not rest.is_split and is_residual
+    has_classes = rest.is_split or has_subjects
+    codes = label_codes(data.y)[1] if has_classes else np.zeros(len(data), np.intp)
     known = codes >= 0
     if data.given and data.given.width() <= _MOST_PREDICTORS:
         x = data.given.rows.to_numpy()
         known &= ~np.isnan(x).any(axis=1)
         predictors = data.given.encoded(x[known])[0]
-    if predictors is None and not rest.is_split:
+    if predictors is None and not has_classes:
         return None, known
-    return Within(codes[known], predictors), known
+    return Within(codes[known], predictors, has_subjects), known
 
 
 def _score(rest: Remainder, choices: list[Choice]) -> float:

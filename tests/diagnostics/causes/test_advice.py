@@ -198,3 +198,39 @@ def test_reports_of_earlier_formats_have_the_new_keys():
         None,
     )
     assert "report.transformer() returns it" in flat(report) and report.transformer()
+
+
+def test_groups_that_take_turns_are_not_a_series():
+    which = np.arange(200) % 2
+    report = check(
+        FRAME.assign(a=FRAME.a + 7 * which, site=np.array(["N", "S"])[which])
+    )
+    assert steps(report) == [("groups", ["site"])] and "Neighbouring" not in flat(
+        report
+    )
+
+
+def test_a_series_with_a_column_of_years_is_still_one():
+    report = check(FRAME.cumsum().assign(year=1900 + np.arange(200) // 4))
+    assert report.cause == "serial dependence"
+
+
+def test_repeated_measures_get_the_map_that_suits_their_errors():
+    subjects, visits = np.divmod(np.arange(200), 8)
+    logs = Z[subjects, 0] + 0.5 * visits + 0.3 * Z[:, 1]
+    report = check(np.exp(logs), groups=subjects, given=visits, null_model="repeated")
+    assert report.remedies[0]["helps"]
+    mapped = report.transformer().fit_transform(np.exp(logs))[:, 0]
+    assert np.corrcoef(mapped, logs)[0, 1] > 0.999
+
+
+def test_a_label_with_no_value_in_some_group_is_passed_over():
+    which = np.arange(200) // 100
+    X = FRAME.cumsum().assign(code=np.where(which, np.nan, np.arange(200) // 20))
+    assert check(X, columns=list("abc"), groups=which).reject
+
+
+def test_one_pile_does_not_take_the_headline_from_skewed_columns():
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.exponential(size=(1500, 2)), np.maximum(rng.normal(0.5, 1, 1500), 0)]
+    assert check(X).cause == "skewness"
