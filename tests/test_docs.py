@@ -15,7 +15,7 @@ from .support import ROOT
 EXPECTED = {
     "discriminant_guard": "Per class: p = 0.025",
     "first_check": "Not multivariate normal",
-    "gaussianizer": "Best: ",
+    "gaussianizer": "Best: pursuit",
     "held_out_directions": "stability 1.00",
     "missing_cells": "on 151 rows",
     "mixture": "a mixture of 3 normal components",

@@ -39,7 +39,7 @@ def check(
     n_jobs: int | None = None,
     random_state: RandomStateLike = 0,
 ) -> Report:
-    """Test for multivariate normality, and say how large a departure is, and where.
+    """Test for multivariate normality; say how large a departure is, and what to do.
 
     The p-value is that of :class:`OmnibusTest`, or of :class:`HighDimensionalTest`
     if n < 1.25 p + 2. Columns that are not measurements, or that add no dimension, are

@@ -40,9 +40,9 @@ def _strict(value: Any) -> Any:
 class Report:
     """What :func:`check` found. Print it to read it.
 
-    With groups, ``pvalue``, ``reject``, ``alpha``, ``n_samples`` and ``notes`` cover
-    them all, and the other attributes describe the least normal one. In a report that
-    release 0.1 saved, the attributes that it lacked are None or empty.
+    With groups, ``pvalue``, ``reject``, ``alpha``, ``n_samples``, ``remedies`` and
+    ``notes`` cover them all, and the other attributes describe the least normal one. In
+    a report that an earlier release saved, what it lacked is None or empty.
 
     Attributes
     ----------
@@ -64,6 +64,7 @@ class Report:
     causes : list of dict
         That ``cause`` and any further ones, each with its ``columns``, its particulars
         and the ``pvalue`` once it and those of a lower ``step_number`` are taken out.
+        If you could take it out yourself, ``action`` is that of its remedy.
     distance : dict
         The ``estimate``, and the ``low`` and ``high`` ends of a 95% interval, of the
         largest error in probability that the fitted normal law makes on a half-space
@@ -83,7 +84,8 @@ class Report:
         ``n_resamples``, ``simulated_rows``, and whether the p-value ``is_bound``: the
         smallest that the method could give. If the package's tables stood in for those
         resamples, ``tabulated`` is True. If no search for a cause was made,
-        ``cause_sought`` is False. For curves, ``spanned_columns`` counts the columns
+        ``cause_sought`` is False, and if nothing need be done, ``is_slight`` is True.
+        For curves, ``spanned_columns`` counts the columns
         that add only rounding to those tested.
     size : dict or None
         The ``observed`` and ``normal`` value of ``skewness``, ``kurtosis``,
@@ -100,7 +102,9 @@ class Report:
         ``cutoff``. None if a note says that they were not sought.
     remedies : list of dict
         Each ``action`` that was tried, on which ``columns`` and ``n_samples`` rows,
-        the ``pvalue`` after it, and whether it ``helps``: ends the rejection.
+        the ``pvalue`` and ``distance`` after it, whether it ``helps``: ends the
+        rejection, and its ``code``, a line of Python. The ``recommended`` ones come
+        first, in order, and each was tried after those before it.
     notes : list of str
         What was left out, and features of the table that may explain the result.
     left_out : dict or None
@@ -112,7 +116,7 @@ class Report:
         With groups, the ``pvalue`` that they share a covariance, and whether to
         ``reject`` that.
     shared_remedies : list of dict
-        With groups, as ``remedies``, for one transform of them all.
+        With groups, those ``remedies`` that are one transform of them all.
 
     Examples
     --------
@@ -152,9 +156,10 @@ class Report:
         vars(self).update(_upgraded(state))
 
     def transformer(self) -> Any:
-        """Return the transform that ended the rejection, unfitted, for a pipeline.
+        """Return the transform that is recommended, or that ended the rejection.
 
-        It passes the other columns through; in a frame, those that were not tested may
+        It is unfitted, for a pipeline, and takes the table as :func:`check` did. It
+        passes the other columns through; in a frame, those that were not tested may
         come last. With groups it is one transform for all.
 
         Returns

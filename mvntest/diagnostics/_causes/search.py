@@ -12,7 +12,7 @@ _MOST_CAUSES = 3
 # The search stops once this fraction of the distance is left.
 _LITTLE_LEFT = 0.35
 # A trial is about as likely as another if it has this much of its score.
-_AS_LIKELY = 0.5
+_AS_LIKELY, _FAR_LESS_LIKELY = 0.5, 0.02
 # Under this distance, or this multiple of 1 / sqrt(n), only likelihood can tell shapes
 # apart.
 _FAINT, _FAINT_BY_CHANCE = 0.03, 1.5
@@ -58,6 +58,14 @@ def _in_order(options: list[Option]) -> list[Option]:
 
 def _standing(options: list[Option], standing: Standing) -> list[Option]:
     return [own for own in options if own.trial.standing is standing]
+
+
+def _most_removing(rest: Remainder, ordered: list[Option]) -> Option | None:
+    """A shape that is far less likely than another only stands in for that one."""
+    least = _FAR_LESS_LIKELY * max(map(_merit, ordered), default=0)
+    likely = [o for o in ordered if o.trial.score is None or _merit(o) >= least]
+    likely.sort(key=_use, reverse=True)
+    return most_removing(rest, likely, "overall_excess") or most_removing(rest, likely)
 
 
 def _likeliest(rest: Remainder, ordered: list[Option]) -> Option | None:
@@ -109,9 +117,7 @@ def _next_cause(
     if found := first_ending(rest, ordered):
         # Hidden clusters are named by their label, even if that leaves a rejection.
         return _with_a_remedy(found, [o for o in options if "label" in o.trial.facts])
-    found = most_removing(
-        rest, sorted(ordered, key=_use, reverse=True), "overall_excess"
-    )
+    found = _most_removing(rest, ordered)
     if not found and len(taken) == len(_standing(taken, Standing.ASIDE)):
         found = evident[0] if evident else _likeliest(rest, ordered)
     return found and _with_a_remedy(found, options)

@@ -34,8 +34,8 @@ _LEAST_EXCESS = 0.12
 # its ranks follow the row number this closely, the rows were sorted by it.
 _ROWS_A_COLUMN, _MOST_MIXED, _LEAST_IN_A_SUM, _SORTED = 15, 50, 0.7, 0.8
 _ONE_COLUMN = 0.97  # the correlation at which such a sum is just one of the columns
-# Rows are stored by a label if its runs are this long on average, and if their steps are
-# this many times larger where it changes.
+# Rows are stored by a label if its runs are this long on average, and if their steps
+# are this many times larger where it changes.
 _RUN_ROWS, _JUMP = 4, 2.2
 _WANDERS = 0.65  # a column does from this autocorrelation
 # The autocorrelation from which a series is a cause even if its innovations are
@@ -113,7 +113,7 @@ def _alike(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
 
 
 def _jump_between(values: Array, runs: Array) -> bool:
-    """Whether rows differ far more where a label changes, as they do not at a new year."""
+    """Whether rows differ far more where a label changes, unlike at a new year."""
     steps, is_new = abs(np.diff(standardised(values))), np.diff(runs) > 0
     between, within = steps[:, is_new].mean(axis=1), steps[:, ~is_new].mean(axis=1)
     return bool(np.median(between / (within + 1e-9)) > _JUMP)
@@ -152,7 +152,9 @@ def _series(findings: Findings) -> _Series | None:
             is_grouped |= in_runs
     is_broad = 2 * np.count_nonzero(_lag_one(values[columns]) > _WANDERS) > len(values)
     start = first[varies[columns[0]]]
-    return _Series(varies[columns].tolist(), correlation, start, is_grouped, is_broad)
+    return _Series(
+        varies[columns].tolist(), correlation, start, is_grouped, bool(is_broad)
+    )
 
 
 class SerialDependence(Cause):
