@@ -65,10 +65,8 @@ def _remedies_for_all(
     failing = [own for own in groups.values() if own.shape_fails]
     if not any(own.remedies or own.causes for own in failing):
         return []
-    most, places = (
-        max(_TRANSFORMED_ROWS // len(groups), 1000),
-        group_positions(data.y)[0],
-    )
+    most = max(_TRANSFORMED_ROWS // len(groups), 1000)
+    places = group_positions(data.y)[0]
     at = np.sort(np.concatenate([places[label][:most] for label in groups]))
     if len(at) == sum(len(places[label]) for label in groups):
         at = np.arange(len(data))

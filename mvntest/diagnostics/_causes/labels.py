@@ -141,7 +141,8 @@ def label_trials(rest: Remainder) -> Iterator[tuple[Any, Array, list[Way]]]:
     places = rest.data_places
     if not (labels := read_labels(rest.findings, places.tobytes())):
         return
-    shown = np.searchsorted(places, rest.places)
+    order = np.argsort(places)
+    shown = order[np.searchsorted(places, rest.places, sorter=order)]
     ranks = special.ndtri(stats.rankdata(rest.scores, axis=1) / (len(shown) + 1))
     merits = [
         _screened(ranks[[x != own.name for x in rest.labels]], own.codes[shown])

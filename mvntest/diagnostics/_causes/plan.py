@@ -4,13 +4,15 @@ from typing import Any
 
 from .._entries import RemedyEntry
 from .._text.code import code_lines
+from . import CAUSES
 from .base import TRANSFORMS, Standing
 from .choice import Option, best, ends, helps, remedies
 from .remainder import Remainder
+from .transforms import last_resort
 
 _MOST_STEPS = 3
-_MOST_LEFT = 0.9  # of the distance that a report gives
-_FEW_ROWS = 0.03  # as a fraction
+# A step may leave this fraction of the distance as printed, and lose this of the rows.
+_MOST_LEFT, _FEW_ROWS = 0.9, 0.03
 
 
 def _kind(option: Option) -> str:
@@ -65,9 +67,8 @@ def _together(rest: Remainder, wanted: list[Option]) -> list[Option]:
     for other in wanted[:_MOST_STEPS]:
         if step := next((own for own in remedies(now) if _is_like(own, other)), None):
             steps, now = [*steps, step], step.trial.after
-            if _is_like(steps[0], wanted[0]) and (
-                ends(rest, step) or helps(rest, step)
-            ):
+            is_good = ends(rest, step) or helps(rest, step)
+            if is_good and _is_like(steps[0], wanted[0]):
                 return steps
     return []
 
@@ -76,13 +77,25 @@ def recommend(rest: Remainder, causes: list[Option]) -> list[Option]:
     """The steps in order. They mend the main cause, if the causes' remedies can."""
     mendable = [own for own in causes if own.trial.remedy and own.trial.after.is_own]
     aside = [own for own in mendable if own.trial.standing is Standing.ASIDE]
-    named = mendable[len(aside) :]
+    named = [own for own in mendable if own.trial.standing is not Standing.ASIDE]
     steps = _by_distance(rest, [], named)
     if not named or any(_is_like(step, named[0]) for step in steps):
         return steps
     # The distance is that of the worst region, so one cause can hide another's remedy.
     first = _together(rest, [named[0], *aside, *named[1:]])
     return _by_distance(rest, first, named) if first else steps
+
+
+def _others(rest: Remainder, steps: list[Option]) -> list[Option]:
+    """A transform and the outlying rows, each alone, unless among the steps."""
+    if not rest.is_rejected:  # a subsample that passes would pass after these too
+        return []
+    found = {_kind(own): own for own in remedies(rest)}
+    kinds = [k for k in ("transform", "drop outliers") if k not in map(_kind, steps)]
+    passes = "transform" in found and found["transform"].trial.after.passes
+    if "transform" in kinds and not passes and (last := last_resort(rest)):
+        found["transform"] = Option(CAUSES["skewness"], last)
+    return [found[kind] for kind in kinds if kind in found]
 
 
 def _entry(option: Option, is_recommended: bool) -> dict[str, Any] | None:
@@ -103,13 +116,10 @@ def _entry(option: Option, is_recommended: bool) -> dict[str, Any] | None:
 def remedy_entries(
     rest: Remainder, causes: list[Option], is_needed: bool
 ) -> list[RemedyEntry]:
-    """The steps, if any are needed; then any other transform or outliers, alone."""
+    """The steps, if any are needed, and then the other remedies."""
     steps = recommend(rest, causes) if is_needed else []
-    kinds = {"transform", "drop outliers"} - set(map(_kind, steps))
-    # A subsample that passes as it is would pass after these too.
-    others = [own for own in remedies(rest) if _kind(own) in kinds and rest.is_rejected]
     plan = [entry for own in steps if (entry := _entry(own, True))]
-    alone = [[entry] for own in others if (entry := _entry(own, False))]
+    alone = [[entry] for own in _others(rest, steps) if (entry := _entry(own, False))]
     entries: list[Any] = []
     for run in (plan, *alone):
         lines = code_lines(rest.table, rest.retest.model.is_ordered, run, len(entries))

@@ -37,7 +37,7 @@ _MODELLED_CELLS = 250_000
 # A column counts in a direction from this fraction of the largest loading.
 _MAIN_LOADING = 0.35
 _COLUMN_CHANCE = 0.7  # n times the squared error that a normal column may show
-_CLEARLY = 0.005
+_CLEARLY = 0.005  # the p-value at which a subsample is clearly rejected
 _EPS = float(np.finfo(np.float64).eps)
 
 
@@ -79,9 +79,7 @@ class Remainder:
     rng: np.random.Generator
     is_own: bool = True  # whether the user could come to ``data``, by our remedies
     is_first: bool = True  # whether no cause was taken out yet
-    tested: Outcome | Family | None = (
-        None  # the test of ``data``, if it was run already
-    )
+    tested: Outcome | Family | None = None  # its test, if that was run already
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False)  # of ``shared``
 
     def changed(self, data: Data, **others: Any) -> "Remainder":
@@ -151,10 +149,8 @@ class Remainder:
     @cached_property
     def samples(self) -> list[Sample]:
         """The rows as the null model makes them: all, or the largest groups."""
-        seed, part = (
-            self.findings.sample.seed,
-            self.findings.sample.null.description.part,
-        )
+        first = self.findings.sample
+        seed, part = first.seed, first.null.description.part
         if isinstance(self.tested, Outcome):
             return [Sample(self.tested.null, self.data, seed)]
         groups = split_groups(self.data, self.retest.model).values()

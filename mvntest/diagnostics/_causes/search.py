@@ -11,7 +11,7 @@ from .remainder import Remainder
 _MOST_CAUSES = 3
 # The search stops once this fraction of the distance is left.
 _LITTLE_LEFT = 0.35
-# A trial is about as likely as another if it has this much of its score.
+# The fractions of another's score at which a trial is about as likely, or far less.
 _AS_LIKELY, _FAR_LESS_LIKELY = 0.5, 0.02
 # Under this distance, or this multiple of 1 / sqrt(n), only likelihood can tell shapes
 # apart.
@@ -25,9 +25,8 @@ _MOST_OUTLYING = 0.11
 
 def _merit(option: Option) -> float:
     score = option.trial.score or 0
-    return min(score, score * option.cause.handicap) + _REMEDY_BONUS * bool(
-        option.trial.remedy
-    )
+    bonus = _REMEDY_BONUS if option.trial.remedy else 0
+    return min(score, score * option.cause.handicap) + bonus
 
 
 def _use(option: Option) -> float:

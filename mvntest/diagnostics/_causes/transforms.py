@@ -20,7 +20,7 @@ from ..._transforms.within import Within
 from ..._warn import filters_held
 from .._prepare.source import are_plain
 from .base import Trial
-from .remainder import Remainder
+from .remainder import Remainder, standard_scores
 from .shape_fits import covariance_gain
 
 # The log-likelihood that a parameter must gain. Chance gives it a half on average.
@@ -35,8 +35,9 @@ _TWO_PARTS, _LEAST_PART = 0.8, 0.15
 # that needs no simulation. Each predictor slows it too.
 _MOST_COLUMNS, _MOST_PREDICTORS = 200, 100
 # Box-Cox takes longer, so it is tried only on so many columns, and only where the named
-# maps bring the p-value above this.
-_MOST_POWERS, _NEARLY_PASSES = 32, 0.002
+# maps bring the distance under this and the p-value over that.
+_MOST_POWERS, _NEAR, _NEARLY_PASSES = 32, 0.1, 0.002
+_CLEAR_SKEWNESS = 2  # in standard errors
 
 
 def gains(values: Array, choices: Sequence[Choice]) -> tuple[Array, Array]:
@@ -106,10 +107,9 @@ def _columns(rest: Remainder, chosen: list[int]) -> dict[str, Any]:
     return facts
 
 
-def _by_box_cox(rest: Remainder, named: Trial, chosen: list[int]) -> Trial | None:
-    """The textbook transform of the skewed columns, if that ends the rejection."""
-    near = named.after.excess < 0.1 and named.after.outcome
-    if not (near and near.pvalue > _NEARLY_PASSES and 0 < len(chosen) <= _MOST_POWERS):
+def _by_box_cox(rest: Remainder, chosen: list[int]) -> Trial | None:
+    """The textbook transform of some columns, if that ends the rejection."""
+    if not 0 < len(chosen) <= _MOST_POWERS:
         return None
     # Box-Cox must suit all the rows, not only a subsample.
     lowest = observed_range((rest.data if rest.is_whole else rest.table).rows)[0]
@@ -127,7 +127,25 @@ def _by_box_cox(rest: Remainder, named: Trial, chosen: list[int]) -> Trial | Non
         return None
     after = rest.changed(rest.data.with_values(values))
     remedy = {"action": method, **_columns(rest, chosen)}
-    return named._replace(after=after, remedy=remedy) if after.passes else None
+    return (
+        Trial(after, {"columns": remedy["columns"]}, remedy) if after.passes else None
+    )
+
+
+def last_resort(rest: Remainder) -> Trial | None:
+    """Box-Cox of every column with any sign of skewness, even of a few values.
+
+    It explains nothing, but may still get a table past the test.
+    """
+    p, skewed = len(rest.cells), set[int]()
+    for own in rest.samples if rest.retest.model.can_transform else ():
+        skewness = (standard_scores(own.values) ** 3).mean(axis=1)
+        is_skewed = abs(skewness) > _CLEAR_SKEWNESS * math.sqrt(6 / len(own.positions))
+        skewed.update(
+            own.kept[is_skewed].tolist() if len(own.data.rows.labels) == p else ()
+        )
+    order = np.argsort(rest.table.rows.positions).tolist()
+    return _by_box_cox(rest, [j for j in order if j in skewed])
 
 
 def _trial(rest: Remainder, choices: list[Choice]) -> tuple[str, Trial]:
@@ -150,8 +168,16 @@ def _trial(rest: Remainder, choices: list[Choice]) -> tuple[str, Trial]:
     values = mapped([own.map for own in choices], rest.cells)
     after = rest.changed(rest.data.with_values(values))
     trial = Trial(after, facts, remedy, _score(rest, choices))
-    if name == "skewness" and rest.is_own and after.samples:
-        trial = _by_box_cox(rest, trial, alike) or trial
+    is_near = (
+        name == "skewness" and rest.is_own and after.samples and after.excess < _NEAR
+    )
+    if is_near and after.outcome and after.outcome.pvalue > _NEARLY_PASSES:
+        powers = _by_box_cox(rest, alike)
+        trial = (
+            trial._replace(after=powers.after, remedy=powers.remedy)
+            if powers
+            else trial
+        )
     return name, trial
 
 
@@ -195,7 +221,7 @@ def transforms(rest: Remainder) -> list[tuple[str, Trial]]:
         if (more := sum(bool(own.gain) for own in choices)) > count:
             found.append(_trial(rest, choices))
             count, after = more, found[-1][1].after
-            if not after.samples or after.excess > 0.1:
+            if not after.samples or after.excess > _NEAR:
                 break
             if after.passes:
                 return found[-1:]

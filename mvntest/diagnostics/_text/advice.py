@@ -30,7 +30,6 @@ _ACTIONS = {
     "null model": "{model}",
 }
 _UNCHANGED = 0.95  # of the distance
-_MAP_KEYS = "transforms", "formulas", "columns"
 _MODELS = {
     "series": "treating the rows as a series in time",
     "rounded": "allowing for the rounding",
@@ -47,7 +46,8 @@ def is_slight(report: Report) -> bool:
 def _maps(remedy: Mapping[str, Any]) -> str:
     """Such as "log of columns 'a', 'b'; asinh of column 'c'"."""
     by_name = defaultdict(list)
-    for name, formula, label in zip(*map(remedy.get, _MAP_KEYS), strict=True):  # type: ignore[arg-type]
+    maps = remedy["transforms"], remedy["formulas"], remedy["columns"]
+    for name, formula, label in zip(*maps, strict=True):
         if name in ("log", "sqrt") and formula != f"{name}(x)":
             name = f"{'mirrored' if formula[0] == '-' else 'shifted'} {name}"
         by_name[name].append(label)
@@ -127,10 +127,8 @@ def next_steps(report: Report) -> list[str]:
         return ["Nothing, unless you rely on the far tails, as for a rare alarm."]
     steps = [own for own in report.remedies if own["recommended"]]
     lines = list(_steps(report, steps))
-    transform, main = (
-        helpful_transform(report),
-        report.causes[0] if report.causes else {},
-    )
+    transform = helpful_transform(report)
+    main = report.causes[0] if report.causes else {}
     if transform and not transform["recommended"]:
         lines.append(f"{_tried(transform)} report.transformer() returns it.")
     if not transform and main.get("action") in TRANSFORMS:
@@ -143,9 +141,8 @@ def next_steps(report: Report) -> list[str]:
         lines += [_tried(own) for own in others if own["helps"]]
     # A cause with a remedy of its own needs no model.
     is_mended = any(own["action"] == main.get("action") for own in steps)
-    return lines + (
-        [] if is_mended or (transform and transform["helps"]) else _model(report)
-    )
+    is_mended = is_mended or bool(transform and transform["helps"])
+    return lines if is_mended else lines + _model(report)
 
 
 def why_no_transform(report: Report) -> str:

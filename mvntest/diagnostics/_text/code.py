@@ -16,11 +16,9 @@ Step: TypeAlias = Mapping[str, Any]
 _DESIGN = ("groups", "given")
 # Longer lists of rows are taken from the report.
 _LONGEST_LIST = 45
-_NUMPY, _PANDAS, _POLARS = (
-    "import numpy as np; ",
-    "import pandas as pd; ",
-    "import polars as pl; ",
-)
+_NUMPY = "import numpy as np; "
+_PANDAS = "import pandas as pd; "
+_POLARS = "import polars as pl; "
 # For each kind of table, the line that drops rows, blanks them, or blanks some values.
 _LINES = {
     "pandas": {
@@ -82,15 +80,20 @@ class _Script:
     ) -> None:
         self.data, self.source, self.steps = data, source, steps
         self.is_ordered = is_ordered
-        # Whether the columns' names are X's own, and were not found in one of its rows.
-        self.is_headed = not source.is_renamed
         self.dialect, self.conversion = _dialect(data, source)
         self.tested = list(data.rows.labels)
         # An argument that cannot be written out stands under its own name.
         self.arguments = {
-            name: repr(value) if is_literal(value) and len(repr(value)) < 500 else name
+            name: repr(value) if self._is_written(name, value) else name
             for name, value in source.arguments.items()
         }
+
+    def _is_written(self, name: str, value: Any) -> bool:
+        """Groups and predictors are only if they name columns, and hold no values."""
+        if name not in _DESIGN or not is_literal(value):
+            return is_literal(value)
+        names = value if isinstance(value, list) else [value]
+        return all(self.source.position(own) in self.source.taken for own in names)
 
     def _label(self, label: Any) -> str:
         label = native_label(label)
@@ -114,9 +117,8 @@ class _Script:
         output = f'.set_output(transform="{self.dialect}")' * (self.dialect != "numpy")
         line = f"X = report.transformer(){output}.fit_transform(X)"
         labels = self.source.contents.labels if self.source.contents else self.tested
-        if self.dialect == "pandas" and not (
-            are_plain(labels) and isinstance(labels[0], str)
-        ):
+        keeps_names = are_plain(labels) and isinstance(labels[0], str)
+        if self.dialect == "pandas" and not keeps_names:
             line += ".set_axis(X.columns, axis=1)"
         if self.data.has_derived and self.source.contents:  # they would now be tested
             line += f"; {self._check(columns=self._labels(self.tested))}"
@@ -140,19 +142,10 @@ class _Script:
 
     def _drop_columns(self, labels: list[Any]) -> str:
         self.tested = [own for own in self.tested if own not in labels]
-        later = {
-            own
-            for step in self.steps
-            if step["action"] in _DESIGN
-            for own in step["columns"]
-        }
-        is_named = self.dialect != "numpy" and "columns" not in self.arguments
-        if (
-            not is_named
-            or self.data.has_derived
-            or later & {*labels}
-            or not self.is_headed
-        ):
+        designs = (own["columns"] for own in self.steps if own["action"] in _DESIGN)
+        must_stay = any(label in own for own in designs for label in labels)
+        must_stay |= self.dialect == "numpy" or self.source.is_renamed
+        if must_stay or self.data.has_derived or "columns" in self.arguments:
             return self._check(columns=self._labels(self.tested))
         keyword = "columns=" * (self.dialect == "pandas")
         return self._changing(f"X = X.drop({keyword}{self._labels(labels)})")

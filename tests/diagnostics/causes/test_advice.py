@@ -234,3 +234,10 @@ def test_one_pile_does_not_take_the_headline_from_skewed_columns():
     rng = np.random.default_rng(0)
     X = np.c_[rng.exponential(size=(1500, 2)), np.maximum(rng.normal(0.5, 1, 1500), 0)]
     assert check(X).cause == "skewness"
+
+
+def test_a_box_cox_that_ends_the_rejection_is_always_handed_over():
+    doses = np.tile([0.02, 0.06, 0.11, 0.22, 0.56, 1.1], 4)
+    report = check(X := np.c_[doses, Z[:24, 0]])
+    assert report.cause == "few values"
+    assert not check(report.transformer().fit_transform(X), columns=[0, 1]).reject

@@ -121,6 +121,10 @@ def test_rows_keep_their_places_beside_labels_that_were_passed(container, name):
     assert_as_promised(CONTAINERS[container](SPIKED), **{name: KIND})
 
 
+def test_a_short_list_of_labels_is_not_written_out():
+    assert_as_promised(SPIKED[:60], groups=[0, 1] * 30)
+
+
 def test_the_users_own_arguments_are_kept():
     X = CLUSTERED.assign(other=np.exp(Z[::-1, 0]))
     (step, *_) = check(X, columns=list("abc"), alpha=0.1).remedies
