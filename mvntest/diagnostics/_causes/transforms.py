@@ -14,7 +14,7 @@ from ..._core.scaling import scaled_to_one, standardised
 from ..._core.types import Array
 from ..._input.columns import observed_range
 from ..._input.labels import label_codes
-from ..._transforms.choice import LEAST_GAIN, Choice, choose_maps
+from ..._transforms.choice import LEAST_GAIN, Choice, choose_maps, misfit
 from ..._transforms.maps import mapped
 from ..._transforms.within import Within
 from ..._warn import filters_held
@@ -31,9 +31,8 @@ _LENIENT_GAIN = 0.4
 _RATING_POINTS = 7
 # The fraction of the variance between a column's two parts. A uniform law has 0.75.
 _TWO_PARTS, _LEAST_PART = 0.8, 0.15
-# Each map is a search of its own, so more columns would take far longer than a test
-# that needs no simulation. Each predictor slows it too.
-_MOST_COLUMNS, _MOST_PREDICTORS = 200, 100
+# Each map is a search of its own, and each predictor slows it.
+_MOST_COLUMNS, _MOST_PREDICTORS = 32, 100
 # Box-Cox takes longer, so it is tried only on so many columns, and only where the named
 # maps bring the distance under this and the p-value over that.
 _MOST_POWERS, _NEAR, _NEARLY_PASSES = 32, 0.1, 0.002
@@ -202,12 +201,28 @@ def _hides_clusters(choice: Choice, column: Array) -> bool:
     return choice.departure == "light tails" or _has_a_gap(choice.map(seen))
 
 
+def _are_too_many(rest: Remainder) -> bool:
+    """Whether the maps would take far longer than the test did, which is then noted."""
+    findings = rest.findings
+    if (
+        len(rest.cells) <= _MOST_COLUMNS
+        or not findings.outcome.statistic.regime.law_holds
+    ):
+        return False
+    count = int((misfit(rest.scores) > LEAST_GAIN).sum())
+    if count > _MOST_COLUMNS and rest.is_first:
+        wording = (
+            "No transform was tried: {n:count column} need one. Gaussianizer fits them."
+        )
+        findings.note("no transform tried", wording, n=count)
+    return count > _MOST_COLUMNS
+
+
 @shared
 def transforms(rest: Remainder) -> list[tuple[str, Trial]]:
     """The trial of the columns' maps, with its cause's name, if any needs one."""
     p, n = rest.cells.shape
-    is_quick = rest.findings.outcome.statistic.regime.law_holds
-    if not rest.retest.model.can_transform or (is_quick and p > _MOST_COLUMNS):
+    if not rest.retest.model.can_transform or _are_too_many(rest):
         return []
     rest.retest.options.budget.charge("Fitting transforms", p * (5e-3 + 1e-6 * n))
     rest.retest.options.budget.enforce()

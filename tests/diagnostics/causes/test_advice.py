@@ -154,6 +154,12 @@ def test_only_skewed_columns_are_transformed():
         assert check(X).remedies[0]["columns"] == [0]
 
 
+def test_many_skewed_columns_are_left_to_the_gaussianizer():
+    report = check(np.random.default_rng(0).lognormal(size=(400, 80)))
+    assert report.cause == "skewness"
+    assert flat(report).count("80 columns need one. Gaussianizer fits them") == 1
+
+
 def test_a_transform_does_not_hide_two_clusters():
     report = check(Z + np.outer(np.arange(200) % 3 == 0, [7, 0, 0]))
     assert report.cause == "clusters" and not steps(report)
