@@ -119,7 +119,9 @@ class _Script:
         labels = self.source.contents.labels if self.source.contents else self.tested
         keeps_names = are_plain(labels) and isinstance(labels[0], str)
         if self.dialect == "pandas" and not keeps_names:
-            line += ".set_axis(X.columns, axis=1)"
+            mapped = "report.transformer().fit_transform(X)"
+            line = f"X = pd.DataFrame({mapped}, X.index, X.columns).infer_objects()"
+            line = _PANDAS * (_PANDAS not in self.conversion) + line
         if self.data.has_derived and self.source.contents:  # they would now be tested
             line += f"; {self._check(columns=self._labels(self.tested))}"
         return self._changing(line)

@@ -65,6 +65,15 @@ CONTAINERS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def _needs_polars_in_scikit_learn(request):
+    if "polars" in request.node.name or "lazy" in request.node.name:
+        try:
+            ColumnTransformer([("a", "passthrough", ["a"])]).fit(pl.from_pandas(FRAME))
+        except (AttributeError, ValueError):
+            pytest.skip("this scikit-learn cannot select columns in this polars")
+
+
 def followed(X, report, **names):
     """The check that the printed steps come to."""
 
