@@ -24,7 +24,7 @@ from ..directions._names import resolve_strategy
 from .choice import choose_maps
 from .density import Density
 from .directions import Step, count_steps, each_step
-from .maps import mapped
+from .maps import mapped, unmapped
 from .within import Within
 
 # More rows would hardly change the maps.
@@ -228,8 +228,7 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         values = self._checked(read_table(X).numeric_rows()).to_numpy()
         require_width(self, values)
         values = self._through([step.inverse for step in self._steps[::-1]], values.T)
-        pairs = zip(self._maps, values, strict=True)
-        return np.array([own.inverse(column) for own, column in pairs]).T
+        return unmapped(self._maps, values).T
 
     def score_samples(self, X: Any) -> Array:
         """Return each row's log density, in the original units.

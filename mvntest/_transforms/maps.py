@@ -174,3 +174,9 @@ class ColumnMap(NamedTuple):
 def mapped(maps: Sequence[ColumnMap], values: Array) -> Array:
     """Values of shape (p, n), with each column under its map."""
     return np.array([own(column) for own, column in zip(maps, values, strict=True)])
+
+
+def unmapped(maps: Sequence[ColumnMap], values: Array) -> Array:
+    """The values of shape (p, n) that `mapped` would take to these."""
+    pairs = zip(maps, values, strict=True)
+    return np.array([own.inverse(column) for own, column in pairs])

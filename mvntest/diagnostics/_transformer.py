@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
-import numpy as np
 from sklearn.compose import ColumnTransformer
 from sklearn.preprocessing import FunctionTransformer, PowerTransformer
 from sklearn.utils.validation import check_is_fitted
@@ -14,7 +13,7 @@ from .._core.types import Array
 from .._input.containers import as_table, labels_of
 from .._input.table import read_table
 from .._text import name_columns
-from .._transforms.maps import ColumnMap, mapped
+from .._transforms.maps import ColumnMap, mapped, unmapped
 from ._prepare.reader import Reader
 
 
@@ -47,8 +46,7 @@ def apply_maps(X: Any, maps: Sequence[Sequence[Any]]) -> Array:
 
 
 def invert_maps(X: Any, maps: Sequence[Sequence[Any]]) -> Array:
-    pairs = zip(maps, _numbers(X), strict=True)
-    return np.array([ColumnMap(*own).inverse(column) for own, column in pairs]).T
+    return unmapped([ColumnMap(*own) for own in maps], _numbers(X)).T
 
 
 class TableTransformer(ColumnTransformer):

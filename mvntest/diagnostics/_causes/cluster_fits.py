@@ -54,12 +54,18 @@ def _tied_step(rows: Array, weights: Array, onto: Array) -> tuple[Array, Array]:
     return densities / totals, (top + np.log(totals)).sum(axis=(1, 2)) - n * rest / 2
 
 
+def variance_between(ordered: Array) -> tuple[Array, Array]:
+    """For each cut of sorted, centred values: the share below, the variance between."""
+    n = ordered.shape[-1]
+    below = np.arange(1, n) / n
+    return below, (ordered.cumsum(axis=-1)[..., :-1] / n) ** 2 / (below * (1 - below))
+
+
 def _split(values: Array) -> tuple[Array, Array]:
     """For each row of values, the gain and the place of its likeliest cut in two."""
     ordered, n = np.sort(values), values.shape[1]
     centred = ordered - ordered.mean(axis=1, keepdims=True)
-    below = np.arange(1, n) / n
-    between = (centred.cumsum(axis=1)[:, :-1] / n) ** 2 / (below * (1 - below))
+    below, between = variance_between(centred)
     between /= np.maximum(centred.var(axis=1, keepdims=True), 1e-300)
     # Hard labels pay too much for an even cut, so their entropy counts only in part.
     entropy = below * np.log(below) + (1 - below) * np.log1p(-below)

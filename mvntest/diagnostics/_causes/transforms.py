@@ -20,6 +20,7 @@ from ..._transforms.within import Within
 from ..._warn import filters_held
 from .._prepare.source import are_plain
 from .base import Trial
+from .cluster_fits import variance_between
 from .remainder import Remainder, standard_scores
 from .shape_fits import covariance_gain
 
@@ -88,9 +89,7 @@ def _score(rest: Remainder, choices: list[Choice]) -> float:
 
 def _has_a_gap(column: Array) -> bool:
     """Whether a column falls into two parts that are much further apart than wide."""
-    ordered, n = standardised(scaled_to_one(np.sort(column))), len(column)
-    below = np.arange(1, n) / n
-    between = (ordered.cumsum()[:-1] / n) ** 2 / (below * (1 - below))
+    below, between = variance_between(standardised(scaled_to_one(np.sort(column))))
     # One long tail also holds much of the variance, but few of the rows.
     return bool(
         between[np.minimum(below, 1 - below) >= _LEAST_PART].max(initial=0) > _TWO_PARTS

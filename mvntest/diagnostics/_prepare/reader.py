@@ -92,9 +92,11 @@ def _joined(table: Any, columns: dict[int, Array]) -> Any:
     for j, label in enumerate(labels_of(table)):
         if j in columns:
             rows = assemble(table, {j: columns[j]}).rows
-            labels, cells = labels + list(rows.labels), cells + list(rows.values.T)
+            labels.extend(rows.labels)
+            cells.extend(rows.values.T)
         else:
-            labels, cells = [*labels, label], [*cells, column_of(table, j)]
+            labels.append(label)
+            cells.append(column_of(table, j))
     if not isinstance(table, Sheet):
         are_numbers = len(columns) == table.shape[1]
         return np.array(cells, dtype=np.float64 if are_numbers else object).T
