@@ -6,6 +6,7 @@ Run as a module to save a new set, with the oldest NumPy, whose pickles all can 
 import json
 import pickle
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -19,12 +20,39 @@ from mvntest import directions, nulls
 from mvntest.calibration import clear_cache
 from mvntest.calibration._sampler import NullSampler
 
-from . import test_stored_names
-from .support import DATA, load, quick, skewed
+from . import test_stored_names, test_stored_reports
+from .support import DATA, ROOT, load, quick, skewed
 
 X, Y = load("iris_setosa"), np.arange(50) % 2
-FORMATS = sorted((DATA / "stored").glob("*"))
+FORMATS = sorted(path.parent for path in DATA.glob("stored/*/objects.pickle"))
 each_format = pytest.mark.parametrize("folder", FORMATS, ids=lambda path: path.name)
+
+# The private modules that stored pickles name, by package. Each must stay importable.
+PICKLED_MODULES = {
+    "_core": "covariance stack",
+    "_impact": "result",
+    "_input": "rows",
+    "_transforms": "density directions gaussianizer maps",
+    "calibration": """
+        _asymptotic _auto _base _cache _laws _monte_carlo _problem _ranks _signature
+    """,
+    "compose": "_groupwise _held_out _high_dimensional _omnibus _residual _scoring",
+    "diagnostics": """
+        _check _density_displays _impact _prepare.reader _publish.rows
+        _publish.tabulation _quantile_displays _report _test_displays _transformer
+    """,
+    "directions": "_axes _base _searched",
+    "methods": """
+        _bhep _bhep_linear _coordinates _energy _generating _harmonic _mardia
+        _mardia_foster _maximised _moment_summaries _projection _radial
+        _shapiro_wilk _thulin _tolerance
+    """,
+    "nulls": """
+        _base _gaussian _known _mixture _null _ordinal _policy _repeated _rounded
+        _series
+    """,
+    "simulation": "_alternatives _copulas _hidden _planning _power _published",
+}
 
 
 def cached_fit(folder):
@@ -100,6 +128,7 @@ def save(folder):
     (folder / "report.json").write_text(json.dumps(report.to_dict()))
     cached_fit(folder / "cache")
     test_stored_names.save(folder)
+    test_stored_reports.save(folder)
 
 
 def opened(folder):
@@ -164,6 +193,36 @@ def test_a_wrapper_of_the_first_format_keeps_its_default(cls, inner):
     assert pickle.loads(pickle.dumps(cls(inner))).test == inner
     if cls is mvntest.GroupwiseTest:
         assert old.fit(skewed(20, 30), np.arange(20) % 2).test_.tests == "0.1"
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_the_private_modules_that_pickles_name():
+    named = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(module)
+            return super().find_class(module, name)
+
+    for path in DATA.glob("stored/*/*.pickle"):
+        with path.open("rb") as file:
+            Recorder(file).load()
+    private = {name for name in named if name.startswith("mvntest") and "._" in name}
+    assert private == {
+        f"mvntest.{package}.{module}"
+        for package, modules in PICKLED_MODULES.items()
+        for module in modules.split()
+    }
+
+
+def test_a_pickle_opens_before_the_package_is_imported():
+    """Its first name is that of a module in a folder that no longer exists."""
+    reader = b"cmvntest.diagnostics._prepare.reader\nReader\n."
+    script = f"import pickle; print(pickle.loads({reader!r}).__name__)"
+    run = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT
+    )
+    assert run.stdout.strip() == "Reader", run.stderr
 
 
 @each_format
