@@ -19,7 +19,7 @@ from mvntest.simulation import (
     power_study,
     published_alternatives,
 )
-from mvntest.simulation._prepared import bound
+from mvntest.simulation._power import bound
 
 from ._tables import parse_options, print_table
 from .level import VariedNormal

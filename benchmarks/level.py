@@ -21,7 +21,7 @@ from mvntest.simulation import (
     Normal,
     power_study,
 )
-from mvntest.simulation._prepared import bound
+from mvntest.simulation._power import bound
 
 from ._tables import parse_options, print_table
 

@@ -18,7 +18,7 @@ from mvntest._engine.driver import from_hooks
 from mvntest.calibration._ranks import CombinedNull, SimulatedNull
 from mvntest.calibration._sampler import block_size
 from mvntest.nulls._policy import Shape
-from mvntest.simulation._prepared import bound
+from mvntest.simulation._power import bound
 
 from ._tables import parse_options, print_table
 

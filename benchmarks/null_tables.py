@@ -30,7 +30,7 @@ from mvntest.compose._default_members import (
     surrogate_size,
 )
 from mvntest.nulls._draws import HaarSamples
-from mvntest.simulation._prepared import bound
+from mvntest.simulation._power import bound
 
 from ._tables import parse_options
 

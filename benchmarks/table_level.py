@@ -16,7 +16,7 @@ from mvntest._input.whitening import stack_of
 from mvntest.calibration._sampler import block_size
 from mvntest.calibration._tables import MOST_RESAMPLES, interpolated
 from mvntest.simulation import power_study, published_alternatives
-from mvntest.simulation._prepared import bound
+from mvntest.simulation._power import bound
 
 from ._tables import parse_options, print_table
 from .hidden import UNSEEN

@@ -1,5 +1,7 @@
 """What every test is: its parameters, its hooks, and fit, score and transform."""
 
+import inspect
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar
@@ -11,12 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._core.stack import SampleStack
 from ._core.types import Array, RandomStateLike
-from ._docs import add_common_docs
 from ._engine import driver
 from ._input.columns import scan_columns
 from ._input.containers import as_table
-from ._input.names import match_columns, require_width
-from ._input.passing import announce, passed_on
+from ._input.pipeline import announce, match_columns, passed_on, require_width
 from ._input.predictors import Predictors
 from ._input.rows import Rows
 from ._input.table import checked_table, read_table
@@ -31,6 +31,32 @@ from .exceptions import UntestableError
 from .nulls import NullModel
 from .nulls._base import resolve_null_model
 from .nulls._policy import Shape
+
+_HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
+_ORDER = ("Parameters", "Attributes", "Notes", "References", "Examples")
+
+
+def _sections(doc: str) -> dict[str, str]:
+    """The body under each heading. The opening text has an empty heading."""
+    opening, *rest = _HEADING.split(inspect.cleandoc(doc))
+    bodies = zip(["", *rest[::2]], [opening, *rest[1::2]], strict=True)
+    return {heading: body.strip("\n") for heading, body in bodies}
+
+
+def add_common_docs(cls: type, base: type) -> None:
+    """Add the parameters, attributes and terms of ``base`` to a class of ours."""
+    if not (cls.__module__.startswith("mvntest.") and base.__doc__ and cls.__doc__):
+        return
+    own, common = _sections(cls.__doc__), _sections(base.__doc__)
+    for heading in ("Parameters", "Attributes", "Notes"):
+        own[heading] = f"{own.get(heading, '')}\n{common[heading]}".lstrip("\n")
+    parts = [own.pop("")]
+    if re.search(r"\by(_|\b)", parts[0]) and ".. math::" in parts[0]:
+        parts.append("The y are the scaled residuals of the rows: see the notes.")
+    for heading in sorted(own, key=_ORDER.index):
+        parts.append(f"{heading}\n{'-' * len(heading)}\n{own[heading]}")
+    cls.__doc__ = "\n\n".join(parts) + "\n"
+
 
 __all__ = ["NormalityTest", "SampleStack"]
 

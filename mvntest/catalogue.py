@@ -5,7 +5,7 @@ from importlib.resources import files
 from typing import Any
 
 from .base import NormalityTest
-from .compose._names import CATALOGUE
+from .compose._choice import CATALOGUE
 from .methods._names import build_test
 
 __all__ = ["list_tests", "make_test"]

@@ -14,7 +14,6 @@ LAYERS = [
     "_version",
     "_core",
     "exceptions",
-    "_docs",
     "_text",
     "_notes",
     "_checks",

@@ -18,13 +18,17 @@ from .distance import (
     BINNING_ERROR,
     CORRELATION,
     COUNTED_ROWS,
+    EDGES,
     LEAST_DEVIATION,
+    NORMAL_CDF,
     can_search,
     centred_lengths,
+    counts_below,
+    refined,
     search_half_space,
     searched_rows,
+    worst_along,
 )
-from .half_spaces import EDGES, NORMAL_CDF, counts_below, refined, worst_along
 from .seeding import Purpose, stream
 from .types import Array
 

@@ -13,7 +13,7 @@ import numpy as np
 from .covariance import Covariance
 from .designs import Design
 from .seeding import Purpose, stream
-from .stack import row_sums
+from .stack import SampleStack, row_sums
 from .trig import cos_sin_of_double
 from .types import Array
 
@@ -103,3 +103,8 @@ def generic_covariance(p: int) -> Covariance:
     root = orthonormalise(draws)[1]
     scale = np.linalg.norm(root, axis=1)
     return Covariance(root / scale[:, None], scale)
+
+
+def as_stack(rows: Array) -> SampleStack:
+    """Whitened rows as a stack of one, for an affine-invariant statistic."""
+    return SampleStack(rows[None], generic_covariance(len(rows)))

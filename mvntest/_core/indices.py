@@ -1,22 +1,79 @@
-"""Univariate indices of non-normality. Large values are non-normal."""
+"""Univariate indices of non-normality, and their values along directions.
+
+Large values are non-normal.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import log_ndtr
+from numpy.polynomial.polynomial import polyval
+from scipy.special import log_ndtr, ndtri
 
+from .covariance import shared, unit_rows
 from .moments import expected_skewness, kurtosis_null_moments
-from .scores import (
+from .stack import TILE, SampleStack, row_dots, slices, take_samples
+from .tails import (
     anscombe_glynn_score,
     dagostino_score,
     doornik_hansen_score,
     snap_to_zero,
 )
-from .shapiro import shapiro_deficit, shapiro_score
-from .stack import row_dots
 from .types import Array
+
+_END_CORRECTIONS = (
+    (0, 0.221157, -0.147981, -2.071190, 4.434685, -2.706056),
+    (0, 0.042981, -0.293762, -1.752461, 5.682633, -3.582633),
+)
+
+# Bounds the size of the temporary array of projections.
+_DIRECTIONS_AT_ONCE = 128
+# A squared length below this is the mean itself, give or take rounding.
+ZERO_RADIUS = 1e-16
+
+
+@lru_cache(maxsize=4)
+def _weights(n: int, francia: bool) -> Array:
+    weights = ndtri((np.arange(1, n + 1) - 3 / 8) / (n + 1 / 4))
+    weights /= np.linalg.norm(weights)
+    if not francia:
+        ends = 2 if n > 5 else 1
+        for i in range(ends):
+            weights[-1 - i] += polyval(n**-0.5, _END_CORRECTIONS[i])
+            weights[i] = -weights[-1 - i]
+        inner = weights[ends:-ends]
+        inner *= math.sqrt(1 - 2 * (weights[:ends] ** 2).sum()) / np.linalg.norm(inner)
+    return weights
+
+
+def shapiro_deficit(standardised: Array, francia: bool = False) -> Array:
+    """1 - W along the last axis, for values of mean 0 and variance 1."""
+    n = standardised.shape[-1]
+    weights = _weights(n, francia).astype(standardised.dtype, copy=False)
+    fit = np.einsum("...i,i->...", np.sort(standardised), weights).astype(np.float64)
+    return np.maximum(1 - fit**2 / n, 1e-16)
+
+
+def log_deficit_moments(n: int) -> tuple[float, float]:
+    """Null mean and standard deviation of log(1 - W), fitted for 12 <= n <= 5000."""
+    log_n = math.log(n)
+    mean = polyval(log_n, (-1.5861, -0.31082, -0.083751, 0.0038915))
+    return float(mean), math.exp(polyval(log_n, (-0.4803, -0.082676, 0.0030302)))
+
+
+def shapiro_score(deficit: Array, n: int) -> Array:
+    """The normal score of 1 - W. Large scores are non-normal."""
+    if n < 12:
+        room = np.maximum(-2.273 + 0.459 * n - np.log(deficit), 1e-16)
+        mean = float(polyval(n, (0.544, -0.39978, 0.025054, -0.0006714)))
+        log_deviation = polyval(n, (1.3822, -0.77857, 0.062767, -0.0020322))
+        return (-np.log(room) - mean) / math.exp(log_deviation)
+    # Past its range the fitted cubic turns round. There 1 - W shrinks nearly as 1 / n.
+    fitted_n = min(n, 5000)
+    mean, deviation = log_deficit_moments(fitted_n)
+    return (np.log(deficit * (n / fitted_n) ** 0.94) - mean) / deviation
 
 
 @dataclass(frozen=True)
@@ -171,3 +228,55 @@ INDICES = {
     "shapiro": Index(shapiro_deficit),
     "shapiro_log_p": Index(_shapiro_log_p, df=2),
 }
+
+
+def directions_footprint(count: int, p: int) -> float:
+    """The numbers held for ``count`` directions of one sample, and for their scores."""
+    return count * (p + 8.0)
+
+
+def feature_means(stack: SampleStack, directions: Array, features: Features) -> Array:
+    """Means of the two features along each direction: (samples, directions, 2)."""
+    means = [
+        stack.average(
+            lambda tile, chosen: features.sums(chosen @ tile),
+            directions[:, part],
+            width=part.stop - part.start,
+        )
+        for part in slices(directions.shape[1], _DIRECTIONS_AT_ONCE)
+    ]
+    return means[0] if len(means) == 1 else np.concatenate(means, axis=1)
+
+
+def score_directions(stack: SampleStack, directions: Array, index: Index) -> Array:
+    """The index along unit ``directions``; minus infinity for a zero vector."""
+    absent = np.asarray(~directions.any(axis=2))
+    if has_absent := absent.any():
+        directions = np.where(absent[..., None], np.eye(stack.p)[0], directions)
+    if index.features is not None:
+        scores = index.from_means(
+            feature_means(stack, directions, index.features), stack.n
+        )
+    else:
+        count = directions.shape[1]
+        scores = np.empty((stack.size, count))
+        for samples in slices(stack.size, TILE // (count * stack.n)):
+            for part in slices(count, TILE // stack.n):
+                chosen = take_samples(directions, samples)[:, part]
+                rows = stack.residuals[samples]
+                scores[samples, part] = index(chosen.astype(rows.dtype) @ rows)
+    return np.where(absent, -np.inf, scores) if has_absent else scores
+
+
+@shared
+def residual_directions(stack: SampleStack) -> Array:
+    """Each scaled residual at unit length, or zero if it has no length."""
+    directions = unit_rows(np.ascontiguousarray(stack.residuals.swapaxes(1, 2)))
+    directions[stack.radii() < ZERO_RADIUS] = 0
+    return directions
+
+
+def best_of(candidates: Array, scores: Array, count: int) -> Array:
+    """Each sample's ``count`` highest-scoring candidates, best first."""
+    order = (-scores).argsort(axis=1)[:, :count]
+    return candidates[np.arange(len(candidates))[:, None], order]

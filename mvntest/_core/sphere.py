@@ -9,9 +9,8 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from .covariance import unit_rows
-from .indices import Index
+from .indices import Index, best_of, residual_directions
 from .moments import kurtosis_axes
-from .projections import best_of, residual_directions
 from .seeding import Purpose, stream
 from .stack import TILE, SampleStack, row_dots, slices
 from .types import Array

@@ -16,6 +16,7 @@ TILE = 2**15
 HELD_AT_ONCE = 2**21
 # Up to this length, a product with a vector of ones is the fastest way to sum.
 _SHORT = 512
+
 _ONES = {np.dtype(kind): np.ones(_SHORT, kind) for kind in ("f4", "f8")}
 
 

@@ -15,7 +15,7 @@ from sklearn import get_config
 from .._checks import check_between, check_option, resolve_seed
 from .._core.stack import SampleStack
 from .._input.determined import curve_columns, determined_columns, marked, marked_curves
-from .._input.names import remember_columns
+from .._input.pipeline import remember_columns
 from .._input.predictors import Predictors
 from .._input.rows import Rows
 from .._input.whitening import whitening_cost
@@ -36,8 +36,7 @@ from ..nulls import Null, Policy
 from ..nulls._base import conditioned, resolve_null_model
 from ..nulls._given import Given
 from ..nulls._policy import Shape
-from .jobs import Job, Outcome, run
-from .refusals import afford
+from .jobs import Job, Outcome, afford, run
 
 
 def forget_results(test: Any) -> None:

@@ -1,11 +1,4 @@
-"""One verdict from several draws of what is hidden in a table.
-
-Under the hypothesis each draw's p-value has a standard normal score. The scores share
-a part that the table fixes, and differ by noise. Their mean therefore has variance
-1 - (1 - 1 / m) v, where v is the variance between draws. Dividing by the root of that
-restores the level. Since v is estimated, at most half of the variance is averaged
-away: past that, the mean is moved toward the first draw.
-"""
+"""One verdict from several: of draws of hidden values, or of independent tests."""
 
 import math
 
@@ -50,3 +43,19 @@ def is_settled(scores: Array, alpha: float) -> bool:
 def typical(scores: Array) -> int:
     """The draw whose own score is nearest to the pooled one."""
     return int(abs(scores - _pooled(scores)[0]).argmin())
+
+
+def per_test_level(alpha: float, count: int) -> float:
+    """Sidak's level for each of ``count`` independent tests."""
+    return -math.expm1(math.log1p(-alpha) / count)
+
+
+def family_pvalue(smallest: float, count: int) -> float:
+    """The chance that the least of ``count`` independent p-values is this small."""
+    return 1.0 if smallest >= 1 else -math.expm1(count * math.log1p(-smallest))
+
+
+def family_evidence(smallest: float, evidence: float, count: int) -> float:
+    """The family's -log10(p), from the least p-value and its own ``evidence``."""
+    own = max(smallest, 1e-300)
+    return max(evidence - math.log10(family_pvalue(own, count) / own), 0.0)

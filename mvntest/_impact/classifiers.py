@@ -8,7 +8,7 @@ from scipy import special
 
 from .._core.stack import squared_lengths
 from .._core.types import Array
-from .._input.subsample import subsample
+from .._input.rows import subsample
 from .base import Analysis, Effort
 from .measurement import Measurement, binomial_interval
 from .population import RIDGE, runs

@@ -1,20 +1,177 @@
 """One column's cells as numbers, or else a description of what they are."""
 
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.grids import has_few_values
 from .._core.types import Array
 from .containers import cells_of, is_category, is_vector, ordered_levels
-from .text import describe_text
+
+TEXT, NUMBERS_AS_TEXT = "text", "numbers stored as text"
 
 BOOLEANS, CATEGORIES = "Boolean values", "categories"
 DATES, OTHER_OBJECTS = "dates", "objects that are not numbers"
 _KINDS = {"b": BOOLEANS, "M": DATES, "m": "durations", "c": "complex numbers"}
 # Text is classified from this many cells, so that a long column is not parsed in full.
 _SAMPLED_CELLS = 500
+
+# Common ways to write a missing value.
+_BLANKS = frozenset(
+    [
+        "",
+        "-",
+        "--",
+        ".",
+        "?",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "nan",
+        "none",
+        "null",
+        "<na>",
+    ]
+)
+
+
+def _notation(mark: str, between: str) -> re.Pattern[str]:
+    in_threes = rf"[1-9]\d{{0,2}}([{between} ']\d{{3}})+"
+    in_lakhs = rf"[1-9]\d?([{between}]\d\d)+[{between}]\d{{3}}"
+    whole = rf"(\d+|{in_threes}|{in_lakhs})" if mark == "." else rf"(\d+|{in_threes})"
+    return re.compile(
+        rf"[+-]?({whole}([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?", re.ASCII
+    )
+
+
+_NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}
+_LEADING_ZERO = re.compile(r"0\d")
+# Up to two groups of digits are an amount. More may be a telephone number.
+_GROUPED = re.compile(r"[.,']|^-?\d+ \d+$")
+_PLAIN_CHARACTERS = {0xFF01 + k: 0x21 + k for k in range(94)} | {  # full-width forms
+    ord("\N{MINUS SIGN}"): ord("-"),
+    ord("\N{RIGHT SINGLE QUOTATION MARK}"): ord("'"),
+}
+_CURRENCY = r"[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD"
+_SIGN = re.compile(rf"[%‰]|{_CURRENCY}")
+_UNIT = r"(?<= )[^\W\d][\w/]{0,7}\.?|°[CF]?|[kmµ]?g|[kcm]m|m[lLs]"
+_DRESSED = re.compile(
+    rf"(?P<sign>[+-]?) ?(?P<before>{_CURRENCY}|%)? ?(?P<open>\()?"
+    r"(?P<digits>[+-]?[\d.,](?:[\d.,' ]*\d)?)(?(open)\))(?P<minus>-?)"
+    rf" ?(?P<after>{_SIGN.pattern}|{_UNIT})?"
+)
+
+
+def tidy(cell: Any) -> str:
+    """A cell as text, with plain characters and single spaces."""
+    if not isinstance(cell, str | bytes):
+        return str(cell)
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else cell
+    return " ".join(
+        (text if text.isascii() else text.translate(_PLAIN_CHARACTERS)).split()
+    )
+
+
+def is_blank(text: str) -> bool:
+    """Whether tidy text just says that a value is missing."""
+    return text.lower() in _BLANKS
+
+
+def is_number(text: str) -> bool:
+    """Whether tidy text is a bare number, with either decimal mark."""
+    return any(notation.fullmatch(text) for notation in _NOTATIONS.values())
+
+
+def _undressed(text: str) -> tuple[str, str] | None:
+    """The bare number in a cell, and its unit. Accounts write -5 as (5) or 5-."""
+    if is_number(text):
+        return text, ""
+    is_bracketed = text[:1] + text[-1:] == "()"
+    if not (found := _DRESSED.fullmatch(text[1:-1] if is_bracketed else text)):
+        return None
+    is_negative = is_bracketed or found["open"] or found["minus"]
+    number = "-" * bool(is_negative) + found["sign"] + found["digits"]
+    unit = (found["before"] or "") + (found["after"] or "")
+    return (number, unit) if is_number(number) else None
+
+
+def _numbers_in(texts: Collection[str]) -> tuple[dict[str, str], str]:
+    """The bare number for each text that is in the column's usual unit; that unit."""
+    found = {text: own for text in texts if (own := _undressed(text))}
+    units = Counter(unit for _, unit in found.values())
+    unit, n_distinct = units.most_common(1)[0] if units else ("", 0)
+    if not _SIGN.fullmatch(unit) and has_few_values(n_distinct):
+        unit = ""  # "5 mg" and "10 mg" are the levels of a factor
+    return {
+        text: number
+        for text, (number, own) in found.items()
+        # Beside percentages, a bare 0.5 may be 0.5% or 50%.
+        if own == unit or (not own and (unit != "%" or not number.strip("0.,")))
+    }, unit
+
+
+def describe_text(cells: Iterable[Any]) -> str:
+    """Numbers stored as text, if over a third of the non-blank cells are; or text."""
+    texts = [text for text in map(tidy, cells) if not is_blank(text)]
+    numbers = _numbers_in(dict.fromkeys(texts))[0]
+    n_numbers = sum(text in numbers for text in texts)
+    return NUMBERS_AS_TEXT if 3 * n_numbers > len(texts) else TEXT
+
+
+class Reading(NamedTuple):
+    """A column of text, with NaN for each cell that is not a number."""
+
+    values: Array
+    mark: str  # the decimal mark, or an empty string if no cell has one
+    plain_mark: str  # the decimal mark that the cells prove, if they prove one
+    non_numeric: Counter[str]
+    unclear: str  # a cell that the other decimal mark reads as well, but otherwise
+    padded: str  # a cell with a leading zero, as codes have, if there is one
+    dressed: str  # a cell with a unit or an accountant's minus, if there is one
+    is_amount: bool  # whether a unit or thousands marks show that these are no codes
+
+    @property
+    def n_words(self) -> int:
+        """The non-numeric cells that do not just say that a value is missing."""
+        return sum(n for text, n in self.non_numeric.items() if not is_blank(text))
+
+
+def read_numbers(cells: Array, missing: Array, usual_mark: str = ".") -> Reading:
+    """Read the cells that are not ``missing``, in the notation that they share.
+
+    If both decimal marks read equally many, it is the ``usual_mark``.
+    """
+    texts = [tidy(cell) for cell in cells[~missing]]
+    counts = Counter(texts)
+    numbers, unit = _numbers_in(counts)
+    point, comma = (  # the cells that each notation can read
+        {text: bare for text, bare in numbers.items() if notation.fullmatch(bare)}
+        for notation in _NOTATIONS.values()
+    )
+    plain = "" if len(point) == len(comma) else ".,"[len(comma) > len(point)]
+    mark = plain or usual_mark
+    numbers = point if mark == "." else comma
+    table = str.maketrans({" ": "", "'": "", ",": "", ".": ""} | {mark: "."})
+    read = {text: float(bare.translate(table)) for text, bare in numbers.items()}
+    values = np.full(len(cells), np.nan)
+    values[~missing] = [read.get(text, np.nan) for text in texts]
+    bare = numbers.values()
+    return Reading(
+        values,
+        mark * any(mark in text or "e-" in text.lower() for text in bare),
+        plain,
+        Counter({text: n for text, n in counts.items() if text not in read}),
+        unclear="" if plain else next((x for x in bare if "," in x or "." in x), ""),
+        padded=next(filter(_LEADING_ZERO.match, numbers), ""),
+        dressed=next((text for text in numbers if text != numbers[text]), ""),
+        is_amount=bool(unit) or any(map(_GROUPED.search, bare)),
+    )
 
 
 def is_missing(value: Any) -> bool:

@@ -10,10 +10,9 @@ from sklearn.utils import check_array
 
 from .._core.types import Array
 from .._text import listing, name_columns
-from .cells import OTHER_OBJECTS, numbers_of
+from .cells import NUMBERS_AS_TEXT, OTHER_OBJECTS, numbers_of
 from .containers import Sheet, as_table, cells_of, column_of, labels_of
 from .rows import Rows, is_dask_array
-from .text import NUMBERS_AS_TEXT
 
 _EPS = np.finfo(np.float64).eps
 

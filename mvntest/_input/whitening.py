@@ -1,13 +1,14 @@
 """From a table to scaled residuals, whatever its units, offsets and conditioning."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular, svdvals
 
-from .._core.covariance import Covariance
+from .._core.covariance import Covariance, shared
 from .._core.haar import orthonormalise
-from .._core.stack import SampleStack, row_dots
+from .._core.stack import SampleStack, row_dots, squared_lengths, tiled_sum
 from .._core.types import Array
 from .._text import counted, listing, name_columns
 from ..exceptions import UntestableError
@@ -21,7 +22,6 @@ from .rank import (
     strengths,
 )
 from .rows import Rows, is_dask_array
-from .streaming import StreamedStack
 
 # Below this eigenvalue of the correlation matrix, squaring the data loses digits
 # that matter, so the data are factored instead.
@@ -37,6 +37,48 @@ _LEAST_NOISE = 1e-13
 _STREAM_ABOVE_CELLS = 2**18
 # With more columns, whitening again for each pass costs more than a copy is worth.
 _COSTLY_TO_WHITEN = 100
+
+
+class StreamedStack(SampleStack):
+    """One long sample, whitened block by block as it is read."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        whiten: Callable[[Array], Array],
+        n: int,
+        covariance: Covariance,
+    ) -> None:
+        self._rows, self._whiten = rows, whiten
+        self.size, self.p, self.n = 1, covariance.root.shape[1], n
+        self.covariance = covariance
+        self.memo = {}
+
+    @property
+    def residuals(self) -> Array:
+        return self._load()
+
+    @shared
+    def _load(self) -> Array:
+        return self._rows.gather(self._whiten)[None]
+
+    @shared
+    def radii(self) -> Array:
+        return self.gather(squared_lengths)
+
+    def gather(self, transform: Callable[[Array], Array]) -> Array:
+        whiten = self._whiten
+        return self._rows.gather(lambda block: transform(whiten(block)[None]))
+
+    def average(
+        self, summed: Callable[..., Array], *extras: Array, width: int = 1
+    ) -> Array:
+        whiten = self._whiten  # Dask ships the closure, so it must not hold the table
+
+        def block_sum(block: Array) -> Array:
+            return tiled_sum(summed, whiten(block)[None], extras, width)
+
+        return self._rows.total(block_sum) / self.n
 
 
 @dataclass(frozen=True, eq=False)

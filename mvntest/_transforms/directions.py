@@ -9,7 +9,7 @@ import numpy as np
 from .._core.indices import INDICES
 from .._core.types import Array
 from .._input.columns import scan_columns
-from .._input.subsample import subsample
+from .._input.rows import subsample
 from .._input.table import read_table
 from .._input.whitening import whiten
 from ..directions import DirectionStrategy

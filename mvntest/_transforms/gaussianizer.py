@@ -13,9 +13,8 @@ from .._core.seeding import Purpose, stream
 from .._core.types import Array, RandomStateLike
 from .._input.columns import count_missing, name_cells, observed_range
 from .._input.labels import label_codes, require_length
-from .._input.names import match_columns, require_width
-from .._input.rows import Rows
-from .._input.subsample import subsample
+from .._input.pipeline import match_columns, require_width
+from .._input.rows import Rows, subsample
 from .._input.table import checked_table, read_table
 from .._text import counted
 from ..directions import DirectionStrategy

@@ -13,9 +13,8 @@ import numpy as np
 from scipy import stats
 from scipy.special import logsumexp, ndtr
 
-from .._core.held_out import cross_fitted
-from .._core.indices import INDICES
-from .._core.projections import score_directions
+from .._core.indices import INDICES, score_directions
+from .._core.search import cross_fitted
 from .._core.seeding import Purpose, stream
 from .._core.stack import SampleStack
 from .._core.types import Array

@@ -1,6 +1,6 @@
 """Running numbered blocks of work through joblib, with progress."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -11,10 +11,57 @@ from joblib.parallel import get_active_backend
 
 from .._core.progress import steps
 from .._core.stack import slices
-from ._cluster import run_on_cluster
+
+# The wait between checks that the cluster has a worker. It gives workers time to
+# restart.
+_PATIENCE_SECONDS = 60
 
 # Long enough to outweigh the cost of dispatch, and short enough to show progress.
 _TASK_SECONDS = 0.5
+
+
+def _call(task: Callable[[], Any]) -> Any:
+    return task()
+
+
+def _wait_while_alive(client: Any, futures: list[Any]) -> bool:
+    """Wait for the results or an error; give up after a whole spell with no worker."""
+    import distributed
+
+    pending, had_workers = set(futures), True
+    while pending and not any(future.status == "error" for future in futures):
+        try:
+            pending = distributed.wait(
+                pending, _PATIENCE_SECONDS, return_when="FIRST_COMPLETED"
+            ).not_done
+        except distributed.TimeoutError:
+            has_workers = bool(client.nthreads())
+            if not (has_workers or had_workers):
+                return False
+            had_workers = has_workers
+    return True
+
+
+def run_on_cluster(
+    backend: Any, label: str, tasks: Sequence[Callable[[], Any]]
+) -> list[Any]:
+    """The tasks' results, however long they queue behind other work."""
+    import distributed
+
+    client, options = backend.client, backend.submit_kwargs | {"pure": False}
+    futures = [client.submit(_call, task, **options) for task in tasks]
+    advice = "Its workers may have died; restart them and run again."
+    try:
+        with backend.retrieval_context():
+            if not _wait_while_alive(client, futures):
+                raise RuntimeError(f"{label}: the Dask cluster has no worker. {advice}")
+            return client.gather(futures)
+    except distributed.KilledWorker as error:
+        raise RuntimeError(
+            f"{label}: the Dask cluster gave up on a task. {advice}"
+        ) from error
+    finally:
+        client.cancel(futures)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,21 +1,22 @@
-"""Which test a table or a group gets, for ``check`` and ``GroupwiseTest`` alike."""
+"""Which test is run: by its name, or by the shape of a table or a group."""
 
+import copy
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from typing import Any
 
 from .._engine.driver import bind, condition
-from .._engine.jobs import Job
+from .._engine.jobs import CHEAPER_TESTS, Job
 from .._input.rows import Rows
-from ..base import NormalityTest
+from ..base import COMMON, NormalityTest
 from ..calibration._problem import Options
 from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
+from ..methods._names import SINGLE_TESTS, Entry, build_test
 from ..nulls import Null
 from ..nulls._policy import Shape
-from ._components import names_release
 from ._high_dimensional import HighDimensionalTest
-from ._members import common_settings
+from ._members import as_test, common_settings, configured, names_release
 from ._omnibus import OmnibusTest
 
 FEWEST_ROWS = 3  # any two standardised values are -1 and 1
@@ -87,3 +88,33 @@ def preparer(
         return Job.of(null, statistic_for, test.calibrator)
 
     return prepare
+
+
+CATALOGUE: dict[str, Entry] = {
+    "omnibus": (OmnibusTest, {}),
+    "high_dimensional": (HighDimensionalTest, {}),
+    **SINGLE_TESTS,
+}
+
+
+for _name in ("omnibus", "bhep_linear"):
+    CHEAPER_TESTS[_name] = partial(bind, build_test(_name, CATALOGUE))
+
+
+def as_any_test(test: Any) -> NormalityTest:
+    """A new test from a test, any catalogue name, or None for the default."""
+    if test is None:
+        return OmnibusTest()
+    return build_test(test, CATALOGUE) if isinstance(test, str) else as_test(test)
+
+
+def _own_settings(test: NormalityTest) -> str:
+    return repr(configured(copy.copy(test), COMMON))
+
+
+def name_of_test(test: NormalityTest) -> str:
+    """Its name in the catalogue; or else its class, with any settings of its own."""
+    text = _own_settings(test)
+    alike = (name for name, (cls, _) in CATALOGUE.items() if cls is type(test))
+    same = (name for name in alike if _own_settings(as_any_test(name)) == text)
+    return next(same, " ".join(text.split()))

@@ -19,8 +19,7 @@ from ..calibration._signature import signature_with
 from ..calibration._statistic import Statistic
 from ..exceptions import UntestableError
 from ..nulls._policy import Shape
-from ._components import RELEASE_0_1, Components
-from ._members import CompositeTest
+from ._members import RELEASE_0_1, Components, CompositeTest
 
 # The time that null samples take in float32, relative to float64.
 _SINGLE_PRECISION_FACTOR = 0.75

@@ -14,7 +14,7 @@ from ..methods._moment_summaries import MoriRohatgiSzekelyTest
 from ..methods._projection import ProjectionTest
 from ..methods._radial import ManzottiQuirozTest
 from ..nulls._policy import Shape
-from ._components import AS_RELEASED, BY_LAWS, SIMULATED, Components
+from ._members import AS_RELEASED, BY_LAWS, SIMULATED, Components
 
 # With at most this many rows, a search for directions gains next to no power.
 UNSEARCHED_ROWS = 75

@@ -16,7 +16,7 @@ from .._text import counted
 from ..calibration._problem import Options
 from ..nulls._base import resolve_null_model
 from ._choice import fewest_group_rows, preparer, wide_twin
-from ._components import names_release
+from ._members import names_release
 from ._wrapper import WrapperTest, fitted_inner
 
 

@@ -15,8 +15,8 @@ from ..methods._projection import ProjectionTest
 from ..methods._wide import LengthSpreadTest, LongestRowTest
 from ..nulls._policy import Shape
 from ._combination import CombinedTest
-from ._components import AS_RELEASED, BY_LAWS, RELEASE_0_1, SIMULATED, Components
 from ._default_members import OF_MANY_COLUMNS, SIMULATED_COLUMNS, UNSEARCHED_ROWS
+from ._members import AS_RELEASED, BY_LAWS, RELEASE_0_1, SIMULATED, Components
 
 
 class _RowLengthTest(NormalityTest):

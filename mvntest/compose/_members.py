@@ -1,9 +1,9 @@
-"""Turning what a user passes to a composite into tests that it can run."""
+"""The members of a composite: what a user passes, and what runs at one shape."""
 
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from sklearn.base import clone
 
@@ -11,10 +11,33 @@ from .._core.stack import SampleStack
 from .._core.types import Array
 from ..base import COMMON, NormalityTest
 from ..calibration import AutoCalibrator
+from ..calibration._statistic import Regime
 from ..methods._names import build_test
 from ..nulls._base import resolve_null_model
 
+RELEASE_0_1 = "0.1"
+
 _PICKLE_FORMAT = 3  # the first had no mark
+
+
+class Components(NamedTuple):
+    """A combination's members at one shape, and how they are calibrated."""
+
+    # For one that is left out, the reason.
+    members: Mapping[str, NormalityTest | str]
+    weights: Mapping[str, float] = {}  # one, unless given
+    regime: Regime = Regime()
+
+
+# Calibration as in release 0.1; by joint simulation; or by each member's own null law.
+AS_RELEASED = Regime(in_stages=False)
+SIMULATED = Regime(is_omnibus=True)
+BY_LAWS = Regime(law_holds=True)
+
+
+def names_release(tests: object) -> bool:
+    """Whether a ``tests`` parameter asks for the members of release 0.1."""
+    return isinstance(tests, str) and tests == RELEASE_0_1
 
 
 class CompositeTest(NormalityTest):

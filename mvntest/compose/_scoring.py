@@ -11,7 +11,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from .._engine.driver import begin_call, evaluate
-from .._input.passing import listening
+from .._input.pipeline import listening
 from .._input.table import read_table
 from ..base import NormalityTest
 from ._omnibus import OmnibusTest

@@ -11,9 +11,8 @@ from .._engine.driver import check_parameters, finding, fitted_to
 from .._engine.jobs import Outcome
 from ..base import COMMON, NormalityTest
 from ..calibration._problem import Options
-from ._components import RELEASE_0_1
-from ._members import CompositeTest, as_test, configured
-from ._names import as_any_test
+from ._choice import as_any_test
+from ._members import RELEASE_0_1, CompositeTest, as_test, configured
 
 _RESULTS = (
     *("statistic_", "critical_value_", "calibrator_", "exact_"),

@@ -10,7 +10,7 @@ from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.seeding import Purpose, stream
-from .._input.names import match_columns
+from .._input.pipeline import match_columns
 from .._input.table import checked_table, read_table
 from .._text import counted
 from ..methods._projection import ProjectionTest

@@ -2,7 +2,7 @@
 
 from .._engine.jobs import Outcome
 from .._version import __version__
-from ..compose._names import name_of_test
+from ..compose._choice import name_of_test
 from ..methods._tolerance import ToleranceTest
 from ._describe import Findings
 from ._describe.directions import describe_direction, least_normal_first

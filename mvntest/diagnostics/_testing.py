@@ -10,9 +10,14 @@ from .._input.columns import count_missing
 from .._input.labels import group_positions
 from ..base import COMMON, NormalityTest
 from ..calibration._problem import Options
-from ..compose._choice import FEWEST_ROWS, fewest_group_rows, is_default, preparer
+from ..compose._choice import (
+    FEWEST_ROWS,
+    as_any_test,
+    fewest_group_rows,
+    is_default,
+    preparer,
+)
 from ..compose._members import configured
-from ..compose._names import as_any_test
 from ..compose._wrapper import WrapperTest
 from ..methods._tolerance import ToleranceTest
 from ..nulls import NullModel

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import check_integer
-from .._core.indices import Index
-from .._core.projections import best_of, residual_directions, score_directions
+from .._core.indices import Index, best_of, residual_directions, score_directions
 from .._core.sphere import (
     COPIES_OF_STARTS,
     index_objective,

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import check_option
-from .._core.indices import MOMENTS
+from .._core.indices import MOMENTS, feature_means
 from .._core.moments import expected_skewness, kurtosis_null_moments
-from .._core.projections import feature_means
-from .._core.scores import anscombe_glynn_score, dagostino_score
 from .._core.stack import SampleStack, row_dots
+from .._core.tails import anscombe_glynn_score, dagostino_score
 from .._core.types import Array
 from .._input.whitening import Whitening
 from ..base import NormalityTest

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.covariance import shared
-from .._core.held_out import subsample
-from .._core.indices import INDICES
+from .._core.indices import INDICES, score_directions
 from .._core.moments import third_moment_norm
-from .._core.projections import score_directions
 from .._core.search import (
     hidden_directions,
     polished_directions,
     search_cost,
+    subsample,
     wave_scores,
 )
 from .._core.stack import SampleStack, squared_lengths

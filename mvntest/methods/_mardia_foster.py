@@ -13,8 +13,8 @@ from .._core.moments import (
     skewness_df,
     skewness_footprint,
 )
-from .._core.scores import inverse_chi_square_score, wilson_hilferty
 from .._core.stack import SampleStack
+from .._core.tails import inverse_chi_square_score, wilson_hilferty
 from .._core.types import Array
 from ..base import NormalityTest
 from ..calibration._laws import ChiSquare, LimitLaw, Normal

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import check_between, check_integer
-from .._core.projections import directions_footprint
+from .._core.indices import directions_footprint
 from .._core.sphere import COPIES_OF_STARTS, maximise, search_cost, starting_directions
 from .._core.stack import SampleStack, row_dots, row_sums
 from .._core.trig import cos_sin_of_double

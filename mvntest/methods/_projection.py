@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_option
-from .._core.indices import INDICES, Index
-from .._core.projections import directions_footprint, score_directions
+from .._core.indices import INDICES, Index, directions_footprint, score_directions
 from .._core.stack import HELD_AT_ONCE, SampleStack, slices, take_samples
 from .._core.types import Array
 from .._input.whitening import Whitening

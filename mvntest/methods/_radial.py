@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import chdtr
 
 from .._checks import check_option
+from .._core.indices import ZERO_RADIUS, residual_directions
 from .._core.moments import mean_length, skewness_vector
 from .._core.pairs import pair_cost, pair_sum
-from .._core.projections import ZERO_RADIUS, residual_directions
 from .._core.stack import SampleStack, row_dots, squared_lengths
 from .._core.types import Array
 from ..base import NormalityTest

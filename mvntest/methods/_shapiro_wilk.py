@@ -9,10 +9,17 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from .._checks import check_option
 from .._core.haar import drawing_cost
-from .._core.indices import INDICES, MOMENTS, Index
+from .._core.indices import (
+    INDICES,
+    MOMENTS,
+    Index,
+    log_deficit_moments,
+    residual_directions,
+    score_directions,
+    shapiro_deficit,
+    shapiro_score,
+)
 from .._core.moments import mardia_kurtosis
-from .._core.projections import residual_directions, score_directions
-from .._core.shapiro import log_deficit_moments, shapiro_deficit, shapiro_score
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._engine.driver import from_hooks

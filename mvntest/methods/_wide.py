@@ -12,11 +12,9 @@ import numpy as np
 
 from .._core.covariance import shared
 from .._core.haar import generic_covariance
-from .._core.held_out import HeldOut, cross_fitted
-from .._core.indices import INDICES
+from .._core.indices import INDICES, score_directions
 from .._core.moments import mardia_kurtosis
-from .._core.projections import score_directions
-from .._core.search import search_cost
+from .._core.search import HeldOut, cross_fitted, search_cost
 from .._core.stack import SampleStack, slices
 from .._core.tails import DX_FROM_ROWS, dx_log_sf, length_log_sf, length_spread_score
 from .._core.types import Array

@@ -15,8 +15,7 @@ from .._text import counted, listing
 from .._warn import filters_held
 from ..exceptions import UntestableError
 from ._base import NullModel
-from ._mixture_em import best_responsibilities
-from ._mixture_gibbs import standardised_draws
+from ._mixture_fits import best_responsibilities, standardised_draws
 from ._null import Null, refuse_to_impute, seen_rows
 from ._policy import Policy
 from ._span import Span

@@ -5,6 +5,8 @@ import zlib
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg import lapack
+from scipy.special import ndtr, ndtri
 
 from .._core.grids import truncated_normal
 from .._core.types import Array
@@ -14,8 +16,23 @@ from ._latent import naming_dependence, require_rows, starting_estimate
 from ._missing_cells import Gaps, fill_cost
 from ._policy import Policy
 from ._posterior import CovarianceRoots, draw_parameters
-from ._probit import OrderedProbit
 from ._span import Span
+
+# The slopes' normal prior has this precision for each other column. It keeps them
+# finite where the other columns part the categories without error.
+_PRIOR_PRECISION = 0.25
+# Stands for an open end. Unlike infinity, it can be multiplied by a density of zero.
+_OPEN_END = 1e6
+# An interval is taken to lie at most this far out, where its chance does not underflow.
+_FARTHEST = 30
+# Newton's method stops at a step of this many standard errors for each parameter. The
+# error that is left is of the order of that step's square.
+_SHORT_STEP, _MOST_STEPS = 1.5, 12
+# A step changes no parameter by more than this, and no category's width by more than
+# this fraction, so that it neither overshoots nor disorders the thresholds.
+_LONGEST_STEP, _MOST_NARROWING = 1.0, 0.7
+# Candidates are weighed on this many rows in all, which costs about as much as a fit.
+_WEIGHED_ROWS, _MOST_CANDIDATES = 3000, 40
 
 # After this many sweeps the fits show how much the categories hide.
 _FIRST_SWEEPS = 3
@@ -27,6 +44,146 @@ _TYPICAL_DRAWS = 4  # for the estimate of time only
 # commonest category.
 _TELLING_ROWS = 20
 _JITTER = 0.3  # standard deviations, about what five categories hide
+
+
+def _chance(low: Array, high: Array) -> Array:
+    """Phi(high) - Phi(low), but never zero."""
+    sign = np.where(low > -high, -1.0, 1.0)  # the lower tail has the precision
+    return abs(ndtr(sign * high) - ndtr(sign * low)) + 1e-300
+
+
+def _derivatives(low: Array, high: Array) -> Array:
+    """Of log(Phi(high) - Phi(low)): by each bound, then minus the three second ones."""
+    shift = np.maximum(low - _FARTHEST, 0) + np.minimum(high + _FARTHEST, 0)
+    low, high = low - shift, high - shift
+    chance = _chance(low, high) * np.sqrt(2 * np.pi)
+    by_low, by_high = -np.exp(-(low**2) / 2) / chance, np.exp(-(high**2) / 2) / chance
+    second = by_low * (by_low + low), by_high * (by_high + high), by_low * by_high
+    return np.array([by_low, by_high, *second])
+
+
+class OrderedProbit:
+    """The regression of one column's categories on the other, standardised, columns.
+
+    ``categories`` has a number from 0 for each row, or NaN. ``column`` is its position
+    among the ``p`` columns. Each fit starts from the last one.
+    """
+
+    def __init__(self, categories: Array, column: int, p: int) -> None:
+        self.column, self._others = column, np.delete(np.arange(p), column)
+        self._missing = np.flatnonzero(np.isnan(categories))
+        order = np.argsort(categories, kind="stable")
+        # Sorted by category, so that each category's rows are one slice.
+        self.rows = order[: len(order) - len(self._missing)]
+        self.counts = np.unique(categories[self.rows], return_counts=True)[1]
+        self.starts = np.cumsum(self.counts) - self.counts
+        thresholds = ndtri(self.starts[1:] / len(self.rows))
+        self.mode = np.concatenate([np.zeros(p - 1), thresholds])
+        # The fraction of the hidden values' variance, given the other columns, that
+        # the categories account for. It is set by each fit.
+        self.revealed = 1.0
+
+    def _bounds(self, thresholds: Array, means: Array) -> tuple[Array, Array]:
+        """The interval in which each row's noise lies."""
+        end = np.full((*thresholds.shape[:-1], 1), _OPEN_END)
+        low = np.concatenate([-end, thresholds], axis=-1).repeat(self.counts, axis=-1)
+        high = np.concatenate([thresholds, end], axis=-1).repeat(self.counts, axis=-1)
+        return low - means, high - means
+
+    def _score_and_information(self, others: Array) -> tuple[Array, Array]:
+        """The log-posterior's gradient at ``mode``, and minus its Hessian."""
+        q, size = len(others), len(self.mode)
+        slopes, thresholds = self.mode[:q], self.mode[q:]
+        terms = _derivatives(*self._bounds(thresholds, slopes @ others))
+        low, high, low_low, high_high, low_high = np.add.reduceat(terms, self.starts, 1)
+        # A row's mean moves both of its bounds, and a threshold is the high bound of
+        # one category and the low bound of the next.
+        with_low, with_high = (others * (own + terms[4]) for own in terms[2:4])
+        prior = _PRIOR_PRECISION * q
+        score = np.concatenate(
+            [-others @ (terms[0] + terms[1]) - prior * slopes, high[:-1] + low[1:]]
+        )
+        information = np.zeros((size, size))  # only the lower triangle is used
+        information[:q, :q] = (with_low + with_high) @ others.T
+        information[q:, :q] = -(
+            np.add.reduceat(with_high, self.starts, 1)[:, :-1]
+            + np.add.reduceat(with_low, self.starts, 1)[:, 1:]
+        ).T
+        diagonal = information.reshape(-1)[:: size + 1]
+        diagonal[:q] += prior
+        diagonal[q:] = high_high[:-1] + low_low[1:] + 1e-2  # never singular
+        information.reshape(-1)[size :: size + 1][q:] = low_high[1:-1]
+        n = len(self.rows) + len(self._missing)
+        self.revealed = float((low_low + high_high + 2 * low_high).sum()) / n
+        return score, information
+
+    def fit(self, others: Array) -> Array:
+        """Move ``mode`` to the posterior's. Return a root of the covariance there."""
+        q = len(others)
+        for _ in range(_MOST_STEPS):
+            score, information = self._score_and_information(others)
+            root = lapack.dtrtri(np.linalg.cholesky(information), lower=True)[0].T
+            in_errors = score @ root
+            step = root @ in_errors
+            narrowing = -np.diff(step[q:]) / np.diff(self.mode[q:])
+            excess = max(
+                abs(step).max() / _LONGEST_STEP,
+                narrowing.max(initial=0) / _MOST_NARROWING,
+            )
+            self.mode += step / max(excess, 1)
+            if excess <= 1 and in_errors @ in_errors < _SHORT_STEP**2 * len(step):
+                break
+        return root
+
+    def _log_posterior(self, candidates: Array, others: Array) -> Array:
+        """Of each row of ``candidates``, up to a constant."""
+        slopes, thresholds = candidates[:, : len(others)], candidates[:, len(others) :]
+        means = slopes @ others
+        likelihood = np.log(_chance(*self._bounds(thresholds, means))).sum(axis=1)
+        # The thresholds' prior is uniform in the chance of each end category, and in
+        # the logarithm of the others' widths. Without other columns, the drawn values
+        # then have nearly the law of a normal sample with the given ranks.
+        variance = 1 + (means**2).mean(axis=1)
+        ends = thresholds[:, :: max(thresholds.shape[1] - 1, 1)]
+        penalty = (ends**2).sum(axis=1) / variance + np.log(variance)
+        penalty += _PRIOR_PRECISION * len(others) * (slopes**2).sum(axis=1)
+        return likelihood - penalty / 2 - np.log(np.diff(thresholds)).sum(axis=1)
+
+    def _draw(self, rng: np.random.Generator, others: Array) -> Array:
+        """Slopes and thresholds, from the normal law that approximates their posterior.
+
+        That is poor on few rows, so there one of several is picked by its importance
+        weight (Rubin 1987).
+        """
+        root, q = self.fit(others), len(others)
+        count = min(max(_WEIGHED_ROWS // len(self.rows), 1), _MOST_CANDIDATES)
+        noise = rng.standard_normal((count, len(root)))
+        candidates = self.mode + noise @ root.T
+        # Noise can swap the two thresholds of a category that has a row or two.
+        candidates[:, q:].sort()
+        if count == 1:
+            return candidates[0]
+        weights = self._log_posterior(candidates, others) + (noise**2).sum(axis=1) / 2
+        return candidates[(weights + rng.gumbel(size=count)).argmax()]
+
+    def redraw(self, rng: np.random.Generator, values: Array) -> Array:
+        """Overwrite the column in (p, n) values with a new draw, standardised.
+
+        This returns how far each value could fall and rise within its category.
+        """
+        others, q = values[self._others], len(self._others)
+        drawn = self._draw(rng, others.take(self.rows, axis=1))
+        hidden = drawn[:q] @ others
+        bounds = self._bounds(drawn[q:], hidden[self.rows])
+        noise = truncated_normal(rng, *bounds)
+        hidden[self.rows] += noise
+        hidden[self._missing] += rng.standard_normal(len(self._missing))
+        hidden -= hidden.mean()
+        spread = np.sqrt(hidden @ hidden / len(hidden))
+        values[self.column] = hidden / spread
+        room = np.full((2, len(hidden)), _OPEN_END)
+        room[0, self.rows], room[1, self.rows] = noise - bounds[0], bounds[1] - noise
+        return room / spread
 
 
 def _require_overlap(span: Span, probit: OrderedProbit) -> None:

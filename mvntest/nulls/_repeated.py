@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import diags
+from scipy.sparse.linalg import lsmr
 
 from .._core.designs import Design, GroupDesign
 from .._core.types import Array
@@ -17,17 +18,72 @@ from .._notes import Caution
 from .._text import counted, name_columns
 from ..exceptions import UntestableError
 from ._base import NullModel, named
-from ._design import factor_design
 from ._draws import HaarSamples
+from ._given import factor_design
 from ._null import Null, refuse_to_impute
 from ._policy import Policy
-from ._subject_means import homoscedastic
+
+# While the means' variances differ by under this factor, the moment estimate of B holds
+# the level. Beyond it the noisy means drown the precise ones, and must weigh less.
+_MILD_RATIO = 3
+# Fisher scoring has settled by then.
+_SCORING_STEPS = 8
 
 # A test of fewer means has next to no power, yet would lower the other part's level.
 _FEWEST_SUBJECTS = 8
 # Up to here the calibrator never simulates a shorter sample in place of the residuals.
 _MOST_EXACT_ROWS = 600
 _HYPOTHESIS = "normal subject effects plus independent normal errors"
+
+
+def homoscedastic(means: Array, design: Design, counts: Array, errors: Array) -> Array:
+    """Rescale ``means``, which are residuals from ``design``, of ``counts`` rows each.
+
+    ``errors.T @ errors`` is W.
+    """
+    df, usual = len(means) - design.rank, (1 / counts).mean()
+    excess = 1 / counts[:, None] - usual
+    left, lengths, axes = np.linalg.svd(means, full_matrices=False)
+    kept = lengths > 1e-10 * lengths[0]
+    # Throughout, ``scores @ root`` is the means, and B + usual W is I for the scores.
+    scores = left[:, kept] * np.sqrt(df)
+    root = (lengths[:, None] * axes)[kept] / np.sqrt(df)
+    errors = errors @ np.linalg.pinv(root)
+    within = errors.T @ errors
+    for step in range(_SCORING_STEPS + 1):
+        variances, rotation = np.linalg.eigh(within)
+        scores, root = scores @ rotation, rotation.T @ root
+        weights = 1 / (1 + np.minimum(variances, 1 / usual) * excess)
+        if not step and (weights.max(axis=0) < _MILD_RATIO * weights.min(axis=0)).all():
+            break
+        scores = _weighted_residuals(scores, design, weights)
+        if step < _SCORING_STEPS:
+            between = _scored(scores, weights, variances, counts, df)
+            upper = np.linalg.cholesky(between + usual * np.diag(variances)).T
+            inverse = np.linalg.inv(upper)
+            scores, root = scores @ inverse, upper @ root
+            within = inverse.T * variances @ inverse
+    return scores * np.sqrt(weights) @ root
+
+
+def _weighted_residuals(scores: Array, design: Design, weights: Array) -> Array:
+    matrix, residuals = design.matrix(), scores.copy()
+    for own, roots in zip(residuals.T, np.sqrt(weights.T), strict=True):
+        own -= matrix @ lsmr(diags(roots) @ matrix, roots * own, 0, 1e-10, 1e-10)[0]
+    return residuals
+
+
+def _scored(
+    scores: Array, weights: Array, variances: Array, counts: Array, df: int
+) -> Array:
+    """The next estimate of B, by a step of Fisher scoring. W is diag(``variances``)."""
+    weighted, information = scores * weights, weights.T @ weights
+    noise = np.diag(variances * (weights.T**2 @ (1 / counts)))
+    between = (weighted.T @ weighted * len(scores) / df - noise) / information
+    # Negative variances are cut off on the scale on which all entries are as precise.
+    scale = np.diagonal(information) ** 0.25
+    spectrum, axes = np.linalg.eigh(between * scale * scale[:, None])
+    return axes * np.maximum(spectrum, 1e-12) @ axes.T / scale / scale[:, None]
 
 
 @named("repeated")

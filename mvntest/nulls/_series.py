@@ -1,21 +1,220 @@
-"""Rows in time order."""
+"""Rows in time order, tested by the innovations of a vector autoregression."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from .._checks import check_integer
+from .._core.types import Array
 from .._input.residuals import residual_rows
 from .._input.rows import Rows
 from .._notes import Note
 from .._text import counted, listing
 from ..exceptions import UntestableError
-from ._autoregression import Terms, innovations, usable_times
 from ._base import NullModel, named
 from ._null import Null, refuse_to_impute, seen_rows
 from ._policy import Policy
 from ._span import Span
+
+# These bound the time of the forward selection.
+_MOST_ROUNDS = 12
+_LONGEST_LAG, _LONGEST_PERIOD = 60, 400
+_SEARCHED_ROWS = 20_000
+# A lag is left out, however significant, if the root mean square of its canonical
+# correlations is below this: the effect on the null law is about its cube.
+_NEGLIGIBLE_CORRELATION = 0.06
+# The normal score that a term needs to enter: the next lag, any further lag, or a
+# season. The later kinds have more candidates, and so need more to rule out chance.
+_NEXT_LAG, _FAR_LAG, _SEASON = 2.0, 3.3, 4.0
+# The residual degrees of freedom must stay above this fraction of the rows.
+_LEAST_RESIDUAL_FRACTION = 0.5
+# A shorter series has too few cycles to show a season.
+_FEWEST_SEASONAL_ROWS = 12
+
+
+class Terms(NamedTuple):
+    """What the rows are regressed on, besides a constant and a linear trend."""
+
+    lags: tuple[int, ...]
+    period: int = 1  # a mean for each phase
+    frequencies: tuple[float, ...] = ()  # of waves, in cycles a row
+
+    def count(self, p: int) -> int:
+        """The coefficients of each column."""
+        return 1 + p * len(self.lags) + self.period + 4 * len(self.frequencies)
+
+
+class Fit(NamedTuple):
+    terms: Terms
+    times: Array  # the rows that have all their lags
+    residuals: Array  # (p, times)
+
+
+def usable_times(complete: Array, lags: tuple[int, ...]) -> Array:
+    """The complete rows whose lagged rows are complete too."""
+    usable = complete.copy()
+    for lag in lags:
+        usable[:lag] = False
+        usable[lag:] &= complete[: max(len(complete) - lag, 0)]
+    return np.flatnonzero(usable)
+
+
+def _basis(values: Array) -> Array:
+    """A matrix that whitens the span of centred values."""
+    gram = values @ values.T
+    sizes = np.sqrt(np.diagonal(gram))
+    inverse = np.divide(
+        1, sizes, out=np.zeros(len(sizes)), where=sizes > 1e-12 * sizes.max()
+    )
+    spectrum, axes = np.linalg.eigh(gram * inverse * inverse[:, None])
+    kept = spectrum > 1e-13 * len(gram)
+    return (axes[:, kept] / np.sqrt(spectrum[kept])).T * inverse
+
+
+def _remove_seasonal_means(values: Array, times: Array, period: int) -> Array:
+    if period == 1:
+        return values - values.mean(axis=1, keepdims=True)
+    phases = times % period
+    counts = np.maximum(np.bincount(phases), 1)
+    return np.array([x - (np.bincount(phases, x) / counts)[phases] for x in values])
+
+
+def regress(values: Array, complete: Array, terms: Terms) -> Fit:
+    """Least squares on the given terms."""
+    times = usable_times(complete, terms.lags)
+    trend = times / len(complete) - 0.5
+    lagged = [values.take(times - lag, axis=1) for lag in terms.lags]
+    # Differences have the same span, and are better conditioned near a unit root.
+    blocks = [trend[None], *lagged[:1], *map(np.subtract, lagged[1:], lagged)]
+    for frequency in terms.frequencies:
+        angles = 2 * math.pi * frequency * times
+        wave = np.array([np.cos(angles), np.sin(angles)])
+        blocks += [wave, wave * trend]  # the second mends an error in the frequency
+    predictors = _remove_seasonal_means(np.concatenate(blocks), times, terms.period)
+    residuals = _remove_seasonal_means(values.take(times, axis=1), times, terms.period)
+    basis = _basis(predictors)
+    for _ in range(2):  # the second pass removes the first one's rounding
+        residuals -= residuals @ predictors.T @ basis.T @ basis @ predictors
+    return Fit(terms, times, residuals)
+
+
+def _score(chi_square: Array, df: Array | int) -> Array:
+    """Wilson and Hilferty's normal score."""
+    return (np.cbrt(chi_square / df) - 1 + 2 / (9 * df)) * np.sqrt(4.5 * df)
+
+
+def _more_lags(noise: Array, present: Array, terms: Terms) -> list[tuple[float, Terms]]:
+    start = int(present.argmax())
+    noise, present = (x[..., start : start + _SEARCHED_ROWS] for x in (noise, present))
+    p, n = noise.shape
+    lags = np.arange(1, min(n // 4, _LONGEST_LAG) + 1)
+    if not lags.size:
+        return []
+    products = np.array([noise[:, lag:] @ noise[:, :-lag].T for lag in lags])
+    pairs = np.maximum([np.count_nonzero(present[k:] & present[:-k]) for k in lags], 1)
+    # Removing seasonal means biases the autocorrelation downward at multiples of the
+    # period.
+    bias = (lags % terms.period == 0) * terms.period / present.sum()
+    products += (bias * pairs)[:, None, None] * np.eye(p)
+    squares = (products**2).sum(axis=(1, 2)) / pairs
+    # Autocorrelation that is common to all columns shows in the trace, but would be
+    # diluted in the chi-square on p^2 degrees of freedom.
+    shared = abs(np.trace(products, axis1=1, axis2=2)) / np.sqrt(p * pairs)
+    scores = np.maximum(_score(squares, p * p), shared - 0.3)
+    order = next(k for k in range(len(terms.lags) + 1) if k + 1 not in terms.lags)
+    scores -= np.where(lags <= order + 1, _NEXT_LAG, _FAR_LAG)
+    scores[squares / pairs < p * _NEGLIGIBLE_CORRELATION**2] = -1
+    options = []
+    for best in np.argsort(-scores)[:3]:
+        lag = int(lags[best])
+        if lag <= order + 1:
+            new = {order + 1 + k for k in range(1 + order // 2)}
+        else:  # a seasonal factor multiplies the short-run one
+            new = {lag + k for k in range(min(order, 2) + 1)}
+            new = {k + lag for k in new} if new <= set(terms.lags) else new
+        more = terms._replace(lags=tuple(sorted({*terms.lags, *new})))
+        options.append((scores[best], more))
+    return options
+
+
+def _seasons(noise: Array, m: int, terms: Terms) -> list[tuple[float, Terms]]:
+    p, n = noise.shape
+    size = fft.next_fast_len(4 * n if n < _SEARCHED_ROWS else 2 * n, real=True)
+    spectra = fft.rfft(noise.astype(np.float32), size)
+    power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
+    options = []
+    lowest = 2 * size // n  # slower waves are trends, which the lags take up
+    peak = lowest + int(power[lowest:-1].argmax())
+    before, top, after = np.sqrt(power[peak - 1 : peak + 2])
+    shift = np.clip(
+        (after - before) / max(2 * (2 * top - before - after), 1e-300), -1, 1
+    )
+    frequencies = (*terms.frequencies, float(peak + shift) / size)
+    score = _score(2 * power[peak] / m, 2 * p) - math.log10(n) / 4
+    options.append((float(score) - _SEASON, terms._replace(frequencies=frequencies)))
+    periods = np.arange(2, min(m // 3, _LONGEST_PERIOD) + 1)
+    if terms.period == 1 and periods.size:
+        # Summing the autocovariances at a period's multiples folds the series on it.
+        lagged = fft.irfft(power, size)[:n]
+        folded = [lagged[0] + 2 * lagged[period::period].sum() for period in periods]
+        scores = _score(np.maximum(folded, 0) * periods / m, p * (periods - 1))
+        best = scores.argmax()
+        options.append(
+            (scores[best] - _SEASON, terms._replace(period=int(periods[best])))
+        )
+    return options
+
+
+def _candidate_terms(
+    fit: Fit, n: int, with_lags: bool
+) -> tuple[list[Terms], list[Terms]]:
+    """The larger models that the residuals call for: with a season, and with lags."""
+    whitened = _basis(fit.residuals) @ fit.residuals * math.sqrt(len(fit.times))
+    if not len(whitened):
+        return [], []
+    noise, present = np.zeros((len(whitened), n)), np.zeros(n, dtype=bool)
+    noise[:, fit.times], present[fit.times] = whitened, True
+    seasons = (
+        _seasons(noise, len(fit.times), fit.terms) if n >= _FEWEST_SEASONAL_ROWS else []
+    )
+    lags = _more_lags(noise, present, fit.terms) if with_lags else []
+    lags.sort(key=lambda option: -option[0])
+    return [t for score, t in seasons if score > 0], [t for s, t in lags if s > 0]
+
+
+def _schwarz(fit: Fit, basis: Array) -> float:
+    """The information criterion for each row, in the span that ``basis`` whitens."""
+    residuals, m = basis @ fit.residuals, len(fit.times)
+    variances = np.linalg.eigvalsh(residuals @ residuals.T / m)
+    penalty = len(basis) * fit.terms.count(len(fit.residuals)) * math.log(m) / m
+    return np.log(np.maximum(variances, 1e-20)).sum() + penalty
+
+
+def innovations(values: Array, start: Terms, with_lags: bool) -> Fit:
+    """Forward selection from ``start``, while the residuals show further terms."""
+    (p, n), complete = values.shape, ~np.isnan(values[0])
+    fit = regress(values, complete, start)
+    fewest = _LEAST_RESIDUAL_FRACTION * len(fit.times)
+
+    def fits(terms: Terms) -> bool:
+        residual_df = len(usable_times(complete, terms.lags)) - terms.count(p)
+        return terms != fit.terms and residual_df >= max(fewest, 2 * p + 4)
+
+    for _ in range(_MOST_ROUNDS):
+        seasons, lags = _candidate_terms(fit, n, with_lags)
+        options = [*filter(fits, seasons), *islice(filter(fits, lags), 1)]
+        if not options:
+            break
+        # Lags can mimic a season, at the price of many coefficients and rows, so
+        # Schwarz's criterion chooses between them.
+        candidates = [regress(values, complete, terms) for terms in options]
+        fit = min(candidates, key=partial(_schwarz, basis=_basis(fit.residuals)))
+    return fit
 
 
 def _in_words(terms: Terms) -> str:

@@ -12,8 +12,7 @@ from .._engine.jobs import problem_for_shape
 from ..compose._members import has_default_null
 from ..exceptions import UntestableError
 from ._alternatives import Alternative
-from ._power import power_study
-from ._prepared import bound
+from ._power import bound, power_study
 
 # Bisection stops at this relative width, since the power is itself only simulated.
 _SIZE_TOLERANCE = 0.03

@@ -22,7 +22,7 @@ from mvntest._engine.jobs import problem_for_shape
 from mvntest.calibration import Ranking, clear_cache
 from mvntest.calibration._auto import _in_stages
 from mvntest.calibration._sampler import NullSampler
-from mvntest.simulation._prepared import bound
+from mvntest.simulation._power import bound
 
 from ..support import SIMULATING, Z, assert_rate
 

@@ -11,7 +11,8 @@ from joblib import parallel_config
 from joblib.parallel import get_active_backend
 
 from mvntest import check, make_test
-from mvntest.calibration import _cluster, clear_cache
+from mvntest.calibration import _parallel as _cluster
+from mvntest.calibration import clear_cache
 from mvntest.simulation import MultivariateT, power_study
 
 from ..support import Z, quick, skewed

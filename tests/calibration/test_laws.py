@@ -6,11 +6,11 @@ from scipy import integrate, stats
 
 from mvntest import CalibrationWarning, make_test
 from mvntest._limits import Budget
-from mvntest.calibration._batch import rejection_rule
+from mvntest.calibration._auto import rejection_rule
 from mvntest.calibration._laws import ChiSquare, WeightedChiSquare
 from mvntest.calibration._sampler import block_size
 from mvntest.simulation import Normal, power_study
-from mvntest.simulation._field import StudyCell
+from mvntest.simulation._power import StudyCell
 
 from ..support import DECLARED, Z, assert_rate, quick
 

@@ -25,7 +25,7 @@ from mvntest.calibration import _tables
 from mvntest.calibration._tables import FOLDER, LOG_ODDS, interpolated, records
 from mvntest.compose import _default_members
 from mvntest.diagnostics import NullDistributionDisplay
-from mvntest.simulation._prepared import bound
+from mvntest.simulation._power import bound
 
 from ..support import ROOT, SIMULATING, Z, assert_rate, quick, skewed
 

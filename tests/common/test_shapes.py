@@ -7,7 +7,7 @@ import pytest
 
 import mvntest
 from mvntest._input.whitening import stack_of
-from mvntest.simulation._prepared import bound
+from mvntest.simulation._power import bound
 
 from ..support import DECLARED, Z, quick, skewed
 

@@ -7,7 +7,7 @@ from scipy import stats
 import mvntest
 from benchmarks.level import VariedNormal
 from mvntest.simulation import power_study
-from mvntest.simulation._prepared import bound
+from mvntest.simulation._power import bound
 
 from ..support import DECLARED, assert_rate, quick, skewed
 

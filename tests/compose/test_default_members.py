@@ -18,7 +18,7 @@ from mvntest._core.haar import draw_haar_samples, generic_covariance
 from mvntest._core.stack import SampleStack
 from mvntest.methods import _hidden
 from mvntest.simulation import HiddenStructure, Normal, power_study
-from mvntest.simulation._prepared import bound
+from mvntest.simulation._power import bound
 
 from ..support import SIMULATING, assert_rate, quick, skewed
 

@@ -6,9 +6,14 @@ from scipy import stats
 
 from mvntest._core.designs import GroupDesign
 from mvntest._core.haar import draw_haar_samples
-from mvntest._core.held_out import cross_fitted, subsample
 from mvntest._core.moments import third_moment_norm
-from mvntest._core.search import hidden_directions, polished_directions, wave_scores
+from mvntest._core.search import (
+    cross_fitted,
+    hidden_directions,
+    polished_directions,
+    subsample,
+    wave_scores,
+)
 from mvntest._input.whitening import stack_of
 from mvntest.simulation import HiddenStructure
 

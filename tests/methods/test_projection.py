@@ -14,7 +14,7 @@ from mvntest.directions import (
 )
 from mvntest.directions._names import STRATEGIES
 from mvntest.simulation import power_study
-from mvntest.simulation._prepared import bound
+from mvntest.simulation._power import bound
 
 from ..support import Z, assert_rate, quick, skewed
 

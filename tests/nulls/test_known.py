@@ -5,7 +5,7 @@ from scipy import stats
 
 import mvntest
 from mvntest.nulls import KnownGaussian
-from mvntest.nulls._parameter_tests import covariance_log_pvalue
+from mvntest.nulls._known import covariance_log_pvalue
 
 from ..support import assert_rate
 from .support import MIXING, assert_level, errors, moments

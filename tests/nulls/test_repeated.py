@@ -7,7 +7,7 @@ from mvntest._core.designs import GroupDesign
 from mvntest.diagnostics._prepare import prepare
 from mvntest.nulls import Gaussian, RepeatedMeasures
 from mvntest.nulls._given import Given
-from mvntest.nulls._subject_means import homoscedastic
+from mvntest.nulls._repeated import homoscedastic
 
 from ..support import quick
 from .support import assert_level, errors, moments, skewed_errors

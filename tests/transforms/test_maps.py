@@ -4,8 +4,14 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from mvntest._transforms.choice import choose_maps, misfit, with_spline
-from mvntest._transforms.families import Anchors, families, settled
+from mvntest._transforms.choice import (
+    Anchors,
+    choose_maps,
+    families,
+    misfit,
+    settled,
+    with_spline,
+)
 from mvntest._transforms.maps import ColumnMap
 from mvntest._transforms.within import Within
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.covariance import unit_rows
-from ..._core.half_spaces import as_stack
+from ..._core.haar import as_stack
 from ..._core.scaling import rewhitened
 from ..._core.search import hidden_directions
 from ..._core.types import Array
-from ...nulls._mixture_em import em_step
+from ...nulls._mixture_fits import em_step
 
 # For speed: the most clusters, the cuts that start EM, and the rows that it runs on.
 _MOST_CLUSTERS, _STARTS, _SEARCHED_ROWS = 6, 6, 1200

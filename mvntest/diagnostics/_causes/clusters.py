@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.scaling import rewhitened
 from ..._core.types import Array
 from ..._text import listing, name_columns
-from ...nulls._mixture_gibbs import standardised_draws
+from ...nulls._mixture_fits import standardised_draws
 from .._entries import Plot
 from .._plots.numbers import scatter
 from .base import Cause, Facts, Standing, Trial

@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..._core.covariance import unit_rows
-from ..._core.distance import can_search, distance, rough_distance
-from ..._core.half_spaces import as_stack, worst_along
+from ..._core.distance import can_search, distance, rough_distance, worst_along
+from ..._core.haar import as_stack
 from ..._core.scaling import rewhitened, scaled_to_one, standard_scores, standardised
 from ..._core.search import Found, hidden_directions
 from ..._core.types import Array
 from ..._engine.groups import Family
 from ..._engine.jobs import Outcome
-from ..._input.rows import Rows
-from ..._input.subsample import Scheme, subsample
+from ..._input.rows import Rows, Scheme, subsample
 from ...nulls import NullModel
 from .._describe import Findings
 from .._describe.sample import Sample

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._core.seeding import Purpose, stream
 from ..._core.types import Array
-from ..._input.subsample import subsample
+from ..._input.rows import subsample
 from .._describe import Findings
 from .._describe.directions import least_normal_first
 from .._describe.sample import subsample_size

@@ -8,9 +8,15 @@ import numpy as np
 
 from ..._core.covariance import unit_rows
 from ..._core.haar import draw_haar_samples
-from ..._core.indices import INDICES, MOMENTS, SECOND_POWERS, dx_scores
+from ..._core.indices import (
+    INDICES,
+    MOMENTS,
+    SECOND_POWERS,
+    dx_scores,
+    feature_means,
+    score_directions,
+)
 from ..._core.moments import skewness_cost
-from ..._core.projections import feature_means, score_directions
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import SampleStack
 from ..._core.types import Array

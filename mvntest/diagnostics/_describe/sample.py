@@ -12,8 +12,7 @@ from ..._core.stack import SampleStack
 from ..._core.types import Array
 from ..._input.curves import count_dropped
 from ..._input.labels import native_label
-from ..._input.rows import Rows
-from ..._input.subsample import subsample
+from ..._input.rows import Rows, subsample
 from ...compose._choice import FEWEST_ROWS, is_wide, require_rows
 from ...compose._default_members import SIMULATED_COLUMNS, UNSEARCHED_ROWS
 from ...nulls import Null, Policy

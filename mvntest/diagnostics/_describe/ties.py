@@ -12,8 +12,7 @@ from scipy.special import betainc
 from ..._core.grids import grid_step, has_few_values, observed
 from ..._core.types import Array
 from ..._input.labels import label_codes, native_label
-from ..._input.rows import Rows
-from ..._input.subsample import subsample
+from ..._input.rows import Rows, subsample
 from .sample import columnwise_size
 
 _NORMAL_QUARTILE_RANGE = 1.349

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.scaling import standardised
 from ..._core.types import Array
-from ..._input.subsample import subsample
+from ..._input.rows import subsample
 from ..._input.table import read_table
 from ..._text import name_columns
 from ...calibration import NullCalibrator

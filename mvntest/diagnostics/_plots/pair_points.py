@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.types import Array
-from ..._input.subsample import subsample
+from ..._input.rows import subsample
 from .._entries import Plot
 from .numbers import SCATTERED_ROWS
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._core.half_spaces import as_stack
+from ..._core.haar import as_stack
 from ..._core.moments import mardia_kurtosis, mardia_skewness
 from ..._core.scaling import rewhitened, standard_scores
 from ..._core.types import Array

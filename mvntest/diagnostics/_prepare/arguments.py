@@ -4,7 +4,7 @@ from collections.abc import Collection, Hashable, Iterable, Sized
 from typing import Any
 
 from ..._core.types import Array
-from ..._input.cells import CATEGORIES, DATES
+from ..._input.cells import CATEGORIES, DATES, NUMBERS_AS_TEXT, TEXT
 from ..._input.containers import (
     Sheet,
     as_table,
@@ -17,7 +17,6 @@ from ..._input.labels import as_labels, crossed, label_codes
 from ..._input.predictors import Predictors, read_predictors
 from ..._input.rows import is_dask_array
 from ..._input.table import checked_table
-from ..._input.text import NUMBERS_AS_TEXT, TEXT
 from ..._notes import Note
 from ..._text import name_columns
 from .alignment import aligned

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.grids import are_whole
 from ..._core.types import Array
-from ..._input.cells import missing_cells
+from ..._input.cells import NUMBERS_AS_TEXT, Reading, missing_cells, read_numbers
 from ..._input.containers import (
     Sheet,
     cells_at,
@@ -18,7 +18,6 @@ from ..._input.containers import (
     rows_of,
 )
 from ..._input.table import Table, read_table
-from ..._input.text import NUMBERS_AS_TEXT, Reading, read_numbers
 
 # Enough rows to see whether any number has decimals.
 _SCREENED_ROWS = 200

@@ -14,7 +14,7 @@ from ..._input.labels import label_codes
 from ..._input.predictors import Predictors
 from ..._input.rows import Rows
 from ..._notes import Caution, Note
-from ...nulls._design import lack_of_fit
+from ...nulls._given import lack_of_fit
 from .data import Data
 from .identifiers import guess_roles, is_named_as_a_code
 

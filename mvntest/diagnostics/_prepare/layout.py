@@ -6,10 +6,17 @@ from typing import Any
 import numpy as np
 
 from ..._core.grids import are_whole
-from ..._input.cells import is_missing, numbers_of
+from ..._input.cells import (
+    NUMBERS_AS_TEXT,
+    TEXT,
+    is_blank,
+    is_missing,
+    is_number,
+    numbers_of,
+    tidy,
+)
 from ..._input.containers import Sheet
 from ..._input.rows import Rows
-from ..._input.text import NUMBERS_AS_TEXT, TEXT, is_blank, is_number, tidy
 from ..._notes import Caution, Note
 from ..._text import name_columns
 from .contents import Contents, has_decimals

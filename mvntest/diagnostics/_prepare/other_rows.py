@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.types import Array
-from ..._input.cells import is_missing
-from ..._input.text import is_blank, tidy
+from ..._input.cells import is_blank, is_missing, tidy
 from ..._notes import Caution, Note
 from .contents import Contents
 from .totals import summary_rows

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._input.cells import is_blank, tidy
 from ..._input.containers import cells_of
-from ..._input.text import is_blank, tidy
 from ..._notes import Caution, Note
 
 # Case may be all that tells labels of fewer distinct letters apart, as with Aa and aa.

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..._core.grids import has_few_values, observed
 from ..._core.types import Array
-from ..._input.cells import BOOLEANS, CATEGORIES, numbers_of
+from ..._input.cells import BOOLEANS, CATEGORIES, NUMBERS_AS_TEXT, Reading, numbers_of
 from ..._input.containers import column_of
 from ..._input.table import Table, assemble
-from ..._input.text import NUMBERS_AS_TEXT, Reading
 from ..._notes import Caution, Note
 from ..._text import counted, listing, name_columns
 from .contents import Contents, read_column

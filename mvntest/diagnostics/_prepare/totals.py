@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..._core.types import Array
-from ..._input.cells import CATEGORIES
-from ..._input.subsample import subsample
-from ..._input.text import NUMBERS_AS_TEXT, TEXT, tidy
+from ..._input.cells import CATEGORIES, NUMBERS_AS_TEXT, TEXT, tidy
+from ..._input.rows import subsample
 from .contents import Contents
 
 # Labelled summaries are sought in the first row and in this many last ones.

@@ -20,8 +20,7 @@ from ..._input.labels import group_positions
 from ..._limits import TooCostlyError
 from ...base import COMMON, NormalityTest
 from ...calibration import AutoCalibrator, ChiSquare
-from ...compose._choice import is_default
-from ...compose._names import name_of_test
+from ...compose._choice import is_default, name_of_test
 from ...exceptions import UntestableError
 from ...methods._mardia import (
     MardiaKurtosisTest,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ...nulls._description import Description
+from ...nulls._null import Description
 from .._entries import HypothesisEntry, PartEntry
 from .causes import headline
 from .phrases import stated, two_digits

@@ -11,7 +11,7 @@ from ..._impact.base import Effort
 from ..._impact.population import Population
 from ..._input.determined import note_redundant
 from ..._input.labels import label_codes, native_label
-from ..._input.subsample import subsample
+from ..._input.rows import subsample
 from ..._text import counted, name_columns
 from ...exceptions import UntestableError
 from .._describe.sample import Sample
