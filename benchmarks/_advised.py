@@ -11,7 +11,7 @@ from sklearn.discriminant_analysis import (
     QuadraticDiscriminantAnalysis,
 )
 
-from mvntest.diagnostics._homogeneity import shared_covariance_pvalue
+from mvntest.diagnostics._describe.covariances import shared_covariance_pvalue
 
 from ._procedures import fisher_z, parts
 

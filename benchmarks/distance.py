@@ -9,9 +9,9 @@ from scipy import stats
 from scipy.special import expit
 
 from mvntest import ToleranceTest
+from mvntest.diagnostics._describe.covariances import shared_covariance_pvalue
+from mvntest.diagnostics._describe.plots import sample_to_plot
 from mvntest.diagnostics._describe.size import relative_kurtosis
-from mvntest.diagnostics._homogeneity import shared_covariance_pvalue
-from mvntest.diagnostics._plots.numbers import sample_to_plot
 
 from ._tables import parse_options, print_table
 

@@ -13,7 +13,7 @@ from mvntest._engine.jobs import problem_for_shape
 from mvntest.calibration._auto import choose
 from mvntest.diagnostics._describe.directions import column_results
 from mvntest.diagnostics._describe.outliers import find_outliers
-from mvntest.diagnostics._plots.numbers import sample_to_plot
+from mvntest.diagnostics._describe.plots import sample_to_plot
 from mvntest.simulation import (
     Alternative,
     IndependentMargins,
@@ -174,7 +174,7 @@ def whole_fits(scale):
         return {
             "any column fails": min(c["pvalue"] for c in column_results(sample))
             <= 0.05,
-            "any row is flagged": find_outliers(sample).positions.size > 0,
+            "any row is flagged": find_outliers(sample).row_positions.size > 0,
         }
 
     plan = [(fit, (150, 4), 4000), (best_of_five, (30, 4), 2000)]

@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mvntest._engine.driver import begin_call
-from mvntest.diagnostics._prepare import prepare
+from mvntest._table import prepare
 from mvntest.diagnostics._testing import chosen_test, run_test
 from mvntest.nulls._base import resolve_null_model
 
@@ -69,7 +69,9 @@ def verdict(X, groups):
     test = chosen_test(None, None)
     data = prepare(X, None, groups, None, resolve_null_model(None), "omit")
     outcomes = [own for _, own in run_test(test, data, begin_call(test))[0].values()]
-    return any(own.reject for own in outcomes), outcomes[0].null.whitening.kept.sum()
+    return any(own.reject for own in outcomes), outcomes[
+        0
+    ].null.whitening.is_independent.sum()
 
 
 def verdicts(case, draw, runs):

@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 from mvntest import OmnibusTest
 from mvntest._engine.driver import begin_call
-from mvntest.diagnostics._prepare import prepare
+from mvntest._table import prepare
 from mvntest.diagnostics._testing import run_test
 from mvntest.nulls import KnownGaussian, MixtureOfGaussians
 from mvntest.nulls._base import resolve_null_model

@@ -2,6 +2,7 @@
 
 from . import calibration, datasets, diagnostics, directions, nulls, simulation
 from ._impact.result import Impact
+from ._moved import alias_moved_modules as _alias_moved_modules
 from ._transforms.gaussianizer import Gaussianizer
 from ._version import __version__ as __version__
 from .base import NormalityTest
@@ -110,3 +111,5 @@ __all__ = [
     "simulation",
     "tabulate",
 ]
+
+_alias_moved_modules()

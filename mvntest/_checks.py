@@ -1,7 +1,8 @@
-"""Checks of parameters."""
+"""Checks of parameters, and of optional dependencies."""
 
 import math
 from collections.abc import Collection, Iterable
+from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
@@ -66,3 +67,14 @@ def one_or_several(value: Any) -> list[Any]:
     """The items of an argument that takes one of them, or a collection."""
     is_several = isinstance(value, Iterable) and not isinstance(value, str)
     return list(value) if is_several else [value]
+
+
+def optional_module(name: str, extra: str) -> Any:
+    """Import a module, or say how to get it."""
+    try:
+        return import_module(name)
+    except ImportError as error:
+        package = name.partition(".")[0]
+        raise ImportError(
+            f"This needs {package}. Install it, or mvntest's '{extra}' extra."
+        ) from error

@@ -1,6 +1,5 @@
 """A remark on a table: its kind and its facts, which are worded only when printed."""
 
-import re
 from numbers import Real
 from string import Formatter
 from typing import Any
@@ -8,48 +7,67 @@ from typing import Any
 from ._text import counted, listing, name_columns
 
 _SEPARATORS = {"list": ", ", "clauses": "; "}
-_LISTS = re.compile(r"{(\w+):(columns|list|clauses)[ \d]*}")
 
 
 class _Wording(Formatter):
+    def __init__(self, is_brief: bool = False) -> None:
+        self.is_brief = is_brief
+
     def format_field(self, value: Any, format_spec: str) -> str:
         form, _, option = format_spec.partition(" ")
         if form == "count":
             return counted(value, option)
+        if form != "columns" and form not in _SEPARATORS:
+            return format(value, format_spec)
+        n_shown = int(option or 8)
+        if self.is_brief:  # "and 1 more" would be no shorter than a third item
+            n_shown = 2 if len(value) > 3 else 3
         if form == "columns":
-            return name_columns(value, int(option or 8))
-        if form in _SEPARATORS:
-            return listing(value, int(option or 8), _SEPARATORS[form])
-        return format(value, format_spec)
+            return name_columns(value, n_shown)
+        return listing(value, n_shown, _SEPARATORS[form])
 
 
-def worded(wording: str, /, **facts: Any) -> str:
+def worded(wording: str, is_brief: bool = False, /, **facts: Any) -> str:
     """Fill in a format string that may use four more forms of field.
 
     ``{n:count row}`` gives "2 rows", and ``{labels:columns}`` "columns 'a', 'b'".
     ``{items:list}`` joins by commas and ``{items:clauses}`` by semicolons. The last
-    three show eight items, or as many as in ``{labels:columns 4}``.
+    three show eight items, or as many as in ``{labels:columns 4}``; or at most three
+    if the text ``is_brief``.
     """
-    return _Wording().format(wording, **facts)
+    return _Wording(is_brief).format(wording, **facts)
 
 
 class Note:
-    """``str(note)`` is its ``wording``, filled in with its ``facts``."""
+    """A ``statement``, and any ``advice`` that follows from it.
 
-    def __init__(self, kind: str, wording: str, /, **facts: Any) -> None:
-        self.kind, self.wording, self.facts = kind, wording, facts
+    Both are format strings for :func:`worded`, which the ``facts`` fill in. So are
+    ``short`` and ``short_advice``, which replace them in the short report. Code that
+    acts on a note reads its ``kind`` and its ``facts``, which a saved report keeps.
+    """
+
+    def __init__(
+        self,
+        kind: str,
+        statement: str,
+        advice: str = "",
+        /,
+        *,
+        short: str = "",
+        short_advice: str = "",
+        **facts: Any,
+    ) -> None:
+        self.kind, self.facts = kind, facts
+        self.wording = f"{statement} {advice}"
+        self._short_forms = short or statement, short_advice or advice
 
     def __str__(self) -> str:
-        return worded(self.wording, **self.facts)
+        return worded(self.wording, **self.facts).rstrip()
 
-    def briefly(self) -> str:
-        """The same, with any list of over three items cut to two."""
-
-        def cut(field: re.Match[str]) -> str:
-            name, form = field.groups()
-            return f"{{{name}:{form} {2 if len(self.facts[name]) > 3 else 3}}}"
-
-        return worded(_LISTS.sub(cut, self.wording), **self.facts)
+    def briefly(self) -> tuple[str, str]:
+        """The short statement and the short advice, with their lists cut."""
+        statement, advice = (worded(x, True, **self.facts) for x in self._short_forms)
+        return statement, advice
 
     def particulars(self) -> list[str]:
         """Each fact in a phrase that stands alone, such as "median 2.5"."""
@@ -65,4 +83,7 @@ class Note:
 
 
 class Caution(Note):
-    """A note that changes how the verdict should be read. Every report prints it."""
+    """A note that changes how the verdict should be read. Every report prints it.
+
+    Its statement is one sentence, since a crowded report prints only that.
+    """

@@ -12,6 +12,7 @@ from .support import PUBLIC_MODULES, ROOT
 
 LAYERS = [
     "_version",
+    "_moved",
     "_core",
     "exceptions",
     "_text",
@@ -25,11 +26,12 @@ LAYERS = [
     "_engine",
     "directions",
     "_transforms",
-    "_impact",
     "base",
     "methods",
     "compose",
     "catalogue",
+    "_table",
+    "_impact",
     "diagnostics",
     "simulation",
     "datasets",

@@ -213,13 +213,13 @@ class StudentisedDesign(Design):
     def __init__(self, design: Design) -> None:
         leverages = design.leverages()
         self._design, self._n = design, len(leverages)
-        self.kept = np.flatnonzero(leverages < 1 - EXACT_FIT)
-        self._leverages = leverages[self.kept]
+        self.kept_rows = np.flatnonzero(leverages < 1 - EXACT_FIT)
+        self._leverages = leverages[self.kept_rows]
         self.weights = (1 - self._leverages) ** -0.5
 
     @property
     def rank(self) -> int:
-        return self._design.rank - (self._n - len(self.kept))
+        return self._design.rank - (self._n - len(self.kept_rows))
 
     @property
     def cost_per_cell(self) -> float:
@@ -230,15 +230,15 @@ class StudentisedDesign(Design):
 
     def remove(self, values: Array) -> Array:
         whole = np.zeros((*values.shape[:-1], self._n))
-        whole[..., self.kept] = values
-        residuals = self._design.remove(whole)[..., self.kept] * self.weights
+        whole[..., self.kept_rows] = values
+        residuals = self._design.remove(whole)[..., self.kept_rows] * self.weights
         return residuals - residuals.mean(axis=-1, keepdims=True)
 
     def leverages(self) -> Array:
         return self._leverages
 
     def matrix(self) -> Any:
-        return self._design.matrix()[self.kept]
+        return self._design.matrix()[self.kept_rows]
 
     def is_heteroscedastic(self, p: int) -> bool:
         return False

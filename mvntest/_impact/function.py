@@ -8,6 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._core.types import Array
+from .._input.containers import Sheet, as_table, cells_at, cells_of, column_of
+from .._input.frames import frame_like, take_rows
+from .._table.arguments import positions_named
+from .._table.data import Data
 from .base import Analysis, Effort
 from .measurement import Measurement
 from .resampling import TABLES, Resampler, draw, estimate, resamples_at
@@ -15,6 +19,58 @@ from .resampling import TABLES, Resampler, draw, estimate, resamples_at
 _MOST_RESAMPLES = 128  # from each table, as each is a call
 _LONG = 20_000  # the rows of a table that stands for the normal law
 _TWINNED_ROWS = 300  # with more, repeated rows do no harm
+
+
+class UsersTables:
+    """They are of the kind that the user passed, and have the same columns.
+
+    With ``columns``, they have those, and then any that hold groups or predictors.
+    """
+
+    take = staticmethod(take_rows)
+
+    def __init__(self, data: Data, measured: Array, own_values: Array) -> None:
+        """``measured`` has the positions in ``data.rows.values`` of ``own_values``."""
+        source = data.source
+        if source is None or source.contents is None or data.source_columns is None:
+            raise ValueError("A function needs a table, and not a fitted model.")
+        if data.given is not None and not all(
+            source.column_position(label) in source.design_columns
+            for label in data.given.rows.labels
+        ):
+            raise ValueError(
+                "A function is called on resampled rows, so given must name columns of "
+                "the table."
+            )
+        self._contents, self._own_values = source.contents, own_values
+        self._origins = data.source_columns[measured]
+        self._is_flat = len(getattr(source.X, "shape", None) or np.shape(source.X)) == 1
+        self._positions = list(range(len(source.contents.labels)))
+        if (named := source.arguments.get("columns")) is not None:
+            chosen = positions_named(source.contents.table, named, "columns")
+            self._positions = list(
+                dict.fromkeys([*chosen, *sorted(source.design_columns)])
+            )
+        self._like = source.container
+
+    def _column(self, j: int, places: Array, values: Array) -> Any:
+        cells = cells_at(column_of(self._contents.table, j), places)
+        (own,) = np.nonzero(self._origins == j)
+        is_numeric = j not in self._contents.read.kinds
+        if not own.size or (is_numeric and values is self._own_values):
+            return cells
+        if own.size > 1 or np.ndim(cells_of(cells)[0]):
+            raise ValueError("A function needs a number in each cell, not a vector.")
+        return values[:, own[0]]
+
+    def build(self, places: Array, values: Array) -> Any:
+        columns = [self._column(j, places, values) for j in self._positions]
+        if not isinstance(self._contents.table, Sheet):
+            return columns[0] if self._is_flat else np.column_stack(columns)
+        labels = [self._contents.labels[j] for j in self._positions]
+        frame = frame_like(self._like, labels, columns)
+        is_series = self._is_flat and len(labels) == 1
+        return column_of(as_table(frame), 0) if is_series else frame
 
 
 class Tables(Protocol):
@@ -106,7 +162,7 @@ class Function(Analysis):
         self.calls = self.calls_with_nan = 0
         self.copies = -(-_LONG // self.population.n)
         # Each group's rows go where the user has them, to match labels kept apart.
-        order, n = np.argsort(self.population.places), self.population.n
+        order, n = np.argsort(self.population.source_rows), self.population.n
         self._order = (order + n * np.arange(self.copies)[:, None]).ravel()
 
     def on_usable_groups(self) -> tuple["Function", list[str]]:
@@ -126,7 +182,7 @@ class Function(Analysis):
         changes = population.normal_errors(rng, copies) - population.residuals
         changes = (population.root @ changes).swapaxes(1, 2) * population.units
         values = (population.values + changes).reshape(-1, population.p)
-        return self.tables.build(np.tile(population.places, copies), values)
+        return self.tables.build(np.tile(population.source_rows, copies), values)
 
     def _long_table(self, rng: np.random.Generator) -> tuple[Any, list[str]]:
         """Normal rows, unless they break the function, as negatives do a logarithm."""
@@ -145,7 +201,7 @@ class Function(Analysis):
 
     def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
         population = self.population
-        own = self.tables.build(population.places, population.values)
+        own = self.tables.build(population.source_rows, population.values)
         if not np.isfinite((first := self.call(own, np.arange(population.n)))[0]).all():
             raise ValueError(f"The function's estimate is {first[0]} on your own rows.")
         if np.isnan(first).any():

@@ -25,7 +25,7 @@ class Population:
     labels: list[Any]  # of the columns
     sizes: Array  # of the groups; a table without any is one group
     predictors: Array  # of shape (rows, width), with indicators for factors
-    places: Array  # of the rows in the user's table
+    source_rows: Array  # of the rows in the user's table
 
     @property
     def n(self) -> int:
@@ -48,7 +48,7 @@ class Population:
             values=self.values[rows],
             sizes=self.sizes[groups],
             predictors=self.predictors[rows],
-            places=self.places[rows],
+            source_rows=self.source_rows[rows],
         )
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass
+from typing import TypedDict
 
 from .._text import percent
 
@@ -72,6 +73,7 @@ class Impact:
     advice: str | None = None
     reason: str | None = None
     notes: tuple[str, ...] = ()
+    _is_dependent: bool = False  # whether neighbouring rows are alike, as reason says
 
     def __repr__(self) -> str:
         lines: list[str | None] = [*finding(self)]
@@ -104,3 +106,9 @@ def _error_rates(impact: Impact) -> str | None:
     if impact.if_normal is not None and impact.if_normal != impact.nominal:
         text += f" and normal tables give {percent(impact.if_normal)}"
     return f"{text}."
+
+
+class Classifiers(TypedDict):
+    lda: float
+    qda: float
+    better: str | None

@@ -66,5 +66,5 @@ def read_predictors(
             "A predictor must hold numbers, Booleans or categories, but "
             f"{name_columns([labels_of(table)[j]])} holds {kind}. Convert it."
         )
-    places = read.origins.tolist()
+    places = read.source_columns.tolist()
     return Predictors(read.rows, {places.index(j): own for j, own in levels.items()})

@@ -103,7 +103,7 @@ class Rows:
         )
 
     @property
-    def positions(self) -> Array:
+    def column_positions(self) -> Array:
         """The columns' positions in ``values``. Unlike labels, they are unique."""
         return np.arange(len(self.labels)) if self.columns is None else self.columns
 

@@ -22,7 +22,7 @@ class Table:
     """The numeric columns of an input, and what each other column holds."""
 
     rows: Rows
-    origins: Array  # the position in the input of each numeric column
+    source_columns: Array  # the position in the input of each numeric column
     unusable: dict[int, tuple[Any, str]] = field(default_factory=dict)  # by position
     index: Sequence[Any] | None = None
     # What was read at each position, if the columns were read one by one.

@@ -103,7 +103,7 @@ class Whitening:
 
     rows: Rows
     n: int
-    kept: Array  # a mask of the independent columns among those given
+    is_independent: Array  # a mask of the independent columns among those given
     redundant: list[str]  # why other columns were left out
     covariance: Covariance
     centre: _Centring
@@ -130,15 +130,18 @@ class Whitening:
 
     def coefficients(self, directions: Array) -> Array:
         """Directions of the scaled residuals as unit weights on all given columns."""
-        weights = np.zeros((len(directions), len(self.kept)))
-        weights[:, self.kept] = self.covariance.coefficients(directions)
+        weights = np.zeros((len(directions), len(self.is_independent)))
+        weights[:, self.is_independent] = self.covariance.coefficients(directions)
         return weights
 
     @property
     def reasons(self) -> list[str]:
         """Why the given columns are not independent, if they are not."""
         if self.n_dropped:
-            return [*self.redundant, few_dimensions(self.rank, len(self.kept))]
+            return [
+                *self.redundant,
+                few_dimensions(self.rank, len(self.is_independent)),
+            ]
         return self.redundant
 
     def require_full_rank(self) -> None:

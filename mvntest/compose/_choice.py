@@ -79,7 +79,9 @@ def preparer(
     def statistic_for(null: Null) -> Statistic:
         if not fewest:
             return bound(null.shape)
-        return bound(null.shape._replace(n_columns=int(null.whitening.kept.sum())))
+        return bound(
+            null.shape._replace(n_columns=int(null.whitening.is_independent.sum()))
+        )
 
     def prepare(rows: Rows, y: Any = None, **policy: Any) -> Job:
         if fewest:

@@ -8,23 +8,22 @@ from .._core.progress import progress, steps
 from .._core.types import RandomStateLike
 from .._engine.driver import begin_call
 from .._engine.jobs import verbosity
+from .._impact.assessor import Assessor
 from .._impact.base import QUICK
+from .._impact.in_check import mended_in_turn, wanted_analyses, weigh
+from .._table import prepare
+from .._table.models import is_model, read_model
 from ..base import COMMON, NormalityTest
 from ..calibration import NullCalibrator
 from ..nulls import NullModel
 from ..nulls._base import resolve_null_model
-from ._causes.explain import add_warnings, explain
 from ._describe import describe, untested_columns
 from ._entries import LeftOut, MethodEntry
+from ._explain.explain import add_warnings, explain
 from ._groups import GROUPS_WITH_A_CAUSE, plan_for_all, summarise_groups
-from ._prepare import prepare
-from ._prepare.fitted import is_model, read_model
 from ._report import Report
-from ._retest import Retest
 from ._summary import summarise
-from ._testing import chosen_test, run_test
-from ._weigh import wanted_analyses, weigh
-from ._weigh.assessor import Assessor
+from ._testing import Retest, chosen_test, run_test
 
 
 def check(
@@ -147,9 +146,12 @@ def check(
 
     samples = [own.sample for own in found.values()]
     assessor = Assessor(data, model, samples, QUICK, options.seed)
-    impacts = weigh(
-        assessor, wanted, float(options.alpha), pvalue <= options.alpha, plan
+    impacts, failing = weigh(
+        assessor, wanted, float(options.alpha), pvalue <= options.alpha
     )
+    mended = mended_in_turn(assessor, failing, plan.tables)
+    for step, rates in zip(plan.remedies, mended, strict=False):
+        step["mends"] = rates
 
     is_named = passed["test"] is not None
     reports = {label: summarise(own, is_named) for label, own in found.items()}

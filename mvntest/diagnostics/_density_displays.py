@@ -12,14 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.seeding import Purpose, stream
 from .._input.pipeline import match_columns
 from .._input.table import checked_table, read_table
-from .._text import counted
+from .._table.data import Data
+from .._text import counted, shortened
 from ..methods._projection import ProjectionTest
+from . import _drawing as drawing
+from ._describe import plots as numbers
 from ._describe.directions import worst_direction
-from ._plots import drawing, numbers
-from ._plots.drawing import DATA, NORMAL, VERBATIM, Display, add_legend
-from ._plots.numbers import sample_to_plot
-from ._prepare.data import Data
-from ._text.phrases import shortened
+from ._describe.plots import sample_to_plot
+from ._drawing import DATA, NORMAL, VERBATIM, Display, add_legend
 
 _SHOWN_LOADINGS = 5
 _CONTOUR_ROWS = 2000
@@ -135,7 +135,7 @@ class ContourDisplay(Display):
         """Plot two ``columns``, by default the first, on at most 2,000 rows."""
         sample = sample_to_plot(X, columns)
         if columns is None:
-            sample = numbers.full_rank_sample(sample.data, sample.kept[:2])
+            sample = numbers.full_rank_sample(sample.data, sample.kept_columns[:2])
         if len(columns := sample.labels) != 2:
             raise ValueError(f"Contours need two numeric columns; got {columns!r}.")
         shown = stream(0, Purpose.SUBSAMPLE).permutation(sample.values.T)

@@ -5,6 +5,8 @@ They are plain dicts, so that JSON and pickles hold them as they are.
 
 from typing import Any, TypeAlias, TypedDict
 
+from .._impact.result import Classifiers
+
 # The arguments of a display, which declares their types.
 Plot: TypeAlias = dict[str, Any]
 
@@ -112,12 +114,6 @@ class MethodEntry(TypedDict, total=False):
 class LeftOut(TypedDict):
     n_rows: int
     columns: list[Any]
-
-
-class Classifiers(TypedDict):
-    lda: float
-    qda: float
-    better: str | None
 
 
 class SharedCovariance(TypedDict, total=False):

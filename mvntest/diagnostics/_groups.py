@@ -9,27 +9,27 @@ import numpy as np
 
 from .._core.seeding import Purpose, stream
 from .._engine.groups import Family
+from .._impact.assessor import Assessor
+from .._impact.in_check import compare_classifiers
 from .._input.labels import group_positions
 from .._notes import Caution, Note
+from .._table.data import Data
 from ..calibration._problem import Options
-from ._causes.base import TRANSFORMS
-from ._causes.explain import within_limits
-from ._causes.plan import make_plan
-from ._causes.search import find_causes
-from ._causes.start import start
 from ._describe import Findings, Plan
+from ._describe.covariances import shared_covariance_pvalue
+from ._describe.plots import report_plots
 from ._describe.size import distance_on_normal_data
 from ._entries import SharedCovariance
-from ._homogeneity import shared_covariance_pvalue
-from ._plots.numbers import report_plots
-from ._plots.pairs import pairs_of_groups
-from ._prepare.data import Data
+from ._explain.explain import within_limits
+from ._explain.pairs import pairs_of_groups
+from ._explain.plan import make_plan
+from ._explain.search import find_causes
+from ._explain.start import start
+from ._explain.trial import TRANSFORMS
+from ._render.digest import digest
+from ._render.notes import merged
 from ._report import Report
-from ._retest import Retest
-from ._text.digest import digest
-from ._text.notes import merged
-from ._weigh import compare_classifiers
-from ._weigh.assessor import Assessor
+from ._testing import Retest
 
 # These keep a check of many groups within seconds: the groups whose cause is sought,
 # the most of a table on which covariances are compared, and the rows to transform.
@@ -42,7 +42,7 @@ def _note_skipped(skipped: Mapping[Any, str]) -> Iterator[Note]:
     for label, why in skipped.items():
         if len(skipped) > 2:
             wording = "Skipped {n:count group}: {labels:list}. Group {label!r}: {why}"
-            every = {"n": len(skipped), "labels": list(map(repr, skipped))}
+            every: Any = {"n": len(skipped), "labels": list(map(repr, skipped))}
             yield Caution("skipped groups", wording, label=label, why=why, **every)
             return
         yield Caution("skipped", "Skipped group {label!r}. {why}", label=label, why=why)
@@ -81,7 +81,7 @@ def plan_for_all(
         at = np.arange(len(data))
     first, plan = failing[0], Plan()
     used = {j for own in groups.values() for j in own.sample.table_columns.tolist()}
-    kept = np.flatnonzero(np.isin(data.rows.positions, [*used]))
+    kept = np.flatnonzero(np.isin(data.rows.column_positions, [*used]))
     with within_limits(first, "no shared remedy", "No remedy was tried on all: {why}."):
         rest = start(first, data, kept, at, retest)
         rest = replace(rest, tested=family) if rest.is_whole else rest
@@ -111,7 +111,9 @@ def summarise_groups(
     pairs = pairs_of_groups(assessor.data, list(groups.values()), plan)
     by_columns = defaultdict(list)
     for label in family.outcomes:
-        by_columns[groups[label].data.rows.positions.tobytes()].append(groups[label])
+        by_columns[groups[label].data.rows.column_positions.tobytes()].append(
+            groups[label]
+        )
     alike = max(by_columns.values(), key=len)
     return replace(
         reports[first],

@@ -7,14 +7,13 @@ from typing import Any
 from .._checks import check_between, resolve_seed
 from .._core.types import RandomStateLike
 from .._engine.driver import begin_call
+from .._impact.assessor import Assessor, check_analysis
 from .._impact.base import THOROUGH
 from .._impact.result import Impact
-from ._describe.sample import Sample
-from ._prepare import prepare_independent
-from ._prepare.missing import explained_by
-from ._retest import Retest
-from ._testing import chosen_test
-from ._weigh.assessor import Assessor, check_analysis
+from .._table import prepare_independent
+from .._table.missing import explained_by
+from .._table.sample import Sample
+from ._testing import Retest, chosen_test
 
 
 def impact(

@@ -13,13 +13,13 @@ from .._core.haar import draw_haar_samples
 from .._core.seeding import Purpose, stream
 from .._core.stack import squared_lengths
 from .._core.types import Array
+from .._text import shortened
 from ..exceptions import UntestableError
+from ._describe import plots as numbers
 from ._describe.outliers import find_outliers
+from ._describe.plots import sample_to_plot
 from ._describe.size import radius_quantiles
-from ._plots import numbers
-from ._plots.drawing import ALERT, DATA, NORMAL, VERBATIM, Display, caption, pyplot
-from ._plots.numbers import sample_to_plot
-from ._text.phrases import shortened
+from ._drawing import ALERT, DATA, NORMAL, VERBATIM, Display, caption, pyplot
 
 # With fewer rows the band's formula is too narrow, and samples take a millisecond.
 _FORMULA_FROM_ROWS, _ENVELOPE_SAMPLES = 50, 199

@@ -6,15 +6,15 @@ from dataclasses import asdict, dataclass, field, fields
 from itertools import takewhile
 from typing import Any
 
+from .._checks import optional_module
 from .._impact.result import Impact
 from . import _entries as entries
-from ._extras import optional_module
-from ._plots.figure import draw_report, images
 from ._publish.columns import column_record
-from ._text import advice, html, layout, markdown
-from ._text.brief import brief
-from ._text.details import details
-from ._text.sentence import sentence
+from ._render import advice, html, layout, markdown
+from ._render.brief import brief
+from ._render.details import details
+from ._render.figure import draw_report, images
+from ._render.sentence import sentence
 from ._transformer import as_transformer
 
 FORMAT_VERSION = 3

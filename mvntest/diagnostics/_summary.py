@@ -6,16 +6,16 @@ from ..compose._choice import name_of_test
 from ..methods._tolerance import ToleranceTest
 from ._describe import Findings
 from ._describe.directions import describe_direction, least_normal_first
+from ._describe.plots import report_plots
 from ._describe.size import (
     describe_distance,
     distance_on_normal_data,
     relative_kurtosis,
 )
 from ._entries import DirectionEntry, HypothesisEntry, MethodEntry, OutliersEntry
-from ._plots.numbers import report_plots
-from ._plots.pairs import pairs_of_table
+from ._explain.pairs import pairs_of_table
+from ._render.digest import digest
 from ._report import Report
-from ._text.digest import digest
 
 _LIGHT, _HEAVY = "light tails or clusters", "heavy tails"
 
@@ -88,7 +88,7 @@ def _hypothesis(outcome: Outcome) -> HypothesisEntry:
 def _outliers(findings: Findings) -> OutliersEntry | None:
     if (far := findings.outliers) is None:
         return None
-    rows = findings.sample.row_labels(far.positions)
+    rows = findings.sample.row_labels(far.row_positions)
     return {"rows": rows, "distances": far.distances.tolist(), "cutoff": far.cutoff}
 
 

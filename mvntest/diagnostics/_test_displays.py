@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._text import shortened
 from ..base import NormalityTest
-from ._plots.drawing import ALERT, HISTOGRAM, Display, add_legend, caption
-from ._plots.numbers import null_histogram
-from ._text.phrases import shortened
+from ._describe.plots import null_histogram
+from ._drawing import ALERT, HISTOGRAM, Display, add_legend, caption
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

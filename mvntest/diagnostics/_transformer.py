@@ -12,9 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.types import Array
 from .._input.containers import as_table, labels_of
 from .._input.table import read_table
+from .._table.reader import Reader
 from .._text import name_columns
 from .._transforms.maps import ColumnMap, mapped, unmapped
-from ._prepare.reader import Reader
 
 
 @dataclass

@@ -217,7 +217,9 @@ def _check_covariance(null: Null, law: GivenLaw) -> Check:
     whitening, (n, _, _, model_df) = null.whitening, null.shape
     reasons = whitening.reasons
     if dropped := count_dropped(null.columns.rows):  # the law has those dimensions too
-        reasons = [few_dimensions(whitening.rank, len(whitening.kept) + dropped)]
+        reasons = [
+            few_dimensions(whitening.rank, len(whitening.is_independent) + dropped)
+        ]
     if reasons:
         return Check(math.log(1e-300), listing(reasons, 3, "; "))
     df, root = n - 1 - model_df, whitening.covariance.root[0]

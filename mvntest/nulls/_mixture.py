@@ -125,5 +125,5 @@ class MixtureOfGaussians(NullModel):
             law=f"a mixture of {count} normal components, of about {sizes} rows",
             name="a mixture of normals",
             unit="component residual",
-            positions=positions,
+            row_positions=positions,
         )

@@ -51,7 +51,9 @@ class Description(NamedTuple):
     unit: Unit = "row"  # what each tested row is; a "row" is the table's own
     is_imputed: bool = False  # whether missing cells were drawn
     allows_ties: bool = False  # whether the hypothesis expects repeated values
-    positions: Array | None = None  # of the tested rows in the table, if not all of it
+    row_positions: Array | None = (
+        None  # of the tested rows in the table, if not all of it
+    )
     names: Sequence[Any] | None = None  # of the tested rows, if they are not its rows
     n_samples: int | None = None  # the rows that all the parts use, if not this one's
     notes: tuple[Note, ...] = ()
@@ -167,12 +169,14 @@ class Null:
     def _studentised(
         cls, rows: Rows, design: StudentisedDesign, policy: Policy, exact: bool
     ) -> "Null":
-        scaled = rows.with_values(rows.values[design.kept] * design.weights[:, None])
+        scaled = rows.with_values(
+            rows.values[design.kept_rows] * design.weights[:, None]
+        )
         null = cls.independent(replace(scaled, design=design), policy, exact=exact)
-        count = len(rows.values) - len(design.kept)
+        count = len(rows.values) - len(design.kept_rows)
         wording = "Left out {n:count row} that the predictors fit exactly."
         notes = (Note("exact fits", wording, n=count),) * bool(count)
-        return null.described(positions=design.kept, notes=notes)
+        return null.described(row_positions=design.kept_rows, notes=notes)
 
     @classmethod
     def drawn(cls, tables: Iterable[Rows], policy: Policy) -> "Null":
@@ -255,8 +259,10 @@ class Null:
 
     def located(self, positions: Array) -> "Null":
         """The same, if the rows that it was made from lie at these positions."""
-        own = self.description.positions
-        return self.described(positions=positions if own is None else positions[own])
+        own = self.description.row_positions
+        return self.described(
+            row_positions=positions if own is None else positions[own]
+        )
 
     def each_draw(self) -> Iterator["Null"]:
         """Yield this draw of the hidden values alone, then the later ones."""

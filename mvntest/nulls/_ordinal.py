@@ -157,6 +157,6 @@ class OrdinalGaussian(NullModel):
             name="ordinal normal data",
             unit="latent row",
             allows_ties=True,
-            positions=positions,
+            row_positions=positions,
             notes=(*note_drawn_cells(used), *_notes(span, ordinal, is_tied)),
         )

@@ -182,7 +182,7 @@ class RepeatedMeasures(NullModel):
             wording = "The subjects' means were not tested. {reason}"
             note = Caution("untested means", wording, reason=str(error))
             return within.described(notes=(*within.description.notes, note))
-        names, own = list(subjects), between.description.positions
+        names, own = list(subjects), between.description.row_positions
         between = between.described(
             names=names if own is None else [names[k] for k in own]
         )

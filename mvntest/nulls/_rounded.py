@@ -155,6 +155,6 @@ class RoundedGaussian(NullModel):
             name="rounded normal data",
             unit="unrounded row",
             allows_ties=True,
-            positions=positions,
+            row_positions=positions,
             notes=notes,
         )

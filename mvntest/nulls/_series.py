@@ -311,6 +311,6 @@ class GaussianSeries(NullModel):
             law=f"a Gaussian series, with {_in_words(fit.terms)}",
             name="a Gaussian series",
             unit="innovation",
-            positions=fit.times,
+            row_positions=fit.times,
             notes=(Note("lagged rows", wording, n=lost),) * (lost > 1),
         )

@@ -63,7 +63,7 @@ class Span:
         if len(rows.values) - n_incomplete >= len(values) + _SPARE_ROWS:
             complete = scan_columns(rows, omit_missing=True)
             if not complete.constant.all():
-                is_free &= whiten(complete).kept | complete.constant
+                is_free &= whiten(complete).is_independent | complete.constant
         weights = np.eye(len(values), len(values) + 1)
         weights = weights[:, [*np.flatnonzero(is_free), -1]]
         if (dependent := varies & ~is_free).any():

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 
 import mvntest
 from mvntest import AutoCalibrator
-from mvntest.diagnostics._homogeneity import shared_covariance_pvalue
+from mvntest.diagnostics._describe.covariances import shared_covariance_pvalue
 
 from ..support import Z, assert_rate
 from .support import FRAME, check, flat

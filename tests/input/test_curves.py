@@ -6,8 +6,8 @@ import pytest
 
 import mvntest
 from benchmarks.spectra import BASES, figures
-from mvntest.diagnostics._describe.sample import Sample
-from mvntest.diagnostics._prepare import prepare
+from mvntest._table import prepare
+from mvntest._table.sample import Sample
 from mvntest.nulls import Gaussian
 
 from ..support import assert_rate, quick

@@ -4,7 +4,7 @@ from scipy import stats
 
 from mvntest import GroupwiseTest, MardiaKurtosisTest, ResidualTest, check
 from mvntest._core.designs import GroupDesign
-from mvntest.diagnostics._prepare import prepare
+from mvntest._table import prepare
 from mvntest.nulls import Gaussian, RepeatedMeasures
 from mvntest.nulls._given import Given
 from mvntest.nulls._repeated import homoscedastic

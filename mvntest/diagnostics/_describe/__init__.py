@@ -13,6 +13,8 @@ from ..._input.determined import note_dimensions, note_redundant
 from ..._input.labels import native_label
 from ..._limits import Budget
 from ..._notes import Caution, Note
+from ..._table.data import Data
+from ..._table.sample import Sample
 from ...calibration._auto import takes_tables
 from ...compose._high_dimensional import HighDimensionalTest
 from ...methods._tolerance import ToleranceTest
@@ -20,7 +22,6 @@ from ...nulls import Null, NullModel
 from ...nulls._base import resolve_null_model
 from ...nulls._policy import Shape
 from .._entries import CauseEntry, ColumnEntry, Comparison, Plot, RemedyEntry
-from .._prepare.data import Data
 from .directions import (
     cleared_on_all_cells,
     column_results,
@@ -28,10 +29,8 @@ from .directions import (
     worst_direction,
 )
 from .outliers import Outliers, find_outliers, outlier_seconds
-from .sample import Sample
 from .size import describe_distance, is_slight, size_of_departure, size_seconds
-from .ties import Ties
-from .value_notes import value_notes
+from .ties import Ties, value_notes
 
 
 @dataclass(eq=False)
@@ -115,7 +114,9 @@ def _note_width(sample: Sample, outcome: Outcome) -> Note:
 
 def _tested_somewhere(whole: Null) -> Array:
     """A mask of the columns that some part of the hypothesis tests."""
-    return np.any([null.whitening.kept for null in (whole, *whole.parts)], axis=0)
+    return np.any(
+        [null.whitening.is_independent for null in (whole, *whole.parts)], axis=0
+    )
 
 
 def describe(data: Data, outcome: Outcome) -> Findings:
@@ -124,10 +125,10 @@ def describe(data: Data, outcome: Outcome) -> Findings:
     sample = Sample(null, data, outcome.options.seed)
     ties = Ties(data.rows, data.y)  # only a model that takes groups leaves a y here
     notes = [*data.notes, *whole.description.notes]
-    only_here = (_tested_somewhere(whole) & ~null.whitening.kept).any()
+    only_here = (_tested_somewhere(whole) & ~null.whitening.is_independent).any()
     part = null.description.part if only_here else ""
     notes += note_redundant(null.whitening.redundant, part)
-    notes += note_dimensions(len(sample.kept), sample.n_dropped)
+    notes += note_dimensions(len(sample.kept_columns), sample.n_dropped)
     if data.nan_policy == "impute" and whole.n_omitted:
         wording = "Left out {n:count row} with no value."
         notes.append(Note("empty rows", wording, n=whole.n_omitted))
@@ -147,8 +148,10 @@ def untested_columns(data: Data, tested: Iterable[Findings]) -> list[Any]:
     used = {
         j
         for own in tested
-        for j in compress(own.data.rows.positions, _tested_somewhere(own.outcome.whole))
+        for j in compress(
+            own.data.rows.column_positions, _tested_somewhere(own.outcome.whole)
+        )
     }
-    unused = [j not in used for j in data.rows.positions.tolist()]
+    unused = [j not in used for j in data.rows.column_positions.tolist()]
     labels = [*data.left_out, *compress(data.rows.labels, unused)]
     return list(map(native_label, labels))

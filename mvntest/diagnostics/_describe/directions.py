@@ -24,6 +24,7 @@ from ..._engine.driver import bind
 from ..._input.columns import count_missing, scan_columns
 from ..._input.whitening import stack_of, whiten
 from ..._limits import Budget
+from ..._table.sample import Sample, has_many_columns, subsample_size
 from ...calibration._laws import ChiSquare
 from ...calibration._ranks import SimulatedNull
 from ...calibration._tables import interpolated
@@ -34,7 +35,6 @@ from ...exceptions import UntestableError
 from ...methods._wide import axes_evidence, held_out_searches
 from ...nulls._policy import Shape
 from .._entries import ColumnEntry, DirectionEntry, Moments
-from .sample import Sample, has_many_columns, subsample_size
 from .size import LEADING_COMPONENTS, SKEWNESS_SECONDS
 
 _DX = INDICES["dx"]
@@ -96,9 +96,11 @@ def _column_pvalues(scores: Array, n: int, seed: int, tables: bool) -> Array:
 def _observed_cells(sample: Sample) -> Array:
     """How many of each column's tested values were not imputed."""
     n, is_imputed = sample.stack.n, sample.null.description.is_imputed
-    if (origins := sample.origins(np.arange(n)) if is_imputed else None) is None:
-        return np.full(len(sample.kept), n)
-    return n - count_missing(sample.data.rows.select(sample.kept).take(origins))[0]
+    if (origins := sample.data_rows(np.arange(n)) if is_imputed else None) is None:
+        return np.full(len(sample.kept_columns), n)
+    return (
+        n - count_missing(sample.data.rows.select(sample.kept_columns).take(origins))[0]
+    )
 
 
 def column_results(sample: Sample, tables: bool = True) -> list[ColumnEntry]:

@@ -17,11 +17,16 @@ from ..._input.columns import scan_columns
 from ..._input.rows import Rows
 from ..._input.whitening import Whitening, whiten
 from ..._notes import Note
+from ..._table.sample import Sample
 from ...exceptions import UntestableError
 from ...methods._wide import length_weights, row_lengths
-from .sample import Sample
 from .ties import robust_centre_and_spread
-from .tightest import tightest_rows
+
+# Each random start takes a few steps, and then only the best go on.
+_STARTS, _FIRST_STEPS = 30, 2
+_FINALISTS, _MOST_STEPS = 10, 30
+# It lets a subset that lies in a plane be factored. Such a subset wins.
+_RIDGE = 1e-12
 
 # The chance of flagging any row of a normal table.
 FALSE_ALARM = 0.01
@@ -38,11 +43,52 @@ _SPARE_ROWS = 6
 _FARTHEST = 1e300
 
 
+def _subset_moments(values: Array, subsets: Array) -> tuple[Array, Array]:
+    """Each subset's mean and the Cholesky factor of its covariance."""
+    chosen = values[:, subsets].swapaxes(0, 1)
+    means = chosen.mean(axis=2, keepdims=True)
+    chosen = chosen - means
+    covariances = chosen @ chosen.swapaxes(1, 2) / subsets.shape[1]
+    return means, np.linalg.cholesky(covariances + _RIDGE * np.eye(len(values)))
+
+
+def _best(values: Array, subsets: Array, steps: int, count: int) -> Array:
+    """The ``count`` tightest subsets, after at most so many steps from each."""
+    size = subsets.shape[1]
+    means, roots = _subset_moments(values, subsets)
+    for _ in range(steps):
+        distances = squared_lengths(np.linalg.inv(roots) @ (values - means))
+        nearest = np.sort(np.argpartition(distances, size - 1)[:, :size])
+        if np.array_equal(nearest, subsets):
+            break
+        subsets = nearest
+        means, roots = _subset_moments(values, subsets)
+    log_volumes = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+    return subsets[np.argsort(log_volumes, kind="stable")[:count]]
+
+
+def _around_shortest_interval(column: Array, size: int) -> Array:
+    ordered = np.sort(column)
+    lengths = ordered[size:] - ordered[:-size]
+    middle = (ordered[size:] + ordered[:-size])[lengths == lengths.min()].mean() / 2
+    return np.argsort(abs(column - middle))[:size]
+
+
+def tightest_rows(values: Array, size: int, seed: int) -> Array:
+    """The positions of ``size`` of the n rows of whitened (p, n) values."""
+    if len(values) == 1:  # one column needs no search
+        return _around_shortest_interval(values[0], size)
+    rng = np.random.RandomState(seed % 2**32)  # its stream is the same in every NumPy
+    starts = np.array([rng.permutation(values.shape[1])[:size] for _ in range(_STARTS)])
+    finalists = _best(values, starts, _FIRST_STEPS, _FINALISTS)
+    return _best(values, finalists, _MOST_STEPS, 1)[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Outliers:
     """Flagged rows, farthest first."""
 
-    positions: Array
+    row_positions: Array
     distances: Array
     cutoff: float
     radii: Array  # their ordinary squared Mahalanobis distances
@@ -127,7 +173,7 @@ def _long_rows(sample: Sample, lists_all: bool) -> Outliers:
     limit = brentq(excess, 0, most) if excess(most) < 0 else most * (1 + 1e-9)
     far = np.flatnonzero((lengths > limit) | lists_all)
     far = far[np.argsort(-lengths[far], kind="stable")]
-    tested = sample.tested_positions()
+    tested = sample.tested_rows()
     radii = stack.radii()[0, far]
     return Outliers(tested[far], np.sqrt(lengths[far]), math.sqrt(limit), radii)
 

@@ -15,9 +15,9 @@ from ..._core.moments import (
 )
 from ..._core.types import Array
 from ..._notes import Note
+from ..._table.sample import Sample
 from ...methods._wide import leading_components
 from .._entries import Comparison, Interval
-from .sample import Sample
 
 # Where Mardia's skewness would take longer, it is that of some leading components.
 SKEWNESS_SECONDS, LEADING_COMPONENTS = 0.5, 20

@@ -1,6 +1,6 @@
-"""Ties among the user's own values: few levels, point masses and copied rows."""
+"""Ties and extremes among the user's own values, and the notes on them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,11 +9,13 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d, percentile_filter, uniform_filter1d
 from scipy.special import betainc
 
-from ..._core.grids import grid_step, has_few_values, observed
+from ..._core.grids import LONGEST_SCALE, grid_step, has_few_values, observed
 from ..._core.types import Array
+from ..._input.columns import observed_range
 from ..._input.labels import label_codes, native_label
 from ..._input.rows import Rows, subsample
-from .sample import columnwise_size
+from ..._notes import Caution, Note, worded
+from ..._table.sample import columnwise_size
 
 _NORMAL_QUARTILE_RANGE = 1.349
 # The chance of finding a point mass in a column that has none.
@@ -29,6 +31,15 @@ _MOST_CODED = 0.3  # of the rows; a commoner value is more likely a real one
 _SEARCHED_COLUMNS, _COMPARED_COLUMNS = 200, 50
 # Rows are copies if this many times more pairs agree than the columns' ties explain.
 _EXCESS_PAIRS = 5
+
+# A smaller fraction of copied rows hardly moves the level.
+_MANY_COPIES = 0.1
+# An extreme value is this many robust standard deviations from the median, and this
+# many times as far as the fourth farthest, since the end of a long tail is no error.
+_EXTREME_DEVIATIONS, _EXTREME_GAP = 50, 10
+# An extreme value in this many rows is noted only as a point mass.
+_COMMON_VALUE = 10
+_NOTED_EXTREMES = 3
 
 
 class PointMass(NamedTuple):
@@ -200,3 +211,74 @@ class Ties:
         rest = np.sort(counts)[:-1]  # one common row is a point mass
         pairs = max(rest @ (rest - 1), 1e-9) / (n * (n - 1))
         return n - len(counts) if np.log(pairs / _EXCESS_PAIRS) > logs else 0
+
+
+def _point_masses(ties: Ties) -> Note:
+    by_value: dict[float, list[str]] = {}
+    for j, value, n, _ in ties.point_masses:
+        place = worded("{n:,} rows of {column:columns}", n=n, column=[ties.labels[j]])
+        by_value.setdefault(value, []).append(place)
+    kinds = {mass.kind for mass in ties.point_masses}
+    guesses = ["a limit of measurement"] * bool(kinds & {"floor", "ceiling"})
+    guesses += ["a code for no answer"] * ("code" in kinds)
+    return Caution(
+        "point masses",
+        "A pile on one value: {piles:clauses 5}.{guess}",
+        guess=" It may be {}.".format(", or ".join(guesses)) * bool(guesses),
+        piles=[
+            worded("{x:.6g} in {at:list 3}", x=x, at=at) for x, at in by_value.items()
+        ],
+    )
+
+
+def _extremes(ties: Ties) -> Iterator[Note]:
+    # Halves keep differences of values near the float limit finite.
+    median, spread = ties.robust_centre_and_spread()
+    low, high = observed_range(ties.rows)
+    farthest = np.where(high / 2 - median / 2 > median / 2 - low / 2, high, low)
+    reach = farthest / 2 - median / 2
+    is_far = (abs(reach) / _EXTREME_DEVIATIONS > spread / 2) & (spread > 0)
+    for j, value, n, _ in ties.point_masses:
+        is_far[j] &= farthest[j] != value or n < _COMMON_VALUE
+    for j in np.flatnonzero(is_far).tolist():
+        others = np.unique(np.sign(reach[j]) * (ties.values[j] / 2 - median[j] / 2))
+        is_far[j] = abs(reach[j]) / _EXTREME_GAP > observed(others)[-4:][0]
+    found = np.flatnonzero(is_far)
+    for j in found[:_NOTED_EXTREMES]:
+        yield Caution(
+            "extreme value",
+            "An extreme value, {value:.6g}, in {column:columns}, whose median is "
+            "{median:.6g}. It may be an error or a missing-value code.",
+            value=farthest[j],
+            column=[ties.labels[j]],
+            median=median[j],
+        )
+    if rest := [ties.labels[j] for j in found[_NOTED_EXTREMES:]]:
+        yield Note("more extremes", "Extreme values also in {rest:columns}.", rest=rest)
+
+
+def value_notes(ties: Ties, allows_ties: bool) -> Iterator[Note]:
+    """Notes on few values, point masses, copied rows and extreme values."""
+    few = np.flatnonzero(ties.have_few_values(most=LONGEST_SCALE))
+    if few.size and not allows_ties:
+        yield Caution(
+            "few values",
+            "Few distinct values (at most {at_most}) in {columns:columns}. Ratings and "
+            "rounded values are rejected given enough rows: judge by the size of the "
+            "departure, or pass null_model='ordinal' for ratings.",
+            at_most=ties.distinct[few].max(),
+            columns=[ties.labels[j] for j in few],
+        )
+    if ties.point_masses:
+        yield _point_masses(ties)
+    count, n = ties.copied_rows(), ties.values.shape[1]
+    if count > _MANY_COPIES * n:
+        is_whole = n == len(ties.rows.values)
+        yield Caution(
+            "copied rows",
+            "Repeated rows: {copies:,} of {among} copy another. The test takes rows to "
+            "be independent, so copies alone can cause a rejection.",
+            copies=count,
+            among=f"the {n:,} rows" if is_whole else f"{n:,} sampled rows",
+        )
+    yield from _extremes(ties)

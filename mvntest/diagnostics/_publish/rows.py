@@ -12,22 +12,27 @@ from ..._engine.driver import begin_call
 from ..._engine.groups import explain
 from ..._input.frames import results_like
 from ..._notes import Note
+from ..._table import prepare_independent
+from ..._table.columns import split_groups
+from ..._table.data import Data
+from ..._table.missing import explained_by
+from ..._table.sample import Sample
 from ..._text import counted
 from ..._warn import warn
 from ...compose._choice import FEWEST_ROWS, preparer
 from ...exceptions import UntestableError
 from ...nulls import Gaussian
 from .._describe.outliers import find_outliers
-from .._describe.sample import Sample
-from .._prepare import prepare_independent
-from .._prepare.data import Data
-from .._prepare.missing import explained_by
-from .._testing import chosen_test, split_groups
+from .._testing import chosen_test
 
 
 def _distances(sample: Sample) -> tuple[Array, Array]:
     """Each tested row's squared distance, and its p-value."""
-    n, p, design = sample.stack.n, len(sample.kept), sample.null.columns.rows.design
+    n, p, design = (
+        sample.stack.n,
+        len(sample.kept_columns),
+        sample.null.columns.rows.design,
+    )
     if (spare := n - p - (design.rank if design else 1)) < 1:
         raise UntestableError(
             f"Distances in {counted(p, 'column')} need {n - spare + 1:,} complete "
@@ -43,10 +48,10 @@ def _distances(sample: Sample) -> tuple[Array, Array]:
 
 
 def _enter(sample: Sample, table: dict[str, Array], notes: list[Note]) -> None:
-    places = sample.places(sample.tested_positions())
+    places = sample.source_rows(sample.tested_rows())
     table["squared_distance"][places], table["pvalue"][places] = _distances(sample)
     if found := find_outliers(sample, notes, lists_all=True):
-        places = sample.places(found.positions)
+        places = sample.source_rows(found.row_positions)
         table["robust_distance"][places] = found.distances
         table["outlier"][places] = found.distances > found.cutoff
 
@@ -54,11 +59,11 @@ def _enter(sample: Sample, table: dict[str, Array], notes: list[Note]) -> None:
 def _in_whole_table(table: dict[str, Array], data: Data) -> tuple[dict[str, Any], Any]:
     """The columns with a cell for every row that the user passed, and their index."""
     source, index = data.source, data.index
-    if source and source.kept is not None:  # such rows as totals were set aside
+    if source and source.kept_rows is not None:  # such rows as totals were set aside
         index = getattr(source.X, "index", None)
         for key, values in table.items():
             table[key] = np.full(len(data) + data.n_other_rows, np.nan)
-            table[key][source.kept] = values
+            table[key][source.kept_rows] = values
     masked = {key: np.ma.masked_invalid(values) for key, values in table.items()}
     flags = np.ma.masked_array(table["outlier"] == 1, np.isnan(table["outlier"]))
     return masked | {"outlier": flags}, index
@@ -121,7 +126,7 @@ def row_distances(
     293  Chinstrap              25.6
     """
     data = prepare_independent(X, columns, groups, given)
-    data = replace(data, nan_policy="omit", places=None)
+    data = replace(data, nan_policy="omit", source_rows=None)
     options = begin_call(test := chosen_test(None, None))
     make_job = preparer(test, options, FEWEST_ROWS)
     keys = "squared_distance", "pvalue", "robust_distance", "outlier"

@@ -18,6 +18,8 @@ from ..._engine.jobs import Outcome, problem_for
 from ..._input.frames import results_like
 from ..._input.labels import group_positions
 from ..._limits import TooCostlyError
+from ..._table import prepare_independent
+from ..._table.data import Data
 from ...base import COMMON, NormalityTest
 from ...calibration import AutoCalibrator, ChiSquare
 from ...compose._choice import is_default, name_of_test
@@ -29,8 +31,6 @@ from ...methods._mardia import (
     sample_b1,
     sample_b2,
 )
-from .._prepare import prepare_independent
-from .._prepare.data import Data
 from .._testing import Tested, chosen_test, run_test
 
 # Those that reviewers ask for, beside our default.
@@ -84,7 +84,7 @@ def _record(outcome: Outcome, name: str) -> dict[str, Any]:
     return {
         "test": name,
         "n_samples": outcome.n_samples,
-        "n_features": int(outcome.null.whitening.kept.sum()),
+        "n_features": int(outcome.null.whitening.is_independent.sum()),
         "statistic": outcome.value,
         "pvalue": outcome.pvalue,
         **_by_limit_law(outcome),

@@ -12,9 +12,9 @@ from benchmarks.causes import TABLES
 from mvntest import Report
 from mvntest._core.scaling import rewhitened
 from mvntest._transforms.choice import choose_maps
-from mvntest.diagnostics._causes import CAUSES, shape_fits
-from mvntest.diagnostics._causes.base import Cause, Trial
-from mvntest.diagnostics._causes.transforms import gains
+from mvntest.diagnostics._explain.causes import CAUSES, shape_fits
+from mvntest.diagnostics._explain.causes.transforms import gains
+from mvntest.diagnostics._explain.trial import Cause, Trial
 
 from ...support import Z, load
 from ..support import FRAME, check, findings, flat

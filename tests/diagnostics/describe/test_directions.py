@@ -7,7 +7,7 @@ from scipy import stats
 
 from mvntest import check
 from mvntest.diagnostics._describe.directions import column_results, holm
-from mvntest.diagnostics._plots.numbers import sample_to_plot as sample_of
+from mvntest.diagnostics._describe.plots import sample_to_plot as sample_of
 
 from ...support import Z, quick
 

@@ -9,9 +9,12 @@ from sklearn.covariance import MinCovDet
 from benchmarks.level import VariedNormal
 from benchmarks.wide import factors
 from mvntest import check
-from mvntest.diagnostics._describe.outliers import FALSE_ALARM, find_outliers
-from mvntest.diagnostics._describe.tightest import tightest_rows
-from mvntest.diagnostics._plots.numbers import sample_to_plot as sample_of
+from mvntest.diagnostics._describe.outliers import (
+    FALSE_ALARM,
+    find_outliers,
+    tightest_rows,
+)
+from mvntest.diagnostics._describe.plots import sample_to_plot as sample_of
 
 from ... import literal
 from ...support import Z, quick
@@ -22,7 +25,7 @@ FRAME = pd.DataFrame(Z, columns=["a", "b", "c"], index=[f"r{i}" for i in range(2
 @pytest.mark.parametrize("shape", [(15, 3), (60, 4)])
 def test_clean_data_seldom_have_outliers(shape):
     samples = VariedNormal().sample(*shape, size=100, random_state=0)
-    count = sum(find_outliers(sample_of(X)).positions.size > 0 for X in samples)
+    count = sum(find_outliers(sample_of(X)).row_positions.size > 0 for X in samples)
     assert count <= stats.binom.ppf(1 - 1e-3, 100, FALSE_ALARM)
 
 
@@ -89,7 +92,7 @@ def test_wide_reports_have_a_direction_and_outlying_rows(shape):
 def test_clean_wide_tables_seldom_have_outliers():
     rng = np.random.default_rng(0)
     tables = (factors(rng.standard_normal((30, 100)), rng) for _ in range(300))
-    count = sum(find_outliers(sample_of(X)).positions.size > 0 for X in tables)
+    count = sum(find_outliers(sample_of(X)).row_positions.size > 0 for X in tables)
     assert count <= stats.binom.ppf(1 - 1e-3, 300, FALSE_ALARM)
 
 

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 
-from mvntest.diagnostics._prepare import prepare
+from mvntest._table import prepare
 from mvntest.nulls import Gaussian
 
 N = 90

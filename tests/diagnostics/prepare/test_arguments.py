@@ -6,7 +6,7 @@ import pytest
 
 from mvntest import GroupwiseTest, ResidualTest, check
 from mvntest._input.predictors import read_predictors
-from mvntest.diagnostics._prepare.arguments import read_any
+from mvntest._table.arguments import read_any
 from mvntest.nulls import Gaussian
 from mvntest.nulls._given import Given
 

@@ -7,8 +7,8 @@ import pytest
 import mvntest
 from mvntest._core.distance import distance, distance_if_normal
 from mvntest._input.table import read_table
-from mvntest.diagnostics._describe.sample import Sample
-from mvntest.diagnostics._prepare.data import Data
+from mvntest._table.data import Data
+from mvntest._table.sample import Sample
 
 from ...support import Z, load
 from ..support import FRAME, PENGUINS, flat

@@ -1,0 +1,81 @@
+"""The forgiving reader: from a function's arguments to the table that it works on."""
+
+from dataclasses import replace
+from typing import Any
+
+from .._input.labels import group_positions
+from .._notes import Note
+from .._text import counted
+from ..exceptions import UntestableError
+from ..nulls import Gaussian, NullModel
+from .arguments import (
+    given_predictors,
+    group_labels,
+    names_a_column,
+    positions_named,
+    read_any,
+)
+from .columns import select
+from .data import Data, Source
+from .design import with_codes_told, with_visits
+from .guess import check_layout, find_other_rows, read_contents
+from .missing import explained_by
+from .models import is_model, read_model
+
+
+def prepare(
+    X: Any, columns: Any, groups: Any, given: Any, model: NullModel, nan_policy: str
+) -> Data:
+    """The measurements in ``X``, with each row's group and predictors."""
+    whole = read_contents(read_any(X))
+    notes = check_layout(whole)
+    keeps_empty = model.is_ordered or nan_policy == "raise"
+    kept, header, row_notes = find_other_rows(whole, keeps_empty)
+    contents = whole if kept is None else whole.take(kept)
+    arguments = columns, groups, given
+    if header and any(names_a_column(whole.table, x) for x in arguments):
+        header = None
+    contents = contents.renamed(header) if header else contents
+    table = contents.table
+    y, group_columns, group_notes = group_labels(whole, contents, kept, groups)
+    predictors, given_columns, given_notes = given_predictors(
+        whole, contents, kept, given
+    )
+    notes += row_notes + group_notes + given_notes
+    is_chosen, taken = columns is not None, {*group_columns, *given_columns}
+    named = positions_named(table, columns, "columns") if is_chosen else None
+    positions = [j for j in named or range(table.shape[1]) if j not in taken]
+    with explained_by(notes):
+        data = select(contents, positions, is_chosen, model, nan_policy)
+    data = replace(
+        data,
+        index=kept if data.index is None else data.index,
+        notes=(*notes, *data.notes),
+        n_other_rows=len(whole.table) - len(table),
+        source=Source(X, contents, kept, frozenset(taken), bool(header)),
+    )
+    if y is not None and (count := group_positions(y)[1]):
+        if nan_policy == "raise":
+            raise ValueError(
+                f"groups has no label (NaN) in {counted(count, 'row')}. Pass "
+                "nan_policy='omit' to leave such rows out."
+            )
+        wording = "Left out {n:count row} without a group label."
+        data = data.noting(Note("unlabelled rows", wording, n=count))
+    data = replace(data, y=y, given=predictors, nan_policy=nan_policy)
+    if model.takes_groups and y is not None and predictors is None:
+        return with_visits(data, table)
+    return with_codes_told(data)
+
+
+def prepare_independent(X: Any, columns: Any, groups: Any, given: Any) -> Data:
+    """The same for a table, or a fitted model, whose rows are independent."""
+    if not is_model(X):
+        data = prepare(X, columns, groups, given, Gaussian(), "auto")
+        return data.passed({"columns": columns})
+    data, implied = read_model(X, None, columns, groups, given)
+    if implied is not None:
+        raise UntestableError(
+            f"This needs independent rows, but the model implies {implied!r}."
+        )
+    return data

@@ -1,0 +1,117 @@
+"""The table that was read, and what the user passed for it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from .._core.types import Array
+from .._engine.jobs import Job
+from .._input.predictors import Predictors
+from .._input.rows import Rows
+from .._notes import Note
+from .guess import Contents
+
+
+def are_plain(labels: list[Any]) -> bool:
+    """Whether scikit-learn takes these: all differ, and all or none are text."""
+    are_text = {isinstance(label, str) for label in labels}
+    return len(are_text) == 1 and len(set(labels)) == len(labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A table, or a fitted model, which has no ``contents``."""
+
+    X: Any
+    contents: Contents | None = None  # of the rows that are data
+    kept_rows: Array | None = None  # their positions in X, unless that is every row
+    design_columns: frozenset[int] = (
+        frozenset()
+    )  # the columns of the groups and the predictors
+    is_renamed: bool = False  # whether the columns' names were found in a row
+    arguments: dict[str, Any] = field(default_factory=dict)  # that are not defaults
+
+    @property
+    def container(self) -> Any:
+        """The kind of table to return: X, computed if lazy, or a model's outcomes."""
+        if self.contents is None:
+            return getattr(self.X, "model", self.X).data.orig_endog
+        computed = getattr(self.contents.table, "source", None)
+        return self.X if computed is None else computed
+
+    def column_position(self, label: Any) -> int | None:
+        """The place in the table of the one column with this label."""
+        labels = self.contents.labels if self.contents else []
+        return labels.index(label) if labels.count(label) == 1 else None
+
+    def holds_numbers(self, label: Any) -> bool:
+        """Whether such a column is numeric in X itself, and was not read from text."""
+        j = self.column_position(label)
+        return bool(
+            self.contents and j is not None and j not in self.contents.read.kinds
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The user's own rows, before a null model has reduced or completed them."""
+
+    rows: Rows
+    index: Any = None  # the rows' labels, if not their positions
+    y: Array | None = None  # each row's group
+    given: Predictors | None = None
+    visits: Predictors | None = None  # columns that should perhaps have been given
+    nan_policy: str = "omit"
+    left_out: tuple[Any, ...] = ()  # the labels of the table's other columns
+    notes: tuple[Note, ...] = ()
+    is_in_time: bool = False  # whether dates show that the rows are in time order
+    is_biased: bool = False  # whether leaving out its incomplete rows may mislead
+    n_other_rows: int = 0  # the table's rows that were not data, such as its totals
+    has_derived: bool = False  # whether columns that follow from others were left out
+    source: Source | None = None  # what the user passed
+    source_columns: Array | None = (
+        None  # where each column of ``rows.values`` is in its table
+    )
+    source_rows: Array | None = (
+        None  # of the rows in the source's table, unless it is all
+    )
+
+    def __len__(self) -> int:
+        return len(self.rows.values)
+
+    def noting(self, *notes: Note) -> "Data":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def passed(self, arguments: dict[str, Any]) -> "Data":
+        """The same, remembering the arguments that came with the table."""
+        return replace(
+            self, source=self.source and replace(self.source, arguments=arguments)
+        )
+
+    def take(self, at: Array) -> "Data":
+        """The rows at some positions, with their labels, groups and predictors."""
+        given, visits = (
+            own and own._replace(rows=own.rows.take(at))
+            for own in (self.given, self.visits)
+        )
+        return replace(
+            self,
+            rows=self.rows.take(at),
+            index=at if self.index is None else self.index[at],
+            source_rows=at if self.source_rows is None else self.source_rows[at],
+            y=None if self.y is None else self.y[at],
+            given=given,
+            visits=visits,
+        )
+
+    def narrow(self, columns: Sequence[int] | Array) -> "Data":
+        """The columns at some positions."""
+        return replace(self, rows=self.rows.narrow(columns))
+
+    def with_values(self, values: Array) -> "Data":
+        """The same rows and columns, holding other values of shape (columns, rows)."""
+        return replace(self, rows=self.rows.with_values(values.T))
+
+    def job(self, make_job: Callable[..., Job]) -> Job:
+        """Hand all that the null model needs to a function from ``preparer``."""
+        return make_job(self.rows, self.y, given=self.given, nan_policy=self.nan_policy)

@@ -1,0 +1,119 @@
+"""Any table that a check takes, as one that scikit-learn takes, with the same rows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._checks import optional_module
+from .._core.types import Array
+from .._input.cells import numbers_of
+from .._input.containers import Sheet, cells_of, column_of, labels_of
+from .._input.table import assemble
+from .._text import name_columns
+from .arguments import read_any
+from .data import are_plain
+from .guess import (
+    find_other_rows,
+    in_full,
+    least_in_full,
+    read_column,
+    read_contents,
+    with_text,
+)
+
+
+def _plain_numbers(table: Any, j: int, mark: str) -> Array:
+    values = numbers_of(column_of(table, j), as_ranks=False)
+    if not isinstance(values, str):
+        return values
+    if (reading := read_column(table, j, mark)) is None:
+        raise ValueError(f"{name_columns([labels_of(table)[j]])} holds {values}.")
+    return reading.values
+
+
+@dataclass(frozen=True)
+class Reader:
+    """How one table's numbers were read, so that later rows are read alike."""
+
+    labels: list[Any]  # as passed
+    header: list[str] | None  # the true ones, if they stood in a row
+    mark: str
+    # The columns that need reading, by position; each with the least value in full, if
+    # its points mark thousands.
+    read: dict[int, float | None]
+
+    @classmethod
+    def of(cls, X: Any, needed: list[Any]) -> "Reader":
+        """Learn from a table. The ``needed`` columns are read if they can be at all."""
+        whole = read_contents(table := read_any(X))
+        kept, header, _ = find_other_rows(whole, keeps_empty=True)
+        contents = whole if kept is None else whole.take(kept)
+        header = header if not {*needed} <= {*whole.labels} else None
+        every = range(table.shape[1])
+        parts = dict(with_text(contents, every, False, ())[0].parts)
+        if forced := [j for j in every if (header or whole.labels)[j] in needed]:
+            own = with_text(contents, forced, True, ())[0].parts
+            parts |= {j: own[j] for j in forced if j in own}
+        read: dict[int, float | None] = {}
+        for j, values in parts.items():
+            if isinstance(values, str):
+                continue
+            plain = _plain_numbers(contents.table, j, contents.mark)
+            if values.ndim == 1 and not np.array_equal(values, plain, equal_nan=True):
+                read[j] = least_in_full(plain)
+            elif j in whole.read.kinds or values.ndim > 1:
+                read[j] = None
+        return cls(whole.labels, header, contents.mark, read)
+
+    def __call__(self, X: Any) -> Any:
+        table = read_any(X)
+        labels = labels_of(table)
+        # A frame's columns may come in another order.
+        is_same = labels == self.labels or not are_plain(labels)
+        columns = {}
+        for j, least in self.read.items():
+            if is_same or self.labels[j] in labels:
+                j = j if is_same else labels.index(self.labels[j])
+                values = _plain_numbers(table, j, self.mark)
+                columns[j] = values if least is None else in_full(values, least)
+        if not (isinstance(table, Sheet) or columns):
+            return table
+        is_frame = nw.dependencies.is_pandas_dataframe(
+            X
+        ) or nw.dependencies.is_polars_dataframe(X)
+        if is_frame and not columns and are_plain(labels):
+            return X
+        if self.header and is_same:
+            table = replace(table, labels=self.header)
+        return _joined(table, columns)
+
+
+def _joined(table: Any, columns: dict[int, Array]) -> Any:
+    """The table with numbers in some columns. Vectors get a column for each element."""
+    labels, cells = list[Any](), list[Any]()
+    for j, label in enumerate(labels_of(table)):
+        if j in columns:
+            rows = assemble(table, {j: columns[j]}).rows
+            labels.extend(rows.labels)
+            cells.extend(rows.values.T)
+        else:
+            labels.append(label)
+            cells.append(column_of(table, j))
+    if not isinstance(table, Sheet):
+        are_numbers = len(columns) == table.shape[1]
+        return np.array(cells, dtype=np.float64 if are_numbers else object).T
+    if type(table.source).__module__.startswith("polars") and isinstance(
+        labels[0], str
+    ):
+        named = dict(zip(labels, cells, strict=True))
+        return nw.get_native_namespace(
+            nw.from_native(table.source, allow_series=True)
+        ).DataFrame(named)
+    pandas = optional_module("pandas", extra="pandas")
+    cells = [
+        own.array if isinstance(own, pandas.Series) else cells_of(own) for own in cells
+    ]
+    frame = pandas.DataFrame(dict(enumerate(cells)), table.index).infer_objects()
+    return frame.set_axis(labels, axis=1) if are_plain(labels) else frame

@@ -1,0 +1,68 @@
+"""Whether groups share a covariance, whatever their tails."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ..._core.designs import GroupDesign
+from ..._core.scaling import scaled_to_one
+from ..._core.stack import TILE, slices, squared_lengths
+from ..._core.types import Array
+
+# For speed, the covariances are compared in this many leading components.
+_MOST_DIMENSIONS = 16
+# Longer rows than this quantile are shortened, so that no few rows rule the statistic.
+_UNTRIMMED = 0.8
+# With this many shuffles as extreme, their fraction is a steady enough p-value.
+_SHUFFLES, _PLAINLY_MANY = 299, 10
+
+
+def _centred(rows: Array, sizes: Array) -> Array:
+    """Residuals from the groups' means, with the variance of the rows themselves."""
+    widening = np.repeat(np.sqrt(sizes / (sizes - 1)), sizes)
+    return GroupDesign(sizes).remove(rows) * widening
+
+
+def _between(rows: Array, sizes: Array, limit: float) -> Array:
+    """The sum of squares between the groups' means of y y'. Long y are shortened.
+
+    There is one for each table in ``rows``, whose shape is (tables, p, n).
+    """
+    rows = rows / np.sqrt(np.maximum(squared_lengths(rows), limit))[:, None]
+    parts = np.split(rows, np.cumsum(sizes)[:-1], axis=2)
+    means = np.array([part @ part.swapaxes(1, 2) / part.shape[2] for part in parts])
+    means -= np.tensordot(sizes - 1, means, 1) / (sizes - 1).sum()
+    return (sizes - 1) @ (means**2).sum(axis=(2, 3))
+
+
+def _shuffled(rows: Array, count: int, rng: np.random.Generator) -> Array:
+    orders = [rng.permutation(rows.shape[1]) for _ in range(count)]
+    return np.ascontiguousarray(rows[:, orders].swapaxes(0, 1))
+
+
+def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> float:
+    """A multivariate form of Levene's test, for the (p, n) rows of each group.
+
+    The whitened residuals are shuffled between the groups, so no law is assumed. A tiny
+    p-value comes from a chi-square law with the shuffles' mean and variance.
+    """
+    sizes = np.array([group.shape[1] for group in groups])
+    rows = np.concatenate([group - group[:, :1] for group in groups], axis=1)
+    rows = _centred(scaled_to_one(rows), sizes)
+    rows /= np.maximum(rows.std(axis=1, keepdims=True), 1e-300)
+    _, lengths, rows = np.linalg.svd(rows, full_matrices=False)
+    most = min(_MOST_DIMENSIONS, max((sizes - 1).sum() // 4, 1))
+    rows = rows[lengths > 1e-8 * lengths[0]][:most]
+    limit = max(float(np.quantile((rows**2).sum(axis=0), _UNTRIMMED)), 1e-300)
+    batches = slices(_SHUFFLES, 4 * TILE // rows.size)
+    shuffles = (_shuffled(rows, batch.stop - batch.start, rng) for batch in batches)
+    null = np.concatenate(
+        [_between(_centred(s, sizes), sizes, limit) for s in shuffles]
+    )
+    observed = _between(rows[None], sizes, limit).item()
+    count = int((null >= observed - 1e-12).sum())
+    pvalue = (count + 1) / (_SHUFFLES + 1)
+    if count >= _PLAINLY_MANY or not null.var():
+        return pvalue
+    scale = null.var() / null.mean() / 2
+    tail = float(chdtrc(null.mean() / scale, observed / scale))
+    return min(max(tail, count / (_SHUFFLES + 1)), pvalue)

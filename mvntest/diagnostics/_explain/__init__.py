@@ -1,0 +1,1 @@
+"""Why a table was rejected, and what to do about it."""

@@ -1,1 +1,0 @@
-"""The numbers that a report keeps for its plots, and the figure."""

@@ -1,0 +1,1 @@
+"""A report as text, Markdown, HTML and a figure, from its entries alone."""

@@ -1,0 +1,179 @@
+"""The long form of a report."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..._text import bare_name, counted, listing, short_pvalue
+from .._entries import DirectionEntry
+from . import impacts, verdict
+from .advice import next_steps
+from .layout import Grid, Items, Lead, Section
+from .verdict import is_explained_by_a_model, particulars
+
+if TYPE_CHECKING:
+    from .._report import Report
+
+# The report's attributes have the rest.
+_SHOWN_LOADINGS, _SHOWN_COLUMNS, _SHOWN_GROUPS = 5, 4, 10
+_SMALL_LOADING = 0.1
+_MEASURES = {
+    "skewness": ("Skewness (Mardia's b1)", ".4g"),
+    "kurtosis": ("Kurtosis (Mardia's b2)", ".4g"),
+    "inside_95": ("Rows inside the 95% ellipsoid", ".1%"),
+    "inside_99": ("Rows inside the 99% ellipsoid", ".1%"),
+}
+
+
+def _distance(report: Report, if_normal: float | None) -> list[str]:
+    if report.distance is None:
+        return []
+    interval = "{estimate:.3f} ({low:.3f} to {high:.3f})".format(**report.distance)
+    beside = verdict.beside_normal(report.distance["estimate"], if_normal)
+    return [
+        f"Distance from normal: {interval}{beside}. It is the most by which the normal "
+        "law is wrong about a probability."
+    ]
+
+
+def _opening(report: Report, if_normal: float | None) -> Items:
+    rows = counted(report.n_samples, verdict.tested_unit(report))
+    columns = counted(report.n_features, "column")
+    tested = f"Tested {rows} and {columns} at alpha = {report.alpha:g}."
+    return [
+        Lead(verdict.verdict(report)),
+        verdict.cause(report),
+        *_distance(report, if_normal),
+        f"{tested} Hypothesis: {verdict.hypothesis(report)['text']}.",
+    ]
+
+
+def _parts(report: Report) -> Items:
+    hypothesis = verdict.hypothesis(report)
+    rows = [
+        [p["part"], short_pvalue(p["pvalue"], p["is_bound"]), "fails" * p["fails"]]
+        for p in hypothesis["parts"]
+    ]
+    items: list[str | Grid] = [[["", "own p", ""], *rows]] if rows else []
+    if rows and hypothesis["unit"] != "row":
+        items.append(f"The rest describes the {hypothesis['unit']}s.")
+    return items
+
+
+def _groups(report: Report) -> Items:
+    if not report.groups:
+        return []
+    rows = [
+        [
+            str(label),
+            f"{own.n_samples:,}",
+            short_pvalue(own.pvalue, verdict.is_bound(own)),
+            (own.cause if own.distance else own.departure) or "",
+        ]
+        for label, own in report.groups.items()
+    ]
+    remark = f"All else describes the least normal group, {rows[0][0]}."
+    if rest := rows[_SHOWN_GROUPS:]:
+        remark += f" {len(rest)} more have larger p-values."
+    grid = [["", "rows", "own p", "cause"], *rows[:_SHOWN_GROUPS]]
+    return [grid, remark, *impacts.covariances(report)]
+
+
+def _size(report: Report) -> Items:
+    rows = [
+        [name, format(size[key]["observed"], spec), format(size[key]["normal"], spec)]
+        for key, (name, spec) in _MEASURES.items()
+        if (size := report.size)
+    ]
+    if kurtosis := report.relative_kurtosis:
+        name = "Relative kurtosis ({low:.2f} to {high:.2f})".format(**kurtosis)
+        rows.insert(2, [name, f"{kurtosis['estimate']:.2f}", "1"])
+    return [[["", "observed", "if normal"], *rows]] if rows else []
+
+
+def _direction(direction: DirectionEntry) -> str:
+    pairs = zip(direction["loadings"], direction["columns"], strict=True)
+    ranked = sorted(pairs, key=lambda pair: -abs(pair[0]))
+    n_large = sum(abs(loading) >= _SMALL_LOADING for loading, _ in ranked)
+    shown = ranked[: min(max(n_large, 1), _SHOWN_LOADINGS)]
+    terms = [f"{loading:+.2f} {bare_name(label)}" for loading, label in shown]
+    is_partial = any(abs(loading) >= 0.005 for loading, _ in ranked[len(shown) :])
+    rest = " and smaller terms" if is_partial else ""
+    return (
+        f"Worst direction, in standardised columns: {', '.join(terms)}{rest}. Along "
+        f"it, skewness is {direction['skewness']:.2f} and kurtosis is "
+        f"{direction['kurtosis']:.2f} (0 and 3 if normal)."
+    )
+
+
+def _columns(report: Report) -> Items:
+    failing = [c for c in report.columns if c["pvalue"] <= report.alpha]
+    if not failing:
+        return ["No column stands out on its own."]
+    rows = [
+        [
+            bare_name(column["column"]),
+            f"{column['skewness']:.2f}",
+            f"{column['kurtosis']:.2f}",
+            short_pvalue(column["pvalue"]),
+        ]
+        for column in sorted(failing, key=lambda c: -c["statistic"])[:_SHOWN_COLUMNS]
+    ]
+    title = f"Failing columns ({len(failing)} of {len(report.columns)})"
+    return [[[title, "skewness", "kurtosis", "adjusted p"], *rows]]
+
+
+def _where(report: Report) -> Items:
+    items: list[str | Grid] = []
+    if is_explained_by_a_model(report.causes):
+        return []
+    if report.departure and report.direction and report.n_features > 1:
+        items.append(_direction(report.direction))
+    items += _columns(report)
+    if report.outliers is not None:
+        rows, unit = (
+            report.outliers["rows"],
+            f"outlying {verdict.hypothesis(report)['unit']}",
+        )
+        found = f"{counted(len(rows), unit)}, farthest first: {listing(rows)}."
+        items.append(found if rows else f"No {unit}s.")
+    return items
+
+
+def _method(report: Report) -> Items:
+    method = report.method
+    text = method["test"]
+    if method["pvalues"]:
+        text += f" of {len(method['pvalues'])} statistics"
+    if name := method.get("name"):
+        text = name if name.startswith(method["test"]) else f"{text} ({name})"
+        text += f", with statistic {method['statistic']:.6g}"
+    text += "."
+    if count := method["n_resamples"]:
+        source = f"{count:,} simulated samples of {method['simulated_rows']:,} rows"
+        source = "The package's null tables" if method.get("tabulated") else source
+        text += f" {source} resolve p down to {short_pvalue(1 / (count + 1))}."
+        own = verdict.described(report)
+        if own.pvalue < 1 / (count + 1) and not verdict.hypothesis(report)["parts"]:
+            text += " A likelihood ratio bounds it further."
+    if draws := verdict.hypothesis(report)["n_draws"]:
+        text += f" Hidden values were drawn {draws} times; a typical draw is shown."
+    return [text]
+
+
+def details(report: Report, if_normal: float | None) -> list[Section]:
+    """The parts that have something to say, in reading order."""
+    why = [*verdict.findings_of_parts(report), *particulars(report.causes)]
+    sections = [
+        Section("", _opening(report, if_normal)),
+        Section("Why", why),
+        Section("What to do", next_steps(report, is_brief=False)),
+        Section("Groups", _groups(report)),
+        Section("Parts of the hypothesis", _parts(report)),
+        Section("How large", _size(report)),
+        Section("Where", _where(report)),
+        Section("Notes", report.notes),
+        Section("Method", _method(report)),
+    ]
+    sections.insert(0 if impacts.is_asked(report) else 3, impacts.in_full(report))
+    return [own for own in sections if own.items]
