@@ -21,8 +21,7 @@ from .compose._residual import ResidualTest
 from .compose._scoring import normality_score
 from .diagnostics import Report, check
 from .diagnostics._impact import impact
-from .diagnostics._publish.rows import row_distances
-from .diagnostics._publish.tabulation import tabulate
+from .diagnostics._publish import row_distances, tabulate
 from .exceptions import (
     CalibrationWarning,
     NonNormalityError,

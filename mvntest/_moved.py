@@ -6,6 +6,11 @@ from importlib import import_module
 _NEW_PATHS = {
     "diagnostics._prepare": "_table",
     "diagnostics._prepare.reader": "_table.reader",
+    "diagnostics._density_displays": "diagnostics._displays",
+    "diagnostics._quantile_displays": "diagnostics._displays",
+    "diagnostics._test_displays": "diagnostics._displays",
+    "diagnostics._publish.rows": "diagnostics._publish",
+    "diagnostics._publish.tabulation": "diagnostics._publish",
 }
 
 

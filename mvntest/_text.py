@@ -4,14 +4,15 @@ from collections.abc import Iterable
 from typing import Any
 
 _LONGEST_LABEL = 28
+_LEAST_SHOWN = 1e-10  # a p-value
 
 
 def listing(items: Iterable[Any], limit: int = 8, separator: str = ", ") -> str:
     """Join the first few items and count the rest."""
     words = [str(item) for item in items]
     joint = separator if ";" in separator else " "  # a clause may end in "more" itself
-    rest = f"{joint}and {len(words) - limit:,} more" if len(words) > limit else ""
-    return separator.join(words[:limit]) + rest
+    more = f"{joint}and {len(words) - limit:,} more" if len(words) > limit else ""
+    return separator.join(words[:limit]) + more
 
 
 def name_columns(labels: Iterable[Any], limit: int = 8) -> str:
@@ -37,17 +38,19 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+def _digits(pvalue: float) -> str:
+    return f"{max(pvalue, _LEAST_SHOWN):.{2 if pvalue < 0.01 else 3}g}"
+
+
 def short_pvalue(pvalue: float, is_bound: bool = False) -> str:
     """A p-value for a table."""
-    if pvalue < 1e-10:
-        return "<1e-10"
-    return "<" * is_bound + f"{pvalue:.{2 if pvalue < 0.01 else 3}g}"
+    return ("<" if is_bound or pvalue < _LEAST_SHOWN else "") + _digits(pvalue)
 
 
 def stated(pvalue: float, is_bound: bool = False) -> str:
     """A p-value for a sentence."""
-    text = short_pvalue(pvalue, is_bound)
-    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+    sign = "<" if is_bound or pvalue < _LEAST_SHOWN else "="
+    return f"p {sign} {_digits(pvalue)}"
 
 
 def bare_name(label: Any) -> str:

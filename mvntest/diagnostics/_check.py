@@ -7,23 +7,69 @@ from .._checks import check_option
 from .._core.progress import progress, steps
 from .._core.types import RandomStateLike
 from .._engine.driver import begin_call
+from .._engine.groups import Family
 from .._engine.jobs import verbosity
 from .._impact.assessor import Assessor
 from .._impact.base import QUICK
-from .._impact.in_check import mended_in_turn, wanted_analyses, weigh
+from .._impact.in_check import (
+    compare_classifiers,
+    mended_in_turn,
+    wanted_analyses,
+    weigh,
+)
+from .._notes import Note
 from .._table import prepare
+from .._table.data import Data
 from .._table.models import is_model, read_model
 from ..base import COMMON, NormalityTest
 from ..calibration import NullCalibrator
 from ..nulls import NullModel
 from ..nulls._base import resolve_null_model
-from ._describe import describe, untested_columns
-from ._entries import LeftOut, MethodEntry
-from ._explain.explain import add_warnings, explain
-from ._groups import GROUPS_WITH_A_CAUSE, plan_for_all, summarise_groups
+from ._describe import Findings, describe, untested_columns
+from ._describe.covariances import compare_covariances
+from ._entries import LeftOut, MethodEntry, SharedCovariance
+from ._explain import Explanation, can_fit_shapes, cautions, explain
+from ._explain.start import all_groups, tested_rows
 from ._report import Report
-from ._summary import summarise
+from ._summary import summarise, summarise_groups
 from ._testing import Retest, chosen_test, run_test
+
+# Shapes are fitted in only so many groups, which keeps a check of many within seconds.
+_GROUPS_WITH_A_CAUSE = 10
+
+
+def _explain_one(findings: Findings, seeks_shapes: bool) -> Explanation:
+    """That of a table without groups, or of one group for its own report."""
+    explanation = Explanation()
+    if findings.shape_fails:
+        start = tested_rows(findings)
+        explanation = explain(start, seeks_shapes, not findings.is_slight)
+    findings.notes += cautions(findings, explanation)
+    return explanation
+
+
+def _explain_all(
+    data: Data,
+    family: Family,
+    groups: dict[Any, Findings],
+    explanations: dict[Any, Explanation],
+    retest: Retest,
+) -> tuple[Explanation, list[Note]]:
+    """The cause and the steps of all the groups together, and notes on that search."""
+    failing = [group for group in groups.values() if group.shape_fails]
+    whole, notes = Explanation(), list[Note]()
+    if any(x.causes or x.remedies for x in explanations.values()):
+        needs_steps = not all(group.is_slight for group in failing)
+        start = all_groups(data, family, groups, retest, notes)
+        whole = explain(start, needs_steps and can_fit_shapes(start), needs_steps)
+    is_mended = any(x["recommended"] or x["helps"] for x in whole.remedies)
+    if not (is_mended and whole.is_cause_sought):
+        # No step serves all the groups, so the cause may well be that of one.
+        whole.causes = next(iter(explanations.values())).causes
+    if sum(group.outcome.reject for group in groups.values()) > _GROUPS_WITH_A_CAUSE:
+        wording = "Causes were sought in the {n} least normal groups."
+        notes.append(Note("groups with a cause", wording, n=_GROUPS_WITH_A_CAUSE))
+    return whole, notes
 
 
 def check(
@@ -129,40 +175,41 @@ def check(
     data = data.passed({name: x for name, x in passed.items() if x is not None})
     wanted = wanted_analyses(before, data)
     tested, family = run_test(test, data, options)
-    found = {}
+    findings, explanations = {}, {}  # by group, or under None
     with progress("Describing the data", None, verbosity(test.calibrator)):
         for rank, label in enumerate(steps(tested)):
-            found[label] = findings = describe(*tested[label])
-            if findings.shape_fails:
-                explain(findings, seeks_shapes=rank < GROUPS_WITH_A_CAUSE)
-            add_warnings(findings)
+            findings[label] = describe(*tested[label])
+            seeks_shapes = rank < _GROUPS_WITH_A_CAUSE
+            explanations[label] = _explain_one(findings[label], seeks_shapes)
+    is_named, level = passed["test"] is not None, float(options.alpha)
+    reports = {x: summarise(findings[x], explanations[x], is_named) for x in findings}
     if family is None:
-        plan, pvalue = found[None].plan, found[None].outcome.pvalue
+        report, whole = reports[None], explanations[None]
     else:
-        plan, pvalue = (
-            plan_for_all(data, family, found, Retest(test, options)),
-            family.pvalue,
-        )
+        retest = Retest(test, options)
+        whole, notes = _explain_all(data, family, findings, explanations, retest)
+        report = summarise_groups(data, family, findings, reports, whole, notes, level)
 
-    samples = [own.sample for own in found.values()]
-    assessor = Assessor(data, model, samples, QUICK, options.seed)
-    impacts, failing = weigh(
-        assessor, wanted, float(options.alpha), pvalue <= options.alpha
-    )
-    mended = mended_in_turn(assessor, failing, plan.tables)
-    for step, rates in zip(plan.remedies, mended, strict=False):
+    samples = {label: findings[label].sample for label in findings}
+    assessor = Assessor(data, model, list(samples.values()), QUICK, options.seed)
+    impacts, failing = weigh(assessor, wanted, level, report.reject)
+    mended = mended_in_turn(assessor, failing, whole.tables)
+    for step, rates in zip(report.remedies, mended, strict=False):
         step["mends"] = rates
+    shared: SharedCovariance | None = None
+    in_table_order = [samples[label] for label in family.outcomes] if family else []
+    if (pvalue := compare_covariances(in_table_order, options.seed)) is not None:
+        reject, classifiers = bool(pvalue <= level), compare_classifiers(assessor)
+        shared = {"pvalue": pvalue, "reject": reject, "classifiers": classifiers}
 
-    is_named = passed["test"] is not None
-    reports = {label: summarise(own, is_named) for label, own in found.items()}
-    if family is None:
-        report = reports[None]
-    else:
-        report = summarise_groups(assessor, family, found, reports, plan, options)
-    untested = untested_columns(data, found.values())
     n_rows = len(data) + data.n_other_rows - report.n_samples
+    untested = untested_columns(data, findings.values())
     left_out: LeftOut = {"n_rows": n_rows, "columns": untested}
-    method: MethodEntry = (
-        {**report.method, "before": [*wanted]} if wanted else report.method
+    before_entry: MethodEntry = {"before": list(wanted)} if wanted else {}
+    return replace(
+        report,
+        method=report.method | before_entry,
+        left_out=left_out,
+        shared_covariance=shared,
+        impacts=impacts,
     )
-    return replace(report, left_out=left_out, impacts=impacts, method=method)

@@ -1,14 +1,36 @@
-"""The types of a report's entries, which :class:`Report` describes.
+"""What a report holds, which :class:`Report` describes for its users.
 
-They are plain dicts, so that JSON and pickles hold them as they are.
+The entries are plain dicts and lists, so that JSON and pickles hold them as they are.
 """
 
-from typing import Any, TypeAlias, TypedDict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeAlias, TypedDict, TypeVar
 
-from .._impact.result import Classifiers
+from .._impact.result import Classifiers, Impact
+
+F = TypeVar("F", bound="Facts")
 
 # The arguments of a display, which declares their types.
 Plot: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """The typed form of a cause or an action, whose fields are keys of its entry.
+
+    A field that is None, or declared with ``compare=False``, stays out of the entry.
+    """
+
+    columns: list[Any]  # their labels
+
+    def saved(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
+        return {name: value for name, value in values.items() if value is not None}
+
+    @classmethod
+    def read(cls: type[F], entry: Mapping[str, Any]) -> F:
+        return cls(**{f.name: entry[f.name] for f in fields(cls) if f.name in entry})
 
 
 class Interval(TypedDict):
@@ -30,7 +52,7 @@ class Moments(TypedDict):
 
 class ColumnEntry(Moments):
     column: Any
-    n: int  # absent from reports of earlier releases
+    n: int
     statistic: float
     pvalue: float
 
@@ -47,33 +69,37 @@ class OutliersEntry(TypedDict):
 
 
 class CauseEntry(TypedDict, total=False):
-    """Each cause adds particulars of its own."""
+    """The test once a cause is taken out. The fields of its ``Cause`` are here too."""
 
     cause: str
-    columns: list[Any]
     pvalue: float | None
     is_bound: bool
     ends: bool
     step_number: int
     action: str  # of the remedy that took it out, if a user could
-    null_model: str  # one that allows for the cause
-    model_pvalue: float  # under that model, if ``pvalue`` is from another trial
-    model_is_bound: bool
 
 
 class RemedyEntry(TypedDict, total=False):
-    """Each action adds particulars of its own."""
+    """The test after an action. The fields of its ``Action`` are here too."""
 
     action: str
-    columns: list[Any]
     n_samples: int
     pvalue: float
     is_bound: bool
     helps: bool
-    distance: float | None  # these two are None in reports of earlier releases
+    distance: float | None
     code: str | None
     recommended: bool
     mends: dict[str, float]  # present only in steps after which analyses were measured
+
+
+class NoteEntry(TypedDict):
+    kind: str
+    facts: dict[str, Any]
+    short: str  # its statement, as the short report prints it
+    advice: str  # likewise; it may be empty
+    is_caution: bool
+    group: list[Any]  # the label of the one group that it is about, or else nothing
 
 
 class PartEntry(TypedDict):
@@ -97,11 +123,11 @@ class MethodEntry(TypedDict, total=False):
     test: str
     name: str  # these two are present only if the user named a test
     statistic: float
-    version: str  # absent from reports of earlier releases
+    version: str
     pvalues: dict[str, float]
     skipped: dict[str, str]
     strongest: str | None
-    is_bound: bool  # absent from reports of release 0.1
+    is_bound: bool
     n_resamples: int | None
     simulated_rows: int | None
     tabulated: bool  # present only if it is true
@@ -116,17 +142,46 @@ class LeftOut(TypedDict):
     columns: list[Any]
 
 
-class SharedCovariance(TypedDict, total=False):
+class SharedCovariance(TypedDict):
     pvalue: float
     reject: bool
-    classifiers: Classifiers | None  # absent from reports of earlier releases
+    classifiers: Classifiers | None
 
 
-class Digest(TypedDict):
-    """What the short report says that the public entries do not hold."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Entries:
+    """A report without its methods: all that its text and its figure are made from."""
 
-    cautions: list[str]
-    column_reasons: list[list[Any]]  # a column that was left out, and why
-    row_reasons: list[str]
-    n_imputed: int  # cells
-    distance_if_normal: float | None
+    pvalue: float
+    reject: bool
+    alpha: float
+    n_samples: int
+    n_features: int
+    departure: str | None
+    cause: str | None = None
+    causes: list[CauseEntry] = field(default_factory=list)
+    distance: Interval | None = None
+    relative_kurtosis: Interval | None = None
+    tolerance: float | None = None
+    hypothesis: HypothesisEntry
+    method: MethodEntry
+    size: dict[str, Comparison] | None
+    direction: DirectionEntry | None
+    columns: list[ColumnEntry]
+    outliers: OutliersEntry | None
+    remedies: list[RemedyEntry]
+    notes: list[str]
+    left_out: LeftOut | None = None
+    groups: Mapping[Any, "Entries"] = field(default_factory=dict)
+    shared_covariance: SharedCovariance | None = None
+    shared_remedies: list[RemedyEntry] = field(default_factory=list)
+    impacts: dict[str, Impact] = field(default_factory=dict)
+    # The table's own notes, and then each group's.
+    _note_entries: list[NoteEntry]
+    # The usual estimate of the distance on normal data of this size.
+    _distance_if_normal: float | None
+    # Whether the hypothesis is more than that of independent normal rows.
+    _has_law: bool
+    # Whether a transform must be among ``shared_remedies`` to be handed over.
+    _needs_shared_transform: bool = False
+    _plots: dict[str, Plot | None]

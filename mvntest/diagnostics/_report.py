@@ -1,58 +1,37 @@
 """The result of a check."""
 
-import copy
 import math
-from dataclasses import asdict, dataclass, field, fields
-from itertools import takewhile
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._checks import optional_module
-from .._impact.result import Impact
-from . import _entries as entries
-from ._publish.columns import column_record
-from ._render import advice, html, layout, markdown
+from ._entries import ColumnEntry, Entries
+from ._render import advice, formats
 from ._render.brief import brief
 from ._render.details import details
 from ._render.figure import draw_report, images
 from ._render.sentence import sentence
-from ._transformer import as_transformer
-
-FORMAT_VERSION = 3
+from ._saved import from_json_data, from_pickle, to_json_data
 
 
-def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
-    """A saved report's entries, with those that its format lacked as None or empty."""
-    added = ["cause", "distance", "relative_kurtosis", "tolerance", "hypothesis"]
-    added += ["left_out", "shared_covariance"]
-    saved = {**dict.fromkeys(added), "causes": [], "shared_remedies": [], **saved}
-    saved.setdefault("impacts", {})
-    # Their notes are only text, so any may be a caution.
-    unknown = {"column_reasons": [], "row_reasons": [], "n_imputed": 0}
-    unknown |= {"cautions": saved.get("notes"), "distance_if_normal": None}
-    saved.setdefault("_digest" if "_plots" in saved else "digest", unknown)
-    lacking = {"distance": None, "code": None, "recommended": False}
-    for key in {"remedies", "shared_remedies"} & saved.keys():
-        saved[key] = [lacking | remedy for remedy in saved[key]]
-    return saved
-
-
-def _strict(value: Any) -> Any:
-    """A copy of JSON's types only. Labels of any other type become text."""
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_strict(item) for item in value]
-    is_number = type(value) is int or (type(value) is float and math.isfinite(value))
-    return value if is_number or type(value) in (str, bool, type(None)) else str(value)
+def _column_record(entry: ColumnEntry) -> dict[str, Any]:
+    """The entry with its large-sample standard errors, which Amos uses too."""
+    record: dict[str, Any] = dict(entry)
+    record |= {"n": record.pop("n"), "excess_kurtosis": entry["kurtosis"] - 3}
+    for name, normal, variance in (("skewness", 0, 6), ("kurtosis", 3, 24)):
+        error = math.sqrt(variance / entry["n"])
+        record |= {f"{name}_se": error, f"{name}_cr": (record[name] - normal) / error}
+    return record
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Report:
+class Report(Entries):
     """What :func:`check` found. Print it to read it, or :meth:`details` for more.
 
     With groups, ``pvalue``, ``reject``, ``alpha``, ``n_samples``, ``remedies``,
-    ``impacts`` and ``notes`` cover them all, and the other attributes describe the
-    least normal one. In a report that an earlier release saved, what it lacked is None
+    ``impacts`` and ``notes`` cover them all. So do ``cause`` and ``causes`` if a step
+    is recommended, since one search gives both. The other attributes describe the least
+    normal group. In a report that an earlier release saved, what is not known is None
     or empty.
 
     Attributes
@@ -85,7 +64,7 @@ class Report:
         Likewise, Mardia's kurtosis over its mean on normal data. None for wide data.
     tolerance : float or None
         The distance that the verdict allowed.
-    hypothesis : dict or None
+    hypothesis : dict
         Its ``text``; a short ``name`` unless it is plain normality; the ``unit`` that
         the report describes, such as ``"innovation"``; whether it is ``exact``; the
         ``n_draws`` of hidden values; and any ``parts``, each with its ``pvalue``,
@@ -145,35 +124,10 @@ class Report:
     True
     """
 
-    pvalue: float
-    reject: bool
-    alpha: float
-    n_samples: int
-    n_features: int
-    departure: str | None
-    cause: str | None = None
-    causes: list[entries.CauseEntry] = field(default_factory=list)
-    distance: entries.Interval | None = None
-    relative_kurtosis: entries.Interval | None = None
-    tolerance: float | None = None
-    hypothesis: entries.HypothesisEntry | None = None
-    method: entries.MethodEntry
-    size: dict[str, entries.Comparison] | None
-    direction: entries.DirectionEntry | None
-    columns: list[entries.ColumnEntry]
-    outliers: entries.OutliersEntry | None
-    remedies: list[entries.RemedyEntry]
-    notes: list[str]
-    left_out: entries.LeftOut | None = None
     groups: dict[Any, "Report"] = field(default_factory=dict)
-    shared_covariance: entries.SharedCovariance | None = None
-    shared_remedies: list[entries.RemedyEntry] = field(default_factory=list)
-    impacts: dict[str, Impact] = field(default_factory=dict)
-    _digest: entries.Digest
-    _plots: dict[str, entries.Plot | None]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(_upgraded(state))
+        vars(self).update(from_pickle(state))
 
     def transformer(self) -> Any:
         """Return the transform that is recommended, or that ended the rejection.
@@ -191,59 +145,20 @@ class Report:
         ValueError
             If no transform helped. The message says what was tried, and what may.
         """
-        remedy = advice.helpful_transform(self)
-        if remedy is None:
-            raise ValueError(advice.why_no_transform(self))
-        earlier = takewhile(lambda own: own != remedy, self.remedies)
-        steps = [own for own in earlier if own["recommended"] and remedy["recommended"]]
-        gone = [
-            x
-            for own in steps
-            if own["action"] == "drop columns"
-            for x in own["columns"]
-        ]
-        tested = [own["column"] for own in self.columns if own["column"] not in gone]
-        return as_transformer(remedy, tested)
+        return advice.transformer(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole report as strict JSON data, with its ``format_version``.
 
-        Labels that JSON cannot hold, such as dates, become text.
+        Labels that JSON cannot hold, such as dates, become text. ``note_entries`` has
+        the ``kind`` and the ``facts`` of each note.
         """
-        data = {f.name.lstrip("_"): getattr(self, f.name) for f in fields(self)}
-        data["groups"] = [
-            {"label": label, "report": report.to_dict()}
-            for label, report in self.groups.items()
-        ]
-        data["impacts"] = {
-            name: asdict(own) | {"notes": list(own.notes)}
-            for name, own in self.impacts.items()
-        }
-        return _strict({"format_version": FORMAT_VERSION, **data})
+        return to_json_data(self)
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Report":
         """Rebuild a report from the result of :meth:`to_dict`."""
-        version = data.get("format_version") if isinstance(data, dict) else None
-        if version not in range(1, FORMAT_VERSION + 1):
-            raise ValueError(
-                f"This release reads reports of format_version 1 to {FORMAT_VERSION}; "
-                f"got {version!r}. A later format needs a later release of mvntest."
-            )
-        data = _upgraded(data) if version != FORMAT_VERSION else data
-        try:
-            own = {f.name: copy.deepcopy(data[f.name.lstrip("_")]) for f in fields(cls)}
-            own["groups"] = {
-                group["label"]: cls.from_dict(group["report"])
-                for group in own["groups"]
-            }
-            own["impacts"] = {
-                name: Impact(**saved | {"notes": tuple(saved["notes"])})
-                for name, saved in own["impacts"].items()
-            }
-        except KeyError as error:
-            raise ValueError(f"The saved report has no entry {error}.") from None
-        return cls(**own)
+        return cls(**from_json_data(data, cls.from_dict))
 
     def to_frame(self) -> Any:
         """Return a pandas frame with a row for each column, in each of any groups.
@@ -254,10 +169,10 @@ class Report:
         """
         pandas = optional_module("pandas", extra="pandas")
         if not self.groups:
-            records = [column_record(own, self.n_samples) for own in self.columns]
+            records = list(map(_column_record, self.columns))
             return pandas.DataFrame(records).set_index("column")
         records = [
-            {"group": label, **column_record(column, report.n_samples)}
+            {"group": label, **_column_record(column)}
             for label, report in self.groups.items()
             for column in report.columns
         ]
@@ -269,11 +184,11 @@ class Report:
         It begins with the two columns that show the cause best, the same after the
         recommended steps, and the analyses' error rates.
         """
-        return draw_report(self, self._plots)
+        return draw_report(self)
 
     def details(self) -> str:
         """Return the long form as text: each cause, measure, column and note."""
-        return layout.as_text(self._details())
+        return formats.as_text(details(self))
 
     def sentence(self) -> str:
         """Return a few sentences for a methods section.
@@ -285,7 +200,7 @@ class Report:
 
     def to_markdown(self) -> str:
         """Return the short report and its details as Markdown, with pipe tables."""
-        return markdown.as_markdown(*self._forms())
+        return formats.as_markdown(brief(self), details(self))
 
     def to_html(self) -> str:
         """Return one page that needs no other file, and has no scripts.
@@ -293,16 +208,10 @@ class Report:
         It has the short report, the figure if matplotlib is installed, and the details
         folded away.
         """
-        return html.as_page(self._repr_html_())
-
-    def _details(self) -> list[layout.Section]:
-        return details(self, self._digest["distance_if_normal"])
-
-    def _forms(self) -> tuple[list[layout.Section], list[layout.Section]]:
-        return layout.for_a_page(brief(self, self._digest), self._details())
+        return formats.as_page(self._repr_html_())
 
     def __repr__(self) -> str:
-        return layout.as_text(brief(self, self._digest))
+        return formats.as_text(brief(self))
 
     def _repr_html_(self) -> str:
-        return html.as_html(*self._forms(), images(self, self._plots))
+        return formats.as_html(brief(self), details(self), images(self))

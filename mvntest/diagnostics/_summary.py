@@ -1,31 +1,54 @@
 """The last step of a check: all that was found, as the entries of a report."""
 
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._engine.groups import Family
 from .._engine.jobs import Outcome
+from .._input.labels import native_label
+from .._notes import Caution, Note
+from .._table.data import Data
+from .._text import listing
 from .._version import __version__
 from ..compose._choice import name_of_test
 from ..methods._tolerance import ToleranceTest
-from ._describe import Findings
+from ._describe import Findings, plots
 from ._describe.directions import describe_direction, least_normal_first
-from ._describe.plots import report_plots
 from ._describe.size import (
     describe_distance,
     distance_on_normal_data,
     relative_kurtosis,
 )
-from ._entries import DirectionEntry, HypothesisEntry, MethodEntry, OutliersEntry
-from ._explain.pairs import pairs_of_table
-from ._render.digest import digest
+from ._entries import (
+    DirectionEntry,
+    HypothesisEntry,
+    MethodEntry,
+    NoteEntry,
+    OutliersEntry,
+    Plot,
+)
+from ._explain import Explanation
+from ._explain.actions import Transform, action_of
+from ._pairs import pairs_of_groups, pairs_of_table
 from ._report import Report
 
 _LIGHT, _HEAVY = "light tails or clusters", "heavy tails"
+# Beyond this many variants of a note, the reader is sent to the groups' own reports.
+_MOST_VARIANTS = 20
 
 
-def _departure(findings: Findings, direction: DirectionEntry) -> str | None:
+def _departure(
+    findings: Findings, explanation: Explanation, direction: DirectionEntry
+) -> str | None:
     """A strongest member that sees only tails names it; else the worst projection."""
     outcome, columns = findings.outcome, findings.columns
     if not findings.shape_fails:
         return None
-    if findings.outliers_suffice:
+    if explanation.outliers_suffice:
         return "outlying rows"
     if (name := outcome.strongest) == "shrunk_lengths":
         return _HEAVY if outcome.member_values[name] > 0 else _LIGHT
@@ -35,7 +58,9 @@ def _departure(findings: Findings, direction: DirectionEntry) -> str | None:
     return {"light_tails": _LIGHT, "row_lengths": _HEAVY}.get(name, worst["departure"])
 
 
-def _method(findings: Findings, is_named: bool) -> MethodEntry:
+def _method(
+    findings: Findings, explanation: Explanation, is_named: bool
+) -> MethodEntry:
     outcome = findings.outcome
     null = getattr(outcome.calibrator, "null_distribution_", None)
     method: MethodEntry = {
@@ -46,8 +71,8 @@ def _method(findings: Findings, is_named: bool) -> MethodEntry:
         "is_bound": outcome.is_bound,
         "n_resamples": None if null is None else len(null),
         "simulated_rows": getattr(outcome.calibrator, "n_samples_", None),
+        "version": __version__,
     }
-    method["version"] = __version__
     if is_named:
         method["name"] = name_of_test(outcome.statistic.source)
         method["statistic"] = float(outcome.value)
@@ -55,7 +80,7 @@ def _method(findings: Findings, is_named: bool) -> MethodEntry:
         method["tabulated"] = True
     if findings.is_slight:
         method["is_slight"] = True
-    if findings.shape_fails and not findings.cause_sought:
+    if findings.shape_fails and not explanation.is_cause_sought:
         method["cause_sought"] = False
     if n_dropped := findings.sample.n_dropped:
         method["spanned_columns"] = n_dropped
@@ -92,31 +117,155 @@ def _outliers(findings: Findings) -> OutliersEntry | None:
     return {"rows": rows, "distances": far.distances.tolist(), "cutoff": far.cutoff}
 
 
-def summarise(findings: Findings, is_named: bool) -> Report:
+def _plots(findings: Findings, evidence: Plot | None) -> dict[str, Plot | None]:
+    """The arguments of a report's diagnostic displays."""
+    sample, direction = findings.sample, findings.direction
+    worst = least_normal_first(findings.columns)[: plots.PLOTTED_COLUMNS].tolist()
+    arguments = {
+        "columns": plots.column_points(sample, worst),
+        "projection": plots.projection_histogram(sample, direction, plots.REACH),
+        "cause": evidence,
+    }
+    if not sample.is_wide:
+        arguments["distances"] = plots.distance_points(sample, findings.outliers)
+    return arguments
+
+
+def _native(fact: Any) -> Any:
+    """Without NumPy's types, which JSON does not hold."""
+    if isinstance(fact, dict):
+        return {name: _native(value) for name, value in fact.items()}
+    if isinstance(fact, list | np.ndarray):
+        return list(map(_native, fact))
+    return native_label(fact)
+
+
+def _note_entry(note: Note, *group: Any) -> NoteEntry:
+    short, advice = note.briefly()
+    return {
+        "kind": note.kind,
+        "facts": _native(note.facts),
+        "short": short,
+        "advice": advice,
+        "is_caution": isinstance(note, Caution),
+        "group": list(group),
+    }
+
+
+def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> Report:
     """The report on one table or group. The user's test ``is_named``, or is ours."""
     outcome, sample = findings.outcome, findings.sample
-    test, causes = outcome.statistic.source, findings.causes
+    test, causes = outcome.statistic.source, explanation.causes
     direction = describe_direction(sample, findings.direction)
+    pairs = pairs_of_table(findings, explanation)
     return Report(
         pvalue=outcome.pvalue,
         reject=outcome.reject,
         alpha=float(outcome.options.alpha),
         n_samples=outcome.n_samples,
         n_features=len(findings.columns),
-        departure=_departure(findings, direction),
+        departure=_departure(findings, explanation, direction),
         cause=causes[0]["cause"] if causes else None,
         causes=causes,
         distance=describe_distance(sample),
         relative_kurtosis=None if sample.is_wide else relative_kurtosis(sample),
         tolerance=float(test.tolerance) if isinstance(test, ToleranceTest) else None,
         hypothesis=_hypothesis(outcome),
-        method=_method(findings, is_named),
+        method=_method(findings, explanation, is_named),
         size=findings.size,
         direction=direction,
         columns=findings.columns,
         outliers=_outliers(findings),
-        remedies=findings.plan.remedies,
+        remedies=explanation.remedies,
         notes=list(map(str, findings.notes)),
-        _digest=digest(findings.notes, {}, distance_on_normal_data(sample)),
-        _plots=report_plots(findings) | pairs_of_table(findings),
+        _note_entries=list(map(_note_entry, findings.notes)),
+        _distance_if_normal=distance_on_normal_data(sample),
+        _has_law=outcome.whole.description.law is not None,
+        _plots=_plots(findings, explanation.evidence) | pairs,
+    )
+
+
+def _skipped_notes(skipped: Mapping[Any, str]) -> list[Note]:
+    notes: list[Note] = [
+        Caution("skipped", "Skipped group {label!r}.", "{why}", label=label, why=why)
+        for label, why in skipped.items()
+    ]
+    if len(notes) <= 2:
+        return notes
+    wording = "Skipped {n:count group}: {labels:list}.", "Group {label!r}: {why}"
+    facts = {"n": len(skipped), "labels": list(map(repr, skipped)), **notes[0].facts}
+    return [Caution("skipped groups", *wording, **facts)]
+
+
+def _name_groups(labels: list[Any], noun: str = "group") -> str:
+    return f"{noun}{'s' if labels[1:] else ''} {listing(map(repr, labels), 4)}"
+
+
+def _said_once(notes: dict[Any, Note], n_groups: int) -> str:
+    """The first group's note in full, then the facts in which the others' differ."""
+    variants: dict[tuple[str, ...], list[Any]] = {}
+    for label, note in notes.items():
+        variants.setdefault(tuple(note.particulars()), []).append(label)
+    (usual, first_labels), *others = variants.items()
+    differing = []
+    for facts, labels in others:
+        changed = (new for old, new in zip(usual, facts, strict=True) if old != new)
+        differing.append(f"{_name_groups(labels)} ({', '.join(changed)})")
+    who = _name_groups(first_labels, "Group")
+    who = "Every group" if len(first_labels) == n_groups > 1 else who
+    text = f"{who}: {notes[first_labels[0]]}"
+    if others:
+        text += f" Likewise {listing(differing, _MOST_VARIANTS, '; ')}."
+    if len(others) > _MOST_VARIANTS:
+        text += " report.groups has each one's notes."
+    return text
+
+
+def _notes_of_groups(groups: Mapping[Any, Findings]) -> Iterator[str]:
+    """One for each kind that any group has, and for each further one of a kind."""
+    alike: dict[tuple[str, str, int], dict[Any, Note]] = defaultdict(dict)
+    for label, findings in groups.items():
+        seen = Counter[str]()
+        for note in findings.notes:
+            seen[note.kind] += 1
+            alike[note.kind, note.wording, seen[note.kind]][label] = note
+    return (_said_once(notes, len(groups)) for notes in alike.values())
+
+
+def summarise_groups(
+    data: Data,
+    family: Family,
+    groups: Mapping[Any, Findings],
+    reports: dict[Any, Report],
+    explanation: Explanation,
+    notes: list[Note],
+    alpha: float,
+) -> Report:
+    """The least normal group's report, with the verdict, cause, steps and notes of all.
+
+    The ``explanation`` and the ``notes`` are those of the whole table.
+    """
+    first, causes = next(iter(reports.values())), explanation.causes
+    cause = causes[0]["cause"] if causes else None
+    notes = [*data.notes, *_skipped_notes(family.skipped), *notes]
+    entries = list(map(_note_entry, notes))
+    entries += [_note_entry(x, label) for label in groups for x in groups[label].notes]
+    panels = first._plots | pairs_of_groups(data, list(groups.values()), explanation)
+    remedies = explanation.remedies
+    return replace(
+        first,
+        pvalue=family.pvalue,
+        reject=bool(family.pvalue <= alpha),
+        alpha=alpha,
+        n_samples=family.n_samples,
+        cause=cause,
+        causes=causes,
+        remedies=remedies,
+        shared_remedies=[x for x in remedies if isinstance(action_of(x), Transform)],
+        notes=[*map(str, notes), *_notes_of_groups(groups)],
+        groups=reports,
+        _note_entries=entries,
+        _needs_shared_transform=True,
+        # The figure says that the evidence is this group's.
+        _plots=panels if cause == first.cause else panels | {"cause": None},
     )

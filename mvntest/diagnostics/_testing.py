@@ -62,7 +62,7 @@ def run_test(test: NormalityTest, data: Data, options: Options) -> Tested:
     model, fewest = resolve_null_model(test.null_model), FEWEST_ROWS
     parts = split_groups(data, model)
     if is_split := None not in parts:
-        sizes = (len(own) - count_missing(own.rows)[1] for own in parts.values())
+        sizes = (len(part) - count_missing(part.rows)[1] for part in parts.values())
         fewest = fewest_group_rows(len(data.rows.labels), sizes)
     make_job = preparer(test, options, fewest if is_default(test) else None)
 
@@ -140,9 +140,9 @@ class Retest:
     def largest_groups(self, data: Data) -> Iterator[tuple[Data, Null]]:
         """Likewise for each of the largest groups, or for a table that has none."""
         groups = sorted(split_groups(data, self.model).values(), key=lambda g: -len(g))
-        for own in groups[:LARGEST_GROUPS]:
-            if null := self.conditioned(own):
-                yield own, null
+        for group in groups[:LARGEST_GROUPS]:
+            if null := self.conditioned(group):
+                yield group, null
 
     def __call__(self, data: Data) -> Outcome | None:
         """The outcome from a few resamples."""

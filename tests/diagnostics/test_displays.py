@@ -16,7 +16,7 @@ from mvntest.diagnostics import (
     PowerCurveDisplay,
     ProjectionDisplay,
 )
-from mvntest.diagnostics._quantile_displays import _envelope
+from mvntest.diagnostics._displays import _envelope
 from mvntest.simulation import MultivariateT, power_study
 
 from .. import literal

@@ -27,7 +27,7 @@ def test_reports_survive_json_and_pickle_and_can_be_drawn(kind):
     X, groups = TABLES[kind]
     report = check(X, groups=groups)
     saved = json.loads(json.dumps(report.to_dict(), allow_nan=False))
-    assert saved["format_version"] == 3
+    assert saved["format_version"] == 4
     restored = Report.from_dict(saved)
     assert restored == report == pickle.loads(pickle.dumps(report))
     assert str(restored) == str(report)
@@ -50,8 +50,8 @@ def test_labels_that_json_cannot_hold_become_text():
 
 def test_unknown_or_damaged_saved_reports():
     saved = check(Z).to_dict()
-    with pytest.raises(ValueError, match="format_version 1 to 3; got 4"):
-        Report.from_dict(saved | {"format_version": 4})
+    with pytest.raises(ValueError, match="format_version 1 to 4; got 5"):
+        Report.from_dict(saved | {"format_version": 5})
     del saved["notes"]
     with pytest.raises(ValueError, match="no entry 'notes'"):
         Report.from_dict(saved)

@@ -1,7 +1,7 @@
 """What can be said of the rows that were tested, whatever the verdict."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
@@ -21,7 +21,7 @@ from ...methods._tolerance import ToleranceTest
 from ...nulls import Null, NullModel
 from ...nulls._base import resolve_null_model
 from ...nulls._policy import Shape
-from .._entries import CauseEntry, ColumnEntry, Comparison, Plot, RemedyEntry
+from .._entries import ColumnEntry, Comparison
 from .directions import (
     cleared_on_all_cells,
     column_results,
@@ -34,22 +34,8 @@ from .ties import Ties, value_notes
 
 
 @dataclass(eq=False)
-class Plan:
-    """What to do about a rejection."""
-
-    remedies: list[RemedyEntry] = field(default_factory=list)
-    # The rows after each recommended step, as long as they are tested as independent.
-    tables: list[Data] = field(default_factory=list)
-    samples: list[Sample] = field(default_factory=list)  # as tested after the last one
-
-    @property
-    def steps(self) -> list[RemedyEntry]:
-        return [own for own in self.remedies if own["recommended"]]
-
-
-@dataclass(eq=False)
 class Findings:
-    """All that is known of a tested table, or of one group. Each step adds to it."""
+    """The description of a tested table, or of one group."""
 
     outcome: Outcome
     sample: Sample
@@ -59,14 +45,6 @@ class Findings:
     outliers: Outliers | None  # None if they were not sought
     size: dict[str, Comparison] | None
     notes: list[Note]
-    plan: Plan = field(default_factory=Plan)
-    causes: list[CauseEntry] = field(default_factory=list)  # the main one first
-    evidence: Plot | None = None  # of the main cause
-    outliers_suffice: bool = False  # whether leaving them out ends the rejection
-    cause_sought: bool = False
-
-    def note(self, kind: str, wording: str, /, **facts: Any) -> None:
-        self.notes.append(Note(kind, wording, **facts))
 
     @property
     def data(self) -> Data:
@@ -107,9 +85,9 @@ def _note_width(sample: Sample, outcome: Outcome) -> Note:
         wording += "the test for wide data was used."
     else:
         wording += "this test is weak."
-    if p > 2 and len(sample.rows.values) == n:
-        wording += " Is the table transposed? Each row should be one observation."
-    return Caution("wide table", wording, n=n, p=p)
+    advice = "Is the table transposed? Each row should be one observation."
+    is_whole = p > 2 and len(sample.rows.values) == n
+    return Caution("wide table", wording, advice if is_whole else "", n=n, p=p)
 
 
 def _tested_somewhere(whole: Null) -> Array:
@@ -147,10 +125,10 @@ def untested_columns(data: Data, tested: Iterable[Findings]) -> list[Any]:
     """The labels of the columns that no part of the hypothesis tested, in any group."""
     used = {
         j
-        for own in tested
-        for j in compress(
-            own.data.rows.column_positions, _tested_somewhere(own.outcome.whole)
-        )
+        for group in tested
+        for j in group.data.rows.column_positions[
+            _tested_somewhere(group.outcome.whole)
+        ]
     }
     unused = [j not in used for j in data.rows.column_positions.tolist()]
     labels = [*data.left_out, *compress(data.rows.labels, unused)]

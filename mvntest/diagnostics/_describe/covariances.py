@@ -1,14 +1,19 @@
 """Whether groups share a covariance, whatever their tails."""
 
+from collections import defaultdict
+
 import numpy as np
 from scipy.special import chdtrc
 
 from ..._core.designs import GroupDesign
 from ..._core.scaling import scaled_to_one
+from ..._core.seeding import Purpose, stream
 from ..._core.stack import TILE, slices, squared_lengths
 from ..._core.types import Array
+from ..._table.sample import Sample
 
-# For speed, the covariances are compared in this many leading components.
+# For speed: the most of a table that is used, and then its leading components.
+_MOST_ROWS, _MOST_COLUMNS, _MOST_GROUPS = 3000, 200, 100
 _MOST_DIMENSIONS = 16
 # Longer rows than this quantile are shortened, so that no few rows rule the statistic.
 _UNTRIMMED = 0.8
@@ -66,3 +71,22 @@ def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> f
     scale = null.var() / null.mean() / 2
     tail = float(chdtrc(null.mean() / scale, observed / scale))
     return min(max(tail, count / (_SHUFFLES + 1)), pvalue)
+
+
+def compare_covariances(groups: list[Sample], seed: int) -> float | None:
+    """That p-value, among the most groups that have the same columns, if two do."""
+    by_columns = defaultdict(list)
+    for sample in groups:
+        columns = sample.data.rows.column_positions.tobytes()
+        by_columns[columns].append(sample.null.columns.rows)
+    if not (tables := max(by_columns.values(), key=len, default=None)):
+        return None
+    p = len(tables[0].labels)
+    used_columns = np.arange(0, p, -(-p // _MOST_COLUMNS))
+    tables = sorted(tables, key=lambda rows: -len(rows.values))[:_MOST_GROUPS]
+    most = max(_MOST_ROWS // len(tables), 30)
+    parts = [rows.select(used_columns).subsample(most).to_numpy() for rows in tables]
+    parts = [part[~np.isnan(part).any(axis=1)].T for part in parts]
+    if len(parts := [part for part in parts if part.shape[1] > 2]) < 2:
+        return None
+    return shared_covariance_pvalue(parts, stream(seed, Purpose.NULL))

@@ -59,17 +59,17 @@ def _shapes(stack: SampleStack, directions: Array) -> tuple[list[Moments], Array
     """A description of each projection, and its DX."""
     moments = feature_means(stack, directions, MOMENTS)[0]
     means = feature_means(stack, directions, SECOND_POWERS)[0]
-    lean, tails = dx_scores(means[:, 0], means[:, 1], stack.n)
+    skew, tails = dx_scores(means[:, 0], means[:, 1], stack.n)
     by_tails = np.where(tails > 0, "heavy tails", "light tails or clusters")
     # Skewed laws have long tails too, so skewness is named unless they dominate.
-    kinds = np.where(abs(lean) > abs(tails), "skewness", by_tails)
-    each = zip(*moments.T.tolist(), kinds.tolist(), strict=True)
-    shapes = [Moments(skewness=s, kurtosis=k, departure=d) for s, k, d in each]
-    return shapes, lean**2 + tails**2
+    kinds = np.where(abs(skew) > abs(tails), "skewness", by_tails)
+    rows = zip(*moments.T.tolist(), kinds.tolist(), strict=True)
+    shapes = [Moments(skewness=s, kurtosis=k, departure=d) for s, k, d in rows]
+    return shapes, skew**2 + tails**2
 
 
 def holm(pvalues: Array) -> Array:
-    """P-values adjusted so that the chance of any false rejection holds its level."""
+    """Holm's adjusted p-values, which bound the chance of any false rejection."""
     order = np.argsort(pvalues)
     stepped = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
     return np.minimum(stepped, 1)[np.argsort(order)]
@@ -88,19 +88,17 @@ def _column_pvalues(scores: Array, n: int, seed: int, tables: bool) -> Array:
         # Of a single column, this member of the default test is the column's DX.
         default = bind(OmnibusTest(), Shape(n, 1, 1), Budget(None, math.inf))
         if law := interpolated(default, n, 1):
-            own = law.members[[list(default.members).index("axes_dx_sum")]]
-            return replace(law, members=own).member_pvalues(scores[None])[0]
+            member = law.members[[list(default.members).index("axes_dx_sum")]]
+            return replace(law, members=member).member_pvalues(scores[None])[0]
     return _column_null(n, seed).pvalues(scores)
 
 
 def _observed_cells(sample: Sample) -> Array:
     """How many of each column's tested values were not imputed."""
     n, is_imputed = sample.stack.n, sample.null.description.is_imputed
-    if (origins := sample.data_rows(np.arange(n)) if is_imputed else None) is None:
+    if (rows := sample.data_rows(np.arange(n)) if is_imputed else None) is None:
         return np.full(len(sample.kept_columns), n)
-    return (
-        n - count_missing(sample.data.rows.select(sample.kept_columns).take(origins))[0]
-    )
+    return n - count_missing(sample.data.rows.select(sample.kept_columns).take(rows))[0]
 
 
 def column_results(sample: Sample, tables: bool = True) -> list[ColumnEntry]:
@@ -144,10 +142,10 @@ def _pursue(sample: Sample) -> Array:
     if not sample.is_subsampled:
         return _PURSUIT.find(sample.stack, _DX)
     try:
-        some = stack_of(sample.whitened(sample.values).T[None])
+        stack = stack_of(sample.whitened(sample.values).T[None])
     except UntestableError:
         return np.empty((1, 0, sample.stack.p))
-    return some.covariance.coefficients(_PURSUIT.find(some, _DX)[0])[None]
+    return stack.covariance.coefficients(_PURSUIT.find(stack, _DX)[0])[None]
 
 
 def worst_direction(sample: Sample) -> Array:
@@ -155,9 +153,9 @@ def worst_direction(sample: Sample) -> Array:
     covariance = sample.stack.covariance
     if sample.has_many_columns:
         worst = np.argmax(axes_evidence(sample.stack, "columns")[0])
-        found = [each.directions[None] for each in held_out_searches(sample.stack)]
+        searched = [fold.directions[None] for fold in held_out_searches(sample.stack)]
         leading = covariance.principal_axes(True)[:, :LEADING_COMPONENTS]
-        parts = [covariance.marginal_axes()[:, [worst]], leading, *found]
+        parts = [covariance.marginal_axes()[:, [worst]], leading, *searched]
     else:
         # A slight departure may show in all rows, though not in the searched subsample.
         axes = [covariance.marginal_axes(), covariance.symmetric_axes(True)]

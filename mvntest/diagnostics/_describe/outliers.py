@@ -52,8 +52,8 @@ def _subset_moments(values: Array, subsets: Array) -> tuple[Array, Array]:
     return means, np.linalg.cholesky(covariances + _RIDGE * np.eye(len(values)))
 
 
-def _best(values: Array, subsets: Array, steps: int, count: int) -> Array:
-    """The ``count`` tightest subsets, after at most so many steps from each."""
+def _concentrated(values: Array, subsets: Array, steps: int, count: int) -> Array:
+    """The ``count`` tightest subsets, after at most so many C-steps of FAST-MCD."""
     size = subsets.shape[1]
     means, roots = _subset_moments(values, subsets)
     for _ in range(steps):
@@ -80,8 +80,8 @@ def tightest_rows(values: Array, size: int, seed: int) -> Array:
         return _around_shortest_interval(values[0], size)
     rng = np.random.RandomState(seed % 2**32)  # its stream is the same in every NumPy
     starts = np.array([rng.permutation(values.shape[1])[:size] for _ in range(_STARTS)])
-    finalists = _best(values, starts, _FIRST_STEPS, _FINALISTS)
-    return _best(values, finalists, _MOST_STEPS, 1)[0]
+    finalists = _concentrated(values, starts, _FIRST_STEPS, _FINALISTS)
+    return _concentrated(values, finalists, _MOST_STEPS, 1)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,21 +125,21 @@ def _squared_cutoff(bulk: Whitening, n: int) -> float:
 
 
 def _grow_bulk(sample: Sample) -> Whitening:
-    """From the core, admit the rows within the cut-off and refit, until none join."""
+    """A forward search from the core: admit rows within the cut-off, and refit."""
     values, rows, p = sample.values, sample.rows, sample.stack.p
     rng = stream(sample.seed, Purpose.SUBSAMPLE, 1)
     searched = np.sort(rng.permutation(values.shape[1])[:_SEARCHED_ROWS])
-    kept = np.zeros(values.shape[1], dtype=bool)
-    kept[searched[_core(values[:, searched], sample.seed)]] = True
+    in_bulk = np.zeros(values.shape[1], dtype=bool)
+    in_bulk[searched[_core(values[:, searched], sample.seed)]] = True
     # The core's covariance is too small by a known factor.
     slack = _CORE_FRACTION / stats.chi2.cdf(stats.chi2.ppf(_CORE_FRACTION, p), p + 2)
     for _ in range(_MOST_ROUNDS):
-        bulk = _fit(rows, values[:, kept])
+        bulk = _fit(rows, values[:, in_bulk])
         limit = slack * _squared_cutoff(bulk, sample.stack.n)
-        joining = ~kept & (_squared_distances(bulk, values) <= limit)
+        joining = ~in_bulk & (_squared_distances(bulk, values) <= limit)
         if not joining.any():
             break
-        kept, slack = kept | joining, 1.0
+        in_bulk, slack = in_bulk | joining, 1.0
     return bulk
 
 
@@ -150,15 +150,17 @@ def _all_but_the_farthest(sample: Sample) -> Whitening:
 
 def _far_rows(sample: Sample, bulk: Whitening, lists_all: bool) -> Outliers:
     """The rows beyond the cut-off, by their distances from the bulk."""
-    limit, found = _squared_cutoff(bulk, sample.stack.n), []
-    for positions, block in sample.rows.numbered_blocks():
+    limit, blocks = _squared_cutoff(bulk, sample.stack.n), []
+    for rows, block in sample.rows.numbered_blocks():
         squares = _squared_distances(bulk, block)
         far = (squares > limit) | lists_all
         radii = squared_lengths(sample.whitened(block[:, far])[None])[0]
-        found.append((positions[far], squares[far], radii))
-    positions, squares, radii = map(np.concatenate, zip(*found, strict=True))
-    at = np.argsort(-squares, kind="stable")
-    return Outliers(positions[at], np.sqrt(squares[at]), math.sqrt(limit), radii[at])
+        blocks.append((rows[far], squares[far], radii))
+    rows, squares, radii = map(np.concatenate, zip(*blocks, strict=True))
+    order = np.argsort(-squares, kind="stable")
+    return Outliers(
+        rows[order], np.sqrt(squares[order]), math.sqrt(limit), radii[order]
+    )
 
 
 def _long_rows(sample: Sample, lists_all: bool) -> Outliers:

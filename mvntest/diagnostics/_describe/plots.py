@@ -18,13 +18,14 @@ from ..._text import bare_name, name_columns
 from ...calibration import NullCalibrator
 from ...nulls import Gaussian
 from .._entries import Plot
-from . import Findings
-from .directions import least_normal_first, orient
+from .directions import orient
 from .outliers import Outliers
 
 # More would not show in a panel, and would only lengthen a saved report.
-_POINTS, SCATTERED_ROWS, _BINS, _LABELLED, _PLOTTED_COLUMNS = 300, 600, 40, 5, 3
-_REACH = 2  # of a histogram, which is then over 6 standard deviations to each side
+_QUANTILES, SCATTERED_ROWS, _BINS = 300, 600, 40
+_LABELLED_ROWS, PLOTTED_COLUMNS = 5, 3
+# Of a report's histogram, as in ``fences``: over 6 standard deviations to each side.
+REACH = 2
 
 
 def sample_to_plot(X: Any, columns: Sequence[Any] | None = None) -> Sample:
@@ -37,36 +38,35 @@ def sample_to_plot(X: Any, columns: Sequence[Any] | None = None) -> Sample:
         raise ValueError(f"X has no numeric {name_columns(absent)}.")
     if shared := [label for label in columns if labels.count(label) > 1]:
         raise ValueError(f"X has more than one {name_columns(shared)}. Rename them.")
-    positions = list(map(labels.index, columns))
-    return full_rank_sample(Data(read.rows, read.index), positions)
+    return full_rank_sample(Data(read.rows, read.index), [*map(labels.index, columns)])
 
 
-def full_rank_sample(data: Data, positions: Sequence[int] | Array) -> Sample:
+def full_rank_sample(data: Data, columns: Sequence[int] | Array) -> Sample:
     """The columns at some positions, none of which may depend on the others."""
-    sample = Sample.untested(data.narrow(positions))
+    sample = Sample.untested(data.narrow(columns))
     sample.null.whitening.require_full_rank()
     return sample
 
 
 def _thinned_ranks(n: int) -> Array:
     """Ranks from zero: all if they are few, else every one in the tails."""
-    if n <= _POINTS:
+    if n <= _QUANTILES:
         return np.arange(n)
-    tail = np.geomspace(1, n // 2, _POINTS // 3).astype(int) - 1
-    middle = np.linspace(0, n - 1, _POINTS // 3).astype(int)
+    tail = np.geomspace(1, n // 2, _QUANTILES // 3).astype(int) - 1
+    middle = np.linspace(0, n - 1, _QUANTILES // 3).astype(int)
     return np.unique(np.concatenate([tail, middle, n - 1 - tail]))
 
 
 def distance_points(sample: Sample, outliers: Outliers | None) -> Plot:
     """The arguments of ``MahalanobisDisplay``."""
     ordered, known, marked = np.sort(sample.radii), sample.known, []
-    if outliers is not None and len(at := outliers.row_positions):
-        radii = known.radii_at(at) if known else outliers.radii
+    if outliers is not None and len(far := outliers.row_positions):
+        radii = known.radii_at(far) if known else outliers.radii
         # Outliers can mask each other, so only those at the very top are marked.
-        for k, row in enumerate(np.argsort(-radii, kind="stable")[:_LABELLED], 1):
+        for k, row in enumerate(np.argsort(-radii, kind="stable")[:_LABELLED_ROWS], 1):
             if not radii[row] >= ordered[-k] * (1 - 1e-6):
                 break
-            label, rank = sample.row_labels(at[[row]])[0], len(ordered) - k
+            label, rank = sample.row_labels(far[[row]])[0], len(ordered) - k
             marked.append(
                 {"label": str(label), "rank": rank, "distance": float(radii[row])}
             )
@@ -135,20 +135,6 @@ def null_histogram(calibrator: NullCalibrator, statistic: float) -> Plot | None:
     return _histogram(null, low, high, _BINS) | observed
 
 
-def report_plots(findings: Findings) -> dict[str, Plot | None]:
-    """The arguments of a report's diagnostic displays."""
-    sample = findings.sample
-    worst = least_normal_first(findings.columns)[:_PLOTTED_COLUMNS].tolist()
-    plots = {
-        "columns": column_points(sample, worst),
-        "projection": projection_histogram(sample, findings.direction, _REACH),
-        "cause": findings.evidence,
-    }
-    if not sample.is_wide:
-        plots["distances"] = distance_points(sample, findings.outliers)
-    return plots
-
-
 def _shortened(values: Array) -> list[float]:
     """Five digits of each float are enough to draw it. None may round to infinity."""
     values = values.clip(-1.797e308, 1.797e308) if values.dtype.kind == "f" else values
@@ -165,8 +151,8 @@ def scatter(
 ) -> Plot:
     """Some of the rows in a plane, in their groups if they have any."""
     shown = subsample(len(x), SCATTERED_ROWS, "end to end")
-    own = None if groups is None else groups[shown].tolist()
-    return _evidence("plane", x[shown], y[shown], names) | {"groups": own}
+    codes = None if groups is None else groups[shown].tolist()
+    return _evidence("plane", x[shown], y[shown], names) | {"groups": codes}
 
 
 def in_time(values: Array, label: Any) -> Plot:

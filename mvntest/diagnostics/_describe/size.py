@@ -69,8 +69,8 @@ def size_of_departure(sample: Sample, notes: list[Note]) -> dict[str, Comparison
 def describe_distance(sample: Sample) -> Interval:
     """The largest error in probability of the given law, or else the fitted one."""
     known, seed = sample.known, sample.seed
-    found = known.distance(seed) if known else distance(sample.stack, seed)
-    return {"estimate": found.estimate, "low": found.low, "high": found.high}
+    error = known.distance(seed) if known else distance(sample.stack, seed)
+    return {"estimate": error.estimate, "low": error.low, "high": error.high}
 
 
 def distance_on_normal_data(sample: Sample) -> float | None:
@@ -78,26 +78,26 @@ def distance_on_normal_data(sample: Sample) -> float | None:
     return None if sample.known else distance_if_normal(sample.stack.n, sample.stack.p)
 
 
-def is_slight(found: Interval) -> bool:
+def is_slight(interval: Interval) -> bool:
     """Whether a distance is small, and known well enough to say so."""
-    return found["estimate"] <= _SLIGHT and found["high"] <= _SLIGHT_AT_MOST
+    return interval["estimate"] <= _SLIGHT and interval["high"] <= _SLIGHT_AT_MOST
 
 
 def relative_kurtosis(sample: Sample) -> Interval:
     """Mardia's kurtosis over its mean on normal data, with a 95% interval."""
     n, p, radii = sample.stack.n, sample.stack.p, sample.stack.radii()[0]
     kurtosis = float(radii @ radii / n)
-    # Each row's influence on the kurtosis, which allows for the fitted scale.
-    some = radii[:: n // _INFLUENCE_ROWS | 1]
-    effects = some * (some / kurtosis - 2 / p)
+    # Each row's influence on log(b2) is d^4 / b2 - 2 d^2 / p, as the scale is fitted.
+    d2 = radii[:: n // _INFLUENCE_ROWS | 1]
+    effects = d2 * (d2 / kurtosis - 2 / p)
     effects -= effects.mean()
     error = math.sqrt(max(effects.var(), 2 / (p * (p + 2))) / n)
     # A sample that lacks far rows has too low an estimate and too low a standard error,
     # so the upper end is raised by the skewness of the influences.
-    lean = max(float(np.mean(effects**3)) * n / (n * error) ** 3, 0)
+    skewness = max(float(np.mean(effects**3)) * n / (n * error) ** 3, 0)
     estimate = kurtosis / kurtosis_null_moments(n, p)[0]
     return {
         "estimate": estimate,
         "low": estimate * math.exp(-1.96 * error),
-        "high": estimate * math.exp((1.96 + 5 * lean) * error),
+        "high": estimate * math.exp((1.96 + 5 * skewness) * error),
     }

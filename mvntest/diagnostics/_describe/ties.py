@@ -10,6 +10,7 @@ from scipy.ndimage import minimum_filter1d, percentile_filter, uniform_filter1d
 from scipy.special import betainc
 
 from ..._core.grids import LONGEST_SCALE, grid_step, has_few_values, observed
+from ..._core.scaling import LARGEST_FLOAT, NORMAL_IQR
 from ..._core.types import Array
 from ..._input.columns import observed_range
 from ..._input.labels import label_codes, native_label
@@ -17,7 +18,6 @@ from ..._input.rows import Rows, subsample
 from ..._notes import Caution, Note, worded
 from ..._table.sample import columnwise_size
 
-_NORMAL_QUARTILE_RANGE = 1.349
 # The chance of finding a point mass in a column that has none.
 _BY_CHANCE = 1e-3
 # The neighbouring levels that show how far apart levels usually are.
@@ -59,12 +59,12 @@ def robust_centre_and_spread(ordered: Array) -> tuple[Array, Array]:
         for side in (np.floor, np.ceil)
     )
     low, median, high = (below + (above - below) * (places % 1)).T
-    quarter = np.minimum((high - low) / _NORMAL_QUARTILE_RANGE, np.finfo(float).max / 4)
+    quarter = np.minimum((high - low) / NORMAL_IQR, LARGEST_FLOAT / 4)
     return 4 * median, 4 * quarter
 
 
 def _chance_of_counts(levels: Array, counts: Array) -> Array:
-    """The chance of each count, given those of the next two levels on either side."""
+    """A binomial tail for each count, against the next two levels on either side."""
     gaps = np.pad(np.diff(levels / 2), (0, 1), mode="edge")
     # Where ties are the rule, each level stands for the usual gap, not the least.
     steps = np.where(
@@ -76,11 +76,11 @@ def _chance_of_counts(levels: Array, counts: Array) -> Array:
     # Counts may rise toward an end.
     ratios[[0, -1]] *= np.clip(counts[[1, -2]] / counts[[2, -3]], 1, 2) ** 1.5
     chances = np.zeros(len(levels))
-    for own, near, far in [np.s_[:-2, 1:-1, 2:], np.s_[2:, 1:-1, :-2]]:
-        widths = abs(levels[far] / 2 - levels[own] / 2)
-        expected = steps[own] / (steps[own] + widths / ratios[own])
-        tail = betainc(counts[own], counts[near] + counts[far] + 1, expected)
-        chances[own] = np.maximum(chances[own], tail)
+    for here, near, far in [np.s_[:-2, 1:-1, 2:], np.s_[2:, 1:-1, :-2]]:
+        widths = abs(levels[far] / 2 - levels[here] / 2)
+        expected = steps[here] / (steps[here] + widths / ratios[here])
+        tail = betainc(counts[here], counts[near] + counts[far] + 1, expected)
+        chances[here] = np.maximum(chances[here], tail)
     for inner, end in ((1, 0), (-2, -1)):
         if counts[inner] < _SMOOTH_RATIO * counts[end]:
             chances[inner] = 1
@@ -100,8 +100,8 @@ def _point_mass_in(values: Array) -> float | None:
         is_mass = _chance_of_counts(levels, counts) < _BY_CHANCE / len(levels) ** 0.5
         # Several peaks alike come from copied rows, or from a habit of rounding.
         is_mass[1:-1] &= counts[1:-1] >= 2 * max(np.sort(counts[1:-1])[-2], 2.5)
-    found = np.flatnonzero(is_mass & (counts >= 3))
-    return float(levels[found[counts[found].argmax()]]) if found.size else None
+    is_mass &= counts >= 3
+    return float(levels[(counts * is_mass).argmax()]) if is_mass.any() else None
 
 
 def _kind_of_mass(ordered: Array, value: float) -> str:
@@ -126,21 +126,21 @@ class Ties:
     def labels(self) -> list[Any]:
         return [native_label(label) for label in self.rows.labels]
 
-    def named(self, positions: Iterable[int]) -> list[Any]:
-        return [self.labels[j] for j in positions]
+    def labels_at(self, columns: Iterable[int]) -> list[Any]:
+        return [self.labels[j] for j in columns]
 
     @cached_property
-    def _positions(self) -> Array:
+    def _sampled_rows(self) -> Array:
         most = columnwise_size(len(self.rows.labels))
         return subsample(len(self.rows.values), most, "golden")
 
     @cached_property
     def values(self) -> Array:
-        return np.ascontiguousarray(self.rows.take(self._positions).to_numpy().T)
+        return np.ascontiguousarray(self.rows.take(self._sampled_rows).to_numpy().T)
 
     @cached_property
     def _subject_codes(self) -> Array:
-        return label_codes(np.asarray(self.subjects)[self._positions])[1]
+        return label_codes(np.asarray(self.subjects)[self._sampled_rows])[1]
 
     def _measured(self, j: int) -> Array:
         """A column's values. One that never changes within a subject has one each."""
@@ -180,10 +180,10 @@ class Ties:
         if np.isnan(values).all():
             return []
         counts = self.rows.total(lambda block: (block == values[:, None]).sum(axis=1))
-        found = np.flatnonzero(counts)[np.argsort(-counts[counts > 0], kind="stable")]
+        columns = np.flatnonzero(counts)[np.argsort(-counts[counts > 0], kind="stable")]
         return [
             PointMass(j, x, int(counts[j]), _kind_of_mass(self._ordered[j], x))
-            for j, x in zip(found.tolist(), values[found].tolist(), strict=True)
+            for j, x in zip(columns.tolist(), values[columns].tolist(), strict=True)
         ]
 
     def copied_rows(self) -> int:
@@ -203,13 +203,13 @@ class Ties:
             return 0 if self.point_masses or grid_step(values[0]) else n - len(counts)
         # The chance that two rows agree, if each column's ties fell independently.
         values = values[:_COMPARED_COLUMNS]
-        own = [np.unique(column, return_counts=True)[1] / n for column in values]
+        shares = [np.unique(column, return_counts=True)[1] / n for column in values]
         ranks = np.argsort(np.argsort(values, kind="stable"))
         spectrum = np.maximum(np.linalg.eigvalsh(np.corrcoef(ranks)), 0.01)
-        logs = np.log([fractions @ fractions for fractions in own]).sum()
+        logs = np.log([fractions @ fractions for fractions in shares]).sum()
         logs -= np.log(spectrum).sum() / 2
-        rest = np.sort(counts)[:-1]  # one common row is a point mass
-        pairs = max(rest @ (rest - 1), 1e-9) / (n * (n - 1))
+        others = np.sort(counts)[:-1]  # one common row is a point mass
+        pairs = max(others @ (others - 1), 1e-9) / (n * (n - 1))
         return n - len(counts) if np.log(pairs / _EXCESS_PAIRS) > logs else 0
 
 
@@ -223,8 +223,11 @@ def _point_masses(ties: Ties) -> Note:
     guesses += ["a code for no answer"] * ("code" in kinds)
     return Caution(
         "point masses",
-        "A pile on one value: {piles:clauses 5}.{guess}",
-        guess=" It may be {}.".format(", or ".join(guesses)) * bool(guesses),
+        "A pile on one value: {piles:clauses 5}.",
+        "{guess}",
+        guess=f"It may be {', or '.join(guesses)}." if guesses else "",
+        columns=ties.labels_at(mass.column for mass in ties.point_masses),
+        values=[mass.value for mass in ties.point_masses],
         piles=[
             worded("{x:.6g} in {at:list 3}", x=x, at=at) for x, at in by_value.items()
         ],
@@ -243,18 +246,20 @@ def _extremes(ties: Ties) -> Iterator[Note]:
     for j in np.flatnonzero(is_far).tolist():
         others = np.unique(np.sign(reach[j]) * (ties.values[j] / 2 - median[j] / 2))
         is_far[j] = abs(reach[j]) / _EXTREME_GAP > observed(others)[-4:][0]
-    found = np.flatnonzero(is_far)
-    for j in found[:_NOTED_EXTREMES]:
+    far_columns = np.flatnonzero(is_far)
+    for j in far_columns[:_NOTED_EXTREMES]:
         yield Caution(
             "extreme value",
             "An extreme value, {value:.6g}, in {column:columns}, whose median is "
-            "{median:.6g}. It may be an error or a missing-value code.",
+            "{median:.6g}.",
+            "It may be an error or a missing-value code.",
             value=farthest[j],
             column=[ties.labels[j]],
             median=median[j],
         )
-    if rest := [ties.labels[j] for j in found[_NOTED_EXTREMES:]]:
-        yield Note("more extremes", "Extreme values also in {rest:columns}.", rest=rest)
+    if labels := ties.labels_at(far_columns[_NOTED_EXTREMES:]):
+        wording = "Extreme values also in {columns:columns}."
+        yield Note("more extremes", wording, columns=labels)
 
 
 def value_notes(ties: Ties, allows_ties: bool) -> Iterator[Note]:
@@ -263,11 +268,14 @@ def value_notes(ties: Ties, allows_ties: bool) -> Iterator[Note]:
     if few.size and not allows_ties:
         yield Caution(
             "few values",
-            "Few distinct values (at most {at_most}) in {columns:columns}. Ratings and "
-            "rounded values are rejected given enough rows: judge by the size of the "
-            "departure, or pass null_model='ordinal' for ratings.",
+            "Few distinct values (at most {at_most}) in {columns:columns}.",
+            "Ratings and rounded values are rejected given enough rows: judge by the "
+            "size of the departure, or pass null_model='ordinal' for ratings.",
+            short="Few distinct values in {columns:columns}, which alone can cause a "
+            "rejection.",
+            short_advice="For ratings, pass null_model='ordinal'.",
             at_most=ties.distinct[few].max(),
-            columns=[ties.labels[j] for j in few],
+            columns=ties.labels_at(few),
         )
     if ties.point_masses:
         yield _point_masses(ties)
@@ -276,8 +284,9 @@ def value_notes(ties: Ties, allows_ties: bool) -> Iterator[Note]:
         is_whole = n == len(ties.rows.values)
         yield Caution(
             "copied rows",
-            "Repeated rows: {copies:,} of {among} copy another. The test takes rows to "
-            "be independent, so copies alone can cause a rejection.",
+            "Repeated rows: {copies:,} of {among} copy another.",
+            "The test takes rows to be independent, so copies alone can cause a "
+            "rejection.",
             copies=count,
             among=f"the {n:,} rows" if is_whole else f"{n:,} sampled rows",
         )

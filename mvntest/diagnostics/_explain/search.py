@@ -1,142 +1,184 @@
-"""The search for causes: take them out in turn, until little is left."""
+"""The search for causes: each in turn is the one that removes the most distance."""
 
 import math
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
+import numpy as np
+
+from ..._core.covariance import shared
 from .causes import CAUSES
-from .choice import Option, best, first_ending, most_removing, remedies, usable
 from .remainder import Remainder
-from .trial import TRANSFORMS, Standing
+from .trial import Standing, Trial
 
+# A trial helps if it removes this fraction of the distance beyond chance. Any fit
+# removes some by chance, so the gain must also be over _BY_CHANCE / sqrt(n).
+_GOOD_PART, _BY_CHANCE = 0.2, 0.35
+# A distance over _SURELY_REJECTED / sqrt(n) is rejected for sure, so it needs no test.
+_SURELY_REJECTED = 3.0
+# A trial gives way only to a later one that removes this many times as much.
+_CLEARLY_MORE = 1.25
 # A longer list of causes explains nothing.
 _MOST_CAUSES = 3
 # The search stops once this fraction of the distance is left.
 _LITTLE_LEFT = 0.35
 # The fractions of another's score at which a trial is about as likely, or far less.
 _AS_LIKELY, _FAR_LESS_LIKELY = 0.5, 0.02
-# Under this distance, or this multiple of 1 / sqrt(n), only likelihood can tell shapes
-# apart.
+# Under max(_FAINT, _FAINT_BY_CHANCE / sqrt(n)), only likelihood can tell shapes apart.
 _FAINT, _FAINT_BY_CHANCE = 0.03, 1.5
-# A cause that has a remedy is of more use. Its score gets this bonus; and this factor
-# where no shape fits fully, since a flexible one then gains much by sheer bending.
-_REMEDY_BONUS, _REMEDY_FACTOR = 2, 3
+# A flexible fit raises the likelihood on any skewed table, so the score of a cause with
+# an action gets this bonus; and this factor, where no shape fits fully.
+_ACTION_BONUS, _ACTION_FACTOR = 2, 3
 # A greater fraction of far rows is a heavy tail or a cluster.
 _MOST_OUTLYING = 0.11
 
 
-def _merit(option: Option) -> float:
-    score = option.trial.score or 0
-    bonus = _REMEDY_BONUS if option.trial.remedy else 0
-    return min(score, score * option.cause.handicap) + bonus
+def _usable(trials: Iterable[Trial]) -> Iterator[Trial]:
+    """Those that leave something to test. Tied rows can defeat a fit."""
+    with suppress(np.linalg.LinAlgError):
+        yield from (trial for trial in trials if trial.after.samples)
 
 
-def _use(option: Option) -> float:
+@shared
+def remedies(remainder: Remainder) -> list[Trial]:
+    """Every cause's trials with an action. The search and the plan share them."""
+    return [t for cause in CAUSES.values() for t in _usable(cause.remedies(remainder))]
+
+
+def ends(before: Remainder, trial: Trial) -> bool:
+    """Whether the rejection ends. A subsample that passes as it is shows nothing."""
+    after = trial.after
+    is_near = after.excess < _SURELY_REJECTED / math.sqrt(after.n / len(after.samples))
+    return is_near and before.is_rejected and after.passes
+
+
+def removed(before: Remainder, trial: Trial, measure: str = "excess") -> float:
+    """How much of a measure of distance a trial removes; 0 unless it is a good part."""
+    distance = getattr(before, measure)
+    gain = distance - getattr(trial.after, measure)
+    least = max(_GOOD_PART * distance, _BY_CHANCE / math.sqrt(before.n))
+    return gain if gain >= least else 0
+
+
+def _first_ending(before: Remainder, trials: list[Trial]) -> Trial | None:
+    return next((trial for trial in trials if ends(before, trial)), None)
+
+
+def _most_removing(
+    before: Remainder, trials: list[Trial], measure: str = "excess"
+) -> Trial | None:
+    """The first that removes a good part, and about as much as any does."""
+    gains = [removed(before, trial, measure) for trial in trials]
+    least = max(gains, default=0) / _CLEARLY_MORE
+    pairs = zip(trials, gains, strict=True)
+    return next((trial for trial, gain in pairs if gain >= least > 0), None)
+
+
+def best(before: Remainder, trials: list[Trial]) -> Trial | None:
+    return _first_ending(before, trials) or _most_removing(before, trials)
+
+
+def with_standing(standing: Standing, trials: list[Trial]) -> list[Trial]:
+    return [trial for trial in trials if trial.standing is standing]
+
+
+def _merit(trial: Trial) -> float:
+    """Its score, with its cause's handicap and any bonus."""
+    score = trial.score or 0
+    bonus = _ACTION_BONUS if trial.action else 0
+    return min(score, score * trial.cause.handicap) + bonus
+
+
+def _usefulness(trial: Trial) -> float:
     """Its rank among trials that remove about as much, but leave the table rejected."""
-    if option.trial.score is None:
+    if trial.score is None:
         return math.inf
-    # Leaving out the end of a long tail is no such remedy.
-    is_useful = option.trial.remedy and option.trial.lost <= 0
-    return _merit(option) * (_REMEDY_FACTOR if is_useful else 1)
+    # Leaving out the end of a long tail is no remedy.
+    return _merit(trial) * (_ACTION_FACTOR if trial.action and trial.lost <= 0 else 1)
 
 
-def _in_order(options: list[Option]) -> list[Option]:
+def _in_order(trials: list[Trial]) -> list[Trial]:
     """The trials worth comparing, those that win a tie first.
 
     First comes what the table shows directly, such as a pile; then the shapes by their
     likelihood. Of those that no user could undo, only the likeliest is compared, and a
     remedy for the same cause goes before it.
     """
-    shapes = [own for own in options if own.trial.score is not None]
+    shapes = [trial for trial in trials if trial.score is not None]
     shapes.sort(key=_merit, reverse=True)
-    mendable = [own for own in shapes if own.trial.remedy]
-    if shapes and not shapes[0].trial.remedy and _merit(shapes[0]) > 0:
-        alike = [own for own in mendable if own.cause is shapes[0].cause]
-        others = [own for own in mendable if own.cause is not shapes[0].cause]
-        mendable = [*alike, shapes[0], *others]
-    return [own for own in options if own.trial.score is None] + mendable
+    compared = [trial for trial in shapes if trial.action]
+    if shapes and not (likeliest := shapes[0]).action and _merit(likeliest) > 0:
+        compared.insert(0, likeliest)
+        compared.sort(key=lambda t: not (t.action and t.has_cause_of(likeliest)))
+    return [trial for trial in trials if trial.score is None] + compared
 
 
-def _standing(options: list[Option], standing: Standing) -> list[Option]:
-    return [own for own in options if own.trial.standing is standing]
-
-
-def _most_removing(rest: Remainder, ordered: list[Option]) -> Option | None:
+def _most_useful(before: Remainder, ordered: list[Trial]) -> Trial | None:
     """A shape that is far less likely than another only stands in for that one."""
     least = _FAR_LESS_LIKELY * max(map(_merit, ordered), default=0)
-    likely = [o for o in ordered if o.trial.score is None or _merit(o) >= least]
-    likely.sort(key=_use, reverse=True)
-    return most_removing(rest, likely, "overall_excess") or most_removing(rest, likely)
+    likely = [t for t in ordered if t.score is None or _merit(t) >= least]
+    likely.sort(key=_usefulness, reverse=True)
+    overall = _most_removing(before, likely, "overall_excess")
+    return overall or _most_removing(before, likely)
 
 
-def _likeliest(rest: Remainder, ordered: list[Option]) -> Option | None:
+def _likeliest(before: Remainder, ordered: list[Trial]) -> Trial | None:
     """A faint departure, or a mix of several, may still have one likely cause."""
-    is_faint = rest.excess < max(_FAINT, _FAINT_BY_CHANCE / math.sqrt(rest.n))
-    likely = (own for own in ordered if is_faint or own.trial.remedy)
-    return max(
-        (o for o in likely if (o.trial.score or 0) > 0), key=_merit, default=None
-    )
+    is_faint = before.excess < max(_FAINT, _FAINT_BY_CHANCE / math.sqrt(before.n))
+    likely = (t for t in ordered if (is_faint or t.action) and (t.score or 0) > 0)
+    return max(likely, key=_merit, default=None)
 
 
-def _with_a_remedy(found: Option, options: list[Option]) -> Option:
+def _with_an_action(chosen: Trial, trials: list[Trial]) -> Trial:
     """The same cause as a user could undo it, if that is about as likely."""
-    if found.trial.remedy or found.trial.score is None:
-        return found
-    alike = (own for own in options if own.cause is found.cause and own.trial.remedy)
-    likely = (own for own in alike if _merit(own) >= _AS_LIKELY * _merit(found))
-    return max(likely, key=_merit, default=found)
-
-
-def _open_remedies(rest: Remainder, taken: list[Option], out: set[str]) -> list[Option]:
-    """Those not ruled out. A second transform would only bend the first."""
-    is_mapped = any(own.trial.remedy.get("action") in TRANSFORMS for own in taken)
-    return [
-        own
-        for own in remedies(rest)
-        if own.cause.name not in out
-        and own.trial.lost <= _MOST_OUTLYING
-        and not (is_mapped and own.trial.remedy["action"] in TRANSFORMS)
-    ]
+    if chosen.action or chosen.score is None:
+        return chosen
+    alike = (trial for trial in trials if trial.action and trial.has_cause_of(chosen))
+    likely = (trial for trial in alike if _merit(trial) >= _AS_LIKELY * _merit(chosen))
+    return max(likely, key=_merit, default=chosen)
 
 
 def _next_cause(
-    rest: Remainder, taken: list[Option], fits_shapes: bool
-) -> Option | None:
-    out = {name for own in taken for name in own.trial.rules_out}
-    options = _open_remedies(rest, taken, out)
-    if aside := _standing(options, Standing.ASIDE):
+    remainder: Remainder, taken: list[Trial], fits_shapes: bool
+) -> Trial | None:
+    trials = [trial for trial in remedies(remainder) if trial.lost <= _MOST_OUTLYING]
+    if any(trial.is_transform for trial in taken):  # a second would only bend the first
+        trials = [trial for trial in trials if not trial.is_transform]
+    evident = with_standing(Standing.EVIDENT, trials)
+    ruled_out = {cause for trial in (*taken, *evident) for cause in trial.rules_out}
+    trials = [trial for trial in trials if type(trial.cause) not in ruled_out]
+    if aside := [trial for trial in trials if trial.cause.is_aside]:
         return aside[0]
-    if evident := _standing(options, Standing.EVIDENT):
-        out |= {name for own in evident for name in own.cause.mimics}
-        options = [own for own in options if own.cause.name not in out]
-    if leading := _standing(options, Standing.LEADING):
-        return best(rest, leading) or leading[0]
-    for cause in CAUSES.values() if fits_shapes else ():
-        if cause.name not in out and not (evident and cause.is_shape):
-            options += usable(cause, cause.fit(rest))
-    ordered = _in_order(options)
-    if found := first_ending(rest, ordered):
+    if leading := with_standing(Standing.LEADING, trials):
+        return best(remainder, leading) or leading[0]
+    for cause in CAUSES.values() if fits_shapes and not evident else ():
+        trials += () if cause in ruled_out else _usable(cause.fit(remainder))
+    ordered = _in_order(trials)
+    if chosen := _first_ending(remainder, ordered):
         # Hidden clusters are named by their label, even if that leaves a rejection.
-        return _with_a_remedy(found, [o for o in options if "label" in o.trial.facts])
-    found = _most_removing(rest, ordered)
-    if not found and len(taken) == len(_standing(taken, Standing.ASIDE)):
-        found = evident[0] if evident else _likeliest(rest, ordered)
-    return found and _with_a_remedy(found, options)
+        labelled = [trial for trial in trials if trial.cause.label_column is not None]
+        return _with_an_action(chosen, labelled)
+    chosen = _most_useful(remainder, ordered)
+    if not chosen and all(trial.cause.is_aside for trial in taken):
+        chosen = evident[0] if evident else _likeliest(remainder, ordered)
+    return chosen and _with_an_action(chosen, trials)
 
 
-def find_causes(rest: Remainder, fits_shapes: bool = True) -> list[Option]:
-    """The causes in the order in which they were taken out.
+def find_causes(remainder: Remainder, fits_shapes: bool = True) -> list[Trial]:
+    """The causes' trials, in the order in which they were taken out.
 
     Without ``fits_shapes`` only the remedies are tried, as suits many columns.
     """
-    taken, start = list[Option](), rest.excess
-    while len(taken) < _MOST_CAUSES and (
-        found := _next_cause(rest, taken, fits_shapes)
-    ):
-        taken.append(found)
-        rest = found.trial.after
-        if found.trial.standing is Standing.ASIDE:
-            start = rest.excess
-        elif rest.excess <= _LITTLE_LEFT * start:
+    taken, at_start = list[Trial](), remainder.excess
+    while len(taken) < _MOST_CAUSES:
+        if not (trial := _next_cause(remainder, taken, fits_shapes)):
             break
-        if rest.passes:
+        taken.append(trial)
+        remainder = trial.after
+        if trial.cause.is_aside:
+            at_start = remainder.excess
+        elif remainder.excess <= _LITTLE_LEFT * at_start:
+            break
+        if remainder.passes:
             break
     return taken

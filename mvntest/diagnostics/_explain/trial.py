@@ -1,102 +1,147 @@
-"""What a cause is."""
+"""What a cause is, and the trial in which it is fitted and taken out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass
 from enum import Enum, auto
-from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
+from ..._core.types import Array
 from ..._notes import Note
 from ..._text import name_columns
 from .._describe import Findings
-from .._entries import Plot
+from .._entries import Facts, Plot
+from .actions import Action, Transform
 from .remainder import Remainder
 
-# The particulars of a cause or a remedy, as JSON can hold them. All have ``columns``.
-Facts: TypeAlias = Mapping[str, Any]
+# The log-likelihood that a parameter must gain. Chance gives it a half on average.
+PARAMETER_COST = 1.5
 
 
-TRANSFORMS = ("transform", "box-cox", "yeo-johnson")  # among the actions
+def covariance_gain(before: Array, after: Array, ridge: float = 1e-12) -> float:
+    """The log-likelihood that centred (p, n) values gain as their covariance shrinks.
+
+    It is n / 2 * log(det S_before / det S_after). ``ridge`` bounds it where a column
+    comes to depend exactly on others.
+    """
+    (p, n), pair = before.shape, np.array([before, after])
+    logs = np.linalg.slogdet(pair @ pair.swapaxes(1, 2) / n + ridge * np.eye(p))[1]
+    return n / 2 * (logs[0] - logs[1])
 
 
 class Standing(Enum):
     """How a trial ranks, apart from the distance that it removes."""
 
     PLAIN = auto()
-    # Side columns, which go first so that the others can be judged, but are named last.
-    ASIDE = auto()
     # Groups that lie well apart, or a series, within which all else is judged.
     LEADING = auto()
-    # Ratings, or a few serial columns, in which clusters and curves would be artefacts.
+    # Ratings, or a few serial columns, in which any fitted shape would be an artefact.
+    # Only another remedy can go before it.
     EVIDENT = auto()
 
 
 class Trial(NamedTuple):
     """A cause as it was fitted, and what is left once it is taken out."""
 
+    cause: "Cause"
     after: Remainder
-    facts: Facts
-    # How the user would take it out: an ``action``, with its own particulars.
-    remedy: Facts = MappingProxyType({})
-    # For a shape: the log-likelihood that it gains, less a penalty.
+    action: Action | None = None  # how the user would take it out, if anyone could
+    # For a shape: the log-likelihood that it gains on the normal law, less a penalty.
     score: float | None = None
     plot: Plot | None = None  # its evidence
     lost: float = 0  # the fraction of the rows that it leaves out, beyond a couple
     standing: Standing = Standing.PLAIN
-    rules_out: tuple[str, ...] = ()  # the causes that would only find it again
+    # The causes that would only find this one again. They are not tried once this trial
+    # is evident, or has been taken.
+    rules_out: tuple[type["Cause"], ...] = ()
+
+    @property
+    def kind(self) -> str | None:
+        """That of its action."""
+        return self.action.kind if self.action else None
+
+    @property
+    def is_transform(self) -> bool:
+        return isinstance(self.action, Transform)
+
+    def has_cause_of(self, other: "Trial") -> bool:
+        return type(self.cause) is type(other.cause)
 
 
-class Cause:
-    """A reason for a rejection. It fits, removes and describes itself."""
+@dataclass(frozen=True, kw_only=True)
+class Cause(Facts):
+    """A reason for a rejection. The class seeks it; an instance is what was found."""
 
     name: ClassVar[str]  # as in ``report.cause``
-    retested: ClassVar[str]  # it completes "Tested again ..."
-    model: ClassVar[str]  # it completes "A model that suits this cause: ..."
-    is_shape: ClassVar[bool] = True  # or else it lies in how the table was recorded
-    mimics: ClassVar[tuple[str, ...]] = ()  # the causes that it seems to be, if evident
-    handicap: ClassVar[float] = 1  # a factor on the score of a flexible shape
+    # A factor on the score of a flexible shape, which gains on any odd table.
+    handicap: ClassVar[float] = 1
+    # Whether its action is recommended even if it is not named as a cause.
+    has_safe_action: ClassVar[bool] = True
+    # Whether an analysis that holds its level can still mislead, as by mixing groups.
+    misleads_analyses: ClassVar[bool] = False
+    blames_rows: ClassVar[bool] = False  # whether plots should mark all outlying rows
 
-    def remedies(self, rest: Remainder) -> Iterable[Trial]:
-        """The trials that change ``rest.data`` or its null model, as a user could."""
+    null_model: str | None = None  # one that allows for it
+    model_pvalue: float | None = None  # under that model, if its trial was another
+    model_is_bound: bool | None = None
+
+    @classmethod
+    def remedies(cls, remainder: Remainder) -> Iterable[Trial]:
+        """The trials that have an action."""
         return ()
 
-    def fit(self, rest: Remainder) -> Iterable[Trial]:
+    @classmethod
+    def fit(cls, remainder: Remainder) -> Iterable[Trial]:
         """Any other ways in which it could account for what earlier causes leave."""
         return ()
 
-    def notes(self, findings: Findings, facts: Facts | None) -> Iterable[Note]:
-        """Any warnings for the report. It has ``facts`` if it is named there."""
+    @classmethod
+    def cautions(cls, findings: Findings, named: "Cause | None") -> Iterable[Note]:
+        """Any for the report, even without a rejection. It may be ``named`` there."""
         return ()
 
-    def entry(self, trial: Trial, number: int) -> dict[str, Any]:
-        """Its entry in a report, with the test after it was taken out."""
-        after, entry = trial.after, {"cause": self.name, **trial.facts}
-        if trial.remedy and after.is_reachable:
-            entry["action"] = trial.remedy["action"]
-        entry["pvalue"] = after.outcome and after.outcome.pvalue
-        entry["is_bound"] = bool(after.outcome and after.outcome.is_bound)
-        return entry | {"ends": after.passes, "step_number": number}
+    @property
+    def retested(self) -> str:
+        """It completes "Tested again ..."."""
+        raise NotImplementedError
 
-    def where(self, facts: Facts, most: int = 6) -> str:
-        """A phrase that begins with " in" and names at most so many columns, if any."""
-        if not (columns := facts["columns"]):
-            return ""
-        is_mixed = self.is_mixed(facts) and len(columns) > 1
-        return f" in {'a mix of ' * is_mixed}{name_columns(columns, most)}"
+    @property
+    def model(self) -> str:
+        """It completes "A model that suits this cause: ..."."""
+        raise NotImplementedError
 
-    def is_mixed(self, facts: Facts) -> bool:
-        """Whether it was found in a weighted sum of its columns."""
-        return "n_directions" in facts
-
-    def brief(self, facts: Facts, most: int) -> str:
+    def brief(self, n_names: int) -> str:
         """It completes "Cause: ...", with at most so many names of columns."""
-        return self.name + self.where(facts, most)
+        return self.name + self.where(n_names)
 
-    def describe(self, facts: Facts) -> str:
+    def describe(self) -> str:
         """Its particulars, as a sentence without the full stop."""
-        return self.name.capitalize() + self.where(facts)
+        return self.name.capitalize() + self.where()
 
-    def describe_retest(self, facts: Facts) -> str:
-        return self.retested
+    def where(self, n_names: int = 6) -> str:
+        """A phrase that begins with " in" and names at most so many columns, if any."""
+        if not self.columns:
+            return ""
+        mix = "a mix of " if self.is_mixed and len(self.columns) > 1 else ""
+        return f" in {mix}{name_columns(self.columns, n_names)}"
 
-    def describe_model(self, facts: Facts) -> str:
-        return self.model
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it was found in a weighted sum of its columns."""
+        return False
+
+    @property
+    def is_aside(self) -> bool:
+        """Whether it lies in side columns, which are taken out first but named last."""
+        return False
+
+    @property
+    def label_column(self) -> Any:
+        """The column whose groups it is, if any."""
+        return None
+
+    @property
+    def response_first(self) -> list[Any]:
+        """If one column depends on others: that column, and then those."""
+        return []

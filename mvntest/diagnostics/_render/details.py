@@ -1,18 +1,10 @@
 """The long form of a report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from ..._text import bare_name, counted, listing, short_pvalue
-from .._entries import DirectionEntry
+from .._entries import DirectionEntry, Entries
 from . import impacts, verdict
 from .advice import next_steps
-from .layout import Grid, Items, Lead, Section
-from .verdict import is_explained_by_a_model, particulars
-
-if TYPE_CHECKING:
-    from .._report import Report
+from .formats import Grid, Items, Lead, Section
 
 # The report's attributes have the rest.
 _SHOWN_LOADINGS, _SHOWN_COLUMNS, _SHOWN_GROUPS = 5, 4, 10
@@ -25,33 +17,37 @@ _MEASURES = {
 }
 
 
-def _distance(report: Report, if_normal: float | None) -> list[str]:
+def _distance(report: Entries) -> list[str]:
     if report.distance is None:
         return []
     interval = "{estimate:.3f} ({low:.3f} to {high:.3f})".format(**report.distance)
-    beside = verdict.beside_normal(report.distance["estimate"], if_normal)
+    beside = verdict.beside_normal(report)
     return [
         f"Distance from normal: {interval}{beside}. It is the most by which the normal "
         "law is wrong about a probability."
     ]
 
 
-def _opening(report: Report, if_normal: float | None) -> Items:
+def _opening(report: Entries) -> Items:
     rows = counted(report.n_samples, verdict.tested_unit(report))
     columns = counted(report.n_features, "column")
     tested = f"Tested {rows} and {columns} at alpha = {report.alpha:g}."
     return [
         Lead(verdict.verdict(report)),
         verdict.cause(report),
-        *_distance(report, if_normal),
-        f"{tested} Hypothesis: {verdict.hypothesis(report)['text']}.",
+        *_distance(report),
+        f"{tested} Hypothesis: {report.hypothesis['text']}.",
     ]
 
 
-def _parts(report: Report) -> Items:
-    hypothesis = verdict.hypothesis(report)
+def _parts(report: Entries) -> Items:
+    hypothesis = report.hypothesis
     rows = [
-        [p["part"], short_pvalue(p["pvalue"], p["is_bound"]), "fails" * p["fails"]]
+        [
+            p["part"],
+            short_pvalue(p["pvalue"], p["is_bound"]),
+            "fails" if p["fails"] else "",
+        ]
         for p in hypothesis["parts"]
     ]
     items: list[str | Grid] = [[["", "own p", ""], *rows]] if rows else []
@@ -60,26 +56,26 @@ def _parts(report: Report) -> Items:
     return items
 
 
-def _groups(report: Report) -> Items:
+def _groups(report: Entries) -> Items:
     if not report.groups:
         return []
     rows = [
         [
             str(label),
-            f"{own.n_samples:,}",
-            short_pvalue(own.pvalue, verdict.is_bound(own)),
-            (own.cause if own.distance else own.departure) or "",
+            f"{group.n_samples:,}",
+            short_pvalue(group.pvalue, verdict.is_bound(group)),
+            (group.cause if group.distance else group.departure) or "",
         ]
-        for label, own in report.groups.items()
+        for label, group in report.groups.items()
     ]
-    remark = f"All else describes the least normal group, {rows[0][0]}."
-    if rest := rows[_SHOWN_GROUPS:]:
-        remark += f" {len(rest)} more have larger p-values."
+    remark = f"The measures are those of the least normal group, {rows[0][0]}."
+    if hidden := rows[_SHOWN_GROUPS:]:
+        remark += f" {len(hidden)} more have larger p-values."
     grid = [["", "rows", "own p", "cause"], *rows[:_SHOWN_GROUPS]]
     return [grid, remark, *impacts.covariances(report)]
 
 
-def _size(report: Report) -> Items:
+def _size(report: Entries) -> Items:
     rows = [
         [name, format(size[key]["observed"], spec), format(size[key]["normal"], spec)]
         for key, (name, spec) in _MEASURES.items()
@@ -98,15 +94,15 @@ def _direction(direction: DirectionEntry) -> str:
     shown = ranked[: min(max(n_large, 1), _SHOWN_LOADINGS)]
     terms = [f"{loading:+.2f} {bare_name(label)}" for loading, label in shown]
     is_partial = any(abs(loading) >= 0.005 for loading, _ in ranked[len(shown) :])
-    rest = " and smaller terms" if is_partial else ""
+    more = " and smaller terms" if is_partial else ""
     return (
-        f"Worst direction, in standardised columns: {', '.join(terms)}{rest}. Along "
+        f"Worst direction, in standardised columns: {', '.join(terms)}{more}. Along "
         f"it, skewness is {direction['skewness']:.2f} and kurtosis is "
         f"{direction['kurtosis']:.2f} (0 and 3 if normal)."
     )
 
 
-def _columns(report: Report) -> Items:
+def _columns(report: Entries) -> Items:
     failing = [c for c in report.columns if c["pvalue"] <= report.alpha]
     if not failing:
         return ["No column stands out on its own."]
@@ -123,24 +119,21 @@ def _columns(report: Report) -> Items:
     return [[[title, "skewness", "kurtosis", "adjusted p"], *rows]]
 
 
-def _where(report: Report) -> Items:
+def _where(report: Entries) -> Items:
     items: list[str | Grid] = []
-    if is_explained_by_a_model(report.causes):
+    if verdict.is_explained_by_a_model(report.causes):
         return []
     if report.departure and report.direction and report.n_features > 1:
         items.append(_direction(report.direction))
     items += _columns(report)
     if report.outliers is not None:
-        rows, unit = (
-            report.outliers["rows"],
-            f"outlying {verdict.hypothesis(report)['unit']}",
-        )
-        found = f"{counted(len(rows), unit)}, farthest first: {listing(rows)}."
-        items.append(found if rows else f"No {unit}s.")
+        rows, unit = report.outliers["rows"], f"outlying {report.hypothesis['unit']}"
+        listed = f"{counted(len(rows), unit)}, farthest first: {listing(rows)}."
+        items.append(listed if rows else f"No {unit}s.")
     return items
 
 
-def _method(report: Report) -> Items:
+def _method(report: Entries) -> Items:
     method = report.method
     text = method["test"]
     if method["pvalues"]:
@@ -153,19 +146,19 @@ def _method(report: Report) -> Items:
         source = f"{count:,} simulated samples of {method['simulated_rows']:,} rows"
         source = "The package's null tables" if method.get("tabulated") else source
         text += f" {source} resolve p down to {short_pvalue(1 / (count + 1))}."
-        own = verdict.described(report)
-        if own.pvalue < 1 / (count + 1) and not verdict.hypothesis(report)["parts"]:
+        is_beyond = verdict.described(report).pvalue < 1 / (count + 1)
+        if is_beyond and not report.hypothesis["parts"]:
             text += " A likelihood ratio bounds it further."
-    if draws := verdict.hypothesis(report)["n_draws"]:
+    if draws := report.hypothesis["n_draws"]:
         text += f" Hidden values were drawn {draws} times; a typical draw is shown."
     return [text]
 
 
-def details(report: Report, if_normal: float | None) -> list[Section]:
+def details(report: Entries) -> list[Section]:
     """The parts that have something to say, in reading order."""
-    why = [*verdict.findings_of_parts(report), *particulars(report.causes)]
+    why = [*verdict.findings_of_parts(report), *verdict.particulars(report.causes)]
     sections = [
-        Section("", _opening(report, if_normal)),
+        Section("", _opening(report)),
         Section("Why", why),
         Section("What to do", next_steps(report, is_brief=False)),
         Section("Groups", _groups(report)),
@@ -176,4 +169,4 @@ def details(report: Report, if_normal: float | None) -> list[Section]:
         Section("Method", _method(report)),
     ]
     sections.insert(0 if impacts.is_asked(report) else 3, impacts.in_full(report))
-    return [own for own in sections if own.items]
+    return [section for section in sections if section.items]

@@ -1,14 +1,8 @@
 """A few sentences for the methods section of a paper."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from ..._text import counted, stated, two_digits
+from .._entries import Entries
 from . import verdict
-
-if TYPE_CHECKING:
-    from .._report import Report
 
 _TITLES = {
     "OmnibusTest": "the omnibus test",
@@ -24,38 +18,31 @@ _TITLES = {
 }
 
 
-def _version(report: Report) -> str:
-    """The release that made the report. The first two did not record it."""
-    return report.method.get("version", "0.2.0" if report.distance else "0.1.0")
-
-
-def _is_of_normality(report: Report) -> bool:
+def _is_of_normality(report: Entries) -> bool:
     """Whether it tested just that: of the rows, or of a linear model's residuals."""
-    own = verdict.hypothesis(report)
-    return not verdict.has_law(report) or (
-        own["unit"] == "residual" and not own["name"]
-    )
+    is_residual = report.hypothesis["unit"] == "residual"
+    return not report._has_law or (is_residual and not report.hypothesis["name"])
 
 
-def _method(report: Report) -> str:
+def _method(report: Entries) -> str:
     method, tested = report.method, counted(report.n_features, "variable")
     name = method.get("name", method["test"])
     test = _TITLES.get(name, f"the test {name}")
-    test += f" in mvntest {_version(report)}"
+    test += f" in mvntest {method['version']}"
     if count := len(method["pvalues"]):
         test += f", which combines {counted(count, 'statistic')}"
     sample = f"{tested} (n = {report.n_samples:,})"
     if count := len(report.groups):
         sample += f" within each of {counted(count, 'group')}"
     if _is_of_normality(report):
-        what = "multivariate " * (report.n_features > 1) + "normality"
-        sample = "the regression residuals of " * verdict.has_law(report) + sample
+        what = "multivariate normality" if report.n_features > 1 else "normality"
+        sample = f"the regression residuals of {sample}" if report._has_law else sample
         return f"We assessed the {what} of {sample} with {test}."
-    law = verdict.hypothesis(report)["text"]
+    law = report.hypothesis["text"]
     return f"For {sample}, we assessed the hypothesis ({law}) with {test}."
 
 
-def _result(report: Report) -> str:
+def _result(report: Entries) -> str:
     figures = stated(report.pvalue, verdict.is_bound(report))
     if len(report.groups) > 1:
         figures += ", adjusted for the number of groups"
@@ -68,20 +55,19 @@ def _result(report: Report) -> str:
     return f"{what} was {outcome} at the {report.alpha:g} level ({figures})."
 
 
-def _size(report: Report) -> list[str]:
-    if (found := report.distance) is None:
+def _size(report: Entries) -> list[str]:
+    if (interval := report.distance) is None:
         return []
-    estimate, low, high = map(
-        two_digits, (found["estimate"], found["low"], found["high"])
-    )
+    estimate = two_digits(interval["estimate"])
+    low, high = two_digits(interval["low"]), two_digits(interval["high"])
     where = "In the least normal group, the" if len(report.groups) > 1 else "The"
-    cause = f"; its likely cause was {report.cause}" * bool(report.cause)
+    cause = f"; its likely cause was {report.cause}" if report.cause else ""
     return [
         f"{where} largest error in probability under the normal model was {estimate} "
         f"(95% CI {low} to {high}){cause}."
     ]
 
 
-def sentence(report: Report) -> str:
+def sentence(report: Entries) -> str:
     """The test with its version and n; the result with its p-value; and the size."""
     return " ".join([_method(report), _result(report), *_size(report)])

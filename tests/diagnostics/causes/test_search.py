@@ -12,7 +12,8 @@ from benchmarks.causes import TABLES
 from mvntest import Report
 from mvntest._core.scaling import rewhitened
 from mvntest._transforms.choice import choose_maps
-from mvntest.diagnostics._explain.causes import CAUSES, shape_fits
+from mvntest.diagnostics._explain.causes import CAUSES
+from mvntest.diagnostics._explain.causes.shape import _fit_student
 from mvntest.diagnostics._explain.causes.transforms import gains
 from mvntest.diagnostics._explain.trial import Cause, Trial
 
@@ -102,7 +103,7 @@ def test_gains_are_log_likelihood_ratios():
     rng = np.random.default_rng(0)
     rows = rewhitened(rng.standard_normal((2, 150)) / np.sqrt(rng.chisquare(5, 150)))[0]
     normal = stats.multivariate_normal(np.zeros(2)).logpdf(rows.T).sum()
-    gain, df, _ = shape_fits.student(rows)
+    gain, df, _ = _fit_student(rows)
     fits = (stats.multivariate_t([0, 0], s, df) for s in np.linspace(0.3, 0.9, 25))
     assert 0 <= gain - max(t.logpdf(rows.T).sum() - normal for t in fits) < 2
     x = rng.lognormal(0, 0.8, (1, 20_000))
@@ -154,12 +155,14 @@ def test_a_new_cause_is_one_object(monkeypatch):
         name = "sign parity"
         retested, model = "with the signs drawn anew", "a model of the signs"
 
-        def fit(self, rest):
-            if (rest.cells.prod(axis=0) > 0).all():
-                signs = rest.rng.choice([-1, 1], rest.cells.shape)
-                yield Trial(rest.holding(rest.cells * signs), {"columns": rest.labels})
+        @classmethod
+        def fit(cls, remainder):
+            if ((cells := remainder.cells).prod(axis=0) > 0).all():
+                signs = remainder.rng.choice([-1, 1], cells.shape)
+                after = remainder.with_scores(cells * signs)
+                yield Trial(cls(columns=remainder.scores.labels), after)
 
-    monkeypatch.setitem(CAUSES, Parity.name, Parity())
+    monkeypatch.setitem(CAUSES, Parity.name, Parity)
     report = check(FRAME.assign(c=abs(FRAME.c) * np.sign(FRAME.a * FRAME.b)))
     assert "Cause: sign parity in columns 'a', 'b', 'c'" in str(report)
     assert "with the signs drawn anew, p = 0." in flat(report)

@@ -1,29 +1,35 @@
-"""The causes, each of which is fitted, taken out, and the rest tested."""
+"""The causes. Each is fitted and taken out, and what remains is tested."""
+
+from collections.abc import Mapping
+from typing import Any
 
 from ..trial import Cause
 from .clusters import Clusters
 from .dependence import Heteroscedasticity, Nonlinearity
-from .discrete import FewValues, PointMasses, Rounding
-from .ordinal import UnequalSteps
+from .discrete import FewValues, PointMasses, Rounding, UnequalSteps
 from .outliers import OutlyingRows
-from .serial import SerialDependence
+from .sampling import SerialDependence, VisitEffects
 from .shape import HeavyTails, LightTails, Skewness
-from .visits import VisitEffects
 
 # Of two trials that do about as well, the earlier wins.
-_IN_ORDER = (
-    VisitEffects(),
-    SerialDependence(),
-    FewValues(),
-    PointMasses(),
-    Rounding(),
-    UnequalSteps(),
-    Clusters(),
-    Skewness(),
-    HeavyTails(),
-    LightTails(),
-    OutlyingRows(),
-    Nonlinearity(),
-    Heteroscedasticity(),
+_IN_ORDER: tuple[type[Cause], ...] = (
+    VisitEffects,
+    SerialDependence,
+    FewValues,
+    PointMasses,
+    Rounding,
+    UnequalSteps,
+    Clusters,
+    Skewness,
+    HeavyTails,
+    LightTails,
+    OutlyingRows,
+    Nonlinearity,
+    Heteroscedasticity,
 )
-CAUSES: dict[str, Cause] = {cause.name: cause for cause in _IN_ORDER}
+CAUSES = {cause.name: cause for cause in _IN_ORDER}
+
+
+def cause_of(entry: Mapping[str, Any]) -> Cause:
+    """The cause in an entry of ``report.causes``."""
+    return CAUSES[entry["cause"]].read(entry)

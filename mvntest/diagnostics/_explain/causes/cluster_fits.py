@@ -50,8 +50,9 @@ def _tied_step(rows: Array, weights: Array, onto: Array) -> tuple[Array, Array]:
     top = logs.max(axis=1, keepdims=True)
     densities = np.exp(np.maximum(logs - top, -100))
     totals = densities.sum(axis=1, keepdims=True)
-    rest = np.linalg.slogdet(within)[1] + np.trace(inverse, axis1=1, axis2=2) - p
-    return densities / totals, (top + np.log(totals)).sum(axis=(1, 2)) - n * rest / 2
+    # The terms of -2 log(likelihood) / n that all the clusters share.
+    common = np.linalg.slogdet(within)[1] + np.trace(inverse, axis1=1, axis2=2) - p
+    return densities / totals, (top + np.log(totals)).sum(axis=(1, 2)) - n * common / 2
 
 
 def variance_between(ordered: Array) -> tuple[Array, Array]:
@@ -78,8 +79,8 @@ def _starts(rows: Array, weights: Array, directions: Array) -> Array:
     """The clusters so far, with one of them cut along one direction."""
     means = weights @ rows.T / weights.sum(axis=1, keepdims=True)
     within, matrix, _ = rewhitened(rows - means.T @ weights)
-    found = hidden_directions(as_stack(within)).all[0] @ matrix
-    along = unit_rows(np.concatenate([found, directions, means + 1e-9])) @ rows
+    hidden = hidden_directions(as_stack(within)).all[0] @ matrix
+    along = unit_rows(np.concatenate([hidden, directions, means + 1e-9])) @ rows
     options = []
     for k in range(len(weights)):
         members = weights.argmax(axis=0) == k
@@ -102,32 +103,32 @@ def _are_distinct(rows: Array, fit: Mixture) -> bool:
     means = weights @ rows.T / sizes[:, None]
     centred = rows - means[..., None]
     scatters = centred * weights[:, None] @ centred.swapaxes(1, 2)
-    own = scatters / sizes[:, None, None] + 1e-9 * np.eye(len(rows))
+    covariances = scatters / sizes[:, None, None] + 1e-9 * np.eye(len(rows))
     if kind == "tied":
-        own = np.broadcast_to(np.average(own, axis=0, weights=sizes), own.shape)
+        covariances[:] = np.average(covariances, axis=0, weights=sizes)
     for a, b in combinations(range(len(sizes)), 2):
         gap = means[a] - means[b]
-        direction = np.linalg.solve(own[a] + own[b], gap)
-        spread = sum(math.sqrt(direction @ own[k] @ direction) for k in (a, b)) / 2
+        axis = np.linalg.solve(covariances[a] + covariances[b], gap)  # Fisher's
+        spread = sum(math.sqrt(axis @ covariances[k] @ axis) for k in (a, b)) / 2
         # A small cluster must lie further out to be more than a shoulder.
         apart = _APART[kind] + 0.3 * abs(math.log(sizes[a] / sizes[b]))
-        if direction @ gap < apart * spread:
+        if axis @ gap < apart * spread:
             return False
     return True
 
 
-def _fits(rows: Array, weights: Array, steps: int = 6) -> list[Mixture]:
+def _fits(rows: Array, weights: Array, are_known: bool) -> list[Mixture]:
     """From a start, the fit with one covariance and that with one for each cluster."""
     (p, n), extra = rows.shape, len(weights) - 1
-    runs = weights[None]
+    runs, steps = weights[None], 1 if are_known else 6
     for _ in range(steps):
         runs, (gain,) = _tied_step(rows, runs, rows)
     # The penalties lie between AIC's and BIC's, and were tuned by simulation.
     cost = extra * (p + 1) * (0.5 + math.log(n) / 8) + 5 * extra - 3
-    cost += bool(steps > 1) * _SEARCH_COST * p / n
+    cost += 0 if are_known else _SEARCH_COST * p / n
     fits = [Mixture(gain - cost, runs[0], "tied")]
     if runs[0].sum(axis=1).min() >= 3 * p + 5:
-        runs = runs if steps > 1 else weights[None]
+        runs = weights[None] if are_known else runs
         for _ in range(steps):
             runs, (likelihood,) = em_step(rows, runs, "full", np.ones(p))
         gain = likelihood - n * math.log(n) + n * p / 2
@@ -138,7 +139,7 @@ def _fits(rows: Array, weights: Array, steps: int = 6) -> list[Mixture]:
 
 def known_clusters(rows: Array, weights: Array) -> tuple[float, bool]:
     """The score of a mixture of given groups, and whether the rows tell them apart."""
-    best = max(_fits(rows, weights, steps=1), key=lambda fit: fit.score)
+    best = max(_fits(rows, weights, are_known=True), key=lambda fit: fit.score)
     errors = np.mean(best.responsibilities.argmax(axis=0) != weights.argmax(axis=0))
     by_guessing = 1 - weights.mean(axis=1).max()
     are_few = len(weights) <= _MOST_CLUSTERS
@@ -148,24 +149,24 @@ def known_clusters(rows: Array, weights: Array) -> tuple[float, bool]:
 def find_clusters(rows: Array, directions: Array) -> Mixture | None:
     """The likeliest distinct clusters. ``directions`` are tried for cuts too."""
     step = -(-rows.shape[1] // max(_SEARCHED_ROWS, 100 * len(rows)))
-    some, matrix, mean = rewhitened(rows[:, ::step])
+    searched, matrix, mean = rewhitened(rows[:, ::step])
     directions = np.linalg.solve(matrix, directions.T).T
-    weights, best, found = np.ones((1, some.shape[1])), 0.0, []
+    weights, best, distinct = np.ones((1, searched.shape[1])), 0.0, []
     while len(weights) < _MOST_CLUSTERS:
-        if not len(runs := _starts(some, weights, directions)):
+        if not len(runs := _starts(searched, weights, directions)):
             break
         for count in (8, 20):  # a few steps from every start, then more from the best
             for _ in range(count):
-                runs, gains = _tied_step(some, runs, some)
+                runs, gains = _tied_step(searched, runs, searched)
             runs = runs[[gains.argmax()]]
         weights = runs[0]
         if weights.sum(axis=1).min() < 1:
             break
-        whole = _tied_step(some, runs, matrix @ (rows - mean[:, None]))[0][0]
-        fits = _fits(rows, whole)
-        found += [fit for fit in fits if _are_distinct(rows, fit)]
+        whole = _tied_step(searched, runs, matrix @ (rows - mean[:, None]))[0][0]
+        fits = _fits(rows, whole, are_known=False)
+        distinct += [fit for fit in fits if _are_distinct(rows, fit)]
         score = max(fit.score for fit in fits)
         if score < best and len(weights) > 2:
             break
         best = max(best, score)
-    return max(found, key=lambda fit: fit.score, default=None)
+    return max(distinct, key=lambda fit: fit.score, default=None)

@@ -1,23 +1,41 @@
-"""Rows that fall into well separated normal clusters."""
+"""Well separated normal clusters: hidden ones, or the groups of a label column."""
 
+import math
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special, stats
 
-from ...._core.scaling import largest, rewhitened
+from ...._core.scaling import largest, rewhitened, standardised
 from ...._core.types import Array
+from ...._input.predictors import Predictors
+from ...._input.rows import Rows
+from ...._table.structure import (
+    LABELLED_FRACTION,
+    MOST_GROUPS,
+    MOST_LABELS,
+    Label,
+    read_labels,
+)
 from ...._text import listing, name_columns
+from ...._transforms.within import Within
 from ....nulls._mixture_fits import standardised_draws
 from ..._describe.plots import scatter
 from ..._entries import Plot
-from ..remainder import Remainder
-from ..trial import Cause, Facts, Standing, Trial
+from ..actions import AllowForMeans, SplitByGroups
+from ..remainder import Remainder, Scores
+from ..trial import Cause, Standing, Trial
 from .cluster_fits import find_clusters, known_clusters
-from .labels import beats, label_trials
-from .transforms import transforms
+from .transforms import fit_transform
 
+# The screen of labels: the level of its test, and the fraction of some direction's
+# variance that must lie between the groups.
+_SCREEN_LEVEL, _LEAST_BETWEEN = 1e-4, 0.15
+# A label must remove this fraction of the distance that it leaves when shuffled, and
+# this multiple of 1 / sqrt(n).
+_LEAST_GAIN, _BY_CHANCE = 0.2, 0.5
 # A column is named from this fraction of the best one's spread between the clusters.
 _MAIN_SEPARATION = 0.7
 # Two columns show the clusters by themselves if that spread is this much of their own.
@@ -25,114 +43,206 @@ _CLEAR_SEPARATION = 0.85
 # With this score, the groups plainly shape the whole table.
 _CLEAR_GAIN = 5
 _GAIN_A_ROW = 0.05  # of groups that lie apart
-_BLUR = 0.02  # in standard deviations
-_PER_FURTHER_CLUSTER = 0.9  # a factor on the score
+# Noise in standard deviations, or a column that is constant within the groups would
+# gain without bound.
+_BLUR = 0.02
+# A factor on the score, since enough clusters can follow any curve.
+_PER_FURTHER_CLUSTER = 0.9
 
 
-def _plot(rest: Remainder, weights: Array, separation: Array, order: Array) -> Plot:
-    points, names = rest.scores[order[:2]], rest.axis_names(order[:2])
-    if len(order) == 1:  # a second axis of noise spreads the rows out
-        points, names = np.vstack([points, rest.rng.random(points.size)]), [*names, ""]
-    elif separation[order[:2]].min() <= _CLEAR_SEPARATION:
-        root_sizes = np.sqrt(weights.sum(axis=1))[:, None]
-        axes = np.linalg.svd(weights @ rest.whitened.T / root_sizes)[2]
-        points = axes[:2] @ rest.whitened
-        names = ["The direction that parts them most", "The next"]
-    return scatter(points[0], points[1], names, weights.argmax(axis=0))
+def _screened(scores: Array, codes: Array) -> float:
+    """Pillai's trace of the rows' ranks and lengths on a label, if beyond chance."""
+    scores, codes = scores[:, codes >= 0], codes[codes >= 0]
+    n, k = len(codes), len(np.unique(codes))
+    if k < 2 or not len(scores):
+        return 0
+    lengths = (rewhitened(scores)[0] ** 2).sum(axis=0)
+    features = rewhitened(np.vstack([scores, standardised(stats.rankdata(lengths))]))[0]
+    between = features - Within(codes).centred(features)
+    roots, chance = np.linalg.eigvalsh(between @ between.T / n), (k - 1) / (n - 1)
+    pvalue = special.chdtrc(len(roots) * (k - 1), (n - 1) * roots.sum())
+    is_clear = pvalue < _SCREEN_LEVEL and roots[-1] - chance > _LEAST_BETWEEN
+    return float(roots.sum() - len(roots) * chance) if is_clear else 0
 
 
-def _described(rest: Remainder, weights: Array) -> tuple[Facts, Plot]:
-    """The facts and the plot of clusters, from each row's weight in each."""
-    sizes = weights.sum(axis=1)
-    means = weights @ rest.scores.T / sizes[:, None]
-    separation = np.sqrt(sizes @ means**2 / sizes.sum())
-    order, main = largest(separation), largest(separation, _MAIN_SEPARATION)
-    totals = np.rint(rest.findings.sample.stack.n * np.cumsum(sizes) / weights.shape[1])
-    facts = {
-        "columns": rest.names(main),
-        "n_clusters": len(sizes),
-        "sizes": np.diff(totals.astype(int), prepend=0).tolist(),
-    }
-    return facts, _plot(rest, weights, separation, order)
+def _likeliest_labels(remainder: Remainder) -> Iterator[tuple[Label, Array]]:
+    """The label columns that pass the screen, each with its codes for the scores."""
+    is_open = remainder.is_reachable and remainder.retest.model.is_iid_normal
+    if not is_open or remainder.samples[0].has_many_columns:
+        return
+    scores, rows = remainder.scores, remainder.source_rows
+    if scores.source_rows is None:
+        return
+    if not (labels := read_labels(remainder.findings.sample, rows.tobytes())):
+        return
+    order = np.argsort(rows)
+    scored = order[np.searchsorted(rows, scores.source_rows, sorter=order)]
+    ranks = special.ndtri(stats.rankdata(scores.values, axis=1) / (scores.n + 1))
+    merits = [
+        _screened(ranks[[x != label.name for x in scores.labels]], label.codes[scored])
+        for label in labels
+    ]
+    for k in np.argsort(merits)[::-1][: min(MOST_LABELS, np.count_nonzero(merits))]:
+        yield labels[k], labels[k].codes[scored]
 
 
-def _scored(rest: Remainder, label: Any, weights: Array) -> tuple[float, bool]:
+def _uses(remainder: Remainder, label: Label) -> list[SplitByGroups | AllowForMeans]:
+    """The ways in which a label column could be passed to ``check``."""
+    data, labels = remainder.data, remainder.ties.labels
+    tested = [labels.index(label.name)] if label.name in labels else []
+    column: Any = {"columns": [label.name], "column_positions": tested}
+    actions: list[SplitByGroups | AllowForMeans] = []
+    sizes = np.bincount(label.codes[label.codes >= 0])
+    large = sizes[sizes >= 2 * (len(labels) - len(tested)) + 10]
+    are_large = len(large) > 1 and large.sum() >= LABELLED_FRACTION * len(label.codes)
+    # One group's own rows have no ``y``, though the argument is taken.
+    is_taken = data.y is not None or (data.source and "groups" in data.source.arguments)
+    if are_large and len(sizes) <= MOST_GROUPS and not is_taken:
+        y = np.fromiter([*label.levels, None], object)[label.codes]
+        actions.append(SplitByGroups(**column, y=y))
+    if data.given is None and label.is_factor:
+        codes = np.where(label.codes < 0, np.nan, label.codes)[:, None]
+        factors = Predictors(Rows(codes, (label.name,), np.zeros(1)), {0: label.levels})
+        actions.append(AllowForMeans(**column, factors=factors))
+    return actions
+
+
+def _beats(after: Remainder, control: Remainder) -> bool:
+    """Whether a label does clearly better than it does when shuffled.
+
+    Small groups show less of a departure than the whole does, and pass more easily.
+    """
+    if not (after.samples and control.samples):
+        return False
+    gain = control.excess - after.excess
+    return gain >= max(_LEAST_GAIN * control.excess, _BY_CHANCE / math.sqrt(after.n))
+
+
+def _scored(remainder: Remainder, label: Any, weights: Array) -> tuple[float, bool]:
     """The score of a label's groups as a mixture, and whether they lie apart."""
-    # A column that is constant within the groups would gain without bound.
-    rows = rest.scores + _BLUR * rest.rng.standard_normal(rest.scores.shape)
-    known = weights.any(axis=0)
-    rows = rows[np.ix_([own != label for own in rest.labels], known)]
+    scores, known = remainder.scores, weights.any(axis=0)
+    rows = scores.values + _BLUR * remainder.rng.standard_normal(scores.values.shape)
+    rows = rows[np.ix_([x != label for x in scores.labels], known)]
     score, are_apart = known_clusters(rewhitened(rows)[0], weights[:, known])
     return score, are_apart and score > max(_CLEAR_GAIN, _GAIN_A_ROW * known.sum())
 
 
-def _stay_apart(rest: Remainder, label: Any, weights: Array) -> bool:
+def _stay_apart(remainder: Remainder, label: Any, weights: Array) -> bool:
     """Whether they do after any transform, unlike the parts of one skewed column."""
-    mapped = (trial.after for _, trial in transforms(rest) if trial.after.samples)
-    alike = (own for own in mapped if own.scores.shape == rest.scores.shape)
-    return all(_scored(own, label, weights)[1] for own in alike)
+    if not ((fit := fit_transform(remainder)) and fit.after.samples):
+        return True
+    has_same_rows = fit.after.scores.values.shape == remainder.scores.values.shape
+    return not has_same_rows or _scored(fit.after, label, weights)[1]
 
 
+def _separation(scores: Scores, weights: Array) -> Array:
+    """Each column's standard deviation between the clusters."""
+    sizes = weights.sum(axis=1)
+    means = weights @ scores.values.T / sizes[:, None]
+    return np.sqrt(sizes @ means**2 / sizes.sum())
+
+
+def _plot(remainder: Remainder, weights: Array) -> Plot:
+    separation = _separation(scores := remainder.scores, weights)
+    pair = largest(separation)[:2]
+    points, names = scores.values[pair], scores.axis_names(pair)
+    if scores.p == 1:  # a second axis of noise spreads the rows out
+        points = np.vstack([points, remainder.rng.random(scores.n)])
+        names.append("")
+    elif separation[pair].min() <= _CLEAR_SEPARATION:  # then the discriminant axes
+        root_sizes = np.sqrt(weights.sum(axis=1))[:, None]
+        axes = np.linalg.svd(weights @ scores.whitened.T / root_sizes)[2]
+        points = axes[:2] @ scores.whitened
+        names = ["The direction that parts them most", "The next"]
+    return scatter(points[0], points[1], names, weights.argmax(axis=0))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Clusters(Cause):
     name = "clusters"
-    retested = "within the clusters"
-    model = "a mixture such as GaussianMixture, or groups= if you know them"
     handicap = 0.85
+    misleads_analyses = True
+    n_clusters: int
+    sizes: list[int]
+    label: Any = None  # of the column whose groups they are, unless they are hidden
 
-    def remedies(self, rest: Remainder) -> Iterator[Trial]:
-        """The groups of a label column that is in the table."""
-        for label, codes, ways in label_trials(rest):
+    @classmethod
+    def _with_plot(
+        cls, remainder: Remainder, weights: Array, label: Any = None
+    ) -> tuple[Cause, Plot]:
+        """From each row's weight in each cluster."""
+        scores, tested = remainder.scores, remainder.findings.sample
+        main = largest(_separation(scores, weights), _MAIN_SEPARATION)
+        n = remainder.n if remainder.is_split else tested.stack.n
+        totals = np.rint(n * np.cumsum(weights.sum(axis=1)) / scores.n).astype(int)
+        columns, sizes = scores.labels_at(main), np.diff(totals, prepend=0).tolist()
+        cause = cls(columns=columns, n_clusters=len(sizes), sizes=sizes, label=label)
+        return cause, _plot(remainder, weights)
+
+    @classmethod
+    def remedies(cls, remainder: Remainder) -> Iterator[Trial]:
+        """Allow for a label column that is in the table."""
+        for label, codes in _likeliest_labels(remainder):
+            shuffled = label._replace(codes=remainder.rng.permutation(label.codes))
+            if not (actions := _uses(remainder, label)):
+                continue
             sizes = np.bincount(codes[codes >= 0])
             weights = 1.0 * (codes == largest(sizes)[: np.count_nonzero(sizes), None])
-            facts, out = _described(rest, weights)[0], (self.name,)
-            score, are_apart = _scored(rest, label, weights)
+            cause = cls._with_plot(remainder, weights, label.name)[0]
+            score, are_apart = _scored(remainder, label.name, weights)
             # Groups that differ in one column of many are only a feature of that.
-            is_broad = 2 * len(facts["columns"]) >= len(rest.scores)
-            leads = are_apart and is_broad and _stay_apart(rest, label, weights)
-            trial = partial(
-                Trial,
-                facts={**facts, "label": label},
-                score=score,
-                rules_out=out,
-            )
-            for action, after, control in ways:
-                if score > _CLEAR_GAIN or beats(after, control):
-                    remedy = {"action": action, "columns": [label]}
-                    standing = Standing.LEADING if leads else Standing.PLAIN
-                    yield trial(after, remedy=remedy, standing=standing)
+            is_broad = 2 * len(cause.columns) >= remainder.scores.p
+            leads = are_apart and is_broad
+            leads = leads and _stay_apart(remainder, label.name, weights)
+            standing = Standing.LEADING if leads else Standing.PLAIN
+            controls = _uses(remainder, shuffled)
+            for action, control in zip(actions, controls, strict=True):
+                after = action.apply(remainder)
+                if score > _CLEAR_GAIN or _beats(after, control.apply(remainder)):
+                    yield Trial(
+                        cause, after, action, score, standing=standing, rules_out=(cls,)
+                    )
 
-    def fit(self, rest: Remainder) -> Iterator[Trial]:
-        leading = np.linalg.eigh(rest.root)[1].T[-2:]
-        found = find_clusters(rest.whitened, np.concatenate([rest.root, leading]))
-        if found is None:
+    @classmethod
+    def fit(cls, remainder: Remainder) -> Iterator[Trial]:
+        scores = remainder.scores
+        components = np.linalg.eigh(scores.root)[1].T[-2:]
+        mixture = find_clusters(scores.whitened, np.vstack([scores.root, components]))
+        if mixture is None:
             return
-        weights = found.responsibilities
+        score, weights, kind = mixture
         weights = weights[largest(weights.sum(axis=1))]
-        (facts, plot), units = _described(rest, weights), np.ones(len(rest.scores))
-        draws = standardised_draws(rest.rng, rest.scores, weights, found.kind, units)
-        # Enough clusters can follow any curve.
-        score = min(
-            found.score, found.score * _PER_FURTHER_CLUSTER ** (len(weights) - 2)
-        )
-        yield Trial(rest.holding(next(draws)), facts, score=score, plot=plot)
+        (cause, plot), units = cls._with_plot(remainder, weights), np.ones(scores.p)
+        draws = standardised_draws(remainder.rng, scores.values, weights, kind, units)
+        score = min(score, score * _PER_FURTHER_CLUSTER ** (len(weights) - 2))
+        yield Trial(cause, remainder.with_scores(next(draws)), score=score, plot=plot)
 
-    def brief(self, facts: Facts, most: int) -> str:
-        if "label" in facts:
-            column = name_columns([facts["label"]])
-            return f"clusters, the {facts['n_clusters']:,} groups in {column}"
-        *sizes, last = (f"{size:,}" for size in facts["sizes"])
-        return f"{facts['n_clusters']} clusters, of {listing(sizes)} and {last} rows"
+    @property
+    def label_column(self) -> Any:
+        return self.label
 
-    def describe(self, facts: Facts) -> str:
-        where, text = self.where(facts), f"There are {self.brief(facts, 0)}"
-        if "label" in facts:
-            text = f"The rows fall into {self.brief(facts, 0).partition(' ')[2]}"
-        return f"{text}, which differ most{where}" if where else text
+    @property
+    def retested(self) -> str:
+        is_hidden = self.label is None
+        return "within the clusters" if is_hidden else "with the groups allowed for"
 
-    def describe_model(self, facts: Facts) -> str:
-        if "label" not in facts:
-            return self.model
-        return f"one that allows for the groups in {name_columns([facts['label']])}"
+    @property
+    def model(self) -> str:
+        if self.label is None:
+            return "a mixture such as GaussianMixture, or groups= if you know them"
+        return f"one that allows for the groups in {name_columns([self.label])}"
 
-    def describe_retest(self, facts: Facts) -> str:
-        return "with the groups allowed for" if "label" in facts else self.retested
+    @property
+    def _groups(self) -> str:
+        return f"the {self.n_clusters:,} groups in {name_columns([self.label])}"
+
+    def brief(self, n_names: int) -> str:
+        if self.label is not None:
+            return f"clusters, {self._groups}"
+        *sizes, last = (f"{size:,}" for size in self.sizes)
+        return f"{self.n_clusters} clusters, of {listing(sizes)} and {last} rows"
+
+    def describe(self) -> str:
+        text = f"The rows fall into {self._groups}"
+        text = f"There are {self.brief(0)}" if self.label is None else text
+        return f"{text}, which differ most{self.where()}" if self.columns else text

@@ -1,26 +1,40 @@
-"""Ties: columns of few values, point masses, and values rounded to a grid."""
+"""Ties: columns of few values, point masses, rounding, and unequal steps of ratings."""
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from ...._core.grids import are_whole, grid_step, observed, truncated_normal
+from ...._core.grids import (
+    LONGEST_SCALE,
+    are_whole,
+    grid_step,
+    is_ordinal,
+    observed,
+    truncated_normal,
+)
 from ...._core.scaling import scaled_to_one
 from ...._core.types import Array
 from ...._limits import TooCostlyError
-from ...._notes import Caution, Note, worded
+from ...._notes import Caution, Note
 from ...._text import listing, name_columns
-from ....nulls import OrdinalGaussian, RoundedGaussian
+from ....nulls import RoundedGaussian
 from ..._describe import Findings
 from ..._describe.plots import tallies
 from ..._describe.ties import PointMass, Ties
 from ..._entries import Plot
+from ..actions import DropColumns, MakeMissing, UseNullModel
 from ..remainder import Remainder, column_error
-from ..trial import Cause, Facts, Standing, Trial
-from .dependence_fits import residuals_from_the_rest
+from ..trial import Cause, Standing, Trial
+from .clusters import Clusters
+from .dependence import residuals_from_the_rest
+from .shape import LightTails
+from .transforms import RATING_POINTS
 
 # Counts from 0 or 1 are discrete with a few more levels than a rating scale has.
 _MOST_COUNTS = 15
@@ -30,8 +44,7 @@ _MOSTLY_ONE = 0.65
 _FEWEST_ROUNDED = 5
 # The steps of stochastic EM for a censored regression.
 _CENSORED_STEPS = 12
-# A grid shows in the test if its step is over 3 / sqrt(n) of the standard deviation
-# that the other columns leave, and over this fraction of it.
+# A grid shows in the test if step / (residual sd) > max(3 / sqrt(n), _FINEST_STEP).
 _FINEST_STEP = 0.02
 
 
@@ -47,75 +60,78 @@ def _is_rated_or_counted(values: Array, has_few: bool) -> bool:
     return has_few and (len(levels) < _FEWEST_ROUNDED or not is_even)
 
 
-def under_ordinal(rest: Remainder) -> Remainder | None:
-    """The rows with free thresholds, if some column is ordinal and there is time."""
-    try:
-        with rest.retest.options.budget.attempt():
-            after = rest.under(OrdinalGaussian(), "systematic")
-    except TooCostlyError:
-        return None
-    return after if after and after.has_law else None
+def _under(model: str, cause: Cause, remainder: Remainder) -> Trial | None:
+    """The trial of the null model with that name."""
+    action = UseNullModel(columns=cause.columns, null_model=model)
+    after = action.apply(remainder)
+    return Trial(cause, after, action) if after else None
 
 
-def model_remedy(name: str, columns: list[Any]) -> Facts:
-    return {"action": "null model", "columns": columns, "null_model": name}
+def _under_ordinal(cause: Cause, remainder: Remainder) -> Trial | None:
+    """That of free thresholds, if some column is ordinal and there is time."""
+    trial = None
+    with suppress(TooCostlyError), remainder.retest.options.budget.attempt():
+        trial = _under("ordinal", cause, remainder)
+    return trial if trial and trial.after.has_law else None
 
 
-def _model_for_levels(rest: Remainder) -> tuple[str, Remainder] | None:
-    """The model of equal steps if that passes, and otherwise that of ratings."""
-    rounded = rest.under(RoundedGaussian(), "systematic")
-    if not (rounded and rounded.passes) and (ordinal := under_ordinal(rest)):
-        return "ordinal", ordinal
-    return ("rounded", rounded) if rounded else None
-
-
+@dataclass(frozen=True, kw_only=True)
 class FewValues(Cause):
-    name, mimics = "few values", ("light tails", "clusters", "rounding")
-    retested = "with values drawn between the levels"
+    name = "few values"
     model = "an ordinal model (null_model='ordinal'), or one for counts"
+    n_values: int  # the most in any of its columns
+    is_left_out: bool | None = None
 
-    def remedies(self, rest: Remainder) -> Iterator[Trial]:
-        """Leave them out, if they are side columns; or allow for them."""
-        if not rest.is_iid:
+    @classmethod
+    def remedies(cls, remainder: Remainder) -> Iterator[Trial]:
+        """Leave such columns out, if they are at most half; or else allow for them."""
+        if not remainder.is_iid:
             return
-        ties, p = rest.ties, len(rest.cells)
+        ties, p = remainder.ties, len(remainder.cells)
         seen, has_few = list(map(observed, ties.values)), ties.have_few_values()
-        if not (
-            few := [j for j in range(p) if _is_rated_or_counted(seen[j], has_few[j])]
-        ):
+        discrete = [j for j in range(p) if _is_rated_or_counted(seen[j], has_few[j])]
+        if not discrete:
             return
-        columns, most = ties.named(few), int(ties.distinct[few].max())
-        facts = {"columns": columns, "n_values": most}
-        worst = max(few, key=lambda j: column_error(seen[j]))
-        plot, are_side = tallies(seen[worst], ties.labels[worst]), 2 * len(few) <= p
-        model = _model_for_levels(rest) if rest.is_first and not rest.is_split else None
-        if model and (outcome := model[1].outcome):
-            facts |= {"null_model": model[0], "model_pvalue": outcome.pvalue}
-            facts |= {"model_is_bound": outcome.is_bound}
-        if are_side:
-            remedy: Facts = {"action": "drop columns", "columns": columns}
-            facts |= {"is_left_out": True}
-            yield Trial(
-                rest.without(few), facts, remedy, plot=plot, standing=Standing.ASIDE
+        labels = ties.labels_at(discrete)
+        cause = cls(columns=labels, n_values=int(ties.distinct[discrete].max()))
+        worst = max(discrete, key=lambda j: column_error(seen[j]))
+        plot, modelled = tallies(seen[worst], ties.labels[worst]), None
+        if remainder.is_first and not remainder.is_split:
+            model, modelled = "rounded", _under("rounded", cause, remainder)
+            passes = modelled and modelled.after.passes
+            if not passes and (ordinal := _under_ordinal(cause, remainder)):
+                model, modelled = "ordinal", ordinal
+        if modelled and (outcome := modelled.after.outcome):
+            cause = replace(
+                cause,
+                null_model=model,
+                model_pvalue=outcome.pvalue,
+                model_is_bound=outcome.is_bound,
             )
-        elif model:
-            remedy = model_remedy(model[0], columns)
-            again = ("repeated value", "rounding", "clusters")
-            yield Trial(
-                model[1],
-                facts,
-                remedy,
+        if 2 * len(discrete) <= p:
+            action = DropColumns(columns=labels, column_positions=discrete)
+            cause, after = replace(cause, is_left_out=True), action.apply(remainder)
+            yield Trial(cause, after, action, plot=plot)
+        elif modelled:
+            yield modelled._replace(
+                cause=cause,
                 plot=plot,
                 standing=Standing.EVIDENT,
-                rules_out=again,
+                rules_out=(LightTails, Clusters, Rounding),
             )
 
-    def describe(self, facts: Facts) -> str:
-        where = self.where(facts)
-        return f"There are at most {facts['n_values']} distinct values{where}"
+    @property
+    def is_aside(self) -> bool:
+        return bool(self.is_left_out)
 
-    def describe_retest(self, facts: Facts) -> str:
-        return "without such columns" if facts.get("is_left_out") else self.retested
+    @property
+    def retested(self) -> str:
+        if self.is_left_out:
+            return "without such columns"
+        return "with values drawn between the levels"
+
+    def describe(self) -> str:
+        return f"There are at most {self.n_values} distinct values{self.where()}"
 
 
 def _redrawn(
@@ -139,122 +155,179 @@ def _redrawn(
     return column
 
 
-def _facts(ties: Ties, masses: list[PointMass]) -> dict[str, Any]:
-    piles = [own._asdict() | {"column": ties.labels[own.column]} for own in masses]
-    return {"columns": [pile["column"] for pile in piles], "piles": piles}
-
-
-def _plot(ties: Ties, mass: PointMass) -> Plot:
-    return tallies(observed(ties.values[mass.column]), ties.labels[mass.column])
-
-
+@dataclass(frozen=True, kw_only=True)
 class PointMasses(Cause):
-    name, is_shape = "repeated value", False
-    retested = "with those cells drawn anew"
+    name = "repeated value"
     model = "a censored (Tobit) or two-part model"
+    piles: list[dict[str, Any]]  # the fields of each ``PointMass``, with its label
+    is_made_missing: bool | None = None
 
-    def remedies(self, rest: Remainder) -> Iterator[Trial]:
+    @classmethod
+    def _with_plot(cls, ties: Ties, masses: list[PointMass]) -> tuple[Any, Plot]:
+        labels = ties.labels_at(mass.column for mass in masses)
+        piles = [m._asdict() | {"column": ties.labels[m.column]} for m in masses]
+        plot = tallies(observed(ties.values[masses[0].column]), labels[0])
+        return cls(columns=labels, piles=piles), plot
+
+    @classmethod
+    def remedies(cls, remainder: Remainder) -> Iterator[Trial]:
         """Make each code missing, in a column that the user holds as numbers."""
-        ties, source, values = rest.ties, rest.data.source, rest.cells.copy()
+        ties, source = remainder.ties, remainder.data.source
         codes = [
             mass
             for mass in ties.point_masses
             if mass.kind == "code"
             and source
             and source.holds_numbers(ties.labels[mass.column])
-            and (values[mass.column] == mass.value).any()
+            and (remainder.cells[mass.column] == mass.value).any()
         ]
-        for j, value, *_ in codes:
-            values[j, values[j] == value] = np.nan
         if codes:
-            facts = _facts(ties, codes) | {"is_made_missing": True}
-            remedy = {"action": "make missing", "columns": facts["columns"]}
-            remedy["values"] = [mass.value for mass in codes]
-            after = rest.changed(rest.data.with_values(values))
-            yield Trial(after, facts, remedy, plot=_plot(ties, codes[0]))
+            cause, plot = cls._with_plot(ties, codes)
+            action = MakeMissing(
+                columns=cause.columns,
+                column_positions=[mass.column for mass in codes],
+                values=[mass.value for mass in codes],
+            )
+            cause = replace(cause, is_made_missing=True)
+            yield Trial(cause, action.apply(remainder), action, plot=plot)
 
-    def fit(self, rest: Remainder) -> Iterator[Trial]:
-        """The values, with the cells of each point mass drawn anew."""
-        if not rest.is_iid or rest.is_split:
+    @classmethod
+    def fit(cls, remainder: Remainder) -> Iterator[Trial]:
+        """Draw the cells of each point mass anew."""
+        if not remainder.is_iid or remainder.is_split:
             return
-        (sample,), found = rest.samples, []
-        values, kept = rest.scores.copy(), sample.kept_columns.tolist()
-        origins = rest.table_rows[
-            sample.data_rows(sample.row_positions[rest.scored_rows])
-        ]
-        own = rest.table.take(origins).rows.to_numpy().T  # before any transform
-        for mass in rest.ties.point_masses:
-            if mass.column not in kept:
+        (sample,), scores, masses = remainder.samples, remainder.scores, []
+        values, kept_columns = scores.values.copy(), sample.kept_columns.tolist()
+        data_rows = sample.data_rows(sample.row_positions[scores.used_rows])
+        untransformed = remainder.table.take(remainder.table_rows[data_rows])
+        cells = untransformed.rows.to_numpy().T
+        for mass in remainder.ties.point_masses:
+            if mass.column not in kept_columns:
                 continue
-            j, is_tied = kept.index(mass.column), own[mass.column] == mass.value
+            j = kept_columns.index(mass.column)
+            is_tied = cells[mass.column] == mass.value
             free = values[j, ~is_tied]
             if not is_tied.any() or len(np.unique(free)) < 4:
                 continue
             # A mass at one end may be censoring or a code; the better fit decides.
             value = values[j, is_tied][0]
             end = int(value > free.max()) - int(value < free.min())
-            redrawn = partial(_redrawn, rest.rng, values, j, is_tied)
+            redrawn = partial(_redrawn, remainder.rng, values, j, is_tied)
             values[j] = min(map(redrawn, dict.fromkeys([end, 0])), key=column_error)
-            found.append(mass)
-        if found:
-            facts, plot = _facts(rest.ties, found), _plot(rest.ties, found[0])
-            yield Trial(rest.holding(values), facts, plot=plot)
+            masses.append(mass)
+        if masses:
+            cause, plot = cls._with_plot(remainder.ties, masses)
+            yield Trial(cause, remainder.with_scores(values), plot=plot)
 
-    def describe_retest(self, facts: Facts) -> str:
-        is_code = facts.get("is_made_missing")
-        return "with those cells missing" if is_code else self.retested
+    @property
+    def retested(self) -> str:
+        return f"with those cells {'missing' if self.is_made_missing else 'drawn anew'}"
 
-    def brief(self, facts: Facts, most: int) -> str:
-        value, column = facts["piles"][0]["value"], name_columns(facts["columns"][:1])
+    def brief(self, n_names: int) -> str:
+        value, column = self.piles[0]["value"], name_columns(self.columns[:1])
         return f"a repeated value, {value:.6g}, in {column}"
 
-    def describe(self, facts: Facts) -> str:
-        each = (
-            worded(
-                "{value:.6g} in {n_rows:,} rows of {own:columns}",
-                own=[m["column"]],
-                **m,
-            )
-            + f", like a {m['kind']}" * (m["kind"] != "tie")
-            for m in facts["piles"]
+    def describe(self) -> str:
+        phrases = (
+            f"{pile['value']:.6g} in {pile['n_rows']:,} rows of {name_columns([label])}"
+            + ("" if pile["kind"] == "tie" else f", like a {pile['kind']}")
+            for label, pile in zip(self.columns, self.piles, strict=True)
         )
-        return f"Piled up: {listing(each, 2, '; ')}"
+        return f"Piled up: {listing(phrases, 2, '; ')}"
 
 
+@dataclass(frozen=True, kw_only=True)
 class Rounding(Cause):
     name = "rounding"
     retested = "with the rounding allowed for"
     model = "a normal law read to a grid (null_model='rounded')"
+    step: float  # of the coarsest grid
+    relative_step: float  # the same, in standard deviations
 
-    def remedies(self, rest: Remainder) -> Iterator[Trial]:
-        """Values drawn inside their cells, if some grid is coarse enough to show."""
-        if not rest.is_iid or rest.is_split or rest.samples[0].has_many_columns:
+    @classmethod
+    def remedies(cls, remainder: Remainder) -> Iterator[Trial]:
+        """Draw values inside their cells, if some grid is coarse enough to show."""
+        sample, scores = remainder.samples[0], remainder.scores
+        if not remainder.is_iid or remainder.is_split or sample.has_many_columns:
             return
-        (sample,) = rest.samples
         unit = abs(sample.values).max(axis=1)
-        steps = np.array([grid_step(rest.cells[j]) for j in sample.kept_columns])
+        steps = np.array([grid_step(remainder.cells[j]) for j in sample.kept_columns])
         relative = steps / unit / (sample.values / unit[:, None]).std(axis=1)
-        coarseness = relative / residuals_from_the_rest(rest.scores).std(axis=1)
-        limit = max(3 / math.sqrt(len(rest.table)), _FINEST_STEP)
+        coarseness = relative / residuals_from_the_rest(scores.values).std(axis=1)
+        limit = max(3 / math.sqrt(len(remainder.table)), _FINEST_STEP)
         coarse, worst = np.flatnonzero(coarseness > limit), coarseness.argmax()
-        if coarse.size and (after := rest.under(RoundedGaussian(), "systematic")):
-            facts = {"columns": rest.names(coarse), "step": float(steps[worst])}
-            facts["relative_step"] = float(relative[worst])
-            if rest.is_first:  # otherwise the model alone would not give its p-value
-                facts["null_model"] = "rounded"
-            plot = tallies(sample.values[worst], rest.labels[worst])
-            remedy = model_remedy("rounded", rest.names(coarse))
-            yield Trial(after, facts, remedy, plot=plot)
+        cause = cls(
+            columns=scores.labels_at(coarse),
+            step=float(steps[worst]),
+            relative_step=float(relative[worst]),
+            # After another cause, the model alone would not give this p-value.
+            null_model="rounded" if remainder.is_first else None,
+        )
+        if coarse.size and (trial := _under("rounded", cause, remainder)):
+            plot = tallies(sample.values[worst], scores.labels[worst])
+            yield trial._replace(plot=plot)
 
-    def notes(self, findings: Findings, facts: Facts | None) -> Iterator[Note]:
-        if facts:
+    @classmethod
+    def cautions(cls, findings: Findings, named: Cause | None) -> Iterator[Note]:
+        if named:
             yield Caution(
                 "rounded values",
-                "Rounded values in {columns:columns 4} were tested as if exact. Pass "
-                "null_model='rounded' to allow for their grid.",
-                columns=facts["columns"],
+                "Rounded values in {columns:columns 4} were tested as if exact.",
+                "Pass null_model='rounded' to allow for their grid.",
+                columns=named.columns,
             )
 
-    def describe(self, facts: Facts) -> str:
-        steps = "{step:.4g}, or {relative_step:.2g} standard deviations".format(**facts)
-        return f"Values{self.where(facts)} lie on a grid, with steps of up to {steps}"
+    def describe(self) -> str:
+        steps = f"{self.step:.4g}, or {self.relative_step:.2g} standard deviations"
+        return f"Values{self.where()} lie on a grid, with steps of up to {steps}"
+
+
+def _is_rating(seen: Array) -> bool:
+    """Whether it looks like a scale, such as -3 to 3, and not like a coarse gauge."""
+    levels = np.unique(seen)
+    if not is_ordinal(len(levels), len(seen)):
+        return False
+    is_small = are_whole(levels) and abs(levels).max() < LONGEST_SCALE
+    # A short scale may have any codes, such as 0, 25, ..., 100.
+    return is_small or len(levels) <= RATING_POINTS
+
+
+class UnequalSteps(Cause):
+    """Ratings that were tested as equally spaced, but are not."""
+
+    name = "unequal steps"
+    retested = "with free thresholds"
+    model = "a normal law cut at free thresholds (null_model='ordinal')"
+
+    @classmethod
+    def _with_plot(cls, remainder: Remainder) -> tuple[Cause, Plot] | None:
+        is_on_a_grid = isinstance(remainder.retest.model, RoundedGaussian)
+        is_on_a_grid = is_on_a_grid and remainder.has_law
+        if not (is_on_a_grid and remainder.is_first) or remainder.is_split:
+            return None
+        scores, columns = remainder.scores, remainder.samples[0].kept_columns
+        seen = [observed(remainder.ties.values[j]) for j in columns]
+        if not (rated := [k for k, values in enumerate(seen) if _is_rating(values)]):
+            return None
+        worst = max(rated, key=lambda k: column_error(scores.values[k]))
+        plot = tallies(seen[worst], scores.labels[worst])
+        return cls(columns=scores.labels_at(rated)), plot
+
+    @classmethod
+    def remedies(cls, remainder: Remainder) -> Iterator[Trial]:
+        """Draw hidden values between free thresholds."""
+        if len(remainder.cells) > 1 and (ratings := cls._with_plot(remainder)):
+            cause = replace(ratings[0], null_model="ordinal")
+            if trial := _under_ordinal(cause, remainder):
+                yield trial._replace(plot=ratings[1])
+
+    @classmethod
+    def fit(cls, remainder: Remainder) -> Iterator[Trial]:
+        """Free thresholds fit one column exactly, so there is no such test of it."""
+        if len(remainder.cells) == 1 and (ratings := cls._with_plot(remainder)):
+            ranks = remainder.scores.values.argsort().argsort()
+            after = remainder.with_scores(ndtri((ranks + 0.5) / ranks.size))
+            yield Trial(ratings[0], after, plot=ratings[1])
+
+    def describe(self) -> str:
+        return f"The steps between the ratings are unequal{self.where()}"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from ...._core.types import Array
 from ...._table.sample import Sample
 from ...._text import counted, listing
 from ..._describe.outliers import find_outliers
+from ..actions import DropOutliers
 from ..remainder import FITTED_ROWS, Remainder
-from ..trial import Cause, Facts, Trial
+from ..trial import Cause, Trial
 
 _NAMED_ROWS = 20  # in a cause; its remedy has them all
 # A column is named if a far row lies this many of the bulk's deviations out in it.
@@ -51,66 +53,72 @@ def _far_columns(scores: Array, is_far: Array) -> Array:
     return np.flatnonzero(reach > _FAR_IN_A_COLUMN * bulk.std(axis=1))
 
 
-def _flagged(rest: Remainder) -> Iterator[tuple[Sample, Array, list[Any]]]:
-    """Each sample with its outlying rows' places and labels, the farthest first."""
-    if rest.is_first and not rest.is_split:  # they are known in the whole table
-        whole, far = rest.findings.sample, rest.findings.outliers
-        if far and (places := whole.source_rows(far.row_positions)) is not None:
-            yield rest.samples[0], places, whole.row_labels(far.row_positions)
-    elif rest.is_whole:
-        for sample in rest.samples:
+def _flagged(remainder: Remainder) -> Iterator[tuple[Sample, Array, list[Any]]]:
+    """Each sample, with the source rows and labels of its outliers, farthest first."""
+    if remainder.is_first and not remainder.is_split:  # they are known in all the rows
+        whole, far = remainder.findings.sample, remainder.findings.outliers
+        if far and (rows := whole.source_rows(far.row_positions)) is not None:
+            yield remainder.samples[0], rows, whole.row_labels(far.row_positions)
+    elif remainder.is_whole:
+        for sample in remainder.samples:
             far = find_outliers(sample)
-            if far and (places := sample.source_rows(far.row_positions)) is not None:
-                yield sample, places, sample.row_labels(far.row_positions)
+            if far and (rows := sample.source_rows(far.row_positions)) is not None:
+                yield sample, rows, sample.row_labels(far.row_positions)
 
 
+@dataclass(frozen=True, kw_only=True)
 class OutlyingRows(Cause):
     name = "outlying rows"
     retested = "without such rows"
     model = "a robust estimate such as MinCovDet; check those rows first"
+    blames_rows = True
+    n_rows: int
+    rows: list[Any] | None = None  # the first few labels, which release 0.2 lacked
 
-    def remedies(self, rest: Remainder) -> Iterator[Trial]:
-        rows, places, columns = list[Any](), list[int](), list[Any]()
-        score, count = 0.0, 0
-        for sample, own, labels in _flagged(rest):
-            is_far = np.isin(np.asarray(sample.source_rows(sample.row_positions)), own)
-            if not is_far.any():
+    @classmethod
+    def remedies(cls, remainder: Remainder) -> Iterator[Trial]:
+        labels, source_rows, columns = list[Any](), list[int](), list[Any]()
+        score, n_far = 0.0, 0
+        for sample, far_rows, far_labels in _flagged(remainder):
+            shown_rows = np.asarray(sample.source_rows(sample.row_positions))
+            if not (is_far := np.isin(shown_rows, far_rows)).any():
                 continue
             scores = standard_scores(sample.values)
             columns += [sample.labels[j] for j in _far_columns(scores, is_far)]
             score += -math.inf if sample.has_many_columns else _score(scores, is_far)
-            rows += labels
-            places += own.tolist()
-            count += int(is_far.sum())
-        if not count:
+            labels += far_labels
+            source_rows += far_rows.tolist()
+            n_far += int(is_far.sum())
+        if not n_far:
             return
-        # Blanking them keeps the other rows in their places.
-        values = np.where(np.isin(rest.source_rows, places), np.nan, rest.cells)
-        after = rest.changed(rest.data.with_values(values))
-        facts = {"columns": list(dict.fromkeys(columns)), "n_rows": len(rows)}
-        facts["rows"] = rows[:_NAMED_ROWS]
-        if rest.data.source and rest.data.source.kept_rows is not None:
-            places = rest.data.source.kept_rows[places].tolist()
-        remedy = {"action": "drop outliers", "columns": [], "rows": rows}
-        remedy["positions"] = places
-        score *= min(FITTED_ROWS / rest.n, 1)  # other shapes see no more
-        yield Trial(after, facts, remedy, score, lost=(count - 2) / rest.n)
+        source, positions = remainder.data.source, source_rows
+        if source and source.kept_rows is not None:
+            positions = source.kept_rows[source_rows].tolist()
+        action = DropOutliers(
+            columns=[], rows=labels, positions=positions, source_rows=source_rows
+        )
+        columns = list(dict.fromkeys(columns))
+        cause = cls(columns=columns, n_rows=len(labels), rows=labels[:_NAMED_ROWS])
+        score *= min(FITTED_ROWS / remainder.n, 1)  # other shapes see no more
+        lost = (n_far - 2) / remainder.n
+        yield Trial(cause, action.apply(remainder), action, score, lost=lost)
 
-    def fit(self, rest: Remainder) -> Iterator[Trial]:
+    @classmethod
+    def fit(cls, remainder: Remainder) -> Iterator[Trial]:
         """The same, where the tested rows are not the table's, as subjects' means."""
-        sample = rest.samples[0]
+        sample = remainder.samples[0]
         if sample.data_rows(sample.row_positions) is None:
-            for trial in self.remedies(rest.as_tested):
-                yield trial._replace(remedy={})
+            for trial in cls.remedies(remainder.as_scores):
+                yield trial._replace(action=None)
 
-    def brief(self, facts: Facts, most: int) -> str:
-        if len(rows := facts.get("rows", ())) in range(1, most + 1):
-            return f"outlying rows ({listing(map(repr, rows))})"
-        return f"outlying rows, {facts['n_rows']:,} of them"
+    def brief(self, n_names: int) -> str:
+        if self.rows and len(self.rows) <= n_names:
+            return f"outlying rows ({listing(map(repr, self.rows))})"
+        return f"outlying rows, {self.n_rows:,} of them"
 
-    def describe(self, facts: Facts) -> str:
-        rows = counted(facts["n_rows"], "row")
-        if shown := facts.get("rows", [])[:5]:  # earlier releases did not name them
-            more = ", ..." * (len(shown) < facts["n_rows"])
+    def describe(self) -> str:
+        rows = counted(self.n_rows, "row")
+        if shown := (self.rows or [])[:5]:
+            more = ", ..." if len(shown) < self.n_rows else ""
             rows += f" ({listing(map(repr, shown))}{more})"
-        return f"Far from the rest{self.where(facts)}: {rows}"
+        return f"Far from the rest{self.where()}: {rows}"

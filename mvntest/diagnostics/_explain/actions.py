@@ -1,0 +1,378 @@
+"""What a user can do about a cause. Each action has its words, its code, its effect."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.compose import ColumnTransformer
+from sklearn.preprocessing import PowerTransformer
+
+from ..._core.types import Array
+from ..._input.predictors import Predictors
+from ..._notes import worded
+from ..._table.data import are_plain
+from ..._text import counted, first_that_fits, listing, name_columns
+from ..._transforms.maps import ColumnMap, mapped
+from ..._warn import filters_held
+from ...nulls._base import resolve_null_model
+from .._entries import Facts
+from .._transformer import maps_transformer, table_transformer
+from .remainder import Remainder
+from .script import IMPORT_NUMPY, IMPORT_PANDAS, IMPORT_POLARS, Script, is_literal
+
+ACTIONS: dict[str, type["Action"]] = {}  # by name; each class enters itself
+
+
+@dataclass(frozen=True, kw_only=True)
+class Action(Facts, ABC):
+    """A change to the table, or to how it is tested."""
+
+    name: ClassVar[str]  # as in ``report.remedies``
+    # The action in a phrase that can follow "after", as a format string of its fields.
+    wording: ClassVar[str]
+    # Whether a report lists it, tried by itself, even if it is not recommended.
+    is_always_listed: ClassVar[bool] = False
+
+    # Where those of ``columns`` that are tested lie in the data, as labels can repeat.
+    column_positions: Sequence[int] = field(default=(), compare=False)
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            ACTIONS[cls.name] = cls
+
+    @abstractmethod
+    def apply(self, remainder: Remainder) -> Remainder | None:
+        """What is left after it, or None if it cannot be done."""
+
+    @abstractmethod
+    def code(self, script: Script) -> str:
+        """The line of Python with which the user does the same."""
+
+    def words(self, is_brief: bool) -> str:
+        return worded(self.wording, is_brief, **vars(self))
+
+    def axis_name(self, label: Any, name: str) -> str:
+        """What a plot calls the column with this label and name, after the action."""
+        return name
+
+    @property
+    def kind(self) -> str:
+        """A plan takes at most one action of each kind."""
+        return self.name
+
+    @property
+    def dropped_columns(self) -> list[Any]:
+        return []
+
+    @property
+    def needed_columns(self) -> list[Any]:
+        """Those that the code of other steps must leave in the table."""
+        return []
+
+    @property
+    def needs_row_order(self) -> bool:
+        """Whether the code of other steps must leave each row in its place."""
+        return False
+
+
+def action_of(remedy: Mapping[str, Any]) -> Action:
+    """The action of a report's remedy. It can word itself, but not be applied."""
+    return ACTIONS[remedy["action"]].read(remedy)
+
+
+class _DesignAction(Action):
+    """Pass some columns as the argument of ``check`` that has the action's name."""
+
+    @property
+    def needed_columns(self) -> list[Any]:
+        return self.columns
+
+    def code(self, script: Script) -> str:
+        script.stop_testing(self.columns)
+        if len(self.columns) > 1:
+            return script.check(**{self.name: script.labels(self.columns)})
+        return script.check(**{self.name: script.label(self.columns[0])})
+
+
+@dataclass(frozen=True, kw_only=True)
+class SplitByGroups(_DesignAction):
+    name = "groups"
+    wording = "analysing each group of {columns:columns} by itself"
+    y: Array | None = field(default=None, compare=False)  # each row's group
+
+    def apply(self, remainder: Remainder) -> Remainder:
+        remainder = remainder.without(self.column_positions)
+        return remainder.changed(replace(remainder.data, y=self.y))
+
+
+@dataclass(frozen=True, kw_only=True)
+class AllowForMeans(_DesignAction):
+    name = "given"
+    wording = "allowing for the means of {columns:columns}"
+    factors: Predictors | None = field(default=None, compare=False)
+
+    def apply(self, remainder: Remainder) -> Remainder:
+        remainder = remainder.without(self.column_positions)
+        return remainder.changed(replace(remainder.data, given=self.factors))
+
+
+_NULL_MODEL_WORDS = {
+    "series": "treating the rows as a series in time",
+    "rounded": "allowing for the rounding",
+    "ordinal": "treating the ratings as ordinal",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class UseNullModel(Action):
+    name = "null model"
+    null_model: str
+
+    @property
+    def needs_row_order(self) -> bool:
+        return resolve_null_model(self.null_model).is_ordered
+
+    def words(self, is_brief: bool) -> str:
+        return _NULL_MODEL_WORDS[self.null_model]
+
+    def code(self, script: Script) -> str:
+        return script.check(null_model=repr(self.null_model))
+
+    def apply(self, remainder: Remainder) -> Remainder | None:
+        model = resolve_null_model(self.null_model)
+        return remainder.under(model, "first" if model.is_ordered else "systematic")
+
+
+class DropColumns(Action):
+    name = "drop columns"
+    wording = "leaving out {columns:columns 6}, of only a few values"
+
+    @property
+    def dropped_columns(self) -> list[Any]:
+        return self.columns
+
+    def code(self, script: Script) -> str:
+        script.stop_testing(self.columns)
+        if (  # they must stay in the table, so the others are named instead
+            any(label in script.needed_columns for label in self.columns)
+            or script.library == "numpy"
+            or script.source.is_renamed
+            or script.data.has_derived
+            or "columns" in script.arguments
+        ):
+            return script.check_tested_columns()
+        keyword = "columns=" if script.library == "pandas" else ""
+        return script.on_table(f"X = X.drop({keyword}{script.labels(self.columns)})")
+
+    def apply(self, remainder: Remainder) -> Remainder:
+        return remainder.without(self.column_positions)
+
+
+_MAKE_MISSING = {
+    "pandas": "X = X.replace({{{column}: {value}}}, float('nan'))",
+    "polars": "X = X.with_columns(X[{column}].replace({value}, None))",
+    "numpy": IMPORT_NUMPY
+    + "X = np.array(X, float); X[X[:, {column}] == {value}, {column}] = np.nan",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MakeMissing(Action):
+    name = "make missing"
+    values: list[float]  # the code in each column
+
+    def words(self, is_brief: bool) -> str:
+        pairs = zip(self.values, self.columns, strict=True)
+        codes = (f"{value:.6g} in {name_columns([label])}" for value, label in pairs)
+        return f"making missing the code {listing(codes, 2 if is_brief else 8)}"
+
+    def code(self, script: Script) -> str:
+        statements = (
+            _MAKE_MISSING[script.library].format(column=script.label(label), value=code)
+            for label, code in zip(self.columns, self.values, strict=True)
+        )
+        return script.on_table("; ".join(statements))
+
+    def apply(self, remainder: Remainder) -> Remainder:
+        cells = remainder.cells.copy()
+        for j, code in zip(self.column_positions, self.values, strict=True):
+            cells[j, cells[j] == code] = np.nan
+        return remainder.with_cells(cells)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transform(Action):
+    """An increasing map of each of some columns, which a report can hand over."""
+
+    is_always_listed = True
+    # The columns' positions in the user's table, if scikit-learn refuses its labels.
+    positions: list[int] | None = None
+
+    @abstractmethod
+    def _values(self, cells: Array) -> Array | None:
+        """Its columns' cells after their maps, unless those cannot be fitted."""
+
+    @abstractmethod
+    def _step(self, chosen: list[int]) -> Any:
+        """The scikit-learn transformer of ``columns[k]`` for each k that is chosen."""
+
+    @property
+    def kind(self) -> str:
+        return "transform"
+
+    def transformer(self, tested_columns: list[Any]) -> ColumnTransformer:
+        """It as a step of a pipeline, which keeps the order of the tested columns."""
+        if self.positions is not None:
+            return table_transformer(self.positions, self._step, tested_columns)
+        if shared := [x for x in self.columns if tested_columns.count(x) > 1]:
+            column = name_columns(shared[:1])
+            raise ValueError(f"The table has more than one {column}. Check it again.")
+        return table_transformer(self.columns, self._step, tested_columns)
+
+    def code(self, script: Script) -> str:
+        library, contents = script.library, script.source.contents
+        if not script.is_useful:  # then ``report.transformer()`` would refuse
+            all_rows = ":, " if library == "numpy" else ""
+            chosen = f"X[{all_rows}{script.labels(self.columns)}]"
+            return script.on_table(f"mvntest.Gaussianizer().fit_transform({chosen})")
+        labels = contents.labels if contents else script.tested_columns
+        output = "" if library == "numpy" else f'.set_output(transform="{library}")'
+        line = f"X = report.transformer(){output}.fit_transform(X)"
+        keeps_labels = are_plain(labels) and isinstance(labels[0], str)
+        if library == "pandas" and not keeps_labels:
+            values = "report.transformer().fit_transform(X)"
+            line = f"X = pd.DataFrame({values}, X.index, X.columns).infer_objects()"
+            line = line if script.conversion else IMPORT_PANDAS + line
+        if script.data.has_derived and contents:  # they would now be tested
+            line += f"; {script.check_tested_columns()}"
+        return script.on_table(line)
+
+    def apply(self, remainder: Remainder) -> Remainder | None:
+        cells, columns = remainder.cells.copy(), list(self.column_positions)
+        if (values := self._values(cells[columns])) is None:
+            return None
+        cells[columns] = values
+        return remainder.with_cells(cells)
+
+
+_MAPS_WIDTH = 90  # the characters that a list of maps may take in the short report
+
+
+@dataclass(frozen=True, kw_only=True)
+class NamedMaps(Transform):
+    name = "transform"
+    transforms: list[str]  # the name of each column's map
+    formulas: list[str]
+    maps: list[list[Any]]  # the fields of each ``ColumnMap``
+
+    @property
+    def _column_maps(self) -> list[ColumnMap]:
+        return [ColumnMap(*fields) for fields in self.maps]
+
+    def words(self, is_brief: bool) -> str:
+        """Such as "a transform: log of columns 'a', 'b'; asinh of column 'c'"."""
+        by_name = defaultdict(list)
+        for label, column_map in zip(self.columns, self._column_maps, strict=True):
+            name, is_moved = column_map.name, column_map.origin or column_map.scale != 1
+            if name in ("log", "sqrt") and is_moved:
+                name = f"{'mirrored' if column_map.scale < 0 else 'shifted'} {name}"
+            by_name[name].append(label)
+        each_map = (f"{name} of {name_columns(x, 4)}" for name, x in by_name.items())
+        forms = [f": {'; '.join(each_map)}"]
+        if is_brief:
+            which = name_columns(self.columns), counted(len(self.columns), "column")
+            forms += [f" of {columns} ({listing(by_name, 3)})" for columns in which]
+        return f"a transform{first_that_fits(forms, _MAPS_WIDTH)}"
+
+    def axis_name(self, label: Any, name: str) -> str:
+        maps = dict(zip(self.columns, self.transforms, strict=True))
+        return f"{maps[label]} of {name}" if label in maps else name
+
+    def _values(self, cells: Array) -> Array:
+        return mapped(self._column_maps, cells)
+
+    def _step(self, chosen: list[int]) -> Any:
+        return maps_transformer([self.maps[k] for k in chosen])
+
+
+class _Power(Transform):
+    """scikit-learn's ``PowerTransformer``, whose ``method`` is the action's name."""
+
+    def words(self, is_brief: bool) -> str:
+        wording = "a {method} transform of {columns:columns 6}"
+        return worded(wording, is_brief, method=self.name.title(), columns=self.columns)
+
+    def axis_name(self, label: Any, name: str) -> str:
+        return f"{self.name.title()} of {name}" if label in self.columns else name
+
+    def _values(self, cells: Array) -> Array | None:
+        transformer = PowerTransformer(self.name).set_output(transform="default")
+        with filters_held(mute=True), np.errstate(all="ignore"):
+            try:
+                values = transformer.fit_transform(cells.T).T
+            except (ValueError, RuntimeError):
+                return None
+        # A transform that flattens a column would pass only because that is dropped.
+        varies = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
+        is_finite = np.isfinite(values[~np.isnan(cells)])
+        return values if varies.all() and is_finite.all() else None
+
+    def _step(self, chosen: list[int]) -> Any:
+        return PowerTransformer(self.name)
+
+
+class BoxCox(_Power):
+    name = "box-cox"
+
+
+class YeoJohnson(_Power):
+    name = "yeo-johnson"
+
+
+_DROP_ROWS = {
+    "pandas": "X = X[[i not in {rows} for i in range(len(X))]]",
+    "polars": IMPORT_POLARS + "X = X.filter(~pl.int_range(pl.len()).is_in({rows}))",
+    "numpy": IMPORT_NUMPY + "X = np.delete(X, {rows}, axis=0)",
+}
+_BLANK_ROWS = {
+    "pandas": "X = X.mask([[i in {rows}] * X.shape[1] for i in range(len(X))])",
+    "polars": IMPORT_POLARS
+    + "X = X.select(pl.when(~pl.int_range(pl.len()).is_in({rows})).then(pl.all()))",
+    "numpy": IMPORT_NUMPY + "X = np.array(X, float); X[{rows}] = np.nan",
+}
+_LONGEST_LIST = 45  # in characters. A longer list of rows is taken from the report
+
+
+@dataclass(frozen=True, kw_only=True)
+class DropOutliers(Action):
+    name = "drop outliers"
+    is_always_listed = True
+    rows: list[Any] | None = None  # their labels
+    positions: list[int] | None = None  # in X, which may have rows that are not data
+    source_rows: Sequence[int] = field(default=(), compare=False)  # among the data
+
+    def words(self, is_brief: bool) -> str:
+        if not self.rows:
+            return "leaving out the outlying rows"
+        count = counted(len(self.rows), "outlying row")
+        return f"leaving out {count} ({listing(map(repr, self.rows), 4)}), if in error"
+
+    def code(self, script: Script) -> str:
+        line, key = _DROP_ROWS[script.library], "positions"
+        has_index = script.library == "pandas" and not script.conversion
+        if script.must_keep_rows:
+            line = _BLANK_ROWS[script.library]
+        elif has_index and getattr(script.data.index, "is_unique", False):
+            line, key = "X = X.drop(index={rows})", "rows"
+        written = repr(rows := getattr(self, key))
+        if len(written) > _LONGEST_LIST or not is_literal(rows):
+            written = f"report.remedies[{script.remedy_index}][{key!r}]"
+        return script.on_table(line.format(rows=written))
+
+    def apply(self, remainder: Remainder) -> Remainder:
+        """They are blanked, which keeps the other rows in their places."""
+        is_outlying = np.isin(remainder.source_rows, self.source_rows)
+        return remainder.with_cells(np.where(is_outlying, np.nan, remainder.cells))
