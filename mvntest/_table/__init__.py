@@ -18,7 +18,7 @@ from .arguments import (
 from .columns import select
 from .data import Data, Source
 from .design import with_codes_told, with_visits
-from .guess import check_layout, find_other_rows, read_contents
+from .guess import read_body
 from .missing import explained_by
 from .models import is_model, read_model
 
@@ -27,32 +27,29 @@ def prepare(
     X: Any, columns: Any, groups: Any, given: Any, model: NullModel, nan_policy: str
 ) -> Data:
     """The measurements in ``X``, with each row's group and predictors."""
-    whole = read_contents(read_any(X))
-    notes = check_layout(whole)
-    keeps_empty = model.is_ordered or nan_policy == "raise"
-    kept, header, row_notes = find_other_rows(whole, keeps_empty)
-    contents = whole if kept is None else whole.take(kept)
-    arguments = columns, groups, given
-    if header and any(names_a_column(whole.table, x) for x in arguments):
-        header = None
-    contents = contents.renamed(header) if header else contents
-    table = contents.table
-    y, group_columns, group_notes = group_labels(whole, contents, kept, groups)
-    predictors, given_columns, given_notes = given_predictors(
-        whole, contents, kept, given
-    )
-    notes += row_notes + group_notes + given_notes
-    is_chosen, taken = columns is not None, {*group_columns, *given_columns}
+    body = read_body(read_any(X), model.is_ordered or nan_policy == "raise")
+    whole_table, arguments = body.whole.table, (columns, groups, given)
+    # A user who names columns by their present labels has not asked for other ones.
+    if body.header and any(names_a_column(whole_table, x) for x in arguments):
+        body = body._replace(header=None)
+    if body.header:
+        body = body._replace(contents=body.contents.renamed(body.header))
+    contents, table = body.contents, body.contents.table
+    y, group_columns, group_notes = group_labels(body, groups)
+    predictors, given_columns, given_notes = given_predictors(body, given)
+    notes = body.notes + group_notes + given_notes
+    is_chosen = columns is not None
+    design_columns = frozenset(group_columns + given_columns)
     named = positions_named(table, columns, "columns") if is_chosen else None
-    positions = [j for j in named or range(table.shape[1]) if j not in taken]
+    positions = [j for j in named or range(table.shape[1]) if j not in design_columns]
     with explained_by(notes):
         data = select(contents, positions, is_chosen, model, nan_policy)
     data = replace(
         data,
-        index=kept if data.index is None else data.index,
+        index=body.kept_rows if data.index is None else data.index,
         notes=(*notes, *data.notes),
-        n_other_rows=len(whole.table) - len(table),
-        source=Source(X, contents, kept, frozenset(taken), bool(header)),
+        n_other_rows=len(whole_table) - len(table),
+        source=Source(X, contents, body.kept_rows, design_columns, bool(body.header)),
     )
     if y is not None and (count := group_positions(y)[1]):
         if nan_policy == "raise":

@@ -1,6 +1,6 @@
 """The columns that a check tests, with a note on each that it leaves out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -25,71 +25,95 @@ from .._text import listing, name_columns
 from ..exceptions import UntestableError
 from ..nulls import NullModel
 from .data import Data
-from .guess import TWO_VALUED, Contents, function_columns, guess_roles, with_text
+from .guess import Contents, Reason, function_columns, guess_numbers, guess_roles
 from .missing import explained_by, least_filled
 
 # Enough rows to see whether a column varies, is whole or rises, at no cost.
 _SCREENED_ROWS = 1000
 
 
-def _notes_on(reasons: Iterable[tuple[Any, str]]) -> list[Note]:
-    by_reason: dict[str, list[Any]] = {}
+def _notes_on(reasons: Iterable[tuple[Any, Reason]]) -> list[Note]:
+    """A note for each reason, with its columns. Its short form is the reason alone."""
+    notes: dict[str, Note] = {}
     for label, reason in reasons:
-        by_reason.setdefault(reason, []).append(label)
-    wording = "Left out {columns:columns 40}: {reason}."
-    return [
-        Note("unused columns", wording, columns=labels, reason=reason)
-        for reason, labels in by_reason.items()
-    ]
+        if (text := str(reason)) not in notes:
+            notes[text] = Note(
+                "unused columns",
+                "Left out {columns:columns 40}: {reason}.",
+                short="{short_reason}",
+                columns=[],
+                reason=text,
+                short_reason=reason.briefly()[0],
+                reason_kind=reason.kind,
+                **reason.facts,
+            )
+        notes[text].facts["columns"].append(label)
+    return list(notes.values())
 
 
-def _without(data: Data, reasons: dict[int, str], notes: Sequence[Note] = ()) -> Data:
-    if not reasons:
+def _without(data: Data, dropped_columns: Collection[int]) -> Data:
+    if not dropped_columns:
         return data
-    named = [(data.rows.labels[j], reasons[j]) for j in sorted(reasons)]
-    data = data.narrow([j for j in range(len(data.rows.labels)) if j not in reasons])
-    left_out = (*data.left_out, *(label for label, _ in named))
-    return replace(data, left_out=left_out).noting(*(notes or _notes_on(named)))
+    left_out = (*data.left_out, *data.rows.labels_at(sorted(dropped_columns)))
+    kept_columns = [j for j in range(len(data.rows.labels)) if j not in dropped_columns]
+    return replace(data.narrow(kept_columns), left_out=left_out)
 
 
-def without_empty_columns(data: Data, least: float = 0) -> Data:
+def _leaving_out(data: Data, reasons: dict[int, Reason]) -> Data:
+    notes = _notes_on((data.rows.labels[j], reasons[j]) for j in sorted(reasons))
+    return _without(data, reasons).noting(*notes)
+
+
+def _without_empty_columns(data: Data, least_fraction: float = 0) -> Data:
     """Leave out the columns with no cell, or under a fraction of the fullest one's."""
     if not has_gaps(data.rows):
         return data
-    seen = len(data) - count_missing(data.rows)[0]
-    fewest = max(least * seen.max(), min(seen.max(), 1))
-    reasons = {
-        j: f"only {seen[j]:,} of {len(data):,} cells have a value"
-        if seen[j]
-        else "every value is missing"
-        for j in np.flatnonzero(seen < fewest).tolist()
+    n_filled = len(data) - count_missing(data.rows)[0]
+    fewest = max(least_fraction * n_filled.max(), min(n_filled.max(), 1))
+    reasons = {}
+    for j in np.flatnonzero(n_filled < fewest).tolist():
+        wording = "only {filled:,} of {rows:,} cells have a value"
+        facts: dict[str, Any] = {"filled": int(n_filled[j]), "rows": len(data)}
+        sparse = Reason("mostly empty", wording, short="mostly empty", **facts)
+        reasons[j] = (
+            sparse if n_filled[j] else Reason("empty", "every value is missing")
+        )
+    return _leaving_out(data, reasons)
+
+
+def _roles(
+    contents: Contents, rows: Rows, source_columns: Array, takes_categories: bool
+) -> dict[int, Reason]:
+    """What each column is, of those that do not seem to be measurements."""
+    roles, table = guess_roles(rows, takes_categories), contents.table
+    # pandas would call Arrow's dictionary columns of whole numbers categories.
+    if isinstance(table, Sheet):
+        first = rows.subsample(_SCREENED_ROWS, "first").to_numpy()
+        for j in np.flatnonzero(are_whole(first)).tolist():
+            if is_category(table.column(source_columns[j])):
+                roles[j] = Reason(CATEGORIES, CATEGORIES)
+    kinds = contents.read.kinds
+    ranked = (BOOLEANS, CATEGORIES) if takes_categories else ()
+    return {
+        j: x for j, x in roles.items() if kinds.get(source_columns[j]) not in ranked
     }
-    return _without(data, reasons)
 
 
-def _arrow_codes(table: Any, rows: Rows, origins: Array) -> dict[int, str]:
-    """The dictionary columns of whole numbers, which pandas would call categories."""
-    if not isinstance(table, Sheet):
-        return {}
-    first = rows.subsample(_SCREENED_ROWS, "first").to_numpy()
-    whole = np.flatnonzero(are_whole(first)).tolist()
-    return {j: CATEGORIES for j in whole if is_category(table.column(origins[j]))}
-
-
-def _measurements(data: Data, reasons: dict[int, str], least: float) -> Data:
-    rest = [j for j in range(len(data.rows.labels)) if j not in reasons]
-    some = data.rows.narrow(rest).subsample(_SCREENED_ROWS).to_numpy()
-    if (np.fmax.reduce(some) > np.fmin.reduce(some)).any():
-        data = _without(data, reasons)
-    elif reasons:
-        kinds = listing(sorted(set(reasons.values())), separator="; or ")
+def _measurements(data: Data, roles: dict[int, Reason], least_fraction: float) -> Data:
+    """Leave out the columns with other roles, then the empty, then the derived."""
+    others = [j for j in range(len(data.rows.labels)) if j not in roles]
+    screened = data.rows.narrow(others).subsample(_SCREENED_ROWS).to_numpy()
+    if (np.fmax.reduce(screened) > np.fmin.reduce(screened)).any():
+        data = _leaving_out(data, roles)
+    elif roles:
+        kinds = listing(sorted(set(map(str, roles.values()))), separator="; or ")
         wording = "No column looks like a measurement ({kinds}), so all were tested."
         data = data.noting(Caution("no measurements", wording, kinds=kinds))
-    data = without_empty_columns(data, least)
-    reasons, count = determined_columns(data.rows), len(data.rows.labels)
-    data = _without(data, reasons, note_redundant(list(reasons.values())))
-    data = _without(data, function_columns(data.rows))
-    return replace(data, has_derived=len(data.rows.labels) < count)
+    data = _without_empty_columns(data, least_fraction)
+    determined, n_columns = determined_columns(data.rows), len(data.rows.labels)
+    data = _without(data, determined).noting(*note_redundant([*determined.values()]))
+    data = _leaving_out(data, function_columns(data.rows))
+    return replace(data, has_derived=len(data.rows.labels) < n_columns)
 
 
 def _is_in_time(table: Any, read: Table) -> bool:
@@ -110,17 +134,20 @@ def _read_columns(
         j for j in positions if j in kinds and ordered_levels(column_of(table, j))
     ]
     ranked = {*ordered, *(j for j in kinds if kinds[j] == BOOLEANS)}
-    read, notes = with_text(contents, positions, is_chosen, ranked if as_ranks else ())
-    unusable = [read.unusable[j] for j in positions if j in read.unusable]
+    read, reasons, notes = guess_numbers(
+        contents, positions, is_chosen, ranked if as_ranks else ()
+    )
+    labels = contents.labels
+    unusable = [(labels[j], reason) for j, reason in reasons.items()]
     hints = []
     # A lone ordered column beside measurements is more often a group than a rating.
-    ratings = [contents.labels[j] for j in ordered if j in read.unusable]
+    ratings = [labels[j] for j in ordered if j in reasons]
     if len(ratings) >= (1 if is_chosen else 2):
         wording = "Pass null_model='ordinal' to test the ratings in {columns:columns}."
         hints = [Caution("ordered categories", wording, columns=ratings)]
     if is_chosen and unusable:
-        found = (f"{name_columns([label])} holds {kind}" for label, kind in unusable)
-        message = f"columns must be numeric: {listing(found, separator='; ')}."
+        clauses = (f"{name_columns([label])} holds {why}" for label, why in unusable)
+        message = f"columns must be numeric: {listing(clauses, separator='; ')}."
         raise ValueError(" ".join([message, *map(str, hints)]))
     notes = _notes_on(unusable) + hints + notes
     # The numeric columns that come from ``positions``, in the order of those.
@@ -128,19 +155,19 @@ def _read_columns(
     order = np.array(
         [places.get(j, -1) for j in read.source_columns.tolist()], dtype=np.intp
     )
-    kept = np.argsort(order, kind="stable")[np.count_nonzero(order < 0) :]
-    if not kept.size:
+    kept_columns = np.argsort(order, kind="stable")[np.count_nonzero(order < 0) :]
+    if not kept_columns.size:
         with explained_by(notes):
             raise UntestableError("No numeric column to test.")
-    is_whole = np.array_equal(kept, np.arange(len(order)))
+    is_whole = np.array_equal(kept_columns, np.arange(len(order)))
     data = Data(
-        read.rows if is_whole else read.rows.narrow(kept),
+        read.rows if is_whole else read.rows.narrow(kept_columns),
         read.index,
         left_out=tuple(label for label, _ in unusable),
         source_columns=read.source_columns,
         is_in_time=_is_in_time(table, contents.read),
     )
-    return data.noting(*notes), read.source_columns[kept]
+    return data.noting(*notes), read.source_columns[kept_columns]
 
 
 def select(
@@ -155,22 +182,12 @@ def select(
     Unless the user chose them, those that are not measurements or are mostly empty are
     left out.
     """
-    data, origins = _read_columns(
-        contents, positions, is_chosen, model.takes_categories
-    )
+    as_ranks = model.takes_categories
+    data, source_columns = _read_columns(contents, positions, is_chosen, as_ranks)
     if is_chosen:
-        data = without_empty_columns(data)
+        data = _without_empty_columns(data)
     else:
-        roles = guess_roles(data.rows) | _arrow_codes(
-            contents.table, data.rows, origins
-        )
-        if model.takes_categories:
-            ranked, kinds = (BOOLEANS, CATEGORIES), contents.read.kinds
-            roles = {
-                k: role
-                for k, role in roles.items()
-                if role != TWO_VALUED and kinds.get(origins[k]) not in ranked
-            }
+        roles = _roles(contents, data.rows, source_columns, as_ranks)
         data = _measurements(data, roles, least_filled(model, nan_policy))
     # A law that was given speaks of every column of a curve.
     if not model.has_known_parameters and (dropped := curve_columns(data.rows)):
@@ -185,4 +202,4 @@ def split_groups(data: Data, model: NullModel) -> dict[Any, Data]:
     if data.y is None or model.takes_groups:
         return {None: data}
     whole, groups = replace(data, y=None, notes=()), group_positions(data.y)[0]
-    return {g: without_empty_columns(whole.take(at)) for g, at in groups.items()}
+    return {g: _without_empty_columns(whole.take(rows)) for g, rows in groups.items()}

@@ -8,29 +8,11 @@ import numpy as np
 
 from .._checks import optional_module
 from .._core.types import Array
-from .._input.cells import numbers_of
 from .._input.containers import Sheet, cells_of, column_of, labels_of
 from .._input.table import assemble
-from .._text import name_columns
 from .arguments import read_any
 from .data import are_plain
-from .guess import (
-    find_other_rows,
-    in_full,
-    least_in_full,
-    read_column,
-    read_contents,
-    with_text,
-)
-
-
-def _plain_numbers(table: Any, j: int, mark: str) -> Array:
-    values = numbers_of(column_of(table, j), as_ranks=False)
-    if not isinstance(values, str):
-        return values
-    if (reading := read_column(table, j, mark)) is None:
-        raise ValueError(f"{name_columns([labels_of(table)[j]])} holds {values}.")
-    return reading.values
+from .guess import guess_formats, read_in_format
 
 
 @dataclass(frozen=True)
@@ -47,25 +29,8 @@ class Reader:
     @classmethod
     def of(cls, X: Any, needed: list[Any]) -> "Reader":
         """Learn from a table. The ``needed`` columns are read if they can be at all."""
-        whole = read_contents(table := read_any(X))
-        kept, header, _ = find_other_rows(whole, keeps_empty=True)
-        contents = whole if kept is None else whole.take(kept)
-        header = header if not {*needed} <= {*whole.labels} else None
-        every = range(table.shape[1])
-        parts = dict(with_text(contents, every, False, ())[0].parts)
-        if forced := [j for j in every if (header or whole.labels)[j] in needed]:
-            own = with_text(contents, forced, True, ())[0].parts
-            parts |= {j: own[j] for j in forced if j in own}
-        read: dict[int, float | None] = {}
-        for j, values in parts.items():
-            if isinstance(values, str):
-                continue
-            plain = _plain_numbers(contents.table, j, contents.mark)
-            if values.ndim == 1 and not np.array_equal(values, plain, equal_nan=True):
-                read[j] = least_in_full(plain)
-            elif j in whole.read.kinds or values.ndim > 1:
-                read[j] = None
-        return cls(whole.labels, header, contents.mark, read)
+        table = read_any(X)
+        return cls(labels_of(table), *guess_formats(table, needed))
 
     def __call__(self, X: Any) -> Any:
         table = read_any(X)
@@ -76,8 +41,7 @@ class Reader:
         for j, least in self.read.items():
             if is_same or self.labels[j] in labels:
                 j = j if is_same else labels.index(self.labels[j])
-                values = _plain_numbers(table, j, self.mark)
-                columns[j] = values if least is None else in_full(values, least)
+                columns[j] = read_in_format(table, j, self.mark, least)
         if not (isinstance(table, Sheet) or columns):
             return table
         is_frame = nw.dependencies.is_pandas_dataframe(

@@ -13,15 +13,14 @@ from .._input.cells import BOOLEANS
 from .._input.containers import cells_at, column_of
 from .._input.labels import label_codes, native_label
 from .._transforms.within import Within
-from .arguments import LABELS
 from .guess import is_named_as_a_code, respelled
 from .sample import Sample, columnwise_size
 
 # For speed: the columns that are read, and the best screened ones that are tried.
-_READ_COLUMNS, _TRIED = 60, 3
+_READ_COLUMNS, MOST_LABELS = 60, 3
 # A label needs this many rows for each of its values, and a value in this fraction of
 # the rows. As ``groups`` it may have only so many values.
-_ROWS_A_LEVEL, _LABELLED, _MOST_GROUPS = 4, 0.85, 12
+_ROWS_A_LEVEL, LABELLED_FRACTION, MOST_GROUPS = 4, 0.85, 12
 
 # An autocorrelation says nothing with fewer rows, and is steady with the most.
 _FEWEST_ROWS, _MOST_ROWS = 20, 2000
@@ -65,8 +64,8 @@ def read_labels(sample: Sample, rows: bytes) -> list[Label]:
     is_tested = np.array(
         [x in data.rows.labels for x in contents.read.rows.labels], bool
     )
-    is_whole = are_whole(some) & ~(is_tested & (n_values > _MOST_GROUPS))
-    named = [j for j in kinds if kinds[j] in (*LABELS, BOOLEANS)]
+    is_whole = are_whole(some) & ~(is_tested & (n_values > MOST_GROUPS))
+    named = [j for j in kinds if contents.holds_text(j) or kinds[j] == BOOLEANS]
     named += [j for k, j in enumerate(numbers) if is_whole[k]]
     for j in [j for j in named if j not in source.design_columns][:_READ_COLUMNS]:
         name, cells = contents.labels[j], cells_at(column_of(contents.table, j), places)
@@ -74,13 +73,13 @@ def read_labels(sample: Sample, rows: bytes) -> list[Label]:
             levels, codes = label_codes(respelled(cells, "")[0])
         except ValueError:  # its cells are not single values
             continue
-        if len(levels) < 2 or np.mean(codes >= 0) < _LABELLED:
+        if len(levels) < 2 or np.mean(codes >= 0) < LABELLED_FRACTION:
             continue
         is_factor = len(levels) == 2 or (
             name not in data.rows.labels
             and (j in kinds or is_named_as_a_code(name, np.array(levels)))
         )
-        most = min(len(places) / _ROWS_A_LEVEL, math.inf if is_factor else _MOST_GROUPS)
+        most = min(len(places) / _ROWS_A_LEVEL, math.inf if is_factor else MOST_GROUPS)
         if len(levels) <= most and source.column_position(name) is not None:
             found.append(Label(native_label(name), levels, codes, is_factor))
     return found

@@ -1,6 +1,5 @@
 """The numbers in a table's cells, under one decimal mark for the whole table."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,19 +7,25 @@ import numpy as np
 
 from ..._core.grids import are_whole
 from ..._core.types import Array
-from ..._input.cells import NUMBERS_AS_TEXT, Reading, missing_cells, read_numbers
-from ..._input.containers import (
-    Sheet,
-    cells_at,
-    cells_of,
-    column_of,
-    labels_of,
-    rows_of,
+from ..._input.cells import (
+    CATEGORIES,
+    NUMBERS_AS_TEXT,
+    TEXT,
+    Reading,
+    missing_cells,
+    read_numbers,
 )
-from ..._input.table import Table, read_table
+from ..._input.containers import cells_at, cells_of, column_of, labels_of, rows_of
+from ..._input.table import Table, assemble, read_table
+from ..._notes import Note
 
-# Enough rows to see whether any number has decimals.
-_SCREENED_ROWS = 200
+# Enough rows to see how a file was written: its separator, and whether it has decimals.
+LAYOUT_ROWS = 200
+TEXT_KINDS = CATEGORIES, TEXT, NUMBERS_AS_TEXT
+
+
+class Reason(Note):
+    """Why a column is not tested. It completes "Left out column 'x': ..."."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,45 +34,43 @@ class Contents:
 
     table: Any
     read: Table
-    readings: dict[int, Reading]  # by position
+    readings: dict[int, Reading]  # by the column's position
     mark: str  # the table's decimal mark, if it shows one
 
-    def take(self, at: Array) -> "Contents":
-        """The rows at some positions, read as if the table had no others."""
-        rest = read_contents(rows_of(self.table, at), self.mark)
-        for j, own in rest.readings.items():
+    def take(self, row_positions: Array | None) -> "Contents":
+        """Some rows, read as if the table had no others; or all of them, for None."""
+        if row_positions is None:
+            return self
+        taken = read_contents(rows_of(self.table, row_positions), self.mark)
+        for j, reading in taken.readings.items():
             # Only the other rows made this column text, so that is no sign of codes.
             had_words = j not in self.readings or self.readings[j].non_numeric
-            if had_words and not own.n_words:
-                rest.readings[j] = own._replace(is_amount=True)
-        return rest
+            if had_words and not reading.n_words:
+                taken.readings[j] = reading._replace(is_amount=True)
+        return taken
 
-    def renamed(self, labels: list[Any]) -> "Contents":
-        """The same cells under other names."""
-        table = self.table
-        if not isinstance(table, Sheet):
-            table = Sheet(labels, len(table), lambda j: self.table[:, j], None)
-        table = replace(table, labels=labels)
-        return replace(self, table=table, read=read_table(table))
+    def renamed(self, header: list[str]) -> "Contents":
+        """The same cells under the names that stood in one of the table's rows."""
+        table = replace(self.table, labels=header)
+        return replace(self, table=table, read=assemble(table, self.read.parts))
 
     @property
     def labels(self) -> list[Any]:
         return labels_of(self.table)
 
-    @property
-    def n_numeric(self) -> int:
-        """The columns that hold numbers, also as text."""
-        return len(self.read.source_columns) + len(self.readings)
+    def holds_text(self, j: int) -> bool:
+        """Whether a column is text or categories, even if those spell numbers."""
+        return self.read.kinds.get(j) in TEXT_KINDS
 
-    def numbers(self, at: Array | slice, most: int | None = None) -> Array:
-        """Some rows of the first ``most`` numeric columns, and as many of text."""
-        text = [own.values[at] for own in list(self.readings.values())[:most]]
-        numeric = np.asarray(self.read.rows.values[:, :most][at], dtype=np.float64)
+    def numbers(self, rows: Array | slice, n_columns: int | None = None) -> Array:
+        """Some rows of the first ``n_columns`` numeric columns, and as many of text."""
+        text = [x.values[rows] for x in list(self.readings.values())[:n_columns]]
+        numeric = np.asarray(self.read.rows.values[:, :n_columns][rows], np.float64)
         return np.column_stack([numeric, *text])
 
-    def cells(self, j: int, at: Array) -> Array:
+    def cells(self, j: int, row_positions: Array) -> Array:
         """Some rows of one column, as they are."""
-        return cells_of(cells_at(column_of(self.table, j), at))
+        return cells_of(cells_at(column_of(self.table, j), row_positions))
 
 
 def read_column(table: Any, j: int, mark: str) -> Reading | None:
@@ -80,27 +83,25 @@ def read_column(table: Any, j: int, mark: str) -> Reading | None:
 
 def has_decimals(read: Table) -> bool:
     """Whether the numeric columns hold more than whole numbers."""
-    return not are_whole(read.rows.subsample(_SCREENED_ROWS).to_numpy()).all()
+    return not are_whole(read.rows.subsample(LAYOUT_ROWS).to_numpy()).all()
 
 
-def _table_mark(readings: Iterable[Reading], read: Table, otherwise: str) -> str:
-    """The mark that the text proves, or else that of the numbers beside it."""
-    marks = {own.plain_mark for own in readings} - {""}
-    if marks:
-        return marks.pop() if len(marks) == 1 else ""
-    return otherwise or "." * has_decimals(read)
+def read_contents(table: Any, mark: str = "") -> Contents:
+    """Read every column, with the decimal mark that the text proves.
 
-
-def read_contents(table: Any, usual_mark: str = "") -> Contents:
-    """Read every column. ``usual_mark`` serves if the text proves no decimal mark."""
+    If it proves none, ``mark`` serves, or else a point if other numbers have decimals.
+    """
     read = read_table(table)
     readings = {
-        j: own
+        j: reading
         for j, kind in read.kinds.items()
-        if kind == NUMBERS_AS_TEXT and (own := read_column(table, j, "."))
+        if kind == NUMBERS_AS_TEXT and (reading := read_column(table, j, "."))
     }
-    mark = _table_mark(readings.values(), read, usual_mark) if readings else usual_mark
-    for j, own in readings.items():
-        if own.unclear and mark == ",":
-            readings[j] = read_column(table, j, mark) or own
+    if proven := {reading.plain_mark for reading in readings.values()} - {""}:
+        mark = proven.pop() if len(proven) == 1 else ""
+    elif readings and not mark and has_decimals(read):
+        mark = "."
+    for j, reading in readings.items():
+        if reading.unclear and mark == ",":
+            readings[j] = read_column(table, j, mark) or reading
     return Contents(table, read, readings, mark)

@@ -8,38 +8,41 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..._core.grids import are_whole, grid_step, observed
+from ..._core.scaling import SAFE_TO_SQUARE
 from ..._core.types import Array
 from ..._input.rows import Rows
+from .contents import Reason
 
-# No form of date that is known here is a smaller number.
-LEAST_DATE = 1800
+_TWO_VALUED = Reason("two values", "only two values")
+_COUNTER = Reason("counter", "a counter or an identifier")
+_DATE_PART = Reason("date part", "a part of a date")
+_DATES = Reason("numeric dates", "dates held as numbers")
+_EVEN_CODE = Reason(
+    "balanced code", "a code whose values all occur equally often", short="a code"
+)
+_CLASS_CODE = Reason(
+    "class code",
+    "a code for a class, which groups= can take",
+    short="a code for a class",
+)
+_SAVED_INDEX = Reason(
+    "saved index", "an index that was saved with the table", short="an index"
+)
 
-TWO_VALUED, COUNTER = "only two values", "a counter or an identifier"
-CALENDAR, CODE = "a part of a date", "a code whose values all occur equally often"
-CLASS = "a code for a class, which groups= can take"
-DATE, SAVED_INDEX = "dates held as numbers", "an index that was saved with the table"
-# The rows that pick out the suspect columns, and those on which they are judged.
-_SCREENED_ROWS, _MOST_ROWS = 64, 20_000
-# In fewer rows a measurement shows any of these patterns too easily. The later figures
-# are for counting that restarts, for long runs or no ties, and for an even rise.
-_FEWEST_ROWS, _RESTART_ROWS, _RUN_ROWS, _RISE_ROWS = 8, 20, 30, 50
-# The chance of taking a measurement for a counter or a code by its ties.
-_BY_CHANCE = 1e-3
-# Between a bell's standard deviation over its range, and a line's, which is 0.29.
-_FLAT_SPREAD = 0.26
-
-
-_DATE = re.compile(
+_DATE_NAME = re.compile(
     r"\b(\w*datum|(birth|start|end|visit)?dates?|datetime|time ?stamp|dob|birthday|"
     r"born|fecha|epoch|unix(time)?|created|updated|modified)\d*\b|\w+ed (at|on)$"
 )
 # These also name durations and amounts, so they count only for recent dates.
-_TIME = re.compile(r"((visit|start|end|event|sample) )?(day|time)|ts|dt|when|visit")
-# The first and last values, under each of those two kinds of name. Days are counted
-# from 1900 by spreadsheets, and from 1960 or 1970 by statistical programs.
-_DAYS = (10_000, 75_000), (40_000, 48_000)
-_SECONDS = (1e8, 4.2e9), (9e8, 2.2e9)
-_YEARS = LEAST_DATE, 2100
+_TIME_NAME = re.compile(
+    r"((visit|start|end|event|sample) )?(day|time)|ts|dt|when|visit"
+)
+# The ranges of dates. Days are counted from 1900 by spreadsheets, and from 1960 or 1970
+# by statistical programs.
+_DAYS, _RECENT_DAYS = (10_000, 75_000), (40_000, 48_000)
+_SECONDS, _RECENT_SECONDS = (1e8, 4.2e9), (9e8, 2.2e9)
+_FIRST_YEAR = 1800  # and no form of date that is known here is a smaller number
+_YEARS = _FIRST_YEAR, 2100
 # A measurement passes for yyyymmdd in each distinct value with a chance of 1 in 27.
 _FEWEST_DATES = 8
 
@@ -56,14 +59,14 @@ def _is_yyyymmdd(values: Array) -> bool:
     return _is_yyyymm(values // 100) and _within(values % 100, 1, 31)
 
 
-def is_named_as_date(words: str) -> bool:
+def _is_named_as_a_time(words: str) -> bool:
     """Whether the words of a column's name may speak of a date or a time."""
-    return bool(_DATE.search(words) or _TIME.fullmatch(words))
+    return bool(_DATE_NAME.search(words) or _TIME_NAME.fullmatch(words))
 
 
-def are_dates(words: str, distinct: Array) -> bool:
+def _are_dates(words: str, distinct: Array) -> bool:
     """Whether a column is dates, by its distinct values and the words of its name."""
-    is_date, is_named = bool(_DATE.search(words)), is_named_as_date(words)
+    is_date, is_named = bool(_DATE_NAME.search(words)), _is_named_as_a_time(words)
     if are_whole(distinct):
         # The date may be followed by hhmm or hhmmss.
         spelled = any(_is_yyyymmdd(distinct // unit) for unit in (1, 1e4, 1e6))
@@ -80,23 +83,24 @@ def are_dates(words: str, distinct: Array) -> bool:
             return True
     if not is_named:
         return False
-    low, high = _SECONDS[not is_date]
+    low, high = _SECONDS if is_date else _RECENT_SECONDS
     spans = [(low * unit, high * unit) for unit in (1, 1e3, 1e6, 1e9)]
-    if is_date or not words.endswith("time"):
-        spans.append(_DAYS[not is_date])
-    return any(_within(distinct, *span) for span in spans + [_YEARS] * is_date)
+    if is_date:
+        spans += [_DAYS, _YEARS]
+    elif not words.endswith("time"):
+        spans.append(_RECENT_DAYS)
+    return any(_within(distinct, *span) for span in spans)
 
 
+# A measurement shows these patterns too easily in fewer rows:
+_ROWS_FOR_ANY = 8  # any at all,
+_ROWS_FOR_RESTARTS = 20  # counting that starts again,
+_ROWS_FOR_RUNS = 30  # long runs, or no ties,
+_ROWS_FOR_RISE = 50  # and an even rise.
 _IDENTIFIER = re.compile(
     r"(.* )?(id|uid|code|zip|zipcode|postcode)|id .*|"
     r"(index|key|row|rownames?|obs|case|subject|patient|participant)( n[or]| number)?"
 )
-# What frame libraries call a saved index; and its further levels, if they follow it.
-_INDEX = re.compile(
-    r"Unnamed: 0(\.\d+|_level_\d+)?|__index_level_\d+__|__null_dask_index__|\s*"
-)
-_WHOLE_INDEX = re.compile(r"level_0|\.\.\.1|Unnamed\W+0|row_?(nr|num|index|names)")
-_LATER_LEVEL = re.compile(r"level_[12]|Unnamed: [12]")
 _CLASS = re.compile("target|label|class|group|cluster|category|type|batch|site")
 _MOST_CLASSES = 20  # more numbers than this name subjects, not classes
 _CALENDAR = {"year": (1000, 2200), "yr": (1000, 2200), "month": (0, 12), "day": (0, 31)}
@@ -109,104 +113,114 @@ def _words(label: Any) -> str:
 
 def is_named_as_a_code(label: Any, values: Array) -> bool:
     """Whether whole numbers under this label stand for subjects or classes."""
-    return _by_name(label, values) in (COUNTER, CLASS)
+    return _role_by_name(label, values) in (_COUNTER, _CLASS_CODE)
 
 
-def _by_name(label: Any, values: Array) -> str:
+def _role_by_name(label: Any, values: Array) -> Reason | None:
     words = _words(label)
     is_numbered = words.endswith((" no", " nr", " number"))
     if _IDENTIFIER.fullmatch(words) or (
-        is_numbered and len(np.unique(values)) == len(values) >= _RUN_ROWS
+        is_numbered and len(np.unique(values)) == len(values) >= _ROWS_FOR_RUNS
     ):
-        return COUNTER
+        return _COUNTER
     if _CLASS.fullmatch(words) and len(np.unique(values)) <= _MOST_CLASSES:
-        return CLASS
-    unit = words.removesuffix(" of birth").removeprefix("birth ")
-    low, high = _CALENDAR.get(unit, (1, 0))
-    return CALENDAR * bool(low <= values.min() and values.max() <= high)
+        return _CLASS_CODE
+    span = _CALENDAR.get(words.removesuffix(" of birth").removeprefix("birth "))
+    return _DATE_PART if span and _within(values, *span) else None
 
 
-def _avoids_ties(levels: Array, chance: float) -> bool:
-    """Whether distinct places on a grid lie too close to have missed by chance."""
-    n, places = len(levels), levels[-1] - levels[0] + 1
-    if places > 1e12:
-        return False
-    no_tie = gammaln(places + 1) - gammaln(places - n + 1) - n * math.log(places)
+def _log_chance_of_no_ties(levels: Array) -> float:
+    """For a measurement that falls on these distinct points of a grid."""
+    n, m = len(levels), levels[-1] - levels[0] + 1
+    if m > 1e12:
+        return 0
+    # The birthday problem: m! / ((m - n)! m^n) for n uniform draws from m points.
+    if_uniform = gammaln(m + 1) - gammaln(m - n + 1) - n * math.log(m)
     # Under any smooth law, neighbours are twice as common as ties.
-    no_tie_nearby = np.count_nonzero(np.diff(levels) == 1) * math.log(2 / 3)
-    return bool(min(no_tie, no_tie_nearby) < math.log(chance))
+    if_smooth = np.count_nonzero(np.diff(levels) == 1) * math.log(2 / 3)
+    return float(min(if_uniform, if_smooth))
 
 
 def _rises_evenly(levels: Array) -> bool:
-    """Whether sorted values are spread like a line, and not like a bell."""
+    """Whether sorted values are spread like a uniform law, and not like a bell."""
     scaled = (levels - levels[0]) / (levels[-1] - levels[0])
     line = np.linspace(0, 1, len(levels))
     is_flat = abs(scaled - line).max() < min(1.5 / math.sqrt(len(levels)), 0.1)
-    return bool(is_flat and scaled.std() > _FLAT_SPREAD)
+    # sd / range is 0.29 for a uniform law, and less for a bell.
+    return bool(is_flat and scaled.std() > 0.26)
 
 
-def _on_a_grid(places: Array, lowest: float, is_whole: bool, chance: float) -> str:
-    """The role of a column, given each cell's place on its grid."""
-    n, (levels, counts) = len(places), np.unique(places, return_counts=True)
-    moves = np.diff(places)
+def _role_on_grid(
+    points: Array, lowest: float, is_whole: bool, log_alpha: float
+) -> Reason | None:
+    """The role of a column, given each cell's number of steps above the lowest."""
+    levels, counts = np.unique(points, return_counts=True)
+    n, k, moves = len(points), len(levels), np.diff(points)
     is_sorted = bool((moves >= 0).all() or (moves <= 0).all())
-    if len(levels) == n:
-        is_count = np.ptp(moves) == 0 or _avoids_ties(levels, chance)
-        is_count = is_count or (
-            is_sorted and is_whole and n >= _RISE_ROWS and _rises_evenly(levels)
-        )
-        return COUNTER if is_count else ""
-    if n >= _RESTART_ROWS and np.mean(moves == 1) >= 0.6 and np.mean(moves == 0) < 0.05:
-        return COUNTER  # it counts up and starts again, as visits or days do
-    k = len(levels)
+    if k == n:
+        if np.ptp(moves) == 0 or _log_chance_of_no_ties(levels) < log_alpha:
+            return _COUNTER
+        may_count = is_sorted and is_whole and n >= _ROWS_FOR_RISE
+        return _COUNTER if may_count and _rises_evenly(levels) else None
+    repeats = np.mean(moves == 0)
+    if n >= _ROWS_FOR_RESTARTS and np.mean(moves == 1) >= 0.6 and repeats < 0.05:
+        return _COUNTER  # it counts up and starts again, as visits or days do
     if np.ptp(counts) == 0 and levels[-1] - levels[0] < 2 * k:
-        evenly = gammaln(n + 1) - k * gammaln(n / k + 1) - n * math.log(k)
-        if evenly < math.log(chance) or (n >= _RUN_ROWS and np.mean(moves == 0) > 0.5):
-            return CODE
+        # The multinomial chance of equal counts is at most n! / ((n / k)!^k k^n).
+        log_chance = gammaln(n + 1) - k * gammaln(n / k + 1) - n * math.log(k)
+        if log_chance < log_alpha or (n >= _ROWS_FOR_RUNS and repeats > 0.5):
+            return _EVEN_CODE
     is_numbered = is_sorted and lowest in (0, 1) and levels[-1] - levels[0] == k - 1
-    is_subject = is_numbered and k >= _MOST_CLASSES and _rises_evenly(np.sort(places))
-    return COUNTER if is_subject else ""
+    is_subject = is_numbered and k >= _MOST_CLASSES and _rises_evenly(np.sort(points))
+    return _COUNTER if is_subject else None
 
 
-def _role(label: Any, values: Array, chance: float) -> str:
+def _role(label: Any, values: Array, log_alpha: float) -> Reason | None:
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) < 2 or not np.isfinite(distinct).all():
-        return ""
+        return None
     if len(distinct) == 2:
-        return TWO_VALUED * (len(values) >= _FEWEST_ROWS)
+        return _TWO_VALUED if len(values) >= _ROWS_FOR_ANY else None
     is_whole = are_whole(distinct)
-    if is_whole and (role := _by_name(label, values)):
+    if is_whole and (role := _role_by_name(label, values)):
         return role
-    if distinct[0] >= LEAST_DATE and are_dates(_words(label), distinct):
-        return DATE
-    if len(values) < _FEWEST_ROWS or abs(distinct).max() > 1e100:
-        return ""
-    is_year = is_whole and distinct[0] >= 1900 and distinct[-1] <= 2100
+    if distinct[0] >= _FIRST_YEAR and _are_dates(_words(label), distinct):
+        return _DATES
+    if len(values) < _ROWS_FOR_ANY or abs(distinct).max() > SAFE_TO_SQUARE:
+        return None
+    is_year = is_whole and _within(distinct, 1900, 2100)
     is_even = 3 * counts.min() >= counts.max()
     if is_year and is_even and np.mean(np.diff(values) == 0) > 0.75:
-        return CALENDAR
-    step = grid_step(distinct)
+        return _DATE_PART
     if is_whole and distinct[-1] - distinct[0] < 2**53:
         step = float(np.gcd.reduce(np.diff(distinct).astype(np.int64)))
-    if not step:
-        return ""
-    places = np.rint((values - distinct[0]) / step)
-    return _on_a_grid(places, distinct[0], is_whole, chance)
+    elif not (step := grid_step(distinct)):
+        return None
+    points = np.rint((values - distinct[0]) / step)
+    return _role_on_grid(points, distinct[0], is_whole, log_alpha)
+
+
+# What frame libraries call a saved index; and its further levels, if they follow it.
+_INDEX = re.compile(
+    r"Unnamed: 0(\.\d+|_level_\d+)?|__index_level_\d+__|__null_dask_index__|\s*"
+)
+_WHOLE_INDEX = re.compile(r"level_0|\.\.\.1|Unnamed\W+0|row_?(nr|num|index|names)")
+_LATER_LEVEL = re.compile(r"level_[12]|Unnamed: [12]")
 
 
 def _saved_indexes(labels: tuple[Any, ...], is_whole: Array) -> list[int]:
     """The columns that are named as a frame library names an index."""
-    found: list[int] = []
+    indexes: list[int] = []
     for j, label in enumerate(labels):
         if isinstance(label, str) and (
             (_INDEX.fullmatch(label) and (label.strip() or j == 0))
             or (is_whole[j] and _WHOLE_INDEX.fullmatch(label))
-            or (is_whole[j] and j == len(found) and _LATER_LEVEL.fullmatch(label))
+            or (is_whole[j] and j == len(indexes) and _LATER_LEVEL.fullmatch(label))
         ):
-            found.append(j)
+            indexes.append(j)
     # If the next column is named in the same way, so are the measurements.
-    after = str(labels[len(found)]) if len(found) < len(labels) else ""
-    return [] if re.fullmatch(r"(Unnamed: |level_)\d+|", after) else found
+    next_label = str(labels[len(indexes)]) if len(indexes) < len(labels) else ""
+    return [] if re.fullmatch(r"(Unnamed: |level_)\d+|", next_label) else indexes
 
 
 def _suspects(first: Array, is_whole: Array) -> Array:
@@ -215,28 +229,37 @@ def _suspects(first: Array, is_whole: Array) -> Array:
         gaps = np.diff(np.sort(first, axis=0), axis=0)
         least = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
         is_spaced = (abs(gaps - least) <= 0.01 * least).sum(axis=0) > 2
-    has_few = (gaps > 0).sum(axis=0) < _FEWEST_ROWS
+    has_few = (gaps > 0).sum(axis=0) < _ROWS_FOR_ANY
     return np.flatnonzero(is_whole | is_spaced | has_few)
 
 
-def guess_roles(rows: Rows) -> dict[int, str]:
-    """What each column is, of those that do not seem to be measurements."""
-    n, roles = len(rows.values), {}
-    first = rows.subsample(_SCREENED_ROWS, "first").to_numpy()
+_SUSPECT_ROWS = 64  # that pick out the suspect columns
+_ROLE_ROWS = 20_000  # on which those are judged
+# The chance of taking a measurement for a counter or a code by its ties. Beyond four
+# suspects it is divided among them, as by Bonferroni.
+_FALSE_ROLE = 1e-3
+
+
+def guess_roles(rows: Rows, takes_categories: bool = False) -> dict[int, Reason]:
+    """What each column is, of those that do not seem to be measurements.
+
+    For a null model that ``takes_categories``, two values are no sign of that.
+    """
+    first = rows.subsample(_SUSPECT_ROWS, "first").to_numpy()
     is_whole = are_whole(first)
     suspects = _suspects(first, is_whole)
-    chance = _BY_CHANCE / max(len(suspects) / 4, 1)
-    large = np.flatnonzero(np.fmin.reduce(first) >= LEAST_DATE).tolist()
-    named = [j for j in large if is_named_as_date(_words(rows.labels[j]))]
-    suspects = np.union1d(suspects, named).astype(np.intp)
-    some = rows.narrow(suspects).subsample(_MOST_ROWS, "first").to_numpy().T
-    for j, values in zip(suspects.tolist(), some, strict=True):
-        seen = observed(values)
-        role = _role(rows.labels[j], seen, chance)
+    log_alpha = math.log(_FALSE_ROLE / max(len(suspects) / 4, 1))
+    large = np.flatnonzero(np.fmin.reduce(first) >= _FIRST_YEAR).tolist()
+    times = [j for j in large if _is_named_as_a_time(_words(rows.labels[j]))]
+    suspects = np.union1d(suspects, times).astype(np.intp)
+    columns = rows.narrow(suspects).subsample(_ROLE_ROWS, "first").to_numpy().T
+    roles = dict.fromkeys(_saved_indexes(rows.labels, is_whole), _SAVED_INDEX)
+    for j, values in zip(suspects.tolist(), map(observed, columns), strict=True):
+        role = _role(rows.labels[j], values, log_alpha)
         # The first rows of a long, sorted table may hold only one or two values.
-        if n > _MOST_ROWS and (role or not len(seen) or seen.min() == seen.max()):
-            seen = observed(rows.narrow([j]).to_numpy()[:, 0])
-            role = _role(rows.labels[j], seen, chance)
+        if len(rows.values) > _ROLE_ROWS and (role or (values == values[:1]).all()):
+            values = observed(rows.narrow([j]).to_numpy()[:, 0])
+            role = _role(rows.labels[j], values, log_alpha)
         if role:
             roles[j] = role
-    return dict.fromkeys(_saved_indexes(rows.labels, is_whole), SAVED_INDEX) | roles
+    return {j: x for j, x in roles.items() if not takes_categories or x != _TWO_VALUED}

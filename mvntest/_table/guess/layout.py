@@ -19,12 +19,11 @@ from ..._input.containers import Sheet
 from ..._input.rows import Rows
 from ..._notes import Caution, Note
 from ..._text import name_columns
-from .contents import Contents, has_decimals
+from .contents import LAYOUT_ROWS, Contents, has_decimals
 from .identifiers import guess_roles
 from .other_rows import MOST_HEADING_ROWS
 
-# The rows that are looked at, and the fraction that must show a separator.
-_SCREENED_ROWS, _MOST_LINES = 200, 0.7
+_SPLIT_FRACTION = 0.7  # of the lines, which must show a separator
 # Each separator's name, by the value of ``sep`` that splits at it.
 _SEPARATORS = {
     ";": "semicolons",
@@ -42,11 +41,7 @@ def _unnamed_levels(table: Sheet) -> list[Any]:
         return []
     if any(name is not None for name in index.names):
         return []
-    return [index[:_SCREENED_ROWS].get_level_values(k) for k in range(index.nlevels)]
-
-
-def _fields(line: str, separator: str) -> list[str]:
-    return line.split(separator if len(separator) == 1 else None)
+    return [index[:LAYOUT_ROWS].get_level_values(k) for k in range(index.nlevels)]
 
 
 def _separator(contents: Contents, levels: list[Any]) -> str:
@@ -55,20 +50,23 @@ def _separator(contents: Contents, levels: list[Any]) -> str:
     header = ",".join(map(str, labels))
     is_text = len(labels) == 1 and kinds.get(0) == TEXT
     # Names such as "height, cm" are split at their commas, which adds columns.
-    named = [s for s in ";\t|" if 2 * header.count(s) >= max(len(labels) - 1, 1)]
+    in_header = [s for s in ";\t|" if 2 * header.count(s) >= max(len(labels) - 1, 1)]
     if len(labels) == 1 and kinds and re.search(r"[^\d\s],[^\d\s]", header):
-        named.append(",")
-    if not is_text and (not named or (len(labels) > 1 and has_decimals(contents.read))):
+        in_header.append(",")
+    is_suspect = in_header and not (len(labels) > 1 and has_decimals(contents.read))
+    if not (is_text or is_suspect):
         return ""
-    top = np.arange(min(len(contents.table), _SCREENED_ROWS))
+    top = np.arange(min(len(contents.table), LAYOUT_ROWS))
     columns = [contents.cells(j, top) for j in range(len(labels))]
     lines = [",".join(map(str, row)) for row in zip(*levels, *columns, strict=True)]
-    for separator in _SEPARATORS if is_text and not levels else named:
+    for separator in _SEPARATORS if is_text and not levels else in_header:
         n_split = sum(
             len(fields) > 1 and any(is_number(tidy(x).strip('"')) for x in fields)
-            for fields in (_fields(line, separator) for line in lines)
+            for fields in (
+                x.split(None if separator == r"\s+" else separator) for x in lines
+            )
         )
-        if n_split >= _MOST_LINES * len(lines):
+        if n_split >= _SPLIT_FRACTION * len(lines):
             return separator
     return ""
 
@@ -104,9 +102,9 @@ def _holds_measurements(level: Any, may_be_whole: bool) -> bool:
 
 def _note_index(contents: Contents, levels: list[Any]) -> list[Note]:
     read, last = contents.read, len(contents.labels) - 1
-    some = read.rows.subsample(_SCREENED_ROWS).to_numpy()
+    values = read.rows.subsample(LAYOUT_ROWS).to_numpy()
     # A separator at the end of each row shifts the names and empties the last column.
-    is_shifted = last in read.source_columns and bool(np.isnan(some[:, -1]).all())
+    is_shifted = last in read.source_columns and bool(np.isnan(values[:, -1]).all())
     # Decimal commas in a file of commas split each number into two whole ones.
     is_split = not has_decimals(read) and (
         len(levels) > 1 or (last == 0 and not levels[0].is_unique)
@@ -116,10 +114,13 @@ def _note_index(contents: Contents, levels: list[Any]) -> list[Note]:
         return []
     wording = (
         "The index was not tested, but may hold the first fields of a file whose rows "
-        "are longer than its header. If so the columns are wrong: check the separator "
-        "and the decimal mark, or read the file with index_col=False."
+        "are longer than its header."
     )
-    return [Caution("fields in the index", wording)]
+    advice = (
+        "If so the columns are wrong: check the separator and the decimal mark, or "
+        "read the file with index_col=False."
+    )
+    return [Caution("fields in the index", wording, advice)]
 
 
 def _note_lost_row(rows: Rows) -> list[Note]:
@@ -128,16 +129,15 @@ def _note_lost_row(rows: Rows) -> list[Note]:
         isinstance(x, str) and re.fullmatch(r"-?\d+(\.\d+)?", x) for x in rows.labels
     ):
         return []
-    first = np.array(rows.labels, dtype=np.float64)
-    some = rows.subsample(_SCREENED_ROWS).to_numpy()
-    is_inside = (np.fmin.reduce(some) <= first) & (first <= np.fmax.reduce(some))
-    if (np.diff(first) > 0).all() or 2 * is_inside.sum() <= len(first):
+    names = np.array(rows.labels, dtype=np.float64)
+    values = rows.subsample(LAYOUT_ROWS).to_numpy()
+    is_inside = (np.fmin.reduce(values) <= names) & (names <= np.fmax.reduce(values))
+    is_sorted = (np.diff(names) > 0).all()
+    if is_sorted or 2 * is_inside.sum() <= len(names) or not (names % 1).any():
         return []
-    wording = (
-        "The columns' names look like a row of data, which was not tested. If the file "
-        "has no header, read it with header=None."
-    )
-    return [Caution("no header", wording)] * bool((first % 1).any())
+    wording = "The columns' names look like a row of data, which was not tested."
+    advice = "If the file has no header, read it with header=None."
+    return [Caution("no header", wording, advice)]
 
 
 def check_layout(contents: Contents) -> list[Note]:
@@ -145,18 +145,18 @@ def check_layout(contents: Contents) -> list[Note]:
     if not isinstance(contents.table, Sheet):
         return []
     levels = _unnamed_levels(contents.table)
-    named = name_columns(contents.labels, 3)
+    columns = name_columns(contents.labels, 3)
     if separator := _separator(contents, levels):
         raise ValueError(
-            f"The fields of {named} are separated by {_SEPARATORS[separator]}, so the "
-            f"file was read with the wrong separator. Read it with sep={separator!r}, "
-            "and with decimal=',' if it has decimal commas."
+            f"The fields of {columns} are separated by {_SEPARATORS[separator]}, so "
+            "the file was read with the wrong separator. Read it with "
+            f"sep={separator!r}, and with decimal=',' if it has decimal commas."
         )
     if not levels:
         return _note_lost_row(contents.read.rows)
     if (row := _header_row(contents, levels)) is not None:
         raise ValueError(
-            f"The table has only {named}, and its other fields are in the index: the "
+            f"The table has only {columns}, and its other fields are in the index: the "
             "file has a title or other lines above its header. Skip them: read it "
             f"with header={row + 1}, or with skiprows."
         )

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -11,30 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.types import Array
-from ..._input.cells import (
-    CATEGORIES,
-    NUMBERS_AS_TEXT,
-    TEXT,
-    is_blank,
-    is_missing,
-    tidy,
-)
+from ..._input.cells import is_blank, is_missing, tidy
 from ..._input.rows import subsample
 from ..._notes import Caution, Note
-from .contents import Contents
+from .contents import Contents, read_contents
 
-# Labelled summaries are sought in the first row and in this many last ones.
+# Summaries with a name are sought in the first row and in this many last ones.
 _LAST_ROWS = 8
-# The rows among which one may stand out as a total, and the columns that are summed.
-_SCREENED_ROWS, _MOST_COLUMNS = 1000, 50
-# Fewer rows add up to another too easily.
-_FEWEST_ROWS = 5
-# A summary may be off by this fraction of its size, as it or its parts were rounded.
-_ROUNDING = 0.005
-
-# Headings and footnotes are sought in this many rows from either end.
-MOST_HEADING_ROWS = 20
-
+_TOTAL_ROWS = 1000  # among which one may stand out as a total
+_SUMMED_COLUMNS = 50  # bounds the time
+_FEWEST_TERMS = 5  # fewer rows add up to another too easily
+# A summary may be off by this fraction of its size, as it or its terms were rounded.
+_SUMMARY_ERROR = 0.005
 
 _TOTAL = re.compile(
     r"(.* )?(sub)?totals?|(grand |sub)?totals? .*|sums?|summe|gesamt|insgesamt|totale|"
@@ -49,122 +37,121 @@ _STATISTICS: dict[str, Callable[..., Any]] = {
     "max(imum)?": np.nanmax,
     "n|count": lambda x, axis: np.sum(x == x, axis),
 }
-_ANY = re.compile("|".join(_STATISTICS))
+_SUMMARY = re.compile("|".join(_STATISTICS))
 
 
-def _names(contents: Contents, at: Array) -> list[list[str]]:
+def _row_names(contents: Contents, rows: Array) -> list[list[str]]:
     """The words that each of some rows has in the index and in columns of text."""
-    read = contents.read
-    columns = [
-        contents.cells(j, at)
-        for j, kind in list(read.kinds.items())[:_MOST_COLUMNS]
-        if kind in (TEXT, NUMBERS_AS_TEXT, CATEGORIES)
-    ]
-    if read.index is not None:
-        index = read.index[at]  # type: ignore[call-overload]
+    unread = list(contents.read.kinds)[:_SUMMED_COLUMNS]
+    columns = [contents.cells(j, rows) for j in unread if contents.holds_text(j)]
+    if contents.read.index is not None:
+        index = contents.read.index[rows]  # type: ignore[call-overload]
         columns += [index.get_level_values(k) for k in range(index.nlevels)]
     return [
         [
             " ".join(re.findall(r"\w+", tidy(cell).lower()))
-            for cell in (column[k] for column in columns)
+            for cell in (column[i] for column in columns)
             if isinstance(cell, str)
         ]
-        for k in range(len(at))
+        for i in range(len(rows))
     ]
 
 
-def _outstanding(contents: Contents, at: Array) -> list[int]:
+def _outstanding(contents: Contents, rows: Array) -> list[int]:
     """The one of these rows that is the farthest from zero in many columns, if any."""
-    sizes = np.minimum(np.nan_to_num(abs(contents.numbers(at, _MOST_COLUMNS))), 1e300)
-    tops = sizes.argmax(axis=0)[sizes.max(axis=0) > 0]
-    if not tops.size:
+    sizes = np.nan_to_num(abs(contents.numbers(rows, _SUMMED_COLUMNS)))
+    sizes = np.minimum(sizes, 1e300)  # so that their mean is finite
+    top_rows = sizes.argmax(axis=0)[sizes.max(axis=0) > 0]
+    if not top_rows.size:
         return []
-    top = np.bincount(tops).argmax()
-    # Even the total of the fewest rows is this far above the mean, its own included.
-    is_far = sizes[top] > _FEWEST_ROWS * sizes.mean(axis=0) / 2
+    top = np.bincount(top_rows).argmax()
+    # A total of k terms is (k + 1) / 2 times the mean of the terms and itself.
+    is_far = sizes[top] > _FEWEST_TERMS * sizes.mean(axis=0) / 2
     is_top = is_far & (sizes[top] == sizes.max(axis=0))
     is_mostly_top = 2 * is_top.sum() >= max(np.count_nonzero(sizes[top]), 1)
-    return [int(at[top])] if is_mostly_top else []
+    return [int(rows[top])] if is_mostly_top else []
 
 
-def _matches(row: Array, body: Array, names: list[str]) -> bool:
+def _summarises(row: Array, terms: Array, names: list[str]) -> bool:
     """Whether half of a row's cells are what it is called, or else exact sums."""
-    filled = ~np.isnan(row)
-    row, body = row[filled], body[:, filled]
+    is_filled = ~np.isnan(row)
+    row, terms = row[is_filled], terms[:, is_filled]
     named = [
-        f for own, f in _STATISTICS.items() if any(re.fullmatch(own, x) for x in names)
+        statistic
+        for pattern, statistic in _STATISTICS.items()
+        if any(re.fullmatch(pattern, name) for name in names)
     ]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # empty or infinite columns
-        errors = np.array([abs(f(body, axis=0) - row) for f in named or [np.nansum]])
+        errors = np.array([abs(f(terms, axis=0) - row) for f in named or [np.nansum]])
         # A mean near zero is rounded by more than a fraction of itself.
-        size = np.fmax(abs(row), 2 * np.nanstd(body, axis=0) * bool(named))
+        size = np.fmax(abs(row), 2 * np.nanstd(terms, axis=0)) if named else abs(row)
         error = np.fmin.reduce(errors) / size
-    is_close = error < _ROUNDING
+    is_close = error < _SUMMARY_ERROR
     if not named:
-        is_close &= np.sum(abs(body) > 0, axis=0) >= _FEWEST_ROWS
+        is_close &= np.sum(abs(terms) > 0, axis=0) >= _FEWEST_TERMS
     if is_close.sum() < 2:  # one column may come close by chance
         is_close &= (error < 1e-12) | (bool(named) and len(row) == 1)
     return bool(is_close.any() and 2 * is_close.sum() >= len(row))
 
 
-def _called_summaries(
-    contents: Contents, ends: Array, some: Array, is_all: bool
+def _summary_names(
+    contents: Contents, end_rows: Array, screened_rows: Array, seeks_subtotals: bool
 ) -> dict[int, list[str]]:
-    """The names of summaries in the rows ``ends``. One that recurs is a category."""
-    names = [list(filter(_ANY.fullmatch, own)) for own in _names(contents, ends)]
+    """The rows that are named as summaries. A name that recurs is a category."""
+    names = [
+        list(filter(_SUMMARY.fullmatch, x)) for x in _row_names(contents, end_rows)
+    ]
     if not any(names):
         return {}
-    every = _names(contents, some)
-    counts = Counter(x for own in every for x in set(own))
-    called = {
-        row: [x for x in own if counts[x] == 1]
-        for row, own in zip(ends.tolist(), names, strict=True)
-        if own
+    all_names = _row_names(contents, screened_rows)
+    counts = Counter(name for row_names in all_names for name in set(row_names))
+    summaries: dict[int, list[str]] = {
+        row: []
+        for row, row_names in zip(screened_rows.tolist(), all_names, strict=True)
+        if seeks_subtotals and any(map(_TOTAL.fullmatch, row_names))
     }
-    # Subtotals lie anywhere, so they are sought only if every row was screened.
-    rows = zip(some.tolist(), every, strict=True) if is_all else ()
-    return {row: [] for row, own in rows if any(map(_TOTAL.fullmatch, own))} | called
+    for row, row_names in zip(end_rows.tolist(), names, strict=True):
+        if row_names:
+            summaries[row] = [name for name in row_names if counts[name] == 1]
+    return summaries
 
 
-def summary_rows(contents: Contents, at: Array) -> Iterator[tuple[int, bool]]:
-    """Those of the rows ``at`` that look like summaries, and whether they add up."""
-    if len(at) <= _FEWEST_ROWS or not contents.n_numeric:
-        return
-    ends = np.unique(np.r_[at[0], at[-_LAST_ROWS:]])
-    some = np.union1d(at[subsample(len(at), _SCREENED_ROWS, "golden")], ends)
-    names = _called_summaries(contents, ends, some, len(some) == len(at))
-    if not (suspects := sorted({*names, *_outstanding(contents, some)})):
-        return
-    values = contents.numbers(slice(None), _MOST_COLUMNS)
-    body = np.setdiff1d(at, suspects, assume_unique=True)
+def _summary_rows(contents: Contents, rows: Array) -> tuple[list[int], bool]:
+    """Which of the rows are summaries; and whether the last is only called a total."""
+    has_numbers = contents.read.rows.labels or contents.readings
+    if len(rows) <= _FEWEST_TERMS or not has_numbers:
+        return [], False
+    ends = np.unique(np.r_[rows[0], rows[-_LAST_ROWS:]])
+    screened = np.union1d(rows[subsample(len(rows), _TOTAL_ROWS, "golden")], ends)
+    # Subtotals lie anywhere, so they are sought only if every row is screened.
+    names = _summary_names(contents, ends, screened, len(screened) == len(rows))
+    if not (suspects := sorted({*names, *_outstanding(contents, screened)})):
+        return [], False
+    values, summaries = contents.numbers(slice(None), _SUMMED_COLUMNS), []
+    data_rows = np.setdiff1d(rows, suspects, assume_unique=True)
     for previous, row in pairwise([-1, *suspects]):
-        own, section = names.get(row, []), body[(previous < body) & (body < row)]
+        section = data_rows[(previous < data_rows) & (data_rows < row)]
         if any(
-            len(parts) >= _FEWEST_ROWS and _matches(values[row], values[parts], own)
-            for parts in (body, section)
+            _summarises(values[row], values[terms], names.get(row, []))
+            for terms in (data_rows, section)
+            if len(terms) >= _FEWEST_TERMS
         ):
-            yield row, True
-            continue
-        body = np.append(body, row)
-        if row == at[-1] and any(map(_TOTAL.fullmatch, own)):
-            yield row, False
+            summaries.append(row)
+        else:
+            data_rows = np.append(data_rows, row)
+    is_called_total = any(map(_TOTAL.fullmatch, names.get(rows[-1], [])))
+    return summaries, is_called_total and rows[-1] not in summaries
 
 
+# Headings and footnotes are sought in this many rows from either end.
+MOST_HEADING_ROWS = 20
 # What readers call a column that has no name in the file's first line.
 _NO_NAME = re.compile(r"Unnamed: [1-9]\d*|_duplicated_\d+|column_\d+")
 
 
-class OtherRows(NamedTuple):
-    """What is left without them, and the notes that name them."""
-
-    kept_rows: Array | None  # the positions of the data, unless that is every row
-    header: list[str] | None  # the columns' true names, if they stand in a row
-    notes: list[Note]
-
-
-def _texts(contents: Contents, j: int, at: Array) -> list[str]:
-    return ["" if is_missing(x) else tidy(x) for x in contents.cells(j, at)]
+def _texts(contents: Contents, j: int, rows: Array) -> list[str]:
+    return ["" if is_missing(cell) else tidy(cell) for cell in contents.cells(j, rows)]
 
 
 def _empty_rows(contents: Contents) -> Array:
@@ -174,12 +161,12 @@ def _empty_rows(contents: Contents) -> Array:
     if is_mapped or len(contents.labels) < 2 or values.dtype.kind != "f":
         return np.arange(0)
     is_gap = np.isnan(values[:, 0]) if values.shape[1] else np.ones(len(values), bool)
-    at = np.flatnonzero(is_gap)
-    at = at[np.isnan(contents.numbers(at)).all(axis=1)]
+    rows = np.flatnonzero(is_gap)
+    rows = rows[np.isnan(contents.numbers(rows)).all(axis=1)]
     for j in contents.read.unusable:
-        if at.size:
-            at = at[[is_blank(text) for text in _texts(contents, j, at)]]
-    return at
+        if rows.size:
+            rows = rows[[is_blank(text) for text in _texts(contents, j, rows)]]
+    return rows
 
 
 def _worded_rows(contents: Contents) -> Array:
@@ -189,29 +176,28 @@ def _worded_rows(contents: Contents) -> Array:
     column's name.
     """
     n_words = np.zeros(len(contents.table), dtype=np.intp)
-    for j, own in contents.readings.items():
+    for j, reading in contents.readings.items():
         name = tidy(contents.labels[j])
-        words = {x for x, n in own.non_numeric.items() if n == 1 or x == name}
+        words = {x for x, n in reading.non_numeric.items() if n == 1 or x == name}
         words = {x for x in words if not is_blank(x) and x[0] not in "<>"}
-        if words and 2 * own.n_words < len(own.values):
-            at = np.flatnonzero(np.isnan(own.values))
-            n_words[at] += [text in words for text in _texts(contents, j, at)]
-    at = np.flatnonzero(n_words)
-    return at[n_words[at] > np.sum(~np.isnan(contents.numbers(at)), axis=1)]
+        if words and 2 * reading.n_words < len(reading.values):
+            rows = np.flatnonzero(np.isnan(reading.values))
+            n_words[rows] += [text in words for text in _texts(contents, j, rows)]
+    rows = np.flatnonzero(n_words)
+    return rows[n_words[rows] > np.sum(~np.isnan(contents.numbers(rows)), axis=1)]
 
 
 def _headings(contents: Contents) -> Array:
     """The rows of words above and below the data, and repeats of the header."""
     if not contents.readings or not (worded := _worded_rows(contents)).size:
         return np.arange(0)
-    n, counts = len(contents.table), np.sum(~np.isnan(contents.numbers(slice(None))), 1)
-    counts[worded] = 0
+    n_numbers = np.sum(~np.isnan(contents.numbers(slice(None))), axis=1)
+    n_numbers[worded] = 0
     # A line such as "Samples, 60" has a number, but fewer than a row of data.
-    full = np.flatnonzero(2 * counts > counts.max())
-    if not full.size:
+    if not (full_rows := np.flatnonzero(2 * n_numbers > n_numbers.max())).size:
         return np.arange(0)
-    above = worded[worded < min(full[0], MOST_HEADING_ROWS)]
-    below = worded[worded > max(full[-1], n - MOST_HEADING_ROWS)]
+    above = worded[worded < min(full_rows[0], MOST_HEADING_ROWS)]
+    below = worded[worded > max(full_rows[-1], len(n_numbers) - MOST_HEADING_ROWS)]
     is_repeat = np.ones(len(worded), dtype=bool)
     for j in contents.readings:
         name = tidy(contents.labels[j])
@@ -220,55 +206,75 @@ def _headings(contents: Contents) -> Array:
     return np.unique(np.r_[top, below, worded[is_repeat]])
 
 
-def _header(contents: Contents, top: Array) -> list[str] | None:
-    """The first of the ``top`` rows that names each column, if the labels do not."""
+def _header(contents: Contents, top_rows: Array) -> list[str] | None:
+    """The first of these rows that names each column, if the labels do not."""
     labels = contents.labels
     if not any(_NO_NAME.fullmatch(str(label)) for label in labels[1:]):
         return None
-    columns = [_texts(contents, j, top) for j in range(len(labels))]
+    columns = [_texts(contents, j, top_rows) for j in range(len(labels))]
     for row in zip(*columns, strict=True):
         if all(row[j] for j in contents.read.unusable) and len(set(row)) == len(row):
             return [name or label for name, label in zip(row, labels, strict=True)]
     return None
 
 
-def find_other_rows(contents: Contents, keeps_empty: bool) -> OtherRows:
-    """Find them. An empty row may have to stay, as when it is a gap in time."""
-    n, index, notes = len(contents.table), contents.read.index, []
+class Body(NamedTuple):
+    """The rows of a table that are data, with notes on the others."""
 
-    def note(kind: str, wording: str, at: Any, **facts: Any) -> None:
-        labels = at if index is None else index[at]
-        rows = list(map(repr, labels.tolist()))
-        form = Caution if kind == "possible total" else Note
-        notes.append(form(kind, wording, n=len(at), rows=rows, **facts))
+    whole: Contents  # of every row, as the user's groups and predictors match them
+    contents: Contents  # of the rows that are data
+    kept_rows: Array | None  # their positions, unless that is every row
+    header: list[str] | None  # the columns' true names, if they stand in a row
+    notes: list[Note]
 
-    is_data, header = np.ones(n, dtype=bool), None
-    if (headings := _headings(contents)).size:
+    def read_alike(self, table: Any) -> Contents:
+        """The same rows of another table, with the same decimal mark."""
+        return read_contents(table, self.contents.mark).take(self.kept_rows)
+
+
+def find_body(whole: Contents, keeps_empty_rows: bool, notes: list[Note]) -> Body:
+    """Set aside the headings, empty rows and summaries, and add to the ``notes``."""
+
+    def facts(rows: Any) -> dict[str, Any]:
+        labels = (
+            np.asarray(rows) if whole.read.index is None else whole.read.index[rows]
+        )
+        return {"n": len(rows), "rows": list(map(repr, labels.tolist()))}
+
+    is_data, header = np.ones(len(whole.table), dtype=bool), None
+    if (headings := _headings(whole)).size:
         is_data[headings] = False
         top = headings[headings == np.arange(len(headings))]
-        header, shown = _header(contents, top), (top if top.size else headings)[-1:]
-        words = [x for j in contents.readings for x in _texts(contents, j, shown) if x]
+        header, quoted_row = _header(whole, top), (top if top.size else headings)[-1:]
+        texts = [_texts(whole, j, quoted_row)[0] for j in whole.readings]
+        words = [repr(text[:20]) for text in texts if text]
         wording = (
             "Left out {n:count row} of units, headings or remarks ({rows:list 4}), "
             "with {words:list 4}."
         )
-        note("headings", wording, headings, words=[repr(x[:20]) for x in words])
-    empty = _empty_rows(contents)
+        notes.append(Note("headings", wording, **facts(headings), words=words))
+    empty = _empty_rows(whole)
     empty = empty[is_data[empty]]
     is_data[empty] = False
-    found = dict(summary_rows(contents, np.flatnonzero(is_data)))
-    if totals := [row for row in found if found[row]]:
-        wording = "Left out {n:count row} of totals or other summaries ({rows:list})."
-        note("totals", wording, np.array(totals))
+    remaining = np.flatnonzero(is_data)
+    totals, is_last_doubtful = _summary_rows(whole, remaining)
+    if totals:
         is_data[totals] = False
-    if doubtful := [row for row in found if not found[row]]:
+        wording = "Left out {n:count row} of totals or other summaries ({rows:list})."
+        notes.append(Note("totals", wording, **facts(totals)))
+    if is_last_doubtful:
         wording = (
             "Row {rows:list} is called a total, but is not the sum of the others, so "
-            "it was kept. Drop it if it is not data."
+            "it was kept."
         )
-        note("possible total", wording, np.array(doubtful))
-    if keeps_empty or not is_data.any():
+        advice = "Drop it if it is not data."
+        notes.append(
+            Caution("possible total", wording, advice, **facts(remaining[-1:]))
+        )
+    if keeps_empty_rows or not is_data.any():
         is_data[empty] = True
     elif empty.size:
-        note("empty rows", "Left out {n:count empty row} ({rows:list 4}).", empty)
-    return OtherRows(None if is_data.all() else np.flatnonzero(is_data), header, notes)
+        wording = "Left out {n:count empty row} ({rows:list 4})."
+        notes.append(Note("empty rows", wording, **facts(empty)))
+    kept_rows = None if is_data.all() else np.flatnonzero(is_data)
+    return Body(whole, whole.take(kept_rows), kept_rows, header, notes)

@@ -31,21 +31,19 @@ def _markers(texts: set[str]) -> set[str]:
     return blanks - {"Nan", "Null", "Na"} if others else set()
 
 
-def _alike(labels: list[Any], keys: list[str]) -> list[list[Any]]:
-    """The sets of labels that share a key."""
+def _sets(keys: dict[Any, str]) -> list[list[Any]]:
+    """The sets of two or more labels that share a key."""
     sets: dict[str, list[Any]] = {}
-    for label, key in zip(labels, keys, strict=True):
+    for label, key in keys.items():
         sets.setdefault(key, []).append(label)
-    return [own for own in sets.values() if len(own) > 1]
+    return [labels for labels in sets.values() if len(labels) > 1]
 
 
-def _are_words(sets: list[list[Any]]) -> bool:
+def _are_words(texts: list[str]) -> bool:
     """Whether labels that differ in case are words, and not codes or genotypes."""
-    texts = [_text(label) for own in sets for label in own]
-    words = [word for text in texts for word in text.split()]
     return all(
         word in (word.lower(), word.upper(), word.title(), word.capitalize())
-        for word in words
+        for word in " ".join(texts).split()
     ) and any(
         len(set(filter(str.isalpha, text.lower()))) >= _LETTERS_OF_A_WORD
         for text in texts
@@ -53,7 +51,7 @@ def _are_words(sets: list[list[Any]]) -> bool:
 
 
 def _quoted(sets: list[list[Any]]) -> list[str]:
-    return [" and ".join(map(repr, own)) for own in sets]
+    return [" and ".join(map(repr, labels)) for labels in sets]
 
 
 def respelled(column: Any, where: str) -> tuple[Any, list[Note]]:
@@ -61,31 +59,26 @@ def respelled(column: Any, where: str) -> tuple[Any, list[Note]]:
     cells = cells_of(column, exact=True)
     if cells.dtype.kind not in "OUT" or cells.ndim != 1:
         return column, []
-    values = cells.tolist()
+    values, notes = cells.tolist(), []
     counts = Counter(x for x in values if isinstance(x, str | int | float) and x == x)
-    labels = [label for label, _ in counts.most_common()]
-    texts, notes = list(map(_text, labels)), []
-    markers = _markers(set(texts))
-    changes = {
-        x: None for x, text in zip(labels, texts, strict=True) if text in markers
-    }
-    if changes:
+    texts = {label: _text(label) for label, _ in counts.most_common()}
+    markers = _markers(set(texts.values()))
+    if changes := {label: None for label in texts if texts[label] in markers}:
         wording = "Took {labels:list} in {where} as missing."
         quoted = list(map(repr, changes))
         notes.append(Note("missing labels", wording, labels=quoted, where=where))
-    labels = [label for label in labels if label not in changes]
-    texts = [text for text in texts if text not in markers]
-    same = _alike(labels, texts)
-    similar = _alike(labels, [text.casefold() for text in texts])
-    if _are_words(similar):
+    texts = {label: text for label, text in texts.items() if text not in markers}
+    same = _sets(texts)
+    similar = _sets({label: text.casefold() for label, text in texts.items()})
+    if _are_words([texts[label] for labels in similar for label in labels]):
         same = similar
-    elif apart := [own for own in similar if own not in same]:
+    elif apart := _quoted([labels for labels in similar if labels not in same]):
         wording = (
-            "Kept apart labels in {where} that differ only in case: {sets:clauses 4}. "
-            "If they mean the same, spell them alike."
+            "Kept apart labels in {where} that differ only in case: {sets:clauses 4}."
         )
+        advice = "If they mean the same, spell them alike."
         notes.append(
-            Caution("similar labels", wording, sets=_quoted(apart), where=where)
+            Caution("similar labels", wording, advice, sets=apart, where=where)
         )
     if same:
         wording = (
@@ -93,7 +86,7 @@ def respelled(column: Any, where: str) -> tuple[Any, list[Note]]:
             "{sets:clauses 4}."
         )
         notes.append(Note("merged labels", wording, sets=_quoted(same), where=where))
-        changes |= {label: own[0] for own in same for label in own}
+        changes |= {label: labels[0] for labels in same for label in labels}
     if changes:
         mended = (
             changes.get(x, x) if isinstance(x, str | int | float) else x for x in values

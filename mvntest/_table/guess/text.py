@@ -1,4 +1,4 @@
-"""Which columns of text are read as numbers, and points that mark thousands."""
+"""Which columns of text are read as numbers, and which points mark thousands."""
 
 from collections.abc import Container, Sequence
 from typing import Any
@@ -7,28 +7,37 @@ import numpy as np
 
 from ..._core.grids import has_few_values, observed
 from ..._core.types import Array
-from ..._input.cells import BOOLEANS, CATEGORIES, NUMBERS_AS_TEXT, Reading, numbers_of
-from ..._input.containers import column_of
+from ..._input.cells import (
+    BOOLEANS,
+    CATEGORIES,
+    DATES,
+    NUMBERS_AS_TEXT,
+    Reading,
+    numbers_of,
+)
+from ..._input.containers import Sheet, column_of, labels_of
+from ..._input.labels import label_codes
+from ..._input.predictors import Predictors, read_predictors
 from ..._input.table import Table, assemble
 from ..._notes import Caution, Note
 from ..._text import counted, listing, name_columns
-from .contents import Contents, read_column
+from .contents import TEXT_KINDS, Contents, Reason, read_column
+from .spelling import respelled
 
 # Rows that show cheaply whether a column has three decimals and no more.
-SCREENED_ROWS = 64
-# So many distinct whole numbers far above the rest are no slips of the pen.
-_CONVINCING = 3
+_THOUSANDS_ROWS = 64
 # A number this many times below most of its column has lost its ".000". It is halfway
 # to a thousand, on a logarithmic scale.
 _FAR_BELOW = 32
-# A column that runs across 1,000 has numbers up to this many times either side of it.
-_NEAR = 2
-
+# A column that runs across 1,000 has numbers within this factor on either side of it.
+_NEAR_1000 = 2
+# So many distinct whole numbers just under 1,000 are no typing errors.
+_CONVINCING_COUNT = 3
 # With a greater fraction of words, a column is text that happens to hold numbers.
 _MOST_WORDS = 0.2
 
 
-def may_hide_thousands(values: Array) -> Array:
+def _may_hide_thousands(values: Array) -> Array:
     """For each column, whether all its cells may be such as 1.697 and 987."""
     size = np.minimum(abs(np.nan_to_num(values)), 1000)
     is_whole = size == np.rint(size)
@@ -37,44 +46,56 @@ def may_hide_thousands(values: Array) -> Array:
     return ((size < 1000) & (is_whole | has_three)).all(axis=0) & needs_three.any(0)
 
 
-def in_full(values: Array, least: float) -> Array:
+def _in_full(values: Array, least: float) -> Array:
     """1.697 as 1697; and 2 as 2000, if that is under the ``least`` that it could be."""
     is_short = (values != np.trunc(values)) | (abs(values) < least)
     return np.where(is_short, np.rint(1000 * values), values)
 
 
 def least_in_full(values: Array) -> float:
-    return float(np.nanquantile(abs(in_full(values, 0)), 0.1)) / _FAR_BELOW
+    """The size below which a whole number in this column counts thousands."""
+    return float(np.nanquantile(abs(_in_full(values, 0)), 0.1)) / _FAR_BELOW
 
 
-def with_thousands(
-    values: Array, label: Any, has_decimal_comma: bool
-) -> tuple[Array, Note | None]:
-    """A column in which 1.697 beside 987 is 1697, if that is plain; and a note."""
-    size = abs(values)
+def read_in_format(table: Any, j: int, mark: str, least: float | None = None) -> Array:
+    """A column's numbers. Given its :func:`least_in_full`, points mark thousands."""
+    values = numbers_of(column_of(table, j))
+    if isinstance(values, str):
+        if (reading := read_column(table, j, mark)) is None:
+            raise ValueError(f"{name_columns([labels_of(table)[j]])} holds {values}.")
+        values = reading.values
+    return values if least is None else _in_full(values, least)
+
+
+def _with_thousands(values: Array, label: Any, mark: str) -> tuple[Array, list[Note]]:
+    """A column in which 1.697 beside 987 is 1697, if that is plain; and any note."""
+    if not _may_hide_thousands(values):
+        return values, []
+    size, least = abs(values), least_in_full(values)
     has_point = size > np.floor(size)
-    if not may_hide_thousands(values):
-        return values, None
-    least = least_in_full(values)
-    is_round = size < least
-    below = np.unique(size[~has_point & ~is_round & (size > size[has_point].max())])
-    # 777 and 999 are codes for missing values.
-    telling = below[(below > 1000 / _NEAR) & (below < 997) & (below % 111 > 0)]
-    runs_across = telling.size and size[has_point].min() < _NEAR
-    if not (runs_across or (has_decimal_comma and below.size)):
-        return values, None
-    facts = {"column": [label], "low": size[has_point].min(), "high": below[-1]}
-    if has_decimal_comma or len(telling) >= _CONVINCING:
-        wording = (
+    hundreds = np.unique(size[(size >= least) & (size > size[has_point].max())])
+    # Multiples of 111, and 997 and 998, are codes for missing values.
+    is_near = (hundreds > 1000 / _NEAR_1000) & (hundreds < 997) & (hundreds % 111 > 0)
+    runs_across = is_near.any() and size[has_point].min() < _NEAR_1000
+    if not (runs_across or (mark == "," and hundreds.size)):
+        return values, []
+    low, high = float(size[has_point].min()), float(hundreds[-1])
+    if mark == "," or is_near.sum() >= _CONVINCING_COUNT:
+        values, kind = _in_full(values, least), "thousands"
+        statement = (
             "Took the points in {column:columns} to mark thousands, as it has "
-            "{low:.3f} beside {high:.0f}. Read the file with thousands='.' to be sure."
+            "{low:.3f} beside {high:.0f}."
         )
-        return in_full(values, least), Caution("thousands", wording, **facts)
-    wording = (
-        "There is {low:.3f} beside {high:.0f} in {column:columns}. If its points mark "
-        "thousands, the result is wrong: read the file with thousands='.'."
-    )
-    return values, Caution("possible thousands", wording, **facts)
+        advice = "Read the file with thousands='.' to be sure."
+    else:
+        kind = "possible thousands"
+        statement = "There is {low:.3f} beside {high:.0f} in {column:columns}."
+        advice = (
+            "If its points mark thousands, the result is wrong: read the file with "
+            "thousands='.'."
+        )
+    note = Caution(kind, statement, advice, column=[label], low=low, high=high)
+    return values, [note]
 
 
 def _quote_words(reading: Reading) -> str:
@@ -82,147 +103,171 @@ def _quote_words(reading: Reading) -> str:
     return listing((f"{text[:20]!r} in {counted(n, 'cell')}" for text, n in words), 4)
 
 
-def _doubt(reading: Reading, contents: Contents) -> str:
-    """Why the numbers may be wrong, if they may."""
+def _unclear_comma(reading: Reading, contents: Contents) -> Reason | None:
+    """The reason that holds even for a chosen column: it may be 1,000 times off."""
     if "," not in reading.unclear or contents.mark:
-        return ""
-    return (
-        f"{NUMBERS_AS_TEXT}, but the comma in {reading.unclear!r} may mark decimals or "
-        "thousands (read the file with decimal=',' or thousands=',')"
+        return None
+    wording = (
+        NUMBERS_AS_TEXT + ", but the comma in {text!r} may mark decimals or thousands "
+        "(read the file with decimal=',' or thousands=',')"
     )
+    return Reason("unclear comma", wording, text=reading.unclear)
 
 
-def _why_not_to_read(reading: Reading, contents: Contents) -> str:
+def _why_not_to_read(reading: Reading, contents: Contents) -> Reason | None:
     numbers = observed(reading.values)
     if reading.n_words > max(_MOST_WORDS * (len(numbers) + reading.n_words), 1):
-        return f"{counted(len(numbers), 'number')}, but also {_quote_words(reading)}"
-    if doubt := _doubt(reading, contents):
-        return doubt
+        wording = "{n:count number}, but also {words}"
+        return Reason("words", wording, n=len(numbers), words=_quote_words(reading))
+    if reason := _unclear_comma(reading, contents):
+        return reason
     if reading.padded:
-        return f"{NUMBERS_AS_TEXT}, but {reading.padded!r} may be a code"
+        wording = NUMBERS_AS_TEXT + ", but {text!r} may be a code"
+        return Reason("padded code", wording, text=reading.padded)
     if reading.mark or reading.is_amount:
-        return ""
+        return None
     is_one_length = len(np.unique(np.floor(np.log10(abs(numbers) + 0.5)))) == 1
     n_mixed = sum(text.isalnum() and text[-1].isdigit() for text in reading.non_numeric)
     is_code = has_few_values(len(np.unique(numbers))) or n_mixed > 2  # such as "A12"
     is_code |= is_one_length and numbers[0] >= 1e4  # such as postcodes
+    # Whole numbers are text on purpose, unless stray words made them so, or the whole
+    # file was read as text.
     all_is_text = not contents.read.rows.labels and any(
-        own.mark for own in contents.readings.values()
+        other.mark for other in contents.readings.values()
     )
     if is_code or not (all_is_text or reading.non_numeric):
-        return f"whole {NUMBERS_AS_TEXT}, which may be codes"
-    return ""
+        short = f"whole {NUMBERS_AS_TEXT}"
+        return Reason("whole numbers", f"{short}, which may be codes", short=short)
+    return None
 
 
-def _note_readings(read: list[tuple[Any, Reading]]) -> list[Note]:
+def _note_readings(readings: list[tuple[Any, Reading]]) -> list[Note]:
     notes = []
     for mark, how in ((".", ""), (",", " with decimal commas")):
-        if own := [label for label, each in read if (each.mark or ".") == mark]:
+        if labels := [label for label, x in readings if (x.mark or ".") == mark]:
             wording = "Read the text in {columns:columns} as numbers" + how + "."
-            notes.append(Note("numbers as text", wording, columns=own))
-    for label, reading in read:
+            notes.append(Note("numbers as text", wording, columns=labels))
+    for label, reading in readings:
         if reading.dressed:
             wording = "Read such cells as {text!r} in {column:columns} as numbers."
             notes.append(Note("signs", wording, text=reading.dressed, column=[label]))
         if "," in reading.unclear and reading.mark != ",":
-            wording = (
-                "The comma in {text!r} may mark decimals or thousands. It was read as "
-                "thousands, since the table has decimal points."
-            )
-            notes.append(Caution("thousands", wording, text=reading.unclear))
+            wording = "The comma in {text!r} may mark decimals or thousands."
+            advice = "It was read as thousands, since the table has decimal points."
+            notes.append(Caution("thousands", wording, advice, text=reading.unclear))
         if reading.non_numeric:
             wording = (
                 "Took as missing {words} of {column:columns}; {n:,} cells are numbers."
             )
+            advice = ""
             if any(text[:1] in ("<", ">") for text in reading.non_numeric):
-                wording += " Losing the values past a limit can cause a rejection."
+                advice = "Losing the values past a limit can cause a rejection."
             words, n = _quote_words(reading), len(observed(reading.values))
-            notes.append(Caution("words", wording, words=words, column=[label], n=n))
+            note = Caution("words", wording, advice, words=words, column=[label], n=n)
+            notes.append(note)
     return notes
 
 
 def _as_numbers(
-    contents: Contents, positions: Sequence[int], readings: dict[int, Reading]
-) -> tuple[dict[int, Array], list[Note]]:
+    contents: Contents, column_positions: Sequence[int], readings: dict[int, Reading]
+) -> tuple[dict[int, Any], list[Note]]:
     """The readings' values, and any other columns whose thousands were misread."""
-    labels, rows, origins = (
-        contents.labels,
-        contents.read.rows,
-        contents.read.source_columns,
-    )
-    columns = {j: own.values for j, own in readings.items()}
-    notes = _note_readings([(labels[j], own) for j, own in readings.items()])
-    suspects = {j: own.values for j, own in readings.items() if "." in own.unclear}
+    labels, rows = contents.labels, contents.read.rows
+    columns = {j: reading.values for j, reading in readings.items()}
+    notes = _note_readings([(labels[j], reading) for j, reading in readings.items()])
+    suspects = {j: columns[j] for j in readings if "." in readings[j].unclear}
     if rows.labels and isinstance(labels[0], str):  # an array came from no file
-        may = may_hide_thousands(rows.subsample(SCREENED_ROWS).to_numpy())
-        may &= np.isin(origins, positions) & (np.bincount(origins)[origins] == 1)
-        for k in np.flatnonzero(may).tolist():
-            suspects[int(origins[k])] = np.asarray(rows.values[:, k])
+        source_columns = contents.read.source_columns
+        is_suspect = _may_hide_thousands(rows.subsample(_THOUSANDS_ROWS).to_numpy())
+        is_suspect &= np.isin(source_columns, column_positions)
+        is_suspect &= np.bincount(source_columns)[source_columns] == 1  # not vectors
+        for k in np.flatnonzero(is_suspect).tolist():
+            suspects[int(source_columns[k])] = np.asarray(rows.values[:, k])
     for j, values in suspects.items():
-        mended, note = with_thousands(values, labels[j], contents.mark == ",")
-        notes += [note] if note else []
+        mended, cautions = _with_thousands(values, labels[j], contents.mark)
+        notes += cautions
         if mended is not values:
             columns[j] = mended
     return columns, notes
 
 
-def with_text(
+def guess_numbers(
     contents: Contents,
-    positions: Sequence[int],
+    column_positions: Sequence[int],
     is_chosen: bool,
-    ranked: Container[int],
-) -> tuple[Table, list[Note]]:
-    """Read the text that is numbers, and for chosen columns all that can be.
+    ranked_columns: Container[int] = (),
+) -> tuple[Table, dict[int, Reason], list[Note]]:
+    """Read the text that is numbers, and say why each other column holds none.
 
-    The columns at the positions ``ranked`` are read as ranks.
+    Of columns that the user chose, all is read that can be. The ``ranked_columns`` are
+    read as ranks. If nothing needs reading, the table keeps its other columns too.
     """
-    table, read, readings = contents.table, contents.read, {}
-    columns: dict[int, Array | str] = {}
-    for j in positions:
+    table, read = contents.table, contents.read
+    columns, readings, reasons = {}, {}, {}
+    for j in column_positions:
         kind = read.kinds.get(j) if is_chosen else None
         reading = contents.readings.get(j)
-        if kind == BOOLEANS or j in ranked:
+        if kind == BOOLEANS or j in ranked_columns:
             columns[j] = numbers_of(column_of(table, j), as_ranks=True)
         elif kind == CATEGORIES:
             reading = read_column(table, j, contents.mark)
         if reading is None:
             continue
         is_forced = is_chosen and not np.isnan(reading.values).all()
-        if reason := (_doubt if is_forced else _why_not_to_read)(reading, contents):
-            columns[j] = reason
+        objection = _unclear_comma if is_forced else _why_not_to_read
+        if reason := objection(reading, contents):
+            reasons[j] = reason
         else:
             readings[j] = reading
-    numbers, notes = _as_numbers(contents, positions, readings)
-    columns.update(numbers)
-    if columns:
-        parts = read.parts or dict(enumerate(read.rows.values.T))
-        read = assemble(table, {j: columns.get(j, parts[j]) for j in positions})
-    return read, notes
+    numbers, notes = _as_numbers(contents, column_positions, readings)
+    if columns or numbers or reasons:
+        parts = {**(read.parts or dict(enumerate(read.rows.values.T))), **columns}
+        read = assemble(table, {j: numbers.get(j, parts[j]) for j in column_positions})
+    unread = {j: read.kinds[j] for j in column_positions if j in read.kinds}
+    return read, {j: Reason(kind, kind) for j, kind in unread.items()} | reasons, notes
 
 
-def numeric_predictors(
-    contents: Contents, positions: Sequence[int]
-) -> tuple[dict[int, Array], list[Note]]:
+def _numeric_predictors(
+    contents: Contents, column_positions: Sequence[int]
+) -> tuple[dict[int, Any], list[Note]]:
     """The predictors that need reading as numbers. Other text names categories."""
     readings, factors = {}, []
-    for j in positions:
+    for j in column_positions:
         if (reading := contents.readings.get(j)) is None:
             continue
         label, reason = contents.labels[j], _why_not_to_read(reading, contents)
+        unclear = _unclear_comma(reading, contents)
         if reading.non_numeric and not (reading.n_words or reading.padded):
-            reason = _doubt(reading, contents)  # missing markers alone made it text
+            reason = unclear  # missing markers alone made it text
         is_few = has_few_values(len(np.unique(reading.values)))
-        if _doubt(reading, contents) or (reason and reading.mark and not is_few):
+        if reason and (unclear or (reading.mark and not is_few)):
             raise ValueError(f"In given, {name_columns([label])} holds {reason}.")
         if reason or (is_few and reading.n_words):  # such as "placebo", "0.5", "1"
             factors.append(label)
         else:
             readings[j] = reading
-    columns, notes = _as_numbers(contents, positions, readings)
+    columns, notes = _as_numbers(contents, column_positions, readings)
     if factors:
-        wording = (
-            "Took the text in {columns:columns} as categories. For a slope, convert it "
-            "to numbers."
-        )
-        notes.append(Note("text as categories", wording, columns=factors))
+        wording = "Took the text in {columns:columns} as categories."
+        advice = "For a slope, convert it to numbers."
+        notes.append(Note("text as categories", wording, advice, columns=factors))
     return columns, notes
+
+
+def guess_predictors(
+    contents: Contents, column_positions: Sequence[int]
+) -> tuple[Predictors, list[Note]]:
+    """Read numbers as in the measurements, and labels as in groups."""
+    table, labels, kinds = contents.table, contents.labels, contents.read.kinds
+    mended, notes = _numeric_predictors(contents, column_positions)
+    columns = {j: column_of(table, j) for j in column_positions} | mended
+    for j in column_positions:
+        if contents.holds_text(j) and j not in mended:
+            columns[j], changes = respelled(columns[j], name_columns([labels[j]]))
+            notes += changes
+    # Dates that recur label occasions. Others may be meant as a trend, so are refused.
+    dates = [columns[j] for j in column_positions if kinds.get(j) == DATES]
+    recur = all(2 * len(label_codes(column)[0]) <= len(table) for column in dates)
+    factor_kinds = (*TEXT_KINDS, DATES) if recur else TEXT_KINDS
+    sheet = Sheet(labels, len(table), columns.__getitem__, None)
+    return read_predictors(sheet, column_positions, factor_kinds), notes

@@ -12,7 +12,13 @@ from ...._core.scaling import rewhitened, standardised
 from ...._core.types import Array
 from ...._input.predictors import Predictors
 from ...._input.rows import Rows
-from ...._table.structure import _LABELLED, _MOST_GROUPS, _TRIED, Label, read_labels
+from ...._table.structure import (
+    LABELLED_FRACTION,
+    MOST_GROUPS,
+    MOST_LABELS,
+    Label,
+    read_labels,
+)
 from ...._transforms.within import Within
 from ..remainder import Remainder
 
@@ -50,9 +56,12 @@ def _as_groups(rest: Remainder, label: Label) -> Remainder | None:
     is_large = sizes >= 2 * len(rest.cells) + 10
     # One group's own rows have no ``y``, though the argument is taken.
     is_taken = rest.data.source and "groups" in rest.data.source.arguments
-    if is_taken or rest.data.y is not None or len(sizes) > _MOST_GROUPS:
+    if is_taken or rest.data.y is not None or len(sizes) > MOST_GROUPS:
         return None
-    if sizes[is_large].sum() < _LABELLED * len(label.codes) or is_large.sum() < 2:
+    if (
+        sizes[is_large].sum() < LABELLED_FRACTION * len(label.codes)
+        or is_large.sum() < 2
+    ):
         return None
     y = np.fromiter([*label.levels, None], object)[label.codes]
     return rest.changed(replace(rest.data, y=y))
@@ -96,7 +105,7 @@ def label_trials(rest: Remainder) -> Iterator[tuple[Any, Array, list[Way]]]:
         _screened(ranks[[x != own.name for x in rest.labels]], own.codes[shown])
         for own in labels
     ]
-    for k in np.argsort(merits)[::-1][: min(_TRIED, np.count_nonzero(merits))]:
+    for k in np.argsort(merits)[::-1][: min(MOST_LABELS, np.count_nonzero(merits))]:
         label, own = labels[k], rest
         if label.name in rest.ties.labels:
             own = rest.without([rest.ties.labels.index(label.name)])

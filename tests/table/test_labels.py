@@ -9,7 +9,7 @@ import pytest
 
 from mvntest import check
 
-from ...support import quick
+from ..support import quick
 from .support import ARM, PEOPLE, N, assert_clean, prepared, said
 
 SORTED = PEOPLE.sort_values("fat")

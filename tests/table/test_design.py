@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ...support import Z
-from ..support import check, flat
+from ..diagnostics.support import check, flat
+from ..support import Z
 
 SUBJECT, VISIT = np.divmod(np.arange(160), 4)
 NOISE = Z[:160, 0] + 3 * Z[160 + SUBJECT, 1]

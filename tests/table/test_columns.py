@@ -10,8 +10,8 @@ from mvntest import GroupwiseTest, ResidualTest
 from mvntest import check as full_check
 from mvntest.datasets import load_penguins
 
-from ...input.test_containers import CONTAINERS
-from ...support import Z, quick
+from ..input.test_containers import CONTAINERS
+from ..support import Z, quick
 
 N = 120
 CLEAN = pd.DataFrame(50 + 10 * Z[:N], columns=list("abc")).round(2)

@@ -7,7 +7,7 @@ import pytest
 from mvntest import check
 from mvntest.nulls._base import resolve_null_model
 
-from ...support import quick
+from ..support import quick
 from .support import ARM, PEOPLE, N, assert_clean, prepared, read, said
 
 CSV = PEOPLE.to_csv(index=False)

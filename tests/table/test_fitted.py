@@ -12,7 +12,7 @@ from statsmodels.multivariate.manova import MANOVA
 import mvntest
 from mvntest.nulls import GaussianSeries
 
-from ...support import Z, quick
+from ..support import Z, quick
 
 SUBJECT = np.arange(120) // 4
 TABLE = pd.DataFrame(

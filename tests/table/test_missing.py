@@ -6,7 +6,7 @@ import pytest
 
 import mvntest
 
-from ...nulls.support import at_random, blanked, errors
+from ..nulls.support import at_random, blanked, errors
 
 
 def notes(report):

@@ -10,8 +10,8 @@ from mvntest._table.arguments import read_any
 from mvntest.nulls import Gaussian
 from mvntest.nulls._given import Given
 
-from ...nulls.support import assert_level, errors, filtered, moments
-from ...support import Z, quick
+from ..nulls.support import assert_level, errors, filtered, moments
+from ..support import Z, quick
 
 TEST = quick("energy", 199)
 DESIGN = pd.DataFrame(
