@@ -8,7 +8,7 @@ critical value for samples of shape (samples, rows, columns).
 import numpy as np
 from scipy import linalg, special, stats
 
-from mvntest._impact.sem import fit_factors, model_df
+from mvntest._impact.analyses.covariances import fit_factors, model_df
 
 
 def scatter(rows):

@@ -1,7 +1,7 @@
 """Is this data multivariate normal, and if not, where and by how much?"""
 
 from . import calibration, datasets, diagnostics, directions, nulls, simulation
-from ._impact.result import Impact
+from ._impact import Impact, impact
 from ._moved import alias_moved_modules as _alias_moved_modules
 from ._transforms.gaussianizer import Gaussianizer
 from ._version import __version__ as __version__
@@ -20,7 +20,6 @@ from .compose._omnibus import OmnibusTest
 from .compose._residual import ResidualTest
 from .compose._scoring import normality_score
 from .diagnostics import Report, check
-from .diagnostics._impact import impact
 from .diagnostics._publish.rows import row_distances
 from .diagnostics._publish.tabulation import tabulate
 from .exceptions import (

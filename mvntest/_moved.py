@@ -4,6 +4,7 @@ import sys
 from importlib import import_module
 
 _NEW_PATHS = {
+    "diagnostics._impact": "_impact",
     "diagnostics._prepare": "_table",
     "diagnostics._prepare.reader": "_table.reader",
 }

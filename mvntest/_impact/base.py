@@ -1,21 +1,22 @@
-"""What an analysis is."""
+"""What an analysis is: a statistic, a way to make its hypothesis true, and a limit."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._core.types import Array
+from .._table.data import Data
 from .._text import counted
 from ..exceptions import UntestableError
-from .measurement import Measurement
-from .moments import MomentResampler, Moments
-from .population import Population
-from .resampling import estimate, resamples_at
+from .population import Moments, Population
+from .resampling import Measurement, MomentResampler, double_bootstrap, resamples_at
 
 A = TypeVar("A", bound="Analysis")
 
+USUAL_ALPHA = 0.05  # the level of an analysis that the user did not name
 _MOST_GROUPS = 100  # for speed
 
 
@@ -30,11 +31,12 @@ class Effort(NamedTuple):
     coefficient: int  # the columns that each coefficient of a regression counts as
 
 
-# For an analysis that the user names, and for one that a check adds of its own accord.
+# For an analysis that the user names.
 THOROUGH = Effort(
     resamples=256, work=2e5, units=2000, cells=2**22, columns=100, coefficient=1
 )
-# The rest of a check takes longer with more columns, but not with more predictors.
+# For one that a check suggests. The rest of a check takes longer with more columns, but
+# not with more predictors, so those count double.
 QUICK = Effort(
     resamples=128, work=1.5e4, units=1000, cells=2**20, columns=30, coefficient=2
 )
@@ -42,21 +44,54 @@ QUICK = Effort(
 
 @dataclass(eq=False)
 class Analysis(ABC):
-    """A textbook procedure that assumes normal rows, at a level, on a population."""
+    """A textbook procedure that assumes normal rows, at a level, on a population.
+
+    It rejects where :meth:`observed_statistic` exceeds :meth:`critical_value`. Each
+    kind also has a ``null_statistic``, which is the same statistic once the hypothesis
+    is made true. How often that one exceeds the critical value is the error rate.
+    """
 
     population: Population
     alpha: float
 
     name: ClassVar[str]  # as users pass it
     title: ClassVar[str]
-    # What to do if it fails, in brief and in full. Each may use a ``factor``.
-    remedy: ClassVar[str] = "critical value x {factor:.2g}"
-    method: ClassVar[str]
+    is_eponym: ClassVar[bool] = (
+        False  # so that its title keeps its capital in a sentence
+    )
+    # What to do if it fails, in brief and in full.
+    short_advice: ClassVar[str] = "critical value x {factor:.2g}"
+    advice: ClassVar[str]
+    advises_a_factor: ClassVar[bool] = True  # whether those two have a ``{factor}``
+    advises_with_note: ClassVar[bool] = False  # whether its first note ends the advice
     other_fault: ClassVar[str] = "it is not exact on them"  # if normal tables fail too
 
     compares_groups: ClassVar[bool] = False  # or else it is run in each group
     pools: ClassVar[bool] = False  # or else each group needs a covariance of its own
     fewest_columns: ClassVar[int] = 1
+
+    @abstractmethod
+    def observed_statistic(self) -> Array:
+        """On the user's rows: one value, or one for each group, pair or row."""
+
+    @abstractmethod
+    def critical_value(self) -> Array | float:
+        """The textbook limit for the statistic, at the level ``alpha``."""
+
+    @abstractmethod
+    def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
+        """Its error rate on tables like the population."""
+
+    @classmethod
+    def check_arguments(cls, data: Data) -> None:
+        """Refuse ``groups`` and ``given`` that do not suit it."""
+        if cls.compares_groups and data.y is None:
+            raise ValueError(f"{cls.name!r} needs groups.")
+
+    @classmethod
+    def suggested_level(cls, data: Data) -> float | None:
+        """The level at which a check of these data shows it unasked, if it does."""
+        return None
 
     @property
     def procedure(self) -> str:
@@ -66,16 +101,6 @@ class Analysis(ABC):
     @property
     def needs_groups(self) -> bool:
         return self.compares_groups
-
-    @abstractmethod
-    def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
-        """Its error rate on tables like the population."""
-
-    def advice(self, found: Measurement) -> str:
-        """What to run instead."""
-        if found.correction is None and "{factor" in self.method:
-            return "Collect more rows: these are too few to find a correction."
-        return self.method.format(factor=found.correction)
 
     def on_usable_groups(self: A) -> tuple[A, list[str]]:
         """The same on those groups that it can take, and a note on any others."""
@@ -104,42 +129,59 @@ class Analysis(ABC):
 
 
 class MomentAnalysis(Analysis):
-    """One that needs only each group's mean and covariance."""
+    """One that needs only each group's mean and covariance, and is bootstrapped."""
 
     is_exact: ClassVar[bool] = False  # whether it holds its level on normal rows
-    tests_means: ClassVar[bool] = False
+    tests_means: ClassVar[bool] = False  # so that symmetric tails do it no harm
     takes_predictors: ClassVar[bool] = False  # or else just their residuals
     cost: ClassVar[float] = 1  # of its statistic, beside that of a resample's moments
 
     @abstractmethod
-    def ratios(self, sample: Moments, truth: Moments) -> Array:
-        """Its statistics over their critical values, once ``truth`` is moved to fit."""
+    def statistic(self, sample: Moments) -> Array:
+        """On each of a stack of tables, whose columns may be in any units."""
 
-    def amended(self, found: Measurement, rates: Array) -> Measurement:
+    @abstractmethod
+    def null_statistic(self, resample: Moments, truth: Moments) -> Array:
+        """On resamples from ``truth``, once that is moved to satisfy the hypothesis.
+
+        Both are of whitened residuals, which ``population.root`` turns into columns.
+        """
+
+    def amended(self, measurement: Measurement, rates: Array) -> Measurement:
         """With what it can add. ``rates`` has one for each of its statistics."""
-        return found
+        return measurement
+
+    @cached_property
+    def predictors(self) -> Array:
+        """Those that come before the columns in its moments, of shape (width, n)."""
+        if self.takes_predictors and self.population.predictors.size:
+            return self.population.whitened_predictors()
+        return np.empty((0, self.population.n))
+
+    def observed_statistic(self) -> Array:
+        return self.statistic(self.population.moments(self.predictors))
 
     def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
         population = self.population
-        coefficients = self.takes_predictors * population.predictors.shape[1]
-        if population.p + effort.coefficient * coefficients > effort.columns:
-            width = population.p + coefficients
-            what = "columns" + " and coefficients" * bool(coefficients)
-            if width > THOROUGH.columns:
-                most = THOROUGH.columns
+        n_coefficients = self.takes_predictors * population.predictors.shape[1]
+        if population.p + effort.coefficient * n_coefficients > effort.columns:
+            what = "columns and coefficients" if n_coefficients else "columns"
+            if (width := population.p + n_coefficients) > (most := THOROUGH.columns):
                 raise UntestableError(f"It takes up to {most} {what}; got {width:,}.")
             raise UntestableError(
                 f"With so many {what} it is measured only if you name it in before."
             )
-        resampler = MomentResampler.of(
+        critical_value = self.critical_value()
+        resampler = MomentResampler(
             population,
-            self.ratios,
+            self.predictors,
+            lambda *moments: self.null_statistic(*moments) / critical_value,
             self.is_exact,
             self.tests_means,
-            self.takes_predictors,
             effort.units,
-            rng,
+        ).holding(population.residuals[None], rng)
+        work = self.cost * len(population.sizes) * (resampler.width + 1) ** 2
+        count = resamples_at(self.alpha, min(effort.resamples, effort.work / work))
+        return self.amended(
+            *double_bootstrap(resampler, count, self.alpha, population.n, rng)
         )
-        each = self.cost * len(population.sizes) * (resampler.width + 1) ** 2
-        count = resamples_at(self.alpha, min(effort.resamples, effort.work / each))
-        return self.amended(*estimate(resampler, count, self.alpha, population.n, rng))

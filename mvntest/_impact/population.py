@@ -3,13 +3,43 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.designs import EXACT_FIT, LinearDesign
 from .._core.scaling import rewhitened, scaled_to_one
 from .._core.types import Array
+from .._input.determined import note_redundant
+from .._input.labels import label_codes, native_label
+from .._input.rows import subsample
+from .._table.data import Data
+from .._table.sample import Sample
+from .._text import counted, name_columns
+from ..exceptions import UntestableError
+
+# Added to a covariance of whitened rows, so that one with no inverse gives a huge
+# statistic, and not a failure.
+RIDGE = 1e-10
+
+
+def matrix_power(covariances: Array, power: float) -> Array:
+    """A power of each of a stack of symmetric matrices."""
+    spectrum, axes = np.linalg.eigh(covariances)
+    weights = np.maximum(spectrum, RIDGE)[..., None, :] ** power
+    return (axes * weights) @ axes.swapaxes(-1, -2)
+
+
+class Moments(NamedTuple):
+    """The leading axes run over tables, resamples and groups. Predictors come first."""
+
+    mean: Array
+    covariance: Array  # with the divisor n
+
+    def moved(self, matrix: Array) -> "Moments":
+        """The moments of ``matrix @ row``."""
+        mean = (matrix @ self.mean[..., None])[..., 0]
+        return Moments(mean, matrix @ self.covariance @ matrix.swapaxes(-1, -2))
 
 
 def runs(sizes: Array) -> list[slice]:
@@ -40,13 +70,13 @@ class Population:
         """The number of each row's group."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
-    def keeping(self, groups: Array) -> "Population":
+    def keeping(self, is_kept: Array) -> "Population":
         """The groups in a mask."""
-        rows = groups[self.codes]
+        rows = is_kept[self.codes]
         return replace(
             self,
             values=self.values[rows],
-            sizes=self.sizes[groups],
+            sizes=self.sizes[is_kept],
             predictors=self.predictors[rows],
             source_rows=self.source_rows[rows],
         )
@@ -54,31 +84,37 @@ class Population:
     @cached_property
     def designs(self) -> list[LinearDesign]:
         """Each group has its own regression on the predictors, or just its own mean."""
-        return [LinearDesign.of(self.predictors[own]) for own in runs(self.sizes)]
+        return [LinearDesign.of(self.predictors[rows]) for rows in runs(self.sizes)]
 
     @cached_property
     def degrees_of_freedom(self) -> Array:
         """Of each group's residuals."""
-        return self.sizes - np.array([own.rank for own in self.designs])
+        return self.sizes - np.array([design.rank for design in self.designs])
 
     @cached_property
     def leverages(self) -> Array:
-        return np.concatenate([own.leverages() for own in self.designs])
+        return np.concatenate([design.leverages() for design in self.designs])
 
     def remove_fit(self, values: Array) -> Array:
         """The residuals of other values, of shape (..., columns, rows)."""
         parts = zip(self.designs, runs(self.sizes), strict=True)
-        return np.concatenate([fit.remove(values[..., own]) for fit, own in parts], -1)
+        return np.concatenate(
+            [fit.remove(values[..., rows]) for fit, rows in parts], -1
+        )
+
+    def half_shifted(self) -> Array:
+        """(x - x[0]) / 2, of shape (p, n). Halves cannot overflow when subtracted."""
+        halves = self.values.T / 2
+        return halves - halves[:, :1]
 
     @cached_property
     def _whitening(self) -> tuple[Array, Array, Array, Array]:
-        halves = self.values.T / 2
-        shifted = halves - halves[:, :1]
+        shifted = self.half_shifted()
         scaled = scaled_to_one(shifted)
         residuals = self.remove_fit(scaled)
         spread = residuals.std(axis=1, keepdims=True)
         whitened, matrix, _ = rewhitened(residuals / spread)
-        with np.errstate(over="ignore"):  # only a user's function needs the units
+        with np.errstate(over="ignore"):  # the resampling does not need the units
             units = 2 * (abs(shifted).max(axis=1) * spread[:, 0])
         return whitened, np.linalg.inv(matrix), units, matrix @ (scaled / spread)
 
@@ -89,7 +125,7 @@ class Population:
 
     @property
     def root(self) -> Array:
-        """``root @ residuals`` has the user's own columns, standardised."""
+        """``root @ residuals`` has the user's columns, standardised."""
         return self._whitening[1]
 
     @property
@@ -103,13 +139,13 @@ class Population:
         return self._whitening[3]
 
     def as_errors(self, residuals: Array) -> Array:
-        """Residuals, widened by as much as the fit had shrunk each."""
+        """e / sqrt(1 - h), which undoes the fit's shrinking of each residual."""
         return residuals / np.sqrt(np.maximum(1 - self.leverages, EXACT_FIT))
 
     @cached_property
     def _covariances(self) -> Array:
-        parts = (self.residuals[:, own] for own in runs(self.sizes))
-        scatter = np.array([own @ own.T for own in parts])
+        parts = (self.residuals[:, rows] for rows in runs(self.sizes))
+        scatter = np.array([part @ part.T for part in parts])
         return scatter / np.maximum(self.degrees_of_freedom, 1)[:, None, None]
 
     @cached_property
@@ -123,6 +159,25 @@ class Population:
         """The symmetric root of the covariance of each group's residuals."""
         return matrix_power(self._covariances, 0.5)
 
+    def whitened_predictors(self) -> Array:
+        """A basis of them with mean 0 and covariance I, of shape (rank, n)."""
+        basis = LinearDesign.of(self.predictors).basis
+        spread, axes = np.linalg.svd((basis - basis.mean(axis=0)).T, False)[1:]
+        return axes[spread > 0.5] * np.sqrt(self.n)  # centring takes one axis to zero
+
+    def moments(self, predictors: Array) -> Moments:
+        """Each group's, of some predictors and then of the columns, over ``units``.
+
+        If none are passed, the population's predictors are taken out of the columns.
+        """
+        rows = np.vstack([predictors, self.values.T / self.units[:, None]])
+        means = [rows[:, group].mean(axis=1) for group in runs(self.sizes)]
+        rows = rows if len(predictors) else self.root @ self.residuals
+        covariances = [np.cov(rows[:, group], ddof=0) for group in runs(self.sizes)]
+        return Moments(
+            np.array(means), np.reshape(covariances, (-1, len(rows), len(rows)))
+        )
+
     def normal_errors(self, rng: np.random.Generator, count: int) -> Array:
         """Normal tables with each group's covariance, of shape (count, p, n)."""
         parts = zip(self.roots, self.sizes, strict=True)
@@ -130,13 +185,90 @@ class Population:
         return np.concatenate(draws, axis=-1)
 
 
-# Added to a covariance of whitened rows, so that one with no inverse gives a huge
-# statistic, and not a failure.
-RIDGE = 1e-10
+class CompleteRows(NamedTuple):
+    population: Population
+    columns: Array  # the positions of its columns in ``data.rows.values``
+    notes: list[str]  # on what was left out
 
 
-def matrix_power(covariances: Array, power: float) -> Array:
-    """A power of each of a stack of symmetric matrices."""
-    spectrum, axes = np.linalg.eigh(covariances)
-    weights = np.maximum(spectrum, RIDGE)[..., None, :] ** power
-    return (axes * weights) @ axes.swapaxes(-1, -2)
+def _sorted_by_group(data: Data) -> tuple[Array, Array]:
+    """The positions of the rows that lack nothing, group after group; and the sizes."""
+    codes = np.zeros(len(data), int) if data.y is None else label_codes(data.y)[1]
+    is_complete = (codes >= 0) & ~np.isnan(data.rows.to_numpy()).any(axis=1)
+    if data.given is not None:
+        is_complete &= ~np.isnan(data.given.rows.to_numpy()).any(axis=1)
+    rows = np.flatnonzero(is_complete)
+    sizes = np.bincount(codes[rows])
+    return rows[np.argsort(codes[rows], kind="stable")], sizes[sizes > 0]
+
+
+_MOST_DESIGN_CELLS = 2**25  # for memory
+_FIT_WORK = 1e4  # the operations of a dense fit, for each unit of an effort's work
+
+
+def _predictors(data: Data, most_work: float) -> Array:
+    if data.given is None:
+        return np.empty((len(data), 0))
+    cells = len(data) * (width := data.given.width())
+    if cells > _MOST_DESIGN_CELLS or cells * width > _FIT_WORK * most_work:
+        raise UntestableError("The predictors have too many levels for so many rows.")
+    predictors = data.given.encoded(data.given.rows.to_numpy())[0]
+    if not np.isfinite(predictors).all():
+        raise ValueError("given holds an infinite value.")
+    return predictors
+
+
+# A residual with less than this fraction of its column's spread is only rounding.
+_FLAT = 1e-6
+
+
+def _free_columns(population: Population) -> list[int]:
+    """Those that the groups, the predictors and earlier columns do not determine."""
+    scaled = scaled_to_one(population.half_shifted())
+    residuals = population.remove_fit(scaled) / scaled.std(axis=1, keepdims=True)
+    partial, free = residuals @ residuals.T / population.n, []
+    for j in range(population.p):  # Cholesky's elimination, skipping the empty pivots
+        if partial[j, j] > _FLAT**2:
+            free.append(j)
+            partial = partial - np.outer(partial[j], partial[j]) / partial[j, j]
+    return free
+
+
+def complete_rows(data: Data, most_rows: int, most_work: float) -> CompleteRows:
+    """The population of a table; of a subsample, if it has more than so many rows."""
+    notes = []
+    if len(data) > most_rows:
+        notes.append(f"Measured on {most_rows:,} of the {len(data):,} rows.")
+        data = data.take(subsample(len(data), most_rows, "golden"))
+    kept_rows, sizes = _sorted_by_group(data)
+    if n_incomplete := len(data) - len(kept_rows):
+        notes.append(f"Left out {counted(n_incomplete, 'incomplete row')}.")
+    data, p = data.take(kept_rows), len(data.rows.labels)
+    if len(data) < p + 3:
+        raise UntestableError(
+            f"There are too few complete rows: {len(data)} for {counted(p, 'column')}. "
+            "Name fewer columns."
+        )
+    sample = Sample.untested(data)
+    notes += map(str, note_redundant(sample.null.whitening.redundant))
+    rows, predictors = (
+        data.rows.select(sample.kept_columns),
+        _predictors(data, most_work),
+    )
+    labels = list(map(native_label, rows.labels))
+    assert data.source_rows is not None
+    whole = Population(rows.to_numpy(), labels, sizes, predictors, data.source_rows)
+    if (df := whole.degrees_of_freedom.sum()) <= whole.p:
+        raise UntestableError(
+            f"Fitting the means leaves {counted(df, 'degree')} of freedom for "
+            f"{counted(whole.p, 'column')}. It needs more."
+        )
+    if len(free := _free_columns(whole)) == whole.p:
+        return CompleteRows(whole, rows.column_positions, notes)
+    fixed = name_columns(x for j, x in enumerate(labels) if j not in free)
+    if not free:
+        raise UntestableError(f"The groups or predictors determine {fixed}.")
+    notes.append(f"Left out {fixed}, which the groups or predictors determine.")
+    labels = [labels[j] for j in free]
+    population = replace(whole, values=whole.values[:, free], labels=labels)
+    return CompleteRows(population, rows.column_positions[free], notes)

@@ -1,7 +1,7 @@
 """What a user is told of one analysis."""
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypedDict
 
 from .._text import percent
@@ -56,8 +56,8 @@ class Impact:
     --------
     >>> from sklearn.datasets import load_diabetes
     >>> import mvntest
-    >>> found = mvntest.impact(load_diabetes().data[:, 2:4], "mean")
-    >>> found.verdict, found.low < found.nominal < found.high
+    >>> result = mvntest.impact(load_diabetes().data[:, 2:4], "mean")
+    >>> result.verdict, result.low < result.nominal < result.high
     ('holds', True)
     """
 
@@ -74,21 +74,20 @@ class Impact:
     reason: str | None = None
     notes: tuple[str, ...] = ()
     _is_dependent: bool = False  # whether neighbouring rows are alike, as reason says
+    # Whether the advice ends in the first note, which is then printed only once.
+    _is_note_in_advice: bool = field(default=False, compare=False)
 
     def __repr__(self) -> str:
-        lines: list[str | None] = [*finding(self)]
-        notes = (own for own in self.notes if own not in (self.advice or ""))
-        lines += [self.advice, *notes, NOT_ASSESSED]
+        notes = self.notes[1:] if self._is_note_in_advice else self.notes
+        lines = [*finding(self), self.advice, *notes, NOT_ASSESSED]
         wrap = textwrap.TextWrapper(80, subsequent_indent="  ").fill
         return "\n".join(map(wrap, filter(None, lines)))
 
 
 def with_interval(impact: Impact) -> str:
     """Such as "6.2% (4.1 to 8.3)"."""
-    rate, low, high = (
-        percent(own or 0) for own in (impact.rate, impact.low, impact.high)
-    )
-    return f"{rate} ({low[:-1]} to {high[:-1]})"
+    rate, low, high = (percent(x or 0) for x in (impact.rate, impact.low, impact.high))
+    return f"{rate} ({low.rstrip('%')} to {high.rstrip('%')})"
 
 
 def finding(impact: Impact) -> list[str]:
@@ -109,6 +108,8 @@ def _error_rates(impact: Impact) -> str | None:
 
 
 class Classifiers(TypedDict):
+    """Their cross-validated Brier losses, and the one that is clearly lower."""
+
     lda: float
     qda: float
     better: str | None

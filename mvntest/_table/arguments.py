@@ -79,7 +79,7 @@ def _names_in(argument: Any, known: list[Any]) -> list[Any]:
 
 
 def positions_named(
-    table: Any, argument: Any, parameter: str, or_else: str = ""
+    table: Any, argument: Any, parameter: str, aside: str = ""
 ) -> list[int]:
     """The positions of the columns that one name, or several, stand for."""
     known = labels_of(table)
@@ -91,8 +91,8 @@ def positions_named(
         is_name = isinstance(name, Hashable) and not isinstance(name, bool)
         if not is_name or len(places.get(name, ())) != 1:
             raise ValueError(
-                f"{parameter} must {or_else}name one of {name_columns(known)}, or several; "
-                f"got {name!r}."
+                f"{parameter} must {aside}name one of {name_columns(known)}, or "
+                f"several; got {name!r}."
             )
     if len(set(names)) < len(names):
         raise ValueError(f"{parameter} names a column twice: {argument!r}.")

@@ -13,9 +13,10 @@ from .._core.types import Array
 from .._input.curves import count_dropped
 from .._input.labels import native_label
 from .._input.rows import Rows, subsample
+from .._limits import Budget
 from ..compose._choice import FEWEST_ROWS, is_wide, require_rows
 from ..compose._default_members import SIMULATED_COLUMNS, UNSEARCHED_ROWS
-from ..nulls import Null, Policy
+from ..nulls import Gaussian, Null, NullModel, Policy
 from ..nulls._known_law import UnderLaw
 from .data import Data
 
@@ -49,16 +50,23 @@ class Sample:
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False)  # of ``shared``
 
     @classmethod
-    def untested(cls, data: Data, seed: int = 0) -> "Sample":
-        """The complete rows of a table that no test has seen."""
+    def untested(
+        cls,
+        data: Data,
+        seed: int = 0,
+        model: NullModel | None = None,
+        budget: Budget | None = None,
+    ) -> "Sample":
+        """The complete rows of a table that no test has seen, under any ``model``."""
         policy = Policy(
             nan_policy="omit",
             on_singular="reduce",
             seed=seed,
             admit=partial(require_rows, FEWEST_ROWS),
             any_shape=True,
+            budget=budget,
         )
-        return cls(Null.independent(data.rows, policy), data, seed)
+        return cls((model or Gaussian()).condition(data.rows, None, policy), data, seed)
 
     @cached_property
     def kept_columns(self) -> Array:

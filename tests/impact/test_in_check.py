@@ -9,6 +9,7 @@ from sklearn.datasets import load_iris
 
 import mvntest
 from mvntest import Report, check
+from mvntest._impact.wording import is_dependent
 
 from ..diagnostics.support import flat
 from ..support import Z
@@ -31,7 +32,7 @@ SKEWED = np.exp(
 def test_a_rejected_table_shows_what_its_arguments_suggest(options, names):
     report = check(np.exp(Z), **options)
     assert list(report.impacts) == names and "power" in flat(report)
-    assert all(own.procedure in str(report) for own in report.impacts.values())
+    assert all(result.procedure in str(report) for result in report.impacts.values())
 
 
 def test_a_table_that_passes_shows_only_what_was_asked():
@@ -51,16 +52,15 @@ def test_a_wrong_name_is_refused():
 def test_a_null_model_is_never_ignored(model):
     X = np.round(np.exp(Z), 1)
     assert check(X, null_model=model).impacts == {}
-    found = check(X, null_model=model, before="mean").impacts["mean"]
-    assert (found.verdict, found.rate) == (
-        "unclear",
-        None,
-    ) and "null model" in found.reason
+    result = check(X, null_model=model, before="mean").impacts["mean"]
+    assert (result.verdict, result.rate) == ("unclear", None)
+    assert "null model" in result.reason
 
 
 def test_rows_in_a_series_are_unclear():
     report = check(Z.cumsum(axis=0))
-    assert {own.verdict for own in report.impacts.values()} == {"unclear"}
+    assert {result.verdict for result in report.impacts.values()} == {"unclear"}
+    assert all(map(is_dependent, report.impacts.values()))
     assert "independent" in flat(report)
 
 
@@ -88,8 +88,8 @@ def test_the_classifiers_are_ranked_by_their_loss_and_not_by_a_pvalue():
     X, y = load_iris(return_X_y=True)
     report = check(X, groups=y)
     assert report.shared_covariance["reject"] and "about as well" in flat(report)
-    found = check(Z * (1 + 2 * Y[:, None]), groups=Y).shared_covariance["classifiers"]
-    assert found["better"] == "qda" and found["qda"] < found["lda"] / 2 + 0.05
+    result = check(Z * (1 + 2 * Y[:, None]), groups=Y).shared_covariance["classifiers"]
+    assert result["better"] == "qda" and result["qda"] < result["lda"] / 2 + 0.05
 
 
 def test_a_report_with_a_function_is_saved_whole():

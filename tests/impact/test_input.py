@@ -10,6 +10,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from mvntest import UntestableError, impact
+from mvntest._impact.wording import is_dependent
 
 from ..support import Z, skewed
 from .support import variance_interval
@@ -19,13 +20,13 @@ FRAME = pd.DataFrame(skewed(200, 3), columns=list("abc")).assign(kind=["u", "v"]
 
 def test_it_is_frozen_repeatable_and_changes_no_input():
     X = FRAME.copy()
-    found = impact(X, "manova", groups="kind")
-    assert found == impact(pl.from_pandas(X), "manova", groups="kind")
-    assert found == pickle.loads(pickle.dumps(found)) and X.equals(FRAME)
-    assert found != impact(X, "manova", groups="kind", random_state=1)
-    assert "not power" in " ".join(str(found).split())
+    result = impact(X, "manova", groups="kind")
+    assert result == impact(pl.from_pandas(X), "manova", groups="kind")
+    assert result == pickle.loads(pickle.dumps(result)) and X.equals(FRAME)
+    assert result != impact(X, "manova", groups="kind", random_state=1)
+    assert "not power" in " ".join(str(result).split())
     with pytest.raises(dataclasses.FrozenInstanceError):
-        found.rate = 0
+        result.rate = 0
 
 
 @pytest.mark.parametrize(
@@ -52,32 +53,40 @@ def test_refusals_name_the_cause(X, name, options, message):
 def test_what_is_left_out_is_named():
     X = FRAME.assign(total=FRAME.a + FRAME.b)
     X.loc[[3, 5], "c"] = np.nan
-    found = impact(X, "mahalanobis")
-    assert found.rate == impact(FRAME.drop([3, 5]), "mahalanobis").rate
+    result = impact(X, "mahalanobis")
+    assert result.rate == impact(FRAME.drop([3, 5]), "mahalanobis").rate
     assert all(
-        own in " ".join(found.notes) for own in ("'kind'", "'total'", "2 incomplete")
+        words in " ".join(result.notes)
+        for words in ("'kind'", "'total'", "2 incomplete")
     )
 
 
 def test_a_group_that_is_too_small_is_named():
-    found = impact(Z, "box_m", groups=np.r_[[2] * 3, np.arange(197) % 2])
-    assert "Used 2 of 3 groups" in found.notes[0]
+    result = impact(Z, "box_m", groups=np.r_[[2] * 3, np.arange(197) % 2])
+    assert "Used 2 of 3 groups" in result.notes[0]
 
 
 def test_a_rare_limit_needs_rows():
-    found = impact(np.exp(Z), "mahalanobis", alpha=0.0027)
-    assert (found.verdict, found.correction) == ("unclear", None)
-    assert "too rare" in found.reason and "more rows" in found.advice
+    result = impact(np.exp(Z), "mahalanobis", alpha=0.0027)
+    assert (result.verdict, result.correction) == ("unclear", None)
+    assert "too rare" in result.reason and "more rows" in result.advice
 
 
 def test_few_rows_are_unclear():
-    found = impact(np.exp(2 * Z[:7]), "mean")
-    assert found.verdict == "unclear" and "too few rows" in found.reason
+    result = impact(np.exp(2 * Z[:7]), "mean")
+    assert result.verdict == "unclear" and "too few rows" in result.reason
 
 
 def test_a_series_is_not_judged_as_independent_rows():
-    found = impact(Z.cumsum(axis=0), "mean")
-    assert found.verdict == "unclear" and "independent" in found.reason
+    result = impact(Z.cumsum(axis=0), "mean")
+    assert result.verdict == "unclear" and is_dependent(result)
+
+
+def test_a_series_is_sought_in_each_group_and_in_the_residuals():
+    walk = np.random.default_rng(5).standard_normal((200, 1)).cumsum(axis=0)
+    X, y = Z + 5 * walk, np.arange(200) // 100
+    assert is_dependent(impact(X, "manova", groups=y))
+    assert not is_dependent(impact(X, "manova", given=walk))
 
 
 def test_a_fitted_model_gives_its_design():
@@ -106,9 +115,9 @@ def test_a_function_gets_tables_of_the_users_kind(X):
         seen.add((type(rows), rows.shape[1:], str(getattr(rows, "columns", ""))))
         return 0, -1, 1
 
-    found = impact(X, interval)
+    result = impact(X, interval)
     assert seen == {(type(X), X.shape[1:], str(getattr(X, "columns", "")))}
-    assert (found.analysis, found.rate, found.verdict) == ("interval", 0, "holds")
+    assert (result.analysis, result.rate, result.verdict) == ("interval", 0, "holds")
 
 
 def test_a_functions_own_error_is_raised():
@@ -128,17 +137,17 @@ def test_a_function_must_return_an_interval(returned):
 
 
 def test_a_function_that_needs_positive_values_has_no_normal_rate():
-    found = impact(np.exp(Z[:60]), lambda rows: variance_interval(np.log(rows)))
-    assert found.if_normal is None and "normal tables" in found.notes[0]
-    assert found.verdict != "fails"
+    result = impact(np.exp(Z[:60]), lambda rows: variance_interval(np.log(rows)))
+    assert result.if_normal is None and "normal tables" in result.notes[0]
+    assert result.verdict != "fails"
 
 
 def test_a_nan_on_some_resamples_counts_as_an_error():
     def fragile(rows):
         return (0, -1, 1) if rows.max() >= Z[:50, 0].max() else (np.nan,) * 3
 
-    found = impact(Z[:50, 0], fragile)
-    assert found.rate > 0.2 and "count as errors" in " ".join(found.notes)
+    result = impact(Z[:50, 0], fragile)
+    assert result.rate > 0.2 and "count as errors" in " ".join(result.notes)
 
 
 @pytest.mark.parametrize(

@@ -15,70 +15,75 @@ from .support import design, student, variance_interval, with_kurtosis
 def test_bartletts_test_at_excess_kurtosis_two(k, expected):
     """Box (1953). With one column, Box's M is Bartlett's test."""
     x, y = np.tile(with_kurtosis(20_000, 2), k), np.repeat(range(k), 20_000)
-    found = impact(x, "box_m", groups=y)
-    assert found.rate == pytest.approx(expected, abs=0.035)
-    assert found.correction == pytest.approx(2, rel=0.1)
-    assert found.verdict == "fails" and found.if_normal == pytest.approx(
+    result = impact(x, "box_m", groups=y)
+    assert result.rate == pytest.approx(expected, abs=0.035)
+    assert result.correction == pytest.approx(2, rel=0.1)
+    assert result.verdict == "fails" and result.if_normal == pytest.approx(
         0.05, abs=0.015
     )
 
 
 @pytest.mark.parametrize("excess, covers", [(1, 0.890), (3, 0.785), (6, 0.673)])
 def test_an_interval_for_a_variance(excess, covers):
-    found = impact(with_kurtosis(10_000, excess), variance_interval)
-    assert found.low < 1 - covers < found.high
-    assert found.rate == pytest.approx(1 - covers, abs=0.035)
-    assert found.correction == pytest.approx(np.sqrt(1 + excess / 2), rel=0.1)
+    result = impact(with_kurtosis(10_000, excess), variance_interval)
+    assert result.low < 1 - covers < result.high
+    assert result.rate == pytest.approx(1 - covers, abs=0.035)
+    assert result.correction == pytest.approx(np.sqrt(1 + excess / 2), rel=0.1)
 
 
 @pytest.mark.parametrize("df, run_length", [(5, 28.1), (10, 44.8), (20, 74.5)])
 def test_a_control_chart_on_multivariate_t(df, run_length):
-    found = impact(student(200_000, 4, df), "mahalanobis", alpha=0.005)
-    assert 1 / found.rate == pytest.approx(run_length, rel=0.06)
+    result = impact(student(200_000, 4, df), "mahalanobis", alpha=0.005)
+    assert 1 / result.rate == pytest.approx(run_length, rel=0.06)
     limit = 4 * (df - 2) / df * stats.f.isf(0.005, 4, df)
-    assert found.correction == pytest.approx(limit / stats.chi2.isf(0.005, 4), rel=0.03)
+    assert result.correction == pytest.approx(
+        limit / stats.chi2.isf(0.005, 4), rel=0.03
+    )
 
 
 def test_elliptical_tails_widen_a_correlation_by_their_kurtosis():
     factor = (12 - 2) / (12 - 4)
     X = student(100_000, 5, 12) @ (np.eye(5) + 0.4)
-    found = impact(X, "correlations")
-    assert found.rate == pytest.approx(2 * stats.norm.sf(1.96 / factor**0.5), abs=0.012)
-    assert found.correction == pytest.approx(factor**0.5, rel=0.04)
-    found = impact(X, "sem")
-    assert found.correction == pytest.approx(factor, rel=0.03)
-    assert found.rate == pytest.approx(stats.chi2.sf(11.07 / factor, 5), abs=0.025)
+    result = impact(X, "correlations")
+    assert result.rate == pytest.approx(
+        2 * stats.norm.sf(1.96 / factor**0.5), abs=0.012
+    )
+    assert result.correction == pytest.approx(factor**0.5, rel=0.04)
+    result = impact(X, "sem")
+    assert result.correction == pytest.approx(factor, rel=0.03)
+    assert result.rate == pytest.approx(stats.chi2.sf(11.07 / factor, 5), abs=0.025)
 
 
 def test_independent_factors_with_heavy_tails_leave_the_chi_square_alone():
     """Anderson and Amemiya (1988). The relative kurtosis here is about 1.5."""
     parts = np.random.default_rng(0).laplace(size=(50_000, 6))
-    found = impact(parts[:, 1:] + parts[:, :1], "sem")
-    assert found.verdict == "holds" and found.correction == pytest.approx(1, abs=0.05)
+    result = impact(parts[:, 1:] + parts[:, :1], "sem")
+    assert result.verdict == "holds" and result.correction == pytest.approx(1, abs=0.05)
 
 
 def test_the_worst_pair_is_named():
     X = np.random.default_rng(0).standard_normal((3000, 4))
     X[:, [1, 3]] = student(3000, 2, 4)
-    assert "worst pair is 1 and 3" in impact(X, "correlations").advice
+    assert "worst pair is 1 and 3" in (result := impact(X, "correlations")).advice
+    assert " ".join(repr(result).split()).count("worst pair") == 1
 
 
 def test_unequal_covariances_are_not_blamed_on_the_shape():
     y = np.arange(600) < 100
     X = np.random.default_rng(0).standard_normal((600, 3)) * (1 + y[:, None])
-    found = impact(X, "manova", groups=y)
-    assert found.verdict == "fails" and found.if_normal == pytest.approx(
-        found.rate, abs=0.05
+    result = impact(X, "manova", groups=y)
+    assert result.verdict == "fails" and result.if_normal == pytest.approx(
+        result.rate, abs=0.05
     )
-    assert "covariances differ" in found.notes[0]
+    assert "covariances differ" in result.notes[0]
 
 
 @pytest.mark.parametrize("name", ["mean", "manova"])
 def test_a_few_far_rows_are_not_taken_for_skewness(name):
     """On symmetric rows, however heavy their tails, these tests keep their level."""
     tables = (student(100, 10, 3, seed) for seed in range(12))
-    found = [impact(X, name, **design(name, 100)) for X in tables]
-    assert sum(own.verdict == "fails" for own in found) <= 1
+    results = [impact(X, name, **design(name, 100)) for X in tables]
+    assert sum(result.verdict == "fails" for result in results) <= 1
 
 
 def test_a_skewed_t_test_as_counted_on_new_samples():
@@ -86,9 +91,11 @@ def test_a_skewed_t_test_as_counted_on_new_samples():
     true = np.mean(
         stats.ttest_1samp(rng.exponential(size=(30, 20_000)), 1).pvalue < 0.05
     )
-    found = [impact(rng.exponential(size=30), "mean") for _ in range(40)]
-    assert np.mean([own.rate for own in found]) == pytest.approx(true, abs=0.015)
-    assert sum(own.low < true < own.high for own in found) >= 34
+    results = [impact(rng.exponential(size=30), "mean") for _ in range(40)]
+    assert np.mean([result.rate for result in results]) == pytest.approx(
+        true, abs=0.015
+    )
+    assert sum(result.low < true < result.high for result in results) >= 34
 
 
 @pytest.mark.parametrize("name", ANALYSES)
@@ -96,25 +103,25 @@ def test_a_skewed_t_test_as_counted_on_new_samples():
 def test_small_normal_tables_seldom_fail(name, n, p):
     runs, options = 8 if name == "sem" else 30, design(name, n)
     tables = np.random.default_rng(1).standard_normal((runs, n, p)) @ (np.eye(p) + 0.5)
-    found = [impact(X, name, **options) for X in tables]
-    assert sum(own.verdict == "fails" for own in found) <= stats.binom.isf(
+    results = [impact(X, name, **options) for X in tables]
+    assert sum(result.verdict == "fails" for result in results) <= stats.binom.isf(
         1e-3, runs, 0.05
     )
     if name not in ("lda", "qda", "sem"):
-        gaps = [own.rate - own.if_normal for own in found]
+        gaps = [result.rate - result.if_normal for result in results]
         assert abs(np.mean(gaps)) < 0.02  # resampling alone would add more
 
 
 @pytest.mark.parametrize("name", ANALYSES)
 def test_a_long_normal_table_holds(name):
     X = np.random.default_rng(2).standard_normal((20_000, 4)) @ (np.eye(4) + 0.5)
-    found = impact(
+    result = impact(
         X + np.arange(20_000)[:, None] % 2 * bool(design(name, 2)),
         name,
         **design(name, 20_000),
     )
-    assert found.verdict == "holds" and found.advice is None
-    assert_rate(found.rate, found.nominal, 2000)
+    assert result.verdict == "holds" and result.advice is None
+    assert_rate(result.rate, result.nominal, 2000)
 
 
 @pytest.mark.parametrize("name", ANALYSES)
@@ -142,13 +149,15 @@ def test_the_effect_that_is_tested_is_taken_out(name):
 
 def test_an_unclear_analysis_is_never_told_to_be_bolder():
     samples = np.random.default_rng(0).random((6, 40, 4))
-    unclear = [own for X in samples if (own := impact(X, "sem")).reason]
-    bolder = [own for own in unclear if own.correction and own.correction <= 1]
-    assert bolder and all("as it is" in own.advice for own in bolder)
+    unclear = [result for X in samples if (result := impact(X, "sem")).reason]
+    bolder = [
+        result for result in unclear if result.correction and result.correction <= 1
+    ]
+    assert bolder and all("as it is" in result.advice for result in bolder)
 
 
 def test_simulation_noise_seldom_leaves_a_long_table_unclear():
     tables = np.random.default_rng(0).random((40, 1500, 3))
-    found = [impact(X, "mean", random_state=k) for k, X in enumerate(tables)]
-    assert np.median([own.high - own.low for own in found]) < 0.025
-    assert {own.verdict for own in found} == {"holds"}
+    results = [impact(X, "mean", random_state=k) for k, X in enumerate(tables)]
+    assert np.median([result.high - result.low for result in results]) < 0.025
+    assert {result.verdict for result in results} == {"holds"}

@@ -1,36 +1,42 @@
 """The user's own interval, which is called on whole tables of resampled rows."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from functools import cached_property
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 
-from .._core.types import Array
-from .._input.containers import Sheet, as_table, cells_at, cells_of, column_of
-from .._input.frames import frame_like, take_rows
-from .._table.arguments import positions_named
-from .._table.data import Data
-from .base import Analysis, Effort
-from .measurement import Measurement
-from .resampling import TABLES, Resampler, draw, estimate, resamples_at
+from ..._core.types import Array
+from ..._input.containers import Sheet, as_table, cells_at, cells_of, column_of
+from ..._input.frames import frame_like, take_rows
+from ..._table.arguments import positions_named
+from ..._table.data import Data
+from ..base import Analysis, Effort
+from ..resampling import (
+    TABLES,
+    Measurement,
+    Resampler,
+    double_bootstrap,
+    draw,
+    resamples_at,
+)
 
 _MOST_RESAMPLES = 128  # from each table, as each is a call
-_LONG = 20_000  # the rows of a table that stands for the normal law
+_LONG_ROWS = 20_000  # of a table that stands for the normal law
 _TWINNED_ROWS = 300  # with more, repeated rows do no harm
 
 
 class UsersTables:
-    """They are of the kind that the user passed, and have the same columns.
+    """Builds tables of the kind that the user passed, with the same columns.
 
     With ``columns``, they have those, and then any that hold groups or predictors.
     """
 
-    take = staticmethod(take_rows)
-
-    def __init__(self, data: Data, measured: Array, own_values: Array) -> None:
-        """``measured`` has the positions in ``data.rows.values`` of ``own_values``."""
+    def __init__(self, data: Data, measured_columns: Array, values: Array) -> None:
+        """``values`` has the ``measured_columns`` of ``data.rows.values``."""
         source = data.source
         if source is None or source.contents is None or data.source_columns is None:
             raise ValueError("A function needs a table, and not a fitted model.")
@@ -42,60 +48,49 @@ class UsersTables:
                 "A function is called on resampled rows, so given must name columns of "
                 "the table."
             )
-        self._contents, self._own_values = source.contents, own_values
-        self._origins = data.source_columns[measured]
+        self._contents, self._observed = source.contents, values
+        self._source_columns = data.source_columns[measured_columns]
         self._is_flat = len(getattr(source.X, "shape", None) or np.shape(source.X)) == 1
-        self._positions = list(range(len(source.contents.labels)))
+        self._columns = list(range(len(source.contents.labels)))
         if (named := source.arguments.get("columns")) is not None:
             chosen = positions_named(source.contents.table, named, "columns")
-            self._positions = list(
-                dict.fromkeys([*chosen, *sorted(source.design_columns)])
-            )
+            self._columns = [*dict.fromkeys(chosen + sorted(source.design_columns))]
         self._like = source.container
 
-    def _column(self, j: int, places: Array, values: Array) -> Any:
-        cells = cells_at(column_of(self._contents.table, j), places)
-        (own,) = np.nonzero(self._origins == j)
+    def _column(self, j: int, rows: Array, values: Array) -> Any:
+        cells = cells_at(column_of(self._contents.table, j), rows)
+        measured = np.flatnonzero(self._source_columns == j)
         is_numeric = j not in self._contents.read.kinds
-        if not own.size or (is_numeric and values is self._own_values):
+        if not measured.size or (is_numeric and values is self._observed):
             return cells
-        if own.size > 1 or np.ndim(cells_of(cells)[0]):
+        if measured.size > 1 or np.ndim(cells_of(cells)[0]):
             raise ValueError("A function needs a number in each cell, not a vector.")
-        return values[:, own[0]]
+        return values[:, measured[0]]
 
-    def build(self, places: Array, values: Array) -> Any:
-        columns = [self._column(j, places, values) for j in self._positions]
+    def build(self, rows: Array, values: Array) -> Any:
+        """The user's rows at some positions, with these measured values."""
+        columns = [self._column(j, rows, values) for j in self._columns]
         if not isinstance(self._contents.table, Sheet):
             return columns[0] if self._is_flat else np.column_stack(columns)
-        labels = [self._contents.labels[j] for j in self._positions]
+        labels = [self._contents.labels[j] for j in self._columns]
         frame = frame_like(self._like, labels, columns)
         is_series = self._is_flat and len(labels) == 1
         return column_of(as_table(frame), 0) if is_series else frame
-
-
-class Tables(Protocol):
-    """Makes tables of the kind that the user passed."""
-
-    def build(self, places: Array, values: Array) -> Any:
-        """The user's rows at some places, with these values in the measured columns."""
-
-    def take(self, table: Any, at: Array) -> Any:
-        """A copy of some rows of such a table."""
 
 
 def _interval(returned: Any) -> Array:
     """What a function returned, in the shape (3, estimates)."""
     try:
         parts = [np.ravel(np.asarray(part, dtype=np.float64)) for part in returned]
-        found = np.array(parts)
+        interval = np.array(parts)
     except (TypeError, ValueError):
-        found = np.empty(0)
-    if len(found) != 3 or not found.size or (found[1] > found[2]).any():
+        interval = np.empty(0)
+    if len(interval) != 3 or not interval.size or (interval[1] > interval[2]).any():
         raise ValueError(
             "The function must return (estimate, low, high), with low <= high; got "
             f"{returned!r:.200}."
         )
-    return found
+    return interval
 
 
 def _ratios(truth: Array, intervals: Array) -> Array:
@@ -119,40 +114,38 @@ class _FunctionResampler(Resampler):
         return self.analysis.population.sizes
 
     def ratios(self, orders: Array, picks: Array) -> Array:
-        call, found = self.analysis.call, []
-        for k, order in enumerate(orders):
-            table = self.tables[k % len(self.tables)]
-            intervals = np.array([call(table, order[own]) for own in picks])
-            found.append(_ratios(call(table, order)[0], intervals))
-        return np.array(found)
+        pairs = zip(cycle(self.tables), orders)
+        ratios = self.analysis.null_statistic
+        return np.array([ratios(table, rows, rows[picks]) for table, rows in pairs])
 
     def normal_twin(self, rng: np.random.Generator) -> "_FunctionResampler | None":
         if self.long is None or self.sizes.min() > _TWINNED_ROWS:
             return None
-        count = TABLES if self.sizes.sum() < _LONG / 10 else 1
+        count = TABLES if self.sizes.sum() < _LONG_ROWS / 10 else 1
         twins = [self.analysis.normal_table(1, rng) for _ in range(count)]
         return replace(self, tables=twins)
 
     def if_normal(self, rng: np.random.Generator, count: int) -> Array | None:
         if self.long is None:
             return None
-        analysis, n = self.analysis, self.analysis.population.n
-        truth = analysis.call(self.long, np.arange(analysis.copies * n))[0]
-        intervals = [
-            analysis.call(self.long, at + n * rng.integers(analysis.copies, size=n))
-            for at in (draw(self.sizes, 1, rng)[0] for _ in range(count))
-        ]
-        return _ratios(truth, np.array(intervals))
+        n, copies = self.analysis.population.n, self.analysis.copies
+        samples = (
+            draw(self.sizes, 1, rng)[0] + n * rng.integers(copies, size=n)
+            for _ in range(count)
+        )
+        return self.analysis.null_statistic(self.long, np.arange(copies * n), samples)
 
 
 @dataclass(eq=False)
 class Function(Analysis):
+    """Its statistic is the user's estimate, and its limits are the half-widths."""
+
     function: Callable[[Any], Any]
-    tables: Tables
+    tables: UsersTables
 
     name, title, pools = "function", "Your interval", True
-    remedy = "widen it by a factor of {factor:.2g}"
-    method = (
+    short_advice = "widen it by a factor of {factor:.2g}"
+    advice = (
         "Multiply each half-width by {factor:.3g}, or take an interval from "
         "scipy.stats.bootstrap."
     )
@@ -160,7 +153,7 @@ class Function(Analysis):
 
     def __post_init__(self) -> None:
         self.calls = self.calls_with_nan = 0
-        self.copies = -(-_LONG // self.population.n)
+        self.copies = -(-_LONG_ROWS // self.population.n)
         # Each group's rows go where the user has them, to match labels kept apart.
         order, n = np.argsort(self.population.source_rows), self.population.n
         self._order = (order + n * np.arange(self.copies)[:, None]).ravel()
@@ -168,13 +161,35 @@ class Function(Analysis):
     def on_usable_groups(self) -> tuple["Function", list[str]]:
         return self, []
 
-    def call(self, table: Any, at: Array) -> Array:
-        found = _interval(
-            self.function(self.tables.take(table, at[self._order[: len(at)]]))
-        )
+    def _call(self, table: Any, rows: Array) -> Array:
+        """The function's (estimates, lows, highs) on a copy of some rows."""
+        copy = take_rows(table, rows[self._order[: len(rows)]])
+        interval = _interval(self.function(copy))
         self.calls += 1
-        self.calls_with_nan += bool(np.isnan(found).any())
-        return found
+        self.calls_with_nan += bool(np.isnan(interval).any())
+        return interval
+
+    @cached_property
+    def _table(self) -> Any:
+        return self.tables.build(self.population.source_rows, self.population.values)
+
+    @cached_property
+    def _observed(self) -> Array:
+        return self._call(self._table, np.arange(self.population.n))
+
+    def observed_statistic(self) -> Array:
+        return self._observed[0]
+
+    def null_statistic(
+        self, table: Any, rows: Array, samples: Iterable[Array]
+    ) -> Array:
+        """Each sample's error over its half-width. The truth is the rows' estimate."""
+        intervals = np.array([self._call(table, sample) for sample in samples])
+        return _ratios(self._call(table, rows)[0], intervals)
+
+    def critical_value(self) -> Array:
+        """How far the interval reaches below each estimate, and how far above."""
+        return abs(self._observed[1:] - self._observed[0])
 
     def normal_table(self, copies: int, rng: np.random.Generator) -> Any:
         """The population's rows so many times, each with a new normal error."""
@@ -191,8 +206,8 @@ class Function(Analysis):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 n = self.population.n
-                trials = (self.call(long, np.arange(k * n)) for k in (1, self.copies))
-                if not any(np.isnan(own).any() for own in trials):
+                trials = (self._call(long, np.arange(k * n)) for k in (1, self.copies))
+                if not any(np.isnan(trial).any() for trial in trials):
                     return long, []
             why = "it returned NaN"
         except Exception as error:
@@ -200,21 +215,21 @@ class Function(Analysis):
         return None, [f"The function does not run on normal tables ({why})."]
 
     def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
-        population = self.population
-        own = self.tables.build(population.source_rows, population.values)
-        if not np.isfinite((first := self.call(own, np.arange(population.n)))[0]).all():
-            raise ValueError(f"The function's estimate is {first[0]} on your own rows.")
-        if np.isnan(first).any():
+        if not np.isfinite(estimate := self.observed_statistic()).all():
+            raise ValueError(f"The function's estimate is {estimate} on your own rows.")
+        if np.isnan(self.critical_value()).any():
             raise ValueError("The function's interval has a NaN on your own rows.")
         long, notes = self._long_table(rng)
         self.calls = self.calls_with_nan = 0
-        resampler = _FunctionResampler(self, [own], long)
+        resampler = _FunctionResampler(self, [self._table], long)
         count = resamples_at(self.alpha, _MOST_RESAMPLES)
-        found = estimate(resampler, count, self.alpha, population.n, rng)[0]
+        result, _ = double_bootstrap(
+            resampler, count, self.alpha, self.population.n, rng
+        )
         if self.calls_with_nan:
             notes.append(
                 f"It returned NaN in {self.calls_with_nan:,} of {self.calls:,} calls, "
                 "which count as errors."
             )
-        if_normal = None if long is None else found.if_normal
-        return found._replace(if_normal=if_normal, at_best=self.alpha, notes=(*notes,))
+        if_normal = None if long is None else result.if_normal
+        return result._replace(if_normal=if_normal, at_best=self.alpha, notes=(*notes,))

@@ -1,0 +1,125 @@
+"""Tests of means: Hotelling's of one mean, and Pillai's of groups or predictors."""
+
+import numpy as np
+from scipy import stats
+
+from ..._core.types import Array
+from ..._table.data import Data
+from ..base import USUAL_ALPHA, MomentAnalysis
+from ..population import Moments
+from ..resampling import Measurement
+
+
+class Mean(MomentAnalysis):
+    """Hotelling's F for a mean of zero, in each group; or |t| for one column."""
+
+    name, title = "mean", "A test of the mean"
+    is_exact = tests_means = True
+    advice = (
+        "Multiply the critical value by {factor:.3g}: that of scipy.stats.f for "
+        "Hotelling's test, or of scipy.stats.t for one column."
+    )
+
+    @classmethod
+    def suggested_level(cls, data: Data) -> float | None:
+        return USUAL_ALPHA if data.y is None and data.given is None else None
+
+    def statistic(self, sample: Moments) -> Array:
+        n, p = self.population.sizes, self.population.p
+        solved = np.linalg.solve(sample.covariance, sample.mean[..., None])[..., 0]
+        f = abs(np.einsum("...j,...j->...", sample.mean, solved)) * (n - p) / p
+        return f if p > 1 else np.sqrt(f)
+
+    def null_statistic(self, resample: Moments, truth: Moments) -> Array:
+        """The population is shifted to a mean of zero."""
+        return self.statistic(resample._replace(mean=resample.mean - truth.mean))
+
+    def critical_value(self) -> Array:
+        n, p = self.population.sizes, self.population.p
+        f = stats.f.isf(self.alpha, p, n - p)
+        return f if p > 1 else np.sqrt(f)
+
+
+def _unexplained(covariance: Array, width: int) -> Array:
+    """The covariance of the residuals from a regression on the first columns."""
+    if not width:
+        return covariance
+    lower = np.linalg.cholesky(covariance)[..., width:, width:]
+    return lower @ lower.swapaxes(-1, -2)
+
+
+class Manova(MomentAnalysis):
+    """The F of Pillai's trace: for the groups, or without any for the predictors."""
+
+    name, title = "manova", "MANOVA"
+    compares_groups = pools = tests_means = takes_predictors = True
+    advice = (
+        "Compare its F with {factor:.3g} times the critical value from scipy.stats.f."
+    )
+    other_fault = "the groups' covariances differ"
+
+    @classmethod
+    def check_arguments(cls, data: Data) -> None:
+        if data.y is None and data.given is None:
+            raise ValueError("'manova' needs groups or given, whose effect it tests.")
+
+    @classmethod
+    def suggested_level(cls, data: Data) -> float | None:
+        return None if data.y is None and data.given is None else USUAL_ALPHA
+
+    @property
+    def procedure(self) -> str:
+        if self.population.p > 1:
+            return self.title
+        return "ANOVA" if len(self.population.sizes) > 1 else "A regression's F test"
+
+    @property
+    def needs_groups(self) -> bool:
+        return len(self.population.sizes) > 1 or self.population.designs[0].rank == 1
+
+    def _degrees_of_freedom(self) -> tuple[int, int, int]:
+        """The rank s of the effect, and the two degrees of freedom of F."""
+        n, p, k = self.population.n, self.population.p, len(self.population.sizes)
+        df_effect = k - 1 if k > 1 else len(self.predictors)
+        s, df_error = min(p, df_effect), n - k - len(self.predictors)
+        return s, p * df_effect, s * (df_error - p + s)
+
+    def _pooled(self, moments: Moments) -> Array:
+        weights = self.population.sizes / self.population.n
+        return np.einsum("g,...gij->...ij", weights, moments.covariance)
+
+    def statistic(self, sample: Moments) -> Array:
+        weights, width = self.population.sizes / self.population.n, len(self.predictors)
+        within = self._pooled(sample)
+        if len(weights) > 1:
+            gaps = sample.mean - (weights @ sample.mean)[..., None, :]
+            between = (gaps.swapaxes(-1, -2) * weights) @ gaps
+            total = _unexplained(within + between, width)
+        else:
+            total = within[..., width:, width:]
+        # Pillai's V = tr(H (H + E)^-1) = p - tr((H + E)^-1 E).
+        error_ratio = np.linalg.solve(total, _unexplained(within, width))
+        v = self.population.p - np.einsum("...jj->...", error_ratio)
+        s, df1, df2 = self._degrees_of_freedom()
+        explained = np.clip(v / s, 0, 1 - 1e-12)
+        return explained / (1 - explained) * df2 / df1
+
+    def null_statistic(self, resample: Moments, truth: Moments) -> Array:
+        """The population loses its slopes, and the differences between its groups."""
+        d = truth.mean.shape[-1]
+        if width := len(self.predictors):
+            pooled = self._pooled(truth)[..., None, :width, :]
+            slopes = np.linalg.solve(pooled[..., :width], pooled[..., width:])
+            matrix = np.zeros((*pooled.shape[:-2], d, d)) + np.eye(d)
+            matrix[..., width:, :width] = -slopes.swapaxes(-1, -2)
+            resample, truth = resample.moved(matrix), truth.moved(matrix)
+        shift = truth.mean * (np.arange(d) >= width)
+        return self.statistic(resample._replace(mean=resample.mean - shift))
+
+    def critical_value(self) -> float:
+        _, df1, df2 = self._degrees_of_freedom()
+        return float(stats.f.isf(self.alpha, df1, df2))
+
+    def amended(self, measurement: Measurement, rates: Array) -> Measurement:
+        # It assumes equal covariances too, which the normal tables need not have.
+        return measurement._replace(at_best=self.alpha)
