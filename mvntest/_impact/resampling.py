@@ -191,11 +191,11 @@ def double_bootstrap(
 
 def _from_sums(sums: Array, d: int) -> Moments:
     """``sums`` ends in the lower triangle of the cross-products of (1, row)."""
-    places = np.zeros((d + 1, d + 1), np.intp)
-    places[np.tril_indices(d + 1)] = np.arange(sums.shape[-1])
-    places = np.maximum(places, places.T)
+    entries = np.zeros((d + 1, d + 1), np.intp)
+    entries[np.tril_indices(d + 1)] = np.arange(sums.shape[-1])
+    entries = np.maximum(entries, entries.T)
     sums = sums / sums[..., :1]
-    mean, covariance = sums[..., places[1:, 0]], sums[..., places[1:, 1:]]
+    mean, covariance = sums[..., entries[1:, 0]], sums[..., entries[1:, 1:]]
     covariance -= mean[..., None] * mean[..., None, :] - RIDGE * np.eye(d)
     return Moments(mean, covariance)
 

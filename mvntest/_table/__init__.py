@@ -1,4 +1,8 @@
-"""The forgiving reader: from a function's arguments to the table that it works on."""
+"""The forgiving reader: from a function's arguments to the table that it works on.
+
+``arguments`` and ``columns`` turn a table into ``Data``, and ``models`` a fitted model.
+``guess`` holds their guesses at what a messy file meant.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -17,8 +21,7 @@ from .arguments import (
 )
 from .columns import select
 from .data import Data, Source
-from .design import with_codes_told, with_visits
-from .guess import read_body
+from .guess import guess_codes, guess_visits, read_body
 from .missing import explained_by
 from .models import is_model, read_model
 
@@ -41,9 +44,9 @@ def prepare(
     is_chosen = columns is not None
     design_columns = frozenset(group_columns + given_columns)
     named = positions_named(table, columns, "columns") if is_chosen else None
-    positions = [j for j in named or range(table.shape[1]) if j not in design_columns]
+    outcomes = [j for j in named or range(table.shape[1]) if j not in design_columns]
     with explained_by(notes):
-        data = select(contents, positions, is_chosen, model, nan_policy)
+        data = select(contents, outcomes, is_chosen, model, nan_policy)
     data = replace(
         data,
         index=body.kept_rows if data.index is None else data.index,
@@ -59,10 +62,12 @@ def prepare(
             )
         wording = "Left out {n:count row} without a group label."
         data = data.noting(Note("unlabelled rows", wording, n=count))
-    data = replace(data, y=y, given=predictors, nan_policy=nan_policy)
-    if model.takes_groups and y is not None and predictors is None:
-        return with_visits(data, table)
-    return with_codes_told(data)
+    if predictors is not None:
+        predictors, code_notes = guess_codes(predictors, data.rows)
+        data = data.noting(*code_notes)
+    elif model.takes_groups and y is not None:
+        data = replace(data, visits=guess_visits(table, y))
+    return replace(data, y=y, given=predictors, nan_policy=nan_policy)
 
 
 def prepare_independent(X: Any, columns: Any, groups: Any, given: Any) -> Data:

@@ -84,19 +84,19 @@ def positions_named(
     """The positions of the columns that one name, or several, stand for."""
     known = labels_of(table)
     names = _names_in(argument, known)
-    places: dict[Any, list[int]] = {}
+    by_label: dict[Any, list[int]] = {}
     for j, label in enumerate(known):
-        places.setdefault(label, []).append(j)
+        by_label.setdefault(label, []).append(j)
     for name in names or [argument]:
         is_name = isinstance(name, Hashable) and not isinstance(name, bool)
-        if not is_name or len(places.get(name, ())) != 1:
+        if not is_name or len(by_label.get(name, ())) != 1:
             raise ValueError(
                 f"{parameter} must {aside}name one of {name_columns(known)}, or "
                 f"several; got {name!r}."
             )
     if len(set(names)) < len(names):
         raise ValueError(f"{parameter} names a column twice: {argument!r}.")
-    return [places[name][0] for name in names]
+    return [by_label[name][0] for name in names]
 
 
 def _holds_values(table: Any, argument: Any) -> bool:
@@ -145,24 +145,24 @@ def group_labels(body: Body, groups: Any) -> tuple[Array | None, list[int], list
         return None, [], []
     whole_table, table = body.whole.table, body.contents.table
     groups, notes = _aligned(groups, body.whole.read.index, "groups")
-    positions = []
+    named_columns = []
     if _is_several(whole_table, groups):
         columns = groups
     elif not _holds_values(whole_table, groups):
-        positions = positions_named(table, groups, "groups", "be labels, or ")
-        columns = [column_of(table, j) for j in positions]
+        named_columns = positions_named(table, groups, "groups", "be labels, or ")
+        columns = [column_of(table, j) for j in named_columns]
     elif is_table(groups):
         groups = as_table(groups, allow_1d=True)
         columns = [column_of(groups, j) for j in range(groups.shape[1])]
     else:
         columns = [as_labels(groups)]
-    if not positions:
+    if not named_columns:
         _require_rows(whole_table, columns[0], "groups", "label")
         if body.kept_rows is not None:
             columns = [cells_at(column, body.kept_rows) for column in columns]
     mended = [respelled(column, "groups") for column in columns]
     notes += [note for _, changes in mended for note in changes]
-    return crossed([column for column, _ in mended]), positions, notes
+    return crossed([column for column, _ in mended]), named_columns, notes
 
 
 def given_predictors(
@@ -173,9 +173,9 @@ def given_predictors(
         return None, [], []
     if not _holds_values(body.whole.table, given):
         table = body.contents.table
-        positions = positions_named(table, given, "given", "hold predictors, or ")
-        predictors, notes = guess_predictors(body.contents, positions)
-        return predictors, positions, notes
+        named_columns = positions_named(table, given, "given", "hold predictors, or ")
+        predictors, notes = guess_predictors(body.contents, named_columns)
+        return predictors, named_columns, notes
     given, notes = _aligned(given, body.whole.read.index, "given")
     table = checked_table(given, allow_1d=True)
     _require_rows(body.whole.table, table, "given", "row")

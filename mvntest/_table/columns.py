@@ -126,16 +126,14 @@ def _is_in_time(table: Any, read: Table) -> bool:
 
 
 def _read_columns(
-    contents: Contents, positions: Sequence[int], is_chosen: bool, as_ranks: bool
+    contents: Contents, columns: Sequence[int], is_chosen: bool, as_ranks: bool
 ) -> tuple[Data, Array]:
     """All that can be read as numbers, and where in the table each column was."""
     table, kinds = contents.table, contents.read.kinds
-    ordered = [
-        j for j in positions if j in kinds and ordered_levels(column_of(table, j))
-    ]
+    ordered = [j for j in columns if j in kinds and ordered_levels(column_of(table, j))]
     ranked = {*ordered, *(j for j in kinds if kinds[j] == BOOLEANS)}
     read, reasons, notes = guess_numbers(
-        contents, positions, is_chosen, ranked if as_ranks else ()
+        contents, columns, is_chosen, ranked if as_ranks else ()
     )
     labels = contents.labels
     unusable = [(labels[j], reason) for j, reason in reasons.items()]
@@ -150,11 +148,9 @@ def _read_columns(
         message = f"columns must be numeric: {listing(clauses, separator='; ')}."
         raise ValueError(" ".join([message, *map(str, hints)]))
     notes = _notes_on(unusable) + hints + notes
-    # The numeric columns that come from ``positions``, in the order of those.
-    places = {j: k for k, j in enumerate(positions)}
-    order = np.array(
-        [places.get(j, -1) for j in read.source_columns.tolist()], dtype=np.intp
-    )
+    # The numeric columns that come from these ``columns``, in the order of those.
+    rank_of = {j: k for k, j in enumerate(columns)}
+    order = np.array([rank_of.get(j, -1) for j in read.source_columns], np.intp)
     kept_columns = np.argsort(order, kind="stable")[np.count_nonzero(order < 0) :]
     if not kept_columns.size:
         with explained_by(notes):
@@ -172,18 +168,18 @@ def _read_columns(
 
 def select(
     contents: Contents,
-    positions: Sequence[int],
+    columns: Sequence[int],
     is_chosen: bool,
     model: NullModel,
     nan_policy: str,
 ) -> Data:
-    """What can be tested of the columns at ``positions`` of a table.
+    """What can be tested of the columns at some positions of a table.
 
     Unless the user chose them, those that are not measurements or are mostly empty are
     left out.
     """
     as_ranks = model.takes_categories
-    data, source_columns = _read_columns(contents, positions, is_chosen, as_ranks)
+    data, source_columns = _read_columns(contents, columns, is_chosen, as_ranks)
     if is_chosen:
         data = _without_empty_columns(data)
     else:

@@ -25,9 +25,7 @@ class Source:
     X: Any
     contents: Contents | None = None  # of the rows that are data
     kept_rows: Array | None = None  # their positions in X, unless that is every row
-    design_columns: frozenset[int] = (
-        frozenset()
-    )  # the columns of the groups and the predictors
+    design_columns: frozenset[int] = frozenset()  # of the groups and the predictors
     is_renamed: bool = False  # whether the columns' names were found in a row
     arguments: dict[str, Any] = field(default_factory=dict)  # that are not defaults
 
@@ -47,14 +45,12 @@ class Source:
     def holds_numbers(self, label: Any) -> bool:
         """Whether such a column is numeric in X itself, and was not read from text."""
         j = self.column_position(label)
-        return bool(
-            self.contents and j is not None and j not in self.contents.read.kinds
-        )
+        return bool(self.contents and j not in (None, *self.contents.read.kinds))
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """The user's own rows, before a null model has reduced or completed them."""
+    """The user's rows, before a null model has reduced or completed them."""
 
     rows: Rows
     index: Any = None  # the rows' labels, if not their positions
@@ -69,12 +65,8 @@ class Data:
     n_other_rows: int = 0  # the table's rows that were not data, such as its totals
     has_derived: bool = False  # whether columns that follow from others were left out
     source: Source | None = None  # what the user passed
-    source_columns: Array | None = (
-        None  # where each column of ``rows.values`` is in its table
-    )
-    source_rows: Array | None = (
-        None  # of the rows in the source's table, unless it is all
-    )
+    source_columns: Array | None = None  # of ``rows.values``, in the source's table
+    source_rows: Array | None = None  # likewise, unless that is every row
 
     def __len__(self) -> int:
         return len(self.rows.values)
@@ -84,22 +76,20 @@ class Data:
 
     def passed(self, arguments: dict[str, Any]) -> "Data":
         """The same, remembering the arguments that came with the table."""
-        return replace(
-            self, source=self.source and replace(self.source, arguments=arguments)
-        )
+        source = self.source and replace(self.source, arguments=arguments)
+        return replace(self, source=source)
 
-    def take(self, at: Array) -> "Data":
+    def take(self, rows: Array) -> "Data":
         """The rows at some positions, with their labels, groups and predictors."""
         given, visits = (
-            own and own._replace(rows=own.rows.take(at))
-            for own in (self.given, self.visits)
+            x and x._replace(rows=x.rows.take(rows)) for x in (self.given, self.visits)
         )
         return replace(
             self,
-            rows=self.rows.take(at),
-            index=at if self.index is None else self.index[at],
-            source_rows=at if self.source_rows is None else self.source_rows[at],
-            y=None if self.y is None else self.y[at],
+            rows=self.rows.take(rows),
+            index=rows if self.index is None else self.index[rows],
+            source_rows=rows if self.source_rows is None else self.source_rows[rows],
+            y=None if self.y is None else self.y[rows],
             given=given,
             visits=visits,
         )

@@ -14,6 +14,7 @@ from .._input.columns import count_missing, has_gaps, observed_range
 from .._input.rows import Rows
 from .._limits import TooCostlyError
 from .._notes import Caution, Note
+from .._text import counted, name_columns
 from ..compose._choice import is_wide
 from ..exceptions import UntestableError
 from ..nulls import NullModel
@@ -60,7 +61,11 @@ def _standardiser(rows: Rows) -> tuple[Array, Array]:
 
 
 def _differing_columns(rows: Rows) -> list[Any]:
-    """The columns whose centre or spread differs in the incomplete rows."""
+    """The columns whose centre or spread differs in the incomplete rows.
+
+    The sums of z and |z| over those rows get permutation tests, in their normal
+    approximation, with Bonferroni's correction.
+    """
     centre, spread = _standardiser(rows)
 
     def sums(block: Array) -> Array:
@@ -70,25 +75,23 @@ def _differing_columns(rows: Rows) -> list[Any]:
         features = np.stack([seen, scores, abs(scores), scores**2])
         return np.stack([features.sum(axis=2), features @ (1.0 - seen.all(axis=0))])
 
-    (n, *totals, squares), (k, *own, _) = rows.total(sums)
+    (n, *totals, squares), (k, *incomplete_totals, _) = rows.total(sums)
     means = np.array(totals) / np.maximum(n, 1)
-    # The variance of a sum over k of the n cells, if they were picked by chance.
+    # The variance of a sum of k cells, drawn from the n without replacement.
     variance = k * (n - k) * (squares - n * means**2) / np.maximum(n * (n - 1), 1)
-    scores = abs(own - k * means) / np.sqrt(np.maximum(variance, 1e-9))
+    scores = abs(incomplete_totals - k * means) / np.sqrt(np.maximum(variance, 1e-9))
     limit = -ndtri(_FALSE_ALARM / 2 / scores.size)
     largest = scores.max(axis=0)
     return [rows.labels[j] for j in np.argsort(-largest) if largest[j] > limit]
 
 
-def _why_not_to_omit(rows: Rows, n_incomplete: int) -> Note | None:
-    """What is wrong with leaving out the incomplete rows, as a clause."""
-    if columns := _differing_columns(rows):
-        wording = "The incomplete rows differ from the rest in {columns:columns 4}"
-        return Note("differing rows", wording, columns=columns)
+def _why_not_to_omit(rows: Rows, n_incomplete: int) -> str:
+    """What is wrong with leaving out the incomplete rows, if anything, as a clause."""
+    if labels := _differing_columns(rows):
+        return f"The incomplete rows differ from the rest in {name_columns(labels, 4)}"
     if 2 * n_incomplete > (n := len(rows.values)):
-        wording = "{incomplete:,} of the {rows:count row} are incomplete"
-        return Note("mostly incomplete", wording, incomplete=n_incomplete, rows=n)
-    return None
+        return f"{n_incomplete:,} of the {counted(n, 'row')} are incomplete"
+    return ""
 
 
 def settle_missing(
@@ -106,19 +109,19 @@ def settle_missing(
     if asked == "impute":
         return under("impute")
     missing, n_incomplete = count_missing(rows)
-    harm = None if model.is_ordered else _why_not_to_omit(rows, n_incomplete)
+    harm = "" if model.is_ordered else _why_not_to_omit(rows, n_incomplete)
     can_impute = model.can_impute and not is_wide(len(data), len(rows.labels))
     # Rows with no measurement at all have nothing to keep.
     can_impute = can_impute and int(missing.sum()) < n_incomplete * len(rows.labels)
-    remark = " nan_policy='impute' uses every observed cell." * can_impute
+    remark = "nan_policy='impute' uses every observed cell." if can_impute else ""
     if harm and can_impute and asked == "auto":
-        kept = Note("kept rows", "{why}, so they were kept.", why=harm)
+        note = Note("kept rows", "{why}, so they were kept.", why=harm)
         try:
-            return under("impute", kept)
+            return under("impute", note)
         except TooCostlyError:
             raise
         except UntestableError as error:
-            remark = f" {error}"
+            remark = str(error)
     notes = [
         Note(
             "incomplete rows",
@@ -130,8 +133,10 @@ def settle_missing(
         )
     ]
     if harm:
-        wording = "{why}, so leaving them out can cause or hide a rejection.{remark}"
-        notes.append(Caution("biased rows", wording, why=harm, remark=remark))
+        wording = "{why}, so leaving them out can cause or hide a rejection."
+        notes.append(
+            Caution("biased rows", wording, "{remark}", why=harm, remark=remark)
+        )
         data = replace(data, is_biased=True)
     with explained_by(notes):
         return under("omit", *notes)

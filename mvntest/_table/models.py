@@ -24,8 +24,8 @@ _WHAT_TO_PASS = (
 
 def is_model(X: Any) -> bool:
     """Whether this is a model or its results, of any library."""
-    is_theirs = type(X).__module__.startswith("statsmodels.")
-    return is_theirs or hasattr(type(X), "fit") or hasattr(type(X), "predict")
+    is_statsmodels = type(X).__module__.startswith("statsmodels.")
+    return is_statsmodels or hasattr(type(X), "fit") or hasattr(type(X), "predict")
 
 
 def _rows(values: Any, names: Any) -> Rows:
@@ -40,8 +40,11 @@ def _regression(data: Data, exog: Any, names: Any) -> Data:
     rows = _rows(exog, names)
     x = scaled_to_one(rows.to_numpy().T).T
     if not np.allclose(x @ np.linalg.lstsq(x, np.ones(len(x)), rcond=None)[0], 1):
-        wording = "The model has no intercept. One was added, so its residuals differ."
-        data = data.noting(Caution("added intercept", wording))
+        sentences = (
+            "The model has no intercept.",
+            "One was added, so its residuals differ.",
+        )
+        data = data.noting(Caution("added intercept", *sentences))
     varying = np.flatnonzero(np.ptp(rows.values, axis=0))
     given = Predictors(rows.narrow(varying), {}, is_fixed=True)
     return replace(data, given=given if varying.size else None)
@@ -53,7 +56,7 @@ def _read(fitted: Any) -> tuple[Data, NullModel | None]:
     kind = type(model).__name__
     is_known = kind in (*_LEAST_SQUARES, "MixedLM", "VAR")
     if not (is_known and type(model).__module__.startswith("statsmodels.")):
-        hint = " Pass the MANOVA itself." * (kind == "MultivariateTestResults")
+        hint = " Pass the MANOVA itself." if kind == "MultivariateTestResults" else ""
         raise ValueError(f"X is a {kind}, not a table.{hint} {_WHAT_TO_PASS}")
     data = Data(_rows(model.endog, model.endog_names), model.data.row_labels)
     if count := len(getattr(model.data, "missing_row_idx", ())):

@@ -5,6 +5,7 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals.stable.v2.dependencies import is_pandas_dataframe, is_polars_dataframe
 
 from .._checks import optional_module
 from .._core.types import Array
@@ -44,9 +45,7 @@ class Reader:
                 columns[j] = read_in_format(table, j, self.mark, least)
         if not (isinstance(table, Sheet) or columns):
             return table
-        is_frame = nw.dependencies.is_pandas_dataframe(
-            X
-        ) or nw.dependencies.is_polars_dataframe(X)
+        is_frame = is_pandas_dataframe(X) or is_polars_dataframe(X)
         if is_frame and not columns and are_plain(labels):
             return X
         if self.header and is_same:
@@ -68,16 +67,13 @@ def _joined(table: Any, columns: dict[int, Array]) -> Any:
     if not isinstance(table, Sheet):
         are_numbers = len(columns) == table.shape[1]
         return np.array(cells, dtype=np.float64 if are_numbers else object).T
-    if type(table.source).__module__.startswith("polars") and isinstance(
-        labels[0], str
-    ):
-        named = dict(zip(labels, cells, strict=True))
-        return nw.get_native_namespace(
+    is_polars = type(table.source).__module__.startswith("polars")
+    if is_polars and isinstance(labels[0], str):
+        polars = nw.get_native_namespace(
             nw.from_native(table.source, allow_series=True)
-        ).DataFrame(named)
+        )
+        return polars.DataFrame(dict(zip(labels, cells, strict=True)))
     pandas = optional_module("pandas", extra="pandas")
-    cells = [
-        own.array if isinstance(own, pandas.Series) else cells_of(own) for own in cells
-    ]
+    cells = [x.array if isinstance(x, pandas.Series) else cells_of(x) for x in cells]
     frame = pandas.DataFrame(dict(enumerate(cells)), table.index).infer_objects()
     return frame.set_axis(labels, axis=1) if are_plain(labels) else frame

@@ -21,7 +21,9 @@ from ..nulls._known_law import UnderLaw
 from .data import Data
 
 # These keep the description of any table within a second or two.
-_MOST_ROWS, _MOST_CELLS, _MOST_SORTED_CELLS = 10_000, 2**19, 2**17
+_MOST_ROWS = 10_000
+_MOST_CELLS = 2**19
+_MOST_SORTED_CELLS = 2**17  # for work that sorts each column
 LARGEST_GROUPS = 12  # that stand for all, for speed
 
 
@@ -120,8 +122,8 @@ class Sample:
         most = subsample_size(len(self.kept_columns)) * n // self.stack.n
         chosen = subsample(n, most, stream(self.seed, Purpose.SUBSAMPLE))
         rows = rows if n <= most else rows.take(chosen)
-        positions, blocks = zip(*rows.numbered_blocks(), strict=True)
-        return np.concatenate(blocks, axis=1), chosen[np.concatenate(positions)]
+        block_rows, blocks = zip(*rows.numbered_blocks(), strict=True)
+        return np.concatenate(blocks, axis=1), chosen[np.concatenate(block_rows)]
 
     @property
     def values(self) -> Array:
@@ -135,33 +137,37 @@ class Sample:
 
     def tested_rows(self) -> Array:
         """The positions among the rows of all those that were tested."""
-        return np.concatenate([at for at, _ in self.rows.numbered_blocks()])
+        return np.concatenate([rows for rows, _ in self.rows.numbered_blocks()])
 
     @property
     def is_subsampled(self) -> bool:
         return len(self.row_positions) < self.stack.n
 
-    def data_rows(self, at: Array) -> Array | None:
+    def data_rows(self, rows: Array) -> Array | None:
         """Where in the data the rows at some positions come from, if that is known."""
         described = self.null.description
         if described.names is not None:
             return None
         if described.row_positions is not None:
-            return described.row_positions[at]
-        return at if len(self.rows.values) == len(self.data) else None
+            return described.row_positions[rows]
+        return rows if len(self.rows.values) == len(self.data) else None
 
-    def source_rows(self, at: Array) -> Array | None:
+    def source_rows(self, rows: Array) -> Array | None:
         """Likewise, where they are in the user's whole table."""
-        origins, places = self.data_rows(at), self.data.source_rows
-        return origins if origins is None or places is None else places[origins]
+        data_rows, table_rows = self.data_rows(rows), self.data.source_rows
+        return (
+            data_rows
+            if data_rows is None or table_rows is None
+            else table_rows[data_rows]
+        )
 
-    def row_labels(self, at: Array) -> list[Any]:
-        """The user's own labels for the rows at some positions."""
-        names, origins = self.null.description.names, self.data_rows(at)
-        if origins is None:
-            return at.tolist() if names is None else [names[k] for k in at]
+    def row_labels(self, rows: Array) -> list[Any]:
+        """The user's labels for the rows at some positions."""
+        names, data_rows = self.null.description.names, self.data_rows(rows)
+        if data_rows is None:
+            return rows.tolist() if names is None else [names[k] for k in rows]
         index = self.data.index
-        return (origins if index is None else index[origins]).tolist()
+        return (data_rows if index is None else index[data_rows]).tolist()
 
     def whitened(self, block: Array) -> Array:
         """The scaled residuals of a block, which is left as it is."""

@@ -16,30 +16,11 @@ from .._transforms.within import Within
 from .guess import is_named_as_a_code, respelled
 from .sample import Sample, columnwise_size
 
-# For speed: the columns that are read, and the best screened ones that are tried.
-_READ_COLUMNS, MOST_LABELS = 60, 3
-# A label needs this many rows for each of its values, and a value in this fraction of
-# the rows. As ``groups`` it may have only so many values.
-_ROWS_A_LEVEL, LABELLED_FRACTION, MOST_GROUPS = 4, 0.85, 12
-
-# An autocorrelation says nothing with fewer rows, and is steady with the most.
-_FEWEST_ROWS, _MOST_ROWS = 20, 2000
-# A weaker autocorrelation hardly moves a test's level. A negative one must be stronger
-# still, since kinds of row often just take turns.
-_LEAST_CORRELATION, _LEAST_NEGATIVE = 0.25, -0.6
-# A sorting key turns at under this fraction of its moves.
-_KEY_TURNS = 0.12
-# The differences of sorted rows have an autocorrelation of -1/2; a series' exceed it
-# by at least this.
-_LEAST_EXCESS = 0.12
-# A weighted sum is the best of many, so it needs rows, and a high autocorrelation. If
-# its ranks follow the row number this closely, the rows were sorted by it.
-_ROWS_A_COLUMN, _MOST_MIXED, _LEAST_IN_A_SUM, _SORTED = 15, 50, 0.7, 0.8
-_ONE_COLUMN = 0.97  # the correlation at which such a sum is just one of the columns
-# Rows are stored by a label if its runs are this long on average, and if their steps
-# are this many times larger where it changes.
-_RUN_ROWS, _JUMP = 4, 2.2
-_WANDERS = 0.65  # a column does from this autocorrelation
+_READ_COLUMNS = 60  # that are read as labels, for speed
+MOST_LABELS = 3  # of those, the best screened ones that are tried as a cause
+_ROWS_A_LEVEL = 4  # that a label needs, for each of its values
+LABELLED_FRACTION = 0.85  # of the rows, in which a label must have a value
+MOST_GROUPS = 12  # the values of a label that is to serve as ``groups``
 
 
 class Label(NamedTuple):
@@ -50,25 +31,25 @@ class Label(NamedTuple):
 
 
 @shared
-def read_labels(sample: Sample, rows: bytes) -> list[Label]:
-    """The columns that could label the rows at some places of the user's table."""
-    data, source, found = sample.data, sample.data.source, []
-    places = np.frombuffer(rows, np.intp)
+def read_labels(sample: Sample, packed_rows: bytes) -> list[Label]:
+    """The columns that could label some rows of the user's table.
+
+    The rows' row_positions come as bytes, so that they can be the key of a cache.
+    """
+    data, source, labels = sample.data, sample.data.source, []
     if source is None or source.contents is None:
         return []
-    contents = source.contents
-    kinds, numbers = contents.read.kinds, contents.read.source_columns.tolist()
-    some = contents.read.rows.take(places[:: -(-len(places) // 200)]).to_numpy()
+    contents, rows = source.contents, np.frombuffer(packed_rows, np.intp)
+    kinds, numeric = contents.read.kinds, contents.read.rows
+    screened = numeric.take(rows[:: -(-len(rows) // 200)]).to_numpy()
     # A measurement has too many values to be worth reading as labels.
-    n_values = 1 + (np.diff(np.sort(some, axis=0), axis=0) > 0).sum(axis=0)
-    is_tested = np.array(
-        [x in data.rows.labels for x in contents.read.rows.labels], bool
-    )
-    is_whole = are_whole(some) & ~(is_tested & (n_values > MOST_GROUPS))
-    named = [j for j in kinds if contents.holds_text(j) or kinds[j] == BOOLEANS]
-    named += [j for k, j in enumerate(numbers) if is_whole[k]]
-    for j in [j for j in named if j not in source.design_columns][:_READ_COLUMNS]:
-        name, cells = contents.labels[j], cells_at(column_of(contents.table, j), places)
+    n_values = 1 + (np.diff(np.sort(screened, axis=0), axis=0) > 0).sum(axis=0)
+    is_tested = np.array([x in data.rows.labels for x in numeric.labels], bool)
+    may_be_code = are_whole(screened) & ~(is_tested & (n_values > MOST_GROUPS))
+    columns = [j for j in kinds if contents.holds_text(j) or kinds[j] == BOOLEANS]
+    columns += contents.read.source_columns[may_be_code].tolist()
+    for j in [j for j in columns if j not in source.design_columns][:_READ_COLUMNS]:
+        name, cells = contents.labels[j], cells_at(column_of(contents.table, j), rows)
         try:
             levels, codes = label_codes(respelled(cells, "")[0])
         except ValueError:  # its cells are not single values
@@ -79,10 +60,10 @@ def read_labels(sample: Sample, rows: bytes) -> list[Label]:
             name not in data.rows.labels
             and (j in kinds or is_named_as_a_code(name, np.array(levels)))
         )
-        most = min(len(places) / _ROWS_A_LEVEL, math.inf if is_factor else MOST_GROUPS)
+        most = min(len(rows) / _ROWS_A_LEVEL, math.inf if is_factor else MOST_GROUPS)
         if len(levels) <= most and source.column_position(name) is not None:
-            found.append(Label(native_label(name), levels, codes, is_factor))
-    return found
+            labels.append(Label(native_label(name), levels, codes, is_factor))
+    return labels
 
 
 class _Series(NamedTuple):
@@ -99,6 +80,14 @@ def _lag_one(values: Array) -> Array:
     return (centred[:, 1:] * centred[:, :-1]).mean(axis=1)
 
 
+_LEAST_CORRELATION = 0.25  # a weaker autocorrelation hardly moves a test's level
+_LEAST_NEGATIVE = -0.6  # it must be stronger, since kinds of row often just take turns
+_KEY_TURNS = 0.12  # a sorting key changes direction at under this fraction of its moves
+# The differences of sorted rows have an autocorrelation of -1/2; a series' exceed it
+# by at least this.
+_LEAST_EXCESS = 0.12
+
+
 def _serial_columns(values: Array, is_in_time: bool) -> Array:
     """The columns whose neighbouring rows are clearly alike, the most alike first."""
     (p, n), steps = values.shape, np.diff(values)
@@ -108,11 +97,11 @@ def _serial_columns(values: Array, is_in_time: bool) -> Array:
     is_serial &= (alike > 0) | (alike < _LEAST_NEGATIVE)
     if not is_in_time:
         # A sorting key, even of each block in turn, seldom changes its direction.
-        signs = [np.sign(own[own != 0]) for own in steps]
-        turns = np.array([np.count_nonzero(np.diff(own)) for own in signs])
+        signs = [np.sign(column[column != 0]) for column in steps]
+        turns = np.array([np.count_nonzero(np.diff(column)) for column in signs])
         moves = np.count_nonzero(steps, axis=1)
         is_serial &= (turns >= _KEY_TURNS * moves) & (moves >= n / 2)
-        # The jumps between sorted blocks are clipped, as they would rule the rest.
+        # The jumps between sorted blocks are clipped, as they would swamp the others.
         steps = np.diff(scores)
         limit = np.quantile(abs(steps), 0.97, axis=1, keepdims=True) + 1e-9
         steps = np.clip(steps, -limit, limit) + 1e-12 * (np.arange(n - 1) == 0)
@@ -120,12 +109,24 @@ def _serial_columns(values: Array, is_in_time: bool) -> Array:
         least = max(_LEAST_EXCESS, 1.9 / math.sqrt(n))
         if not is_serial.any() or excess[is_serial].mean() < least:
             return np.empty(0, dtype=np.intp)
-    found = np.flatnonzero(is_serial)
-    return found[np.argsort(-abs(alike[found]), kind="stable")]
+    columns = np.flatnonzero(is_serial)
+    return columns[np.argsort(-abs(alike[columns]), kind="stable")]
+
+
+# A weighted sum is the best of many, so by chance alone it can look serial.
+_ROWS_A_COLUMN = 15  # that it needs
+_MOST_MIXED = 50  # columns in it
+_LEAST_IN_A_SUM = 0.7  # its least autocorrelation
+_SORTED = 0.8  # a rank correlation with the row number that shows the rows sorted by it
+_ONE_COLUMN = 0.97  # the correlation at which it is just a column, judged already
 
 
 def _in_a_sum(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
-    """The slowest weighted sum's main columns and autocorrelation, if it is serial."""
+    """The main columns and the autocorrelation of a weighted sum, if it is serial.
+
+    The sum is the first maximum autocorrelation factor: it has the least mean squared
+    step for its variance.
+    """
     p, n = values.shape
     if not 1 < p <= min(n / _ROWS_A_COLUMN, _MOST_MIXED):
         return None
@@ -138,9 +139,7 @@ def _in_a_sum(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
     ranks = standardised(np.array([slow[0].argsort().argsort(), np.arange(n)]))
     is_sorted = not is_in_time and abs(ranks[0] @ ranks[1] / n) >= _SORTED
     correlation = float(_lag_one(slow)[0])
-    is_a_column = (
-        abs(scores @ slow[0]).max() > _ONE_COLUMN * n
-    )  # which was judged alone
+    is_a_column = abs(scores @ slow[0]).max() > _ONE_COLUMN * n
     is_strong = correlation > _LEAST_IN_A_SUM and not (is_sorted or is_a_column)
     if not (is_strong and _serial_columns(slow, is_in_time).size):
         return None
@@ -149,9 +148,13 @@ def _in_a_sum(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
 
 def _alike(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
     """The columns in which neighbouring rows are alike, and their autocorrelation."""
-    if len(values) and (found := _serial_columns(values, is_in_time)).size:
-        return found, float(_lag_one(values[found[:1]])[0])
+    if len(values) and (columns := _serial_columns(values, is_in_time)).size:
+        return columns, float(_lag_one(values[columns[:1]])[0])
     return _in_a_sum(values, is_in_time)
+
+
+_RUN_ROWS = 4  # rows are stored by a label if its runs are this long on average,
+_JUMP = 2.2  # and if their steps are this many times larger where it changes
 
 
 def _jump_between(values: Array, runs: Array) -> bool:
@@ -161,27 +164,33 @@ def _jump_between(values: Array, runs: Array) -> bool:
     return bool(np.median(between / (within + 1e-9)) > _JUMP)
 
 
+_FEWEST_ROWS = 20  # an autocorrelation says nothing with fewer
+_MOST_ROWS = 2000  # and is steady with so many
+_WANDERS = 0.65  # the autocorrelation from which a column is said to wander
+
+
 @shared
 def find_series(sample: Sample) -> _Series | None:
     """The serial dependence in the first rows, if there is any."""
-    positions = sample.null.description.row_positions
-    if positions is not None and (np.diff(positions) < 0).any():  # they were reordered
+    row_positions = sample.null.description.row_positions
+    if (
+        row_positions is not None and (np.diff(row_positions) < 0).any()
+    ):  # they were reordered
         return None
     most = min(_MOST_ROWS, columnwise_size(len(sample.kept_columns)))
-    rows = sample.rows.subsample(most, "first")
-    numbered = list(rows.numbered_blocks())
-    if sum(len(at) for at, _ in numbered) < _FEWEST_ROWS:
+    numbered = list(sample.rows.subsample(most, "first").numbered_blocks())
+    if sum(len(block_rows) for block_rows, _ in numbered) < _FEWEST_ROWS:
         return None
     first = np.concatenate([block for _, block in numbered], axis=1)
     if not (varies := np.flatnonzero(np.ptp(first / 2, axis=1))).size:
         return None
     values = first[varies] / abs(first[varies]).max(axis=1, keepdims=True)
-    if not (found := _alike(values, sample.data.is_in_time)):
+    if not (serial := _alike(values, sample.data.is_in_time)):
         return None
-    (columns, correlation), is_grouped = found, False
-    places = sample.source_rows(np.concatenate([at for at, _ in numbered]))
-    if places is not None and not sample.data.is_in_time:
-        for label in read_labels(sample, places.tobytes()):
+    (columns, correlation), is_grouped = serial, False
+    source_rows = sample.source_rows(np.concatenate([rows for rows, _ in numbered]))
+    if source_rows is not None and not sample.data.is_in_time:
+        for label in read_labels(sample, source_rows.tobytes()):
             runs = np.cumsum(np.diff(label.codes, prepend=label.codes[0]) != 0)
             in_runs = _RUN_ROWS * (runs[-1] + 1) <= len(runs)
             if in_runs and not _jump_between(values[columns], runs):

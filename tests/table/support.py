@@ -33,6 +33,10 @@ def said(data):
     return " ".join(map(str, data.notes))
 
 
+def kinds(data):
+    return [note.kind for note in data.notes]
+
+
 def assert_clean(data, expected=PEOPLE):
     assert data.rows.labels == tuple(expected.columns)
     np.testing.assert_allclose(data.rows.to_numpy(), expected.to_numpy(), rtol=1e-12)

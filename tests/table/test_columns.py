@@ -135,14 +135,14 @@ SINGLE = np.c_[SINGLE, SINGLE.sum(axis=1)]
 def test_estimators_warn_of_a_rounded_dependence_or_leave_it_out(X, column):
     with pytest.warns(UserWarning, match=f"column {column} is .* up to rounding"):
         assert quick("energy").fit(X).rank_ == X.shape[1]
-    y, rest = np.arange(len(X)) % 2, np.delete(X, column, axis=1)
+    y, reduced = np.arange(len(X)) % 2, np.delete(X, column, axis=1)
     test = quick("energy", 99, on_singular="reduce")
     for fit in (
         test.fit,
         lambda X: GroupwiseTest(test, pooled=True).fit(X, y),
         lambda X: ResidualTest(test).fit(y[:, None], X),
     ):
-        assert fit(X).statistic_ == pytest.approx(fit(rest).statistic_)
+        assert fit(X).statistic_ == pytest.approx(fit(reduced).statistic_)
 
 
 def test_a_total_that_was_once_single_precision_leaves_the_clean_result():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from .support import PEOPLE, N, assert_clean, prepared, said
+from .support import PEOPLE, N, assert_clean, prepared
 
 RNG = np.random.default_rng(2)
 DAYS = RNG.integers(0, 1500, N)
@@ -62,7 +62,8 @@ def test_a_function_of_another_column(f, digits, is_sorted):
     clean = PEOPLE.assign(size=size.round(digits))
     data = prepared(clean.assign(other=f(size).round(digits)))
     assert_clean(data, clean)
-    assert "creasing function of column 'size'" in said(data)
+    (note,) = data.notes
+    assert (note.facts["reason_kind"], note.facts["source"]) == ("function", ["size"])
 
 
 def test_any_smooth_curve_and_the_name_tells_which_is_derived():
@@ -77,7 +78,8 @@ def test_columns_that_only_share_their_order_stay(n):
         X = rng.normal(50, 10, (n, 3))
         close = X[:, :1] + X[:, 1:] / 1000
         for table in (np.sort(X, axis=0), rng.permutation(X.cumsum(axis=0)), close):
-            assert "function" not in said(prepared(table.round(digits)))
+            notes = prepared(table.round(digits)).notes
+            assert "function" not in [note.facts.get("reason_kind") for note in notes]
 
 
 def test_a_function_must_hold_in_every_row():

@@ -22,11 +22,11 @@ def test_numbers_that_are_named_as_subjects_get_a_mean_each():
 
 
 @pytest.mark.parametrize(
-    "kept", [slice(None), Z[:160, 2] < 0.5], ids=["even", "uneven"]
+    "kept_rows", [slice(None), Z[:160, 2] < 0.5], ids=["even", "uneven"]
 )
-def test_other_codes_are_a_slope_with_a_warning(kept):
+def test_other_codes_are_a_slope_with_a_warning(kept_rows):
     codes = np.random.default_rng(0).choice(9000, 40, replace=False)[SUBJECT]
-    table = pd.DataFrame({"animal": codes, "y": NOISE})[kept]
+    table = pd.DataFrame({"animal": codes, "y": NOISE})[kept_rows]
     assert "column 'animal' may be codes" in flat(check(table, given="animal"))
 
 

@@ -70,8 +70,8 @@ def test_a_vector_autoregression():
     report = check(sm.tsa.VAR(walk).fit(2))
     assert report.pvalue == check(walk, null_model=GaussianSeries(order=2)).pvalue
     result = sm.tsa.VAR(walk, exog=Z[:, 2]).fit(2)
-    found = [column["kurtosis"] for column in check(result).columns]
-    assert found == pytest.approx(stats.kurtosis(result.resid, fisher=False))
+    kurtoses = [column["kurtosis"] for column in check(result).columns]
+    assert kurtoses == pytest.approx(stats.kurtosis(result.resid, fisher=False))
 
 
 @pytest.mark.parametrize(

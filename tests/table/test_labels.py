@@ -10,7 +10,7 @@ import pytest
 from mvntest import check
 
 from ..support import quick
-from .support import ARM, PEOPLE, N, assert_clean, prepared, said
+from .support import ARM, PEOPLE, N, assert_clean, kinds, prepared, said
 
 SORTED = PEOPLE.sort_values("fat")
 
@@ -19,7 +19,7 @@ SORTED = PEOPLE.sort_values("fat")
 def test_an_index_in_another_order_is_aligned(form):
     expected = ARM[SORTED.index].tolist()
     data = prepared(SORTED, groups=form(ARM), given=form(PEOPLE.fat))
-    assert data.y.tolist() == expected and "Aligned groups" in said(data)
+    assert data.y.tolist() == expected and kinds(data) == ["aligned"] * 2
     assert data.given.rows.to_numpy()[:, 0].tolist() == SORTED.fat.tolist()
     assert prepared(SORTED, groups=[ARM]).y.tolist() == expected
 
@@ -42,7 +42,7 @@ def test_repeated_labels_in_another_order_are_refused():
 def test_spellings_are_merged(spell, kind):
     table = PEOPLE.assign(arm=ARM.mask(ARM.index > 70, ARM.map(spell)).astype(kind))
     data = prepared(table, groups="arm")
-    assert data.y.tolist() == ARM.tolist() and "Merged" in said(data)
+    assert data.y.tolist() == ARM.tolist() and kinds(data) == ["merged labels"]
     assert prepared(table, given="arm").given.levels == {0: sorted(set(ARM))}
 
 

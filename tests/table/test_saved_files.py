@@ -8,7 +8,7 @@ from mvntest import check
 from mvntest.nulls._base import resolve_null_model
 
 from ..support import quick
-from .support import ARM, PEOPLE, N, assert_clean, prepared, read, said
+from .support import ARM, PEOPLE, N, assert_clean, kinds, prepared, read, said
 
 CSV = PEOPLE.to_csv(index=False)
 HEAD, *LINES = CSV.splitlines()
@@ -38,7 +38,7 @@ def test_commas_in_the_names_do_not_hide_the_separator():
 
 
 def test_a_file_without_a_header():
-    assert "header=None" in said(prepared(read("\n".join(LINES))))
+    assert kinds(prepared(read("\n".join(LINES)))) == ["no header"]
     assert not prepared(PEOPLE.set_axis(["0.5", "1.5", "25", "30"], axis=1)).notes
 
 
@@ -65,7 +65,7 @@ def test_a_title_that_sends_fields_to_the_index(table, title):
     ids=["trailing commas", "decimal commas"],
 )
 def test_rows_longer_than_the_header(lines):
-    assert "index_col=False" in said(prepared(read("\n".join(lines))))
+    assert "fields in the index" in kinds(prepared(read("\n".join(lines))))
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_missing_codes_are_no_sign_of_thousands(codes):
 def test_one_number_below_a_thousand_is_only_a_doubt():
     table = PEOPLE.assign(income=np.r_[987, PEOPLE.income[1:].clip(1001) / 1000])
     assert_clean(data := prepared(table), table)
-    assert "thousands='.'" in said(data)
+    assert kinds(data) == ["possible thousands"]
 
 
 def test_a_comma_that_nothing_settles_is_not_guessed():
@@ -197,7 +197,7 @@ def test_names_and_outliers_are_no_summaries():
     table.loc[N - 1, list(PEOPLE)] = [9000, 900, 90_000, 900]
     assert len(prepared(table)) == N
     table.loc[N - 1, "name"] = "Total"
-    assert len(data := prepared(table)) == N and "called a total" in said(data)
+    assert len(data := prepared(table)) == N and "possible total" in kinds(data)
 
 
 def test_other_rows_leave_groups_predictors_and_labels_in_step():

@@ -10,6 +10,8 @@ A table meets them in this order. Each that changes what is tested leaves a note
 5. :func:`guess_roles`: which numbers are counters, codes or dates, not measurements?
    :func:`is_named_as_a_code` judges by the name alone, as a factor is judged.
 6. :func:`function_columns`: which measurements are functions of another?
+7. :func:`guess_codes`: which numeric predictors are codes? Or, if there are subjects
+   and no predictors, :func:`guess_visits`: which columns should have been given?
 
 For a transformer, :func:`guess_formats` records what steps 1 and 4 decide, and
 :func:`read_in_format` reads later rows by that record, with no new guess.
@@ -19,12 +21,10 @@ from typing import Any
 
 import numpy as np
 
+from .body import Body, check_layout, find_body
 from .contents import Contents, Reason, read_contents
-from .functions import function_columns
-from .identifiers import guess_roles, is_named_as_a_code
-from .layout import check_layout
-from .other_rows import Body, find_body
-from .spelling import respelled
+from .labels import guess_codes, guess_visits, respelled
+from .roles import function_columns, guess_roles, is_named_as_a_code
 from .text import guess_numbers, guess_predictors, least_in_full, read_in_format
 
 __all__ = [
@@ -32,10 +32,12 @@ __all__ = [
     "Contents",
     "Reason",
     "function_columns",
+    "guess_codes",
     "guess_formats",
     "guess_numbers",
     "guess_predictors",
     "guess_roles",
+    "guess_visits",
     "is_named_as_a_code",
     "read_body",
     "read_in_format",

@@ -22,7 +22,7 @@ from ..._input.table import Table, assemble
 from ..._notes import Caution, Note
 from ..._text import counted, listing, name_columns
 from .contents import TEXT_KINDS, Contents, Reason, read_column
-from .spelling import respelled
+from .labels import respelled
 
 # Rows that show cheaply whether a column has three decimals and no more.
 _THOUSANDS_ROWS = 64
