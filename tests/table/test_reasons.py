@@ -13,6 +13,7 @@ from .support import ARM, PEOPLE, N, prepared
 RNG = np.random.default_rng(3)
 DAYS = pd.date_range("2024", periods=N)
 THIRDS = np.arange(N) // 30
+NOISE = RNG.random(N)
 AS_TEXT = "numbers stored as text"
 # The column's name and values, the reason's kind, and the reason. A bar ends its short
 # form.
@@ -27,7 +28,7 @@ REASONS = [
     ("date", RNG.integers(43000, 44000, N), "numeric dates", "dates held as numbers"),
     ("x", THIRDS, "balanced code", "a code| whose values all occur equally often"),
     ("site", THIRDS, "class code", "a code for a class|, which groups= can take"),
-    ("Unnamed: 0", THIRDS, "saved index", "an index| that was saved with the table"),
+    ("Unnamed: 0", NOISE, "saved index", "an index| that was saved with the table"),
     ("x", np.log(PEOPLE.fat), "function", "an increasing function| of column 'fat'"),
     ("x", 1 / PEOPLE.fat, "function", "a decreasing function| of column 'fat'"),
     ("x", np.nan, "empty", "every value is missing"),
