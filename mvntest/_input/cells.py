@@ -13,40 +13,30 @@ from .._core.grids import has_few_values
 from .._core.types import Array
 from .containers import cells_of, is_category, is_vector, ordered_levels
 
-TEXT, NUMBERS_AS_TEXT = "text", "numbers stored as text"
-
-BOOLEANS, CATEGORIES = "Boolean values", "categories"
-DATES, OTHER_OBJECTS = "dates", "objects that are not numbers"
-_KINDS = {"b": BOOLEANS, "M": DATES, "m": "durations", "c": "complex numbers"}
+# What a column can hold in place of numbers, as messages name it.
+TEXT = "text"
+NUMBERS_AS_TEXT = "numbers stored as text"
+BOOLEANS = "Boolean values"
+CATEGORIES = "categories"
+DATES = "dates"
+DURATIONS = "durations"
+OTHER_OBJECTS = "objects that are not numbers"
+_KINDS = {"b": BOOLEANS, "M": DATES, "m": DURATIONS, "c": "complex numbers"}
 # Text is classified from this many cells, so that a long column is not parsed in full.
 _SAMPLED_CELLS = 500
 
 # Common ways to write a missing value.
-_BLANKS = frozenset(
-    [
-        "",
-        "-",
-        "--",
-        ".",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "nan",
-        "none",
-        "null",
-        "<na>",
-    ]
-)
+_BLANKS = {"", "-", "--", ".", "?"}
+_BLANKS |= {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "none", "null"}
 
 
-def _notation(mark: str, between: str) -> re.Pattern[str]:
-    in_threes = rf"[1-9]\d{{0,2}}([{between} ']\d{{3}})+"
-    in_lakhs = rf"[1-9]\d?([{between}]\d\d)+[{between}]\d{{3}}"
-    whole = rf"(\d+|{in_threes}|{in_lakhs})" if mark == "." else rf"(\d+|{in_threes})"
+def _notation(mark: str, separator: str) -> re.Pattern[str]:
+    """Numbers with this decimal mark and this separator of thousands."""
+    integer = rf"\d+|[1-9]\d{{0,2}}([{separator} ']\d{{3}})+"
+    if mark == ".":
+        integer += r"|[1-9]\d?(,\d\d)+,\d{3}"  # in lakhs, as 12,34,567
     return re.compile(
-        rf"[+-]?({whole}([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?", re.ASCII
+        rf"[+-]?(({integer})([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?", re.ASCII
     )
 
 
@@ -59,12 +49,12 @@ _PLAIN_CHARACTERS = {0xFF01 + k: 0x21 + k for k in range(94)} | {  # full-width 
     ord("\N{RIGHT SINGLE QUOTATION MARK}"): ord("'"),
 }
 _CURRENCY = r"[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD"
-_SIGN = re.compile(rf"[%‰]|{_CURRENCY}")
+_SYMBOL = re.compile(rf"[%‰]|{_CURRENCY}")
 _UNIT = r"(?<= )[^\W\d][\w/]{0,7}\.?|°[CF]?|[kmµ]?g|[kcm]m|m[lLs]"
-_DRESSED = re.compile(
+_WITH_UNIT = re.compile(
     rf"(?P<sign>[+-]?) ?(?P<before>{_CURRENCY}|%)? ?(?P<open>\()?"
     r"(?P<digits>[+-]?[\d.,](?:[\d.,' ]*\d)?)(?(open)\))(?P<minus>-?)"
-    rf" ?(?P<after>{_SIGN.pattern}|{_UNIT})?"
+    rf" ?(?P<after>{_SYMBOL.pattern}|{_UNIT})?"
 )
 
 
@@ -88,31 +78,32 @@ def is_number(text: str) -> bool:
     return any(notation.fullmatch(text) for notation in _NOTATIONS.values())
 
 
-def _undressed(text: str) -> tuple[str, str] | None:
+def _number_and_unit(text: str) -> tuple[str, str] | None:
     """The bare number in a cell, and its unit. Accounts write -5 as (5) or 5-."""
     if is_number(text):
         return text, ""
     is_bracketed = text[:1] + text[-1:] == "()"
-    if not (found := _DRESSED.fullmatch(text[1:-1] if is_bracketed else text)):
+    if not (match := _WITH_UNIT.fullmatch(text[1:-1] if is_bracketed else text)):
         return None
-    is_negative = is_bracketed or found["open"] or found["minus"]
-    number = "-" * bool(is_negative) + found["sign"] + found["digits"]
-    unit = (found["before"] or "") + (found["after"] or "")
+    is_negative = is_bracketed or match["open"] or match["minus"]
+    number = ("-" if is_negative else "") + match["sign"] + match["digits"]
+    unit = (match["before"] or "") + (match["after"] or "")
     return (number, unit) if is_number(number) else None
 
 
 def _numbers_in(texts: Collection[str]) -> tuple[dict[str, str], str]:
     """The bare number for each text that is in the column's usual unit; that unit."""
-    found = {text: own for text in texts if (own := _undressed(text))}
-    units = Counter(unit for _, unit in found.values())
+    parsed = {text: pair for text in texts if (pair := _number_and_unit(text))}
+    units = Counter(unit for _, unit in parsed.values())
     unit, n_distinct = units.most_common(1)[0] if units else ("", 0)
-    if not _SIGN.fullmatch(unit) and has_few_values(n_distinct):
+    if not _SYMBOL.fullmatch(unit) and has_few_values(n_distinct):
         unit = ""  # "5 mg" and "10 mg" are the levels of a factor
     return {
         text: number
-        for text, (number, own) in found.items()
+        for text, (number, cell_unit) in parsed.items()
         # Beside percentages, a bare 0.5 may be 0.5% or 50%.
-        if own == unit or (not own and (unit != "%" or not number.strip("0.,")))
+        if cell_unit == unit
+        or (not cell_unit and (unit != "%" or not number.strip("0.,")))
     }, unit
 
 
@@ -131,9 +122,9 @@ class Reading(NamedTuple):
     mark: str  # the decimal mark, or an empty string if no cell has one
     plain_mark: str  # the decimal mark that the cells prove, if they prove one
     non_numeric: Counter[str]
-    unclear: str  # a cell that the other decimal mark reads as well, but otherwise
+    unclear: str  # a cell such as 1,234, whose value depends on the decimal mark
     padded: str  # a cell with a leading zero, as codes have, if there is one
-    dressed: str  # a cell with a unit or an accountant's minus, if there is one
+    formatted: str  # a cell with a unit or an accountant's minus, if there is one
     is_amount: bool  # whether a unit or thousands marks show that these are no codes
 
     @property
@@ -154,37 +145,36 @@ def read_numbers(cells: Array, missing: Array, usual_mark: str = ".") -> Reading
         {text: bare for text, bare in numbers.items() if notation.fullmatch(bare)}
         for notation in _NOTATIONS.values()
     )
-    plain = "" if len(point) == len(comma) else ".,"[len(comma) > len(point)]
-    mark = plain or usual_mark
+    proven_mark = "" if len(point) == len(comma) else ".,"[len(comma) > len(point)]
+    mark = proven_mark or usual_mark
     numbers = point if mark == "." else comma
-    table = str.maketrans({" ": "", "'": "", ",": "", ".": ""} | {mark: "."})
-    read = {text: float(bare.translate(table)) for text, bare in numbers.items()}
+    translation = str.maketrans({" ": "", "'": "", ",": "", ".": ""} | {mark: "."})
+    value_of = {
+        text: float(bare.translate(translation)) for text, bare in numbers.items()
+    }
     values = np.full(len(cells), np.nan)
-    values[~missing] = [read.get(text, np.nan) for text in texts]
+    values[~missing] = [value_of.get(text, np.nan) for text in texts]
     bare = numbers.values()
+    has_fraction = any(mark in text or "e-" in text.lower() for text in bare)
+    with_mark = next((text for text in bare if "," in text or "." in text), "")
     return Reading(
         values,
-        mark * any(mark in text or "e-" in text.lower() for text in bare),
-        plain,
-        Counter({text: n for text, n in counts.items() if text not in read}),
-        unclear="" if plain else next((x for x in bare if "," in x or "." in x), ""),
+        mark if has_fraction else "",
+        proven_mark,
+        Counter({text: n for text, n in counts.items() if text not in value_of}),
+        unclear="" if proven_mark else with_mark,
         padded=next(filter(_LEADING_ZERO.match, numbers), ""),
-        dressed=next((text for text in numbers if text != numbers[text]), ""),
+        formatted=next((text for text in numbers if text != numbers[text]), ""),
         is_amount=bool(unit) or any(map(_GROUPED.search, bare)),
     )
 
 
 def is_missing(value: Any) -> bool:
     """Tell None, NaN and the missing markers of NumPy and pandas."""
-    if (
-        value is None
-        or value is np.ma.masked
-        or type(value).__name__ in ("NAType", "NaTType")
-    ):
-        return True
-    return isinstance(value, float | np.floating | np.datetime64) and bool(
-        value != value
-    )
+    if isinstance(value, float | np.floating | np.datetime64):
+        return bool(value != value)
+    is_pandas_marker = type(value).__name__ in ("NAType", "NaTType")
+    return value is None or value is np.ma.masked or is_pandas_marker
 
 
 def missing_cells(values: Array) -> Array:
@@ -203,8 +193,8 @@ def _from_vectors(vectors: Array, missing: Array) -> Array | str:
         return OTHER_OBJECTS
     if isinstance(stacked, str) or not missing.any():
         return stacked
-    kind = np.result_type(stacked, np.float32)
-    values = np.full((len(missing), stacked.shape[1]), np.nan, kind)
+    dtype = np.result_type(stacked, np.float32)
+    values = np.full((len(missing), stacked.shape[1]), np.nan, dtype)
     values[~missing] = stacked
     return values
 
@@ -221,11 +211,11 @@ def _from_objects(values: Array) -> Array | str:
     if types & {bool, np.bool_}:
         return BOOLEANS
     if any(hasattr(cls, "isoformat") or cls is np.datetime64 for cls in types):
-        return _KINDS["m" if hasattr(present[0], "total_seconds") else "M"]
+        return DURATIONS if hasattr(present[0], "total_seconds") else DATES
     if any(hasattr(cls, "to_timestamp") and hasattr(cls, "ordinal") for cls in types):
         return DATES  # pandas' periods
     if any(hasattr(cls, "total_seconds") or cls is np.timedelta64 for cls in types):
-        return _KINDS["m"]
+        return DURATIONS
     if present.size and is_vector(present[0]):
         return _from_vectors(present, missing)
     if not all(issubclass(cls, Real | Decimal) for cls in types):

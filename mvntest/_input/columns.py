@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.scaling import EPS
 from .._core.types import Array
 from .._text import counted, name_columns
 from ..exceptions import UntestableError
 from .rows import Rows
-
-_EPS = float(np.finfo(np.float64).eps)
 
 
 class _Tally(NamedTuple):
@@ -49,19 +48,19 @@ class Columns:
 
     @cached_property
     def half_range(self) -> Array:
-        """Half of each range, which unlike the whole cannot overflow."""
+        """Half of each range, which unlike the range itself cannot overflow."""
         return self.high * 0.5 - self.low * 0.5
 
     @property
     def constant(self) -> Array:
         """Which columns vary by no more than float64 rounding."""
         size = np.maximum(self.high, -self.low)
-        return self.half_range <= _EPS * size
+        return self.half_range <= EPS * size
 
-    def select(self, keep: Array) -> "Columns":
+    def select(self, kept_columns: Array) -> "Columns":
         """Keep the given columns."""
-        rows = self.rows.select(keep)
-        return Columns(rows, self.n, self.low[keep], self.high[keep], self.mean[keep])
+        summaries = (array[kept_columns] for array in (self.low, self.high, self.mean))
+        return Columns(self.rows.select(kept_columns), self.n, *summaries)
 
 
 def count_missing(rows: Rows) -> tuple[Array, int]:
@@ -83,13 +82,11 @@ def count_missing(rows: Rows) -> tuple[Array, int]:
 
 def has_gaps(rows: Rows) -> bool:
     """Whether any cell is missing."""
-    if (
-        len(rows.values)
-        and rows.columns is None
-        and isinstance(rows.values, np.ndarray)
-    ):
+    if not len(rows.values):
+        return False
+    if rows.columns is None and isinstance(rows.values, np.ndarray):
         return bool(np.isnan(rows.values.min()))  # one pass, with no copy
-    return bool(len(rows.values) and count_missing(rows)[1])
+    return bool(count_missing(rows)[1])
 
 
 def observed_range(rows: Rows) -> tuple[Array, Array]:
@@ -102,7 +99,7 @@ def observed_range(rows: Rows) -> tuple[Array, Array]:
 
 def name_cells(rows: Rows, counts: Array) -> str:
     """Return "columns 0, 2 (5 cells)" for a count in each column."""
-    columns = name_columns(rows.labels[j] for j in np.flatnonzero(counts))
+    columns = name_columns(rows.labels_at(np.flatnonzero(counts)))
     return f"{columns} ({counted(int(counts.sum()), 'cell')})"
 
 

@@ -45,13 +45,14 @@ class Sheet:
         values = self.frame.to_numpy()
         return values if values.dtype.kind == "f" else None
 
-    def take(self, keep: Array) -> Any:
+    def take(self, is_kept: Array) -> Any:
         """The rows in a mask, in the source's own container."""
         if self.frame is not None and not self.is_pandas:
-            return self.frame[np.flatnonzero(keep)].to_native()
+            return self.frame[np.flatnonzero(is_kept)].to_native()
         if isinstance(self.source, Mapping):
-            return {name: cells_of(own)[keep] for name, own in self.source.items()}
-        return self.source[keep]
+            columns = self.source.items()
+            return {name: cells_of(column)[is_kept] for name, column in columns}
+        return self.source[is_kept]
 
 
 def _series(column: Any) -> Any:
@@ -79,8 +80,7 @@ def ordered_levels(column: Any) -> list[Any] | None:
         return column.cat.categories.tolist() if column.cat.ordered else None
     if isinstance(series.dtype, nw.Enum):
         return list(series.dtype.categories)
-    is_arrow = series.implementation.is_pyarrow()
-    if is_arrow and column.type.ordered:
+    if series.implementation.is_pyarrow() and column.type.ordered:
         return series.cat.get_categories().to_list()
     return None
 
@@ -100,8 +100,8 @@ def cells_of(column: Any, exact: bool = False) -> Array:
         if not np.ma.is_masked(column):
             return column.data
         numeric = column.dtype.kind in "fiu" and not exact
-        kind = np.result_type(column, np.float32) if numeric else object
-        filled = np.array(column.data, kind)
+        dtype = np.result_type(column, np.float32) if numeric else object
+        filled = np.array(column.data, dtype)
         filled[column.mask] = np.nan
         return filled
     if isinstance(column, list | tuple):
@@ -130,22 +130,24 @@ def is_vector(cell: Any) -> bool:
     return isinstance(cell, list | tuple) or np.ndim(cell) == 1
 
 
+def _length(column: Any) -> int | None:
+    """The number of cells, or None for a scalar, a string, a set or a dict."""
+    if isinstance(column, Mapping | set) or not hasattr(column, "__len__"):
+        return None
+    return len(column) if np.ndim(column[:0]) else None
+
+
 def _from_mapping(X: Mapping[Any, Any]) -> Sheet:
     columns = list(X.values())
-    lengths = {
-        label: len(own) if hasattr(own, "__len__") and np.ndim(own[:0]) else None
-        for label, own in X.items()
-        if not isinstance(own, Mapping | set)
-    }
-    if len(lengths) < len(X) or len(set(lengths.values()) - {None}) != 1:
-        lengths[None] = None
-    if None in lengths.values():
-        hint = " For a scikit-learn data set, pass its data." * ("data" in X)
+    lengths = set(map(_length, columns))
+    if len(lengths) != 1 or None in lengths:
+        hint = " For a scikit-learn data set, pass its data." if "data" in X else ""
         raise ValueError(
             "A dict must map each name to a column, all of the same length; got "
             f"{name_columns(X)}.{hint}"
         )
-    indexes = [own.index for own in columns if nw.dependencies.is_pandas_series(own)]
+    is_series = nw.dependencies.is_pandas_series
+    indexes = [column.index for column in columns if is_series(column)]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise ValueError(
             "The series in this dict have different indexes. Align them first, with "
@@ -170,12 +172,12 @@ def _as_frame(X: Any) -> Sheet | None:
         X = viewed = frame.to_native()
     if not isinstance(frame, nw.DataFrame):
         return None
-    own = frame.columns
+    names = frame.columns
 
     def column(j: int) -> Any:
-        return frame.get_column(own[j]).to_native()
+        return frame.get_column(names[j]).to_native()
 
-    return Sheet(own if viewed is X else labels, len(frame), column, X, frame, index)
+    return Sheet(names if viewed is X else labels, len(frame), column, X, frame, index)
 
 
 def _as_array(X: Any) -> Array:
@@ -191,26 +193,20 @@ def _as_array(X: Any) -> Array:
     except ValueError:
         raise ValueError("The rows of X must all have the same length.") from None
     if isinstance(X, list | tuple) and array.ndim == 2 and array.size:
-        promoted = any(isinstance(value, bool | np.bool_) for value in X[0])
-        if promoted or array.dtype.kind in "US":
+        # NumPy would turn Booleans into numbers, and numbers beside text into text.
+        has_booleans = any(isinstance(value, bool | np.bool_) for value in X[0])
+        if has_booleans or array.dtype.kind in "US":
             return np.array(X, dtype=object)
         if any(map(np.ma.isMaskedArray, X)):
             return np.ma.array(X)
     return array
 
 
-def _computed(X: Any) -> Any:
-    """A Dask frame or series as that of pandas."""
-    is_lazy = hasattr(X, "__dask_graph__") and hasattr(X, "npartitions")
-    return X.compute() if is_lazy and not is_dask_array(X) else X
-
-
 def _one_column(X: Any) -> Sheet:
     name = getattr(X, "name", None)
     index = X.index if nw.dependencies.is_pandas_like_series(X) else None
-    return Sheet(
-        [0 if name in (None, "") else name], len(X), lambda _: X, X, None, index
-    )
+    label = 0 if name in (None, "") else name
+    return Sheet([label], len(X), lambda _: X, X, index=index)
 
 
 def as_table(X: Any, allow_1d: bool = False, allow_sparse: bool = False) -> Any:
@@ -226,7 +222,9 @@ def as_table(X: Any, allow_1d: bool = False, allow_sparse: bool = False) -> Any:
         raise TypeError(
             "Sparse data was passed, but dense data is required. Use X.toarray()."
         )
-    X = _computed(X)
+    is_lazy = hasattr(X, "__dask_graph__") and hasattr(X, "npartitions")
+    if is_lazy and not is_dask_array(X):
+        X = X.compute()  # a Dask frame or series becomes one of pandas
     if isinstance(X, Mapping):
         return _from_mapping(X)
     if isinstance(X, np.ndarray) and X.dtype.names and X.ndim == 1:
@@ -253,25 +251,25 @@ def column_of(table: Any, j: int) -> Any:
     return table.column(j) if isinstance(table, Sheet) else table[:, j]
 
 
-def cells_at(column: Any, at: Array) -> Any:
+def cells_at(column: Any, row_positions: Array) -> Any:
     """The cells at some positions of a column, which keeps its type."""
     series = _series(column)
     if isinstance(series, nw.Series):
-        return series[at].to_native()
-    return cells_of(column, exact=True)[at]
+        return series[row_positions].to_native()
+    return cells_of(column, exact=True)[row_positions]
 
 
-def rows_of(table: Any, at: Array) -> Any:
+def rows_of(table: Any, row_positions: Array) -> Any:
     """The rows at some positions of what :func:`as_table` gave."""
     if not isinstance(table, Sheet):
-        return table[at]
+        return table[row_positions]
     index: Any = table.index
     return Sheet(
         table.labels,
-        len(at),
-        lambda j: cells_at(table.column(j), at),
+        len(row_positions),
+        lambda j: cells_at(table.column(j), row_positions),
         None,
-        index=None if index is None else index[at],
+        index=None if index is None else index[row_positions],
     )
 
 

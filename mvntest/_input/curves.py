@@ -1,42 +1,38 @@
-"""Smooth curves that were saved with few digits, and the columns that span them."""
+"""Smooth curves that were saved with few digits, and the columns that span them.
 
+Smooth curves have far fewer dimensions than columns. The others hold only rounding
+errors, which are not normal. The choice of columns rests on the covariance, of which a
+normal sample's whitened rows are independent, so it leaves a test's level as it is.
+
+A ``root`` has a column of length one for each of the table's, and ``root.T @ root`` is
+their correlation. ``noise`` is each one's rounding error over its standard deviation.
+"""
+
+import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import cast
 
 import numpy as np
+from scipy.linalg import qr, svdvals
 
+from .._core.scaling import EPS, SAFE_TO_SQUARE, SINGLE_EPS
 from .._core.types import Array
-from .rank import FEWEST_COLUMNS, MARGIN, fewest_empty, spanning_columns, strengths
-from .relations import SINGLE, saved_steps, were_single
+from .relations import saved_steps, were_single
 from .rows import Rows
 
-_DOUBLE = float(np.finfo(np.float64).eps)
 _READ_ROWS = 300  # whose digits are read
-# The first look takes this many columns, so that its cost is bounded.
-_WINDOW = 96
-# A column is finely rounded if it varies by this multiple of its rounding error, or 3.5
-# steps. Ratings do not.
-_FINE = 1.2 * MARGIN
-# A dimension is empty if it is under twice as strong as rounding. Far below that it is
-# an exact dependence, which whitening finds, as it does a type's own rounding unless
-# that is over _COARSE_TYPE of the spread.
-_EMPTY, _EXACT, _COARSE_TYPE = 2, 1e-3, 1e-4
-# Columns were saved alike if their rounding errors are within half of a digit's ratio.
-_ALIKE = 5
 # The error of the coarsest digits that a type cannot show, over its precision.
 _HIDDEN_DIGITS = 6
-
-
-def _finite_values(rows: Rows) -> Array:
-    """Some rows, as (columns, rows), with zero for each cell that has no digits."""
-    values = rows.subsample(_READ_ROWS).to_numpy().T
-    return np.where(abs(values) < 1e100, values, 0)
+# Whitening allows for a type's own rounding, up to this fraction of the spread.
+_COARSE_TYPE = 1e-4
 
 
 def rounding_errors(rows: Rows) -> Array:
     """The typical size of each column's rounding error, or 0 if whitening knows it."""
-    values = _finite_values(rows)
+    values = rows.subsample(_READ_ROWS).to_numpy().T
+    values = np.where(abs(values) < SAFE_TO_SQUARE, values, 0)  # NaN has no digits
     ranges = np.ptp(values, axis=1)
     varies = ranges > 0
     if not varies.any():
@@ -45,22 +41,99 @@ def rounding_errors(rows: Rows) -> Array:
     scaled = values / size[:, None]
     # A cell is off by half of a narrow type's precision at most. Float64 is also
     # computed in, which needs the full allowance.
-    is_narrow = rows.precision > _DOUBLE
+    is_narrow = rows.precision > EPS
     steps = saved_steps(values, rows.precision / np.where(is_narrow, 4, 1))
     # Values that barely vary look as if they had fewer digits than they have.
     steps = np.minimum(steps, ranges[:, None])
     # Significant figures give large values large errors, which fourth powers stress.
     errors = np.mean((steps / size[:, None]) ** 4, axis=1) ** 0.25 / np.sqrt(12)
     is_single = not is_narrow.any() and were_single(values, steps).all()
-    precision = SINGLE if is_single else rows.precision
-    own = precision * np.sqrt(np.mean(scaled**2, axis=1)) / 2
+    precision = SINGLE_EPS if is_single else rows.precision
+    type_errors = precision * np.sqrt(np.mean(scaled**2, axis=1)) / 2
+    is_coarse = varies & (type_errors > _COARSE_TYPE * scaled.std(axis=1))
     if errors.any():  # the others may have digits too fine for their type to show
         errors = np.where(errors > 0, errors, _HIDDEN_DIGITS * precision)
-    elif not (is_single or (own > _COARSE_TYPE * scaled.std(axis=1))[varies].any()):
+    elif not (is_single or is_coarse.any()):
         return errors
-    errors = size * np.maximum(errors, own)
+    errors = size * np.maximum(errors, type_errors)
     # A column that is flat in these rows shows no digits, so it is taken to be typical.
     return np.where(varies, errors, np.median(errors[varies]))
+
+
+# Every direction that is tested varies by this multiple of its rounding error, which
+# then makes up at most a hundredth of its variance.
+_MARGIN = 10
+# Nor is any thinner than this, since products of the columns would lose all its digits.
+_THINNEST = 1e-7
+# With fewer columns, or fewer dimensions of mere rounding, a table is not taken for
+# curves: it has a total or two.
+FEWEST_CURVE_POINTS = 10
+_FEWEST_EMPTY = 3
+# A table is plainly smooth if three in four columns correlate this much with the next.
+_SMOOTH_CORRELATION = 0.7
+# Columns are of one kind if their noise is mostly within this ratio.
+_EVEN_NOISE = 2.5
+# More formulas than this are not read one by one, if the table looks like curves.
+_MOST_FORMULAS = 8
+
+
+def strengths(root: Array, noise: Array, n: int) -> Array:
+    """Each singular value, largest first, over what rounding alone would make it."""
+    short, long = sorted((root.shape[1], n - 1))
+    # Those of pure noise fall nearly evenly, from sqrt(long) + sqrt(short) to their
+    # difference. Without this, few rows would pass for few dimensions.
+    fractions = (np.arange(short) + 0.5) / short
+    expected = (math.sqrt(long) + math.sqrt(short) * (1 - 2 * fractions)) / math.sqrt(n)
+    return svdvals(root / noise)[:short] / expected
+
+
+def spanning_columns(root: Array, noise: Array) -> Array:
+    """The positions of as many columns as stay well apart, in spite of the noise."""
+    scaled = root / np.maximum(noise, _THINNEST / _MARGIN)
+    upper, order = qr(scaled, mode="r", pivoting=True)
+    # Pivoted QR puts the most distinct columns first. Each can only lower the least
+    # singular value, which is at most the last entry of the diagonal.
+    max_rank = int((abs(np.diagonal(upper)) >= _MARGIN).sum())
+    ranks = range(1, max_rank + 1)
+    rank = bisect_left(ranks, True, key=lambda k: svdvals(upper[:k, :k])[-1] < _MARGIN)
+    return np.sort(order[: max(rank, 1)])
+
+
+def _is_smooth(root: Array) -> bool:
+    """Whether most columns are much like the next."""
+    neighbours = np.einsum("kj,kj->j", root[:, 1:], root[:, :-1])
+    return bool(np.quantile(neighbours, 0.25) > _SMOOTH_CORRELATION)
+
+
+def fewest_empty(root: Array, n: int, noise: Array | None = None) -> int:
+    """How many dimensions of mere rounding mark a table as curves.
+
+    Lags, rates and differences give a few to ordinary tables too. So they must be the
+    majority, unless the columns are of one kind, as the ``noise`` of digits can show.
+    """
+    log_noise = np.zeros(2) if noise is None else np.log(noise)
+    limit = math.log(_EVEN_NOISE)
+    if _is_smooth(root) and np.quantile(abs(np.diff(log_noise)), 0.75) < limit:
+        return 1
+    if noise is not None and np.ptp(np.quantile(log_noise, [0.1, 0.9])) < limit:
+        return _FEWEST_EMPTY
+    return max(min(root.shape[1], n - 1) // 2 + 1, _FEWEST_EMPTY)
+
+
+def are_too_many(n_formulas: int, rank: int, root: Array) -> bool:
+    """Whether so many columns derive from others that they form a curve."""
+    return n_formulas > _MOST_FORMULAS and (n_formulas > rank or _is_smooth(root))
+
+
+# A column is finely rounded if it varies by this multiple of its rounding error, or 3.5
+# steps. Ratings do not.
+_FINE = 1.2 * _MARGIN
+# A dimension is empty if it is under this many times as strong as rounding.
+_EMPTY = 2
+# Below this strength it is an exact dependence, which whitening finds.
+_EXACT = 1e-3
+# Columns were saved alike if their rounding errors are within half of a digit's ratio.
+_ALIKE = 5
 
 
 def is_fine(noise: Array) -> Array:
@@ -73,50 +146,52 @@ def count_empty(root: Array, noise: Array, n: int, limit: float = _EMPTY) -> int
     fine = is_fine(noise)
     if not fine.any():
         return 0
-    found = strengths(root[:, fine], noise[fine], n)
-    return int(((found > _EXACT) & (found < limit)).sum())
+    strength = strengths(root[:, fine], noise[fine], n)
+    return int(((strength > _EXACT) & (strength < limit)).sum())
 
 
 def excess_empty(root: Array, noise: Array, n: int, limit: float = _EMPTY) -> int:
     """How many empty dimensions need another explanation, if these are not curves."""
     fine = is_fine(noise)
-    if fine.sum() < FEWEST_COLUMNS:
+    if fine.sum() < FEWEST_CURVE_POINTS:
         return 0
     fewest = fewest_empty(root[:, fine], n, noise[fine])
     return max(count_empty(root, noise, n, limit) - fewest + 1, 0)
 
 
-class Reduction(NamedTuple):
-    dropped: Array  # a mask of the columns that add nothing but rounding
-    has_ties: bool  # whether any of them is coarsely rounded
+def reduction(root: Array, spread: Array, errors: Array) -> tuple[Array, bool]:
+    """A mask of the columns that add only rounding, and whether any of those has ties.
 
-
-def reduction(root: Array, spread: Array, errors: Array) -> Reduction:
-    """Which columns can go, given their standard deviations and rounding errors."""
+    ``spread`` and ``errors`` are each column's standard deviation and rounding error.
+    """
     is_coarse = spread <= _FINE * errors
     fine = np.flatnonzero(~is_coarse & (errors > 0))
-    dropped = np.zeros(len(spread), dtype=bool)
+    is_dropped = np.zeros(len(spread), dtype=bool)
     if not fine.size:
-        return Reduction(dropped, False)
-    kept = spanning_columns(root[:, fine], errors[fine] / spread[fine])
-    dropped[np.delete(fine, kept)] = True
+        return is_dropped, False
+    spanning = spanning_columns(root[:, fine], errors[fine] / spread[fine])
+    is_dropped[np.delete(fine, spanning)] = True
     # Where a curve is nearly flat it rounds to a few values. A rating beside the curve
     # is told from that by its longer step.
-    usual = errors[dropped].max() if dropped.any() else np.median(errors[fine])
+    usual = errors[is_dropped].max() if is_dropped.any() else np.median(errors[fine])
     is_flat = is_coarse & (errors <= _ALIKE * usual)
-    return Reduction(dropped | is_flat, bool((is_flat & (spread > 0)).any()))
+    return is_dropped | is_flat, bool((is_flat & (spread > 0)).any())
+
+
+# The first look takes this many columns, so that its cost is bounded.
+_WINDOW = 96
 
 
 def _seem_curves(rows: Rows, values: Array, limit: float) -> bool:
     """Whether the (rows, columns) ``values`` of these columns have empty dimensions."""
-    values = values[(abs(values) < 1e100).all(axis=1)]
+    values = values[(abs(values) < SAFE_TO_SQUARE).all(axis=1)]
     n = len(values)
-    if n < FEWEST_COLUMNS:
+    if n < FEWEST_CURVE_POINTS:
         return False
     centred = values - values.mean(axis=0)
     spread = np.sqrt(np.mean(centred**2, axis=0))
     varies = np.flatnonzero(spread > 0)
-    if len(varies) < FEWEST_COLUMNS:
+    if len(varies) < FEWEST_CURVE_POINTS:
         return False
     root, spread = centred[:, varies] / (spread[varies] * np.sqrt(n)), spread[varies]
     # Ordinary tables end here, before their digits are read.
@@ -130,7 +205,7 @@ def _seem_curves(rows: Rows, values: Array, limit: float) -> bool:
 def may_be_curves(rows: Rows) -> bool:
     """A quick look at some rows: the smoothest stretch of columns, and across all."""
     p = len(rows.labels)
-    if p < FEWEST_COLUMNS or len(rows.values) < FEWEST_COLUMNS:
+    if p < FEWEST_CURVE_POINTS or len(rows.values) < FEWEST_CURVE_POINTS:
         return False
     values = rows.subsample(_READ_ROWS).to_numpy()
     if p <= _WINDOW:
@@ -141,7 +216,7 @@ def may_be_curves(rows: Rows) -> bool:
     start = np.convolve(together, np.ones(_WINDOW - 1), "valid").argmax()
     windows = start + np.arange(_WINDOW), np.arange(_WINDOW) * p // _WINDOW
     # A part of a table has no thinner dimension than the whole, so the limit is wider.
-    return any(_seem_curves(rows.select(at), values[:, at], MARGIN) for at in windows)
+    return any(_seem_curves(rows.select(js), values[:, js], _MARGIN) for js in windows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,12 +244,9 @@ class Curves(Rows):
         other = Curves.of(super().with_values(values), self.n_dropped)
         return replace(other, inherited=self.errors())
 
-    def select(self, keep: Sequence[int] | Array) -> "Curves":
-        kept = super().select(keep)
-        assert isinstance(kept, Curves)
-        if self.inherited is None:
-            return kept
-        return replace(kept, inherited=self.inherited[np.asarray(keep, dtype=np.intp)])
+    def select(self, kept_columns: Sequence[int] | Array) -> "Curves":
+        errors = None if self.inherited is None else self.inherited[list(kept_columns)]
+        return replace(cast(Curves, super().select(kept_columns)), inherited=errors)
 
 
 def count_dropped(rows: Rows) -> int:

@@ -6,27 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._core.scaling import SAFE_TO_SQUARE
 from .._core.types import Array
 from .._notes import Note
 from .._text import name_columns
 from .columns import scan_columns
 from .curves import (
     Curves,
+    are_too_many,
     excess_empty,
     is_fine,
     may_be_curves,
     reduction,
     rounding_errors,
 )
-from .rank import are_too_many
 from .relations import Relation, rounded_relations
 from .rows import Rows, is_dask_array
 from .whitening import few_dimensions, root_and_spread
 
 # To bound the time, relations are sought on a subsample and then checked on all rows,
 # and are not sought in a wider table.
-_SCREENED_ROWS = 2000
-_MOST_COLUMNS = 200
+_RELATION_ROWS = 2000
+_MOST_RELATED_COLUMNS = 200
 
 
 def _has_all_digits(rows: Rows) -> bool:
@@ -36,20 +37,20 @@ def _has_all_digits(rows: Rows) -> bool:
     """
     if is_dask_array(rows.values) or rows.values.dtype != np.float64:
         return False
-    last = rows.values[-1].tolist()
+    last_row = rows.values[-1].tolist()
     return max(rows.precision.tolist()) < 1e-15 and all(
-        abs(x - float(f"{x:.13g}")) > 4e-16 * abs(x)
-        and abs(math.remainder(math.frexp(x)[0] * 2**24, 1)) > 1e-6
-        for x in last
+        abs(value - float(f"{value:.13g}")) > 4e-16 * abs(value)
+        and abs(math.remainder(math.frexp(value)[0] * 2**24, 1)) > 1e-6
+        for value in last_row
     )
 
 
 def _holds_throughout(rows: Rows, relation: Relation) -> bool:
-    used = np.flatnonzero(relation.weights)
+    terms = np.flatnonzero(relation.weights)
 
     def breaks(block: Array) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):
-            errors = abs(relation.weights[used] @ block[used] - relation.constant)
+            errors = abs(relation.weights[terms] @ block[terms] - relation.constant)
         return np.sum(errors > relation.slack)
 
     return not rows.total(breaks)
@@ -57,18 +58,18 @@ def _holds_throughout(rows: Rows, relation: Relation) -> bool:
 
 def _relations(rows: Rows) -> list[Relation]:
     n, p = len(rows.values), len(rows.labels)
-    if not 1 < p <= min(_MOST_COLUMNS, n) or _has_all_digits(rows):
+    if not 1 < p <= min(_MOST_RELATED_COLUMNS, n) or _has_all_digits(rows):
         return []
-    values = rows.subsample(_SCREENED_ROWS).to_numpy()
-    values = values[(abs(values) < 1e100).all(axis=1)].T
+    values = rows.subsample(_RELATION_ROWS).to_numpy()
+    values = values[(abs(values) < SAFE_TO_SQUARE).all(axis=1)].T
     return rounded_relations(values, rows.precision) if values.size else []
 
 
 def _are_totals(relations: list[Relation], needed: int, root: Array) -> bool:
     """Whether a few formulas hold, of which at least ``needed`` are simple."""
-    simple = sum(relation.is_simple for relation in relations)
+    n_simple = sum(relation.is_simple for relation in relations)
     rank = root.shape[1] - len(relations)
-    return simple >= needed and not are_too_many(len(relations), rank, root)
+    return n_simple >= needed and not are_too_many(len(relations), rank, root)
 
 
 def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
@@ -91,16 +92,16 @@ def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
     if not excess or _are_totals(_relations(rows), excess, root[:, is_fine(noise)]):
         return []
     # A constant has no digits to go by, and belongs to the curve.
-    dropped, has_ties = reduction(root, spread, errors * (spread > 0))
+    is_dropped, has_ties = reduction(root, spread, errors * (spread > 0))
     if any_shape and columns.n <= len(noise) and not has_ties:
         return []
-    return np.flatnonzero(dropped).tolist()
+    return np.flatnonzero(is_dropped).tolist()
 
 
-def without_columns(rows: Rows, dropped: list[int]) -> Rows:
+def without_columns(rows: Rows, dropped_columns: list[int]) -> Rows:
     """The rows as curves, in the columns that :func:`curve_columns` leaves."""
-    kept = np.delete(np.arange(len(rows.labels)), dropped)
-    return Curves.of(rows.narrow(kept), len(dropped))
+    kept_columns = np.delete(np.arange(len(rows.labels)), dropped_columns)
+    return Curves.of(rows.narrow(kept_columns), len(dropped_columns))
 
 
 def determined_columns(rows: Rows) -> dict[int, str]:
@@ -113,7 +114,7 @@ def determined_columns(rows: Rows) -> dict[int, str]:
         return {}
     return {
         relation.column: f"{name_columns([rows.labels[relation.column]])} is linearly "
-        f"dependent on {name_columns(rows.labels[j] for j in relation.sources)}, up "
+        f"dependent on {name_columns(rows.labels_at(relation.sources))}, up "
         "to rounding"
         for relation in relations
         if _holds_throughout(rows, relation)
@@ -126,11 +127,11 @@ def marked(rows: Rows, reasons: dict[int, str]) -> Rows:
     return replace(rows, redundant=marks) if reasons else rows
 
 
-def marked_curves(rows: Rows, dropped: list[int]) -> Rows:
+def marked_curves(rows: Rows, dropped_columns: list[int]) -> Rows:
     """The rows as curves, with these columns to be left out."""
     p = len(rows.labels)
-    reasons = dict.fromkeys(dropped, few_dimensions(p - len(dropped), p))
-    return Curves.of(marked(rows, reasons))
+    reason = few_dimensions(p - len(dropped_columns), p)
+    return Curves.of(marked(rows, dict.fromkeys(dropped_columns, reason)))
 
 
 def note_dimensions(rank: int, n_dropped: int) -> list[Note]:
@@ -147,4 +148,5 @@ def note_redundant(reasons: Sequence[str], part: str = "") -> list[Note]:
     """
     where = f" of the test {part}" if part else ""
     wording = "Left out" + where + ", as adding no dimension: {reasons:clauses 1000}."
-    return [Note("redundant columns", wording, reasons=reasons)] if reasons else []
+    note = Note("redundant columns", wording, reasons=list(reasons))
+    return [note] if reasons else []

@@ -14,22 +14,36 @@ def _is_pandas(X: Any) -> bool:
     return nw.dependencies.is_pandas_dataframe(X) or nw.dependencies.is_pandas_series(X)
 
 
+def _backend(X: Any) -> Any:
+    """The library of a frame or a series, as narwhals names it; otherwise None."""
+    view = nw.from_native(X, allow_series=True, pass_through=True)
+    return view.implementation if isinstance(view, nw.DataFrame | nw.Series) else None
+
+
 def _for_numpy(values: Any) -> Array:
     """A plain array, unless it lacks values and has no NaN to show that."""
+    if isinstance(values, list):
+        return np.fromiter(values, object, len(values))
     if values.dtype.kind == "f":
         return values.filled(np.nan)
     return values if np.ma.is_masked(values) else values.data
 
 
 def _for_pandas(pandas: Any, values: Any) -> Any:
-    if not np.ma.isMaskedArray(values := _for_numpy(values)):
+    values = values if isinstance(values, list) else _for_numpy(values)
+    if not np.ma.isMaskedArray(values):
         return values
-    kind = (
-        pandas.arrays.BooleanArray
-        if values.dtype == bool
-        else pandas.arrays.IntegerArray
-    )
-    return kind(values.data, values.mask)
+    if values.dtype == bool:
+        return pandas.arrays.BooleanArray(values.data, values.mask)
+    return pandas.arrays.IntegerArray(values.data, values.mask)
+
+
+def _for_backend(backend: Any, name: str, values: Any) -> Any:
+    if isinstance(values, list):
+        # These libraries cannot hold a tuple of labels of several types.
+        return [str(cell) if type(cell) is tuple else cell for cell in values]
+    dtype = {"f": nw.Float64(), "i": nw.Int64(), "b": nw.Boolean()}[values.dtype.kind]
+    return nw.new_series(name, values.tolist(), dtype, backend=backend)
 
 
 def frame_like(
@@ -44,47 +58,32 @@ def frame_like(
         cells = (getattr(column, "array", column) for column in columns)
         frame = pandas.DataFrame(dict(enumerate(cells)), index)
         return frame.set_axis(pandas.Index(labels), axis=1)
-    own = nw.from_native(X, allow_series=True, pass_through=True)
-    if not isinstance(own, nw.DataFrame | nw.Series):
-        return {
-            label: cells_of(cells) for label, cells in zip(labels, columns, strict=True)
-        }
+    if (backend := _backend(X)) is None:
+        return dict(zip(labels, map(cells_of, columns), strict=True))
     named = dict(zip(map(str, labels), columns, strict=True))
-    return nw.from_dict(named, backend=own.implementation).to_native()
+    return nw.from_dict(named, backend=backend).to_native()
 
 
 def results_like(X: Any, columns: Mapping[str, Any], index: Any = None) -> Any:
     """Likewise for lists and masked arrays, with that library's own missing value."""
-    kept: dict[str, Any] = {k: x for k, x in columns.items() if isinstance(x, list)}
-    masked = {k: own for k, own in columns.items() if k not in kept}
-    own = nw.from_native(X, allow_series=True, pass_through=True)
     if _is_pandas(X):
         pandas = nw.dependencies.get_pandas()
-        kept |= {k: _for_pandas(pandas, x) for k, x in masked.items()}
-        return pandas.DataFrame({k: kept[k] for k in columns}, index)
-    if not isinstance(own, nw.DataFrame | nw.Series):
-        kept = {k: np.fromiter(x, object, len(x)) for k, x in kept.items()}
-        kept |= {k: _for_numpy(x) for k, x in masked.items()}
-        return {k: kept[k] for k in columns}
-    types = {"f": nw.Float64(), "i": nw.Int64(), "b": nw.Boolean()}
-    series = {
-        k: nw.new_series(k, x.tolist(), types[x.dtype.kind], backend=own.implementation)
-        for k, x in masked.items()
-    }
-    # These libraries cannot hold a tuple of labels of several types.
-    kept = {k: [str(x) if type(x) is tuple else x for x in kept[k]] for k in kept}
-    cells = {k: (kept | series)[k] for k in columns}
-    return nw.from_dict(cells, backend=own.implementation).to_native()
+        cells = {name: _for_pandas(pandas, column) for name, column in columns.items()}
+        return pandas.DataFrame(cells, index)
+    if (backend := _backend(X)) is None:
+        return {name: _for_numpy(column) for name, column in columns.items()}
+    cells = {name: _for_backend(backend, name, columns[name]) for name in columns}
+    return nw.from_dict(cells, backend=backend).to_native()
 
 
-def take_rows(table: Any, at: Array) -> Any:
+def take_rows(table: Any, row_positions: Array) -> Any:
     """A copy of some rows of an array, a frame, a series or a dict of arrays."""
     if isinstance(table, np.ndarray):
-        return table.take(at, axis=0)
+        return table.take(row_positions, axis=0)
     if isinstance(table, Mapping):
-        return {label: cells[at] for label, cells in table.items()}
+        return {label: cells[row_positions] for label, cells in table.items()}
     if hasattr(table, "iloc"):
-        taken = table.take(at)
-        taken.index = table.index[: len(at)]
+        taken = table.take(row_positions)
+        taken.index = table.index[: len(row_positions)]
         return taken
-    return nw.from_native(table, allow_series=True)[at].to_native()
+    return nw.from_native(table, allow_series=True)[row_positions].to_native()

@@ -49,7 +49,7 @@ def as_labels(y: Any) -> Array:
 
 
 def label_codes(y: Any) -> tuple[list[Any], Array]:
-    """The labels, sorted if they can be, and each row's place among them, or -1."""
+    """The labels, sorted if they can be, and each row's index in them, or -1."""
     codes: dict[Any, int] = {}
     try:
         numbered = np.fromiter(
@@ -65,16 +65,16 @@ def label_codes(y: Any) -> tuple[list[Any], Array]:
         order = sorted(codes)
     except TypeError:
         order = list(codes)
-    places = np.append(np.argsort([codes[label] for label in order]), -1)
-    return list(map(native_label, order)), places[numbered].astype(np.intp)
+    sorted_codes = np.append(np.argsort([codes[label] for label in order]), -1)
+    return list(map(native_label, order)), sorted_codes[numbered].astype(np.intp)
 
 
 def group_positions(y: Any) -> tuple[dict[Any, Array], int]:
     """The rows of each label, and the count with no label."""
     labels, codes = label_codes(y)
     ends = np.cumsum(np.bincount(codes + 1))
-    unlabelled, *positions = np.split(np.argsort(codes, kind="stable"), ends[:-1])
-    return dict(zip(labels, positions, strict=True)), len(unlabelled)
+    unlabelled, *row_positions = np.split(np.argsort(codes, kind="stable"), ends[:-1])
+    return dict(zip(labels, row_positions, strict=True)), len(unlabelled)
 
 
 def native_label(label: Any) -> Any:

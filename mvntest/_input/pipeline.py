@@ -44,17 +44,11 @@ def match_columns(estimator: Any, X: Any, reset: bool) -> None:
 
 def require_width(estimator: Any, table: Any) -> None:
     """Require as many columns as in ``fit``, whatever their names."""
-    shape = table.shape
-    if tuple(shape[1:]) != (estimator.n_features_in_,):
+    if tuple(table.shape[1:]) != (estimator.n_features_in_,):
         raise ValueError(
-            f"X has shape {shape}, but {type(estimator).__name__} is expecting "
+            f"X has shape {table.shape}, but {type(estimator).__name__} is expecting "
             f"{estimator.n_features_in_} features as input."
         )
-
-
-_listener: ContextVar[Callable[[Any, Any], None] | None] = ContextVar(
-    "listener", default=None
-)
 
 
 def passed_on(
@@ -67,7 +61,8 @@ def passed_on(
     """
     if not isinstance(table, Sheet):
         return table.view() if isinstance(table, np.ndarray) else table
-    is_renamed = names is not None and all(isinstance(x, str) for x in table.labels)
+    has_text_labels = all(isinstance(label, str) for label in table.labels)
+    is_renamed = names is not None and has_text_labels
     if table.is_pandas:
         copied = table.source.copy()
         return copied.set_axis(names, axis=1) if is_renamed else copied
@@ -83,6 +78,10 @@ def passed_on(
     return frame.clone().rename(dict(renamed)).to_native()
 
 
+_Listener = Callable[[Any, Any], None]
+_listener: ContextVar[_Listener | None] = ContextVar("listener", default=None)
+
+
 def announce(step: Any, X: Any) -> None:
     """Tell any listener that ``X`` has reached ``step``."""
     if listener := _listener.get():
@@ -90,7 +89,7 @@ def announce(step: Any, X: Any) -> None:
 
 
 @contextmanager
-def listening(listener: Callable[[Any, Any], None]) -> Iterator[None]:
+def listening(listener: _Listener) -> Iterator[None]:
     """Call ``listener(step, X)`` for each table that reaches a test in this thread."""
     token = _listener.set(listener)
     try:

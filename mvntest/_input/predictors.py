@@ -27,7 +27,7 @@ class Predictors(NamedTuple):
         for j, label in enumerate(self.rows.labels):
             if j in self.levels:
                 codes = np.unique(values[:, j]).astype(int)
-                codes = codes[min(len(codes) - 1, 1) :]
+                codes = codes[min(len(codes) - 1, 1) :]  # less a reference level
                 blocks.append(values[:, [j]] == codes)
                 names += [f"{label}_{self.levels[j][code]}" for code in codes]
             else:
@@ -42,15 +42,15 @@ class Predictors(NamedTuple):
 
 def read_predictors(
     table: Any,
-    positions: Iterable[int] | None = None,
+    column_positions: Iterable[int] | None = None,
     factors: tuple[str, ...] = (CATEGORIES,),
 ) -> Predictors:
     """The columns at these positions. Those of the kinds in ``factors`` get codes."""
-    if positions is None and not (whole := read_table(table)).unusable:
-        return Predictors(whole.rows, {})
+    if column_positions is None and not (as_numbers := read_table(table)).unusable:
+        return Predictors(as_numbers.rows, {})
     columns: dict[int, Array | str] = {}
     levels = {}
-    for j in range(table.shape[1]) if positions is None else positions:
+    for j in range(table.shape[1]) if column_positions is None else column_positions:
         column = column_of(table, j)
         columns[j] = kind = numbers_of(column)
         if isinstance(kind, str) and kind == BOOLEANS:
@@ -61,10 +61,10 @@ def read_predictors(
     read = assemble(table, columns)
     for j, (_, kind) in read.unusable.items():
         if kind == OTHER_OBJECTS:
-            read.numeric_rows()
+            read.numeric_rows()  # raises the TypeError that scikit-learn expects
         raise ValueError(
             "A predictor must hold numbers, Booleans or categories, but "
             f"{name_columns([labels_of(table)[j]])} holds {kind}. Convert it."
         )
-    places = read.source_columns.tolist()
-    return Predictors(read.rows, {places.index(j): own for j, own in levels.items()})
+    sources = read.source_columns.tolist()
+    return Predictors(read.rows, {sources.index(j): levels[j] for j in levels})

@@ -1,4 +1,4 @@
-"""Tables read one block of rows at a time, from memory, a memory map or Dask."""
+"""The rows to test: a table's own, or residuals. They are read one block at a time."""
 
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,9 +8,11 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._core.designs import Design
+from .._core.designs import Design, FactorDesign, GroupDesign
+from .._core.scaling import EPS
 from .._core.types import Array
 
+T = TypeVar("T")
 Scheme: TypeAlias = (
     Literal["first", "systematic", "end to end", "golden"] | np.random.Generator
 )
@@ -21,7 +23,7 @@ def subsample(n: int, most: int, scheme: Scheme) -> Array:
 
     "first" keeps neighbours together. "systematic" takes equal steps, and "end to end"
     takes equal steps that finish on the last row. "golden" takes steps of the golden
-    ratio, which fall in with no period of the table's. A generator draws at random.
+    ratio, which no period in the table can alias. A generator draws at random.
     Changing a caller's scheme changes its p-values on long tables.
     """
     steps = np.arange(min(n, most))
@@ -36,20 +38,13 @@ def subsample(n: int, most: int, scheme: Scheme) -> Array:
     return np.sort(scheme.choice(n, most, replace=False))
 
 
-T = TypeVar("T")
-
-_BLOCK_CELLS = 2**16
-
-
 def is_dask_array(values: Any) -> bool:
     """Tell a Dask array without importing Dask."""
-    return type(values) is not np.ndarray and type(values).__module__.startswith(
-        "dask.array"
-    )
+    return type(values).__module__.startswith("dask.array")
 
 
-def _block_of(values: Any) -> Array:
-    return np.array(values.T, np.float64, order="C")
+# A block of about this many cells stays in the processor's cache.
+_BLOCK_CELLS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +52,9 @@ class Rows:
     """The numeric columns of a table, as a null model is given them.
 
     A null model reads ``labels`` and calls :meth:`to_numpy` and :meth:`with_values`.
-    The rest may change. It serves to read long tables in blocks, which are fresh
-    float64 arrays of shape (columns, rows): the caller may overwrite them, and sums
-    over rows run along contiguous memory.
+    The rest may change. It reads long tables from memory, a memory map or Dask, in
+    blocks. These are fresh float64 arrays of shape (columns, rows): the caller may
+    overwrite them, and sums over rows run along contiguous memory.
 
     Attributes
     ----------
@@ -74,7 +69,7 @@ class Rows:
     values: Any
     labels: tuple[Any, ...]
     precision: Array  # machine epsilon of the type in which each column came
-    columns: Array | None = None
+    columns: Array | None = None  # the positions in ``values`` of those in use
     omit_incomplete: bool = False
     judged: Array | None = None  # the columns that decide completeness, if not all
     design: Design | None = None  # the model of which these rows are residuals
@@ -94,46 +89,41 @@ class Rows:
                 f"values must have shape (rows, {len(self.labels)}); got "
                 f"{values.shape}."
             )
-        return Rows(
-            values,
-            self.labels,
-            self.precision,
-            n_omitted=self.n_omitted,
-            redundant=self.redundant,
-        )
+        rows = Rows(values, self.labels, self.precision)
+        return replace(rows, n_omitted=self.n_omitted, redundant=self.redundant)
 
     @property
     def column_positions(self) -> Array:
         """The columns' positions in ``values``. Unlike labels, they are unique."""
         return np.arange(len(self.labels)) if self.columns is None else self.columns
 
-    def labels_at(self, positions: Iterable[int]) -> list[Any]:
-        """The labels of some columns."""
-        return [self.labels[j] for j in positions]
+    def labels_at(self, column_positions: Iterable[int]) -> list[Any]:
+        """The labels of the columns at the given positions."""
+        return [self.labels[j] for j in column_positions]
 
-    def take(self, positions: Array | slice) -> "Rows":
+    def take(self, row_positions: Array | slice) -> "Rows":
         """Keep the rows at the given positions."""
-        return replace(self, values=self.values[positions])
+        return replace(self, values=self.values[row_positions])
 
     def subsample(self, most: int, scheme: Scheme = "golden") -> "Rows":
         """Keep at most this many rows, by default from all over the table."""
         n = len(self.values)
         return self if n <= most else self.take(subsample(n, most, scheme))
 
-    def select(self, keep: Sequence[int] | Array) -> "Rows":
+    def select(self, kept_columns: Sequence[int] | Array) -> "Rows":
         """Keep the given columns. Completeness is still judged on all of them."""
-        keep = np.asarray(keep, dtype=np.intp)
+        columns = np.asarray(kept_columns, dtype=np.intp)
         return replace(
             self,
-            labels=tuple(self.labels[j] for j in keep),
-            precision=self.precision[keep],
-            redundant=self.redundant and tuple(self.redundant[j] for j in keep),
-            columns=keep if self.columns is None else self.columns[keep],
+            labels=tuple(self.labels_at(columns)),
+            precision=self.precision[columns],
+            redundant=self.redundant and tuple(self.redundant[j] for j in columns),
+            columns=self.column_positions[columns],
         )
 
-    def narrow(self, keep: Sequence[int] | Array) -> "Rows":
+    def narrow(self, kept_columns: Sequence[int] | Array) -> "Rows":
         """Keep the given columns, as if the table had no others."""
-        selected = self.select(keep)
+        selected = self.select(kept_columns)
         return replace(selected, judged=selected.columns)
 
     def numbered_blocks(self) -> Iterator[tuple[Array, Array]]:
@@ -141,24 +131,22 @@ class Rows:
         n_rows, n_columns = self.values.shape
         step = max(256, _BLOCK_CELLS // n_columns)
         for start in range(0, n_rows, step):
-            block = _block_of(self.values[start : start + step])
-            positions = np.arange(start, start + block.shape[1])
+            block = np.array(self.values[start : start + step].T, np.float64, order="C")
+            row_positions = np.arange(start, start + block.shape[1])
             if self.omit_incomplete:
                 judged = block if self.judged is None else block[self.judged]
-                complete = ~np.isnan(judged).any(axis=0)
-                block, positions = block.compress(complete, axis=1), positions[complete]
-            if positions.size:
-                yield positions, self._columns_of(block)
-
-    def _columns_of(self, block: Array) -> Array:
-        return block if self.columns is None else block[self.columns]
+                is_complete = ~np.isnan(judged).any(axis=0)
+                block = block.compress(is_complete, axis=1)
+                row_positions = row_positions[is_complete]
+            if self.columns is not None:
+                block = block[self.columns]
+            if row_positions.size:
+                yield row_positions, block
 
     def fold(self, summarise: Callable[[Array], T], merge: Callable[[T, T], T]) -> T:
         """Summarise every block and merge the summaries in row order."""
         if is_dask_array(self.values):
             return reduce(merge, self._fold_chunks(summarise, merge))
-        if not self.omit_incomplete and 0 < self.values.size <= _BLOCK_CELLS:
-            return summarise(self._columns_of(_block_of(self.values)))
         return reduce(merge, (summarise(block) for _, block in self.numbered_blocks()))
 
     def total(self, summarise: Callable[[Array], Array]) -> Array:
@@ -185,3 +173,49 @@ class Rows:
         chunks = self.values.rechunk({1: -1}).to_delayed().ravel()
         folded = dask.compute(*(dask.delayed(fold_chunk)(chunk) for chunk in chunks))
         return [part for parts in folded for part in parts]
+
+
+def residual_rows(
+    rows: Rows, values: Array, residuals: Array, design: Design | None = None
+) -> Rows:
+    """The ``residuals`` of ``values``, which are some of ``rows``."""
+    # Residuals carry the rounding of the values that they came from. Where that
+    # is all they hold, the model fits exactly and the column counts as constant.
+    size, spread = np.fmax.reduce(abs(values)), np.fmax.reduce(abs(residuals))
+    varies = spread > 64 * EPS * size
+    precision = rows.precision * (1 + size / np.where(varies, spread, np.inf))
+    rows = rows.with_values(residuals * varies)
+    return replace(rows, precision=precision, design=design)
+
+
+def design_rows(rows: Rows, values: Array, design: Design) -> Rows:
+    """The least-squares residuals of ``values``, which are some of ``rows``.
+
+    With missing cells the values are left as they are, until those have been drawn.
+    """
+    if np.isnan(values).any():
+        return replace(rows.with_values(values), design=design)
+    if isinstance(design, GroupDesign):  # a far-off group then loses no digits
+        firsts = np.repeat(np.cumsum(design.sizes) - design.sizes, design.sizes)
+        shifted = values - values[firsts]
+    else:
+        shifted = values - values[0]
+    residuals = design.remove(shifted.T).T
+    if isinstance(design, FactorDesign):  # its normal equations keep fewer digits
+        residuals *= abs(residuals).max(axis=0) > 1e-9 * abs(shifted).max(axis=0)
+    return residual_rows(rows, values, residuals, design)
+
+
+def within_groups(rows: Rows, values: Array, groups: list[Array]) -> Rows:
+    """The ``values`` less their group's mean. Each group is some row positions."""
+    design = GroupDesign(np.array(list(map(len, groups))))
+    return design_rows(rows, values[np.concatenate(groups)], design)
+
+
+def in_their_places(rows: Rows, is_present: Array) -> Rows:
+    """The rows with gaps where ``is_present`` is false, to keep a series' timing."""
+    if is_present.all() or np.isnan(rows.values).any():
+        return rows
+    values = np.full((len(is_present), len(rows.labels)), np.nan)
+    values[is_present] = rows.values
+    return replace(rows, values=values, design=None, n_omitted=0)

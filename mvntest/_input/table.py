@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
+from .._core.scaling import EPS
 from .._core.types import Array
 from .._text import listing, name_columns
 from .cells import NUMBERS_AS_TEXT, OTHER_OBJECTS, numbers_of
 from .containers import Sheet, as_table, cells_of, column_of, labels_of
 from .rows import Rows, is_dask_array
-
-_EPS = np.finfo(np.float64).eps
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,51 +36,47 @@ class Table:
         """All the columns, or an error that names those that are not numbers."""
         if not self.unusable:
             return self.rows
-        found = listing(
-            (
-                f"{name_columns([label])} holds {kind}"
-                for label, kind in self.unusable.values()
-            ),
-            separator="; ",
-        )
+        unusable = self.unusable.values()
+        clauses = (f"{name_columns([label])} holds {kind}" for label, kind in unusable)
+        contents = listing(clauses, separator="; ")
         kinds = self.kinds.values()
         if OTHER_OBJECTS in kinds:
             # scikit-learn's checks expect this type and wording.
             raise TypeError(
-                f"{found}. The argument must be a table with no string or other "
+                f"{contents}. The argument must be a table with no string or other "
                 "object in place of a number."
             )
-        hint = " Convert such text, or use check." * (NUMBERS_AS_TEXT in kinds)
-        raise ValueError(f"Only numeric columns can be tested: {found}.{hint}")
+        hint = " Convert such text, or use check." if NUMBERS_AS_TEXT in kinds else ""
+        raise ValueError(f"Only numeric columns can be tested: {contents}.{hint}")
 
 
 @cache
 def _precision(dtype: np.dtype[Any]) -> float:
-    return float(max(np.finfo(dtype).eps, _EPS) if dtype.kind == "f" else _EPS)
+    return float(max(np.finfo(dtype).eps, EPS) if dtype.kind == "f" else EPS)
 
 
 def assemble(table: Any, columns: Mapping[int, Array | str]) -> Table:
     """Join what was read at some positions of a table. Vectors fill several columns."""
-    given, n = labels_of(table), len(table)
-    labels, origins, precision, blocks, unusable = [], [], [], [], {}
+    names, n = labels_of(table), len(table)
+    labels, source_columns, precision, blocks, unusable = [], [], [], [], {}
     for j, column in columns.items():
         if isinstance(column, str):
-            unusable[j] = given[j], column
+            unusable[j] = names[j], column
             continue
         block = column.reshape(n, -1).T
         if column.ndim == 1:
-            labels.append(given[j])
-        elif given == [0]:
+            labels.append(names[j])
+        elif names == [0]:
             labels += range(len(block))
         else:
-            labels += [f"{given[j]}[{k}]" for k in range(len(block))]
-        origins += [j] * len(block)
+            labels += [f"{names[j]}[{k}]" for k in range(len(block))]
+        source_columns += [j] * len(block)
         precision += [_precision(column.dtype)] * len(block)
         blocks.append(block)
     values = np.concatenate([np.empty((0, n)), *blocks], dtype=np.float64).T
     rows = Rows(values, tuple(labels), np.array(precision))
     index = table.index if isinstance(table, Sheet) else None
-    return Table(rows, np.array(origins, dtype=np.intp), unusable, index, columns)
+    return Table(rows, np.array(source_columns, np.intp), unusable, index, columns)
 
 
 def _floats(block: Array) -> Array:
@@ -120,10 +115,9 @@ def read_table(X: Any, as_ranks: bool = False) -> Table:
     labels, values = tuple(labels_of(table)), _as_numbers(table)
     if values is None:
         table = table.compute() if is_dask_array(table) else table
-        columns = (
-            numbers_of(column_of(table, j), as_ranks) for j in range(len(labels))
-        )
-        return assemble(table, dict(enumerate(columns)))
+        columns = (column_of(table, j) for j in range(len(labels)))
+        numbers = (numbers_of(column, as_ranks) for column in columns)
+        return assemble(table, dict(enumerate(numbers)))
     rows = Rows(values, labels, np.full(len(labels), _precision(values.dtype)))
     index = table.index if isinstance(table, Sheet) else None
     return Table(rows, np.arange(len(labels)), index=index)

@@ -13,11 +13,13 @@ from .._core.types import Array
 from .._text import counted, listing, name_columns
 from ..exceptions import UntestableError
 from .columns import Columns
-from .curves import Curves, count_empty, reduction
-from .rank import (
-    FEWEST_COLUMNS,
+from .curves import (
+    FEWEST_CURVE_POINTS,
+    Curves,
     are_too_many,
+    count_empty,
     fewest_empty,
+    reduction,
     spanning_columns,
     strengths,
 )
@@ -117,8 +119,8 @@ class Whitening:
     def stack(self) -> SampleStack:
         """The table as a stack of one sample."""
         p = len(self.rows.labels)
-        most = _STREAM_ABOVE_CELLS * (256 if p > _COSTLY_TO_WHITEN else 1)
-        if self.n * p <= most and not is_dask_array(self.rows.values):
+        max_cells = _STREAM_ABOVE_CELLS * (256 if p > _COSTLY_TO_WHITEN else 1)
+        if self.n * p <= max_cells and not is_dask_array(self.rows.values):
             return SampleStack(self.rows.gather(self)[None], self.covariance)
         # Dask ships this function to its workers, so it must not hold the table.
         whiten = replace(self, rows=replace(self.rows, values=None))
@@ -137,12 +139,9 @@ class Whitening:
     @property
     def reasons(self) -> list[str]:
         """Why the given columns are not independent, if they are not."""
-        if self.n_dropped:
-            return [
-                *self.redundant,
-                few_dimensions(self.rank, len(self.is_independent)),
-            ]
-        return self.redundant
+        if not self.n_dropped:
+            return self.redundant
+        return [*self.redundant, few_dimensions(self.rank, len(self.is_independent))]
 
     def require_full_rank(self) -> None:
         """Raise an error that names the constant or dependent columns, if any."""
@@ -160,23 +159,24 @@ def few_dimensions(rank: int, p: int) -> str:
 
 
 def _drop_constant(columns: Columns) -> tuple[Columns, Array, list[str]]:
+    """The columns that vary and are not marked; their mask; why the others went."""
     constant, labels = columns.constant, columns.rows.labels
     marks = columns.rows.redundant
-    kept = ~constant & [not mark for mark in marks] if marks else ~constant
-    if np.count_nonzero(kept) == len(kept):
-        return columns, kept, []
-    if not kept.any():
+    is_kept = ~constant & [not mark for mark in marks] if marks else ~constant
+    if np.count_nonzero(is_kept) == len(is_kept):
+        return columns, is_kept, []
+    if not is_kept.any():
         raise UntestableError(
             f"Nothing varies: {name_columns(labels)} constant "
             f"(n_samples={columns.n}, n_features={len(labels)})."
         )
     reasons = [
         f"{name_columns([labels[j]])} is constant" if constant[j] else marks[j]
-        for j in np.flatnonzero(~kept).tolist()
+        for j in np.flatnonzero(~is_kept).tolist()
     ]
     if isinstance(columns.rows, Curves):  # their marks are all the same
         reasons = list(dict.fromkeys(reasons))
-    return columns.select(np.flatnonzero(kept)), kept, reasons
+    return columns.select(np.flatnonzero(is_kept)), is_kept, reasons
 
 
 def _first_centring(columns: Columns) -> _Centring:
@@ -186,19 +186,17 @@ def _first_centring(columns: Columns) -> _Centring:
 
 def _moments(columns: Columns) -> tuple[_Centring, Array, Array | None]:
     """The centring, the spreads and, if it can have full rank, the correlation."""
-    centre, can_have_full_rank = _first_centring(columns), len(columns.mean) < columns.n
+    centre, is_wide = _first_centring(columns), len(columns.mean) >= columns.n
 
     def sums(block: Array) -> Array:
         block = centre(block)
-        squares = (
-            block @ block.T if can_have_full_rank else row_dots(block, block)[None]
-        )
+        squares = row_dots(block, block)[None] if is_wide else block @ block.T
         return np.concatenate([squares, np.add.reduce(block, 1)[None]])
 
     moments = columns.rows.total(sums) / columns.n
     remainder = moments[-1]
     centre = _Centring(centre.unit, centre.shift, remainder)
-    if not can_have_full_rank:
+    if is_wide:
         return centre, np.sqrt(moments[0] - remainder**2), None
     covariance = moments[:-1] - remainder[:, None] * remainder
     spread = np.sqrt(covariance.diagonal())
@@ -222,49 +220,49 @@ def _root(columns: Columns, centre: _Centring, spread: Array) -> Array:
 def root_and_spread(columns: Columns) -> tuple[Array, Array]:
     """A root of the correlation, and the standard deviations. Constants have zeros."""
     varies = np.flatnonzero(~columns.constant)
-    own = columns.select(varies)
-    centre, spread, _ = _moments(own)
-    part = _root(own, centre, spread)
+    varying = columns.select(varies)
+    centre, spread, _ = _moments(varying)
+    varying_root = _root(varying, centre, spread)
     spreads = np.zeros(len(columns.mean))
-    root = np.zeros((len(part), len(spreads)))
-    root[:, varies], spreads[varies] = part, spread / centre.unit
+    root = np.zeros((len(varying_root), len(spreads)))
+    root[:, varies], spreads[varies] = varying_root, spread / centre.unit
     return root, spreads
 
 
 def _independent_columns(
-    root: Array, noise: Array, rows: Rows, most: int
+    root: Array, noise: Array, rows: Rows, max_rank: int
 ) -> tuple[Array, list[str], int]:
-    """Keep each column that the earlier ones do not explain to within rounding.
+    """Gram-Schmidt: keep each column that earlier ones do not explain within rounding.
 
-    It returns those, the reasons for the rest, and how many derive from several.
+    It returns those, the reasons for the others, and how many derive from several.
     """
-    kept, reasons, formulas = [0], [], 0
-    basis = np.zeros((len(root), most), order="F")
-    upper = np.eye(most, order="F")
+    free, reasons, n_formulas = [0], [], 0
+    basis = np.zeros((len(root), max_rank), order="F")
+    upper = np.eye(max_rank, order="F")
     basis[:, 0] = root[:, 0]  # the columns have length one
     for j in range(1, root.shape[1]):
-        rank = len(kept)
-        if rank == most:
-            rest_of_them = name_columns(rows.labels[j:])
-            reasons.append(f"there are too few rows for {rest_of_them} to add anything")
+        rank = len(free)
+        if rank == max_rank:
+            later = name_columns(rows.labels[j:])
+            reasons.append(f"there are too few rows for {later} to add anything")
             break
         span, inside = basis[:, :rank], basis[:, :rank].T @ root[:, j]
-        rest = root[:, j] - span @ inside
-        rest -= span @ (span.T @ rest)  # a second pass removes the first one's rounding
+        residual = root[:, j] - span @ inside
+        residual -= span @ (span.T @ residual)  # removes the first pass's rounding
         weights = abs(solve_triangular(upper[:rank, :rank], inside, check_finite=False))
-        rounding = _ROUNDING_MARGIN * (noise[j] + weights @ noise[kept])
-        outside = np.linalg.norm(rest)
-        if outside > min(rounding, _LARGEST_TOLERANCE):
-            kept.append(j)
-            basis[:, rank], upper[: rank + 1, rank] = rest / outside, [*inside, outside]
+        rounding = _ROUNDING_MARGIN * (noise[j] + weights @ noise[free])
+        length = np.linalg.norm(residual)
+        if length > min(rounding, _LARGEST_TOLERANCE):
+            free.append(j)
+            basis[:, rank] = residual / length
+            upper[: rank + 1, rank] = [*inside, length]
         else:
-            needed = weights >= min(max(100 * outside, 1e-9), weights.max())
-            sources = name_columns(rows.labels[k] for k in np.compress(needed, kept))
-            reasons.append(
-                f"{name_columns([rows.labels[j]])} is linearly dependent on {sources}"
-            )
-            formulas += int(needed.sum() > 1)
-    return np.array(kept), reasons, formulas
+            is_source = weights >= min(max(100 * length, 1e-9), weights.max())
+            sources = name_columns(rows.labels_at(np.compress(is_source, free)))
+            column = name_columns([rows.labels[j]])
+            reasons.append(f"{column} is linearly dependent on {sources}")
+            n_formulas += int(is_source.sum() > 1)
+    return np.array(free), reasons, n_formulas
 
 
 def _free_columns(
@@ -274,33 +272,33 @@ def _free_columns(
 
     The first columns of a curve are neighbours, and their differences mostly rounding.
     """
-    most = min(len(noise), n - 1)
-    free, reasons, formulas = _independent_columns(root, noise, rows, most)
-    if len(noise) < FEWEST_COLUMNS:
+    max_rank = min(len(noise), n - 1)
+    free, reasons, n_formulas = _independent_columns(root, noise, rows, max_rank)
+    if len(noise) < FEWEST_CURVE_POINTS:
         return free, reasons
     noise = np.clip(noise, _LEAST_NOISE, _LARGEST_TOLERANCE / _ROUNDING_MARGIN)
-    found = strengths(root, noise, n)
-    empty = found[found < _ROUNDING_MARGIN]
+    strength = strengths(root, noise, n)
+    empty = strength[strength < _ROUNDING_MARGIN]
     if len(empty) < fewest_empty(root, n) or (
-        len(free) == most - len(empty)
+        len(free) == max_rank - len(empty)
         and svdvals((root / noise)[:, free])[-1] > _ROUNDING_MARGIN
-        and not are_too_many(formulas, len(free), root)
+        and not are_too_many(n_formulas, len(free), root)
     ):
         return free, reasons
     # The empty dimensions show whether the errors are larger than the type's own.
     return spanning_columns(root, noise * max(float(np.median(empty)), 1)), []
 
 
-def _drop_rounding(columns: Columns, kept: Array) -> Columns:
-    """Leave out what adds only rounding to these rows, and strike it off ``kept``."""
+def _drop_rounding(columns: Columns, is_kept: Array) -> Columns:
+    """Leave out the columns that add only rounding, and update the mask ``is_kept``."""
     if not isinstance(columns.rows, Curves):
         return columns
     (root, spread), errors = root_and_spread(columns), columns.rows.errors()
-    dropped, has_ties = reduction(root, spread, errors)
+    is_dropped, has_ties = reduction(root, spread, errors)
     if not (has_ties or count_empty(root, errors / spread, columns.n)):
         return columns
-    kept[np.flatnonzero(kept)[dropped]] = False
-    return columns.select(np.flatnonzero(~dropped))
+    is_kept[np.flatnonzero(is_kept)[is_dropped]] = False
+    return columns.select(np.flatnonzero(~is_dropped))
 
 
 def _cholesky(correlation: Array | None) -> tuple[Array, Array] | None:
@@ -312,8 +310,7 @@ def _cholesky(correlation: Array | None) -> tuple[Array, Array] | None:
     except np.linalg.LinAlgError:
         return None
     inverse = np.linalg.inv(root)
-    # The inverse's squares add up to more than one over the least eigenvalue, and are
-    # much quicker to find.
+    # sum(inverse^2) = sum(1 / eigenvalues) bounds the least one, and is much quicker.
     is_clear = np.vdot(inverse, inverse) < 1 / _ILL_CONDITIONED
     if is_clear or np.linalg.eigvalsh(correlation)[0] > _ILL_CONDITIONED:
         return root, inverse
@@ -322,9 +319,9 @@ def _cholesky(correlation: Array | None) -> tuple[Array, Array] | None:
 
 def whiten(columns: Columns) -> Whitening:
     """Find the independent columns and the map that whitens them."""
-    columns, kept, redundant = _drop_constant(columns)
+    columns, is_kept, redundant = _drop_constant(columns)
     n_varying = len(columns.mean)
-    columns = _drop_rounding(columns, kept)
+    columns = _drop_rounding(columns, is_kept)
     rows = columns.rows
     n_dropped = n_varying - len(rows.labels)
     centre, spread, correlation = _moments(columns)
@@ -337,27 +334,21 @@ def whiten(columns: Columns) -> Whitening:
         n_dropped += 0 if dependent else len(spread) - len(free)
         root, spread = _triangle(root[:, free]), spread[free]
         rows, redundant = rows.select(free), redundant + dependent
-        kept[np.delete(np.flatnonzero(kept), free)] = False
+        is_kept[np.delete(np.flatnonzero(is_kept), free)] = False
         assert centre.remainder is not None
-        centre = _Centring(
-            centre.unit[free], centre.shift[free], centre.remainder[free]
-        )
+        remainder = centre.remainder[free]
+        centre = _Centring(centre.unit[free], centre.shift[free], remainder)
         inverse = np.linalg.inv(root)
+    covariance = Covariance(root[None], (spread / centre.unit)[None])
+    matrix = inverse.T / spread
     return Whitening(
-        rows,
-        columns.n,
-        kept,
-        redundant,
-        Covariance(root[None], (spread / centre.unit)[None]),
-        centre,
-        inverse.T / spread,
-        n_dropped,
+        rows, columns.n, is_kept, redundant, covariance, centre, matrix, n_dropped
     )
 
 
-def whiten_wide(columns: Columns) -> Whitening:
+def _whiten_wide(columns: Columns) -> Whitening:
     """Whiten within the span of the rows. Only constant columns are left out."""
-    columns, kept, redundant = _drop_constant(columns)
+    columns, is_kept, redundant = _drop_constant(columns)
     centre = _first_centring(columns)
     data = columns.rows.gather(centre)
     centre = replace(centre, remainder=data.mean(axis=1))
@@ -371,14 +362,14 @@ def whiten_wide(columns: Columns) -> Whitening:
     covariance = Covariance((axes * lengths)[None], (spread / centre.unit)[None])
     matrix = axes / lengths / spread
     return Whitening(
-        columns.rows, columns.n, kept, redundant, covariance, centre, matrix
+        columns.rows, columns.n, is_kept, redundant, covariance, centre, matrix
     )
 
 
 def whiten_any_shape(columns: Columns, model_df: int = 0) -> Whitening:
     """Whiten a table that may have too few rows for its columns to be independent."""
     can_have_full_rank = len(columns.rows.labels) < columns.n - model_df
-    return whiten(columns) if can_have_full_rank else whiten_wide(columns)
+    return whiten(columns) if can_have_full_rank else _whiten_wide(columns)
 
 
 def stack_of(samples: Array) -> SampleStack:

@@ -10,8 +10,7 @@ from .._engine.groups import Family, explain, none_testable, run_groups
 from .._engine.jobs import Outcome
 from .._input.columns import usable_values
 from .._input.labels import checked_groups
-from .._input.residuals import within_groups
-from .._input.rows import Rows
+from .._input.rows import Rows, within_groups
 from .._text import counted
 from ..calibration._problem import Options
 from ..nulls._base import resolve_null_model

@@ -22,8 +22,7 @@ from .._input.containers import Sheet, as_table
 from .._input.labels import require_length
 from .._input.pipeline import match_columns
 from .._input.predictors import Predictors, read_predictors
-from .._input.residuals import design_rows, in_their_places, residual_rows
-from .._input.rows import Rows
+from .._input.rows import Rows, design_rows, in_their_places, residual_rows
 from .._input.table import checked_table, read_table
 from .._input.whitening import whitening_cost
 from .._warn import filters_held

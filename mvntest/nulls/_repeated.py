@@ -11,8 +11,7 @@ from .._core.designs import Design, GroupDesign
 from .._core.types import Array
 from .._input.columns import usable_values
 from .._input.labels import checked_groups
-from .._input.residuals import design_rows
-from .._input.rows import Rows
+from .._input.rows import Rows, design_rows
 from .._limits import TooCostlyError
 from .._notes import Caution
 from .._text import counted, name_columns

@@ -11,8 +11,7 @@ from scipy import fft
 
 from .._checks import check_integer
 from .._core.types import Array
-from .._input.residuals import residual_rows
-from .._input.rows import Rows
+from .._input.rows import Rows, residual_rows
 from .._notes import Note
 from .._text import counted, listing
 from ..exceptions import UntestableError

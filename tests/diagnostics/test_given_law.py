@@ -9,7 +9,7 @@ from scipy import stats
 import mvntest
 from mvntest._core.designs import GroupDesign
 from mvntest._input.columns import scan_columns
-from mvntest._input.residuals import design_rows
+from mvntest._input.rows import design_rows
 from mvntest._input.table import read_table
 from mvntest.diagnostics import MahalanobisDisplay
 from mvntest.nulls import KnownGaussian

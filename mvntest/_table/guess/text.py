@@ -121,9 +121,9 @@ def _note_readings(read: list[tuple[Any, Reading]]) -> list[Note]:
             wording = "Read the text in {columns:columns} as numbers" + how + "."
             notes.append(Note("numbers as text", wording, columns=own))
     for label, reading in read:
-        if reading.dressed:
+        if reading.formatted:
             wording = "Read such cells as {text!r} in {column:columns} as numbers."
-            notes.append(Note("signs", wording, text=reading.dressed, column=[label]))
+            notes.append(Note("signs", wording, text=reading.formatted, column=[label]))
         if "," in reading.unclear and reading.mark != ",":
             wording = (
                 "The comma in {text!r} may mark decimals or thousands. It was read as "
