@@ -6,6 +6,7 @@ from importlib import import_module
 _NEW_PATHS = {
     "diagnostics._prepare": "_table",
     "diagnostics._prepare.reader": "_table.reader",
+    "nulls._gaussian": "nulls._base",
 }
 
 

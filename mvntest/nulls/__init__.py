@@ -1,8 +1,7 @@
 """Null hypotheses: what is tested, and how samples like it are drawn."""
 
 from .._input.rows import Rows
-from ._base import NullModel
-from ._gaussian import Gaussian
+from ._base import Gaussian, NullModel
 from ._known import KnownGaussian
 from ._mixture import MixtureOfGaussians
 from ._null import Null

@@ -1,4 +1,4 @@
-"""The interface of a null model."""
+"""The interface of a null model, and the textbook hypothesis."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -127,3 +127,29 @@ def resolve_null_model(null_model: Any) -> NullModel:
         return null_model
     check_option("null_model", null_model, _BY_NAME, or_="a NullModel")
     return _BY_NAME[null_model]()
+
+
+@named(None)
+class Gaussian(NullModel):
+    """Independent rows from N(mu, Sigma), for some mu and Sigma. The default.
+
+    Given the sample's mean and covariance, its whitened rows are uniformly (Haar)
+    distributed over all whitened samples [1]_, so simulating those is exact.
+
+    References
+    ----------
+    .. [1] Langsrud (2005), Statist. Comput. 15, 53-60.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from mvntest import EnergyTest
+    >>> from mvntest.nulls import Gaussian
+    >>> EnergyTest(null_model=Gaussian()).fit(load_iris().data).exact_
+    True
+    """
+
+    is_iid_normal = can_impute = can_transform = _describes_itself = True
+
+    def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
+        return Null.independent(rows, policy)

@@ -48,12 +48,10 @@ class Description(NamedTuple):
 
     law: str | None = None  # the hypothesis, unless it is independent normal rows
     name: str | None = None  # a short form of it, for the verdict
-    unit: Unit = "row"  # what each tested row is; a "row" is the table's own
+    unit: Unit = "row"  # what each tested row is; a "row" is one of the table
     is_imputed: bool = False  # whether missing cells were drawn
     allows_ties: bool = False  # whether the hypothesis expects repeated values
-    row_positions: Array | None = (
-        None  # of the tested rows in the table, if not all of it
-    )
+    row_positions: Array | None = None  # of the tested rows, if not the whole table
     names: Sequence[Any] | None = None  # of the tested rows, if they are not its rows
     n_samples: int | None = None  # the rows that all the parts use, if not this one's
     notes: tuple[Note, ...] = ()
@@ -62,7 +60,7 @@ class Description(NamedTuple):
 
     @property
     def hypothesis(self) -> str:
-        missing = ", with cells missing at random" * self.is_imputed
+        missing = ", with cells missing at random" if self.is_imputed else ""
         return (self.law or _IID_NORMAL) + missing
 
 
@@ -75,16 +73,16 @@ class Check(NamedTuple):
 
 def _whiten(columns: Columns, model_df: int, policy: Policy) -> Whitening:
     n, p = columns.n, len(columns.rows.labels)
-    whole, is_strict = Shape(n, p, p, model_df), policy.on_singular == "raise"
+    full_shape, is_strict = Shape(n, p, p, model_df), policy.on_singular == "raise"
     # Too few rows also make the covariance singular, but are the real cause.
     if is_strict or policy.any_shape or n < 4:
-        policy.admit(whole)
+        policy.admit(full_shape)
     if policy.any_shape:
         whitening = whiten_any_shape(columns, model_df)
     else:
         whitening = whiten(columns)
         if whitening.rank + model_df >= n - 1:
-            policy.admit(whole)
+            policy.admit(full_shape)
     if is_strict:
         whitening.require_full_rank()
     return whitening
@@ -169,13 +167,12 @@ class Null:
     def _studentised(
         cls, rows: Rows, design: StudentisedDesign, policy: Policy, exact: bool
     ) -> "Null":
-        scaled = rows.with_values(
-            rows.values[design.kept_rows] * design.weights[:, None]
-        )
-        null = cls.independent(replace(scaled, design=design), policy, exact=exact)
-        count = len(rows.values) - len(design.kept_rows)
+        values = rows.values[design.kept_rows] * design.weights[:, None]
+        studentised = replace(rows.with_values(values), design=design)
+        null = cls.independent(studentised, policy, exact=exact)
+        n_exact = len(rows.values) - len(design.kept_rows)
         wording = "Left out {n:count row} that the predictors fit exactly."
-        notes = (Note("exact fits", wording, n=count),) * bool(count)
+        notes = (Note("exact fits", wording, n=n_exact),) if n_exact else ()
         return null.described(row_positions=design.kept_rows, notes=notes)
 
     @classmethod
@@ -197,18 +194,16 @@ class Null:
         null : Null
         """
         tables = iter(tables)
-        return replace(
-            cls.independent(next(tables), policy, exact=False), tables=tables
-        )
+        first = cls.independent(next(tables), policy, exact=False)
+        return replace(first, tables=tables)
 
     @classmethod
     def _imputed(cls, rows: Rows, policy: Policy) -> "Null":
-        used, positions = seen_rows(rows, policy)
+        used, row_positions = seen_rows(rows, policy)
         if not has_gaps(used):
-            return cls.independent(used, policy).located(positions)
-        span = Span.of(used)
-        tables = (replace(used, values=table) for table in completions(span, policy))
-        null = cls.drawn(tables, policy).located(positions)
+            return cls.independent(used, policy).located(row_positions)
+        null = cls.drawn(completions(Span.of(used), policy), policy)
+        null = null.located(row_positions)
         notes = (*note_drawn_cells(used), *null.description.notes)
         return null.described(is_imputed=True, unit="completed row", notes=notes)
 
@@ -257,12 +252,15 @@ class Null:
         """The same, with other entries in its description."""
         return replace(self, description=self.description._replace(**entries))
 
-    def located(self, positions: Array) -> "Null":
+    def noted(self, note: Note) -> "Null":
+        """The same, with one more note."""
+        return self.described(notes=(*self.description.notes, note))
+
+    def located(self, row_positions: Array) -> "Null":
         """The same, if the rows that it was made from lie at these positions."""
-        own = self.description.row_positions
-        return self.described(
-            row_positions=positions if own is None else positions[own]
-        )
+        if (tested_rows := self.description.row_positions) is not None:
+            row_positions = row_positions[tested_rows]
+        return self.described(row_positions=row_positions)
 
     def each_draw(self) -> Iterator["Null"]:
         """Yield this draw of the hidden values alone, then the later ones."""
@@ -275,18 +273,18 @@ class Null:
 
 def seen_rows(rows: Rows, policy: Policy) -> tuple[Rows, Array]:
     """The rows that the policy lets a model use, in memory, and their positions."""
-    values, used = usable_values(rows, policy.nan_policy)
-    kept = replace(
-        rows.with_values(values if used.all() else values[used]),
-        design=rows.design if used.all() else None,
-        n_omitted=rows.n_omitted + int((~used).sum()),
+    values, is_used = usable_values(rows, policy.nan_policy)
+    used = replace(
+        rows.with_values(values if is_used.all() else values[is_used]),
+        design=rows.design if is_used.all() else None,
+        n_omitted=rows.n_omitted + int((~is_used).sum()),
     )
-    return kept, np.flatnonzero(used)
+    return used, np.flatnonzero(is_used)
 
 
 def note_drawn_cells(rows: Rows) -> tuple[Note, ...]:
     """A note on the missing cells that were drawn, if any."""
-    missing, count = count_missing(rows)
+    missing, n_incomplete = count_missing(rows)
     note = Note(
         "drawn cells",
         "Used every observed cell. Values are missing in {columns:columns} "
@@ -294,7 +292,7 @@ def note_drawn_cells(rows: Rows) -> tuple[Note, ...]:
         columns=rows.labels_at(np.flatnonzero(missing)),
         cells=int(missing.sum()),
     )
-    return (note,) * bool(count)
+    return (note,) if n_incomplete else ()
 
 
 def refuse_to_impute(model: str, rows: Rows, policy: Policy, then: str = "") -> None:

@@ -1,7 +1,7 @@
 """Normal values that were read to a grid."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from ._null import Null, note_drawn_cells, seen_rows
 from ._policy import Policy
 from ._span import Span
 
-_LONGEST_SCALE = 10  # rating scales have up to ten points
+_HIGHEST_RATING = 10  # rating scales run from 1 to at most this
 # Where nobody chose 1, a scale shows by a top value that holds this fraction of the
 # cells. The largest of rounded measurements is far rarer.
 _CEILING = 0.1
@@ -30,7 +30,7 @@ def _step_note(labels: list[Any], steps: Array) -> Note:
     for label, step in zip(labels, steps, strict=True):
         by_step.setdefault(f"{step:.4g}", []).append(label)
     by_step.pop("0", None)
-    parts = [f"{step} in {name_columns(own)}" for step, own in by_step.items()]
+    parts = [f"{step} in {name_columns(names)}" for step, names in by_step.items()]
     return Note("grid steps", "The grid's step is {steps:clauses 4}.", steps=parts)
 
 
@@ -99,7 +99,7 @@ class RoundedGaussian(NullModel):
         if isinstance(self.bounds, str) and self.bounds == "auto":
             is_whole = np.allclose(steps, 1) and high == round(high)
             starts_at_one = low == 1 or (low > 1 and np.mean(values == high) > _CEILING)
-            is_scale = is_whole and starts_at_one and 2 < high <= _LONGEST_SCALE
+            is_scale = is_whole and starts_at_one and 2 < high <= _HIGHEST_RATING
             return (1, high) if is_scale else None
         if self.bounds is None:
             return None
@@ -121,7 +121,7 @@ class RoundedGaussian(NullModel):
             raise UntestableError(
                 "RoundedGaussian does not work on residuals, which lie on no grid."
             )
-        used, positions = seen_rows(rows, policy)
+        used, row_positions = seen_rows(rows, policy)
         policy.admit_table(used)
         span = Span.of(used)
         values, scale = used.values.T[span.free], span.scale[span.free]
@@ -131,15 +131,14 @@ class RoundedGaussian(NullModel):
             steps[j] = step if step > _FINEST_STEP * scale[j] else 0
         rounded = np.flatnonzero(steps)
         if not rounded.size:
-            null = Null.independent(rows, policy)
             note = Caution("no grid", "No column lies on a grid.")
-            return null.described(notes=(*null.description.notes, note))
+            return Null.independent(rows, policy).noted(note)
         notes = (*note_drawn_cells(used), _step_note(span.labels, steps))
-        ends, cells = self._ends(values[rounded], steps[rounded]), {}
+        ends, intervals = self._ends(values[rounded], steps[rounded]), {}
         for j in rounded.tolist():
             half, centres = steps[j] / 2 / scale[j], span.values[j]
             lowest, highest = ends or (-np.inf, np.inf)
-            cells[j] = (
+            intervals[j] = (
                 np.where(values[j] > lowest + steps[j] / 4, centres - half, -np.inf),
                 np.where(values[j] < highest - steps[j] / 4, centres + half, np.inf),
             )
@@ -149,12 +148,12 @@ class RoundedGaussian(NullModel):
                 "lies beyond them."
             )
             notes += (Note("open ends", wording, low=ends[0], high=ends[1]),)
-        tables = completions(span, policy, steps / scale, cells)
-        return Null.drawn((replace(used, values=t) for t in tables), policy).described(
+        tables = completions(span, policy, steps / scale, intervals)
+        return Null.drawn(tables, policy).described(
             law="independent normal rows, read to a grid",
             name="rounded normal data",
             unit="unrounded row",
             allows_ties=True,
-            row_positions=positions,
+            row_positions=row_positions,
             notes=notes,
         )

@@ -1,6 +1,6 @@
 """A table's independent columns, standardised, for a model that needs full rank."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from ._policy import Policy
 
 # Dependence is judged only if the complete rows exceed the columns by this many.
 _SPARE_ROWS = 5
+# A column is constant if half its range is within this fraction of its size: one ulp.
+_FLOAT_ROUNDING = 2.3e-16
 # The ranks of this many values enter the seed: enough to differ between tables.
 _KEY_ROWS = 24
 
@@ -40,24 +42,22 @@ class Span:
         n_missing, n_incomplete = count_missing(rows)
         empty = np.flatnonzero(n_missing == len(rows.values))
         if empty.size:
-            names = name_columns(rows.labels[j] for j in empty)
+            names = name_columns(rows.labels_at(empty))
             raise UntestableError(f"Every value is missing in {names}.")
         values = np.ascontiguousarray(rows.to_numpy().T)
         low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-        varies = high / 2 - low / 2 > 2.3e-16 * np.maximum(high, -low)
+        middle, half_range = low / 2 + high / 2, high / 2 - low / 2
+        varies = half_range > _FLOAT_ROUNDING * np.maximum(high, -low)
         if not varies.any():
             raise UntestableError(
                 f"Nothing varies: {name_columns(rows.labels)} constant."
             )
-        # Two steps keep the squares finite, and the digits of far-off values.
-        middle, unit = low / 2 + high / 2, np.where(varies, high / 2 - low / 2, 1)
+        # Scaling to [-1, 1] first keeps squares finite, and far-off values' digits.
+        unit = np.where(varies, half_range, 1)
         values = (values - middle[:, None]) / unit[:, None] * varies[:, None]
-        seen = ~np.isnan(values)
-        mean = np.where(seen, values, 0).sum(axis=1) / seen.sum(axis=1)
+        mean = np.nanmean(values, axis=1)
         values -= mean[:, None]
-        spread = np.sqrt(
-            (np.where(seen, values, 0) ** 2).sum(axis=1) / seen.sum(axis=1)
-        )
+        spread = np.sqrt(np.nanmean(values**2, axis=1))
         values /= np.where(varies, spread, 1)[:, None]
         is_free = varies.copy()
         if len(rows.values) - n_incomplete >= len(values) + _SPARE_ROWS:
@@ -67,17 +67,15 @@ class Span:
         weights = np.eye(len(values), len(values) + 1)
         weights = weights[:, [*np.flatnonzero(is_free), -1]]
         if (dependent := varies & ~is_free).any():
-            whole = values[:, seen.all(axis=0)]
-            known = np.vstack([whole[is_free], np.ones(whole.shape[1])])
-            weights[dependent] = np.linalg.lstsq(known.T, whole[dependent].T, None)[0].T
-        free = np.flatnonzero(is_free)
-        return cls(
-            rows, values[free], free, middle + mean * unit, spread * unit, weights
-        )
+            y = values[:, ~np.isnan(values).any(axis=0)].T
+            x = np.vstack([y.T[is_free], np.ones(len(y))]).T
+            weights[dependent] = np.linalg.lstsq(x, y[:, dependent], None)[0].T
+        free, centre = np.flatnonzero(is_free), middle + mean * unit
+        return cls(rows, values[free], free, centre, spread * unit, weights)
 
     @property
     def labels(self) -> list[Any]:
-        return [self.rows.labels[j] for j in self.free]
+        return self.rows.labels_at(self.free)
 
     def generator(self, policy: Policy, *key: int) -> np.random.Generator:
         """A generator for hidden values, keyed by the order of some of the data.
@@ -88,16 +86,13 @@ class Span:
         order = np.argsort(self.values[0, :_KEY_ROWS], kind="stable")
         return stream(policy.seed, Purpose.HIDDEN, *order.tolist(), *key)
 
-    def restore(self, values: Array) -> Array:
-        """The table, of shape (rows, columns), for other standardised free values."""
-        return (
-            self.restore_changes(values)
-            + self.weights[:, -1] * self.scale
-            + self.centre
-        )
+    def restore(self, values: Array) -> Rows:
+        """The rows in all their columns, for other standardised free values."""
+        table = self.restore_changes(values) + self.weights[:, -1] * self.scale
+        return replace(self.rows, values=table + self.centre)
 
     def restore_changes(self, changes: Array) -> Array:
-        """Likewise, for differences between such values."""
+        """Likewise for differences between such values, as (rows, columns)."""
         if len(self.free) < len(self.scale):
             changes = self.weights[:, :-1] @ changes
         return changes.T * self.scale

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from mvntest import GroupwiseTest, ResidualTest, check
-from mvntest.nulls._missing_cells import Gaps
-from mvntest.nulls._posterior import CovarianceRoots
+from mvntest.nulls._latent import CovarianceRoots, Gaps
 
 from .support import (
     MIXING,

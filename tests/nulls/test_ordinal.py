@@ -12,7 +12,7 @@ from mvntest import OmnibusTest, ResidualTest
 from mvntest._input.table import read_table
 from mvntest.datasets import load_election_survey
 from mvntest.nulls import OrdinalGaussian, Policy
-from mvntest.nulls._ordinal_gibbs import _PRIOR_PRECISION, OrderedProbit
+from mvntest.nulls._ordinal import _PRIOR_PRECISION, OrderedProbit
 
 from .support import assert_level, blanked, errors, moments
 

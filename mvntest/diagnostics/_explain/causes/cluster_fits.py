@@ -15,7 +15,7 @@ from ...._core.haar import as_stack
 from ...._core.scaling import rewhitened
 from ...._core.search import hidden_directions
 from ...._core.types import Array
-from ....nulls._mixture_fits import em_step
+from ....nulls._mixture import em_step
 
 # For speed: the most clusters, the cuts that start EM, and the rows that it runs on.
 _MOST_CLUSTERS, _STARTS, _SEARCHED_ROWS = 6, 6, 1200

@@ -9,7 +9,7 @@ import numpy as np
 from ...._core.scaling import largest, rewhitened
 from ...._core.types import Array
 from ...._text import listing, name_columns
-from ....nulls._mixture_fits import standardised_draws
+from ....nulls._mixture import standardised_draws
 from ..._describe.plots import scatter
 from ..._entries import Plot
 from ..remainder import Remainder
