@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, chdtr, chdtrc, chdtri, log_ndtr, ndtri
 
+from .._core.scaling import SAFE_TO_SQUARE
 from .._core.types import Array
 from .._input.curves import count_dropped
 from .._input.rows import Rows
@@ -22,23 +23,22 @@ from ._policy import Policy
 _SPARSE_FROM_COLUMNS = 11
 # With more columns, the exact test of the correlations is used only if p <= df / 2.
 _ALWAYS_EXACT_COLUMNS = 50
-_TINY = 1e-300
-
+_LEAST_PVALUE = 1e-300  # so that its logarithm is finite
 # With more columns no worst correlation is named, since that takes a p x p matrix.
 _MOST_PAIRED_COLUMNS = 2048
 
 
-def chi_square_log_sf(x: float, df: float) -> float:
+def _chi_square_log_sf(x: float, df: float) -> float:
     """The log tail. Past underflow it follows Chernoff's bound, to keep the order."""
     tail = chdtrc(df, max(x, 0))
-    if tail > _TINY:
+    if tail > _LEAST_PVALUE:
         return math.log(tail)
     x = min(x, 1e300)
-    return min((df - x + df * math.log(x / df)) / 2, math.log(_TINY))
+    return min((df - x + df * math.log(x / df)) / 2, math.log(_LEAST_PVALUE))
 
 
-def _least_of(logs: list[float]) -> float:
-    """Sidak's rule on the log scale."""
+def _sidak(logs: list[float]) -> float:
+    """Sidak's rule, 1 - (1 - min p)^count, on the log scale."""
     least, count = min(logs), len(logs)
     if least < -30 or least >= 0:
         return min(least + math.log(count), 0.0)
@@ -50,21 +50,16 @@ def _sum_and_max_tests(scores: Array, df: int) -> list[float]:
 
     Among many, the largest one's fraction of the squared length is tested too.
     """
-    squares, count = np.clip(scores, -1e100, 1e100) ** 2, len(scores)
-    logs = [chi_square_log_sf(squares.sum(), df)] if df else []
-    if count >= _SPARSE_FROM_COLUMNS and squares.any():
-        fraction = min(squares.max() / squares.sum() * count / df, 1)
-        tail = count * betainc((df - 1) / 2, 0.5, 1 - fraction)
-        logs.append(math.log(np.clip(tail, _TINY, 1)))
+    squares = np.clip(scores, -SAFE_TO_SQUARE, SAFE_TO_SQUARE) ** 2
+    logs = [_chi_square_log_sf(squares.sum(), df)] if df else []
+    if (p := len(scores)) >= _SPARSE_FROM_COLUMNS and squares.any():
+        fraction = min(squares.max() / squares.sum() * p / df, 1)
+        tail = p * betainc((df - 1) / 2, 0.5, 1 - fraction)  # Bonferroni's bound
+        logs.append(math.log(np.clip(tail, _LEAST_PVALUE, 1)))
     return logs
 
 
-def mean_log_pvalue(mean: Array, n: int) -> float:
-    """The test of n rows' mean."""
-    return _least_of(_sum_and_max_tests(math.sqrt(n) * mean, len(mean)))
-
-
-def is_exact(p: int, df: int) -> bool:
+def _is_exact(p: int, df: int) -> bool:
     """Whether the correlations take the exact test, which is weak as p nears df."""
     return p <= df and (p <= _ALWAYS_EXACT_COLUMNS or 2 * p <= df)
 
@@ -72,28 +67,29 @@ def is_exact(p: int, df: int) -> bool:
 def _correlations_log_pvalue(unit: Array, df: int) -> float:
     p = unit.shape[1]
     pairs = p * (p - 1) / 2
-    if is_exact(p, df):
-        # What the j earlier columns leave of each is an independent beta variable.
-        earlier = np.arange(1, p)
-        left = np.minimum(np.diagonal(np.linalg.qr(unit, mode="r"))[1:] ** 2, 1)
-        tails = np.maximum(betainc((df - earlier) / 2, earlier / 2, left), _TINY)
-        return chi_square_log_sf(chdtri(earlier, tails).sum(), pairs)
+    if _is_exact(p, df):
+        # 1 - R^2 of each column on the j before it is Beta((df - j) / 2, j / 2), and
+        # these are independent. Lancaster's method adds them up as chi-squares.
+        j = np.arange(1, p)
+        unexplained = np.minimum(np.diagonal(np.linalg.qr(unit, mode="r"))[1:] ** 2, 1)
+        tails = np.maximum(betainc((df - j) / 2, j / 2, unexplained), _LEAST_PVALUE)
+        return _chi_square_log_sf(chdtri(j, tails).sum(), pairs)
     # The sum of squared correlations, with a chi-square law of its first three moments.
     gram = unit @ unit.T
     excess = (np.vdot(gram, gram) - p) / 2 - pairs / df
     variance = pairs * 2 * (df - 1) / (df**2 * (df + 2))
     third = variance * (4 * (df - 2) / (df * (df + 4)) + 4 * (p - 2) / (df * (df + 2)))
     scale = third / variance / 4
-    own_df = variance / (2 * scale**2)
-    return chi_square_log_sf(excess / scale + own_df, own_df)
+    matched_df = variance / (2 * scale**2)
+    return _chi_square_log_sf(excess / scale + matched_df, matched_df)
 
 
 def covariance_log_pvalue(root: Array, df: int) -> float:
     """The test of the scatter ``root.T @ root``, with ``df`` degrees of freedom."""
-    root = np.clip(root, -1e100, 1e100)
+    root = np.clip(root, -SAFE_TO_SQUARE, SAFE_TO_SQUARE)
     squares, p = (root**2).sum(axis=0), root.shape[1]
     below, above = chdtr(df, squares), chdtrc(df, squares)
-    nearer = ndtri(np.maximum(np.minimum(below, above), _TINY))
+    nearer = ndtri(np.maximum(np.minimum(below, above), _LEAST_PVALUE))
     scores = np.where(below < above, nearer, -nearer)
     logs = [
         math.log(2) + float(log_ndtr(-abs(scores.mean()) * math.sqrt(p))),
@@ -101,7 +97,7 @@ def covariance_log_pvalue(root: Array, df: int) -> float:
     ]
     if p > 1 and squares.all():
         logs.append(_correlations_log_pvalue(root / np.sqrt(squares), df))
-    return _least_of(logs)
+    return _sidak(logs)
 
 
 def _numbers(name: str, given: Any, labels: tuple[Any, ...], axes: int) -> Array:
@@ -177,9 +173,8 @@ class KnownGaussian(NullModel):
         spectrum, axes = np.linalg.eigh(correlation)
         if abs(correlation - correlation.T).max() > 1e-6 or spectrum[0] < 1e-14 * p:
             raise ValueError("covariance must be symmetric and positive definite.")
-        return GivenLaw(
-            mean, deviations, correlation, axes / np.sqrt(spectrum) @ axes.T
-        )
+        inverse_root = axes / np.sqrt(spectrum) @ axes.T
+        return GivenLaw(mean, deviations, correlation, inverse_root)
 
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
         law = self._law(rows.labels)
@@ -193,21 +188,17 @@ class KnownGaussian(NullModel):
         is_standard = not law.mean.any() and law.correlation is None
         is_standard = is_standard and bool((law.deviations == 1).all())
         name = "N(0, I)" if is_standard else "the given normal law"
-        return replace(
-            null, checks=checks, exact=is_exact(p, n - 1 - model_df)
-        ).described(
-            law=f"independent rows from {name}",
-            name=name,
-            known=UnderLaw(law, null.columns),
-        )
+        null = replace(null, checks=checks, exact=_is_exact(p, n - 1 - model_df))
+        hypothesis, known = f"independent rows from {name}", UnderLaw(law, null.columns)
+        return null.described(law=hypothesis, name=name, known=known)
 
 
 def _check_mean(null: Null, law: GivenLaw) -> Check:
     mean = null.columns.mean
     errors = (mean - law.mean) / law.deviations
-    j = abs(errors).argmax()
+    scores, j = math.sqrt(null.shape.n) * law.whitened(errors), abs(errors).argmax()
     return Check(
-        mean_log_pvalue(law.whitened(errors), null.shape.n),
+        _sidak(_sum_and_max_tests(scores, len(scores))),
         f"most in {name_columns([null.columns.rows.labels[j]])}, where it is "
         f"{mean[j]:.4g}, not {law.mean[j]:.4g}",
     )
@@ -216,12 +207,11 @@ def _check_mean(null: Null, law: GivenLaw) -> Check:
 def _check_covariance(null: Null, law: GivenLaw) -> Check:
     whitening, (n, _, _, model_df) = null.whitening, null.shape
     reasons = whitening.reasons
-    if dropped := count_dropped(null.columns.rows):  # the law has those dimensions too
-        reasons = [
-            few_dimensions(whitening.rank, len(whitening.is_independent) + dropped)
-        ]
+    if n_dropped := count_dropped(null.columns.rows):  # the law has those columns too
+        p = len(whitening.is_independent) + n_dropped
+        reasons = [few_dimensions(whitening.rank, p)]
     if reasons:
-        return Check(math.log(1e-300), listing(reasons, 3, "; "))
+        return Check(math.log(_LEAST_PVALUE), listing(reasons, 3, "; "))
     df, root = n - 1 - model_df, whitening.covariance.root[0]
     ratios = whitening.covariance.scale[0] / law.deviations * math.sqrt(n / df)
     return Check(
@@ -237,16 +227,16 @@ def _covariance_finding(
     errors = math.sqrt(2) * abs(np.log(ratios))
     j = errors.argmax()
     if 1 < len(labels) <= _MOST_PAIRED_COLUMNS:
-        found = root.T @ root
+        observed = root.T @ root
         expected = np.eye(len(labels)) if law.correlation is None else law.correlation
-        inside = (np.clip(r, -1 + 1e-9, 1 - 1e-9) for r in (found, expected))
-        gaps = abs(np.subtract(*map(np.arctanh, inside)))
+        clipped = (np.clip(r, -1 + 1e-9, 1 - 1e-9) for r in (observed, expected))
+        gaps = abs(np.subtract(*map(np.arctanh, clipped)))  # in Fisher's z
         pair = np.unravel_index(gaps.argmax(), gaps.shape)
         # There are more pairs than columns, so the largest of them is larger by chance.
         if gaps[pair] > math.sqrt(2) * errors[j]:
             return (
                 f"most in the correlation of {name_columns(labels[k] for k in pair)}, "
-                f"which is {found[pair]:.3f}, not {expected[pair]:.3f}"
+                f"which is {observed[pair]:.3f}, not {expected[pair]:.3f}"
             )
     return (
         f"most in {name_columns([labels[j]])}, whose standard deviation is "

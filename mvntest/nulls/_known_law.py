@@ -38,6 +38,9 @@ class GivenLaw:
             standardised = (block.T - self.mean) / self.deviations
         return self.whitened(standardised.clip(-_FARTHEST, _FARTHEST)).T
 
+    def radii(self, block: Array) -> Array:
+        return squared_lengths(self.scores(block)[None])[0]
+
 
 @dataclass(frozen=True, eq=False)
 class UnderLaw:
@@ -73,12 +76,12 @@ class UnderLaw:
     def radii(self) -> Array:
         """The squared Mahalanobis distances, which are chi-square under the law."""
         law, rows, _ = self._sample
-        return rows.gather(lambda block: squared_lengths(law.scores(block)[None])[0])
+        return rows.gather(law.radii)
 
-    def radii_at(self, positions: Array) -> Array:
+    def radii_at(self, row_positions: Array) -> Array:
         """Those of the rows at some positions; NaN for a row that is fitted exactly."""
         law, rows, _ = self._sample
-        return squared_lengths(law.scores(rows.take(positions).to_numpy().T)[None])[0]
+        return law.radii(rows.take(row_positions).to_numpy().T)
 
     def distance(self, seed: int) -> Bounds:
         """The law's largest error in probability."""

@@ -295,10 +295,10 @@ def note_drawn_cells(rows: Rows) -> tuple[Note, ...]:
     return (note,) if n_incomplete else ()
 
 
-def refuse_to_impute(model: str, rows: Rows, policy: Policy, then: str = "") -> None:
+def refuse_to_impute(model: str, rows: Rows, policy: Policy, remark: str = "") -> None:
     """Refuse missing cells that a model is asked to draw, but cannot."""
     if policy.nan_policy == "impute" and (missing := count_missing(rows)[0]).any():
         raise UntestableError(
             f"{model} does not work with nan_policy='impute', and values are missing "
-            f"in {name_cells(rows, missing)}. Pass nan_policy='omit'{then}."
+            f"in {name_cells(rows, missing)}. Pass nan_policy='omit'{remark}."
         )

@@ -1,4 +1,8 @@
-"""Several rows from each subject."""
+"""Several rows from each subject.
+
+B is the covariance of the subjects' effects and W that of the errors, so the mean of m
+rows has covariance B + W / m.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -40,25 +44,25 @@ def homoscedastic(means: Array, design: Design, counts: Array, errors: Array) ->
 
     ``errors.T @ errors`` is W.
     """
-    df, usual = len(means) - design.rank, (1 / counts).mean()
-    excess = 1 / counts[:, None] - usual
+    df, mean_inverse = len(means) - design.rank, (1 / counts).mean()
+    excess = 1 / counts[:, None] - mean_inverse
     left, lengths, axes = np.linalg.svd(means, full_matrices=False)
-    kept = lengths > 1e-10 * lengths[0]
-    # Throughout, ``scores @ root`` is the means, and B + usual W is I for the scores.
-    scores = left[:, kept] * np.sqrt(df)
-    root = (lengths[:, None] * axes)[kept] / np.sqrt(df)
+    is_nonzero = lengths > 1e-10 * lengths[0]
+    # Throughout, means = scores @ root, and B + W mean(1 / m) = I for the scores.
+    scores = left[:, is_nonzero] * np.sqrt(df)
+    root = (lengths[:, None] * axes)[is_nonzero] / np.sqrt(df)
     errors = errors @ np.linalg.pinv(root)
     within = errors.T @ errors
     for step in range(_SCORING_STEPS + 1):
         variances, rotation = np.linalg.eigh(within)
         scores, root = scores @ rotation, rotation.T @ root
-        weights = 1 / (1 + np.minimum(variances, 1 / usual) * excess)
+        weights = 1 / (1 + np.minimum(variances, 1 / mean_inverse) * excess)
         if not step and (weights.max(axis=0) < _MILD_RATIO * weights.min(axis=0)).all():
             break
         scores = _weighted_residuals(scores, design, weights)
         if step < _SCORING_STEPS:
-            between = _scored(scores, weights, variances, counts, df)
-            upper = np.linalg.cholesky(between + usual * np.diag(variances)).T
+            between = _fisher_step(scores, weights, variances, counts, df)
+            upper = np.linalg.cholesky(between + mean_inverse * np.diag(variances)).T
             inverse = np.linalg.inv(upper)
             scores, root = scores @ inverse, upper @ root
             within = inverse.T * variances @ inverse
@@ -66,13 +70,14 @@ def homoscedastic(means: Array, design: Design, counts: Array, errors: Array) ->
 
 
 def _weighted_residuals(scores: Array, design: Design, weights: Array) -> Array:
+    """Weighted least squares, with other weights for each column."""
     matrix, residuals = design.matrix(), scores.copy()
-    for own, roots in zip(residuals.T, np.sqrt(weights.T), strict=True):
-        own -= matrix @ lsmr(diags(roots) @ matrix, roots * own, 0, 1e-10, 1e-10)[0]
+    for y, roots in zip(residuals.T, np.sqrt(weights.T), strict=True):
+        y -= matrix @ lsmr(diags(roots) @ matrix, roots * y, 0, 1e-10, 1e-10)[0]
     return residuals
 
 
-def _scored(
+def _fisher_step(
     scores: Array, weights: Array, variances: Array, counts: Array, df: int
 ) -> Array:
     """The next estimate of B, by a step of Fisher scoring. W is diag(``variances``)."""
@@ -134,60 +139,50 @@ class RepeatedMeasures(NullModel):
         refuse_to_impute("RepeatedMeasures", rows, policy)
         groups = checked_groups(y, len(rows.values), policy.nan_policy != "raise")
         values, is_used = usable_values(rows, policy.nan_policy)
-        subjects = {
-            name: used for name, at in groups.items() if len(used := at[is_used[at]])
-        }
+        usable = {name: group[is_used[group]] for name, group in groups.items()}
+        subjects = {name: group for name, group in usable.items() if len(group)}
         if not subjects:
             raise UntestableError("No complete row has a subject (n_samples=0).")
-        positions = np.concatenate(list(subjects.values()))
-        n_omitted = len(values) - len(positions)
-        labelled = replace(rows.with_values(values[positions]), n_omitted=n_omitted)
+        used_rows = np.concatenate(list(subjects.values()))
+        n_omitted = len(values) - len(used_rows)
+        labelled = replace(rows.with_values(values[used_rows]), n_omitted=n_omitted)
         # Only in the whole table is a dependent column a fault.
-        whole = Null.independent(labelled, policy)
-        # The rows may be residuals from some predictors, which each part must refit.
-        fixed = None if rows.design is None else rows.design.matrix()
-        repeated = sorted((at for at in subjects.values() if len(at) > 1), key=len)
+        null = Null.independent(labelled, policy)
+        # The rows may be residuals from predictors x, which each part must refit.
+        x = None if rows.design is None else rows.design.matrix()
+        used_x = None if x is None else x[used_rows]
+        repeated = sorted((g for g in subjects.values() if len(g) > 1), key=len)
         if not repeated:
-            if fixed is not None:
-                design = factor_design(
-                    np.zeros(len(positions)), fixed[positions], policy
-                )
-                whole = Null.independent(
-                    design_rows(labelled, labelled.values, design), policy
-                )
+            if x is not None:
+                design = factor_design(np.zeros(len(used_rows)), used_x, policy)
+                residuals = design_rows(labelled, labelled.values, design)
+                null = Null.independent(residuals, policy)
             note = Caution("single rows", "No subject has a second row.")
-            return whole.located(positions).described(notes=(note,))
+            return null.located(used_rows).described(notes=(note,))
         policy = replace(policy, on_singular="reduce", most_exact_rows=_MOST_EXACT_ROWS)
-        at, sizes = np.concatenate(repeated), np.array(list(map(len, repeated)))
-        inside: Design = GroupDesign(sizes)
-        if fixed is not None:
-            inside = factor_design(
-                np.repeat(np.arange(len(sizes)), sizes), fixed[at], policy
-            )
-        residuals = design_rows(labelled, values[at], inside)
-        within = _within(residuals, policy).located(at)
-        counts = np.array(list(map(len, subjects.values())))
+        repeated_rows, sizes = np.concatenate(repeated), np.array([*map(len, repeated)])
+        by_subject: Design = GroupDesign(sizes)
+        if x is not None:
+            codes = np.repeat(np.arange(len(sizes)), sizes)
+            by_subject = factor_design(codes, x[repeated_rows], policy)
+        residuals = design_rows(labelled, values[repeated_rows], by_subject)
+        within = _within(residuals, policy).located(repeated_rows)
+        counts = np.array([*map(len, subjects.values())])
         try:
-            between = _between(
-                labelled,
-                counts,
-                None if fixed is None else fixed[positions],
-                residuals,
-                policy,
-            )
+            between = _between(labelled, counts, used_x, residuals, policy)
         except TooCostlyError:
             raise
         except UntestableError as error:
-            wording = "The subjects' means were not tested. {reason}"
-            note = Caution("untested means", wording, reason=str(error))
-            return within.described(notes=(*within.description.notes, note))
-        names, own = list(subjects), between.description.row_positions
-        between = between.described(
-            names=names if own is None else [names[k] for k in own]
-        )
-        return replace(within, parts=(between,), exact=not np.ptp(counts)).described(
+            statement = "The subjects' means were not tested."
+            note = Caution("untested means", statement, "{reason}", reason=str(error))
+            return within.noted(note)
+        names = list(subjects)
+        if (tested_means := between.description.row_positions) is not None:
+            names = [names[k] for k in tested_means]
+        parts = (between.described(names=names),)
+        return replace(within, parts=parts, exact=not np.ptp(counts)).described(
             law=f"{_HYPOTHESIS}, in {counted(len(subjects), 'subject')}",
-            n_samples=len(positions),
+            n_samples=len(used_rows),
         )
 
 
@@ -209,15 +204,16 @@ def _within(residuals: Rows, policy: Policy) -> Null:
 
 
 def _between(
-    rows: Rows, counts: Array, fixed: Any, residuals: Rows, policy: Policy
+    rows: Rows, counts: Array, x: Any, residuals: Rows, policy: Policy
 ) -> Null:
     """The subjects' means, less their regression on the means of any predictors."""
     averaging = (GroupDesign(counts).matrix() @ diags(1 / counts)).T
     first, k, design = rows.values[0], len(counts), None
-    if fixed is not None:
-        design = factor_design(np.zeros(k), averaging @ fixed, policy)
-    rank = design.rank if design else 1
-    if k < (fewest := max(_FEWEST_SUBJECTS, len(rows.labels) + 3) + rank - 1):
+    if x is not None:
+        design = factor_design(np.zeros(k), averaging @ x, policy)
+    means_design = design or GroupDesign(np.array([k]))
+    fewest = max(_FEWEST_SUBJECTS, len(rows.labels) + 3) + means_design.rank - 1
+    if k < fewest:
         raise UntestableError(f"That needs {fewest} subjects; got {k}.")
     means = averaging @ (rows.values - first)
     if np.ptp(counts):
@@ -225,12 +221,10 @@ def _between(
         unit = np.maximum(abs(rows.values - first).max(axis=0), 1e-300)
         errors = residuals.values / unit
         errors /= np.sqrt(len(errors) - residuals.design.rank)
-        own = design or GroupDesign(np.array([k]))
-        centred = design_rows(rows, means, own).values / unit
-        means = homoscedastic(centred, own, counts, errors) * unit
+        centred = design_rows(rows, means, means_design).values / unit
+        means = homoscedastic(centred, means_design, counts, errors) * unit
     tested = replace(rows.with_values(means + first), n_omitted=0)
-    null = Null.independent(
-        design_rows(tested, tested.values, design) if design else tested, policy
-    )
+    tested = design_rows(tested, tested.values, design) if design else tested
+    null = Null.independent(tested, policy)
     policy.admit(null.shape)
     return null.described(unit="subject mean", part="between subjects")

@@ -1,6 +1,7 @@
 """Rows in time order, tested by the innovations of a vector autoregression."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -22,14 +23,17 @@ from ._span import Span
 
 # These bound the time of the forward selection.
 _MOST_ROUNDS = 12
-_LONGEST_LAG, _LONGEST_PERIOD = 60, 400
+_LONGEST_LAG = 60
+_LONGEST_PERIOD = 400
 _SEARCHED_ROWS = 20_000
 # A lag is left out, however significant, if the root mean square of its canonical
 # correlations is below this: the effect on the null law is about its cube.
 _NEGLIGIBLE_CORRELATION = 0.06
 # The normal score that a term needs to enter: the next lag, any further lag, or a
 # season. The later kinds have more candidates, and so need more to rule out chance.
-_NEXT_LAG, _FAR_LAG, _SEASON = 2.0, 3.3, 4.0
+_NEXT_LAG = 2.0
+_FAR_LAG = 3.3
+_SEASON = 4.0
 # The residual degrees of freedom must stay above this fraction of the rows.
 _LEAST_RESIDUAL_FRACTION = 0.5
 # A shorter series has too few cycles to show a season.
@@ -67,12 +71,11 @@ def _basis(values: Array) -> Array:
     """A matrix that whitens the span of centred values."""
     gram = values @ values.T
     sizes = np.sqrt(np.diagonal(gram))
-    inverse = np.divide(
-        1, sizes, out=np.zeros(len(sizes)), where=sizes > 1e-12 * sizes.max()
-    )
+    varies = sizes > 1e-12 * sizes.max()
+    inverse = np.divide(1, sizes, out=np.zeros(len(sizes)), where=varies)
     spectrum, axes = np.linalg.eigh(gram * inverse * inverse[:, None])
-    kept = spectrum > 1e-13 * len(gram)
-    return (axes[:, kept] / np.sqrt(spectrum[kept])).T * inverse
+    is_nonzero = spectrum > 1e-13 * len(gram)
+    return (axes[:, is_nonzero] / np.sqrt(spectrum[is_nonzero])).T * inverse
 
 
 def _remove_seasonal_means(values: Array, times: Array, period: int) -> Array:
@@ -107,7 +110,8 @@ def _score(chi_square: Array, df: Array | int) -> Array:
     return (np.cbrt(chi_square / df) - 1 + 2 / (9 * df)) * np.sqrt(4.5 * df)
 
 
-def _more_lags(noise: Array, present: Array, terms: Terms) -> list[tuple[float, Terms]]:
+def _more_lags(noise: Array, present: Array, terms: Terms) -> list[Terms]:
+    """Models with the lags at which whitened residuals correlate, the best first."""
     start = int(present.argmax())
     noise, present = (x[..., start : start + _SEARCHED_ROWS] for x in (noise, present))
     p, n = noise.shape
@@ -129,61 +133,41 @@ def _more_lags(noise: Array, present: Array, terms: Terms) -> list[tuple[float, 
     scores -= np.where(lags <= order + 1, _NEXT_LAG, _FAR_LAG)
     scores[squares / pairs < p * _NEGLIGIBLE_CORRELATION**2] = -1
     options = []
-    for best in np.argsort(-scores)[:3]:
+    for best in filter(lambda k: scores[k] > 0, np.argsort(-scores)[:3]):
         lag = int(lags[best])
         if lag <= order + 1:
             new = {order + 1 + k for k in range(1 + order // 2)}
         else:  # a seasonal factor multiplies the short-run one
             new = {lag + k for k in range(min(order, 2) + 1)}
             new = {k + lag for k in new} if new <= set(terms.lags) else new
-        more = terms._replace(lags=tuple(sorted({*terms.lags, *new})))
-        options.append((scores[best], more))
+        options.append(terms._replace(lags=tuple(sorted({*terms.lags, *new}))))
     return options
 
 
-def _seasons(noise: Array, m: int, terms: Terms) -> list[tuple[float, Terms]]:
+def _seasons(noise: Array, m: int, terms: Terms) -> Iterator[Terms]:
+    """Models with any wave, and any season, that m whitened residuals show."""
     p, n = noise.shape
+    if n < _FEWEST_SEASONAL_ROWS:
+        return
     size = fft.next_fast_len(4 * n if n < _SEARCHED_ROWS else 2 * n, real=True)
     spectra = fft.rfft(noise.astype(np.float32), size)
     power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
-    options = []
     lowest = 2 * size // n  # slower waves are trends, which the lags take up
     peak = lowest + int(power[lowest:-1].argmax())
-    before, top, after = np.sqrt(power[peak - 1 : peak + 2])
-    shift = np.clip(
-        (after - before) / max(2 * (2 * top - before - after), 1e-300), -1, 1
-    )
-    frequencies = (*terms.frequencies, float(peak + shift) / size)
-    score = _score(2 * power[peak] / m, 2 * p) - math.log10(n) / 4
-    options.append((float(score) - _SEASON, terms._replace(frequencies=frequencies)))
+    if _score(2 * power[peak] / m, 2 * p) - math.log10(n) / 4 > _SEASON:
+        # A parabola through the periodogram's peak places it between the grid's points.
+        before, top, after = np.sqrt(power[peak - 1 : peak + 2])
+        shift = (after - before) / max(2 * (2 * top - before - after), 1e-300)
+        frequency = float(peak + np.clip(shift, -1, 1)) / size
+        yield terms._replace(frequencies=(*terms.frequencies, frequency))
     periods = np.arange(2, min(m // 3, _LONGEST_PERIOD) + 1)
     if terms.period == 1 and periods.size:
         # Summing the autocovariances at a period's multiples folds the series on it.
         lagged = fft.irfft(power, size)[:n]
         folded = [lagged[0] + 2 * lagged[period::period].sum() for period in periods]
         scores = _score(np.maximum(folded, 0) * periods / m, p * (periods - 1))
-        best = scores.argmax()
-        options.append(
-            (scores[best] - _SEASON, terms._replace(period=int(periods[best])))
-        )
-    return options
-
-
-def _candidate_terms(
-    fit: Fit, n: int, with_lags: bool
-) -> tuple[list[Terms], list[Terms]]:
-    """The larger models that the residuals call for: with a season, and with lags."""
-    whitened = _basis(fit.residuals) @ fit.residuals * math.sqrt(len(fit.times))
-    if not len(whitened):
-        return [], []
-    noise, present = np.zeros((len(whitened), n)), np.zeros(n, dtype=bool)
-    noise[:, fit.times], present[fit.times] = whitened, True
-    seasons = (
-        _seasons(noise, len(fit.times), fit.terms) if n >= _FEWEST_SEASONAL_ROWS else []
-    )
-    lags = _more_lags(noise, present, fit.terms) if with_lags else []
-    lags.sort(key=lambda option: -option[0])
-    return [t for score, t in seasons if score > 0], [t for s, t in lags if s > 0]
+        if scores.max() > _SEASON:
+            yield terms._replace(period=int(periods[scores.argmax()]))
 
 
 def _schwarz(fit: Fit, basis: Array) -> float:
@@ -205,7 +189,13 @@ def innovations(values: Array, start: Terms, with_lags: bool) -> Fit:
         return terms != fit.terms and residual_df >= max(fewest, 2 * p + 4)
 
     for _ in range(_MOST_ROUNDS):
-        seasons, lags = _candidate_terms(fit, n, with_lags)
+        whitened = _basis(fit.residuals) @ fit.residuals * math.sqrt(len(fit.times))
+        if not len(whitened):
+            break
+        noise, present = np.zeros((len(whitened), n)), np.zeros(n, dtype=bool)
+        noise[:, fit.times], present[fit.times] = whitened, True
+        seasons = _seasons(noise, len(fit.times), fit.terms)
+        lags = _more_lags(noise, present, fit.terms) if with_lags else []
         options = [*filter(fits, seasons), *islice(filter(fits, lags), 1)]
         if not options:
             break
@@ -221,7 +211,7 @@ def _in_words(terms: Terms) -> str:
     if len(lags) > 2 and lags[-1] == len(lags):
         parts.insert(0, f"lags 1 to {len(lags)}")
     elif lags:
-        parts.insert(0, f"lag{'s' * (len(lags) > 1)} {listing(lags, 12)}")
+        parts.insert(0, f"{'lags' if len(lags) > 1 else 'lag'} {listing(lags, 12)}")
     if terms.period > 1:
         parts.append(f"a season of {terms.period} rows")
     parts += [f"a wave of {1 / frequency:.4g} rows" for frequency in terms.frequencies]
@@ -283,33 +273,32 @@ class GaussianSeries(NullModel):
 
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
         terms = self._first_terms()
-        refuse_to_impute(
-            "GaussianSeries", rows, policy, ", which keeps the gaps' places"
-        )
-        used, positions = seen_rows(rows, policy)
+        remark = ", which keeps the gaps' places"
+        refuse_to_impute("GaussianSeries", rows, policy, remark)
+        used, row_positions = seen_rows(rows, policy)
         policy.admit_table(used)
         span = Span.of(used)
         p, n = len(span.free), len(rows.values)
         values = np.full((p, n), np.nan)
-        values[:, positions] = span.values
-        count = len(usable_times(~np.isnan(values[0]), terms.lags))
-        if count < (fewest := terms.count(p) + p + 3):
+        values[:, row_positions] = span.values
+        n_usable = len(usable_times(~np.isnan(values[0]), terms.lags))
+        if n_usable < (fewest := terms.count(p) + p + 3):
             raise UntestableError(
                 f"Too few rows: a series of {counted(p, 'column')} with "
                 f"{_in_words(terms)} needs at least {fewest} complete rows whose lags "
-                f"are complete; got n_samples={count}."
+                f"are complete; got n_samples={n_usable}."
             )
         policy.charge("Fitting the series", 1e-9 * n * p * (300 + 20 * p))
         fit = innovations(values, terms, with_lags=self.order is None)
         # What the past fixes, such as a counter, leaves only rounding.
         noise = fit.residuals * (fit.residuals.std(axis=1, keepdims=True) > 1e-10)
         tested = residual_rows(used, used.values, span.restore_changes(noise))
-        lost = len(positions) - len(fit.times)
+        n_lost = len(row_positions) - len(fit.times)
         wording = "{n:count row} served only as the past of later ones."
         return replace(Null.independent(tested, policy), exact=False).described(
             law=f"a Gaussian series, with {_in_words(fit.terms)}",
             name="a Gaussian series",
             unit="innovation",
             row_positions=fit.times,
-            notes=(Note("lagged rows", wording, n=lost),) * (lost > 1),
+            notes=(Note("lagged rows", wording, n=n_lost),) if n_lost > 1 else (),
         )
