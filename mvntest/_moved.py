@@ -4,6 +4,8 @@ import sys
 from importlib import import_module
 
 _NEW_PATHS = {
+    "_transforms.density": "_transforms.gaussianizer",
+    "_transforms.directions": "_transforms.gaussianizer",
     "diagnostics._prepare": "_table",
     "diagnostics._prepare.reader": "_table.reader",
     "nulls._gaussian": "nulls._base",

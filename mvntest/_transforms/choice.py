@@ -4,6 +4,8 @@ The misfit of n values is n / 3 times the mean squared gap between their standar
 order statistics and normal ones: a squared Wasserstein distance, as in a quantile plot.
 A small misfit is about the log-likelihood that is lost. But unlike a likelihood, it
 cannot be gamed by stretching the neighbourhood of tied values.
+
+Values have shape (p, n). One column is x, and its map is g.
 """
 
 import math
@@ -15,30 +17,19 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._core.grids import are_whole
-from .._core.scaling import rewhitened, scaled_to_one, standardised
+from .._core.scaling import NORMAL_IQR, rewhitened, scaled_to_one, standardised
 from .._core.types import Array
 from .._input.rows import Scheme, subsample
 from .maps import ColumnMap
 from .within import Within
 
-_NORMAL_QUARTILE_RANGE = 1.349
-
-# For speed, maps are compared on the values at each end and on bins between them; or,
-# where residuals must be taken, on a subsample.
-_EXACT_TAIL, _BINS, _RESIDUAL_ROWS = 20, 30, 1000
-# The misfit that a map must remove. A normal column gains this much once in 500 times.
-LEAST_GAIN = 1.1
-# The misfit that each parameter must remove at 300 rows. It grows with the root of the
-# rows, so that a long column keeps a simple map that is nearly right.
-_PARAMETER_COST, _SPLINE_PARAMETERS = 0.35, 7
-
 # The distances from a column's end to the origin of a curve, on a logarithmic scale, in
 # units of the distance from that end to the median.
 _GAPS = np.linspace(-6, 3, 10)
 _POWERS = np.arange(-2.25, 4, 0.5)  # these and their midpoints never include zero
-# A curve goes on to this fraction of the way from its origin to the nearest value, if
-# the origin is natural, such as zero. A fitted origin may be off, so it stops earlier.
-_NATURAL_REACH, _FITTED_REACH = 0.05, 0.7
+# A curve goes on to this fraction of the way from its origin to the nearest value.
+_NATURAL_REACH = 0.05  # for an origin such as zero
+_FITTED_REACH = 0.7  # a fitted origin may be off, so the curve stops earlier
 _BEND = 0.1  # of a map's continuation, as a fraction of the mapped values' range
 # On smaller proportions a logit is nearly a log, which is simpler.
 _LEAST_PROPORTION = 0.15
@@ -55,10 +46,30 @@ class Anchors(NamedTuple):
     @classmethod
     def of(cls, ordered: Array, low: float, high: float) -> "Anchors":
         first, median, third = ordered[np.arange(1, 4) * (len(ordered) - 1) // 4]
-        spread = (third / 2 - first / 2) / _NORMAL_QUARTILE_RANGE * 2
-        return cls(
-            low, median, high, spread or abs(ordered / 8 - median / 8).mean() * 8
-        )
+        spread = (third / 2 - first / 2) / NORMAL_IQR * 2
+        spread = spread or abs(ordered / 8 - median / 8).mean() * 8
+        return cls(low, median, high, spread)
+
+    def shifted(self, curve: str, side: int, gap: Any, a: Any = 0) -> ColumnMap:
+        """A curve whose origin lies below the values, or if ``side`` is -1, above."""
+        end = self.low if side > 0 else self.high
+        reach = max(abs(self.median - end), self.spread / 10)
+        scale = reach if curve == "power" else 1.0
+        return ColumnMap(curve, end - side * reach * np.exp(gap), side * scale, a)
+
+    def asinh(self, width: Array) -> ColumnMap:
+        return ColumnMap("asinh", self.median, self.spread * np.exp(width))
+
+    def logit(self, below: Array, above: Array) -> ColumnMap:
+        span = self.high - self.low
+        origin = self.low - span * np.exp(below)
+        return ColumnMap("logit", origin, self.high + span * np.exp(above) - origin)
+
+    def sinh_arcsinh(self, width: Array, tails: Array, skew: Array) -> ColumnMap:
+        scale = self.spread * np.exp(width)
+        # A skewed column is densest on the near side of its median.
+        origin = self.median + self.spread * np.tanh(skew / 2)
+        return ColumnMap("sinh-arcsinh", origin, scale, np.exp(tails), skew)
 
 
 class Family(NamedTuple):
@@ -74,91 +85,58 @@ class Family(NamedTuple):
         return len(self.axes) + bool(self.axes)
 
 
-def _shifted(at: Anchors, curve: str, side: int, gap: Any, a: Any = 0) -> ColumnMap:
-    """A curve whose origin lies below the values, or if ``side`` is -1, above them."""
-    end = at.low if side > 0 else at.high
-    reach = max(abs(at.median - end), at.spread / 10)
-    scale = reach if curve == "power" else 1.0
-    return ColumnMap(curve, end - side * reach * np.exp(gap), side * scale, a)
-
-
-def _asinh(at: Anchors, width: Array) -> ColumnMap:
-    return ColumnMap("asinh", at.median, at.spread * np.exp(width))
-
-
-def _logit(at: Anchors, below: Array, above: Array) -> ColumnMap:
-    span = at.high - at.low
-    origin = at.low - span * np.exp(below)
-    return ColumnMap("logit", origin, at.high + span * np.exp(above) - origin)
-
-
-def _sinh_arcsinh(at: Anchors, width: Array, tails: Array, skew: Array) -> ColumnMap:
-    scale = at.spread * np.exp(width)
-    # A skewed column is densest on the near side of its median.
-    origin = at.median + at.spread * np.tanh(skew / 2)
-    return ColumnMap("sinh-arcsinh", origin, scale, np.exp(tails), skew)
-
-
-def families(at: Anchors, skewness: float, is_whole: bool) -> Iterator[Family]:
+def families(anchors: Anchors, skewness: float, is_whole: bool) -> Iterator[Family]:
     """Those that could suit a column, the simplest first."""
-    side = 1 if skewness > 0 else -1
-    if at.low > 0:
+    (low, median, high, _), side = anchors, 1 if skewness > 0 else -1
+    if low > 0:
         yield Family(partial(ColumnMap, "log"))
         yield Family(partial(ColumnMap, "sqrt"))
-    elif at.low == 0 and is_whole:  # counts
+    elif low == 0 and is_whole:  # counts
         yield Family(partial(ColumnMap, "log", -1.0))
         yield Family(partial(ColumnMap, "sqrt", -0.5))
-    whole = 1.0 if at.high < 1 else 100.0  # of proportions, or of percentages
-    is_part = at.low > 0 and _LEAST_PROPORTION * whole < at.median and at.high < whole
+    total = 1.0 if high < 1 else 100.0  # of proportions, or of percentages
+    is_part = low > 0 and _LEAST_PROPORTION * total < median and high < total
     if is_part and not (is_whole and side > 0):  # counts may also stay under 100
-        yield Family(partial(ColumnMap, "logit", 0.0, whole), is_one_sided=False)
-    yield Family(partial(_shifted, at, "log", side), [_GAPS])
-    yield Family(partial(_shifted, at, "sqrt", side), [_GAPS[:7]])
-    yield Family(partial(_asinh, at), [np.linspace(-3, 2, 8)], False)
-    if at.low > 0:
-        yield Family(partial(ColumnMap, "power", 0.0, at.median), [_POWERS])
-    yield Family(partial(_logit, at), [np.linspace(-5.5, -0.5, 5)] * 2, False)
-    yield Family(partial(_shifted, at, "power", side), [_GAPS[1:8], _POWERS[2:7]])
+        yield Family(partial(ColumnMap, "logit", 0.0, total), is_one_sided=False)
+    yield Family(partial(anchors.shifted, "log", side), [_GAPS])
+    yield Family(partial(anchors.shifted, "sqrt", side), [_GAPS[:7]])
+    yield Family(anchors.asinh, [np.linspace(-3, 2, 8)], is_one_sided=False)
+    if low > 0:
+        yield Family(partial(ColumnMap, "power", 0.0, median), [_POWERS])
+    yield Family(anchors.logit, [np.linspace(-5.5, -0.5, 5)] * 2, is_one_sided=False)
+    yield Family(partial(anchors.shifted, "power", side), [_GAPS[1:8], _POWERS[2:7]])
     axes = [np.linspace(-2, 1, 4), np.linspace(-2, 1, 5), np.linspace(-2, 2, 7)]
-    yield Family(partial(_sinh_arcsinh, at), axes, False)
+    yield Family(anchors.sinh_arcsinh, axes, is_one_sided=False)
 
 
-def settled(own: ColumnMap, at: Anchors, is_natural: bool) -> ColumnMap:
+def settled(g: ColumnMap, anchors: Anchors, is_natural: bool) -> ColumnMap:
     """A single map in plain numbers, with the range on which its curve holds."""
-    curve, (origin, scale, a, b) = own.curve, map(float, own[1:5])
-    own = ColumnMap(curve, origin, scale, a, b)
-    bend = _BEND * np.ptp(own.on_curve(np.array([at.low, at.high])))
-    own = own._replace(bend=float(bend))
+    curve, (origin, scale, a, b) = g.curve, map(float, g[1:5])
+    g, (low, _, high, _) = ColumnMap(curve, origin, scale, a, b), anchors
+    g = g._replace(bend=float(_BEND * np.ptp(g.on_curve(np.array([low, high])))))
     # A curve that levels off or ever steepens would flatten or overflow new values.
     if (curve == "power" and not 0 < a < 1) or (curve == "sinh-arcsinh" and a > 1):
-        own = own._replace(low=float(at.low), high=float(at.high))
+        g = g._replace(low=float(low), high=float(high))
     if curve in ("asinh", "sinh-arcsinh"):
-        return own
+        return g
     reach = _NATURAL_REACH if is_natural else _FITTED_REACH
     if scale > 0:
-        own = own._replace(low=float(origin + reach * (at.low - origin)))
+        g = g._replace(low=float(origin + reach * (low - origin)))
     if scale < 0 or curve == "logit":
         top = origin + max(scale, 0)
-        own = own._replace(high=float(top + reach * (at.high - top)))
-    return own
-
-
-_KNOTS = np.linspace(-2.2, 2.2, 9)  # of a spline, as normal scores
-_ZOOMS = 2  # the times that a grid is halved around its best point
-# A column is only skewed if a one-sided map removes this much of what the best does.
-_ONE_SIDED = 0.75
-# The weight of the misfit of a column's residuals from the others; the most columns for
-# which they are taken; and the best maps of each family that then compete.
-_JOINT_WEIGHT, _JOINT_COLUMNS, _RIVALS = 0.6, 40, 4
-# The weight, beside that misfit, of the log-likelihood that smaller residuals gain.
-_STRAIGHTNESS = 0.1
+        g = g._replace(high=float(top + reach * (high - top)))
+    return g
 
 
 class Candidate(NamedTuple):
-    cost: float  # its misfit, and the cost of its parameters
+    cost: float  # its misfit, plus a penalty for its parameters
     misfit: float
     map: ColumnMap
-    is_one_sided: bool = True
+    is_one_sided: bool
+
+    @property
+    def penalty(self) -> float:
+        return self.cost - self.misfit
 
 
 class Choice(NamedTuple):
@@ -190,6 +168,11 @@ def misfit(values: Array) -> Array:
         return n / 3 * _gap(np.sort(values), _normal_scores(n), np.full(n, 1 / n))
 
 
+# For speed, maps are compared on the values at each end and on bins between them.
+_EXACT_TAIL = 20
+_BINS = 30
+
+
 def summary(ordered: Array) -> tuple[Array, Array]:
     """A few weighted points that stand for sorted values, and keep their tails."""
     n = ordered.shape[-1]
@@ -210,14 +193,18 @@ def _judge(x: Array, within: Within | None) -> tuple[Array, Callable[[Array], Ar
     return x, lambda moved: misfit(within.residuals(moved))
 
 
+_RIVALS = 4  # the best maps on a family's first grid, which go on to compete jointly
+_ZOOMS = 2  # the times that a grid is halved around its best point
+
+
 def _search(
     family: Family, points: Array, judge: Callable[[Array], Array]
 ) -> Iterator[tuple[float, ColumnMap]]:
     """The best few maps of a family with their misfits, from ever finer grids."""
     axes, tried = family.axes, []
     if not axes:
-        own = family.build()
-        yield float(judge(own.on_curve(points))), own
+        g = family.build()
+        yield float(judge(g.on_curve(points))), g
         return
     for zoom in range(1 + _ZOOMS):
         grid = np.reshape(np.meshgrid(*axes), (len(axes), -1))
@@ -226,19 +213,32 @@ def _search(
         tried += [(float(misfits[k]), tuple(grid[:, k].tolist())) for k in best]
         # The steps are not quite halves, so that no power is ever zero.
         steps = [(axis[1] - axis[0]) * np.array([-0.45, 0, 0.45]) for axis in axes]
-        axes = [at + step for at, step in zip(grid[:, best[0]], steps, strict=True)]
-    yield from ((own, family.build(*at)) for own, at in dict.fromkeys(tried))
+        axes = list(grid[:, best[0], None] + steps)
+    yield from ((after, family.build(*theta)) for after, theta in dict.fromkeys(tried))
 
 
-def with_spline(own: ColumnMap, x: Array) -> ColumnMap:
+_KNOTS = np.linspace(-2.2, 2.2, 9)  # of a spline, as normal scores
+_SPLINE_PARAMETERS = len(_KNOTS) - 2  # a shift and a scale leave the misfit as it is
+
+
+def with_spline(g: ColumnMap, x: Array) -> ColumnMap:
     """The map, and then a spline that takes some quantiles to those of a normal law."""
-    y = own(x)
+    y = g(x)
     unit = abs(y).max()
     quantiles = np.quantile(y / unit, ndtr(_KNOTS))
     xs, tied = np.unique(quantiles.round(12), return_inverse=True)
     scores = np.bincount(tied, _KNOTS) / np.bincount(tied)
     ys = np.mean(y / unit) + np.std(y / unit) * scores
-    return own._replace(knots=[(unit * xs).tolist(), (unit * ys).tolist()])
+    return g._replace(knots=[(unit * xs).tolist(), (unit * ys).tolist()])
+
+
+# The misfit that a map must remove. A normal column gains this much once in 500 times.
+LEAST_GAIN = 1.1
+# The misfit that each parameter must remove at 300 rows. It grows with the root of the
+# rows, so that a long column keeps a simple map that is nearly right.
+_PARAMETER_COST = 0.35
+# A column is only skewed if a one-sided map removes this much of what the best does.
+_ONE_SIDED = 0.75
 
 
 @np.errstate(all="ignore")  # a map that overflows has an infinite misfit
@@ -250,72 +250,73 @@ def _candidates(
     before = float(judge(points))
     if not least_gain < before < np.inf:
         return Choice(), []
-    at = Anchors.of(np.sort(x), *ends)
+    anchors = Anchors.of(np.sort(x), *ends)
     z = standardised(scaled_to_one(x) if within is None else within.residuals(x))
     price = _PARAMETER_COST * math.sqrt(max(len(x) / 300, 1))
-    found: list[Candidate] = []
-    for family in families(at, np.mean(z**3), are_whole(x)):
-        cost = price * family.complexity
-        if any(each.cost <= cost for each in found):
+    rivals: list[Candidate] = []
+    for family in families(anchors, np.mean(z**3), are_whole(x)):
+        penalty = price * family.complexity
+        if any(rival.cost <= penalty for rival in rivals):
             break
-        for own, curve in _search(family, points, judge):
-            if before - own > max(least_gain, _PARAMETER_COST * len(family.axes)):
-                curve = settled(curve, at, not family.axes or not curve.origin)
-                found.append(Candidate(own + cost, own, curve, family.is_one_sided))
-    best = min(found, key=lambda each: each.cost, default=None)
+        for after, g in _search(family, points, judge):
+            if before - after > max(least_gain, _PARAMETER_COST * len(family.axes)):
+                g = settled(g, anchors, is_natural=not family.axes or not g.origin)
+                rivals.append(Candidate(after + penalty, after, g, family.is_one_sided))
+    best = min(rivals, key=lambda rival: rival.cost, default=None)
     if splines and within is None:
         spline = with_spline(best.map if best else ColumnMap(), x)
-        own, cost = float(judge(spline(points))), price * _SPLINE_PARAMETERS
-        if before - own > least_gain + cost:
-            found.append(Candidate(own + cost, own, spline, False))
+        after, penalty = float(judge(spline(points))), price * _SPLINE_PARAMETERS
+        if before - after > least_gain + penalty:
+            rivals.append(Candidate(after + penalty, after, spline, False))
     if best is None:
-        return Choice(), found
-    one_sided = min(
-        (each.misfit for each in found if each.is_one_sided), default=before
-    )
+        return Choice(), rivals
+    gain = before - best.misfit
+    one_sided_gains = (before - rival.misfit for rival in rivals if rival.is_one_sided)
     departure = "heavy tails" if np.mean(z**4) > 3 else "light tails"
-    if before - one_sided >= _ONE_SIDED * (before - best.misfit):
+    if max(one_sided_gains, default=0) >= _ONE_SIDED * gain:
         departure = "skewness"
-    complexity = round((best.cost - best.misfit) / price)
-    return Choice(best.map, before - best.misfit, departure, complexity), found
+    return Choice(best.map, gain, departure, round(best.penalty / price)), rivals
+
+
+_JOINT_WEIGHT = 0.6  # of the misfit of a column's residuals from the other columns
+_JOINT_COLUMNS = 40  # the most for which those residuals are taken
+# The weight, beside that misfit, of the log-likelihood that smaller residuals gain.
+_STRAIGHTNESS = 0.1
+_RESIDUAL_ROWS = 1000  # for speed, residuals are taken on a subsample
 
 
 def _jointly(
     values: Array, within: Within | None, rivals: list[list[Candidate]], weight: float
 ) -> list[int]:
-    """The place of each column's map, once its residuals from the others count too.
+    """Pick among each column's rivals by coordinate descent, counting residuals too.
 
-    Maps that suit their own columns equally well can differ in how straight they leave
+    Maps that are equally good for their columns can differ in how straight they leave
     the relations between columns.
     """
     residuals = scaled_to_one if within is None else within.residuals
-    scores = [
-        standardised(residuals(np.array([each.map(x) for each in own] or [x])))
-        for x, own in zip(values, rivals, strict=True)
-    ]
-    # The cost of the parameters weighs against both misfits.
-    costs = [
-        np.array(
-            [each.cost + weight * (each.cost - each.misfit) for each in own] or [0]
-        )
-        for own in rivals
-    ]
+    scores, costs = [], []
+    for x, column_rivals in zip(values, rivals, strict=True):
+        moved = np.array([rival.map(x) for rival in column_rivals] or [x])
+        scores.append(standardised(residuals(moved)))
+        # The penalty for the parameters weighs against both misfits.
+        totals = [rival.cost + weight * rival.penalty for rival in column_rivals]
+        costs.append(np.array(totals or [0]))
 
-    def joint_costs(places: list[int], j: int) -> Array:
-        now = np.array([own[k] for own, k in zip(scores, places, strict=True)])
-        others = rewhitened(np.delete(now, j, axis=0))[0]
-        left = scores[j] - scores[j] @ others.T @ others / values.shape[1]
-        narrowing = _STRAIGHTNESS * left.shape[1] * np.log(left.std(axis=1) + 1e-9)
-        return costs[j] + weight * (np.minimum(misfit(left), 1e300) + narrowing)
+    def joint_costs(picks: list[int], j: int) -> Array:
+        picked = np.array([z[k] for z, k in zip(scores, picks, strict=True)])
+        others = rewhitened(np.delete(picked, j, axis=0))[0]
+        errors = scores[j] - scores[j] @ others.T @ others / values.shape[1]
+        narrowing = _STRAIGHTNESS * errors.shape[1] * np.log(errors.std(axis=1) + 1e-9)
+        return costs[j] + weight * (np.minimum(misfit(errors), 1e300) + narrowing)
 
-    def descend(places: list[int]) -> tuple[float, list[int]]:
-        for j in 2 * [j for j, own in enumerate(rivals) if len(own) > 1]:
-            places[j] = int(joint_costs(places, j).argmin())
-        return sum(joint_costs(places, j)[k] for j, k in enumerate(places)), places
+    def descend(picks: list[int]) -> tuple[float, list[int]]:
+        for j in 2 * [j for j in range(len(rivals)) if len(rivals[j]) > 1]:
+            picks[j] = int(joint_costs(picks, j).argmin())
+        return sum(joint_costs(picks, j)[k] for j, k in enumerate(picks)), picks
 
-    # Closely related columns must change their maps together, which a descent from each
-    # one's own best would miss. So a second starts from the simplest.
-    starts = [int(own.argmin()) for own in costs], [0] * len(costs)
+    # Closely related columns must change their maps together, which a descent from
+    # their separate best maps would miss. So a second starts from the simplest.
+    starts = [int(column_costs.argmin()) for column_costs in costs], [0] * len(costs)
     return min(map(descend, starts))[1]
 
 
@@ -337,24 +338,24 @@ def choose_maps(
         ends = np.array([np.fmin.reduce(values, 1), np.fmax.reduce(values, 1)]).T
     # Classes that share a spread may be of only a few rows, which must stay together.
     scheme: Scheme = "first" if within and within.shares_spread else "golden"
-    some = partial(subsample, most=_RESIDUAL_ROWS, scheme=scheme)
-    choices, rivals = [], []
-    for x, own_ends in zip(values, ends, strict=True):
+    thinned = partial(subsample, most=_RESIDUAL_ROWS, scheme=scheme)
+    choices, rivals, picks = [], [], []
+    for x, x_ends in zip(values, ends, strict=True):
         seen = np.flatnonzero(~np.isnan(x))
-        seen = seen if within is None else seen[some(len(seen))]
-        choice, found = Choice(), list[Candidate]()
+        seen = seen if within is None else seen[thinned(len(seen))]
+        choice, x_rivals = Choice(), list[Candidate]()
         if len(seen) > 2:
-            own = within and within.take(seen)
-            choice, found = _candidates(x[seen], own, own_ends, least_gain, splines)
+            x, x_within = x[seen], within and within.take(seen)
+            choice, x_rivals = _candidates(x, x_within, x_ends, least_gain, splines)
         choices.append(choice)
-        rivals.append(found)
-    places = [int(np.argmin([each.cost for each in own] or [0])) for own in rivals]
-    whole = np.flatnonzero(~np.isnan(values).any(axis=0))
-    if is_joint and 1 < p <= min(_JOINT_COLUMNS, len(whole) / 5) and any(rivals):
-        at = whole[some(len(whole))]
-        weight = _JOINT_WEIGHT * (len(whole) / len(at) if within is None else 1)
-        places = _jointly(values[:, at], within and within.take(at), rivals, weight)
+        rivals.append(x_rivals)
+        picks.append(int(np.argmin([rival.cost for rival in x_rivals] or [0])))
+    complete = np.flatnonzero(~np.isnan(values).any(axis=0))
+    if is_joint and 1 < p <= min(_JOINT_COLUMNS, len(complete) / 5) and any(rivals):
+        used = complete[thinned(len(complete))]
+        weight = _JOINT_WEIGHT * (len(complete) / len(used) if within is None else 1)
+        picks = _jointly(values[:, used], within and within.take(used), rivals, weight)
     return [
-        choice._replace(map=own[k].map) if own else choice
-        for choice, own, k in zip(choices, rivals, places, strict=True)
+        choice._replace(map=x_rivals[k].map) if x_rivals else choice
+        for choice, x_rivals, k in zip(choices, rivals, picks, strict=True)
     ]

@@ -1,35 +1,188 @@
-"""The transformer that makes a table normal."""
+"""The transformer that makes a table normal.
 
+After a map for each column, it can make one direction after another normal (Friedman
+1987; Chen and Gopinath 2000). Values have shape (p, n).
+"""
+
+import math
+from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer, check_option, resolve_seed
+from .._core.indices import INDICES
+from .._core.scaling import SAFE_TO_SQUARE
 from .._core.seeding import Purpose, stream
 from .._core.types import Array, RandomStateLike
-from .._input.columns import count_missing, name_cells, observed_range
+from .._input.columns import count_missing, name_cells, observed_range, scan_columns
 from .._input.labels import label_codes, require_length
 from .._input.pipeline import match_columns, require_width
 from .._input.rows import Rows, subsample
 from .._input.table import checked_table, read_table
+from .._input.whitening import whiten
 from .._text import counted
 from ..directions import DirectionStrategy
 from ..directions._base import traits_of
 from ..directions._names import resolve_strategy
-from .choice import choose_maps
-from .density import Density
-from .directions import Step, count_steps, each_step
-from .maps import mapped, unmapped
+from .choice import choose_maps, misfit, with_spline
+from .maps import ColumnMap, mapped, unmapped
 from .within import Within
+
+# A direction in which standardised rows do not vary is given this variance.
+_LEAST_VARIANCE = 1e-12
+
+
+def _bounded(scores: Array) -> Array:
+    """Standardised values that steps can add up, and the density can square."""
+    return np.clip(scores, -SAFE_TO_SQUARE, SAFE_TO_SQUARE)
+
+
+class Density(NamedTuple):
+    """The normal law of standardised rows, or a mixture with one for each class."""
+
+    proportions: Array
+    means: Array
+    covariances: Array
+
+    @classmethod
+    def of(cls, values: Array, within: Within | None) -> "Density":
+        """Fit it to the complete rows, or if few are, to rows filled with means."""
+        (p, n), is_complete = values.shape, ~np.isnan(values).any(axis=0)
+        codes = np.zeros(n, np.intp) if within is None else within.codes
+        if is_complete.sum() > 2 * p:
+            values, codes = values[:, is_complete], codes[is_complete]
+        parts = [np.nan_to_num(values[:, codes == k]) for k in np.unique(codes)]
+        sizes = np.array([part.shape[1] for part in parts])
+        means = np.array([part.mean(axis=1) for part in parts])
+        centred = (part - part.mean(axis=1, keepdims=True) for part in parts)
+        scatters = np.array([part @ part.T for part in centred])
+        # A small class needs to borrow rows of the pooled covariance.
+        pooled = scatters.sum(axis=0) / sizes.sum()
+        covariances = (scatters + p * pooled) / (sizes + p)[:, None, None]
+        return cls(sizes / sizes.sum(), means, covariances)
+
+    def log_density(self, values: Array) -> Array:
+        """For each row, that of the cells that it has."""
+        values, is_seen = _bounded(values), ~np.isnan(values)
+        logs = np.zeros(values.shape[1])
+        patterns, which = is_seen[:, :1], np.zeros(len(logs), np.intp)
+        if not is_seen.all():
+            patterns, which = np.unique(is_seen, axis=1, return_inverse=True)
+        for k, seen in enumerate(patterns.T):
+            variances, axes = np.linalg.eigh(self.covariances[:, seen][:, :, seen])
+            variances = np.maximum(variances, _LEAST_VARIANCE)[..., None]
+            is_alike = which.ravel() == k
+            x = values[seen][:, is_alike]
+            z = axes.swapaxes(1, 2) @ (x - self.means[:, seen, None])
+            deviances = z * z / variances + np.log(2 * math.pi * variances)
+            by_class = np.log(self.proportions)[:, None] - deviances.sum(axis=1) / 2
+            logs[is_alike] = logsumexp(by_class, axis=0)
+        return logs
+
+
+class Step(NamedTuple):
+    """A map of one weighted sum of standardised columns, and of nothing else."""
+
+    weights: Array
+    pattern: Array  # each column's slope on that sum, so that weights @ pattern is 1
+    map: ColumnMap
+    centre: float  # with the scale, it gives the sum its old mean and variance back
+    scale: float
+
+    def __call__(self, values: Array) -> Array:
+        t = self.weights @ values
+        after = self.centre + self.scale * self.map(t)
+        return values + np.outer(self.pattern, after - t)
+
+    def log_slope(self, values: Array) -> Array:
+        """The logarithm of the Jacobian determinant."""
+        return self.map.log_slope(self.weights @ values) + np.log(self.scale)
+
+    def inverse(self, values: Array) -> Array:
+        t = self.weights @ values
+        before = self.map.inverse((t - self.centre) / self.scale)
+        return values + np.outer(self.pattern, before - t)
+
+
+# Some strategies take time quadratic in the rows that they search.
+_SEARCHED_ROWS = 2000
+_HELD_OUT = 0.3  # the fraction of the rows on which the steps are counted
+_MOST_STEPS = 50
+# So many steps in a row may fail to gain on those rows, since one prepares the next.
+_PATIENCE = 5
+# The log-likelihood that the steps must gain there, so that normal rows get none.
+_LEAST_GAIN = 3.0
+# Those rows guard against fitting noise, so the map of a step need gain very little.
+_LEAST_MISFIT = 0.1
+
+
+def _next_step(
+    values: Array, within: Within | None, units: Array, strategy: DirectionStrategy
+) -> Step | None:
+    centred = (within or Within(np.zeros(values.shape[1], np.intp))).centred(values)
+    x = centred[:, subsample(values.shape[1], _SEARCHED_ROWS, "golden")]
+    # Some strategies depend on the columns' g units.
+    columns = scan_columns(read_table(x.T * units).rows, omit_missing=False)
+    if columns.constant.all():
+        return None
+    stack = whiten(columns).stack()
+    sums = np.asarray(strategy.find(stack, INDICES["dx"]))[0] @ stack.residuals[0]
+    if not (sums := sums[sums.std(axis=1) > 1e-9]).size:
+        return None
+    worst = sums[misfit(sums).argmax()]
+    weights = np.linalg.lstsq(x.T - x.mean(axis=1), worst, rcond=1e-10)[0]
+    along, t = weights @ centred, weights @ values
+    g = choose_maps(t[None], within, least_gain=_LEAST_MISFIT)[0].map
+    if within is None:
+        g = with_spline(g, t)
+    elif g.name == "none":
+        return None
+    moved = g(t)
+    scale = t.std() / moved.std()
+    pattern = centred @ along / (along @ along)
+    return Step(weights, pattern, g, t.mean() - scale * moved.mean(), scale)
+
+
+def _pursue(
+    values: Array, within: Within | None, units: Array, strategy: DirectionStrategy
+) -> Iterator[tuple[Step, Array]]:
+    """Steps for standardised (p, n) values, each with the values after it."""
+    while step := _next_step(values, within, units, strategy):
+        values = step(values)
+        yield step, values
+
+
+def _count_steps(
+    values: Array,
+    within: Within | None,
+    units: Array,
+    strategy: DirectionStrategy,
+    rng: np.random.Generator,
+) -> int:
+    """The number of steps under which rows that are held out are likeliest."""
+    p, n = values.shape
+    held_rows, fitted_rows = np.split(rng.permutation(n), [int(_HELD_OUT * n)])
+    if len(fitted_rows) < 2 * p + 8:
+        return 0
+    values, held = values[:, fitted_rows], values[:, held_rows]
+    within, log_jacobian = within and within.take(fitted_rows), 0.0
+    scores = [Density.of(values, within).log_density(held).sum() + _LEAST_GAIN]
+    for step, after in islice(_pursue(values, within, units, strategy), _MOST_STEPS):
+        log_jacobian, held = log_jacobian + step.log_slope(held).sum(), step(held)
+        scores.append(Density.of(after, within).log_density(held).sum() + log_jacobian)
+        if len(scores) - np.argmax(scores) > _PATIENCE:
+            break
+    return int(np.argmax(scores))
+
 
 # More rows would hardly change the maps.
 _FITTED_ROWS = 20_000
-# Steps along directions add values up, so they take none beyond this many deviations.
-_FARTHEST = 1e100
 
 
 class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -159,10 +312,11 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         strategy = self._strategy()
         rng = stream(resolve_seed(self.random_state), Purpose.SUBSAMPLE)
         rows = self._read(X, reset=True)
-        at = subsample(len(rows.values), _FITTED_ROWS, rng)
+        fitted_rows = subsample(len(rows.values), _FITTED_ROWS, rng)
         codes = self._classes(y, len(rows.values))
-        within = None if codes is None else Within(codes[at])
-        values, ends = rows.take(at).to_numpy().T, np.transpose(observed_range(rows))
+        within = None if codes is None else Within(codes[fitted_rows])
+        values = rows.take(fitted_rows).to_numpy().T
+        ends = np.transpose(observed_range(rows))
         choices = choose_maps(values, within, ends, splines=True)
         self._maps = [choice.map for choice in choices]
         values = mapped(self._maps, values)
@@ -171,19 +325,19 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if strategy is not None:
             problem = values, within, self._spread / self._spread.max(), strategy
             count = self.n_directions
-            count = count_steps(*problem, rng) if isinstance(count, str) else count
-            for step, values in islice(each_step(*problem), count):  # noqa: B007
+            count = _count_steps(*problem, rng) if isinstance(count, str) else count
+            for step, values in islice(_pursue(*problem), count):  # noqa: B007
                 self._steps.append(step)
         self._density = Density.of(values, within)
         self.n_directions_ = len(self._steps)
-        self.formulas_ = [own.formula for own in self._maps]
-        self.transforms_ = [own.name for own in self._maps]
+        self.formulas_ = [g.formula for g in self._maps]
+        self.transforms_ = [g.name for g in self._maps]
         return self
 
     @np.errstate(over="ignore")
     def _standardised(self, values: Array) -> Array:
         scores = (values / 2 - self._centre[:, None] / 2) / self._spread[:, None] * 2
-        return np.clip(scores, -_FARTHEST, _FARTHEST)
+        return _bounded(scores)
 
     def _through(self, steps: Any, values: Array) -> Array:
         """Values after functions of their standardised form."""
@@ -248,13 +402,13 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self, "transforms_")
         values = self._read(X).to_numpy().T
-        slopes = [own.log_slope(x) for own, x in zip(self._maps, values, strict=True)]
+        slopes = [g.log_slope(x) for g, x in zip(self._maps, values, strict=True)]
         slopes = np.array(slopes) - np.log(self._spread)[:, None]
         logs = np.where(np.isnan(values), 0, slopes).sum(axis=0)
         values = self._standardised(mapped(self._maps, values))
         for step in self._steps:
             logs += step.log_slope(values)
-            values = np.clip(step(values), -_FARTHEST, _FARTHEST)
+            values = _bounded(step(values))
         return logs + self._density.log_density(values)
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -294,6 +448,5 @@ def _centre_and_spread(values: Array) -> tuple[Array, Array]:
     unit = np.maximum(abs(seen).max(axis=1).filled(1), 1e-300)
     seen = seen / unit[:, None]
     spread = seen.std(axis=1).filled(0)
-    return unit * seen.mean(axis=1).filled(0), np.where(
-        spread > 1e-15, unit * spread, 1
-    )
+    spread = np.where(spread > 1e-15, unit * spread, 1)
+    return unit * seen.mean(axis=1).filled(0), spread

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from .._core.scaling import LARGEST_FLOAT
 from .._core.types import Array
-
-_LARGEST = float(np.finfo(np.float64).max)
 
 
 class Curve(NamedTuple):
@@ -68,7 +67,7 @@ CURVES = {
 
 
 def _finite(values: Array) -> Array:
-    return np.clip(values, -_LARGEST, _LARGEST)
+    return np.clip(values, -LARGEST_FLOAT, LARGEST_FLOAT)
 
 
 def _polyline(x: Array, xs: Sequence[float], ys: Sequence[float]) -> Array:
@@ -89,8 +88,8 @@ class ColumnMap(NamedTuple):
     scale: Any = 1.0
     a: Any = 0.0
     b: Any = 0.0
-    low: float = -_LARGEST
-    high: float = _LARGEST
+    low: float = -LARGEST_FLOAT
+    high: float = LARGEST_FLOAT
     bend: float = 1.0
     knots: Sequence[Sequence[float]] = ()  # their positions, and their values
 
@@ -109,7 +108,8 @@ class ColumnMap(NamedTuple):
         if abs(self.scale) != 1:
             u = f"{f'({u})' if self.origin else u} / {abs(self.scale):.4g}"
         text = CURVES[self.curve].formula.format(u=u, a=self.a, b=self.b)
-        text = "-" * (self.scale < 0) + text.replace("- -", "+ ").replace("+ -", "- ")
+        sign = "-" if self.scale < 0 else ""
+        text = sign + text.replace("- -", "+ ").replace("+ -", "- ")
         return f"spline({text})" if self.knots else text
 
     def _u(self, x: Array) -> Array:
@@ -122,13 +122,13 @@ class ColumnMap(NamedTuple):
         return np.sign(self.scale) * curve
 
     def _log_slope(self, x: Array) -> Array:
-        own = CURVES[self.curve].log_slope(self._u(x), self.a, self.b)
-        return own - np.log(abs(self.scale))
+        by_u = CURVES[self.curve].log_slope(self._u(x), self.a, self.b)
+        return by_u - np.log(abs(self.scale))
 
     def _along_tangent(self, x: Array, inside: Array) -> Array:
         """How far the tangent at the nearer end has risen, in units of ``bend``."""
-        run = (x / 2 - inside / 2) * np.exp(self._log_slope(inside) / 2)
-        return _finite(run * np.exp(self._log_slope(inside) / 2) / self.bend * 2)
+        root = np.exp(self._log_slope(inside) / 2)  # the slope itself could overflow
+        return _finite((x / 2 - inside / 2) * root * root / self.bend * 2)
 
     def _extended(self, x: Array) -> Array:
         inside = np.clip(x, self.low, self.high)
@@ -172,11 +172,10 @@ class ColumnMap(NamedTuple):
 
 
 def mapped(maps: Sequence[ColumnMap], values: Array) -> Array:
-    """Values of shape (p, n), with each column under its map."""
-    return np.array([own(column) for own, column in zip(maps, values, strict=True)])
+    """Values of shape (p, n), with each column x under its map g."""
+    return np.array([g(x) for g, x in zip(maps, values, strict=True)])
 
 
 def unmapped(maps: Sequence[ColumnMap], values: Array) -> Array:
     """The values of shape (p, n) that `mapped` would take to these."""
-    pairs = zip(maps, values, strict=True)
-    return np.array([own.inverse(column) for own, column in pairs])
+    return np.array([g.inverse(y) for g, y in zip(maps, values, strict=True)])

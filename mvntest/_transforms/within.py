@@ -10,8 +10,8 @@ from scipy.sparse import csr_matrix
 from .._core.scaling import scaled_to_one
 from .._core.types import Array
 
-# A smaller class says too little of its own spread, and takes that of all the rows.
-_OWN_SPREAD_ROWS = 8
+# A smaller class says too little about its spread, and takes the pooled one.
+_LEAST_CLASS_SIZE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +22,9 @@ class Within:
     predictors: Array | None = None
     shares_spread: bool = False  # whether the classes should have one variance
 
-    def take(self, at: Array) -> "Within":
-        predictors = None if self.predictors is None else self.predictors[at]
-        return Within(self.codes[at], predictors, self.shares_spread)
+    def take(self, row_positions: Array) -> "Within":
+        predictors = None if self.predictors is None else self.predictors[row_positions]
+        return Within(self.codes[row_positions], predictors, self.shares_spread)
 
     @cached_property
     def _sizes(self) -> Array:
@@ -56,6 +56,7 @@ class Within:
         if self.shares_spread:
             return centred
         pooled = np.mean(centred**2, axis=-1, keepdims=True)
-        own = np.where(self._sizes < _OWN_SPREAD_ROWS, pooled, self._means(centred**2))
+        is_small = self._sizes < _LEAST_CLASS_SIZE
+        variances = np.where(is_small, pooled, self._means(centred**2))
         # A class in which a column is constant has only rounding errors.
-        return centred / np.sqrt(np.maximum(own, 1e-20 * pooled + 1e-300))
+        return centred / np.sqrt(np.maximum(variances, 1e-20 * pooled + 1e-300))

@@ -144,7 +144,7 @@ def test_a_search_finds_that_directions_help():
     assert distance(search.transform(new)) < distance(new) / 2.5
 
 
-def test_a_users_own_strategy_and_a_fixed_count():
+def test_a_custom_strategy_and_a_fixed_count():
     class Last(DirectionStrategy):
         def find(self, stack, index):
             return stack.covariance.cholesky_axes()[:, -1:]

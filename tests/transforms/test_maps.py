@@ -19,45 +19,43 @@ X = np.sort(np.random.default_rng(0).beta(2, 3, 200))
 
 
 def every_map():
-    at = Anchors.of(X, X[0], X[-1])
+    anchors = Anchors.of(X, X[0], X[-1])
     for skewness in (1, -1):
-        for family in families(at, skewness, False):
+        for family in families(anchors, skewness, False):
             for end in (0, -1) if family.axes else (0,):
-                own = family.build(*(axis[end] for axis in family.axes))
-                yield settled(own, at, not family.axes)
+                g = family.build(*(axis[end] for axis in family.axes))
+                yield settled(g, anchors, not family.axes)
     yield with_spline(ColumnMap(), X)
     yield with_spline(ColumnMap("log", low=1e-3), X)
 
 
-each_map = pytest.mark.parametrize(
-    "own", list(every_map()), ids=lambda own: own.formula
-)
+each_map = pytest.mark.parametrize("g", list(every_map()), ids=lambda g: g.formula)
 
 
 @each_map
-def test_the_inverse_and_the_slope(own):
+def test_the_inverse_and_the_slope(g):
     x = np.linspace(-0.7, 1.9, 301)
-    np.testing.assert_allclose(own.inverse(own(x)), x, atol=1e-7)
-    slopes = (own(x + 1e-7) - own(x - 1e-7)) / 2e-7
-    np.testing.assert_allclose(np.exp(own.log_slope(x)), slopes, rtol=1e-4)
+    np.testing.assert_allclose(g.inverse(g(x)), x, atol=1e-7)
+    slopes = (g(x + 1e-7) - g(x - 1e-7)) / 2e-7
+    np.testing.assert_allclose(np.exp(g.log_slope(x)), slopes, rtol=1e-4)
 
 
 @each_map
-def test_any_value_maps_to_a_finite_one_in_order(own):
+def test_any_value_maps_to_a_finite_one_in_order(g):
     far = np.array([3, 1e3, 1e30, 1e300])
     x = np.r_[-1.7e308, -far[::-1], 0, X, 1, far, 1.7e308]
-    y = own(x)
-    assert np.isfinite([y, own.log_slope(x), own.inverse(x)]).all()
+    y = g(x)
+    assert np.isfinite([y, g.log_slope(x), g.inverse(x)]).all()
     assert (np.diff(y)[1:-1] > 0).all() and (np.diff(y) >= 0).all()
-    assert np.isnan(own(np.array([np.nan]))).all()
+    assert np.isnan(g(np.array([np.nan]))).all()
 
 
 @each_map
-def test_the_formula_is_the_map(own):
+def test_the_formula_is_the_map(g):
     names = {"x": X, "log": np.log, "sqrt": np.sqrt, "sinh": np.sinh}
     names |= {"asinh": np.arcsinh, "logit": special.logit, "boxcox": special.boxcox}
-    curve = own._replace(knots=())(X)
-    written = eval(own.formula, names | {"spline": lambda y: y})
+    curve = g._replace(knots=())(X)
+    written = eval(g.formula, names | {"spline": lambda y: y})
     np.testing.assert_allclose(written, curve, atol=0.01 * np.ptp(curve))
 
 
