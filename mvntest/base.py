@@ -17,9 +17,8 @@ from ._engine import driver
 from ._input.columns import scan_columns
 from ._input.containers import as_table
 from ._input.pipeline import announce, match_columns, passed_on, require_width
-from ._input.predictors import Predictors
 from ._input.rows import Rows
-from ._input.table import checked_table, read_table
+from ._input.table import Predictors, checked_table, read_table
 from ._input.whitening import Whitening
 from ._limits import Budget, TooCostlyError
 from .calibration import LimitLaw, NullCalibrator

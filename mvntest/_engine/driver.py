@@ -16,8 +16,8 @@ from .._checks import check_between, check_option, resolve_seed
 from .._core.stack import SampleStack
 from .._input.determined import curve_columns, determined_columns, marked, marked_curves
 from .._input.pipeline import remember_columns
-from .._input.predictors import Predictors
 from .._input.rows import Rows
+from .._input.table import Predictors
 from .._input.whitening import whitening_cost
 from .._limits import Budget
 from .._text import listing

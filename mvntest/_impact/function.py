@@ -8,8 +8,15 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._core.types import Array
-from .._input.containers import Sheet, as_table, cells_at, cells_of, column_of
-from .._input.frames import frame_like, take_rows
+from .._input.containers import (
+    Sheet,
+    as_table,
+    cells_at,
+    cells_of,
+    column_of,
+    frame_like,
+    take_rows,
+)
 from .._table.arguments import positions_named
 from .._table.data import Data
 from .base import Analysis, Effort

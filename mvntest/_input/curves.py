@@ -1,4 +1,4 @@
-"""Smooth curves that were saved with few digits, and the columns that span them.
+"""The digits with which columns were saved, and the columns that span smooth curves.
 
 Smooth curves have far fewer dimensions than columns. The others hold only rounding
 errors, which are not normal. The choice of columns rests on the covariance, of which a
@@ -19,8 +19,48 @@ from scipy.linalg import qr, svdvals
 
 from .._core.scaling import EPS, SAFE_TO_SQUARE, SINGLE_EPS
 from .._core.types import Array
-from .relations import saved_steps, were_single
 from .rows import Rows
+
+# The roundings that are recognised: from millions to twelve decimals.
+_POWERS = 10.0 ** np.arange(-6, 13)
+# A digit can be seen only if floating-point error is below this fraction of its place.
+_VISIBLE_DIGIT = 0.05
+_WRITTEN_ROWS = 8  # writing values out as text is slow
+
+
+def _fewest_digits(values: Array, precision: Array) -> Array:
+    """For each of (p, n) values' columns, the largest power of ten that divides all."""
+    steps, is_unsettled = np.zeros(len(values)), np.ones(len(values), dtype=bool)
+    size = abs(values).max(axis=1)
+    for power in _POWERS:
+        slack = 4 * precision * size * power
+        is_unsettled &= slack < _VISIBLE_DIGIT
+        scaled = values[is_unsettled] * power
+        misses = abs(scaled - np.rint(scaled)).max(axis=1, initial=0)
+        settled_columns = np.flatnonzero(is_unsettled)[misses <= slack[is_unsettled]]
+        steps[settled_columns], is_unsettled[settled_columns] = 1 / power, False
+        if not is_unsettled.any():
+            break
+    return steps
+
+
+def saved_steps(values: Array, precision: Array) -> Array:
+    """The place of each cell's last digit, in decimals or in significant figures."""
+    sizes = np.where(values == 0, 1, np.maximum(abs(values), 1e-300))
+    decades = 10.0 ** np.floor(np.log10(sizes))
+    figures = _fewest_digits(values / decades, precision)[:, None] * decades
+    decimals = _fewest_digits(values, precision)[:, None]
+    return np.maximum(decimals, figures * (values != 0))
+
+
+def were_single(values: Array, steps: Array) -> Array:
+    """Which float64 columns came from float32: as they were, as text or rounded."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    written = single[:, :_WRITTEN_ROWS].astype(str).astype(float)
+    is_near = abs(values - single) <= steps / 2 + 1e-14 * abs(values)  # 15 digits
+    return is_near.all(axis=1) | (written == values[:, :_WRITTEN_ROWS]).all(axis=1)
+
 
 _READ_ROWS = 300  # whose digits are read
 # The error of the coarsest digits that a type cannot show, over its precision.

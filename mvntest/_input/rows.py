@@ -1,4 +1,4 @@
-"""The rows to test: a table's own, or residuals. They are read one block at a time."""
+"""The rows to test: those of a table, or residuals, read one block at a time."""
 
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -17,9 +17,8 @@ from .._input.containers import (
     labels_of,
 )
 from .._input.labels import as_labels, crossed, label_codes
-from .._input.predictors import Predictors, read_predictors
 from .._input.rows import is_dask_array
-from .._input.table import checked_table
+from .._input.table import Predictors, checked_table, read_predictors
 from .._notes import Note
 from .._text import name_columns
 from .guess import Contents, numeric_predictors, read_contents, respelled

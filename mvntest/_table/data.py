@@ -6,8 +6,8 @@ from typing import Any
 
 from .._core.types import Array
 from .._engine.jobs import Job
-from .._input.predictors import Predictors
 from .._input.rows import Rows
+from .._input.table import Predictors
 from .._notes import Note
 from .guess import Contents
 

@@ -11,8 +11,8 @@ from .._core.grids import are_whole, has_few_values, observed
 from .._core.types import Array
 from .._input.containers import cells_of, column_of, labels_of
 from .._input.labels import label_codes
-from .._input.predictors import Predictors
 from .._input.rows import Rows
+from .._input.table import Predictors
 from .._notes import Caution, Note
 from ..nulls._given import lack_of_fit
 from .data import Data

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._core.scaling import scaled_to_one
-from .._input.predictors import Predictors
 from .._input.rows import Rows
-from .._input.table import read_table
+from .._input.table import Predictors, read_table
 from .._notes import Caution, Note
 from ..nulls import GaussianSeries, NullModel, RepeatedMeasures
 from .data import Data, Source

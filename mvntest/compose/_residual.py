@@ -21,9 +21,8 @@ from .._input.columns import usable_values
 from .._input.containers import Sheet, as_table
 from .._input.labels import require_length
 from .._input.pipeline import match_columns
-from .._input.predictors import Predictors, read_predictors
 from .._input.rows import Rows, design_rows, in_their_places, residual_rows
-from .._input.table import checked_table, read_table
+from .._input.table import Predictors, checked_table, read_predictors, read_table
 from .._input.whitening import whitening_cost
 from .._warn import filters_held
 from ..calibration._problem import Options

@@ -12,8 +12,8 @@ from .._core.grids import has_few_values
 from .._core.types import Array
 from .._input.columns import usable_values
 from .._input.labels import as_labels, label_codes
-from .._input.predictors import Predictors
 from .._input.rows import Rows, design_rows, in_their_places
+from .._input.table import Predictors
 from .._input.whitening import whitening_cost
 from .._notes import Note
 from .._text import name_columns

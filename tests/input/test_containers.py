@@ -65,7 +65,7 @@ def test_missing_labels(kind, dtype):
     if dtype == "category":
         X["g"] = X["g"].cat.rename_categories(["u", "v"])
     report = mvntest.check(CONTAINERS[kind](X), groups="g", test=quick("energy", 99))
-    assert [own.n_samples for own in report.groups.values()] == [27, 27]
+    assert [group.n_samples for group in report.groups.values()] == [27, 27]
 
 
 def test_nulls_in_an_arrow_dictionary_of_numbers():

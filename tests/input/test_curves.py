@@ -29,7 +29,7 @@ def curves(n, p, basis="5 Lorentz peaks", seed=0, law="standard_normal"):
     return getattr(np.random.default_rng(seed), law)((n, len(rows))) @ rows
 
 
-def kept(X, is_chosen=False):
+def columns_in_use(X, is_chosen=False):
     columns = list(getattr(X, "columns", range(X.shape[1]))) if is_chosen else None
     return Sample.untested(prepare(X, columns, None, None, Gaussian(), "omit")).labels
 
@@ -42,7 +42,7 @@ def fit(X, **params):
 @pytest.mark.parametrize(("p", "offset"), [(20, 0), (130, 20)])
 def test_a_sharp_rank_is_found(saved, p, offset):
     X = SAVED[saved](curves(150, p) + offset)
-    assert len(kept(X)) == len(kept(X, is_chosen=True)) == 5
+    assert len(columns_in_use(X)) == len(columns_in_use(X, is_chosen=True)) == 5
     assert fit(X, on_singular="reduce").rank_ == 5
 
 
@@ -50,10 +50,12 @@ def test_a_sharp_rank_is_found(saved, p, offset):
 def test_a_fading_rank_is_cut_where_rounding_is_slight(saved):
     exact = curves(200, 60, "Squared exponential")
     X = SAVED[saved](exact)
-    at = kept(X)
-    root = np.linalg.qr(X[:, at] - X[:, at].mean(axis=0, dtype=float), mode="r")
-    errors = np.linalg.solve(root.T, (X - exact)[:, at].T)
-    assert len(at) >= 8 and np.linalg.norm(errors, 2) < 0.15
+    columns = columns_in_use(X)
+    root = np.linalg.qr(
+        X[:, columns] - X[:, columns].mean(axis=0, dtype=float), mode="r"
+    )
+    errors = np.linalg.solve(root.T, (X - exact)[:, columns].T)
+    assert len(columns) >= 8 and np.linalg.norm(errors, 2) < 0.15
 
 
 def test_level():
@@ -97,12 +99,12 @@ def test_a_difference_between_groups_is_no_dimension_within_them(argument, basis
 
 
 def test_a_wide_table_is_reduced_only_if_it_has_ties():
-    assert len(kept(curves(40, 100).round(3))) == 100
-    assert len(kept(curves(40, 100, "4 narrow peaks").round(2))) == 4
+    assert len(columns_in_use(curves(40, 100).round(3))) == 100
+    assert len(columns_in_use(curves(40, 100, "4 narrow peaks").round(2))) == 4
 
 
 def test_the_sides_of_a_peak_are_not_conversions_of_it():
-    assert len(kept(curves(120, 100, "4 narrow peaks").round(2))) == 4
+    assert len(columns_in_use(curves(120, 100, "4 narrow peaks").round(2))) == 4
 
 
 def test_a_given_law_of_full_rank_does_not_fit_curves():
@@ -114,9 +116,9 @@ def test_a_given_law_of_full_rank_does_not_fit_curves():
 
 def test_ratings_and_coarse_measurements_stay():
     X = curves(300, 30)
-    assert len(kept(X.round(), is_chosen=True)) == 30
+    assert len(columns_in_use(X.round(), is_chosen=True)) == 30
     rating = np.random.default_rng(1).integers(1, 6, 300)
-    assert 30 in kept(np.column_stack([X.round(3), rating]))
+    assert 30 in columns_in_use(np.column_stack([X.round(3), rating]))
 
 
 @pytest.mark.parametrize("digits", [2, None])
@@ -125,5 +127,5 @@ def test_totals_are_still_named_one_by_one(digits):
     for k in range(4):
         X[f"total{k}"] = X.iloc[:, 3 * k : 3 * k + 3].sum(axis=1)
     X = X.round(digits) if digits else X
-    assert kept(X) == list(X)[:12]
-    assert len(kept(X, is_chosen=True)) == (16 if digits else 12)
+    assert columns_in_use(X) == list(X)[:12]
+    assert len(columns_in_use(X, is_chosen=True)) == (16 if digits else 12)

@@ -42,8 +42,8 @@ def test_cells_are_drawn_from_their_conditional_law():
     slope = covariance[1:, 0] / covariance[0, 0]
     assert (values[0] == 1.5).all()
     np.testing.assert_allclose(values[1:].mean(axis=1), 1.5 * slope, atol=0.025)
-    rest = covariance[1:, 1:] - np.outer(slope, covariance[0, 1:])
-    np.testing.assert_allclose(np.cov(values[1:]), rest, atol=0.025)
+    conditional = covariance[1:, 1:] - np.outer(slope, covariance[0, 1:])
+    np.testing.assert_allclose(np.cov(values[1:]), conditional, atol=0.025)
 
 
 def test_imputing_beats_complete_rows():

@@ -21,8 +21,8 @@ POLICY = Policy(nan_policy="impute", on_singular="raise", seed=0, admit=lambda _
 
 
 def one_factor(rng, n, p, correlation):
-    common, own = rng.standard_normal((n, 1)), rng.standard_normal((n, p))
-    return np.sqrt(correlation) * common + np.sqrt(1 - correlation) * own
+    common, unique = rng.standard_normal((n, 1)), rng.standard_normal((n, p))
+    return np.sqrt(correlation) * common + np.sqrt(1 - correlation) * unique
 
 
 def ratings(rng, n=150):
@@ -85,8 +85,8 @@ def test_the_hidden_values_have_the_tetrachoric_correlation():
     hidden = hidden_values(signs.astype(float))
     expected = np.sin(np.pi * ((signs[:, 0] == signs[:, 1]).mean() - 0.5))
     assert np.corrcoef(hidden.T)[0, 1] == pytest.approx(expected, abs=0.02)
-    for own, sign in zip(hidden.T, signs.T, strict=True):
-        assert own[~sign].max() < own[sign].min()
+    for column, sign in zip(hidden.T, signs.T, strict=True):
+        assert column[~sign].max() < column[sign].min()
 
 
 def test_thresholds_allow_for_cells_that_are_missing_at_random():

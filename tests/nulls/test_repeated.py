@@ -72,9 +72,9 @@ def test_rescaled_means_are_those_of_the_true_covariances():
     effects, noise = rng.standard_normal((2, len(counts), 2))
     means = effects * [0.1, 2] + noise / np.sqrt(counts)[:, None]
     design = GroupDesign(np.array([len(counts)]))
-    found = homoscedastic(means - means.mean(axis=0), design, counts, np.eye(2))
+    rescaled = homoscedastic(means - means.mean(axis=0), design, counts, np.eye(2))
     expected = means / np.sqrt(np.array([0.01, 4]) + 1 / counts[:, None])
-    np.testing.assert_allclose(stats.zscore(found), expected, atol=0.1)
+    np.testing.assert_allclose(stats.zscore(rescaled), expected, atol=0.1)
 
 
 def trial(rng, counts, noise=errors):
@@ -103,8 +103,8 @@ def test_with_predictors_the_parts_are_two_regressions():
     within = ResidualTest(test).fit(np.c_[np.eye(30)[subject], dose], X)
     means = (values.reshape(30, 3, -1).mean(axis=1) for values in (dose, X))
     between = ResidualTest(test).fit(*means)
-    found = [part["pvalue"] for part in report.hypothesis["parts"]]
-    assert found == [within.pvalue_, between.pvalue_]
+    pvalues = [part["pvalue"] for part in report.hypothesis["parts"]]
+    assert pvalues == [within.pvalue_, between.pvalue_]
 
 
 def test_a_column_that_is_constant_within_subjects_stays_so_under_predictors():
@@ -118,7 +118,7 @@ def test_a_column_that_is_constant_within_subjects_stays_so_under_predictors():
 
 @pytest.mark.parametrize("n_at_limit", [0, 15])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_subjects_own_value_counts_once_toward_a_pile(seed, n_at_limit):
+def test_a_subjects_constant_value_counts_once_toward_a_pile(seed, n_at_limit):
     rng = np.random.default_rng(seed)
     subject = np.repeat(np.arange(60), np.resize([2, 12, 3, 7], 60))
     height = np.sort(rng.normal(170, 10, 60))

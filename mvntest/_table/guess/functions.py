@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.types import Array
-from ..._input.relations import saved_steps
+from ..._input.curves import saved_steps
 from ..._input.rows import Rows
 from ..._text import name_columns
 

@@ -10,7 +10,7 @@ from ..._core.designs import EXACT_FIT, StudentisedDesign
 from ..._core.types import Array
 from ..._engine.driver import begin_call
 from ..._engine.groups import explain
-from ..._input.frames import results_like
+from ..._input.containers import results_like
 from ..._notes import Note
 from ..._table import prepare_independent
 from ..._table.columns import split_groups

@@ -15,7 +15,7 @@ from ..._core.moments import (
 from ..._core.types import Array
 from ..._engine.driver import begin_call
 from ..._engine.jobs import Outcome, problem_for
-from ..._input.frames import results_like
+from ..._input.containers import results_like
 from ..._input.labels import group_positions
 from ..._limits import TooCostlyError
 from ..._table import prepare_independent

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mvntest import GroupwiseTest, ResidualTest, check
-from mvntest._input.predictors import read_predictors
+from mvntest._input.table import read_predictors
 from mvntest._table.arguments import read_any
 from mvntest.nulls import Gaussian
 from mvntest.nulls._given import Given

@@ -10,8 +10,8 @@ from scipy import special, stats
 
 from ...._core.scaling import rewhitened, standardised
 from ...._core.types import Array
-from ...._input.predictors import Predictors
 from ...._input.rows import Rows
+from ...._input.table import Predictors
 from ...._table.structure import _LABELLED, _MOST_GROUPS, _TRIED, Label, read_labels
 from ...._transforms.within import Within
 from ..remainder import Remainder

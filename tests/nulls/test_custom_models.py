@@ -60,12 +60,11 @@ def test_a_model_holds_within_groups_and_can_be_searched():
     assert not inner.set_params(null_model__order=2).fit(WALK).exact_
 
 
-def test_a_model_that_draws_its_own_samples_holds_its_level():
+def test_a_model_that_simulates_holds_its_level():
     tests = [quick("koziol", 19, null_model=Student()), quick("koziol", 19)]
-    own, plain = power_study(tests, MultivariateT(4), [(40, 2)], n_replications=500)[
-        "power"
-    ]
-    assert_rate(own, 0.05, 500)
+    study = power_study(tests, MultivariateT(4), [(40, 2)], n_replications=500)
+    student, plain = study["power"]
+    assert_rate(student, 0.05, 500)
     assert plain > 0.4
 
 
