@@ -63,7 +63,7 @@ def were_single(values: Array, steps: Array) -> Array:
 
 
 _READ_ROWS = 300  # whose digits are read
-# The error of the coarsest digits that a type cannot show, over its precision.
+# Digits too fine for their type to show have errors of up to this many of its eps.
 _HIDDEN_DIGITS = 6
 # Whitening allows for a type's own rounding, up to this fraction of the spread.
 _COARSE_TYPE = 1e-4
@@ -79,8 +79,8 @@ def rounding_errors(rows: Rows) -> Array:
         return np.zeros(len(values))
     size = np.where(varies, abs(values).max(axis=1), 1)
     scaled = values / size[:, None]
-    # A cell is off by half of a narrow type's precision at most. Float64 is also
-    # computed in, which needs the full allowance.
+    # Storing a cell as float32 moves it by half an eps at most. Float64 cells may also
+    # be the results of arithmetic, so they need the full allowance.
     is_narrow = rows.precision > EPS
     steps = saved_steps(values, rows.precision / np.where(is_narrow, 4, 1))
     # Values that barely vary look as if they had fewer digits than they have.
@@ -160,7 +160,7 @@ def fewest_empty(root: Array, n: int, noise: Array | None = None) -> int:
     return max(min(root.shape[1], n - 1) // 2 + 1, _FEWEST_EMPTY)
 
 
-def are_too_many(n_formulas: int, rank: int, root: Array) -> bool:
+def suggest_curves(n_formulas: int, rank: int, root: Array) -> bool:
     """Whether so many columns derive from others that they form a curve."""
     return n_formulas > _MOST_FORMULAS and (n_formulas > rank or _is_smooth(root))
 
@@ -199,7 +199,7 @@ def excess_empty(root: Array, noise: Array, n: int, limit: float = _EMPTY) -> in
     return max(count_empty(root, noise, n, limit) - fewest + 1, 0)
 
 
-def reduction(root: Array, spread: Array, errors: Array) -> tuple[Array, bool]:
+def surplus_columns(root: Array, spread: Array, errors: Array) -> tuple[Array, bool]:
     """A mask of the columns that add only rounding, and whether any of those has ties.
 
     ``spread`` and ``errors`` are each column's standard deviation and rounding error.

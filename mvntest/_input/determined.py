@@ -14,13 +14,13 @@ from .._text import name_columns
 from .columns import scan_columns
 from .curves import (
     Curves,
-    are_too_many,
     excess_empty,
     is_fine,
     may_be_curves,
-    reduction,
     rounding_errors,
     saved_steps,
+    suggest_curves,
+    surplus_columns,
     were_single,
 )
 from .rows import Rows, is_dask_array
@@ -206,7 +206,7 @@ def _are_totals(relations: list[Relation], needed: int, root: Array) -> bool:
     """Whether a few formulas hold, of which at least ``needed`` are simple."""
     n_simple = sum(relation.is_simple for relation in relations)
     rank = root.shape[1] - len(relations)
-    return n_simple >= needed and not are_too_many(len(relations), rank, root)
+    return n_simple >= needed and not suggest_curves(len(relations), rank, root)
 
 
 def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
@@ -229,7 +229,7 @@ def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
     if not excess or _are_totals(_relations(rows), excess, root[:, is_fine(noise)]):
         return []
     # A constant has no digits to go by, and belongs to the curve.
-    is_dropped, has_ties = reduction(root, spread, errors * (spread > 0))
+    is_dropped, has_ties = surplus_columns(root, spread, errors * (spread > 0))
     if any_shape and columns.n <= len(noise) and not has_ties:
         return []
     return np.flatnonzero(is_dropped).tolist()

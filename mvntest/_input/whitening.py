@@ -16,12 +16,12 @@ from .columns import Columns
 from .curves import (
     FEWEST_CURVE_POINTS,
     Curves,
-    are_too_many,
     count_empty,
     fewest_empty,
-    reduction,
     spanning_columns,
     strengths,
+    suggest_curves,
+    surplus_columns,
 )
 from .rows import Rows, is_dask_array
 
@@ -282,7 +282,7 @@ def _free_columns(
     if len(empty) < fewest_empty(root, n) or (
         len(free) == max_rank - len(empty)
         and svdvals((root / noise)[:, free])[-1] > _ROUNDING_MARGIN
-        and not are_too_many(n_formulas, len(free), root)
+        and not suggest_curves(n_formulas, len(free), root)
     ):
         return free, reasons
     # The empty dimensions show whether the errors are larger than the type's own.
@@ -294,7 +294,7 @@ def _drop_rounding(columns: Columns, is_kept: Array) -> Columns:
     if not isinstance(columns.rows, Curves):
         return columns
     (root, spread), errors = root_and_spread(columns), columns.rows.errors()
-    is_dropped, has_ties = reduction(root, spread, errors)
+    is_dropped, has_ties = surplus_columns(root, spread, errors)
     if not (has_ties or count_empty(root, errors / spread, columns.n)):
         return columns
     is_kept[np.flatnonzero(is_kept)[is_dropped]] = False

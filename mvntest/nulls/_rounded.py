@@ -100,7 +100,7 @@ class RoundedGaussian(NullModel):
             is_whole = np.allclose(steps, 1) and high == round(high)
             starts_at_one = low == 1 or (low > 1 and np.mean(values == high) > _CEILING)
             is_scale = is_whole and starts_at_one and 2 < high <= _HIGHEST_RATING
-            return (1, high) if is_scale else None
+            return (1.0, float(high)) if is_scale else None
         if self.bounds is None:
             return None
         ends = np.asarray(self.bounds)
@@ -113,7 +113,7 @@ class RoundedGaussian(NullModel):
                 f"The rounded values run from {low:g} to {high:g}, outside "
                 f"bounds={self.bounds!r}."
             )
-        return ends[0], ends[1]
+        return float(ends[0]), float(ends[1])
 
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
         given = self._given_steps(rows.labels)

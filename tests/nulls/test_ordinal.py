@@ -46,6 +46,11 @@ def hidden_values(X):
     return null.columns.rows.to_numpy()
 
 
+def noted_columns(model, X):
+    null = model.condition(read_table(X).rows, None, POLICY)
+    return {note.kind: note.facts.get("columns") for note in null.description.notes}
+
+
 X = ratings(np.random.default_rng(0))
 
 
@@ -139,13 +144,14 @@ def test_which_columns_are_ordinal():
             "size": hidden[:, 2],
         }
     )
-    notes = " ".join(mvntest.check(frame, test=ordinal()).notes)
-    assert "order of the values in column 'score' was" in notes
-    assert "repeat often in column 'band'" in notes
-    named = mvntest.check(
-        frame, test=ordinal(null_model=OrdinalGaussian(frame.columns[:2]))
-    )
-    assert not named.reject and "columns 'score', 'band' was" in named.notes[0]
+    assert noted_columns(OrdinalGaussian(), frame) == {
+        "ordinal columns": ["score"],
+        "tied columns": ["band"],
+    }
+    named = OrdinalGaussian(frame.columns[:2])
+    assert noted_columns(named, frame) == {"ordinal columns": ["score", "band"]}
+    assert not mvntest.check(frame, test=ordinal(null_model=named)).reject
+    assert noted_columns(OrdinalGaussian(), hidden) == {"no ordinal column": None}
     assert ordinal().fit(hidden).pvalue_ == moments().fit(hidden).pvalue_
 
 
