@@ -12,6 +12,9 @@ _NEW_PATHS = {
     "diagnostics._test_displays": "diagnostics._displays",
     "diagnostics._publish.rows": "diagnostics._publish",
     "diagnostics._publish.tabulation": "diagnostics._publish",
+    "_transforms.density": "_transforms.gaussianizer",
+    "_transforms.directions": "_transforms.gaussianizer",
+    "nulls._gaussian": "nulls._base",
 }
 
 

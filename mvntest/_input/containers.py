@@ -1,4 +1,7 @@
-"""Any container as a two-dimensional array, or as a sheet of named columns."""
+"""Any container as a two-dimensional array, or as a sheet of named columns.
+
+Results go back as new tables of the same library.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -45,13 +48,14 @@ class Sheet:
         values = self.frame.to_numpy()
         return values if values.dtype.kind == "f" else None
 
-    def take(self, keep: Array) -> Any:
+    def take(self, is_kept: Array) -> Any:
         """The rows in a mask, in the source's own container."""
         if self.frame is not None and not self.is_pandas:
-            return self.frame[np.flatnonzero(keep)].to_native()
+            return self.frame[np.flatnonzero(is_kept)].to_native()
         if isinstance(self.source, Mapping):
-            return {name: cells_of(own)[keep] for name, own in self.source.items()}
-        return self.source[keep]
+            columns = self.source.items()
+            return {name: cells_of(column)[is_kept] for name, column in columns}
+        return self.source[is_kept]
 
 
 def _series(column: Any) -> Any:
@@ -79,8 +83,7 @@ def ordered_levels(column: Any) -> list[Any] | None:
         return column.cat.categories.tolist() if column.cat.ordered else None
     if isinstance(series.dtype, nw.Enum):
         return list(series.dtype.categories)
-    is_arrow = series.implementation.is_pyarrow()
-    if is_arrow and column.type.ordered:
+    if series.implementation.is_pyarrow() and column.type.ordered:
         return series.cat.get_categories().to_list()
     return None
 
@@ -100,8 +103,8 @@ def cells_of(column: Any, exact: bool = False) -> Array:
         if not np.ma.is_masked(column):
             return column.data
         numeric = column.dtype.kind in "fiu" and not exact
-        kind = np.result_type(column, np.float32) if numeric else object
-        filled = np.array(column.data, kind)
+        dtype = np.result_type(column, np.float32) if numeric else object
+        filled = np.array(column.data, dtype)
         filled[column.mask] = np.nan
         return filled
     if isinstance(column, list | tuple):
@@ -130,22 +133,24 @@ def is_vector(cell: Any) -> bool:
     return isinstance(cell, list | tuple) or np.ndim(cell) == 1
 
 
+def _length(column: Any) -> int | None:
+    """The number of cells, or None for a scalar, a string, a set or a dict."""
+    if isinstance(column, Mapping | set) or not hasattr(column, "__len__"):
+        return None
+    return len(column) if np.ndim(column[:0]) else None
+
+
 def _from_mapping(X: Mapping[Any, Any]) -> Sheet:
     columns = list(X.values())
-    lengths = {
-        label: len(own) if hasattr(own, "__len__") and np.ndim(own[:0]) else None
-        for label, own in X.items()
-        if not isinstance(own, Mapping | set)
-    }
-    if len(lengths) < len(X) or len(set(lengths.values()) - {None}) != 1:
-        lengths[None] = None
-    if None in lengths.values():
-        hint = " For a scikit-learn data set, pass its data." * ("data" in X)
+    lengths = set(map(_length, columns))
+    if len(lengths) != 1 or None in lengths:
+        hint = " For a scikit-learn data set, pass its data." if "data" in X else ""
         raise ValueError(
             "A dict must map each name to a column, all of the same length; got "
             f"{name_columns(X)}.{hint}"
         )
-    indexes = [own.index for own in columns if nw.dependencies.is_pandas_series(own)]
+    is_series = nw.dependencies.is_pandas_series
+    indexes = [column.index for column in columns if is_series(column)]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise ValueError(
             "The series in this dict have different indexes. Align them first, with "
@@ -170,12 +175,12 @@ def _as_frame(X: Any) -> Sheet | None:
         X = viewed = frame.to_native()
     if not isinstance(frame, nw.DataFrame):
         return None
-    own = frame.columns
+    names = frame.columns
 
     def column(j: int) -> Any:
-        return frame.get_column(own[j]).to_native()
+        return frame.get_column(names[j]).to_native()
 
-    return Sheet(own if viewed is X else labels, len(frame), column, X, frame, index)
+    return Sheet(names if viewed is X else labels, len(frame), column, X, frame, index)
 
 
 def _as_array(X: Any) -> Array:
@@ -191,26 +196,20 @@ def _as_array(X: Any) -> Array:
     except ValueError:
         raise ValueError("The rows of X must all have the same length.") from None
     if isinstance(X, list | tuple) and array.ndim == 2 and array.size:
-        promoted = any(isinstance(value, bool | np.bool_) for value in X[0])
-        if promoted or array.dtype.kind in "US":
+        # NumPy would turn Booleans into numbers, and numbers beside text into text.
+        has_booleans = any(isinstance(value, bool | np.bool_) for value in X[0])
+        if has_booleans or array.dtype.kind in "US":
             return np.array(X, dtype=object)
         if any(map(np.ma.isMaskedArray, X)):
             return np.ma.array(X)
     return array
 
 
-def _computed(X: Any) -> Any:
-    """A Dask frame or series as that of pandas."""
-    is_lazy = hasattr(X, "__dask_graph__") and hasattr(X, "npartitions")
-    return X.compute() if is_lazy and not is_dask_array(X) else X
-
-
 def _one_column(X: Any) -> Sheet:
     name = getattr(X, "name", None)
     index = X.index if nw.dependencies.is_pandas_like_series(X) else None
-    return Sheet(
-        [0 if name in (None, "") else name], len(X), lambda _: X, X, None, index
-    )
+    label = 0 if name in (None, "") else name
+    return Sheet([label], len(X), lambda _: X, X, index=index)
 
 
 def as_table(X: Any, allow_1d: bool = False, allow_sparse: bool = False) -> Any:
@@ -226,7 +225,9 @@ def as_table(X: Any, allow_1d: bool = False, allow_sparse: bool = False) -> Any:
         raise TypeError(
             "Sparse data was passed, but dense data is required. Use X.toarray()."
         )
-    X = _computed(X)
+    is_lazy = hasattr(X, "__dask_graph__") and hasattr(X, "npartitions")
+    if is_lazy and not is_dask_array(X):
+        X = X.compute()  # a Dask frame or series becomes one of pandas
     if isinstance(X, Mapping):
         return _from_mapping(X)
     if isinstance(X, np.ndarray) and X.dtype.names and X.ndim == 1:
@@ -253,28 +254,107 @@ def column_of(table: Any, j: int) -> Any:
     return table.column(j) if isinstance(table, Sheet) else table[:, j]
 
 
-def cells_at(column: Any, at: Array) -> Any:
+def cells_at(column: Any, row_positions: Array) -> Any:
     """The cells at some positions of a column, which keeps its type."""
     series = _series(column)
     if isinstance(series, nw.Series):
-        return series[at].to_native()
-    return cells_of(column, exact=True)[at]
+        return series[row_positions].to_native()
+    return cells_of(column, exact=True)[row_positions]
 
 
-def rows_of(table: Any, at: Array) -> Any:
+def rows_of(table: Any, row_positions: Array) -> Any:
     """The rows at some positions of what :func:`as_table` gave."""
     if not isinstance(table, Sheet):
-        return table[at]
+        return table[row_positions]
     index: Any = table.index
     return Sheet(
         table.labels,
-        len(at),
-        lambda j: cells_at(table.column(j), at),
+        len(row_positions),
+        lambda j: cells_at(table.column(j), row_positions),
         None,
-        index=None if index is None else index[at],
+        index=None if index is None else index[row_positions],
     )
 
 
 def labels_of(table: Any) -> list[Any]:
     """The columns' names, or their positions."""
     return table.labels if isinstance(table, Sheet) else list(range(table.shape[1]))
+
+
+def _is_pandas(X: Any) -> bool:
+    return nw.dependencies.is_pandas_dataframe(X) or nw.dependencies.is_pandas_series(X)
+
+
+def _backend(X: Any) -> Any:
+    """The library of a frame or a series, as narwhals names it; otherwise None."""
+    view = nw.from_native(X, allow_series=True, pass_through=True)
+    return view.implementation if isinstance(view, nw.DataFrame | nw.Series) else None
+
+
+def _for_numpy(values: Any) -> Array:
+    """A plain array, unless it lacks values and has no NaN to show that."""
+    if isinstance(values, list):
+        return np.fromiter(values, object, len(values))
+    if values.dtype.kind == "f":
+        return values.filled(np.nan)
+    return values if np.ma.is_masked(values) else values.data
+
+
+def _for_pandas(pandas: Any, values: Any) -> Any:
+    values = values if isinstance(values, list) else _for_numpy(values)
+    if not np.ma.isMaskedArray(values):
+        return values
+    if values.dtype == bool:
+        return pandas.arrays.BooleanArray(values.data, values.mask)
+    return pandas.arrays.IntegerArray(values.data, values.mask)
+
+
+def _for_backend(backend: Any, name: str, values: Any) -> Any:
+    if isinstance(values, list):
+        # These libraries cannot hold a tuple of labels of several types.
+        return [str(cell) if type(cell) is tuple else cell for cell in values]
+    dtype = {"f": nw.Float64(), "i": nw.Int64(), "b": nw.Boolean()}[values.dtype.kind]
+    return nw.new_series(name, values.tolist(), dtype, backend=backend)
+
+
+def frame_like(
+    X: Any, labels: Sequence[Any], columns: Sequence[Any], index: Any = None
+) -> Any:
+    """A frame of the library that ``X`` is from, or else a dict of arrays.
+
+    Only pandas keeps an ``index``.
+    """
+    if _is_pandas(X):
+        pandas = nw.dependencies.get_pandas()
+        cells = (getattr(column, "array", column) for column in columns)
+        frame = pandas.DataFrame(dict(enumerate(cells)), index)
+        return frame.set_axis(pandas.Index(labels), axis=1)
+    if (backend := _backend(X)) is None:
+        return dict(zip(labels, map(cells_of, columns), strict=True))
+    named = dict(zip(map(str, labels), columns, strict=True))
+    return nw.from_dict(named, backend=backend).to_native()
+
+
+def results_like(X: Any, columns: Mapping[str, Any], index: Any = None) -> Any:
+    """Likewise for lists and masked arrays, with that library's own missing value."""
+    if _is_pandas(X):
+        pandas = nw.dependencies.get_pandas()
+        cells = {name: _for_pandas(pandas, column) for name, column in columns.items()}
+        return pandas.DataFrame(cells, index)
+    if (backend := _backend(X)) is None:
+        return {name: _for_numpy(column) for name, column in columns.items()}
+    cells = {name: _for_backend(backend, name, columns[name]) for name in columns}
+    return nw.from_dict(cells, backend=backend).to_native()
+
+
+def take_rows(table: Any, row_positions: Array) -> Any:
+    """A copy of some rows of an array, a frame, a series or a dict of arrays."""
+    if isinstance(table, np.ndarray):
+        return table.take(row_positions, axis=0)
+    if isinstance(table, Mapping):
+        return {label: cells[row_positions] for label, cells in table.items()}
+    if hasattr(table, "iloc"):
+        taken = table.take(row_positions)
+        taken.index = table.index[: len(row_positions)]
+        return taken
+    return nw.from_native(table, allow_series=True)[row_positions].to_native()

@@ -16,9 +16,8 @@ from .._input.containers import (
     labels_of,
 )
 from .._input.labels import as_labels, crossed
-from .._input.predictors import Predictors
 from .._input.rows import is_dask_array
-from .._input.table import checked_table
+from .._input.table import Predictors, checked_table
 from .._notes import Note
 from .._text import name_columns
 from .guess import Body, guess_predictors, respelled

@@ -12,7 +12,7 @@ from mvntest import OmnibusTest, ResidualTest
 from mvntest._input.table import read_table
 from mvntest.datasets import load_election_survey
 from mvntest.nulls import OrdinalGaussian, Policy
-from mvntest.nulls._ordinal_gibbs import _PRIOR_PRECISION, OrderedProbit
+from mvntest.nulls._ordinal import _PRIOR_PRECISION, OrderedProbit
 
 from .support import assert_level, blanked, errors, moments
 
@@ -21,8 +21,8 @@ POLICY = Policy(nan_policy="impute", on_singular="raise", seed=0, admit=lambda _
 
 
 def one_factor(rng, n, p, correlation):
-    common, own = rng.standard_normal((n, 1)), rng.standard_normal((n, p))
-    return np.sqrt(correlation) * common + np.sqrt(1 - correlation) * own
+    common, unique = rng.standard_normal((n, 1)), rng.standard_normal((n, p))
+    return np.sqrt(correlation) * common + np.sqrt(1 - correlation) * unique
 
 
 def ratings(rng, n=150):
@@ -44,6 +44,11 @@ def ordinal(**params):
 def hidden_values(X):
     null = OrdinalGaussian().condition(read_table(X).rows, None, POLICY)
     return null.columns.rows.to_numpy()
+
+
+def noted_columns(model, X):
+    null = model.condition(read_table(X).rows, None, POLICY)
+    return {note.kind: note.facts.get("columns") for note in null.description.notes}
 
 
 X = ratings(np.random.default_rng(0))
@@ -85,8 +90,8 @@ def test_the_hidden_values_have_the_tetrachoric_correlation():
     hidden = hidden_values(signs.astype(float))
     expected = np.sin(np.pi * ((signs[:, 0] == signs[:, 1]).mean() - 0.5))
     assert np.corrcoef(hidden.T)[0, 1] == pytest.approx(expected, abs=0.02)
-    for own, sign in zip(hidden.T, signs.T, strict=True):
-        assert own[~sign].max() < own[sign].min()
+    for column, sign in zip(hidden.T, signs.T, strict=True):
+        assert column[~sign].max() < column[sign].min()
 
 
 def test_thresholds_allow_for_cells_that_are_missing_at_random():
@@ -139,13 +144,14 @@ def test_which_columns_are_ordinal():
             "size": hidden[:, 2],
         }
     )
-    notes = " ".join(mvntest.check(frame, test=ordinal()).notes)
-    assert "order of the values in column 'score' was" in notes
-    assert "repeat often in column 'band'" in notes
-    named = mvntest.check(
-        frame, test=ordinal(null_model=OrdinalGaussian(frame.columns[:2]))
-    )
-    assert not named.reject and "columns 'score', 'band' was" in named.notes[0]
+    assert noted_columns(OrdinalGaussian(), frame) == {
+        "ordinal columns": ["score"],
+        "tied columns": ["band"],
+    }
+    named = OrdinalGaussian(frame.columns[:2])
+    assert noted_columns(named, frame) == {"ordinal columns": ["score", "band"]}
+    assert not mvntest.check(frame, test=ordinal(null_model=named)).reject
+    assert noted_columns(OrdinalGaussian(), hidden) == {"no ordinal column": None}
     assert ordinal().fit(hidden).pvalue_ == moments().fit(hidden).pvalue_
 
 

@@ -17,8 +17,7 @@ from ..._input.cells import (
 )
 from ..._input.containers import Sheet, column_of, labels_of
 from ..._input.labels import label_codes
-from ..._input.predictors import Predictors, read_predictors
-from ..._input.table import Table, assemble
+from ..._input.table import Predictors, Table, assemble, read_predictors
 from ..._notes import Caution, Note
 from ..._text import counted, listing, name_columns
 from .contents import TEXT_KINDS, Contents, Reason, read_column
@@ -148,9 +147,9 @@ def _note_readings(readings: list[tuple[Any, Reading]]) -> list[Note]:
             wording = "Read the text in {columns:columns} as numbers" + how + "."
             notes.append(Note("numbers as text", wording, columns=labels))
     for label, reading in readings:
-        if reading.dressed:
+        if reading.formatted:
             wording = "Read such cells as {text!r} in {column:columns} as numbers."
-            notes.append(Note("signs", wording, text=reading.dressed, column=[label]))
+            notes.append(Note("signs", wording, text=reading.formatted, column=[label]))
         if "," in reading.unclear and reading.mark != ",":
             wording = "The comma in {text!r} may mark decimals or thousands."
             advice = "It was read as thousands, since the table has decimal points."

@@ -11,7 +11,7 @@ from sklearn.compose import ColumnTransformer
 from sklearn.preprocessing import PowerTransformer
 
 from ..._core.types import Array
-from ..._input.predictors import Predictors
+from ..._input.table import Predictors
 from ..._notes import worded
 from ..._table.data import are_plain
 from ..._text import counted, first_that_fits, listing, name_columns

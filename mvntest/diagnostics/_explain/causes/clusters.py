@@ -10,8 +10,8 @@ from scipy import special, stats
 
 from ...._core.scaling import largest, rewhitened, standardised
 from ...._core.types import Array
-from ...._input.predictors import Predictors
 from ...._input.rows import Rows
+from ...._input.table import Predictors
 from ...._table.structure import (
     LABELLED_FRACTION,
     MOST_GROUPS,
@@ -21,7 +21,7 @@ from ...._table.structure import (
 )
 from ...._text import listing, name_columns
 from ...._transforms.within import Within
-from ....nulls._mixture_fits import standardised_draws
+from ....nulls._mixture import standardised_draws
 from ..._describe.plots import scatter
 from ..._entries import Plot
 from ..actions import AllowForMeans, SplitByGroups
