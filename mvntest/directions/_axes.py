@@ -48,16 +48,16 @@ class PrincipalDirections(DirectionStrategy):
         return axes[:, : self.n_components]
 
     def _bases(self) -> frozenset[str]:
-        return frozenset(
-            () if self.matrix == "kurtosis" else {f"principal {self.matrix}"}
-        )
+        if self.matrix == "kurtosis":
+            return frozenset()
+        return frozenset({f"principal {self.matrix}"})
 
     def _is_fixed_basis(self) -> bool:
         return self.matrix != "kurtosis" and self.n_components is None
 
     def _cost(self, n: int, p: int, index: Index) -> float:
-        finding = 2 * n * p + 150 * p**2 if self.matrix == "kurtosis" else 0
-        return finding + scoring_cost(n, p, min(p, self.n_components or p), index)
+        axes_cost = 2 * n * p + 150 * p**2 if self.matrix == "kurtosis" else 0
+        return axes_cost + scoring_cost(n, p, min(p, self.n_components or p), index)
 
     def _check_params(self) -> None:
         check_option("matrix", self.matrix, ("covariance", "correlation", "kurtosis"))
@@ -153,9 +153,8 @@ class RandomDirections(DirectionStrategy):
     random_state: int = 0
 
     def find(self, stack: SampleStack, index: Index) -> Array:
-        points = quasi_normal_points(
-            int(self.n_directions), stack.p, int(self.random_state)
-        )
+        count, seed = int(self.n_directions), int(self.random_state)
+        points = quasi_normal_points(count, stack.p, seed)
         return unit_rows(points) @ stack.covariance.symmetric_axes(True)
 
     def _bases(self) -> frozenset[str]:

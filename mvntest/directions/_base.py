@@ -80,14 +80,15 @@ class Traits(NamedTuple):
 
 
 def traits_of(strategy: DirectionStrategy) -> Traits:
-    """The strategy's hooks. A user's own ``find`` does not inherit those about ours."""
+    """The strategy's hooks.
+
+    A user's subclass that replaces ``find`` gets the base class's cautious claims.
+    Those of its parent describe other directions, and would give a wrong null law.
+    """
 
     def claim(hook: str) -> Any:
-        owner = (
-            DirectionStrategy
-            if overrides_but_inherits(strategy, "find", hook)
-            else type(strategy)
-        )
+        is_stale = overrides_but_inherits(strategy, "find", hook)
+        owner = DirectionStrategy if is_stale else type(strategy)
         return getattr(owner, hook)(strategy)
 
     return Traits(

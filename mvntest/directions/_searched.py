@@ -61,9 +61,8 @@ class ResidualDirections(DirectionStrategy):
 
     def _check_params(self) -> None:
         if self.n_directions not in (None, "n_features"):
-            check_integer(
-                "n_directions, unless None or 'n_features',", self.n_directions, 1
-            )
+            name = "n_directions, unless None or 'n_features',"
+            check_integer(name, self.n_directions, 1)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -93,9 +92,8 @@ class ZhouShaoDirections(DirectionStrategy):
     def find(self, stack: SampleStack, index: Index) -> Array:
         worst = _least_normal_residuals(stack, index, self.n_directions or stack.p)
         axes = stack.covariance.principal_axes(False)
-        return np.concatenate(
-            [worst, np.broadcast_to(axes, (stack.size, *axes.shape[1:]))], 1
-        )
+        axes = np.broadcast_to(axes, (stack.size, *axes.shape[1:]))
+        return np.concatenate([worst, axes], axis=1)
 
     def _bases(self) -> frozenset[str]:
         return frozenset({"principal covariance"})

@@ -15,10 +15,10 @@ from ..calibration._laws import LimitLaw, LogNormal, Normal
 
 
 class _GaussianKernelTest(NormalityTest):
-    """Works with T - 1.
+    """The BHEP statistic T, on the working scale T - 1.
 
-    The terms j = k add up to exactly one, and with many columns all the rest is
-    lost in rounding beside it.
+    Its terms j = k add up to exactly one. With many columns the other terms are so
+    small that adding that one would lose them in rounding.
     """
 
     @abstractmethod
@@ -37,6 +37,7 @@ class _GaussianKernelTest(NormalityTest):
         return values + 1
 
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
+        # The lognormal law with T's limiting variance and mean, 1 - shortfall.
         p, b = stack.p, self._bandwidth(stack.n, stack.p) ** 2
         a, w, g = 1 + 2 * b, (1 + b) * (1 + 3 * b), p * (p + 2)
         shortfall = a ** (-p / 2) * (1 + p * b / a + g * b**2 / (2 * a**2))

@@ -30,9 +30,11 @@ def _limit_weights(count: int, p: int, beta: float) -> Array:
     points = frequencies(count, p, beta)
     inner = points @ points.T
     decay = -np.add.outer(np.diagonal(inner), np.diagonal(inner)) / 2
-    near, opposite = np.exp(decay + inner), np.exp(decay - inner)
-    cosines = (near + opposite) / 2 - np.exp(decay) * (1 + inner**2 / 2)
-    sines = (near - opposite) / 2 - np.exp(decay) * inner
+    # F0(s - t) and F0(s + t), with F0 the normal characteristic function. The terms in
+    # exp(decay) = F0(s) F0(t) include the effect of fitting mean and covariance.
+    of_difference, of_sum = np.exp(decay + inner), np.exp(decay - inner)
+    cosines = (of_difference + of_sum) / 2 - np.exp(decay) * (1 + inner**2 / 2)
+    sines = (of_difference - of_sum) / 2 - np.exp(decay) * inner
     weights = np.linalg.eigvalsh(np.array([cosines, sines])).ravel() / len(points)
     return weights[weights > 1e-12 * weights.max()]
 
@@ -77,23 +79,22 @@ class BHEPLinearTest(NormalityTest):
             check_between("beta", self.beta, 0.02, 100)
         check_integer("n_frequencies", self.n_frequencies, 1)
 
-    def _layout(self, p: int) -> tuple[int, int, float]:
+    def _frequency_settings(self, p: int) -> tuple[int, int, float]:
         return int(self.n_frequencies), p, self.beta or min(1, math.sqrt(2 / p))
 
     def _statistic(self, stack: SampleStack) -> Array:
-        def sums(tile: Array, halves: Array) -> Array:
-            return np.stack(
-                [row_sums(part) for part in cos_sin_of_double(halves @ tile)], 1
-            )
+        def sums(tile: Array, half_frequencies: Array) -> Array:
+            cosines, sines = cos_sin_of_double(half_frequencies @ tile)
+            return np.stack([row_sums(cosines), row_sums(sines)], axis=1)
 
-        points = frequencies(*self._layout(stack.p))
-        halves = points @ stack.covariance.principal_axes(True) / 2
-        gaps = stack.average(sums, halves, width=len(points))
+        points = frequencies(*self._frequency_settings(stack.p))
+        half_frequencies = points @ stack.covariance.principal_axes(True) / 2
+        gaps = stack.average(sums, half_frequencies, width=len(points))
         gaps[:, 0] -= np.exp(-row_dots(points, points) / 2)
         return stack.n * (gaps**2).sum(axis=1).mean(axis=1)
 
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
-        weights = _limit_weights(*self._layout(stack.p))
+        weights = _limit_weights(*self._frequency_settings(stack.p))
         return WeightedChiSquare(weights, np.ones(len(weights)))
 
     def _bases(self) -> frozenset[str]:

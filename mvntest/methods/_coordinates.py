@@ -62,11 +62,8 @@ class BeraJohnTest(NormalityTest):
 
     def _includes(self) -> list[bool]:
         """Whether the skewness, kurtosis and cross terms count."""
-        return [
-            self.variant != "c2",
-            self.variant != "c1",
-            self.variant in ("c2", "c4"),
-        ]
+        variant = self.variant
+        return [variant != "c2", variant != "c1", variant in ("c2", "c4")]
 
     def _statistic(self, stack: SampleStack) -> Array:
         def sums(tile: Array, axes: Array) -> Array:
@@ -75,10 +72,8 @@ class BeraJohnTest(NormalityTest):
             cubes = row_dots(squares, coordinates)[:, None]
             return np.concatenate([cubes, squares @ squares.swapaxes(1, 2)], axis=1)
 
-        axes = stack.covariance.symmetric_axes(False) * math.sqrt(
-            1 - self.ddof / stack.n
-        )
-        means = stack.average(sums, axes)
+        shrink = math.sqrt(1 - self.ddof / stack.n)
+        means = stack.average(sums, stack.covariance.symmetric_axes(False) * shrink)
         third, fourth = means[:, 0], means[:, 1:]
         terms = [
             (third**2).sum(axis=1) / 6,
@@ -130,9 +125,8 @@ class SmallTest(NormalityTest):
 
     def _statistic(self, stack: SampleStack) -> Array:
         def quadratic_form(scores: Array, power: int) -> Array:
-            inverse = np.linalg.pinv(
-                stack.covariance.correlation() ** power, hermitian=True
-            )
+            matrix = stack.covariance.correlation() ** power
+            inverse = np.linalg.pinv(matrix, hermitian=True)
             return row_dots((scores[:, None] @ inverse)[:, 0], scores)
 
         skew, kurtosis = _skewness_and_kurtosis(stack, stack.covariance.marginal_axes())
@@ -211,25 +205,24 @@ class SrivastavaTest(NormalityTest):
     variant: str = "m3"
 
     def _check_own_params(self) -> None:
-        check_option(
-            "variant", self.variant, ("skewness", "kurtosis", "m1", "m2", "m3")
-        )
+        variants = ("skewness", "kurtosis", "m1", "m2", "m3")
+        check_option("variant", self.variant, variants)
 
     def _measures(self, stack: SampleStack) -> tuple[Array, Array]:
-        skew, kurtosis = _skewness_and_kurtosis(
-            stack, stack.covariance.principal_axes(False)
-        )
+        axes = stack.covariance.principal_axes(False)
+        skew, kurtosis = _skewness_and_kurtosis(stack, axes)
         return (skew**2).mean(axis=1), kurtosis.mean(axis=1)
 
     def _statistic(self, stack: SampleStack) -> Array:
         n, p = stack.n, stack.p
         skewness, kurtosis = self._measures(stack)
-        skewness_mean, (mean, deviation) = 6 / n, (3.0, math.sqrt(24 / n))
         if self.variant in ("m2", "m3"):
             skewness_mean = expected_skewness(n, 1)
-            mean, deviation = kurtosis_null_moments(n, 1)
+            kurtosis_mean, kurtosis_sd = kurtosis_null_moments(n, 1)
+        else:
+            skewness_mean, kurtosis_mean, kurtosis_sd = 6 / n, 3.0, math.sqrt(24 / n)
         chi_square = p * skewness / skewness_mean
-        score = math.sqrt(p) * (kurtosis - mean) / deviation
+        score = math.sqrt(p) * (kurtosis - kurtosis_mean) / kurtosis_sd
         if self.variant in ("skewness", "kurtosis"):
             return chi_square if self.variant == "skewness" else score
         total = chi_square + score**2
@@ -244,12 +237,11 @@ class SrivastavaTest(NormalityTest):
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
         if self.variant == "kurtosis":
             return Normal()
-        return ChiSquare(stack.p + (self.variant != "skewness"))
+        return ChiSquare(stack.p if self.variant == "skewness" else stack.p + 1)
 
     def _bases(self) -> frozenset[str]:
         return frozenset({"principal covariance"})
 
     def _record(self, stack: SampleStack, whitening: Whitening) -> None:
-        self.skewness_, self.kurtosis_ = (
-            float(value[0]) for value in self._measures(stack)
-        )
+        skewness, kurtosis = self._measures(stack)
+        self.skewness_, self.kurtosis_ = float(skewness[0]), float(kurtosis[0])

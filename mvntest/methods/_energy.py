@@ -13,15 +13,14 @@ from .._core.types import Array
 from ..base import NormalityTest
 
 _KNOTS = 2048  # of the spline below, for an error near 1e-13
-# The shapes at which null samples may use float32; see ``_distance_sum``.
-_SINGLE_FROM_ROWS, _SINGLE_TO_COLUMNS = 100, 20
 
 
 def _distance_ratios(radii: Array, p: int) -> Array:
-    """(mean distance) / sqrt(q + p). SciPy's 1F1 fails with hundreds of columns.
+    """E|y - Z| / sqrt(q + p), for a standard normal Z and squared lengths q = |y|^2.
 
-    For a squared distance D, the mean of sqrt(D) is the integral of
-    (1 - E exp(-t D)) t^(-3/2) / (2 sqrt(pi)), and that expectation is elementary.
+    The closed form needs 1F1, and SciPy's fails with hundreds of columns. So with
+    D = |y - Z|^2, this integrates (1 - E exp(-t D)) t^(-3/2) / (2 sqrt(pi)) over t by
+    the double exponential rule. That expectation is elementary.
     """
     nodes, spacing = np.linspace(-4.3, 4.3, 161, retstep=True)
     scaled = np.exp(2 * np.sinh(nodes))
@@ -32,7 +31,7 @@ def _distance_ratios(radii: Array, p: int) -> Array:
 
 @lru_cache(maxsize=32)
 def _distance_spline(p: int) -> Array:
-    """Cubic pieces of (mean distance) / sqrt(q + p), in the variable q / (q + p + 4).
+    """Cubic pieces of E|y - Z| / sqrt(q + p), in the variable q / (q + p + 4).
 
     Both are bounded, and the error is near 1e-13. Integrating for every row would
     cost more than the pair sum.
@@ -54,11 +53,8 @@ def distance_to_normal(radii: Array, p: int) -> Array:
 
 
 def _distance_sum(stack: SampleStack) -> Array:
-    if (
-        stack.is_simulated
-        and stack.n >= _SINGLE_FROM_ROWS
-        and stack.p <= _SINGLE_TO_COLUMNS
-    ):
+    """The sum of |y_j - y_k| over all ordered pairs of rows."""
+    if stack.is_simulated and stack.n >= 100 and stack.p <= 20:
         # The square roots are most of the work, and single precision is thrice as
         # fast. At these shapes its error is under 0.002 of the null's spread.
         left, right = (side.astype(np.float32) for side in distance_form(stack, 1))
@@ -95,13 +91,11 @@ class EnergyTest(NormalityTest):
 
     def _statistic(self, stack: SampleStack) -> Array:
         n, p = stack.n, stack.p
-        shrink = 1 - 1 / n
+        shrink = 1 - 1 / n  # turns squared lengths to the divisor n - 1
         to_normal = row_sums(distance_to_normal(shrink * stack.radii(), p))
-        return (
-            2 * to_normal
-            - n * math.sqrt(2) * mean_length(p)
-            - math.sqrt(shrink) * _distance_sum(stack) / n
-        )
+        between_normals = n * math.sqrt(2) * mean_length(p)
+        between_rows = math.sqrt(shrink) * _distance_sum(stack) / n
+        return 2 * to_normal - between_normals - between_rows
 
     def _cost(self, n: int, p: int) -> float:
         return pair_cost(n, p, 1.0) + 12 * n

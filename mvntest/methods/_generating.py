@@ -121,12 +121,10 @@ class HenzeJimenezGameroTest(_GeneratingFunctionTest):
     """
 
     def _damped(self, stack: SampleStack, shift: Array) -> Array:
-        n, half, a = stack.n, stack.p / 2, self.a
+        n, p, q, a = stack.n, stack.p, stack.radii(), self.a
         pairs = pair_sum(exp_in_place, [self._exponent(stack, shift)])
-        singles = np.exp(
-            stack.radii() / (4 * a - 2) + half * math.log(a / (a - 0.5)) - shift
-        )
-        constant = np.exp(half * math.log(a / (a - 1)) - shift[:, 0])
+        singles = np.exp(q / (4 * a - 2) + p / 2 * math.log(a / (a - 0.5)) - shift)
+        constant = np.exp(p / 2 * math.log(a / (a - 1)) - shift[:, 0])
         return pairs / n - 2 * row_sums(singles) + n * constant
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
@@ -178,27 +176,28 @@ class HenzeJimenezGameroMeintanisTest(_GeneratingFunctionTest):
             )
 
     def _damped(self, stack: SampleStack, shift: Array) -> Array:
-        parts = slices(stack.size, 2 * TILE // stack.n**2)
-        return np.concatenate(
-            [self._sum(stack.residuals[part], shift[part]) for part in parts]
-        )
+        batches = slices(stack.size, 2 * TILE // stack.n**2)
+        sums = [self._damped_batch(stack.residuals[b], shift[b]) for b in batches]
+        return np.concatenate(sums)
 
-    def _sum(self, residuals: Array, shift: Array) -> Array:
-        # The angle-sum rule turns the sum over (l, m) into two quadratic forms.
+    def _damped_batch(self, residuals: Array, shift: Array) -> Array:
+        # The closed form sums h(y_j + y_k, y_l +- y_m) over all (j, k, l, m), with
+        # h(u, v) = exp((|u|^2 - |v|^2) / 4a) cos(u.v / 2a). The angle-sum rule turns
+        # the sum over (l, m) into two quadratic forms.
         n = residuals.shape[2]
         inner = residuals.swapaxes(1, 2) @ residuals / (4 * self.a)
-        own = np.einsum("bii->bi", inner)
-        both = own[:, :, None] + own[:, None]
-        near, opposite = np.exp(2 * inner - both), np.exp(-2 * inner - both)
-        growth = np.exp(2 * inner + both - shift[..., None]) * (2 - np.eye(n))
-        even, odd = near + opposite, near - opposite
+        q = np.einsum("bii->bi", inner)  # |y_j|^2 / 4a
+        q_sums = q[:, :, None] + q[:, None]
+        of_difference, of_sum = np.exp(2 * inner - q_sums), np.exp(-2 * inner - q_sums)
+        growth = np.exp(2 * inner + q_sums - shift[..., None]) * (2 - np.eye(n))
+        even, odd = of_difference + of_sum, of_difference - of_sum
         quadruples = np.zeros(len(residuals))
         for j in range(n):
             cosine, sine = cos_sin_of_double(inner[:, j, None] + inner[:, j:])
             forms = row_dots(cosine @ even, cosine) + row_dots(sine @ odd, sine)
             quadruples += row_dots(growth[:, j, j:], forms)
-        waves = cos_sin_of_double(inner.copy())[0]
-        pairs = np.einsum("bj,bjk,bk->b", np.exp(own - shift), waves, np.exp(-own))
+        pair_cosines = cos_sin_of_double(inner.copy())[0]
+        pairs = np.einsum("bj,bjk,bk->b", np.exp(q - shift), pair_cosines, np.exp(-q))
         return quadruples / (2 * n**3) - 2 * pairs / n + n * np.exp(-shift[:, 0])
 
     def _cost(self, n: int, p: int) -> float:

@@ -60,37 +60,35 @@ class DoerrEbnerHenzeTest(NormalityTest):
 
     def _statistic(self, stack: SampleStack) -> Array:
         if self.variant == "t":
-            return _oscillator(stack, self.a or 1.0) / stack.p**2
-        return _double_estimation(stack, self.a or 0.5) / stack.p**2
+            return _t_statistic(stack, self.a or 1.0) / stack.p**2
+        return _u_statistic(stack, self.a or 0.5) / stack.p**2
 
     def _cost(self, n: int, p: int) -> float:
         return pair_cost(n, p, 2 if self.variant == "t" else 4)
 
 
-def _oscillator(stack: SampleStack, a: float) -> Array:
+def _t_statistic(stack: SampleStack, a: float) -> Array:
     n, p, q = stack.n, stack.p, stack.radii()
-    pairs = pair_sum(
-        weighted_exp, [distance_form(stack, -1 / (4 * a)), product_form(q)]
-    )
+    forms = [distance_form(stack, -1 / (4 * a)), product_form(q)]
     singles = row_sums(q * (q + 2 * p * a * (2 * a + 1)) * np.exp(-q / (4 * a + 2)))
     constant = a * (a + 1) * p**2 + p * (p + 2) / 4
     return (
-        pairs / n
+        pair_sum(weighted_exp, forms) / n
         - 2 * (2 * a / (2 * a + 1)) ** (p / 2) / (2 * a + 1) ** 2 * singles
         + n * (a / (a + 1)) ** (p / 2) / (a + 1) ** 2 * constant
     )
 
 
-def _double_estimation(stack: SampleStack, a: float) -> Array:
-    # In e = -|y_j - y_k|^2 / 4a the weight is a quadratic, (slope) e + (intercept),
-    # whose slope is itself a form. With r = q - p (2a - 1) / 2a the intercept is
-    # r_j r_k + p / 2a^2.
+def _u_statistic(stack: SampleStack, a: float) -> Array:
+    # A pair adds exp(e) (slope e + intercept), where e = -|y_j - y_k|^2 / 4a and the
+    # slope is itself a form. The intercept is r_j r_k + p / 2a^2, with
+    # r = |y|^2 - p (2a - 1) / 2a.
     p = stack.p
     exponent = distance_form(stack, -1 / (4 * a))
     slope = pair_form(
         stack, 1 / (2 * a**3), 1 / a - 1 / (4 * a**3), (p + 2 - 2 * p * a) / a**2
     )
-    shifted = product_form(stack.radii() - p * (2 * a - 1) / (2 * a))
+    r_products = product_form(stack.radii() - p * (2 * a - 1) / (2 * a))
 
     def kernel(e: Array, weight: Array, products: Array) -> Array:
         weight *= e
@@ -98,7 +96,7 @@ def _double_estimation(stack: SampleStack, a: float) -> Array:
         weight += p / (2 * a**2)
         return np.multiply(exp_in_place(e), weight, out=weight)
 
-    return pair_sum(kernel, [exponent, slope, shifted]) / stack.n
+    return pair_sum(kernel, [exponent, slope, r_products]) / stack.n
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -132,7 +130,8 @@ class EbnerHenzeStriederTest(NormalityTest):
         check_between("a", self.a, 0)
 
     def _statistic(self, stack: SampleStack) -> Array:
-        # The terms j = k add up to p, which would swamp the rest with many columns.
+        # The terms j = k add up to p, and with many columns would swamp the others in
+        # rounding. So only ``_publish`` adds them.
         n, p, q, a = stack.n, stack.p, stack.radii(), self.a
         forms = [distance_form(stack, -1 / (4 * a)), pair_form(stack, 1, 0)]
         singles = row_sums(q * np.exp(-q / (4 * a + 2)))

@@ -22,14 +22,14 @@ from ..calibration._laws import LimitLaw
 from ..calibration._member_laws import BOUND
 
 # Each step is a pass over the rows, so a longer table is searched on a subsample.
-SEARCHED_ROWS = 40_000
+_HIDDEN_SEARCH_ROWS = 40_000
 # Frequencies w of the empirical characteristic function that are high enough to detect
 # separate modes. At the first, cos(w t) also has next to no skewness under normality.
 _HIGH_FREQUENCIES = np.array([2.2, 3.4])
 
 
 @shared
-def _waves(stack: SampleStack) -> Array:
+def _wave_scores(stack: SampleStack) -> Array:
     return wave_scores(stack, hidden_directions(stack).all, _HIGH_FREQUENCIES)
 
 
@@ -42,11 +42,13 @@ def _dx(stack: SampleStack) -> Array:
 
 
 def _shapiro(stack: SampleStack) -> Array:
-    found = [hidden_directions(stack).all, polished_directions(stack)[0]]
-    return score_directions(stack, np.concatenate(found, axis=1), INDICES["shapiro"])
+    searched, polished = hidden_directions(stack).all, polished_directions(stack)[0]
+    directions = np.concatenate([searched, polished], axis=1)
+    return score_directions(stack, directions, INDICES["shapiro"])
 
 
 def _skewness(stack: SampleStack) -> Array:
+    # The mean of sin(t) is a bounded stand-in for that of t^3.
     sines = wave_scores(stack, hidden_directions(stack).skewed, np.ones(1))[1]
     return abs(sines[..., 0])
 
@@ -56,8 +58,8 @@ def _skewness(stack: SampleStack) -> Array:
 _INDICES = {
     "dx": _dx,
     "shapiro": _shapiro,
-    "clusters": lambda stack: (_waves(stack) ** 2).sum(axis=0).max(axis=2),
-    "flatness": lambda stack: -_waves(stack)[0, ..., 0],
+    "clusters": lambda stack: (_wave_scores(stack) ** 2).sum(axis=0).max(axis=2),
+    "flatness": lambda stack: -_wave_scores(stack)[0, ..., 0],
     "skewness": _skewness,
     "dependence": lambda stack: third_moment_norm(stack)[:, None],
 }
@@ -74,28 +76,29 @@ class HiddenDirectionsTest(NormalityTest):
     index: str = "dx"
 
     def _statistic(self, stack: SampleStack) -> Array:
-        if stack.n <= SEARCHED_ROWS:
+        if stack.n <= _HIDDEN_SEARCH_ROWS:
             return self._largest(stack)
         return stack.one_by_one(
-            lambda one: self._largest(subsample(one, SEARCHED_ROWS) or one)
+            lambda s: self._largest(subsample(s, _HIDDEN_SEARCH_ROWS) or s)
         )
 
     def _largest(self, stack: SampleStack) -> Array:
         return _INDICES[self.index](stack).max(axis=1)
 
     def _cost(self, n: int, p: int) -> float:
-        # The members share one search, which the first of them pays for.
-        n = min(n, SEARCHED_ROWS)
-        own = {"dx": search_cost(n, p) + 90 * n, "shapiro": 30 * n, "clusters": 40 * n}
-        own["dependence"] = n * p * (7 + p / 5 + p**2 / 100) + 3 * p**3
-        return own.get(self.index, 4 * n)
+        n = min(n, _HIDDEN_SEARCH_ROWS)
+        if self.index == "dx":  # the members share one search, and the first pays
+            return search_cost(n, p) + 90 * n
+        if self.index == "dependence":
+            return n * p * (7 + p / 5 + p**2 / 100) + 3 * p**3
+        return n * {"shapiro": 30, "clusters": 40}.get(self.index, 4)
 
 
 class FarthestRowTest(NormalityTest):
     """-log of Bonferroni's bound on the largest Mahalanobis distance."""
 
     def _statistic(self, stack: SampleStack) -> Array:
-        maxima = stack.gather(lambda rows: squared_lengths(rows).max(1, keepdims=True))
+        maxima = stack.gather(lambda tile: squared_lengths(tile).max(1, keepdims=True))
         farthest = maxima.max(axis=1).astype(np.float64)
         return -radius_log_sf(farthest, stack.n, stack.p) - np.log(stack.n)
 

@@ -45,6 +45,10 @@ def kurtosis_limit_moments(n: int, p: int) -> tuple[float, float]:
     return p * (p + 2), math.sqrt(8 * p * (p + 2) / n)
 
 
+def _kurtosis_moments(n: int, p: int, exact: bool) -> tuple[float, float]:
+    return kurtosis_null_moments(n, p) if exact else kurtosis_limit_moments(n, p)
+
+
 @dataclass(kw_only=True, repr=False, eq=False)
 class MardiaSkewnessTest(NormalityTest):
     r"""Mardia's test of multivariate skewness [1]_. Affine invariant; linear in n.
@@ -90,10 +94,11 @@ class MardiaSkewnessTest(NormalityTest):
         return mardia_skewness(stack) * (skewness_df(p) / expected_skewness(n, p))
 
     def _factor(self, n: int, p: int) -> float:
-        uncorrect = (
-            1 if self.corrected else n * expected_skewness(n, p) / (6 * skewness_df(p))
-        )
-        return uncorrect * (1 - self.ddof / n) ** 3
+        """The published statistic over the working one, whose null mean is exact."""
+        shrink = (1 - self.ddof / n) ** 3
+        if self.corrected:
+            return shrink
+        return n * expected_skewness(n, p) / (6 * skewness_df(p)) * shrink
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
         return values * self._factor(n, p)
@@ -163,22 +168,20 @@ class MardiaKurtosisTest(NormalityTest):
         mean, deviation = kurtosis_null_moments(stack.n, stack.p)
         return tail_sign(self.alternative) * (mardia_kurtosis(stack) - mean) / deviation
 
-    def _line(self, n: int, p: int) -> tuple[float, float]:
+    def _published_line(self, n: int, p: int) -> tuple[float, float]:
         """The intercept and slope of the published statistic on the exact score."""
         mean, deviation = kurtosis_null_moments(n, p)
-        centre, unit = (
-            (mean, deviation) if self.corrected else kurtosis_limit_moments(n, p)
-        )
+        centre, unit = _kurtosis_moments(n, p, exact=self.corrected)
         shrink = (1 - self.ddof / n) ** 2
         slope = tail_sign(self.alternative) * shrink * deviation / unit
         return (shrink * mean - centre) / unit, slope
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
-        intercept, slope = self._line(n, p)
+        intercept, slope = self._published_line(n, p)
         return intercept + slope * values
 
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
-        intercept, slope = self._line(stack.n, stack.p)
+        intercept, slope = self._published_line(stack.n, stack.p)
         return Normal(-intercept / slope, 1 / abs(slope))
 
     def _cost(self, n: int, p: int) -> float:
@@ -234,10 +237,7 @@ class MardiaOmnibusTest(NormalityTest):
         if self.variant == "kent":
             koziol = koziol_kurtosis(stack) * (1 - self.ddof / n) ** 4
             return skewness + n / 24 * (koziol - 6 * b2 + 3 * p * (p + 2))
-        moments = (
-            kurtosis_null_moments if self.variant == "mn" else kurtosis_limit_moments
-        )
-        mean, deviation = moments(n, p)
+        mean, deviation = _kurtosis_moments(n, p, exact=self.variant == "mn")
         return skewness + ((b2 - mean) / deviation) ** 2
 
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
@@ -245,11 +245,9 @@ class MardiaOmnibusTest(NormalityTest):
         return ChiSquare(skewness_df(stack.p) + kurtosis_df)
 
     def _cost(self, n: int, p: int) -> float:
-        return skewness_cost(n, p) + (
-            koziol_cost(n, p) if self.variant == "kent" else n * p
-        )
+        kurtosis_cost = koziol_cost(n, p) if self.variant == "kent" else n * p
+        return skewness_cost(n, p) + kurtosis_cost
 
     def _footprint(self, n: int, p: int) -> float:
-        return skewness_footprint(n, p) + (
-            koziol_footprint(n, p) if self.variant == "kent" else 0
-        )
+        kurtosis_footprint = koziol_footprint(n, p) if self.variant == "kent" else 0
+        return skewness_footprint(n, p) + kurtosis_footprint

@@ -26,7 +26,9 @@ from ._mardia import (
     tail_sign,
 )
 
-_SCORES = ("l1", "u1", "w1", "u2", "w2")
+_KURTOSIS_SCORES = ("u2", "w2")
+_SCORES = ("l1", "u1", "w1", *_KURTOSIS_SCORES)
+# The two scores in each combination.
 _PAIRS = {
     "sl": ("l1", "u2"),
     "sn": ("u1", "u2"),
@@ -46,13 +48,8 @@ def _lognormal_score(chi_square: Array, df: int) -> Array:
     return (np.log1p(relative) + log_variance / 2) / math.sqrt(log_variance)
 
 
-def _root_moments(df: int) -> tuple[float, float]:
-    mean = mean_length(df)
-    return mean, math.sqrt(df - mean**2)
-
-
-def _printed_rows(p: int) -> float:
-    """n times the squared correlation of b1 and b2 in the published C_N."""
+def _published_n_r2(p: int) -> float:
+    """n r^2, with r the correlation of b1 and b2 in the published C_N."""
     return p * (8 * p**2 - 13 * p + 23) ** 2 / (4 * skewness_df(p) * (p + 2))
 
 
@@ -108,22 +105,21 @@ class MardiaFosterTest(NormalityTest):
         check_option("ddof", self.ddof, (0, 1))
 
     def _tail(self) -> str:
-        return self.alternative or (
-            "two-sided" if self.variant in ("u2", "w2") else "greater"
-        )
+        default = "two-sided" if self.variant in _KURTOSIS_SCORES else "greater"
+        return self.alternative or default
 
     def _two_sided(self) -> bool:
         return self._tail() == "two-sided"
 
     def _normal_score(self, stack: SampleStack, name: str) -> Array:
         n, p, df = stack.n, stack.p, skewness_df(stack.p)
-        if name in ("u2", "w2"):
+        if name in _KURTOSIS_SCORES:
             excess = sample_b2(stack, self.ddof) - kurtosis_null_moments(n, p)[0]
             linear = excess / kurtosis_limit_moments(n, p)[1]
+            if name == "u2":
+                return linear
             skewness = (p + 8) * math.sqrt(8 / (n * p * (p + 2)))
-            return (
-                linear if name == "u2" else inverse_chi_square_score(linear, skewness)
-            )
+            return inverse_chi_square_score(linear, skewness)
         chi_square = n * sample_b1(stack, self.ddof) / 6
         if name == "l1":
             return _lognormal_score(chi_square, df)
@@ -131,26 +127,24 @@ class MardiaFosterTest(NormalityTest):
             return wilson_hilferty(chi_square, df)
         if name == "u1":
             return (chi_square - df) / math.sqrt(2 * df)
-        mean, deviation = _root_moments(df)
-        return (np.sqrt(chi_square) - mean) / deviation
+        chi_mean = mean_length(df)
+        return (np.sqrt(chi_square) - chi_mean) / math.sqrt(df - chi_mean**2)
 
     def _correlation(self, n: int, p: int) -> float:
         if self.variant.startswith("s"):
             return 0.0
         if self.variant == "cn":
-            return math.sqrt(_printed_rows(p) / n)
-        # The first-order value is sqrt(rows / n); this form of it stays below one.
-        rows = 6 * (p + 2) ** 2 / (p + 1)
-        return math.sqrt(rows / (n + rows))
+            return math.sqrt(_published_n_r2(p) / n)
+        # To first order r^2 = n_r2 / n, which exceeds one on few rows. This cannot.
+        n_r2 = 6 * (p + 2) ** 2 / (p + 1)
+        return math.sqrt(n_r2 / (n + n_r2))
 
     def _statistic(self, stack: SampleStack) -> Array:
         if self.variant in _SCORES:
             return tail_sign(self._tail()) * self._normal_score(stack, self.variant)
-        first, second = (
-            self._normal_score(stack, name) for name in _PAIRS[self.variant]
-        )
-        correlation = self._correlation(stack.n, stack.p)
-        return first**2 + (second - correlation * first) ** 2 / (1 - correlation**2)
+        z1, z2 = (self._normal_score(stack, name) for name in _PAIRS[self.variant])
+        r = self._correlation(stack.n, stack.p)
+        return z1**2 + (z2 - r * z1) ** 2 / (1 - r**2)
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
         return tail_sign(self._tail()) * values
@@ -159,11 +153,12 @@ class MardiaFosterTest(NormalityTest):
         return Normal() if self.variant in _SCORES else ChiSquare(2)
 
     def _min_samples(self, p: int) -> int:
-        definite_from = math.floor(_printed_rows(p)) + 1 if self.variant == "cn" else 0
-        return max(super()._min_samples(p), definite_from)
+        # C_N needs r < 1.
+        fewest = math.floor(_published_n_r2(p)) + 1 if self.variant == "cn" else 0
+        return max(super()._min_samples(p), fewest)
 
     def _cost(self, n: int, p: int) -> float:
-        return n * p + (0 if self.variant in ("u2", "w2") else skewness_cost(n, p))
+        return n * p + (0 if self.variant in _KURTOSIS_SCORES else skewness_cost(n, p))
 
     def _footprint(self, n: int, p: int) -> float:
-        return 0 if self.variant in ("u2", "w2") else skewness_footprint(n, p)
+        return 0 if self.variant in _KURTOSIS_SCORES else skewness_footprint(n, p)

@@ -16,17 +16,17 @@ from ..base import NormalityTest
 
 def _curvature(points: Array, residuals: Array) -> tuple[Array, Array]:
     """Cox and Small's ratio, and its gradient along the sphere."""
-    rows = residuals.swapaxes(1, 2) / residuals.shape[2]
+    averager = residuals.swapaxes(1, 2) / residuals.shape[2]  # f @ this = mean of f y
     projections = points @ residuals
     squares = projections * projections
-    second, third = squares @ rows, (squares * projections) @ rows
-    skew, kurtosis = row_dots(second, points), row_dots(third, points)
+    h, h_cubic = squares @ averager, (squares * projections) @ averager
+    m3, m4 = row_dots(h, points), row_dots(h_cubic, points)
     # The divisor vanishes, with the numerator, along a two-valued projection.
-    divisor = np.maximum(kurtosis - 1 - skew**2, 1e-7)
-    ratio = (row_dots(second, second) - skew**2) / divisor
-    skew_gradient = 6 * skew[..., None] * second
-    numerator_gradient = 4 * (projections * (second @ residuals)) @ rows - skew_gradient
-    gradient = numerator_gradient - ratio[..., None] * (4 * third - skew_gradient)
+    divisor = np.maximum(m4 - 1 - m3**2, 1e-7)
+    ratio = (row_dots(h, h) - m3**2) / divisor
+    skew_gradient = 6 * m3[..., None] * h  # of m3^2
+    numerator_gradient = 4 * (projections * (h @ residuals)) @ averager - skew_gradient
+    gradient = numerator_gradient - ratio[..., None] * (4 * h_cubic - skew_gradient)
     return ratio, gradient / divisor[..., None]
 
 
@@ -130,17 +130,17 @@ class PudelkoTest(NormalityTest):
         """
         n, t = residuals.shape[2], self.radius * points[..., :-1]
         cosine, sine = cos_sin_of_double(t / 2 @ residuals)
-        length = np.maximum(row_dots(t, t), 1e-12)[..., None]
-        normal = np.exp(-length / 2)
-        real = row_sums(cosine)[..., None] / n - normal
+        t_squared = np.maximum(row_dots(t, t), 1e-12)[..., None]
+        f0 = np.exp(-t_squared / 2)
+        real = row_sums(cosine)[..., None] / n - f0
         imaginary = row_sums(sine)[..., None] / n
-        value = (real**2 + imaginary**2) / length
-        rows = residuals.swapaxes(1, 2)
-        rise = (imaginary * (cosine @ rows) - real * (sine @ rows)) / n
+        value = (real**2 + imaginary**2) / t_squared
+        y = residuals.swapaxes(1, 2)
+        # The value depends on t through F, through F0 and through the divisor.
+        through_f = (imaginary * (cosine @ y) - real * (sine @ y)) / n
+        slope = through_f + (real * f0 - value) * t
         gradient = np.zeros_like(points)
-        gradient[..., :-1] = (
-            2 * self.radius * (rise + (real * normal - value) * t) / length
-        )
+        gradient[..., :-1] = 2 * self.radius * slope / t_squared
         return value[..., 0], gradient
 
     def _statistic(self, stack: SampleStack) -> Array:
@@ -149,9 +149,8 @@ class PudelkoTest(NormalityTest):
         lengths = np.resize([0.98, 0.7, 0.9, 0.45], directions.shape[1])[:, None]
         height = np.broadcast_to(np.sqrt(1 - lengths**2), (stack.size, len(lengths), 1))
         starts = np.concatenate([directions * lengths, height], axis=2)
-        return math.sqrt(stack.n) * np.sqrt(
-            maximise(self._squared_gap, starts, stack.residuals)[1]
-        )
+        squared_gap = maximise(self._squared_gap, starts, stack.residuals)[1]
+        return math.sqrt(stack.n) * np.sqrt(squared_gap)
 
     def _cost(self, n: int, p: int) -> float:
         return search_cost(n, p, self.n_starts, 4.5)

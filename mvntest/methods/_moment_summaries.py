@@ -77,9 +77,8 @@ class KoziolTest(NormalityTest):
         return 3 * p * (p + 2) + (24 * math.comb(p + 3, 4) - 12 * p * (p + 2)) / n
 
     def _statistic(self, stack: SampleStack) -> Array:
-        return math.sqrt(stack.n) * (
-            koziol_kurtosis(stack) - self._centre(stack.n, stack.p)
-        )
+        excess = koziol_kurtosis(stack) - self._centre(stack.n, stack.p)
+        return math.sqrt(stack.n) * excess
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
         return values / math.sqrt(n) + self._centre(n, p)

@@ -24,15 +24,12 @@ from ._radial import ManzottiQuirozTest, RadialTest
 from ._shapiro_wilk import RoystonTest, VillasenorTest, ZhouShaoTest
 from ._thulin import ThulinTest
 
-Entry = tuple[type[NormalityTest], dict[str, Any]]
+Entry = tuple[type[NormalityTest], dict[str, Any]]  # a class and its parameters
 
 
 def _projection(index: str, directions: str, aggregate: str) -> Entry:
-    return ProjectionTest, {
-        "index": index,
-        "directions": directions,
-        "aggregate": aggregate,
-    }
+    params = {"index": index, "directions": directions, "aggregate": aggregate}
+    return ProjectionTest, params
 
 
 def _variants(

@@ -97,11 +97,9 @@ class ProjectionTest(NormalityTest):
         check_option("aggregate", self.aggregate, ("sum", "mean", "max"))
 
     def _expand(self, name: str, value: Any) -> Any:
-        return (
-            resolve_strategy(value)
-            if name == "directions"
-            else super()._expand(name, value)
-        )
+        if name == "directions":
+            return resolve_strategy(value)
+        return super()._expand(name, value)
 
     def _strategy(self) -> DirectionStrategy:
         return resolve_strategy(self.directions)
@@ -117,40 +115,40 @@ class ProjectionTest(NormalityTest):
     def _own_parameters(self) -> dict[str, Any]:
         return super()._own_parameters() | {"directions": self._strategy()}
 
-    def _shared(
-        self, stack: SampleStack, what: str, compute: Callable[[], Array]
+    def _memoised(
+        self, stack: SampleStack, step: str, compute: Callable[[], Array]
     ) -> Array:
         """Members that differ only in ``aggregate`` do their work once."""
-        key = what, signature_of([self.index, self._strategy()])
+        key = step, signature_of([self.index, self._strategy()])
         if key not in stack.memo:
             stack.memo[key] = compute()
         return stack.memo[key]
 
     def _directions(self, stack: SampleStack) -> Array:
         find = partial(self._strategy().find, stack, self._index())
-        return self._shared(stack, "directions", find)
+        return self._memoised(stack, "directions", find)
 
     def _scores(self, stack: SampleStack, directions: Array) -> Array:
         score = partial(score_directions, stack, directions, self._index())
-        return self._shared(stack, "scores", score)
+        return self._memoised(stack, "scores", score)
 
     def _statistic(self, stack: SampleStack) -> Array:
         directions = self._directions(stack)
         # How many directions a user's strategy gives is known only now.
-        step = int(HELD_AT_ONCE // directions_footprint(directions.shape[1], 0))
-        if stack.size <= max(step, 1):
+        batch_size = int(HELD_AT_ONCE // directions_footprint(directions.shape[1], 0))
+        if stack.size <= max(batch_size, 1):
             return self._aggregate(stack, directions)
-        parts = [
-            self._aggregate(stack.take(part), take_samples(directions, part))
-            for part in slices(stack.size, step)
+        batches = [
+            self._aggregate(stack.take(samples), take_samples(directions, samples))
+            for samples in slices(stack.size, batch_size)
         ]
-        return np.concatenate(parts)
+        return np.concatenate(batches)
 
     def _aggregate(self, stack: SampleStack, directions: Array) -> Array:
         scores = self._scores(stack, directions) * self._index().scale(stack.n)
         if self.aggregate == "max":
             return scores.max(axis=1)
-        present = scores != -np.inf
+        present = scores != -np.inf  # a zero vector scores -inf
         total = scores.sum(axis=1, where=present)
         return total if self.aggregate == "sum" else total / present.sum(axis=1)
 
@@ -180,11 +178,11 @@ class ProjectionTest(NormalityTest):
         return directions_footprint(self._traits().n_held(n, p), p)
 
     def _record(self, stack: SampleStack, whitening: Whitening) -> None:
-        found = self._directions(stack)
-        directions, scores = found[0], self._scores(stack, found)[0]
+        directions = self._directions(stack)
+        scores = self._scores(stack, directions)[0]
         present = scores != -np.inf
         self.direction_scores_ = scores[present]
-        self.directions_ = whitening.coefficients(directions[present])
+        self.directions_ = whitening.coefficients(directions[0][present])
 
     def _finding(self) -> str:
         worst = self.directions_[self.direction_scores_.argmax()]

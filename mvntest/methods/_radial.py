@@ -53,14 +53,14 @@ class RadialTest(NormalityTest):
     def _statistic(self, stack: SampleStack) -> Array:
         n = stack.n
         radii = np.maximum(np.sort(stack.radii()), ZERO_RADIUS)
-        below, expected = chdtr(stack.p, radii), (np.arange(n) + 0.5) / n
+        u, expected = chdtr(stack.p, radii), (np.arange(n) + 0.5) / n
         if self.variant == "cramer_von_mises":
-            return 1 / (12 * n) + ((below - expected) ** 2).sum(axis=1)
+            return 1 / (12 * n) + ((u - expected) ** 2).sum(axis=1)
         # Near one, 1 - u loses its digits, so the tail is computed directly.
-        far = below > 0.999
-        log_above = np.log1p(-np.where(far, 0, below))
-        log_above[far] = ChiSquare(stack.p).log_sf(radii[far])
-        logs = np.log(np.maximum(below, 1e-300)) + log_above[:, ::-1]
+        is_far = u > 0.999
+        log_sf = np.log1p(-np.where(is_far, 0, u))
+        log_sf[is_far] = ChiSquare(stack.p).log_sf(radii[is_far])
+        logs = np.log(np.maximum(u, 1e-300)) + log_sf[:, ::-1]
         return -n - 2 * (logs * expected).sum(axis=1)
 
     def _cost(self, n: int, p: int) -> float:
@@ -112,16 +112,17 @@ class ManzottiQuirozTest(NormalityTest):
 
 
 def _angular(stack: SampleStack) -> Array:
-    """By the addition theorem, a polynomial in the cosines between rows."""
+    """Variant 1. By the addition theorem, it is a polynomial in the rows' cosines."""
     p = stack.p
     third, fourth = p * (p + 4) / 6, p * (p + 6) / 24
-    constant = 3 * fourth - (p + 2) / 2
+    # The Gegenbauer polynomials of degrees 1 to 4, summed; the highest power is first.
     coefficients = (
         fourth * (p + 2) * (p + 4),
         third * (p + 2),
         (p + 2) * (p / 2 - 6 * fourth),
         p - 3 * third,
     )
+    constant = 3 * fourth - (p + 2) / 2
 
     def kernel(cosines: Array) -> Array:
         total = cosines * coefficients[0]
@@ -131,27 +132,27 @@ def _angular(stack: SampleStack) -> Array:
         return total
 
     units = residual_directions(stack).swapaxes(1, 2)
-    count = units.any(axis=1).sum(axis=1)
-    return (pair_sum(kernel, [(units, units.copy())]) + constant * count**2) / stack.n
+    n_angles = units.any(axis=1).sum(axis=1)
+    pairs = pair_sum(kernel, [(units, units.copy())])
+    return (pairs + constant * n_angles**2) / stack.n
 
 
 def _radial_angular(stack: SampleStack) -> Array:
+    """Variant 2, from the means of |y|, |y|^2 y and |y| y y'."""
+
     def sums(tile: Array) -> Array:
         lengths = np.sqrt(squared_lengths(tile))
-        second = (tile * lengths[:, None]) @ tile.swapaxes(1, 2)
-        return np.column_stack([lengths.sum(axis=1), second.reshape(len(tile), -1)])
+        scatter = (tile * lengths[:, None]) @ tile.swapaxes(1, 2)
+        return np.column_stack([lengths.sum(axis=1), scatter.reshape(len(tile), -1)])
 
     p = stack.p
-    means, vector = stack.average(sums), skewness_vector(stack)
-    matrix = means[:, 1:]
-    cube = matrix[:, :: p + 1].sum(axis=1)
-    harmonics = p * row_dots(vector, vector)
-    harmonics += (p + 2) * (p * row_dots(matrix, matrix) - cube**2) / 2
-    sixth, expected = p * (p + 2) * (p + 4), mean_length(p) * np.array([1, p + 1])
-    covariance = np.array([[p, p * (p + 2)], [p * (p + 2), sixth]]) - np.outer(
-        expected, expected
-    )
-    gap = np.column_stack([means[:, 0], cube]) - expected
-    return stack.n * (
-        harmonics / sixth + row_dots(gap @ np.linalg.inv(covariance), gap)
-    )
+    means, skewness = stack.average(sums), skewness_vector(stack)
+    scatter = means[:, 1:]  # flattened
+    mean_cube = scatter[:, :: p + 1].sum(axis=1)  # its trace
+    harmonics = p * row_dots(skewness, skewness)
+    harmonics += (p + 2) * (p * row_dots(scatter, scatter) - mean_cube**2) / 2
+    m4, m6 = p * (p + 2), p * (p + 2) * (p + 4)  # of |y|, for standard normal y
+    expected = mean_length(p) * np.array([1, p + 1])  # of |y| and |y|^3
+    covariance = np.array([[p, m4], [m4, m6]]) - np.outer(expected, expected)
+    gap = np.column_stack([means[:, 0], mean_cube]) - expected
+    return stack.n * (harmonics / m6 + row_dots(gap @ np.linalg.inv(covariance), gap))

@@ -31,9 +31,7 @@ from ..nulls._draws import HaarSamples
 from ..nulls._policy import Shape
 
 _SHAPIRO = INDICES["shapiro"]
-_ROYSTON_ROWS = 2000  # the largest n to which his approximation was fitted
-# In larger samples, Zhou and Shao's kurtosis limits take fewer resamples, to save time.
-_CHEAP_CELLS = 2000
+_ROYSTON_ROWS = 2000  # the largest n to which Royston's approximation was fitted
 
 
 def _range_caveat(n: int, low: int, high: int) -> str:
@@ -42,16 +40,15 @@ def _range_caveat(n: int, low: int, high: int) -> str:
 
 def _mean_deficit(stack: SampleStack) -> Array:
     """The mean of 1 - W over the coordinates of the symmetric root."""
-    return score_directions(
-        stack, stack.covariance.symmetric_axes(False), _SHAPIRO
-    ).mean(1)
+    axes = stack.covariance.symmetric_axes(False)
+    return score_directions(stack, axes, _SHAPIRO).mean(axis=1)
 
 
 def _francia_if_heavy(columns: Array) -> Array:
-    heavy = MOMENTS.sums(columns)[..., 1] > 3 * columns.shape[-1]
-    return np.where(
-        heavy, shapiro_deficit(columns, francia=True), shapiro_deficit(columns)
-    )
+    """1 - W, or Shapiro and Francia's 1 - W' where the kurtosis is above 3."""
+    is_heavy = MOMENTS.sums(columns)[..., 1] > 3 * columns.shape[-1]
+    francia = shapiro_deficit(columns, francia=True)
+    return np.where(is_heavy, francia, shapiro_deficit(columns))
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -96,9 +93,10 @@ class RoystonTest(NormalityTest):
             correlation = abs(correlation)
         log_n = math.log(min(stack.n, _ROYSTON_ROWS))
         nu = 0.21364 + 0.015124 * log_n**2 - 0.0018034 * log_n**3
-        shared = correlation**5 * (1 - 0.715 * (1 - correlation) ** 0.715 / nu)
-        inflation = 1 + 2 * np.triu(shared, 1).sum(axis=(1, 2)) / stack.p
-        # The fitted terms can be negative, and many of them could cancel the one.
+        # Royston's fit to the correlation between two columns' chi-squares.
+        c = correlation**5 * (1 - 0.715 * (1 - correlation) ** 0.715 / nu)
+        inflation = 1 + 2 * np.triu(c, 1).sum(axis=(1, 2)) / stack.p
+        # Some c are negative, and many of those could bring the inflation to zero.
         return stack.p / np.maximum(inflation, 0.05)
 
     def _statistic(self, stack: SampleStack) -> Array:
@@ -159,7 +157,8 @@ class VillasenorTest(NormalityTest):
 
 
 def _kurtosis_resamples(n: int, p: int) -> int:
-    return 9999 if n * p <= _CHEAP_CELLS else 1999
+    """The null samples behind Zhou and Shao's limits: fewer where they are slow."""
+    return 9999 if n * p <= 2000 else 1999
 
 
 class _Kurtosis(NormalityTest):
@@ -207,8 +206,8 @@ class ZhouShaoTest(NormalityTest):
         worst = np.sort(deficits, axis=1)[:, -stack.p :].mean(axis=1)
         low, high = _kurtosis_limits(stack.n, stack.p)
         kurtosis = mardia_kurtosis(stack)
-        usual = (low <= kurtosis) & (kurtosis <= high)
-        return np.where(usual, (worst + _mean_deficit(stack)) / 2, 1.0)
+        is_within = (low <= kurtosis) & (kurtosis <= high)
+        return np.where(is_within, (worst + _mean_deficit(stack)) / 2, 1.0)
 
     def _bases(self) -> frozenset[str]:
         return frozenset({"symmetric covariance"})

@@ -24,9 +24,8 @@ def _joint_moments(tile: Array, features: Array) -> Array:
 def _second_order_blocks(stack: SampleStack) -> tuple[Array, Array, Array]:
     """Third moments (p x q), fourth cumulants (q x q) and the normal part of Cov(S)."""
     first, second = np.triu_indices(stack.p)
-    means = stack.average(
-        lambda y: _joint_moments(y, pair_products(y)), width=len(first)
-    )
+    q = len(first)
+    means = stack.average(lambda y: _joint_moments(y, pair_products(y)), width=q)
     diagonal = (first == second).astype(float)
     normal = np.diag(1 + diagonal)
     cumulants = means[:, stack.p :] - np.outer(diagonal, diagonal) - normal
@@ -42,21 +41,20 @@ def _third_order_blocks(stack: SampleStack) -> tuple[Array, Array]:
     n, p = stack.n, stack.p
     third, fourth, _ = _second_order_blocks(stack)
     i, j, k = np.array(list(combinations_with_replacement(range(p), 3))).T
-    position = np.zeros((p, p), dtype=int)
-    position[np.triu_indices(p)] = np.arange(third.shape[2])
+    pair_index = np.zeros((p, p), dtype=int)
+    pair_index[np.triu_indices(p)] = np.arange(third.shape[2])
     # The three ways to split a triple into one index and a pair.
-    splits = [(i, position[j, k]), (j, position[i, k]), (k, position[i, j])]
+    splits = [(i, pair_index[j, k]), (j, pair_index[i, k]), (k, pair_index[i, j])]
     lower_terms = np.zeros((len(i), p))
     for single, repeated in ((i, j == k), (j, i == k), (k, i == j)):
         lower_terms[np.arange(len(i)), single] += repeated
 
     def sums(y: Array) -> Array:
-        return _joint_moments(
-            y, pair_products(y)[:, position[i, j]] * y[:, k] - lower_terms @ y
-        )
+        hermite = pair_products(y)[:, pair_index[i, j]] * y[:, k] - lower_terms @ y
+        return _joint_moments(y, hermite)
 
     means = stack.average(sums, width=len(i))
-    centre = third[:, i, position[j, k]]
+    centre = third[:, i, pair_index[j, k]]
     within = means[:, p:] - centre[:, :, None] * centre[:, None]
     for (one, pair), (other, other_pair) in product(splits, splits):
         term = (one[:, None] == other) * fourth[:, pair[:, None], other_pair]
@@ -138,9 +136,8 @@ class ThulinTest(NormalityTest):
         return math.comb(p + self.order - 1, self.order)
 
     def _statistic(self, stack: SampleStack) -> Array:
-        return stack.n * _SUMMARIES[self.variant](
-            _squared_correlations(stack, self.order)
-        )
+        squares = _squared_correlations(stack, self.order)
+        return stack.n * _SUMMARIES[self.variant](squares)
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
         return np.exp(-values / n) if self.variant == "w" else values / n
@@ -150,17 +147,12 @@ class ThulinTest(NormalityTest):
 
     def _cost(self, n: int, p: int) -> float:
         d = self._n_moments(p)
-        return (
-            n * d * (3 + d / 20)
-            + d**3 / 30
-            + (60 if self.order == 3 else 10) * d**2
-            + 2000
-        )
+        per_entry = 60 if self.order == 3 else 10  # of the d x d matrix
+        return n * d * (3 + d / 20) + d**3 / 30 + per_entry * d**2 + 2000
 
     def _workspace(self, n: int, p: int) -> float:
         return 6.0 * self._n_moments(p) ** 2
 
     def _record(self, stack: SampleStack, whitening: Whitening) -> None:
-        self.canonical_correlations_ = np.sqrt(
-            _squared_correlations(stack, self.order)[0]
-        )
+        squares = _squared_correlations(stack, self.order)[0]
+        self.canonical_correlations_ = np.sqrt(squares)

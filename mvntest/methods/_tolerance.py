@@ -78,7 +78,7 @@ class ToleranceTest(NormalityTest):
             )
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
-        # A wrapper's settings arrive only now.
+        # These are checked here, since a wrapper sets them after the parameter checks.
         if isinstance(resolve_calibrator(self.calibrator), MonteCarloCalibrator):
             raise ValueError(
                 "ToleranceTest does not work with Monte Carlo calibration: normal "
@@ -96,9 +96,9 @@ class ToleranceTest(NormalityTest):
         return distance(stack, self.random_state if is_fixed else 0)
 
     def _statistic(self, stack: SampleStack) -> Array:
-        def score(one: SampleStack) -> Array:
-            found = self._distance(one)
-            return np.array([(found.held_out - self.tolerance) / found.error])
+        def score(sample: SampleStack) -> Array:
+            measured = self._distance(sample)
+            return np.array([(measured.held_out - self.tolerance) / measured.error])
 
         return stack.one_by_one(score)
 
@@ -112,8 +112,9 @@ class ToleranceTest(NormalityTest):
         return distance_cost(n, p)
 
     def _record(self, stack: SampleStack, whitening: Whitening) -> None:
-        found = self._distance(stack)
-        self.distance_, self.interval_ = found.estimate, (found.low, found.high)
+        measured = self._distance(stack)
+        self.distance_ = measured.estimate
+        self.interval_ = measured.low, measured.high
 
     def _finding(self) -> str:
         low, high = self.interval_

@@ -30,20 +30,12 @@ from ..nulls._policy import Shape
 from ._moment_summaries import MoriRohatgiSzekelyTest
 
 _DX = INDICES["dx"]
-_COMPONENTS = 100  # the leading principal components that are examined
-# Searches run in windows of _WINDOW components, among the first _WINDOWED.
-_WINDOW, _WINDOWED = 8, 32
-# ``LeadingBlockTest`` takes this many components, and simulates its null law at a
-# surrogate sample size, so that its cost does not grow with the table.
-_BLOCK, _BLOCK_ROWS, _BLOCK_RESAMPLES = 10, 500, 999
-# Power is lost in too many dimensions, so the widest search and the block take one
-# component for each so many rows.
-_ROWS_PER_SEARCHED, _ROWS_PER_BLOCKED = 40, 14
-# If the columns have more correlations than this, a subsample of them is used.
-_MOST_CORRELATIONS = 3e7
+_LEADING_COMPONENTS = 100  # no later principal component is examined
 
 
 class _GivenCovarianceTest(NormalityTest):
+    """Calibrated given the covariance. By default it is -log of a p-value's bound."""
+
     def _bases(self) -> frozenset[str]:
         return frozenset({"marginal"})
 
@@ -60,25 +52,29 @@ def axes_evidence(stack: SampleStack, axes: str) -> Array:
     elif axes == "axes":
         directions = covariance.symmetric_axes(True)
     else:
-        directions = covariance.principal_axes(True)[:, :_COMPONENTS]
+        directions = covariance.principal_axes(True)[:, :_LEADING_COMPONENTS]
     return -dx_log_sf(score_directions(stack, directions, _DX), stack.n)
 
 
-def _dependence(directions: Array) -> tuple[float, float]:
+# If the columns have more correlations than this, a subsample of them is used.
+_MOST_CORRELATIONS = 3e7
+
+
+def _inflation_by_correlation(directions: Array) -> tuple[float, float]:
     """The factors by which correlation raises the variance and scale of a sum of DX.
 
     Scores of skewness correlate by at most r^3, and those of kurtosis by r^4. The
     scale is Gershgorin's bound on the largest eigenvalue of the first.
     """
-    some = directions[:: math.ceil(len(directions) ** 2 / _MOST_CORRELATIONS)]
-    total = largest = 0.0
-    for part in slices(len(some), 2**20 // len(directions)):
-        correlations = abs(some[part] @ directions.T)
+    sampled = directions[:: math.ceil(len(directions) ** 2 / _MOST_CORRELATIONS)]
+    variance = scale = 0.0
+    for block in slices(len(sampled), 2**20 // len(directions)):
+        correlations = abs(sampled[block] @ directions.T)
         cubes = correlations * correlations * correlations
         fourths = cubes * correlations
-        total += (np.vdot(cubes, cubes) + np.vdot(fourths, fourths)) / 2
-        largest = max(largest, cubes.sum(axis=1).max())
-    return total / len(some), largest
+        variance += (np.vdot(cubes, cubes) + np.vdot(fourths, fourths)) / 2
+        scale = max(scale, cubes.sum(axis=1).max())
+    return variance / len(sampled), scale
 
 
 @dataclass(repr=False, eq=False)
@@ -94,10 +90,11 @@ class AxesTest(_GivenCovarianceTest):
 
     def _statistic(self, stack: SampleStack) -> Array:
         evidence = axes_evidence(stack, self.axes)
-        count = evidence.shape[1]
         if self.aggregate in ("sum", "first"):
             return evidence.sum(axis=1) if self.aggregate == "sum" else evidence[:, 0]
-        weights = 1 / np.arange(1, count + 1) ** float(self.aggregate == "ranked")
+        # Bonferroni's bound, with weights.
+        ranks = np.arange(1, evidence.shape[1] + 1)
+        weights = 1 / ranks if self.aggregate == "ranked" else np.ones(len(ranks))
         return (evidence + np.log(weights / weights.sum())).max(axis=1)
 
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
@@ -105,18 +102,19 @@ class AxesTest(_GivenCovarianceTest):
             return BOUND
         if self.axes != "columns":
             return ChiSquare(2 * stack.p, scale=0.5)
+        # A shifted, scaled chi-square with the sum's mean and variance.
         columns = stack.covariance.marginal_axes()[0]
-        inflation, scale = _dependence(columns)
+        inflation, scale = _inflation_by_correlation(columns)
         variance = len(columns) * inflation
         scale = min(scale, math.sqrt(variance))
         law = ChiSquare(2 * variance / scale**2, scale=scale / 2)
         return Shifted(law, len(columns) - variance / scale)
 
     def _cost(self, n: int, p: int) -> float:
-        count = min(p, _COMPONENTS) if self.axes == "components" else p
-        # The other ways to aggregate reuse the scores.
-        is_first = self.aggregate in ("sum", "ranked")
-        return scoring_cost(n, p, count, _DX) if is_first else 0
+        if self.aggregate not in ("sum", "ranked"):
+            return 0  # it reuses the scores that one of those has paid for
+        count = min(p, _LEADING_COMPONENTS) if self.axes == "components" else p
+        return scoring_cost(n, p, count, _DX)
 
 
 def length_weights(stack: SampleStack, shrunk: bool) -> Array:
@@ -151,9 +149,8 @@ class LengthSpreadTest(_GivenCovarianceTest):
 
     def _statistic(self, stack: SampleStack) -> Array:
         variance = row_lengths(stack)[:, int(self.shrunk)].var(axis=1)
-        return length_spread_score(
-            variance, length_weights(stack, self.shrunk), stack.n
-        )
+        weights = length_weights(stack, self.shrunk)
+        return length_spread_score(variance, weights, stack.n)
 
     def _two_sided(self) -> bool:
         return self.shrunk
@@ -171,10 +168,9 @@ class LongestRowTest(_GivenCovarianceTest):
     def _statistic(self, stack: SampleStack) -> Array:
         longest = row_lengths(stack)[:, 1].max(axis=1)
         weights = np.broadcast_to(length_weights(stack, True), (stack.size, stack.p))
-        tails = [
-            length_log_sf(*pair, stack.n) for pair in zip(longest, weights, strict=True)
-        ]
-        return -np.array(tails) - math.log(stack.n)
+        pairs = zip(longest, weights, strict=True)
+        log_pvalues = np.array([length_log_sf(*pair, stack.n) for pair in pairs])
+        return -log_pvalues - math.log(stack.n)
 
     def _cost(self, n: int, p: int) -> float:
         return 2e5
@@ -195,7 +191,7 @@ class TailWeightTest(NormalityTest):
 
 
 class VectorSkewnessTest(MoriRohatgiSzekelyTest):
-    """Its limit law, moved to the exact null mean and widened for finite n."""
+    """Vector skewness, its law moved to the exact mean and widened for finite n."""
 
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
         n, p = stack.n, stack.p
@@ -204,15 +200,23 @@ class VectorSkewnessTest(MoriRohatgiSzekelyTest):
         return ChiSquare(df, scale=mean / df)
 
 
+_WINDOW_WIDTH = 8  # the components in one search
+_WINDOWED_COMPONENTS = 32  # the leading components that the windows cover
+# Power is lost in too many dimensions, so the widest search takes only one component
+# for this many rows.
+_ROWS_PER_SEARCHED_COMPONENT = 40
+
+
 def _windows(n: int, p: int) -> list[slice]:
     """Overlapping runs of components, and as many leading ones as the rows allow.
 
     A departure along one component leaks into those of nearly the same variance.
     """
-    starts = range(0, max(min(p, _WINDOWED) - _WINDOW // 2, 1), _WINDOW // 2)
-    windows = [slice(start, min(start + _WINDOW, p)) for start in starts]
-    most = min(p, n // _ROWS_PER_SEARCHED, _COMPONENTS)
-    return windows + [slice(0, most)] * (most > _WINDOW)
+    step = _WINDOW_WIDTH // 2
+    starts = range(0, max(min(p, _WINDOWED_COMPONENTS) - step, 1), step)
+    windows = [slice(start, min(start + _WINDOW_WIDTH, p)) for start in starts]
+    widest = min(p, n // _ROWS_PER_SEARCHED_COMPONENT, _LEADING_COMPONENTS)
+    return [*windows, slice(0, widest)] if widest > _WINDOW_WIDTH else windows
 
 
 @shared
@@ -228,13 +232,11 @@ class HeldOutSearchTest(_GivenCovarianceTest):
         return stack.one_by_one(self._evidence_in)
 
     def _evidence_in(self, stack: SampleStack) -> Array:
-        tails = [
-            dx_log_sf(_DX(along), along.shape[1])
-            for _, along in held_out_searches(stack)
-        ]
-        if not tails:
+        projections = (search.projections for search in held_out_searches(stack))
+        log_pvalues = [dx_log_sf(_DX(t), t.shape[1]) for t in projections]
+        if not log_pvalues:  # too few rows to search: a value that means p = 1
             return np.array([-50.0])
-        return np.array([-np.min(tails) - math.log(np.size(tails))])
+        return np.array([-np.min(log_pvalues) - math.log(np.size(log_pvalues))])
 
     def _cost(self, n: int, p: int) -> float:
         widths = (window.stop - window.start for window in _windows(n, p))
@@ -249,8 +251,15 @@ def leading_components(stack: SampleStack, count: int) -> SampleStack:
     return SampleStack(components, generic_covariance(axes.shape[1]))
 
 
+# A block's null law is simulated on no more rows than this, a surrogate sample size, so
+# that its cost does not grow with the table.
+_BLOCK_SURROGATE_ROWS = 500
+_BLOCK_RESAMPLES = 999
+
+
 def _block_width(stack: SampleStack) -> int:
-    return min(_BLOCK, stack.p, max(stack.n // _ROWS_PER_BLOCKED, 6))
+    """Six to ten components: one for 14 rows, as power is lost in more dimensions."""
+    return min(10, stack.p, max(stack.n // 14, 6))
 
 
 @dataclass(repr=False, eq=False)
@@ -264,12 +273,11 @@ class LeadingBlockTest(_GivenCovarianceTest):
         return from_hooks(self.test, Shape(block.n, block.p, block.p))(block)[0]
 
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
-        n, width = min(stack.n, _BLOCK_ROWS), _block_width(stack)
+        n, width = min(stack.n, _BLOCK_SURROGATE_ROWS), _block_width(stack)
         statistic = from_hooks(self.test, Shape(n, width, width))
-        sampler = NullSampler(
-            statistic, HaarSamples(n, width, single=True), seed=0, n_jobs=1
-        )
-        simulate = partial(sampler.simulate, _BLOCK_RESAMPLES, None, -1)
+        samples = HaarSamples(n, width, single=True)
+        sampler = NullSampler(statistic, samples, seed=0, n_jobs=1)
+        simulate = partial(sampler.simulate, _BLOCK_RESAMPLES, folder=None, verbose=-1)
         return SimulatedLaw(PROCESS_CACHE.get(sampler.name(_BLOCK_RESAMPLES), simulate))
 
     def _setup_cost(self, n: int, p: int) -> float:

@@ -92,7 +92,7 @@ def test_up_to_75_rows_nothing_changes(name, shape):
 
 
 def test_a_long_table_is_searched_on_an_excerpt(monkeypatch):
-    monkeypatch.setattr(_hidden, "SEARCHED_ROWS", 1000)
+    monkeypatch.setattr(_hidden, "_HIDDEN_SEARCH_ROWS", 1000)
     X = HiddenStructure("ring").sample(4000, 4, random_state=0)
     test, other = (quick("omnibus", 19).fit(Y) for Y in (X, X[::-1]))
     assert test.pvalues_["hidden_flatness"] == 0.05
