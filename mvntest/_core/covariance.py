@@ -10,7 +10,7 @@ import numpy as np
 from .types import Array
 
 T = TypeVar("T")
-_LEAST_SINGLE = float(np.finfo(np.float32).tiny)
+_SMALLEST_FLOAT32 = float(np.finfo(np.float32).tiny)
 
 
 def shared(compute: Callable[..., T]) -> Callable[..., T]:
@@ -55,12 +55,8 @@ class Covariance:
         order = np.argsort(-self.scale, axis=1, kind="stable")[:, None]
         relative = self.scale / self.scale.max(axis=1, keepdims=True)
         ordered = np.take_along_axis(self.root * relative[:, None], order, axis=2)
-        left, lengths, right = np.linalg.svd(ordered, full_matrices=False)
-        return (
-            left,
-            lengths,
-            np.take_along_axis(right, np.argsort(order, axis=2), axis=2),
-        )
+        u, singular, vt = np.linalg.svd(ordered, full_matrices=False)
+        return u, singular, np.take_along_axis(vt, np.argsort(order, axis=2), axis=2)
 
     @shared
     def principal_axes(self, standardise: bool) -> Array:
@@ -69,15 +65,15 @@ class Covariance:
         Signs relative to the first axis follow a rule that reordering or negating
         columns leaves alone. With two standardised columns no such rule exists.
         """
-        left, _, right = self._svd(standardise)
-        agreement = (right * right[:, :1] ** 3).sum(axis=2, keepdims=True)
-        return left.swapaxes(1, 2) * np.where(agreement < 0, -1.0, 1.0)
+        u, _, vt = self._svd(standardise)
+        agreement = (vt * vt[:, :1] ** 3).sum(axis=2, keepdims=True)
+        return u.swapaxes(1, 2) * np.where(agreement < 0, -1.0, 1.0)
 
     @shared
     def symmetric_axes(self, standardise: bool) -> Array:
         """The coordinates given by the symmetric inverse square root."""
-        left, _, right = self._svd(standardise)
-        return (left @ right).swapaxes(1, 2)
+        u, _, vt = self._svd(standardise)
+        return (u @ vt).swapaxes(1, 2)
 
     def spectrum(self) -> Array:
         """The correlation matrix's non-zero eigenvalues, largest first."""
@@ -88,14 +84,14 @@ class Covariance:
         return np.eye(self.root.shape[1])[None]
 
     def loadings(self, directions: Array) -> Array:
-        """Weights on the standardised columns of the first sample, one row each."""
-        left, lengths, right = (part[0] for part in self._svd(True))
-        weights = directions @ left / lengths @ right
+        """Each direction's weights on the standardised columns of the first sample."""
+        u, singular, vt = (part[0] for part in self._svd(True))
+        weights = directions @ u / singular @ vt
         largest = np.take_along_axis(weights, abs(weights).argmax(axis=1)[:, None], 1)
         return unit_rows(weights * np.sign(largest))
 
     def coefficients(self, directions: Array) -> Array:
-        """Weights on the raw columns of the first sample, one unit row each."""
+        """Each direction's weights on the first sample's raw columns, of length one."""
         weights = self.loadings(directions) * (self.scale[0].min() / self.scale[0])
         return unit_rows(weights / abs(weights).max(axis=1, keepdims=True))
 
@@ -103,6 +99,5 @@ class Covariance:
 def unit_rows(vectors: Array) -> Array:
     """Scale the last axis to length one. Zero vectors stay zero."""
     length = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None]
-    return vectors / np.maximum(
-        length, 1e-300 if length.itemsize == 8 else _LEAST_SINGLE
-    )
+    floor = 1e-300 if length.itemsize == 8 else _SMALLEST_FLOAT32
+    return vectors / np.maximum(length, floor)

@@ -3,7 +3,6 @@
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +12,9 @@ from scipy.sparse import csr_matrix, diags, hstack
 from .stack import slices
 from .types import Array
 
-# The residuals of a group of m rows differ from independent rows by about 1 / m^2.
-_NEARLY_INDEPENDENT = 25
+# The residuals of a group of m rows differ from independent rows by about 1 / m^2, so
+# groups of this size stand in for all larger ones.
+_LARGEST_SIMULATED_GROUP = 25
 # A shift of Mardia's kurtosis by this many standard deviations moves a level of 5% by
 # under a point.
 _HARMLESS_SHIFT = 0.1
@@ -37,14 +37,8 @@ def indicators(codes: Array) -> Any:
 class Design(ABC):
     """The span of a linear model's predictors, with the constant."""
 
-    @property
-    @abstractmethod
-    def rank(self) -> int: ...
-
-    @property
-    @abstractmethod
-    def cost_per_cell(self) -> float:
-        """Rough nanoseconds that :meth:`remove` takes for each value."""
+    rank: int
+    cost_per_cell: float  # rough nanoseconds that ``remove`` takes for each value
 
     @abstractmethod
     def key(self) -> str:
@@ -64,6 +58,7 @@ class Design(ABC):
 
     @cached_property
     def _unevenness(self) -> float:
+        """sqrt(n) times the squared coefficient of variation of 1 - leverage."""
         variances = 1 - self.leverages()
         return variances.var() / variances.mean() ** 2 * math.sqrt(len(variances))
 
@@ -74,26 +69,19 @@ class Design(ABC):
     def shortened(self, n: int) -> "Design":
         """Groups of about ``n`` rows in all, whose rows have the same leverages."""
         with np.errstate(divide="ignore"):
-            sizes = np.clip(np.rint(1 / self.leverages()), 2, _NEARLY_INDEPENDENT)
+            sizes = np.clip(np.rint(1 / self.leverages()), 2, _LARGEST_SIMULATED_GROUP)
         proportions = np.bincount(sizes.astype(int))[1:] / len(sizes)
         group_sizes = np.arange(1, len(proportions) + 1)
         counts = np.diff(np.rint(np.cumsum(n * proportions / group_sizes)), prepend=0)
         return GroupDesign(np.repeat(group_sizes, counts.astype(int)))
 
 
-@dataclass(frozen=True, eq=False)
 class GroupDesign(Design):
     """One mean for each run of consecutive rows."""
 
-    sizes: Array
-
-    @property
-    def rank(self) -> int:
-        return len(self.sizes)
-
-    @property
-    def cost_per_cell(self) -> float:
-        return 4.0
+    def __init__(self, sizes: Array) -> None:
+        self.sizes, self.rank = sizes, len(sizes)
+        self.cost_per_cell = 4.0
 
     def key(self) -> str:
         return digest(self.sizes)
@@ -110,30 +98,23 @@ class GroupDesign(Design):
         return indicators(np.repeat(np.arange(self.rank), self.sizes))
 
 
-@dataclass(frozen=True, eq=False)
 class LinearDesign(Design):
     """A linear model with an intercept."""
 
-    basis: Array  # orthonormal, of shape (rows, rank)
+    def __init__(self, basis: Array) -> None:
+        self.basis, self.rank = basis, basis.shape[1]  # orthonormal: (rows, rank)
+        self.cost_per_cell = 1 + self.rank / 4
 
     @classmethod
     def of(cls, predictors: Array) -> "LinearDesign":
         """The span of a constant and the columns of ``predictors``."""
         centred = predictors - predictors[0]
         centred -= centred.mean(axis=0)
-        size = abs(centred).max(axis=0)
-        varying = centred[:, size > 0] / size[size > 0]
+        extent = abs(centred).max(axis=0)
+        varying = centred[:, extent > 0] / extent[extent > 0]
         matrix = np.column_stack([np.ones(len(centred)), varying])
-        basis, lengths, _ = np.linalg.svd(matrix, full_matrices=False)
-        return cls(basis[:, lengths > 1e-11 * lengths[0]])
-
-    @property
-    def rank(self) -> int:
-        return self.basis.shape[1]
-
-    @property
-    def cost_per_cell(self) -> float:
-        return 1 + self.rank / 4
+        basis, singular_values, _ = np.linalg.svd(matrix, full_matrices=False)
+        return cls(basis[:, singular_values > 1e-11 * singular_values[0]])
 
     def key(self) -> str:
         return digest(self.basis)
@@ -151,8 +132,8 @@ class LinearDesign(Design):
 class FactorDesign(Design):
     """A factor of any number of levels, beside the sparse matrix of other predictors.
 
-    The factor's means are taken out first, and what they leave of the others after
-    (Frisch and Waugh 1933). So time and memory are linear in the rows.
+    The factor's means are taken out first, then the other predictors' deviations from
+    their means (Frisch and Waugh 1933). So time and memory are linear in the rows.
     """
 
     def __init__(self, codes: Array, others: Any) -> None:
@@ -165,17 +146,12 @@ class FactorDesign(Design):
         sums = self._factor.T @ self._others
         gram -= (sums.T @ (self._averaging @ self._others)).toarray()
         spectrum, axes = np.linalg.eigh(gram / scale / scale[:, None])
-        kept = spectrum > 1e-10
-        # The others times this, less the factor's means, have orthonormal columns.
-        self._weights = axes[:, kept] / np.sqrt(spectrum[kept]) / scale[:, None]
-
-    @property
-    def rank(self) -> int:
-        return len(self._sizes) + self._weights.shape[1]
-
-    @property
-    def cost_per_cell(self) -> float:
-        return 15 + (2 * self._others.nnz + self._weights.size / 2) / len(self._codes)
+        nonzero = spectrum > 1e-10
+        # others @ weights, centred within the levels, has orthonormal columns.
+        self._weights = axes[:, nonzero] / np.sqrt(spectrum[nonzero]) / scale[:, None]
+        self.rank = len(self._sizes) + self._weights.shape[1]
+        operations = 2 * self._others.nnz + self._weights.size / 2
+        self.cost_per_cell = 15 + operations / len(self._codes)
 
     def key(self) -> str:
         parts = self._others.indptr, self._others.indices, self._others.data
@@ -192,10 +168,11 @@ class FactorDesign(Design):
 
     @cached_property
     def _leverages(self) -> Array:
-        total, rank = 1 / self._sizes[self._codes], self._weights.shape[1]
-        for part in slices(rank, 32):  # a few columns at a time, to bound the memory
-            total += (self._centred(self._others @ self._weights[:, part]) ** 2).sum(1)
-        return total
+        leverages, rank = 1 / self._sizes[self._codes], self._weights.shape[1]
+        for columns in slices(rank, 32):  # a few columns at a time, to bound the memory
+            basis = self._centred(self._others @ self._weights[:, columns])
+            leverages += (basis**2).sum(axis=1)
+        return leverages
 
     def leverages(self) -> Array:
         return self._leverages
@@ -207,7 +184,7 @@ class FactorDesign(Design):
 class StudentisedDesign(Design):
     """Another design, whose residuals are each divided by their standard deviation.
 
-    It has only the ``kept`` rows: those that the other does not fit exactly.
+    It has only the ``kept_rows``: those that the other does not fit exactly.
     """
 
     def __init__(self, design: Design) -> None:
@@ -216,22 +193,16 @@ class StudentisedDesign(Design):
         self.kept_rows = np.flatnonzero(leverages < 1 - EXACT_FIT)
         self._leverages = leverages[self.kept_rows]
         self.weights = (1 - self._leverages) ** -0.5
-
-    @property
-    def rank(self) -> int:
-        return self._design.rank - (self._n - len(self.kept_rows))
-
-    @property
-    def cost_per_cell(self) -> float:
-        return self._design.cost_per_cell + 4
+        self.rank = design.rank - (self._n - len(self.kept_rows))
+        self.cost_per_cell = design.cost_per_cell + 4
 
     def key(self) -> str:
         return f"studentised {self._design.key()}"
 
     def remove(self, values: Array) -> Array:
-        whole = np.zeros((*values.shape[:-1], self._n))
-        whole[..., self.kept_rows] = values
-        residuals = self._design.remove(whole)[..., self.kept_rows] * self.weights
+        padded = np.zeros((*values.shape[:-1], self._n))
+        padded[..., self.kept_rows] = values
+        residuals = self._design.remove(padded)[..., self.kept_rows] * self.weights
         return residuals - residuals.mean(axis=-1, keepdims=True)
 
     def leverages(self) -> Array:

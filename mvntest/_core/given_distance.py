@@ -16,11 +16,12 @@ from scipy.special import chdtr, ndtri
 from .covariance import unit_rows
 from .distance import (
     BINNING_ERROR,
-    CORRELATION,
+    CORRELATION_OF_HALVES,
     COUNTED_ROWS,
     EDGES,
     LEAST_DEVIATION,
     NORMAL_CDF,
+    SCREENED_AXES,
     can_search,
     centred_lengths,
     counts_below,
@@ -33,16 +34,13 @@ from .seeding import Purpose, stream
 from .types import Array
 
 # ``fold(summarise, merge)`` summarises each block of rows, and merges the summaries.
-Fold = Callable[[Callable[[Array], Any], Callable[[Any, Any], Any]], Any]
+_Fold = Callable[[Callable[[Array], Any], Callable[[Any, Any], Any]], Any]
 
-# The chance that each end of the interval misses.
-_MISS = 0.025
-# The columns, least normal by their moments, whose distribution functions are compared.
-_SCREENED = 12
+_MISS_CHANCE = 0.025  # at each end of the interval
 # The largest of the kinds' errors is about this many standard errors on true samples.
 _CHANCE_PEAK = 1.2
 # Residuals with this many degrees of freedom a row can be split at random.
-_NEARLY_INDEPENDENT = 0.95
+_DF_FOR_RANDOM_SPLIT = 0.95
 
 
 class Bounds(NamedTuple):
@@ -55,9 +53,9 @@ class _Part(NamedTuple):
     """What the search needs of some of the rows."""
 
     n: int
-    total: Array
-    products: Array | None  # None if ``rows`` holds them all
-    rows: Array
+    total: Array  # the sum of the rows y
+    products: Array | None  # the sum of y y', or None if ``rows`` holds them all
+    rows: Array  # a subsample
 
     def joined(self, other: "_Part") -> "_Part":
         products = None if self.products is None else self.products + other.products
@@ -85,7 +83,7 @@ def _worst_column(rows: Array, root: Array | None) -> Array:
     # Each Hermite polynomial's squared mean, over its variance.
     screen = m1**2 + (m2 - 1) ** 2 / 2 + (m3 - 3 * m1) ** 2 / 6
     screen += (m4 - 6 * m2 + 3) ** 2 / 24
-    chosen = np.argsort(-screen)[:_SCREENED]
+    chosen = np.argsort(-screen)[:SCREENED_AXES]
     axes = chosen[:, None] == np.arange(len(z)) if root is None else root[chosen]
     return worst_along(rows, axes.astype(float)).direction
 
@@ -116,10 +114,12 @@ def _bounds(counts: Array, sizes: Array, p: int, share: float) -> Bounds:
         held_out += np.sign(errors[at]) * (seen - law[at]) / 2
         spread = np.maximum(seen * (1 - seen), law[at] * (1 - law[at]))
         variance += np.maximum(spread, LEAST_DEVIATION**2) / (4 * share * sizes[other])
-    error = np.sqrt((1 + CORRELATION) * variance)
+    error = np.sqrt((1 + CORRELATION_OF_HALVES) * variance)
     in_sample = abs(counts[:, -1].sum(axis=0) / sizes.sum() - law).max()
-    margin = -ndtri(_MISS) / (2 * math.sqrt(share * sizes.sum())) + 2 * BINNING_ERROR
-    low = max((held_out + ndtri(_MISS / n_kinds) * error).max(), 0)
+    margin = (
+        -ndtri(_MISS_CHANCE) / (2 * math.sqrt(share * sizes.sum())) + 2 * BINNING_ERROR
+    )
+    low = max((held_out + ndtri(_MISS_CHANCE / n_kinds) * error).max(), 0)
     high = min(max(in_sample, held_out.max()) + margin, 1)
     beyond_chance = np.maximum(held_out, 0) ** 2 - (_CHANCE_PEAK * error) ** 2
     estimate = max(math.sqrt(max(beyond_chance.max(), 0)), low)
@@ -127,7 +127,7 @@ def _bounds(counts: Array, sizes: Array, p: int, share: float) -> Bounds:
 
 
 def given_distance(
-    fold: Fold, shape: tuple[int, int], root: Array | None, share: float, seed: int
+    fold: _Fold, shape: tuple[int, int], root: Array | None, share: float, seed: int
 ) -> Bounds:
     """The distance of n rows in p dimensions, in two passes over them.
 
@@ -144,7 +144,7 @@ def given_distance(
         order = order[: math.ceil(size * counted / n)]
         # Residuals of one small group mirror each other, so neighbours stay together.
         runs = (
-            4 * order // size if share < _NEARLY_INDEPENDENT else np.arange(len(order))
+            4 * order // size if share < _DF_FOR_RANDOM_SPLIT else np.arange(len(order))
         )
         return block[:, order[runs % 2 == 0]], block[:, order[runs % 2 == 1]]
 

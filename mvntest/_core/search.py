@@ -187,12 +187,12 @@ def _search(train: Array) -> Array | None:
 
 
 def cross_fitted(
-    stack: SampleStack, windows: list[slice], fewest: int
+    stack: SampleStack, windows: list[slice], fewest_rows: int
 ) -> list[HeldOut]:
     """Search each of the ``windows`` on a single sample's leading components.
 
     Each half of the rows serves once for the search. The other played no part in it,
-    so its projections have a univariate null law. A half needs ``fewest`` rows.
+    so its projections have a univariate null law. A half needs ``fewest_rows``.
     """
     n_axes = max(window.stop for window in windows)
     axes = stack.covariance.principal_axes(True)[0, :n_axes]
@@ -205,7 +205,7 @@ def cross_fitted(
     components = stack.gather(chosen)
     first = _row_hashes(components[:_HASHED_COMPONENTS]) < fraction / 2
     halves = components[:, first], components[:, ~first]
-    if min(half.shape[1] for half in halves) < fewest:
+    if min(half.shape[1] for half in halves) < fewest_rows:
         return []
     results = []
     for window in windows:

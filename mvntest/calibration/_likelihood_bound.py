@@ -84,7 +84,7 @@ def likelihood_bound(stack: SampleStack, seed: int) -> float:
     order = np.argsort(-score_directions(stack, fixed, INDICES["dx"])[0])
     tried = fixed[0, order[:_TRIED_DIRECTIONS]]
     samples = list(stack.gather(lambda residuals: tried @ residuals[0]))
-    for _, along in cross_fitted(stack, [slice(0, _COMPONENTS)], fewest=8):
+    for _, along in cross_fitted(stack, [slice(0, _COMPONENTS)], fewest_rows=8):
         samples += list(along)
     logs = [log_likelihood_ratio(values, rng) for values in samples]
     log_mean = logsumexp(logs) - math.log(fixed.shape[1] + _SEARCHED_DIRECTIONS)
