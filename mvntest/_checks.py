@@ -22,13 +22,14 @@ def check_option(
         raise ValueError(f"{name} must be one of {allowed}; got {value!r}.")
 
 
+def _is_integer(value: Any, minimum: int) -> bool:
+    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    return is_integer and value >= minimum
+
+
 def check_integer(name: str, value: Any, minimum: int) -> None:
     """Require an integer of at least ``minimum``."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or int(value) < minimum
-    ):
+    if not _is_integer(value, minimum):
         raise ValueError(f"{name} must be an integer >= {minimum}; got {value!r}.")
 
 
@@ -52,10 +53,7 @@ def resolve_seed(random_state: RandomStateLike) -> int:
         random_state = np.random.default_rng()
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(8), "little")
-    is_integer = isinstance(random_state, Integral) and not isinstance(
-        random_state, bool
-    )
-    if is_integer and random_state >= 0:
+    if _is_integer(random_state, 0):
         return int(random_state)
     raise ValueError(
         "random_state must be a non-negative integer, None, a RandomState or a "

@@ -234,10 +234,10 @@ _USUAL_DEVIATION = 0.45  # for the upper bound
 
 
 class Distance(NamedTuple):
-    held_out: float
+    held_out: float  # the cross-fitted error, which is biased downward
     error: float  # its standard error
-    in_sample: float
-    margin: float
+    in_sample: float  # the largest error on all rows, which is biased upward
+    margin: float  # from the larger of the two up to the upper bound
 
     @property
     def low(self) -> float:
@@ -337,6 +337,5 @@ def distance_if_normal(n: int, p: int) -> float:
     """The mean estimate on normal samples, fitted to simulations."""
     if can_search(n, p):
         return (0.33 + 0.14 * math.sqrt(p)) / math.sqrt(n)
-    return (
-        0.53 if n < _ROWS_PER_COMPONENT * _LEADING_COMPONENTS else 0.74
-    ) / math.sqrt(n)
+    searches_components = n >= _ROWS_PER_COMPONENT * _LEADING_COMPONENTS
+    return (0.74 if searches_components else 0.53) / math.sqrt(n)

@@ -8,14 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from .types import Array
 
-# The step is sought among the least gap divided by 1, 2, ..., _MOST_DIVISIONS. It must
-# divide each gap below _WIDEST_GAP least gaps, to within _SLACK of a step.
-_MOST_DIVISIONS, _WIDEST_GAP, _SLACK = 20, 50, 0.02
-# If a smaller fraction of the gaps is that narrow, the least one is taken to be chance.
-_NARROW_FRACTION = 0.5
-_CHECKED_GAPS = 2000  # bounds the time
-# Rating scales have up to ten points.
-_FEW_VALUES = 10
+_FEW_VALUES = 10  # rating scales have up to ten points
 LONGEST_SCALE = 11  # or eleven, from 0 to 10
 
 
@@ -41,6 +34,15 @@ def is_ordinal(n_distinct: Any, n_rows: Any) -> Any:
     return has_few_values(n_distinct, n_rows - 1, repeats=1, most=LONGEST_SCALE)
 
 
+_MOST_DIVISIONS = 20  # the step is sought among the least gap over 1, 2, ..., this
+_STEP_TOLERANCE = 0.02  # of a step, by which a gap may miss a multiple of it
+# In least gaps. A wider gap's ratio to the least would magnify its rounding error.
+_WIDEST_GAP = 50
+# If a smaller fraction of the gaps is that narrow, the least one is taken to be chance.
+_NARROW_FRACTION = 0.5
+_CHECKED_GAPS = 2000  # bounds the time
+
+
 def grid_step(column: Array) -> float:
     """The largest step of which the gaps between values are multiples, or zero."""
     values = np.unique(observed(column))
@@ -48,24 +50,19 @@ def grid_step(column: Array) -> float:
     gaps = gaps[gaps > 1e-13 * abs(values).max(initial=0)]  # not rounding errors
     if not gaps.size:
         return 0.0
-    # A wide gap's ratio to the least would magnify the rounding error in the least.
-    ratios = gaps / gaps.min()
-    near = ratios < _WIDEST_GAP
-    if near.mean() < _NARROW_FRACTION:
+    is_narrow = gaps / gaps.min() < _WIDEST_GAP
+    if is_narrow.mean() < _NARROW_FRACTION:
         return 0.0
-    multiples = (
-        np.arange(1, _MOST_DIVISIONS + 1)[:, None] * ratios[near][:_CHECKED_GAPS]
-    )
-    fits = (abs(multiples - np.rint(multiples)) < _SLACK).all(axis=1)
+    checked = gaps[is_narrow][:_CHECKED_GAPS]
+    multiples = np.arange(1, _MOST_DIVISIONS + 1)[:, None] * (checked / gaps.min())
+    fits = (abs(multiples - np.rint(multiples)) < _STEP_TOLERANCE).all(axis=1)
     if not fits.any():
         return 0.0
-    return float(
-        gaps[near][:_CHECKED_GAPS].sum() / np.rint(multiples[fits.argmax()]).sum()
-    )
+    return float(checked.sum() / np.rint(multiples[fits.argmax()]).sum())
 
 
 def truncated_normal(rng: np.random.Generator, low: Array, high: Array) -> Array:
-    """Standard normal draws, each between its own bounds."""
+    """Standard normal draws between ``low`` and ``high``, by inverting the CDF."""
     # The lower tail has the precision, so an interval above zero is mirrored.
     sign = np.where(low > -high, -1.0, 1.0)
     start = np.minimum(sign * low, sign * high)

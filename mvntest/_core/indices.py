@@ -23,6 +23,7 @@ from .tails import (
 )
 from .types import Array
 
+# Royston's polynomials in n^(-1/2), for Shapiro and Wilk's two outermost weights.
 _END_CORRECTIONS = (
     (0, 0.221157, -0.147981, -2.071190, 4.434685, -2.706056),
     (0, 0.042981, -0.293762, -1.752461, 5.682633, -3.582633),
@@ -35,7 +36,7 @@ ZERO_RADIUS = 1e-16
 
 
 @lru_cache(maxsize=4)
-def _weights(n: int, francia: bool) -> Array:
+def _shapiro_weights(n: int, francia: bool) -> Array:
     weights = ndtri((np.arange(1, n + 1) - 3 / 8) / (n + 1 / 4))
     weights /= np.linalg.norm(weights)
     if not francia:
@@ -51,7 +52,7 @@ def _weights(n: int, francia: bool) -> Array:
 def shapiro_deficit(standardised: Array, francia: bool = False) -> Array:
     """1 - W along the last axis, for values of mean 0 and variance 1."""
     n = standardised.shape[-1]
-    weights = _weights(n, francia).astype(standardised.dtype, copy=False)
+    weights = _shapiro_weights(n, francia).astype(standardised.dtype, copy=False)
     fit = np.einsum("...i,i->...", np.sort(standardised), weights).astype(np.float64)
     return np.maximum(1 - fit**2 / n, 1e-16)
 
@@ -64,7 +65,7 @@ def log_deficit_moments(n: int) -> tuple[float, float]:
 
 
 def shapiro_score(deficit: Array, n: int) -> Array:
-    """The normal score of 1 - W. Large scores are non-normal."""
+    """Royston's normal score of 1 - W. Large scores are non-normal."""
     if n < 12:
         room = np.maximum(-2.273 + 0.459 * n - np.log(deficit), 1e-16)
         mean = float(polyval(n, (0.544, -0.39978, 0.025054, -0.0006714)))
@@ -169,7 +170,10 @@ def _kurtosis_square(skew: Array, kurtosis: Array, n: int) -> Array:
 
 
 def dx_scores(skew: Array, kurtosis: Array, n: int) -> tuple[Array, Array]:
-    """Normal scores of second-power skewness, and of kurtosis net of it."""
+    """The normal scores in DX, from the means of t |t| and of t^2 log |t|.
+
+    They are those of second-power skewness, and of second-power kurtosis net of it.
+    """
     centre = (2 - math.log(2) - np.euler_gamma) / 2
     net_mean = centre ** (1 / 3) * (1 - 1.026 / n)
     net = np.cbrt(snap_to_zero(kurtosis - skew**2)) - net_mean
@@ -184,9 +188,8 @@ def _dx(skew: Array, kurtosis: Array, n: int) -> Array:
 
 
 def _shapiro_log_p(projections: Array) -> Array:
-    return -2 * log_ndtr(
-        -shapiro_score(shapiro_deficit(projections), projections.shape[-1])
-    )
+    score = shapiro_score(shapiro_deficit(projections), projections.shape[-1])
+    return -2 * log_ndtr(-score)
 
 
 INDICES = {
@@ -254,9 +257,8 @@ def score_directions(stack: SampleStack, directions: Array, index: Index) -> Arr
     if has_absent := absent.any():
         directions = np.where(absent[..., None], np.eye(stack.p)[0], directions)
     if index.features is not None:
-        scores = index.from_means(
-            feature_means(stack, directions, index.features), stack.n
-        )
+        means = feature_means(stack, directions, index.features)
+        scores = index.from_means(means, stack.n)
     else:
         count = directions.shape[1]
         scores = np.empty((stack.size, count))

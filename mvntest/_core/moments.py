@@ -12,12 +12,13 @@ from .types import Array
 
 def pair_products(tile: Array) -> Array:
     """The products y_i y_j for i <= j, in the order of ``np.triu_indices``."""
-    return np.concatenate(
-        [tile[:, i, None] * tile[:, i:] for i in range(tile.shape[1])], 1
-    )
+    products = [tile[:, i, None] * tile[:, i:] for i in range(tile.shape[1])]
+    return np.concatenate(products, axis=1)
 
 
 def _gram_moment(stack: SampleStack, power: int) -> Array:
+    """The mean of (y_j.y_k)^power over all pairs of rows, for a power of 3 or 4."""
+
     def kernel(tile: Array) -> Array:
         square = tile * tile
         return np.multiply(square, tile if power == 3 else square, out=square)
@@ -61,8 +62,8 @@ def _third_moment_sums(tile: Array) -> Array:
     size, p, _ = tile.shape
     parts = []
     for i in range(p):
-        rest = tile[:, i:]
-        sums = (rest * tile[:, i, None]) @ rest.swapaxes(1, 2)
+        later = tile[:, i:]
+        sums = (later * tile[:, i, None]) @ later.swapaxes(1, 2)
         sums[:, 0, 0] /= math.sqrt(3)
         parts += [sums[:, 0], sums[:, 1:, 1:].reshape(size, -1)]
     return np.concatenate(parts, axis=1) * math.sqrt(3)
@@ -78,25 +79,21 @@ def mardia_skewness(stack: SampleStack) -> Array:
     return row_dots(moments, moments)
 
 
-def _radially_shrunk(tile: Array) -> Array:
-    """Rows pulled toward one length, so that outliers do not dominate a moment."""
-    return tile / np.sqrt(0.25 + squared_lengths(tile) / tile.shape[1])[:, None]
-
-
 def third_moment_norm(stack: SampleStack) -> Array:
     """n times the Schatten 3-norm of T T', for the p x p^2 third moments T.
 
     Its 1-norm is n b1. This one favours a dependence among a few directions. The rows
-    are shrunk radially and whitened again first.
+    are first pulled toward one length, lest outliers dominate, and whitened again.
     """
     size, p, n = stack.residuals.shape
-    rows = _radially_shrunk(stack.residuals)
+    lengths = np.sqrt(0.25 + squared_lengths(stack.residuals) / p)
+    rows = stack.residuals / lengths[:, None]
     rows -= row_sums(rows)[..., None] / n
     rows = np.linalg.inv(np.linalg.cholesky(rows @ rows.swapaxes(1, 2) / n)) @ rows
     sums = np.empty((size, p, p, p), rows.dtype)
     for i in range(p):
-        rest = rows[:, i:]
-        face = (rest * rows[:, i, None]) @ rest.swapaxes(1, 2)
+        later = rows[:, i:]
+        face = (later * rows[:, i, None]) @ later.swapaxes(1, 2)
         sums[:, i, i:, i:] = sums[:, i:, i, i:] = sums[:, i:, i:, i] = face
     unfolded = sums.reshape(size, p, -1)
     gram = (unfolded @ unfolded.swapaxes(1, 2)).astype(np.float64) / n

@@ -41,9 +41,8 @@ def rewhitened(rows: Array) -> tuple[Array, Array, Array]:
     mean = rows.mean(axis=1)
     centred = rows - mean[:, None]
     variances, axes = np.linalg.eigh(centred @ centred.T / rows.shape[1])
-    matrix = (
-        axes / np.sqrt(np.maximum(variances, 1e-12 * variances[-1] + 1e-300)) @ axes.T
-    )
+    floor = 1e-12 * variances[-1] + 1e-300  # keeps a singular covariance invertible
+    matrix = axes / np.sqrt(np.maximum(variances, floor)) @ axes.T
     return matrix @ centred, matrix, mean
 
 

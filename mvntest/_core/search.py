@@ -21,16 +21,11 @@ from .stack import SampleStack, row_dots, row_sums, squared_lengths
 from .trig import cos_sin_of_double
 from .types import Array
 
-_MOST_ROWS = 20_000  # in a search, to bound its time
-# Rows are assigned to halves by a hash of this many leading components.
-_HASHED_COMPONENTS = 10
-
-
-_ROOTS_OF_RATES = np.sqrt([[0.3], [0.2], [0.2]])  # of a, for each field of ``Found``
+_ROOTS_OF_RATES = np.sqrt([[0.3], [0.2], [0.2]])  # sqrt(a), for light, heavy and skewed
 _POLISHING_STEPS = 3  # few, since each is repeated on every null sample
 
 
-class Found(NamedTuple):
+class Departures(NamedTuple):
     """Unit vectors of shape (samples, directions, p) for each kind of departure."""
 
     light: Array
@@ -47,7 +42,7 @@ def _effort(p: int) -> tuple[int, int, int]:
     return min(p, max(5, p // 2)), 4 + p // 12, 2 + p // 8
 
 
-def _starts(stack: SampleStack) -> Found:
+def _starts(stack: SampleStack) -> Departures:
     """Eigenvectors of a kurtosis matrix in which outlying rows have little weight."""
     p = stack.p
 
@@ -58,7 +53,8 @@ def _starts(stack: SampleStack) -> Found:
     axes = np.linalg.eigh(stack.average(weighted))[1].swapaxes(1, 2)
     heavy, light = axes[:, :2], axes[:, ::-1][:, : _effort(p)[0]]
     skew_axis = _normalised(skewness_vector(stack)[:, None], axes[:, :1])
-    return Found(light, heavy, np.concatenate([skew_axis, heavy, light[:, :1]], axis=1))
+    skewed = np.concatenate([skew_axis, heavy, light[:, :1]], axis=1)
+    return Departures(light, heavy, skewed)
 
 
 def _normalised(vectors: Array, fallback: Array) -> Array:
@@ -67,8 +63,8 @@ def _normalised(vectors: Array, fallback: Array) -> Array:
     return np.where(lengths > 1e-10, vectors / np.maximum(lengths, 1e-10), fallback)
 
 
-def _step(stack: SampleStack, points: Found) -> tuple[Found, Found]:
-    """The next points, and how far from normal each present one is."""
+def _step(stack: SampleStack, points: Departures) -> tuple[Departures, Departures]:
+    """One FastICA step: the next points, and how non-normal the present ones are."""
     counts, p = [part.shape[1] for part in points], stack.p
     even, here = counts[0] + counts[1], points.all
     roots = _ROOTS_OF_RATES.repeat(counts, axis=0)
@@ -89,17 +85,18 @@ def _step(stack: SampleStack, points: Found) -> tuple[Found, Found]:
     curvature[:, :even] += (roots * level)[:, :even]
     moved = _normalised(gradient - curvature * here, here)
     light, heavy, skewed = slice(counts[0]), slice(counts[0], even), slice(even, None)
-    scores = Found(-level[:, light, 0], level[:, heavy, 0], abs(along[:, skewed, 0]))
-    return Found(moved[:, light], moved[:, heavy], moved[:, skewed]), scores
+    level, along = level[..., 0], along[..., 0]
+    scores = Departures(-level[:, light], level[:, heavy], abs(along[:, skewed]))
+    return Departures(moved[:, light], moved[:, heavy], moved[:, skewed]), scores
 
 
 @shared
-def hidden_directions(stack: SampleStack) -> Found:
+def hidden_directions(stack: SampleStack) -> Departures:
     """The most light-tailed, heavy-tailed and skewed directions. Affine equivariant."""
     points, (_, from_all, from_best) = _starts(stack), _effort(stack.p)
     for _ in range(from_all):
         points, scores = _step(stack, points)
-    points = Found(*map(best_of, points, scores, (2, 1, 2)))
+    points = Departures(*map(best_of, points, scores, (2, 1, 2)))
     for _ in range(from_best):
         points = _step(stack, points)[0]
     return points
@@ -109,7 +106,7 @@ def hidden_directions(stack: SampleStack) -> Found:
 def polished_directions(stack: SampleStack) -> tuple[Array, Array]:
     """Two directions and their DX, after a short climb from the best found so far.
 
-    The farthest rows' own directions compete too.
+    The directions of the two farthest rows compete too.
     """
     rows, dx = stack.residuals, INDICES["dx"]
     farthest = np.argpartition(-stack.radii(), 1, axis=1)[:, None, :2]
@@ -133,6 +130,7 @@ def wave_scores(stack: SampleStack, directions: Array, frequencies: Array) -> Ar
     means = stack.average(sums, halves, width=halves.shape[1])
     cosine, sine = means.swapaxes(0, 1).reshape(2, stack.size, count, -1)
     square, decay = frequencies**2, np.exp(-(frequencies**2))
+    # The null variances of the two means, times n, with mean and variance fitted.
     even = (1 + decay**2) / 2 - decay * (1 + square**2 / 2)
     odd = (1 - decay**2) / 2 - decay * square
     scores = [(cosine - np.sqrt(decay)) / np.sqrt(even), sine / np.sqrt(odd)]
@@ -144,6 +142,11 @@ def search_cost(n: int, p: int) -> float:
     light, from_all, from_best = _effort(p)
     directions = (light + 6) * from_all + 5 * from_best
     return directions * (n * (3 + p / 10) + 100) + 3 * n * p + 150 * p**2
+
+
+_CROSS_FITTED_ROWS = 20_000  # the most, to bound the time
+# Rows are assigned to halves by a hash of this many leading components.
+_HASHED_COMPONENTS = 10
 
 
 class HeldOut(NamedTuple):
@@ -158,7 +161,7 @@ def _row_hashes(components: Array) -> Array:
     return row_dots(components.T, components.T) * 1e4 % 1
 
 
-def _rewhitened(rows: Array) -> tuple[SampleStack, Array] | None:
+def _whitened_stack(rows: Array) -> tuple[SampleStack, Array] | None:
     """Some of a sample's rows as a stack, with their root, if they have full rank."""
     if rows.shape[1] < len(rows) + 2:
         return None
@@ -173,15 +176,12 @@ def subsample(stack: SampleStack, count: int) -> SampleStack | None:
     """About ``count`` rows of a single sample, which have the same null hypothesis."""
     fraction = count / stack.n
     rows = stack.gather(lambda block: block[0][:, _row_hashes(block[0]) < fraction])
-    found = _rewhitened(rows) if rows.shape[1] > count / 2 else None
-    return found[0] if found else None
+    whitened = _whitened_stack(rows) if rows.shape[1] > count / 2 else None
+    return whitened[0] if whitened else None
 
 
-def _search(train: Array) -> Array | None:
-    rewhitened = _rewhitened(train)
-    if rewhitened is None:
-        return None
-    stack, root = rewhitened
+def _best_of_each_kind(stack: SampleStack, root: Array) -> Array:
+    """Three ``hidden_directions``, as weights on the rows before they were whitened."""
     best = np.concatenate([kind[0, :1] for kind in hidden_directions(stack)])
     return unit_rows(np.linalg.solve(root, best.T).T)
 
@@ -189,14 +189,14 @@ def _search(train: Array) -> Array | None:
 def cross_fitted(
     stack: SampleStack, windows: list[slice], fewest_rows: int
 ) -> list[HeldOut]:
-    """Search each of the ``windows`` on a single sample's leading components.
+    """Two-fold cross-fitting in ``windows`` of a single sample's leading components.
 
     Each half of the rows serves once for the search. The other played no part in it,
     so its projections have a univariate null law. A half needs ``fewest_rows``.
     """
     n_axes = max(window.stop for window in windows)
     axes = stack.covariance.principal_axes(True)[0, :n_axes]
-    fraction = min(_MOST_ROWS / stack.n, 1)
+    fraction = min(_CROSS_FITTED_ROWS / stack.n, 1)
 
     def chosen(residuals: Array) -> Array:
         components = axes @ residuals[0]
@@ -210,8 +210,8 @@ def cross_fitted(
     results = []
     for window in windows:
         for train, test in (halves, halves[::-1]):
-            weights = _search(train[window])
-            if weights is not None:
+            if whitened := _whitened_stack(train[window]):
+                weights = _best_of_each_kind(*whitened)
                 along = standardised(weights @ test[window])
                 results.append(HeldOut(weights @ axes[window], along))
     return results

@@ -23,6 +23,5 @@ class Purpose(IntEnum):
 def stream(seed: int, purpose: Purpose, *position: int) -> np.random.Generator:
     """Return the generator at ``position`` (a block number, say) of a seed."""
     key = (_PRIVATE_KEY, int(purpose), *position)
-    return np.random.Generator(
-        np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
-    )
+    sequence = np.random.SeedSequence(seed, spawn_key=key)
+    return np.random.Generator(np.random.SFC64(sequence))

@@ -44,9 +44,7 @@ def starting_directions(stack: SampleStack, count: int) -> Array:
     along those), and quasi-random combinations of the axes.
     """
     axes = kurtosis_axes(stack)
-    skew = stack.average(
-        lambda tile, own: ((own @ tile) ** 2 * (own @ tile)).sum(2), axes
-    )
+    skew = stack.average(lambda y, u: ((u @ y) ** 2 * (u @ y)).sum(axis=2), axes)
     axes = axes * np.where(skew < 0, -1.0, 1.0)[..., None]
     longest = best_of(residual_directions(stack), stack.radii(), count // 2)
     longest = np.where(longest.any(axis=2, keepdims=True), longest, axes[:, :1])
@@ -78,9 +76,8 @@ def climb(
         better = (value > values[live]) & moving[live]
         moved = trial - here
         curvature = np.maximum(row_dots(moved, slope - new_slope), 1e-100)
-        ideal = (
-            row_dots(moved, moved) * np.sqrt(row_dots(new_slope, new_slope)) / curvature
-        )
+        steepness = np.sqrt(row_dots(new_slope, new_slope))
+        ideal = row_dots(moved, moved) * steepness / curvature
         step_lengths[live] = np.where(better, np.minimum(ideal, 0.7), step / 4)
         points[live] = np.where(better[..., None], trial, here)
         slopes[live] = np.where(better[..., None], new_slope, slope)
@@ -92,8 +89,7 @@ def maximise(
     objective: Objective, starts: Array, residuals: Array
 ) -> tuple[Array, Array]:
     """Each sample's best point, (samples, 1, d), and the value there, (samples,)."""
-    size, count, _ = starts.shape
-    n = residuals.shape[2]
+    count, n = starts.shape[1], residuals.shape[2]
 
     def in_tiles(points: Array, data: Array) -> tuple[Array, Array]:
         values, gradients = np.empty(points.shape[:2]), np.empty(points.shape)
@@ -108,10 +104,10 @@ def maximise(
         points, values = climb(in_tiles, points, residuals, steps)
         points = best_of(points, values, max(2, round(fraction * count)))
     points, values = climb(in_tiles, points, residuals, _FINAL_STEPS)
-    return best_of(points, values, 1), values.max(axis=1).reshape(size)
+    return best_of(points, values, 1), values.max(axis=1)
 
 
-def search_cost(n: int, p: int, n_starts: int, per_cell: float) -> float:
+def maximise_cost(n: int, p: int, n_starts: int, per_cell: float) -> float:
     """Rough nanoseconds to maximise over one sample."""
     return 14 * (n_starts + p) * (n * (per_cell + p / 8) + 150 + 15 * p)
 

@@ -38,11 +38,6 @@ def slices(length: int, step: int) -> list[slice]:
     return [slice(i * length // count, (i + 1) * length // count) for i in range(count)]
 
 
-def tile_cells(values: Array) -> int:
-    """How many numbers of this array's type make a tile."""
-    return TILE * 8 // values.itemsize
-
-
 def take_samples(array: Array, samples: slice | Array) -> Array:
     """Index the sample axis, which has length one if all samples share the array."""
     return array if len(array) == 1 else array[samples]
@@ -76,16 +71,14 @@ def tiled_sum(
     """Add up ``summed(tile, *extras)`` over tiles of samples and rows."""
     size, p, n = residuals.shape
     width = max(width, p)
-    rows = min(n, max(TILE // width, 256))
+    height = min(n, max(TILE // width, 256))
     extras = tuple(extra.astype(residuals.dtype, copy=False) for extra in extras)
-    step = tile_cells(residuals) // (rows * width)
-    if rows == n and size <= step:
-        return summed(residuals, *extras)
+    cells = TILE * 8 // residuals.itemsize  # twice as many in float32
     totals = []
-    for samples in slices(size, step):
-        own = [take_samples(extra, samples) for extra in extras]
-        parts = (summed(residuals[samples, :, part], *own) for part in slices(n, rows))
-        totals.append(sum(parts, next(parts)))
+    for samples in slices(size, cells // (height * width)):
+        batch, args = residuals[samples], [take_samples(x, samples) for x in extras]
+        sums = (summed(batch[:, :, rows], *args) for rows in slices(n, height))
+        totals.append(sum(sums, next(sums)))
     return totals[0] if len(totals) == 1 else np.concatenate(totals)
 
 

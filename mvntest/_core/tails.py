@@ -73,11 +73,11 @@ def dx_log_sf(dx: Array, n: float) -> Array:
 
 def radius_log_sf(radii: Array, n: int, p: int) -> Array:
     """The exact log tail of one row's squared Mahalanobis distance."""
-    rest = np.clip(1 - radii / (n - 1), 1e-300, 1)
-    half = (n - p - 1) / 2
-    tail = betainc(half, p / 2, rest)
-    # Where that underflows, its leading term keeps the order.
-    far = np.minimum(half * np.log(rest), math.log(1e-300))
+    # x = 1 - radius / (n - 1) is Beta(a, p / 2).
+    x, a = np.clip(1 - radii / (n - 1), 1e-300, 1), (n - p - 1) / 2
+    tail = betainc(a, p / 2, x)
+    # Where that underflows, its leading term x^a keeps the order.
+    far = np.minimum(a * np.log(x), math.log(1e-300))
     return np.where(tail > 1e-300, np.log(np.maximum(tail, 1e-300)), far)
 
 
@@ -128,10 +128,10 @@ def length_log_sf(length: float, weights: Array, n: int) -> float:
     top = terms.max()
     if top <= 1e-12 * level:
         return -700.0
-    point = brentq(
+    saddle = brentq(
         lambda s: counts @ (terms / (1 - 2 * s * terms)), 0, (0.5 - 1e-15) / top
     )
-    rest = 1 - 2 * point * terms
-    root = math.sqrt(max(counts @ np.log(rest), 1e-300))
-    standardised = point * math.sqrt(2 * counts @ (terms / rest) ** 2)
+    divisors = 1 - 2 * saddle * terms
+    root = math.sqrt(max(counts @ np.log(divisors), 1e-300))
+    standardised = saddle * math.sqrt(2 * counts @ (terms / divisors) ** 2)
     return float(log_ndtr(-root - math.log(standardised / root) / root))

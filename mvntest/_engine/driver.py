@@ -73,11 +73,11 @@ def begin_call(test: Any, seed: int | None = None) -> Options:
     ``seed`` replaces a ``random_state`` that would not repeat.
     """
     state = test._setting("random_state")
+    if seed is None or isinstance(state, Integral):
+        seed = resolve_seed(state)
     return Options(
         alpha=test._setting("alpha"),
-        seed=resolve_seed(state)
-        if seed is None or isinstance(state, Integral)
-        else seed,
+        seed=seed,
         n_jobs=test._setting("n_jobs"),
         budget=Budget(test._setting("max_seconds"), get_config()["working_memory"]),
     )
@@ -107,19 +107,18 @@ def _inherited_law(test: Any, stack: SampleStack) -> LimitLaw | None:
 
 def from_hooks(test: Any, shape: Shape) -> Statistic:
     """The statistic that a test's hooks describe, whether or not the shape suits it."""
-    n, p, bases = shape.n, shape.p, test._bases()
-    law_is_inherited = overrides_but_inherits(test, "_statistic", "_limit_law")
+    n, p, limit_law = shape.n, shape.p, test._limit_law
+    if overrides_but_inherits(test, "_statistic", "_limit_law"):
+        limit_law = partial(_inherited_law, test)
     return Statistic(
         source=test,
         shape=shape,
         signature=signature_with(test, test._own_parameters()),
         compute=test._statistic,
         publish=partial(test._publish, n=n, p=p),
-        limit_law=partial(_inherited_law, test)
-        if law_is_inherited
-        else test._limit_law,
+        limit_law=limit_law,
         two_sided=(bool(test._two_sided()),),
-        bases=bases,
+        bases=test._bases(),
         cost=test._cost,
         setup_cost=test._setup_cost(n, p),
         workspace=test._workspace(n, p),
@@ -139,8 +138,8 @@ def screened(test: Any, rows: Rows) -> Rows:
         reduced = marked_curves(rows, dropped)
         reasons = [reduced.redundant[dropped[0]]]
     else:
-        found = determined_columns(rows)
-        reduced, reasons = marked(rows, found), list(found.values())
+        determined = determined_columns(rows)
+        reduced, reasons = marked(rows, determined), list(determined.values())
     if test._setting("on_singular") == "reduce":
         return reduced
     if reasons:
@@ -166,7 +165,7 @@ def condition(
     n, p = len(rows.values), len(rows.labels)
     options.budget.charge("Reading the table", 1e-9 * whitening_cost(n, p))
     options.budget.enforce()
-    own = {
+    settings = {
         "nan_policy": test.nan_policy,
         "on_singular": test.on_singular,
         "seed": options.seed,
@@ -177,14 +176,7 @@ def condition(
     model = resolve_null_model(test.null_model)
     if given is not None:
         model = Given(model, given)
-    return conditioned(model, rows, y, Policy(**own | policy))
-
-
-def job_on(test: Any, null: Null, options: Options) -> Job:
-    """The test's job on rows that are already conditioned."""
-    return Job.of(
-        null, lambda part: bind(test, part.shape, options.budget), test.calibrator
-    )
+    return conditioned(model, rows, y, Policy(**settings | policy))
 
 
 def run_job(job: Job, options: Options) -> Outcome:
@@ -195,7 +187,9 @@ def run_job(job: Job, options: Options) -> Outcome:
 
 def evaluate(test: Any, rows: Rows, y: Any, options: Options) -> Outcome:
     """The whole flow for one table: condition, bind and run."""
-    return run_job(job_on(test, condition(test, rows, y, options), options), options)
+    null, budget = condition(test, rows, y, options), options.budget
+    job = Job.of(null, lambda part: bind(test, part.shape, budget), test.calibrator)
+    return run_job(job, options)
 
 
 def fitted_to(test: Any, outcome: Outcome, labels: Sequence[Any]) -> Any:

@@ -53,9 +53,8 @@ class Family:
 
 def explain(skipped: Mapping[Any, str]) -> str:
     """Why the first few of these groups were skipped."""
-    return listing(
-        (f"Group {label!r}: {why}" for label, why in skipped.items()), 3, " "
-    )
+    reasons = (f"Group {label!r}: {why}" for label, why in skipped.items())
+    return listing(reasons, limit=3, separator=" ")
 
 
 def none_testable(rows: Rows, skipped: Mapping[Any, str]) -> UntestableError:
@@ -66,34 +65,33 @@ def none_testable(rows: Rows, skipped: Mapping[Any, str]) -> UntestableError:
     )
 
 
-def _each(
+def _map_groups(
     step: Callable[[Any], Any], items: Mapping[Any, Any], skipped: dict[Any, str]
 ) -> dict[Any, Any]:
     """Apply ``step`` to each testable group. Exceeding a limit stops the call."""
-    done = {}
+    results = {}
     for label, item in steps(items.items()):
         try:
-            done[label] = step(item)
+            results[label] = step(item)
         except TooCostlyError:
             raise
         except UntestableError as reason:
             skipped[label] = str(reason)
-    return done
+    return results
 
 
 def run_groups(
     rows: Rows,
-    parts: Mapping[Any, Any],
+    groups: Mapping[Any, Any],
     prepare: Callable[[Any], Job],
     options: Options,
 ) -> Family:
-    """Test each part of ``rows``, at the level that gives them all ``alpha``."""
-    options.budget.charge(
-        f"Testing {len(parts):,} groups", _SECONDS_PER_GROUP * len(parts)
-    )
+    """Test each group of ``rows``, at Sidak's level for a family-wise ``alpha``."""
+    seconds = _SECONDS_PER_GROUP * len(groups)
+    options.budget.charge(f"Testing {len(groups):,} groups", seconds)
     options.budget.enforce()
     skipped: dict[Any, str] = {}
-    jobs = _each(prepare, parts, skipped)
+    jobs = _map_groups(prepare, groups, skipped)
     # Sidak's level depends on the number of groups, so if one proves untestable only
     # when it is run, the others are run again.
     while jobs:
@@ -107,14 +105,14 @@ def run_groups(
 def _run_all(
     jobs: dict[Any, Job], skipped: dict[Any, str], options: Options
 ) -> dict[Any, Outcome]:
-    each = replace(
+    per_group = replace(
         options,
         alpha=per_test_level(options.alpha, len(jobs)),
         distributions={} if len(jobs) > _SHARE_ABOVE_GROUPS else None,
     )
-    afford(jobs.values(), each)
+    afford(jobs.values(), per_group)
     # Groups of one shape run together, while their null law is at hand.
     ordered = dict(sorted(jobs.items(), key=lambda entry: entry[1].null.shape))
     verbose = verbosity(next(iter(jobs.values())).calibrator)
     with progress(f"Testing {counted(len(jobs), 'group')}", None, verbose):
-        return _each(lambda job: run(job, each), ordered, skipped)
+        return _map_groups(lambda job: run(job, per_group), ordered, skipped)

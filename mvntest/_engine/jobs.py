@@ -38,9 +38,9 @@ from .pooling import (
     family_evidence,
     family_pvalue,
     is_settled,
+    normal_scores,
     per_test_level,
-    scores_of,
-    typical,
+    typical_draw,
 )
 
 # For the members' own p-values, if a user's calibrator gives only the combined one.
@@ -109,11 +109,9 @@ class Outcome:
         """The parts of the hypothesis that would each be enough to reject it."""
         pvalues = self.part_pvalues or {self.null.description.part: self.pvalue}
         if len(pvalues) == 1:
-            return list(pvalues) * self.reject
-        level = self.options.alpha
-        return [
-            k for k, p in pvalues.items() if family_pvalue(p, len(pvalues)) <= level
-        ]
+            return list(pvalues) if self.reject else []
+        k, alpha = len(pvalues), self.options.alpha
+        return [part for part, p in pvalues.items() if family_pvalue(p, k) <= alpha]
 
 
 def problem_for(
@@ -151,7 +149,7 @@ def plan(calibrator: str | NullCalibrator, problem: NullProblem) -> None:
         calibrator.plan(problem)
 
 
-def _for_each_part(job: Job, options: Options) -> Options:
+def _options_per_part(job: Job, options: Options) -> Options:
     if job.n_parts == 1:
         return options
     return replace(options, alpha=per_test_level(options.alpha, job.n_parts))
@@ -159,19 +157,19 @@ def _for_each_part(job: Job, options: Options) -> Options:
 
 def charge(job: Job, options: Options) -> None:
     """Enter all that running the job is known to need."""
-    each = _for_each_part(job, options)
+    per_part = _options_per_part(job, options)
     for statistic, null, calibrator, _ in (job, *job.parts):
         for _ in range(1 if null.tables is None else MOST_DRAWS):
             statistic.charge(options.budget)
-        plan(calibrator, problem_for(statistic, null.draws, null.observed, each))
+        plan(calibrator, problem_for(statistic, null.draws, null.observed, per_part))
 
 
 def run(job: Job, options: Options) -> Outcome:
-    """Test each part of the hypothesis, at the level that gives them all ``alpha``."""
+    """Test each part of the hypothesis, at Sidak's level for an overall ``alpha``."""
     if job.n_parts == 1:
         return _run_part(job, options)
-    each = _for_each_part(job, options)
-    outcomes = [_run_part(part, each) for part in (job, *job.parts)]
+    per_part = _options_per_part(job, options)
+    outcomes = [_run_part(part, per_part) for part in (job, *job.parts)]
     worst = max(outcomes, key=lambda outcome: outcome.evidence)
     logs = {name: check.log_pvalue for name, check in job.null.checks.items()}
     pvalues = {name: max(math.exp(log), 1e-300) for name, log in logs.items()}
@@ -203,7 +201,7 @@ def _observe(job: Job, null: Null) -> Array:
     return values
 
 
-def _typical_draw(job: Job, options: Options) -> tuple[Null, Array, int]:
+def _multiple_imputation(job: Job, options: Options) -> tuple[Null, Array, int]:
     """Test several imputations of the hidden values, and pick a representative one.
 
     It returns the one nearest to their pooled result, its statistic, and their count.
@@ -211,17 +209,15 @@ def _typical_draw(job: Job, options: Options) -> tuple[Null, Array, int]:
     statistic, first, calibrator, _ = job
     draws, scores = [], np.empty(0)
     for null in first.each_draw():
-        draws.append((null, _observe(job, null)))
-        # All draws are ranked in the first one's null law, so that it is simulated
-        # once.
-        problem = problem_for(
-            statistic, first.draws, first.observed, options, draws[-1][1]
-        )
+        values = _observe(job, null)
+        draws.append((null, values))
+        # All draws are ranked in the first one's null law, which is simulated once.
+        problem = problem_for(statistic, first.draws, first.observed, options, values)
         evidence = _evidence(_calibrate(*pilot_run(calibrator, problem)))
-        scores = np.append(scores, scores_of(np.array(evidence)))
+        scores = np.append(scores, normal_scores(np.array(evidence)))
         if is_settled(scores, options.alpha):
             break
-    return *draws[typical(scores)], len(draws)
+    return *draws[typical_draw(scores)], len(draws)
 
 
 def _evidence(fitted: NullCalibrator) -> float:
@@ -234,14 +230,14 @@ def _run_part(job: Job, options: Options) -> Outcome:
     if null.tables is None:
         values, n_draws = _observe(job, null), 0
     else:
-        null, values, n_draws = _typical_draw(job, options)
+        null, values, n_draws = _multiple_imputation(job, options)
     problem = problem_for(statistic, null.draws, null.observed, options, values)
     fitted = _calibrate(calibrator, problem)
     pvalue, names = float(fitted.pvalue_), list(statistic.members)
-    value, own_values, own_pvalues, strongest = problem.statistic, [], [], ""
+    value, member_values, member_pvalues, strongest = problem.statistic, [], [], ""
     if names:
         ranking = _member_ranking(fitted, problem)
-        own_values, own_pvalues = value.tolist(), ranking.pvalues.tolist()
+        member_values, member_pvalues = value.tolist(), ranking.pvalues.tolist()
         value = combine(ranking.pvalues, statistic.weights)
         strongest = names[ranking.evidence.argmax()]
     return Outcome(
@@ -253,8 +249,8 @@ def _run_part(job: Job, options: Options) -> Outcome:
         value=float(value),
         pvalue=pvalue,
         evidence=_evidence(fitted),
-        member_values=dict(zip(names, own_values, strict=True)),
-        member_pvalues=dict(zip(names, own_pvalues, strict=True)),
+        member_values=dict(zip(names, member_values, strict=True)),
+        member_pvalues=dict(zip(names, member_pvalues, strict=True)),
         strongest=strongest,
         is_bound=bool(pvalue <= getattr(fitted, "resolution_", 0)),
         n_draws=n_draws,
@@ -283,7 +279,7 @@ def _member_ranking(fitted: NullCalibrator, problem: NullProblem) -> MemberRanki
     return ranking
 
 
-# The tests to suggest. compose/_names.py fills this in, to avoid a cycle.
+# The tests to suggest. compose/_choice.py fills this in, to avoid a cycle.
 CHEAPER_TESTS: dict[str, Callable[..., Statistic]] = {}
 
 
@@ -312,15 +308,10 @@ def _would_fit(jobs: Iterator[Job], options: Options) -> bool:
 
 
 def _ways_out(jobs: Collection[Job], options: Options) -> Iterator[str]:
-    counts = (
-        count
-        for count in (999, 199)
-        if (count + 1) * options.alpha >= _FEWEST_REJECTING_RANKS
-    )
-    calibrators = {"'auto'": "auto"} | {
-        f"MonteCarloCalibrator({count})": MonteCarloCalibrator(count)
-        for count in counts
-    }
+    calibrators: dict[str, str | NullCalibrator] = {"'auto'": "auto"}
+    for count in (999, 199):
+        if (count + 1) * options.alpha >= _FEWEST_REJECTING_RANKS:
+            calibrators[f"MonteCarloCalibrator({count})"] = MonteCarloCalibrator(count)
     for text, calibrator in calibrators.items():
         if _would_fit((job._replace(calibrator=calibrator) for job in jobs), options):
             yield f"pass calibrator={text}"

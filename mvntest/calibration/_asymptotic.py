@@ -16,7 +16,7 @@ from ._problem import NullProblem
 _NOTICEABLE_SECONDS = 0.01
 
 
-def _law(problem: NullProblem) -> LimitLaw:
+def _required_law(problem: NullProblem) -> LimitLaw:
     law = problem.limit_law()
     if law is None:
         raise ValueError(
@@ -28,7 +28,7 @@ def _law(problem: NullProblem) -> LimitLaw:
 
 def checked_law(problem: NullProblem) -> LimitLaw:
     """The problem's limit law, with a warning if it is known to fail."""
-    law = _law(problem)
+    law = _required_law(problem)
     if law.caveat:
         warn(
             f"The limit law is unreliable at n_samples={problem.n_samples}, "
@@ -82,4 +82,4 @@ class AsymptoticCalibrator(NullCalibrator):
     def plan(self, problem: NullProblem) -> None:
         """Refuse a statistic without a limit law, if computing it first takes time."""
         if problem.seconds(1) > _NOTICEABLE_SECONDS and not problem.law_holds:
-            _law(problem)
+            _required_law(problem)

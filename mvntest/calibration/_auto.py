@@ -34,14 +34,16 @@ _LONG_RUNS = (
 _PILOT_RUNS = ((999, 3.0), (199, math.inf))
 # It settles a p-value above this, or for long runs one this many standard errors above
 # alpha. A full run would then almost never reject.
-_LARGE_PVALUE, _STANDARD_ERRORS = 0.2, 4.5
+_LARGE_PVALUE = 0.2
+_ERRORS_ABOVE_ALPHA = 4.5
 
 # A stage is the last if the data's rank is above this and does not reject: more
 # resamples would only refine a p-value that is known well enough.
 _STOP_ABOVE_RANK = 10
 # A pilot run may stop at its smallest possible p-value only if alpha is this many times
 # larger, since the full run's p-value is raised to pay for that chance.
-_FLOOR_MARGIN, _COMBINED_FLOOR_MARGIN = 5, 10
+_FLOOR_MARGIN = 5
+_COMBINED_FLOOR_MARGIN = 10  # a combination pays more; see ``_with_pilot_run``
 
 
 def _within_budget(problem: NullProblem, ladder: tuple[tuple[int, float], ...]) -> int:
@@ -53,24 +55,21 @@ def smallest_pvalue(problem: NullProblem, n_resamples: int) -> float:
     return (1 + problem.two_sided) / (n_resamples + 1)
 
 
-def _needed(problem: NullProblem) -> int:
+def _fewest_resamples(problem: NullProblem) -> int:
     """The fewest resamples with which the two most extreme ranks both reject."""
     return math.ceil((2 + 2 * problem.two_sided) / problem.alpha) - 1
 
 
-def _usual(problem: NullProblem) -> int:
-    ladder = _LONG_RUNS if problem.regime.long_runs else _FULL_RUNS
-    return int(min(_within_budget(problem, ladder), problem.regime.most_resamples))
-
-
 def full_run(problem: NullProblem) -> int:
     """The resamples of a full run."""
-    return max(_usual(problem), _needed(problem))
+    ladder = _LONG_RUNS if problem.regime.long_runs else _FULL_RUNS
+    usual = int(min(_within_budget(problem, ladder), problem.regime.most_resamples))
+    return max(usual, _fewest_resamples(problem))
 
 
 def table_resamples(problem: NullProblem) -> int:
     """The resamples that the tables stand in for, or zero if alpha is too small."""
-    needed = _needed(problem)
+    needed = _fewest_resamples(problem)
     return max(USUAL_RESAMPLES, needed) if needed <= MOST_RESAMPLES else 0
 
 
@@ -78,18 +77,15 @@ def pilot_threshold(problem: NullProblem, n_resamples: int) -> float:
     """The p-value above which a pilot run is not followed by a full one."""
     if not problem.regime.long_runs:
         return max(_LARGE_PVALUE, 2 * problem.alpha)
-    return problem.alpha + _STANDARD_ERRORS * math.sqrt(problem.alpha / n_resamples)
+    return problem.alpha + _ERRORS_ABOVE_ALPHA * math.sqrt(problem.alpha / n_resamples)
 
 
-def stages(problem: NullProblem) -> list[int]:
+def _stages(auto: "AutoCalibrator", problem: NullProblem) -> list[int]:
     """The growing runs by which a tiny alpha is reached, or none if one run will do."""
-    needed = _needed(problem)
+    needed = _fewest_resamples(problem)
     limit = _ONE_RUN_SECONDS if problem.is_reusable else _ONE_RUN_SECONDS / 100
-    if (
-        not problem.regime.in_stages
-        or needed <= 9999
-        or problem.seconds(needed) <= limit
-    ):
+    one_run_will_do = needed <= 9999 or problem.seconds(needed) <= limit
+    if auto.n_resamples or one_run_will_do or not problem.regime.in_stages:
         return []
     last = 2 * needed + 1 if problem.has_bound else needed
     counts = (199, *(10**power - 1 for power in range(3, 30)))
@@ -102,9 +98,8 @@ def pilot_resamples(problem: NullProblem, full: int) -> int:
     count = _within_budget(problem, _PILOT_RUNS)
     # A null law that depends on the covariance is simulated anew for every table, so it
     # must be far quicker to count as cheap.
-    is_cheap = problem.seconds(full) <= (
-        CHEAP_SECONDS if problem.is_reusable else CHEAP_SECONDS / 20
-    )
+    limit = CHEAP_SECONDS if problem.is_reusable else CHEAP_SECONDS / 20
+    is_cheap = problem.seconds(full) <= limit
     cannot_reject = smallest_pvalue(problem, count) > problem.alpha
     return 0 if count >= full or is_cheap or cannot_reject else count
 
@@ -173,12 +168,9 @@ class AutoCalibrator(NullCalibrator):
             chosen.plan(problem)
             return
         total = chosen.n_resamples
-        counts = self._stages(problem)[:1] or [total, pilot_resamples(problem, total)]
+        counts = _stages(self, problem)[:1] or [total, pilot_resamples(problem, total)]
         for count in filter(None, counts):
             problem.reserve(count)
-
-    def _stages(self, problem: NullProblem) -> list[int]:
-        return [] if self.n_resamples else stages(problem)
 
     def fit(self, problem: NullProblem) -> "AutoCalibrator":
         """Choose a calibration and run it."""
@@ -190,7 +182,7 @@ class AutoCalibrator(NullCalibrator):
         chosen, problem = choose(self, problem)
         if not isinstance(chosen, MonteCarloCalibrator):
             return chosen.fit(problem)
-        if counts := self._stages(problem):
+        if counts := _stages(self, problem):
             return _in_stages(chosen, problem, counts)
         return _with_pilot_run(chosen, problem)
 
@@ -205,9 +197,8 @@ def takes_tables(calibrator: Any) -> bool:
     """Whether a calibrator, or its name, lets null laws come from the tables."""
     if not isinstance(calibrator, AutoCalibrator):
         return calibrator == "auto"
-    return calibrator.tables and (
-        calibrator.prefers_tables or not calibrator.n_resamples
-    )
+    asks_to_simulate = calibrator.n_resamples and not calibrator.prefers_tables
+    return calibrator.tables and not asks_to_simulate
 
 
 def _clear_from_tables(
@@ -250,7 +241,7 @@ def pilot_run(calibrator: Any, problem: NullProblem) -> tuple[Any, NullProblem]:
     chosen, problem = choose(auto, problem)
     if not isinstance(chosen, MonteCarloCalibrator):
         return chosen, problem
-    total, counts = chosen.n_resamples, [] if auto.n_resamples else stages(problem)
+    total, counts = chosen.n_resamples, _stages(auto, problem)
     count = counts[0] if counts else pilot_resamples(problem, total) or total
     level = max(problem.alpha, smallest_pvalue(problem, count))
     return replace(chosen, n_resamples=count), problem.at_level(level)
@@ -259,9 +250,10 @@ def pilot_run(calibrator: Any, problem: NullProblem) -> tuple[Any, NullProblem]:
 def _with_pilot_run(
     full: MonteCarloCalibrator, problem: NullProblem
 ) -> MonteCarloCalibrator:
-    """Stop after a pilot run if its p-value is large, or the smallest possible.
+    """A two-stage Monte Carlo test: stop after a pilot run if its answer is clear.
 
-    The manual's page on calibration proves that the p-value is valid.
+    That is, if its p-value is large or the smallest possible. The manual's page on
+    calibration proves that the p-value is valid.
     """
     total = full.n_resamples
     count = pilot_resamples(problem, total)
@@ -283,9 +275,8 @@ def _with_pilot_run(
     later_fraction = 1 if problem.is_combination else (total - count) / (total + 1)
 
     def correction(pvalue: float) -> float:
-        return floor * later_fraction ** (
-            pvalue * (total + 1) / (1 + problem.two_sided)
-        )
+        rank = pvalue * (total + 1) / (1 + problem.two_sided)
+        return floor * later_fraction**rank
 
     full.fit(problem.at_level(problem.alpha - correction(problem.alpha)))
     full.pvalue_ = min(full.pvalue_ + correction(full.pvalue_), 1.0)
@@ -327,9 +318,8 @@ def rejection_rule(
     if isinstance(calibrator, AutoCalibrator):
         calibrator, problem = choose(calibrator, problem)
     if isinstance(calibrator, MonteCarloCalibrator):
-        null = problem.null_law(
-            calibrator.n_resamples, calibrator.memory, calibrator.verbose
-        )
+        count, memory = calibrator.n_resamples, calibrator.memory
+        null = problem.null_law(count, memory, calibrator.verbose)
         return lambda values: null.pvalues(values) <= problem.alpha
     law, tail = checked_law(problem), problem.alpha / (1 + problem.two_sided)
     low, high = law.isf(1 - tail) if problem.two_sided else -math.inf, law.isf(tail)

@@ -38,9 +38,8 @@ class LawCache:
                 return self._entries[key]
         entry = compute()
         with self._lock:
-            if key not in self._entries and (
-                self._pinned or entry.nbytes <= _MAX_BYTES
-            ):
+            has_room = self._pinned or entry.nbytes <= _MAX_BYTES
+            if has_room and key not in self._entries:
                 self._entries[key] = entry
                 self._bytes += entry.nbytes
             while len(self._entries) > self._pinned and (
@@ -94,11 +93,9 @@ def cache_folder(memory: Any) -> Path | None:
         raise ValueError(
             f"memory must be None, a path or a joblib.Memory; got {memory!r}."
         )
-    return (
-        None
-        if memory.location is None
-        else Path(memory.store_backend.location, "mvntest")
-    )
+    if memory.location is None:
+        return None
+    return Path(memory.store_backend.location, "mvntest")
 
 
 def _header(name: str, payload: bytes) -> bytes:

@@ -137,9 +137,8 @@ class ChiSquare(LimitLaw):
             return near_log
         # The first term of the incomplete gamma function's continued fraction.
         half = np.maximum(half, shape)
-        far_log = (
-            shape * np.log(half) - half - math.lgamma(shape) - np.log(half - shape + 1)
-        )
+        log_numerator = shape * np.log(half) - half - math.lgamma(shape)
+        far_log = log_numerator - np.log(half - shape + 1)
         return np.where(far, far_log + math.log(self.count), near_log)
 
     def isf(self, probability: float) -> float:

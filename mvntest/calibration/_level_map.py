@@ -20,22 +20,26 @@ from typing import NamedTuple
 # A limit law whose measured size at level 0.05 is outside this range gives a warning.
 _TOLERATED_SIZES = (0.035, 0.065)
 # A measurement says nothing of tables with this many times its columns, or its rows.
-_COLUMN_RATIO, _ROW_RATIO = 2, 10
+_COLUMN_RATIO = 2
+_ROW_RATIO = 10
 
 
-class _Entry(NamedTuple):
-    law_from: float
-    surrogate_size: float
-    sizes: dict[int, float]
+class _Measured(NamedTuple):
+    """A row of ``level_map.csv``, which ``benchmarks/level_map.py`` writes."""
+
+    law_from: float  # the rows from which the limit law held at 0.05 and 0.01, or inf
+    surrogate_size: float  # the fewest rows whose null law served for all more, or inf
+    sizes: dict[int, float]  # the limit law's rejection rate at 0.05, by rows
 
 
 @cache
-def _table() -> dict[str, dict[int, _Entry]]:
-    table: dict[str, dict[int, _Entry]] = {}
+def _level_map() -> dict[str, dict[int, _Measured]]:
+    """What was measured, by statistic and number of columns."""
+    table: dict[str, dict[int, _Measured]] = {}
     text = files(__package__).joinpath("level_map.csv").read_text(encoding="utf-8")
     for row in csv.DictReader(text.splitlines()):
         pairs = (pair.split(":") for pair in row["sizes"].split())
-        table.setdefault(row["statistic"], {})[int(row["p"])] = _Entry(
+        table.setdefault(row["statistic"], {})[int(row["p"])] = _Measured(
             float(row["law_from"] or "inf"),
             float(row["surrogate_size"] or "inf"),
             {int(n): float(size) for n, size in pairs},
@@ -45,7 +49,7 @@ def _table() -> dict[str, dict[int, _Entry]]:
 
 def shortcuts(statistic: str, p: int) -> tuple[float, float]:
     """``law_from`` and ``surrogate_size``: the worse of those measured next to p."""
-    entries = _table().get(statistic, {})
+    entries = _level_map().get(statistic, {})
     below = max((q for q in entries if q <= p), default=None)
     above = min((q for q in entries if q >= p), default=None)
     if below is None or above is None:
@@ -57,7 +61,7 @@ def shortcuts(statistic: str, p: int) -> tuple[float, float]:
 @lru_cache(maxsize=256)
 def known_fault(statistic: str, n: int, p: int) -> str:
     """How the limit law failed at the nearest measured shape, or an empty string."""
-    entries = {q: e for q, e in _table().get(statistic, {}).items() if e.sizes}
+    entries = {q: e for q, e in _level_map().get(statistic, {}).items() if e.sizes}
     if not entries:
         return ""
     near_p = min(entries, key=lambda q: abs(math.log(q / p)))
@@ -66,11 +70,8 @@ def known_fault(statistic: str, n: int, p: int) -> str:
     sizes = entries[near_p].sizes
     near_n = min(sizes, key=lambda m: abs(math.log(m / n)))
     low, high = _TOLERATED_SIZES
-    if (
-        low <= sizes[near_n] <= high
-        or n > _ROW_RATIO * near_n
-        or n >= shortcuts(statistic, p)[0]
-    ):
+    is_outgrown = n > _ROW_RATIO * near_n or n >= shortcuts(statistic, p)[0]
+    if is_outgrown or low <= sizes[near_n] <= high:
         return ""
     return (
         f"at level 5% it rejected {sizes[near_n]:.1%} of normal samples "

@@ -3,7 +3,7 @@
 A standardised normal sample, given a mean and a spread drawn from their own null
 laws, is a sample from N(0, 1). For any law q, its likelihood ratio of q to N(0, 1)
 then has mean one, and so does an average of such ratios over laws, draws and
-directions. By Markov's inequality, one over that average is a valid p-value.
+directions: it is an e-value. By Markov's inequality, one over it is a valid p-value.
 """
 
 import math
@@ -23,12 +23,11 @@ from .._core.types import Array
 _EDGES = np.sinh(np.linspace(-3, 3, 241))
 # Each law q is mixed with this much of N(0, 1), so that no value has a ratio of zero.
 _NORMAL_WEIGHT = 0.01
-# These bound the time: the draws of a mean and a spread times the rows, and the draws.
-_RATIO_CELLS, _MOST_DRAWS = 2**17, 256
+_MOST_DRAWS = 256  # of a mean and a spread, to bound the time
+_RATIO_CELLS = 2**17  # the most draws times rows, likewise
 _SEARCHED_DIRECTIONS = 6  # three from each half
-# Of the columns and the leading components, ratios are computed for the least normal
-# few.
-_TRIED_DIRECTIONS, _COMPONENTS = 6, 20
+_COMPONENTS = 20  # the leading ones, which are searched and tried beside the columns
+_TRIED_DIRECTIONS = 6  # the least normal of those axes; only they get a ratio
 
 
 def _two_clusters(weight: float, between_variance: float) -> Array:
@@ -58,9 +57,8 @@ def _log_ratios() -> Array:
     ]
     masses = np.diff(np.array(below), prepend=0, append=1).clip(0)
     half = np.diff(ndtr(_EDGES[: len(_EDGES) // 2 + 1]), prepend=0)
-    ratios = np.concatenate([masses, masses[:, ::-1]]) / np.concatenate(
-        [half, half[::-1]]
-    )
+    normal_masses = np.concatenate([half, half[::-1]])
+    ratios = np.concatenate([masses, masses[:, ::-1]]) / normal_masses
     return np.log(_NORMAL_WEIGHT + (1 - _NORMAL_WEIGHT) * ratios).T
 
 

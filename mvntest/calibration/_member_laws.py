@@ -9,11 +9,10 @@ from scipy.special import logsumexp
 
 from .._core.types import Array
 from ._laws import ChiSquare, LimitLaw
-from ._ranks import MemberRanking, SimulatedNull
+from ._ranks import LOG_10, MemberRanking, SimulatedNull
 
 # The law of -log(p), or a bound on it if p is conservative.
 BOUND = ChiSquare(2, scale=0.5)
-_LOG_10 = math.log(10)
 
 
 @dataclass(frozen=True)
@@ -58,19 +57,18 @@ class CombinedLaw(LimitLaw):
 
     def rank_members(self, observed: Array) -> MemberRanking:
         """Each member's p-value, from its own law."""
-        entries = zip(self.members, observed, self.two_sided, strict=True)
-        logs = np.array(
-            [law.log_pvalues(np.asarray(x), both) for law, x, both in entries]
-        )
-        return MemberRanking(np.maximum(np.exp(logs), 1e-300), -logs / _LOG_10)
+        values = map(np.asarray, observed)
+        entries = zip(self.members, values, self.two_sided, strict=True)
+        logs = np.array([law.log_pvalues(x, both) for law, x, both in entries])
+        return MemberRanking(np.maximum(np.exp(logs), 1e-300), -logs / LOG_10)
 
     def combine(self, ranking: MemberRanking) -> float:
         """The statistic, even where the members' p-values underflow."""
         proportions = np.divide(self.weights, sum(self.weights))
-        return float(logsumexp(ranking.evidence * _LOG_10, b=proportions)) / _LOG_10
+        return float(logsumexp(ranking.evidence * LOG_10, b=proportions)) / LOG_10
 
     def log_sf(self, x: Array) -> Array:
-        log_mean = -np.maximum(x, 0) * _LOG_10
+        log_mean = -np.maximum(x, 0) * LOG_10
         excess = 1.25 * np.exp(log_mean) * (math.log(len(self.members)) - log_mean)
         return np.minimum(log_mean + np.log1p(np.maximum(excess, 0.35)), 0)
 

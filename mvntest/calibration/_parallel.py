@@ -12,8 +12,7 @@ from joblib.parallel import get_active_backend
 from .._core.progress import steps
 from .._core.stack import slices
 
-# The wait between checks that the cluster has a worker. It gives workers time to
-# restart.
+# The wait between checks that the cluster has a worker, in which one can restart.
 _PATIENCE_SECONDS = 60
 
 # Long enough to outweigh the cost of dispatch, and short enough to show progress.
@@ -72,9 +71,7 @@ class _Task:
     blocks: slice
 
     def __call__(self) -> list[Any]:
-        return [
-            self.work(block) for block in range(self.blocks.start, self.blocks.stop)
-        ]
+        return list(map(self.work, range(self.blocks.start, self.blocks.stop)))
 
 
 def _run_in_joblib(parallel: Parallel, tasks: list[_Task]) -> list[Any]:

@@ -189,14 +189,14 @@ class NullProblem:
         if sampler.user_defined or (draws.unlike_independent_rows and not keeps_groups):
             return math.inf, math.inf
         if regime.law_holds or regime.surrogate_size:
-            law = 0 if regime.law_holds else math.inf
-            rows = regime.surrogate_size or math.inf
+            law_from = 0 if regime.law_holds else math.inf
+            surrogate_size = regime.surrogate_size or math.inf
         else:
-            law, rows = shortcuts(self.name, sampler.p)
+            law_from, surrogate_size = shortcuts(self.name, sampler.p)
         if not keeps_groups:
-            return law, rows
+            return law_from, surrogate_size
         # At worst the groups are pairs, whose residuals count for half as many rows.
-        return math.inf, 2 * max(min(law, rows), _FEWEST_GROUPED_ROWS)
+        return math.inf, 2 * max(min(law_from, surrogate_size), _FEWEST_GROUPED_ROWS)
 
     @property
     def law_holds(self) -> bool:
@@ -209,19 +209,17 @@ class NullProblem:
     @property
     def has_bound(self) -> bool:
         sampler = self._sampler
-        is_standard_null = not (
-            sampler.user_defined or sampler.draws.unlike_independent_rows
-        )
-        return is_standard_null and sampler.statistic.regime.is_omnibus
+        is_unusual = sampler.user_defined or sampler.draws.unlike_independent_rows
+        return self.regime.is_omnibus and not is_unusual
 
     def bound(self) -> float:
         """Return a valid p-value that needs no simulation, or 1 without ``has_bound``.
 
         It is far less powerful than the statistic, but has no floor.
         """
-        return (
-            likelihood_bound(self._stack, self._sampler.seed) if self.has_bound else 1.0
-        )
+        if not self.has_bound:
+            return 1.0
+        return likelihood_bound(self._stack, self._sampler.seed)
 
     def limit_law(self) -> LimitLaw | None:
         """Return the published law, if any. Its ``caveat`` says if it fails here."""
@@ -307,16 +305,14 @@ class NullProblem:
     def rank(self, n_resamples: int, memory: Any = None, verbose: int = 0) -> Ranking:
         """Rank the observed statistic among simulated ones, as :meth:`null_law`."""
         law = self.null_law(n_resamples, memory, verbose)
-        pvalue, bound, decades_beyond, members = law.rank_sample(
-            self._observed, self.alpha
-        )
+        pvalue, bound, beyond, members = law.rank_sample(self._observed, self.alpha)
         return Ranking(
             pvalue=pvalue,
             critical_value=float(self.publish(bound)),
             standard_error=math.sqrt(pvalue * (1 + law.two_sided - pvalue) / law.size),
             resolution=law.floor,
             null_distribution=self._distribution(law),
-            decades_beyond=decades_beyond,
+            decades_beyond=beyond,
             members=members,
         )
 
@@ -324,12 +320,8 @@ class NullProblem:
         sampler, shared = self._sampler, self._options.distributions
         if shared is None:
             return self.publish(law.reference_values(self._observed))
-        key = (
-            sampler.name(law.size),
-            law.floor,
-            sampler.user_defined,
-            sampler.statistic.shape,
-        )
+        shape = sampler.statistic.shape
+        key = sampler.name(law.size), law.floor, sampler.user_defined, shape
         if key not in shared:
             shared[key] = self.publish(law.reference_values(None))
             shared[key].flags.writeable = False

@@ -10,6 +10,7 @@ from .._core.types import Array
 
 # Values this close, relative to their size, are ties and count as extreme.
 _TIE = 1e-12
+LOG_10 = math.log(10)
 
 
 class SimulatedNull:
@@ -109,7 +110,7 @@ def fit_tail(ascending: Array) -> tuple[float, float]:
 def tail_decades(shape: float, scale: float, distance: float) -> float:
     """By how many powers of ten a fitted tail falls over a distance."""
     log_ratio = np.log(shape * distance) - np.log(scale)
-    return float(np.logaddexp(0, log_ratio)) / (shape * math.log(10))
+    return float(np.logaddexp(0, log_ratio)) / (shape * LOG_10)
 
 
 Weights: TypeAlias = tuple[float, ...] | None
@@ -130,17 +131,10 @@ class MemberRanking(NamedTuple):
 
     def decades_beyond(self, weights: Weights) -> float:
         """How much the fitted tails add to the combination."""
-        member_weights = (
-            np.ones(len(self.pvalues)) if weights is None else np.array(weights)
-        )
-        continued = np.logaddexp.reduce(
-            self.evidence * math.log(10) + np.log(member_weights)
-        )
-        return max(
-            float(continued) / math.log(10)
-            - math.log10(member_weights @ (1 / self.pvalues)),
-            0.0,
-        )
+        # log10 of sum(w / p), with p continued along the tails, less that without.
+        w = np.ones(len(self.pvalues)) if weights is None else np.array(weights)
+        continued = np.logaddexp.reduce(self.evidence * LOG_10 + np.log(w))
+        return max(float(continued) / LOG_10 - math.log10(w @ (1 / self.pvalues)), 0.0)
 
 
 class SampleRank(NamedTuple):
@@ -173,8 +167,7 @@ class CombinedNull:
         self.floor = 1 / (self.size + 1)
         self._counts = [member.counts(member.values) for member in self.members]
         # Ranking an observed sample among the simulated ones can only raise their
-        # members' p-values, and so lower each combination. This is the lowest that it
-        # can get.
+        # members' p-values. So each combination lies between ``lowest`` and ``_alone``.
         lowest = self._combine(slice(None), np.full(len(values), np.nan))
         self._alone = SimulatedNull(self._combine(slice(None), None))
         self._order = np.argsort(self._alone.values, kind="stable")
@@ -211,9 +204,8 @@ class CombinedNull:
 
     def member_pvalues(self, observed: Array) -> Array:
         """Each member's own p-values, of shape (members, samples)."""
-        return np.array(
-            [m.pvalues(x) for m, x in zip(self.members, observed, strict=True)]
-        )
+        pairs = zip(self.members, observed, strict=True)
+        return np.array([member.pvalues(x) for member, x in pairs])
 
     def pvalues(self, observed: Array) -> Array:
         """Combined p-values of many samples, given as (members, samples)."""
@@ -230,10 +222,9 @@ class CombinedNull:
     def rank_members(self, observed: Array) -> MemberRanking:
         """Where one sample's statistics fall in the members' null laws."""
         pvalues = self.member_pvalues(observed)[:, 0]
-        beyond = [
-            m.decades_beyond(x) for m, x in zip(self.members, observed, strict=True)
-        ]
-        return MemberRanking(pvalues, np.array(beyond) - np.log10(pvalues))
+        pairs = zip(self.members, observed, strict=True)
+        beyond = np.array([member.decades_beyond(x) for member, x in pairs])
+        return MemberRanking(pvalues, beyond - np.log10(pvalues))
 
     def rank_sample(self, observed: Array, alpha: float) -> SampleRank:
         """Where the combination of one sample's statistics falls."""

@@ -70,10 +70,8 @@ class NullSampler:
 
     @property
     def _block_size(self) -> int:
-        statistic = self.statistic
-        return block_size(
-            self.n, self.p, statistic.workspace, statistic.regime.single_precision
-        )
+        single_precision = self.statistic.regime.single_precision
+        return block_size(self.n, self.p, self.statistic.workspace, single_precision)
 
     def _block(self, n_resamples: int, block: int) -> Array:
         size = min(self._block_size, n_resamples - block * self._block_size)
@@ -117,8 +115,7 @@ class NullSampler:
             values = self.draw(n_resamples, verbose)
         else:
             values = self._through_disk(n_resamples, folder, verbose)
-        if self.statistic.members:
-            return CombinedNull(
-                values, self.statistic.two_sided, self.statistic.weights
-            )
-        return SimulatedNull(values[0], *self.statistic.two_sided)
+        statistic = self.statistic
+        if statistic.members:
+            return CombinedNull(values, statistic.two_sided, statistic.weights)
+        return SimulatedNull(values[0], *statistic.two_sided)

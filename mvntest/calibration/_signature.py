@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from functools import cache
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -31,17 +31,14 @@ class Signature(NamedTuple):
     user_defined: tuple[Hashable, ...] = ()
 
 
-def _join(
-    opening: str, parts: Iterable[tuple[str, Signature]], closing: str
-) -> Signature:
-    parts = list(parts)
+def _join(opening: str, parts: list[tuple[str, Signature]], closing: str) -> Signature:
     text = " ".join(prefix + part.text for prefix, part in parts)
     user_defined = tuple(item for _, part in parts for item in part.user_defined)
     return Signature(opening + text + closing, user_defined)
 
 
 @cache
-def _declared(init: Any) -> frozenset[str]:
+def _init_parameters(init: Any) -> frozenset[str]:
     if init is object.__init__:
         return frozenset()
     return frozenset(inspect.signature(init).parameters) - {"self"}
@@ -49,7 +46,7 @@ def _declared(init: Any) -> frozenset[str]:
 
 def parameter_names(estimator: Any) -> frozenset[str]:
     """The names of an estimator's own parameters."""
-    return _declared(type(estimator).__init__)
+    return _init_parameters(type(estimator).__init__)
 
 
 def _parameters(estimator: BaseEstimator) -> dict[str, Any]:
@@ -68,7 +65,7 @@ def signature_of(value: Any) -> Signature:
     if isinstance(value, Real):
         return Signature(str(float(value)).removesuffix(".0"))
     if isinstance(value, list | tuple):
-        return _join("[", (("", signature_of(item)) for item in value), "]")
+        return _join("[", [("", signature_of(item)) for item in value], "]")
     if isinstance(value, BaseEstimator):
         return signature_with(value, _parameters(value))
     return Signature("?", (_Identity(value),))
@@ -77,9 +74,7 @@ def signature_of(value: Any) -> Signature:
 def signature_with(owner: Any, parameters: dict[str, Any]) -> Signature:
     """The signature of an object's class with the given parameters."""
     cls = type(owner)
-    parts = (
-        (f"{name}=", signature_of(parameters[name])) for name in sorted(parameters)
-    )
+    parts = [(f"{key}=", signature_of(parameters[key])) for key in sorted(parameters)]
     text, user_defined = _join(f"{cls.__name__}(", parts, ")")
     return Signature(text, user_defined if is_ours(cls) else (*user_defined, cls))
 

@@ -38,9 +38,8 @@ RECORD = np.dtype(
         ("quantiles", "<f4", len(LOG_ODDS)),
     ]
 )
-# The resolution of a p-value, as the number of resamples that would give it, and the
-# finest that a tiny level can ask for. That rests on fitted tails.
-USUAL_RESAMPLES, MOST_RESAMPLES = 9999, 99_999
+USUAL_RESAMPLES = 9999  # a p-value is rounded to the resolution that these would give
+MOST_RESAMPLES = 99_999  # the finest that a tiny level gets; it rests on fitted tails
 _MEMBER_DIGITS = 3  # significant ones, in a member's p-value
 
 
@@ -64,7 +63,7 @@ def _evenly_spaced(count: int) -> Array:
 def tail_probabilities(values: Array, quantiles: Array) -> Array:
     """The chance of exceeding the values, a row for each row of ``quantiles``."""
     pairs = zip(values, quantiles, strict=True)
-    return expit(-np.array([np.interp(x, own, LOG_ODDS) for x, own in pairs]))
+    return expit(-np.array([np.interp(x, knots, LOG_ODDS) for x, knots in pairs]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +116,8 @@ class TabulatedNull:
         pvalues = self.member_pvalues(observed)
         evidence, excess = -np.log10(pvalues), observed - self.members[:, -1]
         for k in np.flatnonzero(excess > 0):
-            sample = np.interp(
-                _evenly_spaced(USUAL_RESAMPLES), LOG_ODDS, self.members[k]
-            )
+            log_odds = _evenly_spaced(USUAL_RESAMPLES)
+            sample = np.interp(log_odds, LOG_ODDS, self.members[k])
             evidence[k] += tail_decades(*fit_tail(sample), excess[k])
         return MemberRanking(pvalues, evidence)
 
@@ -157,13 +155,13 @@ def forget_tables() -> None:
 def _interpolated(
     key: bytes, weights: tuple[float, ...], n: int, p: int
 ) -> TabulatedNull | None:
-    own = records(p)
-    cells = own[own["members"] == key].reshape(-1, len(weights) + 1)
-    rows = cells["n"][:, 0].tolist()
-    if not rows or not rows[0] <= n <= rows[-1]:
+    table = records(p)
+    cells = table[table["members"] == key].reshape(-1, len(weights) + 1)
+    sizes = cells["n"][:, 0].tolist()
+    if not sizes or not sizes[0] <= n <= sizes[-1]:
         return None
-    above = next(k for k, m in enumerate(rows) if m >= n)
-    low, high = cells[above - (rows[above] > n)], cells[above]
+    above = next(k for k, m in enumerate(sizes) if m >= n)
+    low, high = cells[above - (sizes[above] > n)], cells[above]
     first, last = float(low["n"][0]), float(high["n"][0])
 
     def between(name: str, scale: list[float]) -> Array:

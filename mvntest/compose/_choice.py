@@ -16,7 +16,7 @@ from ..methods._names import SINGLE_TESTS, Entry, build_test
 from ..nulls import Null
 from ..nulls._policy import Shape
 from ._high_dimensional import HighDimensionalTest
-from ._members import as_test, common_settings, configured, names_release
+from ._members import as_test, common_settings, configured, names_default
 from ._omnibus import OmnibusTest
 
 FEWEST_ROWS = 3  # any two standardised values are -1 and 1
@@ -37,23 +37,21 @@ def fewest_group_rows(p: int, sizes: Iterable[int]) -> int:
 
     A tiny group has next to no power, yet would lower the others' level.
     """
-    fewest = min(max(p + 2, 4), _FEWEST_GROUP_ROWS)
-    return fewest if max(sizes, default=0) >= fewest else FEWEST_ROWS
+    fewest_rows = min(max(p + 2, 4), _FEWEST_GROUP_ROWS)
+    return fewest_rows if max(sizes, default=0) >= fewest_rows else FEWEST_ROWS
 
 
-def require_rows(fewest: int, shape: Shape) -> None:
+def require_rows(minimum: int, shape: Shape) -> None:
     """Refuse too few complete rows."""
-    if shape.n < fewest:
+    if shape.n < minimum:
         raise UntestableError(
-            f"Too few rows: at least {fewest} complete rows are needed; got {shape}."
+            f"Too few rows: at least {minimum} complete rows are needed; got {shape}."
         )
 
 
 def is_default(test: NormalityTest) -> bool:
     """Whether this is the default test, of this release or the first."""
-    return type(test) is OmnibusTest and (
-        test.tests is None or names_release(test.tests)
-    )
+    return type(test) is OmnibusTest and names_default(test.tests)
 
 
 def wide_twin(default: Any) -> HighDimensionalTest:
@@ -62,30 +60,28 @@ def wide_twin(default: Any) -> HighDimensionalTest:
 
 
 def preparer(
-    test: NormalityTest, options: Options, fewest: int | None = None
+    test: NormalityTest, options: Options, fewest_rows: int | None = None
 ) -> Callable[..., Job]:
     """A map from rows to their job.
 
-    With ``fewest``, ``test`` is the default: it needs that many rows, and gives way
+    With ``fewest_rows``, ``test`` is the default: it needs that many, and gives way
     to the wide test on wide rows.
     """
 
     @cache
     def bound(shape: Shape) -> Statistic:
-        if fewest and is_wide(shape.n, shape.n_columns):
-            return bind(wide_twin(test), shape, options.budget)
-        return bind(test, shape, options.budget)
+        gives_way = fewest_rows and is_wide(shape.n, shape.n_columns)
+        return bind(wide_twin(test) if gives_way else test, shape, options.budget)
 
     def statistic_for(null: Null) -> Statistic:
-        if not fewest:
+        if not fewest_rows:
             return bound(null.shape)
-        return bound(
-            null.shape._replace(n_columns=int(null.whitening.is_independent.sum()))
-        )
+        n_columns = int(null.whitening.is_independent.sum())
+        return bound(null.shape._replace(n_columns=n_columns))
 
     def prepare(rows: Rows, y: Any = None, **policy: Any) -> Job:
-        if fewest:
-            policy |= {"admit": partial(require_rows, fewest), "any_shape": True}
+        if fewest_rows:
+            policy |= {"admit": partial(require_rows, fewest_rows), "any_shape": True}
         null = condition(test, rows, y, options, **policy)
         return Job.of(null, statistic_for, test.calibrator)
 
@@ -110,13 +106,14 @@ def as_any_test(test: Any) -> NormalityTest:
     return build_test(test, CATALOGUE) if isinstance(test, str) else as_test(test)
 
 
-def _own_settings(test: NormalityTest) -> str:
+def _defining_repr(test: NormalityTest) -> str:
+    """Its repr without the common parameters."""
     return repr(configured(copy.copy(test), COMMON))
 
 
 def name_of_test(test: NormalityTest) -> str:
-    """Its name in the catalogue; or else its class, with any settings of its own."""
-    text = _own_settings(test)
+    """Its name in the catalogue; or else its class, with its defining parameters."""
+    text = _defining_repr(test)
     alike = (name for name, (cls, _) in CATALOGUE.items() if cls is type(test))
-    same = (name for name in alike if _own_settings(as_any_test(name)) == text)
+    same = (name for name in alike if _defining_repr(as_any_test(name)) == text)
     return next(same, " ".join(text.split()))

@@ -77,25 +77,20 @@ class CombinedTest(CompositeTest):
         members, regime = list(bound.values()), components.regime
         weights = tuple(float(components.weights.get(name, 1)) for name in bound)
         defining: dict[str, Any] = {"tests": [member.signature for member in members]}
-        is_weighted = set(weights) != {1}
+        if is_weighted := set(weights) != {1}:
+            defining["weights"] = weights
+        factor = _SINGLE_PRECISION_FACTOR if regime.single_precision else 1
+        joint_law = partial(_joint_law, members, weights)
         return Statistic(
             source=self,
             shape=shape,
-            signature=signature_with(
-                self, defining | ({"weights": weights} if is_weighted else {})
-            ),
+            signature=signature_with(self, defining),
             compute=partial(_compute_all, members),
             publish=np.asarray,
-            limit_law=partial(_joint_law, members, weights)
-            if regime.law_holds
-            else self._limit_law,
+            limit_law=joint_law if regime.law_holds else self._limit_law,
             two_sided=tuple(member.two_sided[0] for member in members),
             bases=frozenset().union(*(member.bases for member in members)),
-            cost=partial(
-                _total_cost,
-                members,
-                _SINGLE_PRECISION_FACTOR if regime.single_precision else 1,
-            ),
+            cost=partial(_total_cost, members, factor),
             setup_cost=sum(member.setup_cost for member in members),
             workspace=max(member.workspace for member in members),
             footprint=max(member.footprint for member in members),

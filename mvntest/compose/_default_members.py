@@ -14,7 +14,7 @@ from ..methods._moment_summaries import MoriRohatgiSzekelyTest
 from ..methods._projection import ProjectionTest
 from ..methods._radial import ManzottiQuirozTest
 from ..nulls._policy import Shape
-from ._members import AS_RELEASED, BY_LAWS, SIMULATED, Components
+from ._members import AS_RELEASED, BY_LAWS, LONG_RUNS, SIMULATED, Components
 
 # With at most this many rows, a search for directions gains next to no power.
 UNSEARCHED_ROWS = 75
@@ -25,9 +25,6 @@ QUADRATIC_ROWS = 200
 # Reading more rows takes much of the few seconds that a check should last, so fewer
 # resamples are drawn.
 _SLOW_TO_READ_ROWS = 200_000
-# Mardia's skewness is cubic in p. On long data it also needs a surrogate sample size,
-# and none was found to hold its level with many columns.
-CUBIC_COLUMNS, CUBIC_COLUMNS_IF_LONG, LONG_ROWS = 50, 20, 1000
 
 _FIRST_COMPONENT = PrincipalDirections(matrix="correlation", n_components=1)
 _ALWAYS: dict[str, NormalityTest] = {
@@ -130,20 +127,16 @@ def default_components(shape: Shape, as_released: bool) -> Components:
     if n <= QUADRATIC_ROWS or shape.model_df:
         return Components(members, regime=SIMULATED)
     reason = f"Replaced by members with known null laws above {_AXES_COLUMNS} columns."
-    axes = (
-        _UP_TO_AXES_COLUMNS
-        if p <= _AXES_COLUMNS
-        else dict.fromkeys(_UP_TO_AXES_COLUMNS, reason)
-    )
-    members |= {**_WHITENED, **axes, **OF_MANY_COLUMNS}
+    members |= {**_WHITENED, **_UP_TO_AXES_COLUMNS, **OF_MANY_COLUMNS}
+    if p > _AXES_COLUMNS:
+        members |= dict.fromkeys(_UP_TO_AXES_COLUMNS, reason)
     return Components(members, _MANY_COLUMNS_WEIGHTS, BY_LAWS)
 
 
 def _searching(members: dict[str, NormalityTest | str], n: int, p: int) -> Components:
+    """The ``members``, weighted, with those that search for hidden directions."""
     rows, weights = surrogate_size(p), dict(_HIDDEN_WEIGHTS)
-    regime = SIMULATED._replace(
-        long_runs=True, single_precision=True, surrogate_size=rows
-    )
+    regime = LONG_RUNS._replace(surrogate_size=rows)
     if n > _SLOW_TO_READ_ROWS:
         regime = regime._replace(most_resamples=4999)
     members = members | _HIDDEN
@@ -170,7 +163,9 @@ def _members_of_0_1(n: int, p: int) -> dict[str, NormalityTest | str]:
     reason = f"Replaced by linear-time members above {QUADRATIC_ROWS} rows."
     members: dict[str, NormalityTest | str] = {**_ALWAYS, **_LONG}
     members |= dict.fromkeys(_SHORT, reason)
-    most = CUBIC_COLUMNS_IF_LONG if n > LONG_ROWS else CUBIC_COLUMNS
+    # Mardia's skewness is cubic in p. On long data it also needs a surrogate sample
+    # size, and none was found to hold its level with many columns.
+    most = 20 if n > 1000 else 50
     if p > most:
         members["skewness"] = f"Too costly above {most} columns with this many rows."
         members["vector_skewness"] = MoriRohatgiSzekelyTest()

@@ -97,8 +97,8 @@ class GroupwiseTest(WrapperTest):
         inner, data = self._inner(options), screened(self, data)
         groups = checked_groups(y, len(data.values), inner.nan_policy != "raise")
         values, usable = usable_values(data, inner.nan_policy)
-        kept = {label: rows[usable[rows]] for label, rows in groups.items()}
-        n_omitted = len(values) - sum(map(len, kept.values()))
+        usable_rows = {label: rows[usable[rows]] for label, rows in groups.items()}
+        n_omitted = len(values) - sum(map(len, usable_rows.values()))
         if self.pooled:
             if (model := resolve_null_model(inner.null_model)).is_ordered:
                 raise ValueError(
@@ -106,14 +106,12 @@ class GroupwiseTest(WrapperTest):
                     "would join the groups' series end to end. Pass pooled=False."
                 )
             rows = replace(data, n_omitted=n_omitted)
-            residuals, skipped = _pooled_residuals(rows, values, kept)
+            residuals, skipped = _pooled_residuals(rows, values, usable_rows)
             outcome = evaluate(inner, residuals, None, options)
             return _Grouped(outcome, skipped, n_omitted)
-        p, sizes = len(data.labels), [len(rows) for rows in kept.values()]
-        if (
-            names_release(getattr(inner, "tests", None))
-            and max(sizes, default=0) < p + 2
-        ):
+        p, sizes = len(data.labels), [len(rows) for rows in usable_rows.values()]
+        is_first_release = names_release(getattr(inner, "tests", None))
+        if is_first_release and max(sizes, default=0) < p + 2:
             inner = wide_twin(inner)  # the rule of that release
         fewest = fewest_group_rows(p, sizes)
         prepare = preparer(inner, options, fewest if self.test is None else None)
@@ -126,7 +124,7 @@ class GroupwiseTest(WrapperTest):
         if isinstance(result, Outcome):
             self._adopt(fitted_inner(result))
             return
-        tests = {label: fitted_inner(own) for label, own in result.outcomes.items()}
+        tests = {label: fitted_inner(group) for label, group in result.outcomes.items()}
         self.tests_, self._worst = tests, result.worst
         self.pvalues_ = {label: test.pvalue_ for label, test in tests.items()}
         self._adopt(tests[self._worst])
@@ -137,8 +135,8 @@ class GroupwiseTest(WrapperTest):
     def _finding(self) -> str:
         if self.pooled:
             return super()._finding()
-        found = finding(self.test_)
-        return f"group {self._worst!r} is the least normal, and there {found}"
+        clause = finding(self.test_)
+        return f"group {self._worst!r} is the least normal, and there {clause}"
 
     def _unseen(self) -> str:
         if not self.skipped_:

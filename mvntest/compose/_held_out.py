@@ -80,7 +80,7 @@ def _charge_folds(
 ) -> None:
     """Refuse the call now if all its folds together are over the limits."""
     for train, held_out in splits:
-        # A fold that is too small gets its own error later.
+        # A fold that is too small gets a clearer error later.
         if len(train) > p and len(held_out) > 3:
             from_hooks(search, Shape(len(train), p, p)).charge(options.budget)
             statistic = from_hooks(test, Shape(len(held_out), 1, 1))
@@ -152,8 +152,8 @@ def cross_validate_direction(
     ]
     centred = values - values[complete].mean(axis=0)
     test = ProjectionTest(index, "principal", "sum", **params)
-    each = replace(options, alpha=options.alpha / len(splits))
-    _charge_folds(search, test, splits, len(rows.labels), each)
+    per_fold = replace(options, alpha=options.alpha / len(splits))
+    _charge_folds(search, test, splits, len(rows.labels), per_fold)
     folds = []
     for train, held_out in splits:
         if np.intersect1d(train, held_out).size:
@@ -161,11 +161,11 @@ def cross_validate_direction(
                 "cv gave a split whose training and held-out rows overlap."
             )
         try:
-            null = condition(search, rows.with_values(values[train]), None, each)
+            null = condition(search, rows.with_values(values[train]), None, per_fold)
             require_shape(search, null.shape)
             direction, score = _least_normal_direction(search, null)
             projection = centred[held_out] @ direction[:, None]
-            outcome = evaluate(test, read_table(projection).rows, None, each)
+            outcome = evaluate(test, read_table(projection).rows, None, per_fold)
         except TooCostlyError:
             raise
         except UntestableError as error:
@@ -174,18 +174,20 @@ def cross_validate_direction(
                 f"training rows. {error}"
             ) from None
         folds.append((direction, score, outcome.value, outcome.pvalue))
-    found, train_scores, test_scores, pvalues = map(np.array, zip(*folds, strict=True))
-    projections = unit_rows(found @ centred[complete].T)
+    weights, train_scores, test_scores, pvalues = map(
+        np.array, zip(*folds, strict=True)
+    )
+    projections = unit_rows(weights @ centred[complete].T)
     correlations = projections @ projections.T
     pairs = abs(correlations[np.triu_indices(len(folds), 1)])
-    pvalue = min(1.0, len(folds) * float(pvalues.min()))
+    pvalue = min(1.0, len(folds) * float(pvalues.min()))  # Bonferroni's correction
     return HeldOutResult(
         pvalue=pvalue,
         reject=pvalue <= search.alpha,
         pvalues=pvalues,
         train_scores=train_scores,
         test_scores=test_scores,
-        directions=found * np.where(correlations[:, :1] < 0, -1, 1),
+        directions=weights * np.where(correlations[:, :1] < 0, -1, 1),
         stability=min(float(pairs.mean()), 1.0) if pairs.size else 1.0,
         feature_names=rows.labels,
         n_omitted=int((~complete).sum()),

@@ -16,7 +16,14 @@ from ..methods._wide import LengthSpreadTest, LongestRowTest
 from ..nulls._policy import Shape
 from ._combination import CombinedTest
 from ._default_members import OF_MANY_COLUMNS, SIMULATED_COLUMNS, UNSEARCHED_ROWS
-from ._members import AS_RELEASED, BY_LAWS, RELEASE_0_1, SIMULATED, Components
+from ._members import (
+    AS_RELEASED,
+    BY_LAWS,
+    LONG_RUNS,
+    RELEASE_0_1,
+    SIMULATED,
+    Components,
+)
 
 
 class _RowLengthTest(NormalityTest):
@@ -27,7 +34,7 @@ class _RowLengthTest(NormalityTest):
         return lengths.var(axis=1) / lengths.mean(axis=1) ** 2
 
 
-_MEMBERS = {
+_WIDE_MEMBERS = {
     "columns_dx_sum": ProjectionTest("dx", "marginal", "sum"),
     "columns_dx_max": ProjectionTest("dx", "marginal", "max"),
     "row_lengths": _RowLengthTest(),
@@ -37,17 +44,15 @@ _MEMBERS = {
 }
 # With more columns, null samples are slow to draw, so they are fewer and in float32.
 _COSTLY_COLUMNS = 500
-_QUICKLY = SIMULATED._replace(
-    long_runs=True, single_precision=True, most_resamples=1999
-)
-_BY_LAWS = {
+_QUICKLY = LONG_RUNS._replace(most_resamples=1999)
+_WIDE_MEMBERS_WITH_LAWS = {
     **OF_MANY_COLUMNS,
     "row_lengths": LengthSpreadTest(),
     "farthest_row": LongestRowTest(),
 }
 
 
-def _cost(n_columns: int, n: int, rank: int) -> float:
+def _wide_cost(n_columns: int, n: int, rank: int) -> float:
     return n * n_columns * (6 + rank / 10)
 
 
@@ -100,14 +105,13 @@ class HighDimensionalTest(CombinedTest):
 
     def _components(self, shape: Shape) -> Components:
         if self.tests:
-            return Components(_MEMBERS, regime=AS_RELEASED)
+            return Components(_WIDE_MEMBERS, regime=AS_RELEASED)
         has_laws = shape.n > UNSEARCHED_ROWS and not shape.model_df
         if has_laws and shape.n_columns > SIMULATED_COLUMNS:
-            return Components(
-                _BY_LAWS, {"row_lengths": 0.5, "farthest_row": 0.5}, BY_LAWS
-            )
+            weights = {"row_lengths": 0.5, "farthest_row": 0.5}
+            return Components(_WIDE_MEMBERS_WITH_LAWS, weights, BY_LAWS)
         is_costly = shape.n_columns > _COSTLY_COLUMNS
-        return Components(_MEMBERS, regime=_QUICKLY if is_costly else SIMULATED)
+        return Components(_WIDE_MEMBERS, regime=_QUICKLY if is_costly else SIMULATED)
 
     def _min_samples(self, p: int) -> int:
         return 3
@@ -118,13 +122,8 @@ class HighDimensionalTest(CombinedTest):
         return from_hooks(member, shape)  # none needs more rows than columns
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
-        statistic = super()._bind(shape, budget)
+        statistic, width = super()._bind(shape, budget), shape.n_columns
         if statistic.regime.law_holds:
-            return replace(
-                statistic, cost=partial(_cost, shape.n_columns + 2 * shape.p)
-            )
-        return replace(
-            statistic,
-            cost=partial(_cost, shape.n_columns),
-            workspace=2.0 * shape.n * shape.n_columns,
-        )
+            return replace(statistic, cost=partial(_wide_cost, width + 2 * shape.p))
+        workspace = 2.0 * shape.n * width
+        return replace(statistic, cost=partial(_wide_cost, width), workspace=workspace)

@@ -29,15 +29,21 @@ class Components(NamedTuple):
     regime: Regime = Regime()
 
 
-# Calibration as in release 0.1; by joint simulation; or by each member's own null law.
-AS_RELEASED = Regime(in_stages=False)
-SIMULATED = Regime(is_omnibus=True)
-BY_LAWS = Regime(law_holds=True)
+# The ways to calibrate a default test.
+AS_RELEASED = Regime(in_stages=False)  # as in release 0.1
+SIMULATED = Regime(is_omnibus=True)  # by joint simulation
+LONG_RUNS = SIMULATED._replace(long_runs=True, single_precision=True)  # in float32
+BY_LAWS = Regime(law_holds=True)  # each member by its null law
 
 
 def names_release(tests: object) -> bool:
     """Whether a ``tests`` parameter asks for the members of release 0.1."""
     return isinstance(tests, str) and tests == RELEASE_0_1
+
+
+def names_default(tests: object) -> bool:
+    """Whether it asks for the default members, of this release or the first."""
+    return tests is None or names_release(tests)
 
 
 class CompositeTest(NormalityTest):
@@ -78,17 +84,26 @@ def as_test(test: Any) -> NormalityTest:
     return clone(test)
 
 
+def entries_of(items: Any) -> list[Any]:
+    """The entries of a list, or a dict's (name, object) pairs; else none."""
+    if isinstance(items, Mapping):
+        return list(items.items())
+    return list(items) if isinstance(items, list | tuple) else []
+
+
+def as_pair(entry: Any) -> tuple[Any, Any]:
+    """An entry as (name, object). An object alone is also its name."""
+    return entry if isinstance(entry, tuple) and len(entry) == 2 else (entry, entry)
+
+
 def unique_names(items: Any, parameter: str) -> dict[str, Any]:
     """Name the entries of a dict, or of a list of objects and (name, object) pairs."""
-    entries = list(items.items()) if isinstance(items, Mapping) else items
-    if not isinstance(entries, list | tuple) or not entries:
+    if not (entries := entries_of(items)):
         raise ValueError(
             f"{parameter} must be a non-empty list or dict; got {items!r}."
         )
     named, seen = {}, Counter[str]()
-    for entry in entries:
-        is_pair = isinstance(entry, tuple) and len(entry) == 2
-        name, item = entry if is_pair else (entry, entry)
+    for name, item in map(as_pair, entries):
         name = " ".join(str(name).split())
         seen[name] += 1
         named[name if seen[name] == 1 else f"{name} #{seen[name]}"] = item

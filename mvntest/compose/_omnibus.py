@@ -22,27 +22,19 @@ from ._default_members import default_components
 from ._members import (
     Components,
     CompositeTest,
+    as_pair,
     as_test,
     common_settings,
     configured,
-    names_release,
+    entries_of,
+    names_default,
     unique_names,
 )
 
 
-def _entries(tests: Any) -> list[Any]:
-    if isinstance(tests, Mapping):
-        return list(tests.items())
-    return list(tests) if isinstance(tests, list | tuple) else []
-
-
-def _named(entry: Any) -> tuple[Any, Any]:
-    return entry if isinstance(entry, tuple) and len(entry) == 2 else (entry, entry)
-
-
-def reachable(tests: Any, taken: Collection[str]) -> dict[str, Any]:
+def _addressable(tests: Any, taken: Collection[str]) -> dict[str, Any]:
     """The members whose names can be parameters: unique, free and without ``__``."""
-    pairs = [_named(entry) for entry in _entries(tests)]
+    pairs = [as_pair(entry) for entry in entries_of(tests)]
     pairs = [(name, test) for name, test in pairs if isinstance(name, str)]
     counts = Counter(name for name, _ in pairs)
     return {
@@ -52,7 +44,7 @@ def reachable(tests: Any, taken: Collection[str]) -> dict[str, Any]:
     }
 
 
-def nested_params(members: Mapping[str, Any]) -> dict[str, Any]:
+def _nested_params(members: Mapping[str, Any]) -> dict[str, Any]:
     """Each member by its name, and its parameters as ``name__parameter``."""
     params = dict(members)
     for name, test in members.items():
@@ -61,14 +53,10 @@ def nested_params(members: Mapping[str, Any]) -> dict[str, Any]:
     return params
 
 
-def with_member(tests: Any, name: str, params: Mapping[str, Any]) -> Any:
-    """A copy of ``tests`` after ``params``, which are one member's, are set."""
-    member = params.get(name, reachable(tests, ())[name])
-    own = {key[len(name) + 2 :]: value for key, value in params.items() if key != name}
-    if own:
-        member = member if isinstance(member, NormalityTest) else as_test(member)
-        member.set_params(**own)
-    entries = [(name, member) if _named(e)[0] == name else e for e in _entries(tests)]
+def _with_member(tests: Any, name: str, member: Any) -> Any:
+    """A copy of ``tests`` with another member under ``name``."""
+    pair = name, member
+    entries = [pair if as_pair(e)[0] == name else e for e in entries_of(tests)]
     return dict(entries) if isinstance(tests, Mapping) else entries
 
 
@@ -163,27 +151,26 @@ class OmnibusTest(CombinedTest):
         ]
         return cls(members, **(common_settings(test) | params))
 
-    def _is_default(self) -> bool:
-        return self.tests is None or names_release(self.tests)
-
     def _may_take_tables(self) -> bool:
         return self.tests is None
 
-    def _reachable(self) -> dict[str, Any]:
-        return reachable(self.tests, parameter_names(self))
-
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the parameters, and if ``deep``, those of the named members."""
-        params = super().get_params(deep)
-        return params | nested_params(self._reachable()) if deep else params
+        members = _addressable(self.tests, parameter_names(self)) if deep else {}
+        return super().get_params(deep) | _nested_params(members)
 
     def set_params(self, **params: Any) -> "OmnibusTest":
         """Set parameters. A member's name replaces it, and ``name__x`` reaches in."""
         self.tests = params.pop("tests", self.tests)
-        for name in self._reachable():
+        for name, member in _addressable(self.tests, parameter_names(self)).items():
             keys = [key for key in params if key.partition("__")[0] == name]
-            if own := {key: params.pop(key) for key in keys}:
-                self.tests = with_member(self.tests, name, own)
+            member = params.pop(name, member)
+            if nested := {k[len(name) + 2 :]: params.pop(k) for k in keys if k != name}:
+                if not isinstance(member, NormalityTest):
+                    member = as_test(member)
+                member.set_params(**nested)
+            if keys:
+                self.tests = _with_member(self.tests, name, member)
         return super().set_params(**params)
 
     def _named_tests(self) -> dict[str, NormalityTest]:
@@ -191,7 +178,9 @@ class OmnibusTest(CombinedTest):
         return {name: as_test(test) for name, test in named.items()}
 
     def _check_own_params(self) -> None:
-        for member in () if self._is_default() else self._named_tests().values():
+        if names_default(self.tests):
+            return
+        for member in self._named_tests().values():
             if isinstance(member, CompositeTest):
                 raise ValueError(
                     f"tests must be single; {type(member).__name__} is a composite."
@@ -199,20 +188,20 @@ class OmnibusTest(CombinedTest):
             check_own_parameters(member)
 
     def _components(self, shape: Shape) -> Components:
-        if self._is_default():
+        if names_default(self.tests):
             return default_components(shape, as_released=self.tests is not None)
         return Components(self._named_tests())
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
         statistic = super()._bind(shape, budget)
-        if not self._is_default() or statistic.regime.law_holds:
+        if not names_default(self.tests) or statistic.regime.law_holds:
             return statistic
         # The default mixes two sets of axes, but its level barely moves with the angle
         # between them, so one null law serves all data.
         return replace(statistic, bases=frozenset())
 
     def _store(self, outcome: Outcome) -> None:
-        if not self._is_default():
+        if not names_default(self.tests):
             self.best_test_ = self._fit_alone(outcome)
         super()._store(outcome)
 
@@ -229,5 +218,5 @@ class OmnibusTest(CombinedTest):
         best = configured(as_test(member.source), settings)
         seed = resolve_seed(best.random_state)
         options = replace(outcome.options, alpha=best.alpha, seed=seed)
-        own = run_job(Job(member, null, best.calibrator), options)
-        return fitted_to(best, own, null.columns.rows.labels)
+        alone = run_job(Job(member, null, best.calibrator), options)
+        return fitted_to(best, alone, null.columns.rows.labels)

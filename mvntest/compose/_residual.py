@@ -34,12 +34,12 @@ from ..nulls._latent import expected_values
 from ._wrapper import WrapperTest, fitted_inner
 
 
-def take_rows(X: Any, keep: Array) -> Any:
+def take_rows(X: Any, mask: Array) -> Any:
     """The rows in a mask, in the same kind of container."""
-    if keep.all():
+    if mask.all():
         return X
     table = X.tocsr() if issparse(X) else as_table(X)
-    return table.take(keep) if isinstance(table, Sheet) else table[keep]
+    return table.take(mask) if isinstance(table, Sheet) else table[mask]
 
 
 def as_target(outputs: Array) -> Array:
@@ -60,11 +60,11 @@ def _seeded(regressor: Any, seed: int) -> Any:
 
 
 def out_of_fold(
-    regressor: Any, cv: Any, X: Any, outputs: Array, keep: Array, seed: int
+    regressor: Any, cv: Any, X: Any, outputs: Array, is_used: Array, seed: int
 ) -> tuple[Array, Array]:
     """Each row's error when it is held out, and a mask of the rows that are.
 
-    ``keep`` says which rows of the whole table these are.
+    ``is_used`` marks the rows of the whole table that ``X`` and ``outputs`` hold.
     """
     n = len(outputs)
     if isinstance(cv, Integral):
@@ -72,15 +72,15 @@ def out_of_fold(
             raise UntestableError(f"Too few rows for cv={cv}; got n_samples={n}.")
         folds = KFold(cv, shuffle=True, random_state=seed % 2**32).split(outputs)
     else:
-        place = np.cumsum(keep) - 1
+        place = np.cumsum(is_used) - 1
         folds = (
-            [place[part][keep[part]] for part in map(np.asarray, fold)]
-            for fold in check_cv(cv).split(keep)
+            [place[part][is_used[part]] for part in map(np.asarray, fold)]
+            for fold in check_cv(cv).split(is_used)
         )
-    errors, held = np.zeros_like(outputs), np.zeros(n, dtype=bool)
+    errors, is_held_out = np.zeros_like(outputs), np.zeros(n, dtype=bool)
     for fold in folds:
         train, test = (np.isin(np.arange(n), part) for part in fold)
-        if (test & (train | held)).any():
+        if (test & (train | is_held_out)).any():
             raise ValueError(
                 "cv must hold out each row at most once, and not train on it."
             )
@@ -88,10 +88,10 @@ def out_of_fold(
             fitted = _seeded(regressor, seed)
             fitted.fit(take_rows(X, train), as_target(outputs[train]))
             errors[test] = errors_of(fitted, take_rows(X, test), outputs[test])
-            held |= test
-    if not held.any():
+            is_held_out |= test
+    if not is_held_out.any():
         raise ValueError("cv holds out no row.")
-    return errors, held
+    return errors, is_held_out
 
 
 class _Regressed(NamedTuple):
@@ -187,12 +187,11 @@ class ResidualTest(WrapperTest):
         rows = read_table(checked_table(y, allow_1d=True)).numeric_rows()
         inner, rows = self._inner(options), screened(self, rows)
         if issparse(data) and self._is_least_squares():
-            options.budget.require_memory(
-                "The design matrix", 3 * math.prod(data.shape)
-            )
+            numbers = 3 * math.prod(data.shape)
+            options.budget.require_memory("The design matrix", numbers)
             data = read_predictors(data.toarray())
         predictors = data if isinstance(data, Predictors) else None
-        data, outputs, keep = self._usable(data, rows, inner.nan_policy)
+        data, outputs, is_used = self._usable(data, rows, inner.nan_policy)
         if predictors is not None and predictors.levels:
             numbers = 3 * len(data) * predictors.width()
             options.budget.require_memory("The design matrix", numbers)
@@ -201,31 +200,32 @@ class ResidualTest(WrapperTest):
             names = list(getattr(self, "feature_names_in_", ()))
         # ``score`` keeps the regressor from ``fit``.
         regressor = getattr(self, "regressor_", None)
-        mark = digest(outputs)
-        is_seen = regressor is None or mark == getattr(self, "_outputs", None)
+        outputs_digest = digest(outputs)
+        is_seen = regressor is None or outputs_digest == getattr(self, "_outputs", None)
         if regressor is None:
             regressor = self._fit_regressor(data, outputs, names, options)
         is_exact = self._is_least_squares()
         if is_exact:
             rows = design_rows(rows, outputs, LinearDesign.of(data))
         else:
-            held = np.ones(len(outputs), dtype=bool)
+            is_held_out = np.ones(len(outputs), dtype=bool)
             if is_seen and self.cv is not None:
-                errors, held = out_of_fold(
-                    self.regressor, self.cv, data, outputs, keep, options.seed
+                errors, is_held_out = out_of_fold(
+                    self.regressor, self.cv, data, outputs, is_used, options.seed
                 )
             else:
                 errors = errors_of(regressor, data, outputs)
-            rows, keep[keep] = residual_rows(rows, outputs, errors[held]), held
-        rows = replace(rows, n_omitted=int((~keep).sum()))
+            rows = residual_rows(rows, outputs, errors[is_held_out])
+            is_used[is_used] = is_held_out
+        rows = replace(rows, n_omitted=int((~is_used).sum()))
         if resolve_null_model(inner.null_model).is_ordered:
-            rows = in_their_places(rows, keep)
+            rows = in_their_places(rows, is_used)
             if inner.nan_policy == "raise":  # a gap that the folds made is no fault
                 inner.nan_policy = "omit"
         outcome = evaluate(inner, rows, None, options)
         if not is_exact:
             outcome = replace(outcome, whole=replace(outcome.whole, exact=False))
-        return _Regressed(outcome, regressor, mark)
+        return _Regressed(outcome, regressor, outputs_digest)
 
     def _usable(
         self, data: Any, rows: Rows, nan_policy: str
@@ -234,23 +234,23 @@ class ResidualTest(WrapperTest):
         is_read = isinstance(data, Predictors)
         table = data.rows.values if is_read else as_table(data, allow_sparse=True)
         require_length(rows.values, table.shape[0])
-        outputs, keep = usable_values(rows, nan_policy)
-        if np.isnan(outputs[keep]).any() and not self._is_least_squares():
+        outputs, is_used = usable_values(rows, nan_policy)
+        if np.isnan(outputs[is_used]).any() and not self._is_least_squares():
             raise ValueError(
                 "nan_policy='impute' needs least squares, not "
                 f"{type(self.regressor).__name__}. Pass nan_policy='omit'."
             )
         if is_read:
-            own_policy = "raise" if nan_policy == "raise" else "omit"
-            data, complete = usable_values(data.rows, own_policy)
-            keep &= complete
+            policy_for_x = "raise" if nan_policy == "raise" else "omit"
+            data, complete = usable_values(data.rows, policy_for_x)
+            is_used &= complete
         elif nan_policy != "raise" and issparse(data):
-            keep &= ~np.isnan(np.ravel(data.sum(axis=1)))
+            is_used &= ~np.isnan(np.ravel(data.sum(axis=1)))
         elif nan_policy != "raise" and (numeric := read_table(table).rows).labels:
-            keep &= usable_values(numeric, "omit")[1]
-        if not keep.any():
+            is_used &= usable_values(numeric, "omit")[1]
+        if not is_used.any():
             raise UntestableError("No row is complete in both X and y (n_samples=0).")
-        return take_rows(data, keep), outputs[keep], keep
+        return take_rows(data, is_used), outputs[is_used], is_used
 
     def _fit_regressor(
         self, X: Any, outputs: Array, names: list[str], options: Options
@@ -262,9 +262,8 @@ class ResidualTest(WrapperTest):
         options.budget.charge("Least squares", 1e-8 * whitening_cost(*X.shape))
         options.budget.enforce()
         if np.isnan(outputs).any():
-            target = as_target(
-                expected_values(read_table(outputs).rows, LinearDesign.of(X))
-            )
+            filled = expected_values(read_table(outputs).rows, LinearDesign.of(X))
+            target = as_target(filled)
         with filters_held():
             regressor.fit(X, target)
         if len(names) == X.shape[1]:

@@ -50,17 +50,15 @@ def _reached(
             raise ValueError("normality_score needs y for a transformed target.")
         target = np.reshape(np.asarray(y), (len(y), -1))
         if _holds_test(estimator.regressor_):
-            transformed = np.reshape(
-                estimator.transformer_.transform(target), np.shape(y)
-            )
-            yield from _reached(estimator.regressor_, X, transformed)
+            mapped = np.reshape(estimator.transformer_.transform(target), np.shape(y))
+            yield from _reached(estimator.regressor_, X, mapped)
         if _holds_test(estimator.transformer_):
             yield from _reached(estimator.transformer_, target, None)
     else:
         # Only the container knows what it hands to its parts, so run it and watch.
         seen = []
         with (
-            listening(lambda test, own: seen.append((test, own, y))),
+            listening(lambda test, rows: seen.append((test, rows, y))),
             parallel_config("sequential"),
         ):
             method = "predict" if hasattr(estimator, "predict") else "transform"
@@ -102,7 +100,7 @@ def normality_score(estimator: Any, X: Any, y: Any = None) -> float:
     True
     """
     reached = _reached(estimator, X, y) if _holds_test(estimator) else ()
-    if scores := [test.score(own_X, own_y) for test, own_X, own_y in reached]:
+    if scores := [test.score(inner_X, inner_y) for test, inner_X, inner_y in reached]:
         return -max(scores)
     if not hasattr(estimator, "transform"):
         raise ValueError(

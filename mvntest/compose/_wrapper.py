@@ -56,9 +56,9 @@ class WrapperTest(CompositeTest):
         return as_any_test(value) if name == "test" else super()._expand(name, value)
 
     def _setting(self, name: str) -> Any:
-        own = getattr(self, name)
-        if own != COMMON[name] or not isinstance(self.test, NormalityTest):
-            return own
+        value = getattr(self, name)
+        if value != COMMON[name] or not isinstance(self.test, NormalityTest):
+            return value
         return clone(getattr(self.test, name), safe=False)
 
     def _inner(self, options: Options) -> NormalityTest:

@@ -10,7 +10,7 @@ from .._core.sphere import (
     COPIES_OF_STARTS,
     index_objective,
     maximise,
-    search_cost,
+    maximise_cost,
     starting_directions,
 )
 from .._core.stack import SampleStack
@@ -140,7 +140,7 @@ class PursuitDirections(DirectionStrategy):
 
     def _cost(self, n: int, p: int, index: Index) -> float:
         evaluations = 2 * p + 1 if index.features is None else 2
-        return search_cost(n, p, self.n_starts, evaluations * index.cost_per_cell)
+        return maximise_cost(n, p, self.n_starts, evaluations * index.cost_per_cell)
 
     def _count(self, n: int, p: int) -> int:
         return COPIES_OF_STARTS * (self.n_starts + p)

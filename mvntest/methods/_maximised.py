@@ -7,7 +7,12 @@ import numpy as np
 
 from .._checks import check_between, check_integer
 from .._core.indices import directions_footprint
-from .._core.sphere import COPIES_OF_STARTS, maximise, search_cost, starting_directions
+from .._core.sphere import (
+    COPIES_OF_STARTS,
+    maximise,
+    maximise_cost,
+    starting_directions,
+)
 from .._core.stack import SampleStack, row_dots, row_sums
 from .._core.trig import cos_sin_of_double
 from .._core.types import Array
@@ -79,7 +84,7 @@ class CoxSmallTest(NormalityTest):
         return values / n
 
     def _cost(self, n: int, p: int) -> float:
-        return search_cost(n, p, self.n_starts, 3)
+        return maximise_cost(n, p, self.n_starts, 3)
 
     def _footprint(self, n: int, p: int) -> float:
         return directions_footprint(COPIES_OF_STARTS * (self.n_starts + p), p)
@@ -153,7 +158,7 @@ class PudelkoTest(NormalityTest):
         return math.sqrt(stack.n) * np.sqrt(squared_gap)
 
     def _cost(self, n: int, p: int) -> float:
-        return search_cost(n, p, self.n_starts, 4.5)
+        return maximise_cost(n, p, self.n_starts, 4.5)
 
     def _footprint(self, n: int, p: int) -> float:
         return directions_footprint(COPIES_OF_STARTS * (self.n_starts + p), p)

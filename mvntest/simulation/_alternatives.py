@@ -254,10 +254,9 @@ class PearsonVII(Alternative):
     exponent: float = 10.0
 
     def draw(self, rng: np.random.Generator, shape: Shape) -> Array:
-        check_between(
-            f"exponent, with {shape[2]} columns,", self.exponent, shape[2] / 2
-        )
-        df = 2 * self.exponent - shape[2]
+        p = shape[2]
+        check_between(f"exponent, with {p} columns,", self.exponent, p / 2)
+        df = 2 * self.exponent - p
         return MultivariateT(df).draw(rng, shape) / np.sqrt(df)
 
 
@@ -265,7 +264,7 @@ _JOINS: dict[str, Callable[[Array, Array], Array]] = {
     "sum": np.add,
     "difference": np.subtract,
     "product": np.multiply,
-    "share": lambda own, common: own / (own + common),
+    "share": lambda x_i, x_0: x_i / (x_i + x_0),
 }
 
 
@@ -294,10 +293,9 @@ class CommonFactor(Alternative):
 
     def draw(self, rng: np.random.Generator, shape: Shape) -> Array:
         check_option("join", self.join, _JOINS)
-        own = self.own.rvs(size=shape, random_state=rng)
-        return _JOINS[self.join](
-            own, self.common.rvs(size=per_row(shape), random_state=rng)
-        )
+        x_i = self.own.rvs(size=shape, random_state=rng)
+        x_0 = self.common.rvs(size=per_row(shape), random_state=rng)
+        return _JOINS[self.join](x_i, x_0)
 
 
 @dataclass(frozen=True)

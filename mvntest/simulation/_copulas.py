@@ -18,9 +18,8 @@ def _positive_stable(rng: np.random.Generator, shape: Shape, index: float) -> Ar
     """Kanter's representation of the law with Laplace transform exp(-s^index)."""
     angle = rng.uniform(0, math.pi, shape)
     tilt = np.sin((1 - index) * angle) / rng.standard_exponential(shape)
-    return (
-        np.sin(index * angle) / np.sin(angle) ** (1 / index) * tilt ** (1 / index - 1)
-    )
+    ratio = np.sin(index * angle) / np.sin(angle) ** (1 / index)
+    return ratio * tilt ** (1 / index - 1)
 
 
 @dataclass(frozen=True)
@@ -62,25 +61,20 @@ class Copula(Alternative):
         if self.family == "gaussian":
             return special.ndtr(correlated_normal(rng, shape, theta))
         if self.family == "t":
-            return special.stdtr(
-                self.df, MultivariateT(self.df, theta).draw(rng, shape)
-            )
+            student = MultivariateT(self.df, theta).draw(rng, shape)
+            return special.stdtr(self.df, student)
         check_between("parameter", theta, 1 if self.family == "gumbel" else 0, 30)
         times = rng.standard_exponential(shape)
         if self.family == "clayton":
             return (1 + times / rng.standard_gamma(1 / theta, rows)) ** (-1 / theta)
         if self.family == "gumbel":
-            return np.exp(
-                -((times / _positive_stable(rng, rows, 1 / theta)) ** (1 / theta))
-            )
+            frailty = _positive_stable(rng, rows, 1 / theta)
+            return np.exp(-((times / frailty) ** (1 / theta)))
         reach = -math.expm1(-theta)
         return -np.log1p(-reach * np.exp(-times / rng.logseries(reach, rows))) / theta
 
     def draw(self, rng: np.random.Generator, shape: Shape) -> Array:
         check_option("family", self.family, _FAMILIES)
         uniforms = np.clip(self._uniforms(rng, shape), 1e-300, 1 - 1e-16)
-        return (
-            special.ndtri(uniforms)
-            if self.margin is None
-            else self.margin.ppf(uniforms)
-        )
+        quantile = special.ndtri if self.margin is None else self.margin.ppf
+        return quantile(uniforms)

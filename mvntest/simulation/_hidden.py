@@ -16,7 +16,7 @@ Generator = np.random.Generator
 Size = tuple[int, int]
 
 
-def _standardised(centres: Array, weights: Array) -> Array:
+def _whitened_centres(centres: Array, weights: Array) -> Array:
     centred = centres - weights @ centres
     root = np.linalg.cholesky(centred.T * weights @ centred)
     return centred @ np.linalg.inv(root).T
@@ -24,10 +24,9 @@ def _standardised(centres: Array, weights: Array) -> Array:
 
 def _clusters(centres: list, weights: list, rng: Generator, size: Size) -> list[Array]:
     proportions = np.divide(weights, sum(weights))
-    points = _standardised(np.array(centres, dtype=float), proportions)
-    return list(
-        np.moveaxis(points[rng.choice(len(proportions), size, p=proportions)], 2, 0)
-    )
+    points = _whitened_centres(np.array(centres, dtype=float), proportions)
+    labels = rng.choice(len(proportions), size, p=proportions)
+    return list(np.moveaxis(points[labels], 2, 0))
 
 
 def _curve(rng: Generator, size: Size) -> list[Array]:
@@ -51,8 +50,8 @@ def _normal_margins(rng: Generator, size: Size) -> list[Array]:
 
 
 def _selection(rng: Generator, size: Size) -> list[Array]:
-    kept = ndtri(rng.uniform(0.5, 1, size))
-    return [(kept - math.sqrt(2 / math.pi)) / math.sqrt(1 - 2 / math.pi)]
+    half_normal = ndtri(rng.uniform(0.5, 1, size))
+    return [(half_normal - math.sqrt(2 / math.pi)) / math.sqrt(1 - 2 / math.pi)]
 
 
 def _ring(rng: Generator, size: Size) -> list[Array]:

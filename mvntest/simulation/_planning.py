@@ -126,24 +126,22 @@ def required_sample_size(
     check_integer("max_samples", max_samples, 3)
     seed = resolve_seed(random_state)
 
-    def power_at(n: int) -> tuple[float, str]:
-        table = power_study(
-            [test], alternative, [(n, n_features)], random_state=seed, **study
-        )
-        return float(table["power"][0]), str(table["skipped"][0])
+    def study_at(n: int) -> dict[str, Any]:
+        shapes = [(n, n_features)]
+        table = power_study([test], alternative, shapes, random_state=seed, **study)
+        return {name: column[0] for name, column in table.items()}
 
     too_few, enough = 2, min(16, max_samples)
-    while not (found := power_at(enough))[0] >= power:
+    while not (row := study_at(enough))["power"] >= power:  # NaN if it is skipped
         if enough == max_samples:
             raise UntestableError(
-                found[1]
-                or f"The power is {found[0]:.2f} at max_samples={max_samples}, "
+                str(row["skipped"])
+                or f"The power is {row['power']:.2f} at max_samples={max_samples}, "
                 f"short of {power}."
             )
         too_few, enough = enough, min(2 * enough, max_samples)
     while enough - too_few > max(1, _SIZE_TOLERANCE * enough):
         middle = (too_few + enough) // 2
-        too_few, enough = (
-            (too_few, middle) if power_at(middle)[0] >= power else (middle, enough)
-        )
+        is_enough = study_at(middle)["power"] >= power
+        too_few, enough = (too_few, middle) if is_enough else (middle, enough)
     return enough

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,7 @@ from ..nulls._draws import checked_samples
 from ..nulls._policy import Shape
 from ._alternatives import Alternative, Normal
 
-# A null law that depends on the covariance is simulated for every sample, so it is
-# short.
+# Few, as a null law that depends on the covariance is simulated for every sample.
 _CONDITIONAL_RESAMPLES = 199
 _SECONDS_PER_FIT = 1e-3  # the estimated overhead, for max_seconds
 
@@ -121,6 +120,7 @@ class StudyCell:
             calibrator.plan(problems_by_test[name][1])
         return problems_by_test
 
+    @cached_property
     def seconds_per_sample(self) -> float:
         n, p = self.n, self.p
         costs = (statistic.cost(n, p) for statistic in self.batched.values())
@@ -131,10 +131,8 @@ class StudyCell:
         test, budget = statistic.source, self.limits.blank()
         calibrator = resolve_calibrator(test.calibrator)
         if has_default_null(test) and is_built_in(calibrator):
-            n, p = self.n, self.p
-            at_rank = replace(
-                statistic, shape=statistic.shape._replace(p=min(p, n - 1))
-            )
+            shape = statistic.shape._replace(p=min(self.p, self.n - 1))
+            at_rank = replace(statistic, shape=shape)
             at_rank.charge(budget)
             options = replace(begin_call(test, seed=0), budget=budget)
             calibrator.plan(problem_for_shape(at_rank, options))
@@ -142,7 +140,7 @@ class StudyCell:
             _verdict(test, Normal().sample(self.n, self.p, random_state=0), 0, budget)
         return _SECONDS_PER_FIT + budget.seconds
 
-    def evaluate(
+    def _block(
         self, alternative: Alternative, seed: int, total: int, block: int
     ) -> dict[str, Array]:
         """The batched tests' statistics and the others' verdicts, on shared samples."""
@@ -152,21 +150,29 @@ class StudyCell:
         samples, results = checked_samples(alternative.draw, rng, shape), {}
         if self.batched:
             statistics = self.batched.values()
-            step = block_size(n, p, max(each.workspace for each in statistics))
+            step = block_size(n, p, max(s.workspace for s in statistics))
             stacks = (stack_of(samples[part]) for part in slices(len(samples), step))
             parts = [[statistic(stack) for statistic in statistics] for stack in stacks]
-            for name, values in zip(
-                self.batched, zip(*parts, strict=True), strict=True
-            ):
-                results[name] = np.concatenate(values, axis=1)
+            for k, name in enumerate(self.batched):
+                results[name] = np.concatenate([part[k] for part in parts], axis=1)
         seeds = rng.integers(2**62, size=len(samples)).tolist()
         for name, statistic in self.fitted.items():
             verdicts = [
-                _verdict(statistic.source, sample, own_seed, self.limits.blank())
-                for sample, own_seed in zip(samples, seeds, strict=True)
+                _verdict(statistic.source, sample, sample_seed, self.limits.blank())
+                for sample, sample_seed in zip(samples, seeds, strict=True)
             ]
             results[name] = np.array(verdicts)
         return results
+
+    def run(
+        self, alternative: Alternative, seed: int, total: int, n_jobs: int | None = None
+    ) -> dict[str, Array]:
+        """What ``_block`` gives for each test, on all ``total`` samples."""
+        work = partial(self._block, alternative, seed, total)
+        n_blocks = -(-total // block_size(self.n, self.p, 0))
+        seconds = self.seconds_per_sample * total
+        blocks = run_blocks(work, n_blocks, seconds, n_jobs, _LABEL)
+        return {k: np.concatenate([b[k] for b in blocks], axis=-1) for k in blocks[0]}
 
 
 def _afford(budget: Budget, seconds_each: float, n_replications: int) -> None:
@@ -241,9 +247,8 @@ def power_study(
     """
     check_integer("n_replications", n_replications, 1)
     check_verbose(verbose)
-    tests = unique_names(
-        [tests] if isinstance(tests, str | NormalityTest) else tests, "tests"
-    )
+    is_single = isinstance(tests, str | NormalityTest)
+    tests = unique_names([tests] if is_single else tests, "tests")
     laws = [alternatives] if isinstance(alternatives, Alternative) else alternatives
     named_laws = unique_names(laws, "alternatives")
     if not all(isinstance(law, Alternative) for law in named_laws.values()):
@@ -259,24 +264,20 @@ def power_study(
     budget = Budget(max_seconds, get_config()["working_memory"])
     cells = [StudyCell.at(n, p, tests, budget, **settings) for n, p in shapes]
     problems = [cell.problems(budget) for cell in cells]
-    seconds = [cell.seconds_per_sample() for cell in cells]
+    seconds = [cell.seconds_per_sample for cell in cells]
     _afford(budget, sum(seconds) * len(named_laws), n_replications)
     seed, rows = resolve_seed(random_state), []
     total = sum(seconds) * len(named_laws) * n_replications
     with progress(_LABEL, total, verbose):
-        for cell, each in zip(steps(cells, seconds), seconds, strict=True):
+        for cell in steps(cells, seconds):
             rules = {name: rejection_rule(*p) for name, p in problems.pop(0).items()}
-            n_blocks = -(-n_replications // block_size(cell.n, cell.p, 0))
             for i, (label, law) in enumerate(steps(named_laws.items())):
-                work = partial(cell.evaluate, law, seed << 20 | i, n_replications)
-                blocks = run_blocks(
-                    work, n_blocks, each * n_replications, n_jobs, _LABEL
-                )
+                results = cell.run(law, seed << 20 | i, n_replications, n_jobs)
                 for name in tests:
                     power, reason = math.nan, cell.skipped.get(name, "")
                     if not reason:
-                        values = np.concatenate([b[name] for b in blocks], axis=-1)
-                        power = float(np.mean(rules.get(name, np.asarray)(values)))
+                        rule = rules.get(name, np.asarray)  # or they are verdicts
+                        power = float(np.mean(rule(results[name])))
                     error = math.sqrt(power * (1 - power) / n_replications)
                     rows.append((name, label, cell.n, cell.p, power, error, reason))
     return dict(zip(_COLUMNS, map(np.array, zip(*rows, strict=True)), strict=True))

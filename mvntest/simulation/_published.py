@@ -1,5 +1,7 @@
 """The alternatives of published power studies."""
 
+from typing import Any
+
 from scipy import stats
 
 from .._checks import check_option
@@ -14,7 +16,7 @@ from ._alternatives import (
 )
 
 
-def _kim(mixtures: list[tuple[float, float, float, float]]) -> dict[str, Alternative]:
+def _kim_margins() -> dict[str, Alternative]:
     margins = {
         "cauchy": stats.cauchy(),
         "logistic": stats.logistic(),
@@ -34,52 +36,33 @@ def _kim(mixtures: list[tuple[float, float, float, float]]) -> dict[str, Alterna
     return {
         **{name: IndependentMargins(margin) for name, margin in margins.items()},
         **{f"one {name}": IndependentMargins(margins[name], 1) for name in alone},
-        **_mixtures(mixtures),
     }
 
 
-def _mixtures(
-    settings: list[tuple[float, float, float, float]],
-) -> dict[str, Alternative]:
-    return {"mixture({},{},{},{})".format(*s): NormalMixture(*s) for s in settings}
+def _mixtures(weights: list[float], settings: list[Any]) -> dict[str, Alternative]:
+    """A mixture for each weight and each (shift, first and second correlation)."""
+    grid = [(weight, *setting) for weight in weights for setting in settings]
+    return {"mixture({},{},{},{})".format(*s): NormalMixture(*s) for s in grid}
 
 
 def _thulin() -> dict[str, Alternative]:
     # The paper's lognormal results follow these deviations, not those it states.
     lognormals = {2: 0.5**0.5, 1: 0.25, 0.5: 0.0625}
-    return {
-        "exponential": IndependentMargins(stats.expon()),
-        **{
-            f"lognormal({name})": CommonFactor(
-                stats.lognorm(s), stats.lognorm(s), "product"
-            )
-            for name, s in lognormals.items()
-        },
-        "laplace I": CommonFactor(stats.expon(), stats.expon(), "difference"),
-        "laplace II": NormalProducts(),
-        **{
-            f"beta({a},{b})": CommonFactor(stats.gamma(a), stats.gamma(b), "share")
-            for a, b in ((1, 1), (1, 2), (2, 2))
-        },
-        **{
-            f"chi2({2 * df})": CommonFactor(stats.chi2(df), stats.chi2(df))
-            for df in (1, 4)
-        },
-        "t(2)": MultivariateT(2),
-        **{
-            f"asymmetric laplace({shift},{correlation})": AsymmetricLaplace(
-                shift, correlation
-            )
-            for shift, correlation in ((0, 0), (1, 0), (3, 0), (1, 0.5), (1, 0.9))
-        },
-        **_mixtures(
-            [
-                (weight, shift, 0, correlation)
-                for weight in (0.9, 0.75)
-                for shift, correlation in ((1, 0), (2, 0), (0, 0.5), (1, 0.5), (2, 0.5))
-            ]
-        ),
-    }
+    laws: dict[str, Alternative] = {"exponential": IndependentMargins(stats.expon())}
+    for name, s in lognormals.items():
+        factor = stats.lognorm(s)
+        laws[f"lognormal({name})"] = CommonFactor(factor, factor, "product")
+    laws["laplace I"] = CommonFactor(stats.expon(), stats.expon(), "difference")
+    laws["laplace II"] = NormalProducts()
+    for a, b in ((1, 1), (1, 2), (2, 2)):
+        laws[f"beta({a},{b})"] = CommonFactor(stats.gamma(a), stats.gamma(b), "share")
+    for df in (1, 4):
+        laws[f"chi2({2 * df})"] = CommonFactor(stats.chi2(df), stats.chi2(df))
+    laws["t(2)"] = MultivariateT(2)
+    for shift, rho in ((0, 0), (1, 0), (3, 0), (1, 0.5), (1, 0.9)):
+        laws[f"asymmetric laplace({shift},{rho})"] = AsymmetricLaplace(shift, rho)
+    settings = [(1, 0, 0), (2, 0, 0), (0, 0, 0.5), (1, 0, 0.5), (2, 0, 0.5)]
+    return laws | _mixtures([0.9, 0.75], settings)
 
 
 def published_alternatives(paper: str) -> dict[str, Alternative]:
@@ -101,24 +84,19 @@ def published_alternatives(paper: str) -> dict[str, Alternative]:
     >>> len(published_alternatives("kim2023"))
     23
     """
-    check_option(
-        "paper", paper, ("kim2015", "kim2023", "thulin", "domanski", "enomoto")
-    )
+    papers = ("kim2015", "kim2023", "thulin", "domanski", "enomoto")
+    check_option("paper", paper, papers)
     if paper == "kim2015":
         settings = [(2, 0, 0), (4, 0, 0), (2, 0.9, 0), (0.5, 0.9, 0), (0.5, 0.9, -0.9)]
-        return _kim([(0.5, *setting) for setting in settings])
+        return _kim_margins() | _mixtures([0.5], settings)
     if paper == "kim2023":
         settings = [(4, 0, 0), (0, 0, 0.9), (4, 0, 0.9)]
-        return _kim(
-            [(weight, *setting) for weight in (0.5, 0.9) for setting in settings]
-        )
+        return _kim_margins() | _mixtures([0.5, 0.9], settings)
+    if paper == "thulin":
+        return _thulin()
     if paper == "domanski":
         return {
             f"gamma({a})": IndependentMargins(stats.gamma(a, scale=2))
             for a in (2, 10, 50)
         }
-    return (
-        _thulin()
-        if paper == "thulin"
-        else {"chi2(5)": IndependentMargins(stats.chi2(5))}
-    )
+    return {"chi2(5)": IndependentMargins(stats.chi2(5))}

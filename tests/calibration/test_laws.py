@@ -8,7 +8,6 @@ from mvntest import CalibrationWarning, make_test
 from mvntest._limits import Budget
 from mvntest.calibration._auto import rejection_rule
 from mvntest.calibration._laws import ChiSquare, WeightedChiSquare
-from mvntest.calibration._sampler import block_size
 from mvntest.simulation import Normal, power_study
 from mvntest.simulation._power import StudyCell
 
@@ -25,13 +24,11 @@ def test_statistics_follow_their_laws_in_the_tail_and_the_body():
     budget, runs = Budget(None, 1024), 1500
     cell = StudyCell.at(1000, 3, tests, budget)
     assert cell.batched.keys() == tests.keys()
-    n_blocks = -(-runs // block_size(1000, 3, 0))
-    blocks = [cell.evaluate(Normal(0.5), 0, runs, k) for k in range(n_blocks)]
+    values = cell.run(Normal(0.5), 0, runs)
     for name, (calibrator, problem) in cell.problems(budget).items():
-        values = np.concatenate([block[name] for block in blocks], axis=1)
         for alpha in (0.05, 0.25):
             rejects = rejection_rule(calibrator, problem.at_level(alpha))
-            assert_rate(rejects(values).mean(), alpha, runs)
+            assert_rate(rejects(values[name]).mean(), alpha, runs)
 
 
 @pytest.mark.filterwarnings("ignore::mvntest.CalibrationWarning")
@@ -60,8 +57,8 @@ def test_the_critical_value_is_where_the_decision_turns(name):
 @pytest.mark.parametrize("tail", [1 - 1e-12, 0.999, 0.6, 0.45, 0.3, 0.05, 1e-8, 1e-200])
 def test_equal_weights_give_chi_square(df, tail):
     law = WeightedChiSquare(np.array([2.0]), np.array([float(df)]))
-    found = np.exp(law.log_sf(np.array(2 * stats.chi2.isf(tail, df))))
-    assert found == pytest.approx(tail, rel=1e-7, abs=0)
+    computed = np.exp(law.log_sf(np.array(2 * stats.chi2.isf(tail, df))))
+    assert computed == pytest.approx(tail, rel=1e-7, abs=0)
 
 
 @pytest.mark.parametrize("weight", [1e-4, 0.07, 0.9])

@@ -15,9 +15,9 @@ def test_pooled_draws_hold_their_level(noise):
     shared = np.sqrt(1 - noise) * rng.standard_normal((runs, 1))
     for scores in shared + np.sqrt(noise) * rng.standard_normal((runs, 8)):
         count = next(k for k in range(1, 9) if pooling.is_settled(scores[:k], 0.05))
-        rejected += scores[pooling.typical(scores[:count])] >= -ndtri(0.05)
+        rejected += scores[pooling.typical_draw(scores[:count])] >= -ndtri(0.05)
     assert_rate(rejected / runs, 0.047, runs)
 
 
 def test_one_draw_speaks_for_itself():
-    assert pooling.typical(np.array([1.2])) == 0
+    assert pooling.typical_draw(np.array([1.2])) == 0

@@ -18,7 +18,7 @@ from ..._core.scaling import (
     standard_scores,
     standardised,
 )
-from ..._core.search import Found, hidden_directions
+from ..._core.search import Departures, hidden_directions
 from ..._core.types import Array
 from ..._engine.groups import Family
 from ..._engine.jobs import Outcome
@@ -287,7 +287,7 @@ class Remainder:
         return np.linalg.inv(self._whitening[1])
 
     @cached_property
-    def directions(self) -> Found:
+    def directions(self) -> Departures:
         """The least normal directions of the whitened rows."""
         return hidden_directions(as_stack(self.whitened))
 
