@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 import mvntest
 from mvntest._core.haar import draw_haar_samples
 from mvntest._core.indices import INDICES
-from mvntest._core.tails import dx_log_sf
+from mvntest._core.moments import dx_log_sf
 
 from ._tables import parse_options, print_table
 from .speed import best_time, normal, peak_mib

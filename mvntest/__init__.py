@@ -14,11 +14,9 @@ from .calibration import (
 )
 from .catalogue import list_tests, make_test
 from .compose._groupwise import GroupwiseTest
-from .compose._held_out import HeldOutResult, cross_validate_direction
-from .compose._high_dimensional import HighDimensionalTest
-from .compose._omnibus import OmnibusTest
+from .compose._omnibus import HighDimensionalTest, OmnibusTest
 from .compose._residual import ResidualTest
-from .compose._scoring import normality_score
+from .compose._selection import HeldOutResult, cross_validate_direction, normality_score
 from .diagnostics import Report, check
 from .diagnostics._impact import impact
 from .diagnostics._publish.rows import row_distances
@@ -29,8 +27,7 @@ from .exceptions import (
     NonNormalityWarning,
     UntestableError,
 )
-from .methods._bhep import BHEPTest, HenzeZirklerTest
-from .methods._bhep_linear import BHEPLinearTest
+from .methods._bhep import BHEPLinearTest, BHEPTest, HenzeZirklerTest
 from .methods._coordinates import BeraJohnTest, SmallTest, SrivastavaTest
 from .methods._energy import EnergyTest
 from .methods._generating import (
@@ -39,14 +36,21 @@ from .methods._generating import (
     HenzeVisagieTest,
 )
 from .methods._harmonic import DoerrEbnerHenzeTest, EbnerHenzeStriederTest
-from .methods._mardia import MardiaKurtosisTest, MardiaOmnibusTest, MardiaSkewnessTest
-from .methods._mardia_foster import MardiaFosterTest
-from .methods._maximised import CoxSmallTest, PudelkoTest
-from .methods._moment_summaries import KankainenTest, KoziolTest, MoriRohatgiSzekelyTest
-from .methods._projection import ProjectionTest
+from .methods._mardia import (
+    MardiaFosterTest,
+    MardiaKurtosisTest,
+    MardiaOmnibusTest,
+    MardiaSkewnessTest,
+)
+from .methods._moment_summaries import (
+    KankainenTest,
+    KoziolTest,
+    MoriRohatgiSzekelyTest,
+    ThulinTest,
+)
+from .methods._projection import CoxSmallTest, ProjectionTest, PudelkoTest
 from .methods._radial import ManzottiQuirozTest, RadialTest
 from .methods._shapiro_wilk import RoystonTest, VillasenorTest, ZhouShaoTest
-from .methods._thulin import ThulinTest
 from .methods._tolerance import ToleranceTest
 
 __all__ = [

@@ -4,8 +4,23 @@ import sys
 from importlib import import_module
 
 _NEW_PATHS = {
+    "calibration._asymptotic": "calibration._calibrators",
+    "calibration._base": "calibration._calibrators",
+    "calibration._monte_carlo": "calibration._calibrators",
+    "calibration._signature": "calibration._statistic",
+    "compose._held_out": "compose._selection",
+    "compose._high_dimensional": "compose._omnibus",
+    "compose._scoring": "compose._selection",
     "diagnostics._prepare": "_table",
     "diagnostics._prepare.reader": "_table.reader",
+    "directions._axes": "directions._strategies",
+    "directions._searched": "directions._strategies",
+    "methods._bhep_linear": "methods._bhep",
+    "methods._mardia_foster": "methods._mardia",
+    "methods._maximised": "methods._projection",
+    "methods._thulin": "methods._moment_summaries",
+    "simulation._copulas": "simulation._alternatives",
+    "simulation._planning": "simulation._power",
 }
 
 

@@ -23,10 +23,9 @@ from ._input.table import checked_table, read_table
 from ._input.whitening import Whitening
 from ._limits import Budget, TooCostlyError
 from .calibration import LimitLaw, NullCalibrator
-from .calibration._names import resolve_calibrator
+from .calibration._auto import resolve_calibrator
 from .calibration._problem import Options
-from .calibration._signature import parameter_names
-from .calibration._statistic import Statistic
+from .calibration._statistic import Statistic, parameter_names
 from .exceptions import UntestableError
 from .nulls import NullModel
 from .nulls._base import resolve_null_model
@@ -201,7 +200,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         """As ``_workspace``, but it only limits memory, and so changes no p-value."""
         return 0
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         """Validate the subclass's parameters."""
 
     def _record(self, stack: SampleStack, whitening: Whitening) -> None:
@@ -224,7 +223,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         resolve = {"calibrator": resolve_calibrator, "null_model": resolve_null_model}
         return resolve[name](value) if name in resolve else value
 
-    def _own_parameters(self) -> dict[str, Any]:
+    def _defining_parameters(self) -> dict[str, Any]:
         """The parameters that define the statistic."""
         names = parameter_names(self) - COMMON.keys()
         return {name: getattr(self, name) for name in names}

@@ -1,21 +1,22 @@
-"""The largest error in probability of the fitted normal, with bounds.
+"""The largest error in probability of a normal law, with bounds by cross-fitting.
 
-The error of a set is the proportion of rows in it, less its probability under the
-fitted law. The sets are half-spaces and that law's own ellipsoids. The rows are split
-in two: each part picks its worst set, whose error is then measured on the other rows.
-That is biased downward, so it gives the lower bound. The largest error on all rows is
-biased upward, for the sets that were searched, so it gives the upper one.
+The error of a set is the proportion of rows in it, less its probability under the law.
+The sets are half-spaces and the law's ellipsoids. The rows are split in two: each half
+picks its worst set, whose error is then measured on the other rows. That is biased
+downward, so it gives the lower bound. The largest error on all rows is biased upward,
+for the sets that were searched, so it gives the upper one.
 
-``rows`` are centred and whitened, and have shape (p, n).
+``rows`` have shape (p, n). For ``distance`` the law is fitted, and they are centred and
+whitened. For ``given_distance`` they are standard normal if the law holds.
 """
 
 import math
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.special import betainc, ndtr
+from scipy.special import betainc, chdtr, ndtr, ndtri
 
 from .covariance import shared, unit_rows
 from .haar import as_stack
@@ -28,9 +29,9 @@ from .types import Array
 # Distribution functions are compared on a grid, which needs no sorting.
 _GRID_LIMIT = 4.0  # in standard deviations; the normal law has almost no mass beyond
 _BINS = 1600
-EDGES = np.linspace(-_GRID_LIMIT, _GRID_LIMIT, _BINS + 1)
-NORMAL_CDF = ndtr(EDGES)
-BINNING_ERROR = 0.001  # half the largest normal probability of a bin
+_EDGES = np.linspace(-_GRID_LIMIT, _GRID_LIMIT, _BINS + 1)
+_NORMAL_CDF = ndtr(_EDGES)
+_BINNING_ERROR = 0.001  # half the largest normal probability of a bin
 
 
 class HalfSpace(NamedTuple):
@@ -52,9 +53,9 @@ def counts_below(values: Array) -> Array:
 
 def worst_along(rows: Array, directions: Array) -> HalfSpace:
     """The worst half-space that faces one of these unit vectors."""
-    errors = counts_below(directions @ rows) / rows.shape[1] - NORMAL_CDF
+    errors = counts_below(directions @ rows) / rows.shape[1] - _NORMAL_CDF
     best, edge = np.unravel_index(abs(errors).round(12).argmax(), errors.shape)
-    return HalfSpace(directions[best], float(EDGES[edge]), float(errors[best, edge]))
+    return HalfSpace(directions[best], float(_EDGES[edge]), float(errors[best, edge]))
 
 
 _BANDWIDTHS = 0.3 * 0.5 ** np.arange(8)  # of a kernel for the rows near the boundary
@@ -111,7 +112,7 @@ def search_half_space(
 
 
 _MOST_SEARCHED_COLUMNS = 50  # with more, a search is confined to a few axes
-SCREENED_AXES = 12  # those that look least normal by their moments
+_SCREENED_AXES = 12  # those that look least normal by their moments
 _LEADING_COMPONENTS = 10
 _ROWS_PER_COMPONENT = 5  # with fewer, the components' span is not searched
 
@@ -129,7 +130,7 @@ def _search_many_columns(rows: Array, stack: SampleStack) -> HalfSpace:
     squares = z * z
     skewness, kurtosis = (squares * z).mean(axis=1), (squares**2).mean(axis=1)
     jarque_bera = skewness**2 + (kurtosis - 3) ** 2 / 4
-    worst = worst_along(rows, axes[np.argsort(-jarque_bera)[:SCREENED_AXES]])
+    worst = worst_along(rows, axes[np.argsort(-jarque_bera)[:_SCREENED_AXES]])
     if rows.shape[1] < _ROWS_PER_COMPONENT * len(leading):
         return worst
     searched = search_half_space(rows, leading)
@@ -154,14 +155,14 @@ _SHELL_ROWS = 10  # times p^2; with fewer, only the trace of their scatter is us
 
 
 def centred_lengths(rows: Array) -> Array:
-    """Each row's length less sqrt(p), which puts a normal one within ``EDGES``."""
+    """Each row's length less sqrt(p), which puts a normal one within ``_EDGES``."""
     return np.sqrt(squared_lengths(rows[None])) - math.sqrt(len(rows))
 
 
 @lru_cache(maxsize=8)
 def _ellipsoid_probabilities(n: int, p: int) -> Array:
     """The exact chance that a normal row's length is at most sqrt(p) + each edge."""
-    radii = np.maximum(math.sqrt(p) + EDGES, 0) ** 2
+    radii = np.maximum(math.sqrt(p) + _EDGES, 0) ** 2
     return betainc(p / 2, (n - p - 1) / 2, np.minimum(radii / (n - 1), 1))
 
 
@@ -174,7 +175,7 @@ def _worst_ellipsoid(rows: Array, n: int) -> tuple[float, _Influence]:
     """Its error, on m of the n rows, and the influence function of that."""
     (p, m), errors = rows.shape, _ellipsoid_errors(rows, n)
     edge = int(abs(errors).argmax())
-    limit, probability = EDGES[edge], _ellipsoid_probabilities(n, p)[edge]
+    limit, probability = _EDGES[edge], _ellipsoid_probabilities(n, p)[edge]
     # The rows near its surface show how its count changes with the parameters.
     gaps = abs(centred_lengths(rows)[0] - limit)
     width = max(float(np.quantile(gaps, _SHELL_FRACTION)), 0.15)
@@ -198,7 +199,7 @@ def _worst_ellipsoid(rows: Array, n: int) -> tuple[float, _Influence]:
 # To bound the time, sets are sought on one subsample and measured on a larger one.
 _ROWS_TO_PICK_SETS = 20_000
 _CELLS_TO_PICK_SETS = 2**19
-COUNTED_ROWS = 200_000
+_COUNTED_ROWS = 200_000
 
 
 def searched_rows(p: int) -> int:
@@ -226,10 +227,10 @@ def _shuffled_rows(stack: SampleStack, seed: int) -> Array:
 
 _Z_975 = 1.96  # for a 95% interval
 # Each part's noise helps to pick the other's set, which correlates their errors.
-CORRELATION_OF_HALVES = 0.4
+_CORRELATION_OF_HALVES = 0.4
 # The standard deviation of a row's influence is underestimated for a set that holds few
 # rows, so it has two floors.
-LEAST_DEVIATION = 0.2  # for the standard error
+_LEAST_DEVIATION = 0.2  # for the standard error
 _USUAL_DEVIATION = 0.45  # for the upper bound
 
 
@@ -259,10 +260,10 @@ def _measure(
     """One pass over all the rows.
 
     It returns the mean and standard deviation of each influence; the empirical
-    distribution functions at ``EDGES``, along each axis and of the lengths; and the
+    distribution functions at ``_EDGES``, along each axis and of the lengths; and the
     number of rows behind those functions, which skip rows of a long sample.
     """
-    step = (stack.n // COUNTED_ROWS) | 1
+    step = (stack.n // _COUNTED_ROWS) | 1
 
     def sums(tile: Array) -> Array:
         effects = np.array([influence(tile[0]) for influence in influences])
@@ -272,14 +273,14 @@ def _measure(
         return np.concatenate([*parts, counts.ravel()])[None]
 
     means = stack.average(sums)[0]
-    deviations = np.sqrt(np.maximum(means[2:4] - means[:2] ** 2, LEAST_DEVIATION**2))
+    deviations = np.sqrt(np.maximum(means[2:4] - means[:2] ** 2, _LEAST_DEVIATION**2))
     proportions = means[5:].reshape(len(axes) + 1, -1) / means[4]
     return means[:2], deviations, proportions, means[4] * stack.n
 
 
 @shared
 def distance(stack: SampleStack, seed: int) -> Distance:
-    """The distance of a single sample."""
+    """The distance of a single sample from its fitted law."""
     n, p, shuffled = stack.n, stack.p, _shuffled_rows(stack, seed)
     # Mahalanobis distances need full rank and rows to spare. A search in all p
     # dimensions needs more: it whitens each half of the rows on its own.
@@ -300,7 +301,7 @@ def distance(stack: SampleStack, seed: int) -> Distance:
                 influences[k] = influence
     axes = np.array([half_space.direction for half_space in (*picked, overall)])
     means, deviations, proportions, n_counted = _measure(stack, influences, axes)
-    in_sample = abs(proportions[:-1] - NORMAL_CDF).max()
+    in_sample = abs(proportions[:-1] - _NORMAL_CDF).max()
     if has_ellipsoids:
         ellipsoid_errors = proportions[-1] - _ellipsoid_probabilities(n, p)
         in_sample = max(in_sample, abs(ellipsoid_errors).max())
@@ -308,14 +309,14 @@ def distance(stack: SampleStack, seed: int) -> Distance:
     sizes = np.array([part.shape[1] for part in parts])
     training_sums = [influences[k](part).sum() for k, part in enumerate(parts)]
     errors = deviations / (n - sizes)
-    variance = (1 + CORRELATION_OF_HALVES) * errors**2 @ sizes[::-1]
+    variance = (1 + _CORRELATION_OF_HALVES) * errors**2 @ sizes[::-1]
     variance += (n - sizes.sum()) * errors.sum() ** 2
     deviation = max(float(deviations.max()), _USUAL_DEVIATION)
     return Distance(
         held_out=float(np.mean((n * means - training_sums) / (n - sizes))),
         error=math.sqrt(variance) / 2,
         in_sample=float(in_sample),
-        margin=_Z_975 * deviation / math.sqrt(n_counted) + BINNING_ERROR,
+        margin=_Z_975 * deviation / math.sqrt(n_counted) + _BINNING_ERROR,
     )
 
 
@@ -339,3 +340,155 @@ def distance_if_normal(n: int, p: int) -> float:
         return (0.33 + 0.14 * math.sqrt(p)) / math.sqrt(n)
     searches_components = n >= _ROWS_PER_COMPONENT * _LEADING_COMPONENTS
     return (0.74 if searches_components else 0.53) / math.sqrt(n)
+
+
+# ``fold(summarise, merge)`` summarises each block of rows, and merges the summaries.
+_Fold = Callable[[Callable[[Array], Any], Callable[[Any, Any], Any]], Any]
+
+_MISS_CHANCE = 0.025  # at each end of the interval
+# The largest of the kinds' errors is about this many standard errors on true samples.
+_CHANCE_PEAK = 1.2
+# Residuals with this many degrees of freedom a row can be split at random.
+_DF_FOR_RANDOM_SPLIT = 0.95
+
+
+class Bounds(NamedTuple):
+    estimate: float
+    low: float
+    high: float
+
+
+class _Summary(NamedTuple):
+    """What the search needs of some of the rows."""
+
+    n: int
+    total: Array  # the sum of the rows y
+    products: Array | None  # the sum of y y', or None if ``rows`` holds them all
+    rows: Array  # a subsample
+
+    def joined(self, other: "_Summary") -> "_Summary":
+        products = None if self.products is None else self.products + other.products
+        rows = np.concatenate([self.rows, other.rows], axis=1)
+        return _Summary(self.n + other.n, self.total + other.total, products, rows)
+
+
+def _extreme_axes(summary: _Summary) -> Array:
+    """The directions in which the rows vary least and most."""
+    mean = summary.total / summary.n
+    if summary.products is not None:
+        scatter = summary.products - np.outer(summary.total, mean)
+        return np.linalg.eigh(scatter)[1].T[[0, -1]]
+    centred = summary.rows - mean[:, None]
+    widest = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    # Few rows do not vary at all in most directions, so none of those is the least.
+    return np.array([widest, widest])
+
+
+def _worst_column(rows: Array, root: Array | None) -> Array:
+    """The direction of the table's column that is furthest from its law."""
+    z = np.clip(rows if root is None else root @ rows, _EDGES[0], _EDGES[-1])
+    s = z * z
+    m1, m2, m3, m4 = (power.mean(axis=1) for power in (z, s, s * z, s * s))
+    # Each Hermite polynomial's squared mean, over its variance.
+    screen = m1**2 + (m2 - 1) ** 2 / 2 + (m3 - 3 * m1) ** 2 / 6
+    screen += (m4 - 6 * m2 + 3) ** 2 / 24
+    chosen = np.argsort(-screen)[:_SCREENED_AXES]
+    axes = chosen[:, None] == np.arange(len(z)) if root is None else root[chosen]
+    return worst_along(rows, axes.astype(float)).direction
+
+
+def _candidates(summary: _Summary, root: Array | None, is_searched: bool) -> Array:
+    """One direction of each kind: the mean's, two of spread, a column's, a search's."""
+    rows = summary.rows
+    axes = np.vstack([summary.total, _extreme_axes(summary), _worst_column(rows, root)])
+    # Any direction will do in place of one that the rows leave open.
+    axes = unit_rows(np.where(axes.any(axis=1, keepdims=True), axes, 1))
+    if not is_searched:
+        return axes
+    if not np.ptp(rows, axis=1).any():  # equal rows cannot be whitened for a search
+        return np.vstack([axes, axes[-1]])
+    starts = np.vstack([axes, search_half_space(rows).direction])
+    return np.vstack([axes, refined(rows, worst_along(rows, starts)).direction])
+
+
+def _bounds(counts: Array, sizes: Array, p: int, df_per_row: float) -> Bounds:
+    """From counts of shape (half that was counted, rows that chose, kind, edge)."""
+    n_kinds = counts.shape[2]
+    law = np.tile(_NORMAL_CDF, (n_kinds, 1))
+    law[-1] = chdtr(p, np.maximum(math.sqrt(p) + _EDGES, 0) ** 2)
+    proportions, df = counts / sizes[:, None, None, None], df_per_row * sizes
+    kinds, held_out, variance = np.arange(n_kinds), np.zeros(n_kinds), np.zeros(n_kinds)
+    for train, test in ((0, 1), (1, 0)):
+        errors = proportions[train, train] - law
+        worst = kinds, abs(errors).argmax(axis=1)
+        observed, expected = proportions[test, train][worst], law[worst]
+        held_out += np.sign(errors[worst]) * (observed - expected) / 2
+        binomial = np.maximum(observed * (1 - observed), expected * (1 - expected))
+        variance += np.maximum(binomial, _LEAST_DEVIATION**2) / (4 * df[test])
+    error = np.sqrt((1 + _CORRELATION_OF_HALVES) * variance)
+    in_sample = abs(counts[:, -1].sum(axis=0) / sizes.sum() - law).max()
+    margin = -ndtri(_MISS_CHANCE) / (2 * math.sqrt(df_per_row * sizes.sum()))
+    margin += 2 * _BINNING_ERROR
+    # Bonferroni's correction, for taking the largest over the kinds.
+    low = max((held_out + ndtri(_MISS_CHANCE / n_kinds) * error).max(), 0)
+    high = min(max(in_sample, held_out.max()) + margin, 1)
+    beyond_chance = np.maximum(held_out, 0) ** 2 - (_CHANCE_PEAK * error) ** 2
+    estimate = max(math.sqrt(max(beyond_chance.max(), 0)), low)
+    return Bounds(float(estimate), float(low), float(high))
+
+
+def given_distance(
+    fold: _Fold,
+    shape: tuple[int, int],
+    root: Array | None,
+    df_per_row: float,
+    seed: int,
+) -> Bounds:
+    """The distance of n rows in p dimensions from a given law, in two passes over them.
+
+    Nothing is fitted, so a wrong mean, scale or correlation counts. Noise looks larger
+    in some kinds of set than in others, so each half picks one of every kind, and the
+    bounds allow for that.
+
+    ``root`` has the direction of each of the table's columns, unless they are the axes.
+    ``df_per_row`` is under one for residuals.
+    """
+    n, p = shape
+    n_counted = min(n, max(_COUNTED_ROWS, 2 * p))
+    searched_fraction = 1 if n <= p else min(searched_rows(p) / n_counted, 1)
+
+    def halves(block: Array) -> tuple[Array, Array]:
+        size = block.shape[1]
+        order = stream(seed, Purpose.SUBSAMPLE, 3).permutation(size)
+        order = order[: math.ceil(size * n_counted / n)]
+        # Residuals of one small group mirror each other, so neighbours stay together.
+        is_random = df_per_row >= _DF_FOR_RANDOM_SPLIT
+        runs = np.arange(len(order)) if is_random else 4 * order // size
+        return block[:, order[runs % 2 == 0]], block[:, order[runs % 2 == 1]]
+
+    def summarise(rows: Array) -> _Summary:
+        size, products = rows.shape[1], rows @ rows.T if n > p else None
+        subsample = rows[:, : math.ceil(size * searched_fraction)].copy()
+        return _Summary(size, rows.sum(axis=1), products, subsample)
+
+    first, second = fold(
+        lambda block: [summarise(half) for half in halves(block)],
+        lambda a, b: list(map(_Summary.joined, a, b)),
+    )
+    if not second.n:  # no block has two rows, so nothing can be held out
+        return Bounds(0.0, 0.0, 1.0)
+    summaries = first, second, first.joined(second)
+    axes = np.vstack([_candidates(s, root, can_search(n, p)) for s in summaries])
+
+    def count(rows: Array, half: int) -> Array:
+        values = axes @ rows
+        # Each row pulls its own half's mean towards itself. In many dimensions that
+        # would misplace the cut, so its part is taken out.
+        length = max(float(np.linalg.norm(summaries[half].total)), 1)
+        values[half * len(axes) // len(summaries)] -= (rows * rows).sum(axis=0) / length
+        along = counts_below(values).reshape(len(summaries), -1, len(_EDGES))
+        lengths = np.tile(counts_below(centred_lengths(rows)), (len(summaries), 1, 1))
+        return np.concatenate([along, lengths], axis=1)
+
+    counts = fold(lambda block: np.array([*map(count, halves(block), (0, 1))]), np.add)
+    return _bounds(counts, np.array([first.n, second.n]), p, df_per_row)

@@ -13,8 +13,7 @@ import numpy as np
 from .covariance import Covariance
 from .designs import Design
 from .seeding import Purpose, stream
-from .stack import SampleStack, row_sums
-from .trig import cos_sin_of_double
+from .stack import SampleStack, cos_sin_of_double, row_sums
 from .types import Array
 
 # With fewer spare rows than this, a Gaussian matrix can be too ill-conditioned

@@ -13,14 +13,15 @@ from numpy.polynomial.polynomial import polyval
 from scipy.special import log_ndtr, ndtri
 
 from .covariance import shared, unit_rows
-from .moments import expected_skewness, kurtosis_null_moments
-from .stack import TILE, SampleStack, row_dots, slices, take_samples
-from .tails import (
+from .moments import (
     anscombe_glynn_score,
     dagostino_score,
     doornik_hansen_score,
+    expected_skewness,
+    kurtosis_null_moments,
     snap_to_zero,
 )
+from .stack import TILE, SampleStack, row_dots, slices, take_samples
 from .types import Array
 
 # Royston's polynomials in n^(-1/2), for Shapiro and Wilk's two outermost weights.

@@ -1,12 +1,17 @@
-"""Third and fourth moments of the scaled residuals, computed once per stack."""
+"""Third and fourth moments of the scaled residuals, and null laws at finite n.
+
+Each moment is computed once per stack. The laws are those of one column's moments and
+of a row's length.
+"""
 
 import math
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import betainc, log_ndtr
 
 from .covariance import shared
-from .pairs import pair_cost, pair_sum
-from .stack import SampleStack, row_dots, row_sums, squared_lengths
+from .stack import SampleStack, pair_cost, pair_sum, row_dots, row_sums, squared_lengths
 from .types import Array
 
 
@@ -163,3 +168,131 @@ def kurtosis_null_moments(n: int, p: int) -> tuple[float, float]:
 def mean_length(p: int) -> float:
     """The mean length of a standard normal vector."""
     return math.sqrt(2) * math.exp(math.lgamma((p + 1) / 2) - math.lgamma(p / 2))
+
+
+# The smallest sample size to which ``dx_log_sf`` was fitted.
+DX_FROM_ROWS = 76
+
+
+def wilson_hilferty(chi_square: Array, df: float | Array) -> Array:
+    """The normal score of a chi-square variable."""
+    variance = 2 / (9 * df)
+    return (np.cbrt(chi_square / df) - 1 + variance) / np.sqrt(variance)
+
+
+def inverse_chi_square_score(standardised: Array, skewness: float) -> Array:
+    """Normal score of a standardised variable, fitted as a reciprocal chi-square."""
+    df = 6 + 8 / skewness * (2 / skewness + math.sqrt(1 + 4 / skewness**2))
+    divisor = 1 + standardised * math.sqrt(2 / (df - 4))
+    divisor = np.where(divisor == 0, 1e-16, divisor)
+    score = -wilson_hilferty((df - 2) / divisor, df)
+    # Below the fitted law's support the formula changes sign; the tail is still light.
+    return np.where(divisor < 0, -abs(score), score)
+
+
+def dagostino_score(skew: Array, n: int) -> Array:
+    """D'Agostino's (1970) normal score of skewness, for n >= 8."""
+    kurtosis = 3 * (n**2 + 27 * n - 70) * (n + 1) * (n + 3)
+    divisor = (n - 2) * (n + 5) * (n + 7) * (n + 9)
+    w = math.sqrt(2 * (kurtosis / divisor - 1)) - 1
+    scaled = skew * math.sqrt((w - 1) / (2 * expected_skewness(n, 1)))
+    return np.arcsinh(scaled) / math.sqrt(math.log(w) / 2)
+
+
+def anscombe_glynn_score(kurtosis: Array, n: int) -> Array:
+    """Anscombe and Glynn's (1983) normal score of kurtosis, for n >= 5."""
+    mean, deviation = kurtosis_null_moments(n, 1)
+    skewness = 6 * (n**2 - 5 * n + 2) / ((n + 7) * (n + 9))
+    skewness *= math.sqrt(6 * (n + 3) * (n + 5) / (n * (n - 2) * (n - 3)))
+    return inverse_chi_square_score((kurtosis - mean) / deviation, skewness)
+
+
+def doornik_hansen_score(skew: Array, kurtosis: Array, n: int) -> Array:
+    """Doornik and Hansen's (2008) normal score of kurtosis given skewness."""
+    factor = (n + 5) * (n + 7) / (6 * (n - 3) * (n + 1) * (n**2 + 15 * n - 4))
+    base = factor * (n - 2) * (n**2 + 27 * n - 70)
+    shape = base + factor * (n - 7) * (n**2 + 2 * n - 5) * skew**2
+    slope = factor * (n**3 + 37 * n**2 + 11 * n - 313)
+    return wilson_hilferty(slope * snap_to_zero(kurtosis - 1 - skew**2), 2 * shape)
+
+
+def snap_to_zero(gap: Array) -> Array:
+    """Clear rounding from a gap that is zero on two-valued data.
+
+    A cube root would turn an error of 1e-16 into one of 1e-5.
+    """
+    return np.where(gap < 1e-12, 0.0, gap)
+
+
+def dx_log_sf(dx: Array, n: float) -> Array:
+    """The log tail of DX: chi-square's, stretched to cover simulated quantiles.
+
+    ``benchmarks/wide.py`` compares the two down to 1e-6.
+    """
+    return -dx / 2 / (1 + 0.26 * np.maximum(dx - 5, 0) / n**0.72)
+
+
+def radius_log_sf(radii: Array, n: int, p: int) -> Array:
+    """The exact log tail of one row's squared Mahalanobis distance."""
+    # x = 1 - radius / (n - 1) is Beta(a, p / 2).
+    x, a = np.clip(1 - radii / (n - 1), 1e-300, 1), (n - p - 1) / 2
+    tail = betainc(a, p / 2, x)
+    # Where that underflows, its leading term x^a keeps the order.
+    far = np.minimum(a * np.log(x), math.log(1e-300))
+    return np.where(tail > 1e-300, np.log(np.maximum(tail, 1e-300)), far)
+
+
+def _centred_powers(weights: Array, n: int) -> tuple[Array, Array]:
+    """Sums of the 2nd and 4th powers of the weights, centred over n - 1 dimensions."""
+    centre = weights.sum(axis=-1, keepdims=True) / (n - 1)
+    unused = n - 1 - weights.shape[-1]
+    second, fourth = (
+        ((weights - centre) ** power).sum(axis=-1) + unused * centre[..., 0] ** power
+        for power in (2, 4)
+    )
+    return second, fourth
+
+
+def length_spread_score(variance: Array, weights: Array, n: int) -> Array:
+    """The normal score of the variance, over rows, of sum_k weights_k y_k^2.
+
+    With equal weights this is Mardia's kurtosis. Its null mean is exact. Its variance
+    and skewness are those of Mardia's kurtosis with an effective number of columns,
+    which is smaller the more unequal the weights are.
+    """
+    second, fourth = _centred_powers(weights, n)
+    if not second.min() > 1e-20 * weights.max() ** 2:
+        return np.zeros(len(variance))
+    m, effective_p = n - 1, float(np.mean(second**2 / fourth))
+    finite = m**2 * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
+    deviation = np.sqrt(8 * (second**2 + 2 * fourth) * finite)
+    standardised = (variance - 2 * second * m / (m + 2)) / deviation
+    skewness = (effective_p + 8) * math.sqrt(8 / (n * effective_p * (effective_p + 2)))
+    # The fitted law's lower tail is too short, so there it gets half the skewness.
+    upper, lower = (
+        inverse_chi_square_score(standardised, skewness * factor) for factor in (1, 0.5)
+    )
+    return np.where(upper < 0, np.maximum(upper, np.minimum(lower, 0)), upper)
+
+
+def length_log_sf(length: float, weights: Array, n: int) -> float:
+    """The log tail of one row's sum_k weights_k y_k^2, by a saddle point.
+
+    The row lies on a sphere in n - 1 dimensions, so the event is that a quadratic
+    form in independent normals is positive (Lugannani and Rice 1980).
+    """
+    level = length / (n - 1)
+    terms = np.append(weights, 0) - level
+    counts = np.append(np.ones(len(weights)), n - 1 - len(weights))
+    if counts @ terms > -1e-4 * math.sqrt(counts @ terms**2):
+        return 0.0  # not above its mean
+    top = terms.max()
+    if top <= 1e-12 * level:
+        return -700.0
+    saddle = brentq(
+        lambda s: counts @ (terms / (1 - 2 * s * terms)), 0, (0.5 - 1e-15) / top
+    )
+    divisors = 1 - 2 * saddle * terms
+    root = math.sqrt(max(counts @ np.log(divisors), 1e-300))
+    standardised = saddle * math.sqrt(2 * counts @ (terms / divisors) ** 2)
+    return float(log_ndtr(-root - math.log(standardised / root) / root))

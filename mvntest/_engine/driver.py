@@ -22,15 +22,15 @@ from .._input.whitening import whitening_cost
 from .._limits import Budget
 from .._text import listing
 from .._warn import warn
+from ..calibration._auto import resolve_calibrator
 from ..calibration._laws import LimitLaw
-from ..calibration._names import resolve_calibrator
 from ..calibration._problem import Options
-from ..calibration._signature import (
+from ..calibration._statistic import (
+    Statistic,
     overrides_but_inherits,
     parameter_names,
     signature_with,
 )
-from ..calibration._statistic import Statistic
 from ..exceptions import NonNormalityError, NonNormalityWarning, UntestableError
 from ..nulls import Null, Policy
 from ..nulls._base import conditioned, resolve_null_model
@@ -59,12 +59,12 @@ def check_parameters(test: Any) -> None:
     jobs = test.n_jobs
     if jobs is not None and not (isinstance(jobs, Integral) and jobs):
         raise ValueError(f"n_jobs must be None or a non-zero integer; got {jobs!r}.")
-    test._check_own_params()
+    test._check_defining_parameters()
 
 
-def check_own_parameters(test: Any) -> None:
+def check_defining_parameters(test: Any) -> None:
     """Validate what defines the statistic."""
-    test._check_own_params()
+    test._check_defining_parameters()
 
 
 def begin_call(test: Any, seed: int | None = None) -> Options:
@@ -113,7 +113,7 @@ def from_hooks(test: Any, shape: Shape) -> Statistic:
     return Statistic(
         source=test,
         shape=shape,
-        signature=signature_with(test, test._own_parameters()),
+        signature=signature_with(test, test._defining_parameters()),
         compute=test._statistic,
         publish=partial(test._publish, n=n, p=p),
         limit_law=limit_law,

@@ -10,8 +10,16 @@ from .._limits import TooCostlyError
 from .._text import counted, listing
 from ..calibration._problem import Options
 from ..exceptions import UntestableError
-from .jobs import Job, Outcome, afford, run, verbosity
-from .pooling import family_evidence, family_pvalue, per_test_level
+from .jobs import (
+    Job,
+    Outcome,
+    afford,
+    family_evidence,
+    family_pvalue,
+    per_test_level,
+    run,
+    verbosity,
+)
 
 # The estimated overhead of one group, which counts towards max_seconds.
 _SECONDS_PER_GROUP = 2e-3

@@ -19,7 +19,7 @@ from .._input.table import checked_table, read_table
 from .._text import counted
 from ..directions import DirectionStrategy
 from ..directions._base import traits_of
-from ..directions._names import resolve_strategy
+from ..directions._strategies import resolve_strategy
 from .choice import choose_maps
 from .density import Density
 from .directions import Step, count_steps, each_step

@@ -1,17 +1,22 @@
-"""Choosing the cheapest calibration that holds its level."""
+"""Choosing a calibration: the cheapest that holds its level, or one by its name."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+from sklearn.base import clone
+
 from .._checks import check_integer, check_option
 from .._core.types import Array
-from ._asymptotic import AsymptoticCalibrator, checked_law
-from ._base import NullCalibrator
-from ._monte_carlo import MonteCarloCalibrator
+from ._calibrators import (
+    AsymptoticCalibrator,
+    MonteCarloCalibrator,
+    NullCalibrator,
+    checked_law,
+)
 from ._problem import NullProblem
-from ._signature import is_ours
+from ._statistic import is_ours
 from ._tables import MOST_RESAMPLES, USUAL_RESAMPLES
 
 # A simulation this quick is run in full, with no limit law, surrogate or pilot run.
@@ -324,3 +329,24 @@ def rejection_rule(
     law, tail = checked_law(problem), problem.alpha / (1 + problem.two_sided)
     low, high = law.isf(1 - tail) if problem.two_sided else -math.inf, law.isf(tail)
     return lambda values: (values[0] <= low) | (values[0] >= high)
+
+
+_CALIBRATORS = {
+    "auto": AutoCalibrator,
+    "monte_carlo": MonteCarloCalibrator,
+    "asymptotic": AsymptoticCalibrator,
+}
+
+
+def resolve_calibrator(calibrator: Any) -> NullCalibrator:
+    """The calibrator itself, or a new one for a name."""
+    if isinstance(calibrator, NullCalibrator):
+        return calibrator
+    check_option("calibrator", calibrator, _CALIBRATORS, or_="a NullCalibrator")
+    return _CALIBRATORS[calibrator]()
+
+
+def new_calibrator(calibrator: Any) -> NullCalibrator:
+    """An unfitted calibrator that nothing else holds."""
+    resolved = resolve_calibrator(calibrator)
+    return clone(resolved) if resolved is calibrator else resolved

@@ -1,14 +1,23 @@
-"""Limit laws, with tails that stay accurate far beyond float64's smallest p-value."""
+"""Limit laws, and the level map: where they and shorter null samples hold their level.
 
+The laws' tails stay accurate far beyond float64's smallest p-value.
+"""
+
+import csv
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 from scipy.optimize import brentq
+from scipy.special import logsumexp
 
 from .._core.types import Array
+from ._ranks import LOG_10, MemberRanking, SimulatedNull
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -205,3 +214,131 @@ class WeightedChiSquare(LimitLaw):
         return brentq(
             lambda x: self._log_sf(x) - target, 0, 2 * ceiling, xtol=1e-12 * ceiling
         )
+
+
+# The law of -log(p), or a bound on it if p is conservative.
+BOUND = ChiSquare(2, scale=0.5)
+
+
+@dataclass(frozen=True)
+class Shifted(LimitLaw):
+    """``law``, moved up by ``shift``."""
+
+    law: LimitLaw
+    shift: float
+
+    def log_sf(self, x: Array) -> Array:
+        return self.law.log_sf(x - self.shift)
+
+    def isf(self, probability: float) -> float:
+        return self.law.isf(probability) + self.shift
+
+
+@dataclass(frozen=True)
+class SimulatedLaw(LimitLaw):
+    """A simulated law. It gives no p-value below its floor."""
+
+    null: SimulatedNull
+
+    def log_sf(self, x: Array) -> Array:
+        return np.log(self.null.pvalues(x)).reshape(np.shape(x))
+
+    def isf(self, probability: float) -> float:
+        return self.null.bounds(probability)[1]
+
+
+@dataclass(frozen=True)
+class CombinedLaw(LimitLaw):
+    """The law of -log10 of a weighted harmonic mean of p-values.
+
+    For k independent ones, the chance of a mean under h is near h (1 + h log(k / h)),
+    by Wilson's (2019) Landau approximation. The second term is raised by a quarter,
+    and to at least 0.35, which covers normal scores with any common correlation.
+    """
+
+    members: tuple[LimitLaw, ...]
+    two_sided: tuple[bool, ...]
+    weights: tuple[float, ...]
+
+    def rank_members(self, observed: Array) -> MemberRanking:
+        """Each member's p-value, from its own law."""
+        values = map(np.asarray, observed)
+        entries = zip(self.members, values, self.two_sided, strict=True)
+        logs = np.array([law.log_pvalues(x, both) for law, x, both in entries])
+        return MemberRanking(np.maximum(np.exp(logs), 1e-300), -logs / LOG_10)
+
+    def combine(self, ranking: MemberRanking) -> float:
+        """The statistic, even where the members' p-values underflow."""
+        proportions = np.divide(self.weights, sum(self.weights))
+        return float(logsumexp(ranking.evidence * LOG_10, b=proportions)) / LOG_10
+
+    def log_sf(self, x: Array) -> Array:
+        log_mean = -np.maximum(x, 0) * LOG_10
+        excess = 1.25 * np.exp(log_mean) * (math.log(len(self.members)) - log_mean)
+        return np.minimum(log_mean + np.log1p(np.maximum(excess, 0.35)), 0)
+
+    def isf(self, probability: float) -> float:
+        target = math.log(probability)
+        return brentq(lambda x: self.log_sf(np.asarray(x)) - target, 0, 1 - target)
+
+
+# A limit law whose measured size at level 0.05 is outside this range gives a warning.
+_TOLERATED_SIZES = (0.035, 0.065)
+# A measurement says nothing of tables with this many times its columns, or its rows.
+_COLUMN_RATIO = 2
+_ROW_RATIO = 10
+
+
+class _Measured(NamedTuple):
+    """A row of ``level_map.csv``, which ``benchmarks/level_map.py`` writes."""
+
+    law_from: float  # the rows from which the limit law held at 0.05 and 0.01, or inf
+    surrogate_size: float  # the fewest rows whose null law served for all more, or inf
+    sizes: dict[int, float]  # the limit law's rejection rate at 0.05, by rows
+
+
+@cache
+def _level_map() -> dict[str, dict[int, _Measured]]:
+    """What was measured, by statistic and number of columns."""
+    table: dict[str, dict[int, _Measured]] = {}
+    text = files(__package__).joinpath("level_map.csv").read_text(encoding="utf-8")
+    for row in csv.DictReader(text.splitlines()):
+        pairs = (pair.split(":") for pair in row["sizes"].split())
+        table.setdefault(row["statistic"], {})[int(row["p"])] = _Measured(
+            float(row["law_from"] or "inf"),
+            float(row["surrogate_size"] or "inf"),
+            {int(n): float(size) for n, size in pairs},
+        )
+    return table
+
+
+def shortcuts(statistic: str, p: int) -> tuple[float, float]:
+    """``law_from`` and ``surrogate_size``: the worse of those measured next to p."""
+    entries = _level_map().get(statistic, {})
+    below = max((q for q in entries if q <= p), default=None)
+    above = min((q for q in entries if q >= p), default=None)
+    if below is None or above is None:
+        return math.inf, math.inf
+    a, b = entries[below], entries[above]
+    return max(a.law_from, b.law_from), max(a.surrogate_size, b.surrogate_size)
+
+
+@lru_cache(maxsize=256)
+def known_fault(statistic: str, n: int, p: int) -> str:
+    """How the limit law failed at the nearest measured shape, or an empty string."""
+    entries = {q: e for q, e in _level_map().get(statistic, {}).items() if e.sizes}
+    if not entries:
+        return ""
+    near_p = min(entries, key=lambda q: abs(math.log(q / p)))
+    if p > _COLUMN_RATIO * near_p:
+        return f"its level was measured only up to {near_p} columns"
+    sizes = entries[near_p].sizes
+    near_n = min(sizes, key=lambda m: abs(math.log(m / n)))
+    low, high = _TOLERATED_SIZES
+    is_outgrown = n > _ROW_RATIO * near_n or n >= shortcuts(statistic, p)[0]
+    if is_outgrown or low <= sizes[near_n] <= high:
+        return ""
+    return (
+        f"at level 5% it rejected {sizes[near_n]:.1%} of normal samples "
+        f"of {near_n} x {near_p}"
+    )

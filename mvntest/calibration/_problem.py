@@ -13,8 +13,7 @@ from .._core.types import Array
 from .._limits import Budget
 from ..nulls._draws import HaarSamples
 from ._cache import PROCESS_CACHE, LawCache, cache_folder
-from ._laws import LimitLaw
-from ._level_map import known_fault, shortcuts
+from ._laws import LimitLaw, known_fault, shortcuts
 from ._likelihood_bound import likelihood_bound
 from ._ranks import CombinedNull, MemberRanking, SimulatedNull, combine
 from ._sampler import NullSampler

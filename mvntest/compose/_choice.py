@@ -1,12 +1,17 @@
-"""Which test is run: by its name, or by the shape of a table or a group."""
+"""Which test is run: by its name, by the shape of the rows, or inside a wrapper."""
 
 import copy
+from abc import abstractmethod
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
-from .._engine.driver import bind, condition
-from .._engine.jobs import CHEAPER_TESTS, Job
+from sklearn.base import clone
+from sklearn.utils import Tags
+
+from .._engine.driver import bind, check_parameters, condition, finding, fitted_to
+from .._engine.jobs import CHEAPER_TESTS, Job, Outcome
 from .._input.rows import Rows
 from ..base import COMMON, NormalityTest
 from ..calibration._problem import Options
@@ -15,9 +20,15 @@ from ..exceptions import UntestableError
 from ..methods._names import SINGLE_TESTS, Entry, build_test
 from ..nulls import Null
 from ..nulls._policy import Shape
-from ._high_dimensional import HighDimensionalTest
-from ._members import as_test, common_settings, configured, names_default
-from ._omnibus import OmnibusTest
+from ._members import (
+    RELEASE_0_1,
+    CompositeTest,
+    as_test,
+    common_settings,
+    configured,
+    names_default,
+)
+from ._omnibus import HighDimensionalTest, OmnibusTest
 
 FEWEST_ROWS = 3  # any two standardised values are -1 and 1
 # As n falls to p + 1, whitening turns any table into the same regular simplex. Below
@@ -117,3 +128,77 @@ def name_of_test(test: NormalityTest) -> str:
     alike = (name for name, (cls, _) in CATALOGUE.items() if cls is type(test))
     same = (name for name in alike if _defining_repr(as_any_test(name)) == text)
     return next(same, " ".join(text.split()))
+
+
+_RESULTS = (
+    *("statistic_", "critical_value_", "calibrator_", "exact_"),
+    *("hypothesis_", "_law", "part_pvalues_"),
+    *("n_samples_", "n_omitted_", "rank_", "reject_", "pvalue_"),
+)
+
+
+def fitted_inner(outcome: Outcome) -> NormalityTest:
+    """The test that gave an outcome, as if it had been fitted on its own."""
+    test = as_test(outcome.statistic.source)
+    test.alpha = outcome.options.alpha
+    return fitted_to(test, outcome, outcome.null.columns.rows.labels)
+
+
+@dataclass(repr=False, eq=False)
+class WrapperTest(CompositeTest):
+    """Applies another test to something derived from X and y."""
+
+    test: NormalityTest | str | None = None
+
+    @abstractmethod
+    def _evaluate(self, data: Any, y: Any, options: Options) -> Any: ...
+
+    def _check_defining_parameters(self) -> None:
+        inner = as_any_test(self.test)
+        if isinstance(inner, WrapperTest):
+            raise ValueError(
+                f"test must be a test of X alone; got {type(inner).__name__}."
+            )
+        check_parameters(inner)
+
+    def _keep_release_0_1(self) -> None:
+        if self.test in (None, "omnibus", "high_dimensional"):
+            self.test = as_any_test(self.test).set_params(tests=RELEASE_0_1)
+
+    def _may_take_tables(self) -> bool:
+        return self.test in (None, "omnibus")
+
+    def _expand(self, name: str, value: Any) -> Any:
+        return as_any_test(value) if name == "test" else super()._expand(name, value)
+
+    def _setting(self, name: str) -> Any:
+        value = getattr(self, name)
+        if value != COMMON[name] or not isinstance(self.test, NormalityTest):
+            return value
+        return clone(getattr(self.test, name), safe=False)
+
+    def _inner(self, options: Options) -> NormalityTest:
+        """A new inner test with the settings in force."""
+        settings = {name: self._setting(name) for name in COMMON}
+        settings["random_state"] = options.seed
+        return configured(as_any_test(self.test), settings)
+
+    def _require_y(self, y: Any) -> None:
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y "
+                "is None."
+            )
+
+    def _adopt(self, test: NormalityTest) -> None:
+        self.test_ = test
+        for name in _RESULTS:
+            setattr(self, name, getattr(test, name))
+
+    def _finding(self) -> str:
+        return f"in the residuals, {finding(self.test_)}"
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags

@@ -6,8 +6,7 @@ None of them depends on the units or the order of the columns, or on row order.
 from ..base import NormalityTest
 from ..directions import PrincipalDirections, ResidualDirections
 from ..methods import _wide
-from ..methods._bhep import BHEPTest, HenzeZirklerTest
-from ..methods._bhep_linear import BHEPLinearTest
+from ..methods._bhep import BHEPLinearTest, BHEPTest, HenzeZirklerTest
 from ..methods._hidden import FarthestRowTest, HiddenDirectionsTest
 from ..methods._mardia import MardiaKurtosisTest, MardiaSkewnessTest
 from ..methods._moment_summaries import MoriRohatgiSzekelyTest

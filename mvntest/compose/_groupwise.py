@@ -15,9 +15,8 @@ from .._input.rows import Rows
 from .._text import counted
 from ..calibration._problem import Options
 from ..nulls._base import resolve_null_model
-from ._choice import fewest_group_rows, preparer, wide_twin
+from ._choice import WrapperTest, fewest_group_rows, fitted_inner, preparer, wide_twin
 from ._members import names_release
-from ._wrapper import WrapperTest, fitted_inner
 
 
 class _Grouped(NamedTuple):
@@ -88,8 +87,8 @@ class GroupwiseTest(WrapperTest):
 
     pooled: bool = False
 
-    def _check_own_params(self) -> None:
-        super()._check_own_params()
+    def _check_defining_parameters(self) -> None:
+        super()._check_defining_parameters()
         check_option("pooled", self.pooled, (False, True))
 
     def _evaluate(self, data: Rows, y: Any, options: Options) -> _Grouped:

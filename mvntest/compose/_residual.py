@@ -31,7 +31,7 @@ from ..calibration._problem import Options
 from ..exceptions import UntestableError
 from ..nulls._base import resolve_null_model
 from ..nulls._latent import expected_values
-from ._wrapper import WrapperTest, fitted_inner
+from ._choice import WrapperTest, fitted_inner
 
 
 def take_rows(X: Any, mask: Array) -> Any:
@@ -154,8 +154,8 @@ class ResidualTest(WrapperTest):
     regressor: Any = None
     cv: Any = 5
 
-    def _check_own_params(self) -> None:
-        super()._check_own_params()
+    def _check_defining_parameters(self) -> None:
+        super()._check_defining_parameters()
         if self.regressor is not None and not hasattr(self.regressor, "predict"):
             raise ValueError(
                 f"regressor must be None or a regressor; got {self.regressor!r}."

@@ -22,6 +22,7 @@ from ..calibration._auto import QuickCalibrator, takes_tables
 from ..calibration._problem import Options
 from ..compose._choice import (
     FEWEST_ROWS,
+    WrapperTest,
     as_any_test,
     fewest_group_rows,
     is_default,
@@ -29,7 +30,6 @@ from ..compose._choice import (
 )
 from ..compose._members import common_settings, configured
 from ..compose._omnibus import OmnibusTest
-from ..compose._wrapper import WrapperTest
 from ..exceptions import UntestableError
 from ..methods._tolerance import ToleranceTest
 from ..nulls import Null, NullModel

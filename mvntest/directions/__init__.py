@@ -1,14 +1,16 @@
 """Ways to choose the directions of a projection test."""
 
-from ._axes import (
+from ._base import DirectionStrategy
+from ._strategies import (
     CholeskyDirections,
     MarginalDirections,
     PrincipalDirections,
+    PursuitDirections,
     RandomDirections,
+    ResidualDirections,
     SymmetricDirections,
+    ZhouShaoDirections,
 )
-from ._base import DirectionStrategy
-from ._searched import PursuitDirections, ResidualDirections, ZhouShaoDirections
 
 __all__ = [
     "CholeskyDirections",

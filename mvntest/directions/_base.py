@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from .._core.indices import Index
 from .._core.stack import SampleStack
 from .._core.types import Array
-from ..calibration._signature import overrides_but_inherits
+from ..calibration._statistic import overrides_but_inherits
 
 
 class DirectionStrategy(BaseEstimator, ABC):

@@ -7,9 +7,13 @@ import numpy as np
 
 from .._checks import check_option
 from .._core.indices import MOMENTS, feature_means
-from .._core.moments import expected_skewness, kurtosis_null_moments
+from .._core.moments import (
+    anscombe_glynn_score,
+    dagostino_score,
+    expected_skewness,
+    kurtosis_null_moments,
+)
 from .._core.stack import SampleStack, row_dots
-from .._core.tails import anscombe_glynn_score, dagostino_score
 from .._core.types import Array
 from .._input.whitening import Whitening
 from ..base import NormalityTest
@@ -56,7 +60,7 @@ class BeraJohnTest(NormalityTest):
     variant: str = "c4"
     ddof: int = 0
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         check_option("variant", self.variant, ("c1", "c2", "c3", "c4"))
         check_option("ddof", self.ddof, (0, 1))
 
@@ -120,7 +124,7 @@ class SmallTest(NormalityTest):
 
     variant: str = "q"
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         check_option("variant", self.variant, ("q1", "q2", "q"))
 
     def _statistic(self, stack: SampleStack) -> Array:
@@ -204,7 +208,7 @@ class SrivastavaTest(NormalityTest):
 
     variant: str = "m3"
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         variants = ("skewness", "kurtosis", "m1", "m2", "m3")
         check_option("variant", self.variant, variants)
 

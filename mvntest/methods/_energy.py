@@ -7,8 +7,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from .._core.moments import mean_length
-from .._core.pairs import distance_form, pair_cost, pair_form, pair_sum
-from .._core.stack import SampleStack, row_sums
+from .._core.stack import (
+    SampleStack,
+    distance_form,
+    pair_cost,
+    pair_form,
+    pair_sum,
+    row_sums,
+)
 from .._core.types import Array
 from ..base import NormalityTest
 

@@ -11,16 +11,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import check_between, check_integer
-from .._core.pairs import (
+from .._core.stack import (
+    TILE,
     Form,
+    SampleStack,
+    cos_sin_of_double,
     exp_in_place,
     pair_cost,
     pair_form,
     pair_sum,
+    row_dots,
+    row_sums,
+    slices,
     weighted_exp,
 )
-from .._core.stack import TILE, SampleStack, row_dots, row_sums, slices
-from .._core.trig import cos_sin_of_double
 from .._core.types import Array
 from ..base import NormalityTest
 from ..exceptions import UntestableError
@@ -37,7 +41,7 @@ def saturating_exp(logs: Array) -> Array:
 class _GeneratingFunctionTest(NormalityTest):
     a: float = 5.0
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         check_between("a", self.a, 1)
 
     @abstractmethod
@@ -162,8 +166,8 @@ class HenzeJimenezGameroMeintanisTest(_GeneratingFunctionTest):
     a: float = 1.5
     max_samples: int = 300
 
-    def _check_own_params(self) -> None:
-        super()._check_own_params()
+    def _check_defining_parameters(self) -> None:
+        super()._check_defining_parameters()
         check_integer("max_samples", self.max_samples, 4)
 
     def _check_shape(self, n: int, p: int) -> None:

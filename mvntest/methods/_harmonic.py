@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import check_between, check_option
-from .._core.pairs import (
+from .._core.stack import (
+    SampleStack,
     distance_form,
     exp_in_place,
     pair_cost,
     pair_form,
     pair_sum,
     product_form,
+    row_sums,
     weighted_exp,
 )
-from .._core.stack import SampleStack, row_sums
 from .._core.types import Array
 from ..base import NormalityTest
 from ._generating import saturating_exp
@@ -53,7 +54,7 @@ class DoerrEbnerHenzeTest(NormalityTest):
     variant: str = "t"
     a: float | None = None
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         check_option("variant", self.variant, ("t", "u"))
         if self.a is not None:
             check_between("a", self.a, 0)
@@ -126,7 +127,7 @@ class EbnerHenzeStriederTest(NormalityTest):
 
     a: float = 0.5
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         check_between("a", self.a, 0)
 
     def _statistic(self, stack: SampleStack) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.covariance import shared
 from .._core.indices import INDICES, score_directions
-from .._core.moments import third_moment_norm
+from .._core.moments import dx_log_sf, radius_log_sf, third_moment_norm
 from .._core.search import (
     hidden_directions,
     polished_directions,
@@ -15,11 +15,9 @@ from .._core.search import (
     wave_scores,
 )
 from .._core.stack import SampleStack, squared_lengths
-from .._core.tails import dx_log_sf, radius_log_sf
 from .._core.types import Array
 from ..base import NormalityTest
-from ..calibration._laws import LimitLaw
-from ..calibration._member_laws import BOUND
+from ..calibration._laws import BOUND, LimitLaw
 
 # Each step is a pass over the rows, so a longer table is searched on a subsample.
 _HIDDEN_SEARCH_ROWS = 40_000

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..base import NormalityTest
-from ._bhep import BHEPTest, HenzeZirklerTest
-from ._bhep_linear import BHEPLinearTest
+from ._bhep import BHEPLinearTest, BHEPTest, HenzeZirklerTest
 from ._coordinates import BeraJohnTest, SmallTest, SrivastavaTest
 from ._energy import EnergyTest
 from ._generating import (
@@ -15,14 +14,21 @@ from ._generating import (
     HenzeVisagieTest,
 )
 from ._harmonic import DoerrEbnerHenzeTest, EbnerHenzeStriederTest
-from ._mardia import MardiaKurtosisTest, MardiaOmnibusTest, MardiaSkewnessTest
-from ._mardia_foster import MardiaFosterTest
-from ._maximised import CoxSmallTest, PudelkoTest
-from ._moment_summaries import KankainenTest, KoziolTest, MoriRohatgiSzekelyTest
-from ._projection import ProjectionTest
+from ._mardia import (
+    MardiaFosterTest,
+    MardiaKurtosisTest,
+    MardiaOmnibusTest,
+    MardiaSkewnessTest,
+)
+from ._moment_summaries import (
+    KankainenTest,
+    KoziolTest,
+    MoriRohatgiSzekelyTest,
+    ThulinTest,
+)
+from ._projection import CoxSmallTest, ProjectionTest, PudelkoTest
 from ._radial import ManzottiQuirozTest, RadialTest
 from ._shapiro_wilk import RoystonTest, VillasenorTest, ZhouShaoTest
-from ._thulin import ThulinTest
 
 Entry = tuple[type[NormalityTest], dict[str, Any]]  # a class and its parameters
 

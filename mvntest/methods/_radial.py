@@ -8,8 +8,7 @@ from scipy.special import chdtr
 from .._checks import check_option
 from .._core.indices import ZERO_RADIUS, residual_directions
 from .._core.moments import mean_length, skewness_vector
-from .._core.pairs import pair_cost, pair_sum
-from .._core.stack import SampleStack, row_dots, squared_lengths
+from .._core.stack import SampleStack, pair_cost, pair_sum, row_dots, squared_lengths
 from .._core.types import Array
 from ..base import NormalityTest
 from ..calibration._laws import ChiSquare
@@ -47,7 +46,7 @@ class RadialTest(NormalityTest):
 
     variant: str = "anderson_darling"
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         check_option("variant", self.variant, ("anderson_darling", "cramer_von_mises"))
 
     def _statistic(self, stack: SampleStack) -> Array:
@@ -98,7 +97,7 @@ class ManzottiQuirozTest(NormalityTest):
 
     variant: int = 1
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         check_option("variant", self.variant, (1, 2))
 
     def _min_features(self) -> int:

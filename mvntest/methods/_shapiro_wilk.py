@@ -84,7 +84,7 @@ class RoystonTest(NormalityTest):
 
     variant: str = "royston"
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         check_option("variant", self.variant, ("royston", "mvn"))
 
     def _equivalent_df(self, stack: SampleStack) -> Array:

@@ -13,7 +13,7 @@ from .._input.whitening import Whitening
 from .._limits import Budget
 from ..base import NormalityTest
 from ..calibration import LimitLaw, MonteCarloCalibrator, Normal
-from ..calibration._names import resolve_calibrator
+from ..calibration._auto import resolve_calibrator
 from ..calibration._statistic import Regime, Statistic
 from ..nulls._base import resolve_null_model
 from ..nulls._policy import Shape
@@ -69,7 +69,7 @@ class ToleranceTest(NormalityTest):
 
     _takes_any_shape: ClassVar[bool] = True
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         is_number = isinstance(self.tolerance, Real) and self.tolerance is not False
         if not (is_number and 0 <= self.tolerance < 1):
             raise ValueError(

@@ -13,16 +13,27 @@ import numpy as np
 from .._core.covariance import shared
 from .._core.haar import generic_covariance
 from .._core.indices import INDICES, score_directions
-from .._core.moments import mardia_kurtosis
+from .._core.moments import (
+    DX_FROM_ROWS,
+    dx_log_sf,
+    length_log_sf,
+    length_spread_score,
+    mardia_kurtosis,
+)
 from .._core.search import HeldOut, cross_fitted, search_cost
 from .._core.stack import SampleStack, slices
-from .._core.tails import DX_FROM_ROWS, dx_log_sf, length_log_sf, length_spread_score
 from .._core.types import Array
 from .._engine.driver import from_hooks
 from ..base import NormalityTest
 from ..calibration._cache import PROCESS_CACHE
-from ..calibration._laws import ChiSquare, LimitLaw, Normal
-from ..calibration._member_laws import BOUND, Shifted, SimulatedLaw
+from ..calibration._laws import (
+    BOUND,
+    ChiSquare,
+    LimitLaw,
+    Normal,
+    Shifted,
+    SimulatedLaw,
+)
 from ..calibration._sampler import NullSampler
 from ..directions._base import scoring_cost
 from ..nulls._draws import HaarSamples

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._core.designs import EXACT_FIT
-from .._core.given_distance import Bounds, given_distance
+from .._core.distance import Bounds, given_distance
 from .._core.stack import squared_lengths
 from .._core.types import Array
 from .._input.columns import Columns

@@ -4,6 +4,7 @@ from ._alternatives import (
     Alternative,
     AsymmetricLaplace,
     CommonFactor,
+    Copula,
     IndependentMargins,
     LinearMap,
     MultivariateT,
@@ -13,10 +14,8 @@ from ._alternatives import (
     PearsonII,
     PearsonVII,
 )
-from ._copulas import Copula
 from ._hidden import HiddenStructure
-from ._planning import critical_values, required_sample_size
-from ._power import power_study
+from ._power import critical_values, power_study, required_sample_size
 from ._published import published_alternatives
 
 __all__ = [

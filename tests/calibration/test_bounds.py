@@ -6,8 +6,8 @@ from scipy import stats
 
 from mvntest._core.haar import draw_haar_samples
 from mvntest._input.whitening import stack_of
+from mvntest.calibration._laws import BOUND, CombinedLaw
 from mvntest.calibration._likelihood_bound import likelihood_bound, log_likelihood_ratio
-from mvntest.calibration._member_laws import BOUND, CombinedLaw
 
 
 def frames(size, n, p):

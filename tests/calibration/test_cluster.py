@@ -11,7 +11,7 @@ from joblib import parallel_config
 from joblib.parallel import get_active_backend
 
 from mvntest import check, make_test
-from mvntest.calibration import _parallel as _cluster
+from mvntest.calibration import _sampler
 from mvntest.calibration import clear_cache
 from mvntest.simulation import MultivariateT, power_study
 
@@ -88,7 +88,7 @@ def test_a_killed_worker_changes_nothing(client, tmp_path):
 
 
 def test_a_busy_cluster_is_waited_for(client, monkeypatch):
-    monkeypatch.setattr(_cluster, "_PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(_sampler, "_PATIENCE_SECONDS", 0.1)
     client.wait_for_workers(2)
     test = quick("energy", 499)
     serial = null(test)
@@ -119,9 +119,9 @@ def test_workers_that_keep_dying_give_an_error(client, tmp_path):
 
 
 def test_a_cluster_that_has_lost_its_workers_gives_an_error(client, monkeypatch):
-    monkeypatch.setattr(_cluster, "_PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(_sampler, "_PATIENCE_SECONDS", 0.1)
     with parallel_config("dask"):
         client.cluster.scale(0)
         client.sync(client.cluster._correct_state)
         with pytest.raises(RuntimeError, match="has no worker"):
-            _cluster.run_on_cluster(get_active_backend()[0], "Work", [os.getpid])
+            _sampler.run_on_cluster(get_active_backend()[0], "Work", [os.getpid])

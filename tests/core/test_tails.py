@@ -6,9 +6,9 @@ from scipy import stats
 
 from mvntest._core.haar import draw_haar_samples
 from mvntest._core.indices import INDICES
-from mvntest._core.moments import kurtosis_null_moments
-from mvntest._core.tails import (
+from mvntest._core.moments import (
     dx_log_sf,
+    kurtosis_null_moments,
     length_log_sf,
     length_spread_score,
     radius_log_sf,

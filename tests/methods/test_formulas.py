@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 from mvntest import EnergyTest, ThulinTest
 from mvntest._core.covariance import unit_rows
 from mvntest._input.whitening import stack_of
-from mvntest.methods._bhep_linear import frequencies
+from mvntest.methods._bhep import frequencies
 from mvntest.methods._energy import distance_to_normal
 
 from .. import literal

@@ -12,7 +12,7 @@ from mvntest.directions import (
     PrincipalDirections,
     ResidualDirections,
 )
-from mvntest.directions._names import STRATEGIES
+from mvntest.directions._strategies import STRATEGIES
 from mvntest.simulation import power_study
 from mvntest.simulation._power import bound
 

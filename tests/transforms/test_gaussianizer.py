@@ -18,7 +18,7 @@ from sklearn.utils import estimator_checks
 
 from mvntest import Gaussianizer, OmnibusTest, ToleranceTest
 from mvntest.directions import DirectionStrategy
-from mvntest.directions._names import STRATEGIES
+from mvntest.directions._strategies import STRATEGIES
 
 from ..support import Z
 

@@ -16,7 +16,7 @@ from ..._notes import Caution, Note
 from ..._table.data import Data
 from ..._table.sample import Sample
 from ...calibration._auto import takes_tables
-from ...compose._high_dimensional import HighDimensionalTest
+from ...compose._omnibus import HighDimensionalTest
 from ...methods._tolerance import ToleranceTest
 from ...nulls import Null, NullModel
 from ...nulls._base import resolve_null_model

@@ -9,9 +9,9 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from ..._core.haar import orthonormalise
+from ..._core.moments import length_log_sf
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import squared_lengths
-from ..._core.tails import length_log_sf
 from ..._core.types import Array
 from ..._input.columns import scan_columns
 from ..._input.rows import Rows
