@@ -49,11 +49,12 @@ def energy(X):
 def bera_john(X, ddof):
     n, y = len(X), scaled_residuals(X, ddof)
     c1 = n * ((y**3).mean(axis=0) ** 2).sum() / 6
-    own = n * (((y**4).mean(axis=0) - 3) ** 2).sum() / 24
+    marginal = n * (((y**4).mean(axis=0) - 3) ** 2).sum() / 24
     cross = sum(
         n * ((a**2 * b**2).mean() - 1) ** 2 / 4 for a, b in combinations(y.T, 2)
     )
-    return {"c1": c1, "c2": own + cross, "c3": c1 + own, "c4": c1 + own + cross}
+    c3 = c1 + marginal
+    return {"c1": c1, "c2": marginal + cross, "c3": c3, "c4": c3 + cross}
 
 
 def small(X):

@@ -188,20 +188,20 @@ def test_a_pipeline_with_a_test_can_be_inverted(step):
 
 def test_fit_keeps_a_parameter_that_ends_in_an_underscore():
     @dataclass(kw_only=True, repr=False, eq=False)
-    class Own(NormalityTest):
+    class UsersTest(NormalityTest):
         lambda_: float = 1.5
 
         def _statistic(self, stack):
             return (stack.radii() ** self.lambda_).mean(axis=1)
 
-    assert Own(lambda_=4, calibrator=MonteCarloCalibrator(99)).fit(Z).lambda_ == 4
+    assert UsersTest(lambda_=4, calibrator=MonteCarloCalibrator(99)).fit(Z).lambda_ == 4
 
 
 def test_numpy_scalars_are_as_good_as_pythons():
     X = np.random.default_rng(0).standard_normal((30_000, 3))
     plain = MardiaSkewnessTest(corrected=True, ddof=1).fit(X)
-    own = MardiaSkewnessTest(corrected=np.True_, ddof=np.int8(1)).fit(X)
-    assert (own.pvalue_, type(own.calibrator_)) == (
+    test = MardiaSkewnessTest(corrected=np.True_, ddof=np.int8(1)).fit(X)
+    assert (test.pvalue_, type(test.calibrator_)) == (
         plain.pvalue_,
         type(plain.calibrator_),
     )

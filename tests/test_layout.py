@@ -51,12 +51,12 @@ def imports(path):
 def test_imports_go_one_way_and_only_to_public_scikit_learn():
     for path in set(ROOT.glob("mvntest/**/*.py")) - {ROOT / "mvntest" / "__init__.py"}:
         layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        for top, *rest in imports(path):
+        for top, *names in imports(path):
             if top == "mvntest":
-                assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
+                assert LAYERS.index(names[0]) <= LAYERS.index(layer), path
             if top == "sklearn":
                 assert layer != "_core", path
-                assert not any(part.startswith("_") for part in rest), path
+                assert not any(part.startswith("_") for part in names), path
 
 
 def test_optional_packages_are_not_needed():

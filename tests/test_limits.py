@@ -174,16 +174,18 @@ def test_a_costly_group_refuses_the_call_rather_than_being_skipped():
 
 
 def test_a_users_calibrator_is_stopped_when_its_simulations_add_up(draws):
-    class Own(NullCalibrator):
+    class Custom(NullCalibrator):
         def fit(self, problem):
             self.pvalue_ = problem.rank(999).pvalue
             return self
 
     with pytest.raises(ValueError, match=r"over max_seconds=0\.2"):
-        GroupwiseTest(calibrator=Own(), max_seconds=0.2).fit(normal(590, 2), SIZES)
+        GroupwiseTest(calibrator=Custom(), max_seconds=0.2).fit(normal(590, 2), SIZES)
     assert 0 < len(draws) < 20
     with pytest.raises(ValueError, match="This power study"):
-        power_study(OmnibusTest(calibrator=Own()), Normal(), [(30, 2)], max_seconds=5)
+        power_study(
+            OmnibusTest(calibrator=Custom()), Normal(), [(30, 2)], max_seconds=5
+        )
 
 
 def test_remedies_that_would_pass_the_limit_are_left_out_with_a_note():

@@ -50,7 +50,7 @@ def checked(X, **options):
         "size": report.size,
         "outliers": report.outliers,
         "remedies": report.remedies,
-        "groups": [[label, own.pvalue] for label, own in report.groups.items()],
+        "groups": [[label, sub.pvalue] for label, sub in report.groups.items()],
     }
 
 
@@ -135,11 +135,11 @@ def test_every_name_is_recorded():
     assert set(mvntest.list_tests()) <= {name.split()[0] for name in RECORDED}
 
 
-def assert_as_recorded(found, recorded):
-    found = flattened(found)
+def assert_as_recorded(values, recorded):
+    values = flattened(values)
     for key, value in flattened(recorded).items():
         close = pytest.approx(value, rel=1e-6, abs=0) if type(value) is float else value
-        assert found[key] == close, key
+        assert values[key] == close, key
 
 
 @pytest.mark.parametrize("name", RECORDED)

@@ -120,7 +120,7 @@ def save(folder):
         "report": report,
         "selector": mvntest.check(skewed_pair).transformer().transformers[-1][2],
         "held_out": mvntest.cross_validate_direction(X),
-        "transformers": [(own, own.transform(rows)) for own, rows in transformers()],
+        "transformers": [(step, step.transform(rows)) for step, rows in transformers()],
         "impact": mvntest.impact(X, "sem"),
     }
     folder.mkdir(parents=True)

@@ -64,22 +64,22 @@ def alternatives():
 
 def handed_to_a_users_code():
     """What a user's null model, test and calibrator could have kept."""
-    kept = {}
+    handed = {}
 
     class Model(nulls.NullModel):
         def condition(self, rows, y, policy):
             null = nulls.Null.independent(rows, policy)
-            kept.update(rows=rows, stack=null.observed)
+            handed.update(rows=rows, stack=null.observed)
             return null
 
     class Calibrator(mvntest.NullCalibrator):
         def fit(self, problem):
-            kept["ranking"] = problem.rank(39)
-            self.pvalue_ = kept["ranking"].pvalue
+            handed["ranking"] = problem.rank(39)
+            self.pvalue_ = handed["ranking"].pvalue
             return self
 
     mvntest.OmnibusTest(null_model=Model(), calibrator=Calibrator()).fit(X)
-    return kept
+    return handed
 
 
 def reports():
@@ -135,7 +135,7 @@ def test_a_search_keeps_its_scorer(stored, path, monkeypatch):
     # A function is pickled by its name, so it takes today's default and its tables.
     assert search.score(X) == mvntest.normality_score(search.best_estimator_, X)
     if path.parent.name < "3":  # there were no tables yet
-        monkeypatch.setattr(calibration.NullProblem, "tabulated", lambda own: own)
+        monkeypatch.setattr(calibration.NullProblem, "tabulated", lambda self: self)
     assert search.score(X) == pytest.approx(score)
 
 
@@ -155,7 +155,7 @@ def test_laws_give_the_same_numbers(stored):
 
 def test_exceptions_and_what_a_users_code_kept(stored):
     assert {str(error) for error in stored["exceptions"]} == {"why"}
-    kept = stored["kept"]
-    np.testing.assert_array_equal(kept["rows"].to_numpy(), X)
-    assert kept["stack"].radii().mean() == pytest.approx(4)
-    assert kept["ranking"].members.pvalues.min() >= kept["ranking"].resolution
+    handed = stored["kept"]
+    np.testing.assert_array_equal(handed["rows"].to_numpy(), X)
+    assert handed["stack"].radii().mean() == pytest.approx(4)
+    assert handed["ranking"].members.pvalues.min() >= handed["ranking"].resolution

@@ -342,11 +342,13 @@ def distance_if_normal(n: int, p: int) -> float:
     return (0.74 if searches_components else 0.53) / math.sqrt(n)
 
 
+# The distance from a given law.
+
 # ``fold(summarise, merge)`` summarises each block of rows, and merges the summaries.
 _Fold = Callable[[Callable[[Array], Any], Callable[[Any, Any], Any]], Any]
 
 _MISS_CHANCE = 0.025  # at each end of the interval
-# The largest of the kinds' errors is about this many standard errors on true samples.
+# If the law holds, the largest of the kinds' errors is about this many standard errors.
 _CHANCE_PEAK = 1.2
 # Residuals with this many degrees of freedom a row can be split at random.
 _DF_FOR_RANDOM_SPLIT = 0.95

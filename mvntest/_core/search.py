@@ -161,6 +161,8 @@ def index_objective(index: Index) -> Objective:
     return by_differences if features is None else by_features
 
 
+# The quick search.
+
 _ROOTS_OF_RATES = np.sqrt([[0.3], [0.2], [0.2]])  # sqrt(a), for light, heavy and skewed
 _POLISHING_STEPS = 3  # few, since each is repeated on every null sample
 

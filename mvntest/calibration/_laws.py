@@ -282,6 +282,8 @@ class CombinedLaw(LimitLaw):
         return brentq(lambda x: self.log_sf(np.asarray(x)) - target, 0, 1 - target)
 
 
+# The level map.
+
 # A limit law whose measured size at level 0.05 is outside this range gives a warning.
 _TOLERATED_SIZES = (0.035, 0.065)
 # A measurement says nothing of tables with this many times its columns, or its rows.

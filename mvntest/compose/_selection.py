@@ -220,7 +220,7 @@ def _holds_test(value: Any) -> bool:
     return _holds_test(list(value.get_params(deep=False).values()))
 
 
-def _reached(
+def _tests_reached(
     estimator: Any, X: Any, y: Any
 ) -> Iterator[tuple[NormalityTest, Any, Any]]:
     """The last test on each path through the estimator, with the data that it gets."""
@@ -230,16 +230,16 @@ def _reached(
     elif isinstance(estimator, Pipeline):
         last = max(i for i, step in enumerate(estimator.steps) if _holds_test(step))
         earlier = estimator[:last].transform(X) if last else X
-        yield from _reached(estimator[last], earlier, y)
+        yield from _tests_reached(estimator[last], earlier, y)
     elif isinstance(estimator, TransformedTargetRegressor):
         if y is None:
             raise ValueError("normality_score needs y for a transformed target.")
         target = np.reshape(np.asarray(y), (len(y), -1))
         if _holds_test(estimator.regressor_):
             mapped = np.reshape(estimator.transformer_.transform(target), np.shape(y))
-            yield from _reached(estimator.regressor_, X, mapped)
+            yield from _tests_reached(estimator.regressor_, X, mapped)
         if _holds_test(estimator.transformer_):
-            yield from _reached(estimator.transformer_, target, None)
+            yield from _tests_reached(estimator.transformer_, target, None)
     else:
         # Only the container knows what it hands to its parts, so run it and watch.
         seen = []
@@ -285,7 +285,7 @@ def normality_score(estimator: Any, X: Any, y: Any = None) -> float:
     >>> normality_score(box_cox, X) > normality_score(scaler, X)
     True
     """
-    reached = _reached(estimator, X, y) if _holds_test(estimator) else ()
+    reached = _tests_reached(estimator, X, y) if _holds_test(estimator) else ()
     if scores := [test.score(inner_X, inner_y) for test, inner_X, inner_y in reached]:
         return -max(scores)
     if not hasattr(estimator, "transform"):

@@ -27,10 +27,10 @@ from .._input.whitening import Whitening
 from ..base import NormalityTest
 from ..calibration._laws import ChiSquare, LimitLaw, Normal
 
-ALTERNATIVES = ("two-sided", "greater", "less")
+_ALTERNATIVES = ("two-sided", "greater", "less")
 
 
-def tail_sign(alternative: str) -> int:
+def _tail_sign(alternative: str) -> int:
     """The sign that makes a score large under the alternative."""
     return -1 if alternative == "less" else 1
 
@@ -163,7 +163,7 @@ class MardiaKurtosisTest(NormalityTest):
 
     def _check_defining_parameters(self) -> None:
         check_option("corrected", self.corrected, (False, True))
-        check_option("alternative", self.alternative, ALTERNATIVES)
+        check_option("alternative", self.alternative, _ALTERNATIVES)
         check_option("ddof", self.ddof, (0, 1))
 
     def _two_sided(self) -> bool:
@@ -171,14 +171,15 @@ class MardiaKurtosisTest(NormalityTest):
 
     def _statistic(self, stack: SampleStack) -> Array:
         mean, deviation = kurtosis_null_moments(stack.n, stack.p)
-        return tail_sign(self.alternative) * (mardia_kurtosis(stack) - mean) / deviation
+        excess = mardia_kurtosis(stack) - mean
+        return _tail_sign(self.alternative) * excess / deviation
 
     def _published_line(self, n: int, p: int) -> tuple[float, float]:
         """The intercept and slope of the published statistic on the exact score."""
         mean, deviation = kurtosis_null_moments(n, p)
         centre, unit = _kurtosis_moments(n, p, exact=self.corrected)
         shrink = (1 - self.ddof / n) ** 2
-        slope = tail_sign(self.alternative) * shrink * deviation / unit
+        slope = _tail_sign(self.alternative) * shrink * deviation / unit
         return (shrink * mean - centre) / unit, slope
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
@@ -259,9 +260,9 @@ class MardiaOmnibusTest(NormalityTest):
 
 
 _KURTOSIS_SCORES = ("u2", "w2")
-_SCORES = ("l1", "u1", "w1", *_KURTOSIS_SCORES)
+_FOSTER_SCORES = ("l1", "u1", "w1", *_KURTOSIS_SCORES)
 # The two scores in each combination.
-_PAIRS = {
+_FOSTER_PAIRS = {
     "sl": ("l1", "u2"),
     "sn": ("u1", "u2"),
     "sw": ("w1", "w2"),
@@ -331,8 +332,8 @@ class MardiaFosterTest(NormalityTest):
     ddof: int = 0
 
     def _check_defining_parameters(self) -> None:
-        check_option("variant", self.variant, (*_SCORES, *_PAIRS))
-        tails = (None, *ALTERNATIVES) if self.variant in _SCORES else (None,)
+        check_option("variant", self.variant, (*_FOSTER_SCORES, *_FOSTER_PAIRS))
+        tails = (None, *_ALTERNATIVES) if self.variant in _FOSTER_SCORES else (None,)
         check_option("alternative", self.alternative, tails)
         check_option("ddof", self.ddof, (0, 1))
 
@@ -372,17 +373,18 @@ class MardiaFosterTest(NormalityTest):
         return math.sqrt(n_r2 / (n + n_r2))
 
     def _statistic(self, stack: SampleStack) -> Array:
-        if self.variant in _SCORES:
-            return tail_sign(self._tail()) * self._normal_score(stack, self.variant)
-        z1, z2 = (self._normal_score(stack, name) for name in _PAIRS[self.variant])
+        if self.variant in _FOSTER_SCORES:
+            return _tail_sign(self._tail()) * self._normal_score(stack, self.variant)
+        names = _FOSTER_PAIRS[self.variant]
+        z1, z2 = (self._normal_score(stack, name) for name in names)
         r = self._correlation(stack.n, stack.p)
         return z1**2 + (z2 - r * z1) ** 2 / (1 - r**2)
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
-        return tail_sign(self._tail()) * values
+        return _tail_sign(self._tail()) * values
 
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
-        return Normal() if self.variant in _SCORES else ChiSquare(2)
+        return Normal() if self.variant in _FOSTER_SCORES else ChiSquare(2)
 
     def _min_samples(self, p: int) -> int:
         # C_N needs r < 1.

@@ -203,7 +203,7 @@ def _squared_correlations(stack: SampleStack, order: int) -> Array:
     return np.clip(np.linalg.eigvalsh(explained)[:, ::-1], 0, 1 - 1e-15)
 
 
-_SUMMARIES = {
+_THULIN_SUMMARIES = {
     "hl": lambda squares: squares.sum(axis=1),
     "w": lambda squares: -np.log1p(-squares).sum(axis=1),
     "pb": lambda squares: (squares / (1 - squares)).sum(axis=1),
@@ -256,14 +256,14 @@ class ThulinTest(NormalityTest):
 
     def _check_defining_parameters(self) -> None:
         check_option("order", self.order, (2, 3))
-        check_option("variant", self.variant, _SUMMARIES)
+        check_option("variant", self.variant, _THULIN_SUMMARIES)
 
     def _n_moments(self, p: int) -> int:
         return math.comb(p + self.order - 1, self.order)
 
     def _statistic(self, stack: SampleStack) -> Array:
         squares = _squared_correlations(stack, self.order)
-        return stack.n * _SUMMARIES[self.variant](squares)
+        return stack.n * _THULIN_SUMMARIES[self.variant](squares)
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
         return np.exp(-values / n) if self.variant == "w" else values / n

@@ -205,7 +205,7 @@ class ProjectionTest(NormalityTest):
         return f"{super()._finding()}, and the least normal direction is {weights}"
 
 
-def _curvature(points: Array, residuals: Array) -> tuple[Array, Array]:
+def _cox_small_ratio(points: Array, residuals: Array) -> tuple[Array, Array]:
     """Cox and Small's ratio, and its gradient along the sphere."""
     averager = residuals.swapaxes(1, 2) / residuals.shape[2]  # f @ this = mean of f y
     projections = points @ residuals
@@ -264,7 +264,7 @@ class CoxSmallTest(NormalityTest):
 
     def _statistic(self, stack: SampleStack) -> Array:
         starts = starting_directions(stack, int(self.n_starts))
-        return stack.n * maximise(_curvature, starts, stack.residuals)[1]
+        return stack.n * maximise(_cox_small_ratio, starts, stack.residuals)[1]
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
         return values / n

@@ -91,8 +91,10 @@ def test_two_looks_give_a_valid_p_value(test):
     for seed, observed in enumerate(samples, start=1):
         sampler = Uniforms(statistic, problem._sampler.draws, seed)
         options = begin_call(statistic.source)
-        own = replace(problem, _values=observed, _sampler=sampler, _options=options)
-        pvalues.append(AutoCalibrator(n_resamples=999).fit(own).pvalue_)
+        replicate = replace(
+            problem, _values=observed, _sampler=sampler, _options=options
+        )
+        pvalues.append(AutoCalibrator(n_resamples=999).fit(replicate).pvalue_)
     clear_cache()
     for level in (0.01, 0.02, 0.05, 0.2, 0.5):
         rate = np.mean(np.array(pvalues) <= level)

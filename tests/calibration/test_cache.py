@@ -112,22 +112,22 @@ def changing_function(state):
 
 
 def changing_class(state):
-    class Own(NormalityTest):
+    class UsersTest(NormalityTest):
         def _statistic(self, stack):
             return (stack.radii() ** state[0]).mean(axis=1)
 
-    return Own()
+    return UsersTest()
 
 
 def changing_array(state):
     @dataclass(kw_only=True, repr=False, eq=False)
-    class Own(NormalityTest):
+    class UsersTest(NormalityTest):
         powers: object = None
 
         def _statistic(self, stack):
             return (stack.radii() ** self.powers[0]).mean(axis=1)
 
-    return Own(powers=state)
+    return UsersTest(powers=state)
 
 
 @pytest.mark.parametrize("make", [changing_function, changing_class, changing_array])

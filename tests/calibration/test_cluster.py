@@ -11,8 +11,7 @@ from joblib import parallel_config
 from joblib.parallel import get_active_backend
 
 from mvntest import check, make_test
-from mvntest.calibration import _sampler
-from mvntest.calibration import clear_cache
+from mvntest.calibration import _sampler, clear_cache
 from mvntest.simulation import MultivariateT, power_study
 
 from ..support import Z, quick, skewed

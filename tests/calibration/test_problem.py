@@ -27,8 +27,8 @@ def test_a_users_calibrator():
             return self
 
     for name in ("energy", "omnibus"):
-        own = make_test(name, calibrator=Ranked()).fit(Z[:30])
-        assert own.pvalue_ == quick(name, 199).fit(Z[:30]).pvalue_
+        test = make_test(name, calibrator=Ranked()).fit(Z[:30])
+        assert test.pvalue_ == quick(name, 199).fit(Z[:30]).pvalue_
 
 
 def test_a_calibrator_or_statistic_that_gives_nan_is_an_error():
@@ -63,9 +63,9 @@ def test_the_problem_gives_the_statistic_on_both_scales_and_the_law():
             return self
 
     for name in ("henze_zirkler", "mardia_kurtosis_1974"):
-        own = make_test(name, calibrator=ByLaw()).fit(Z)
-        assert own.calibrator_.seen_ == (own.statistic_, own.statistic_)
-        assert own.pvalue_ == make_test(name, calibrator="asymptotic").fit(Z).pvalue_
+        test = make_test(name, calibrator=ByLaw()).fit(Z)
+        assert test.calibrator_.seen_ == (test.statistic_, test.statistic_)
+        assert test.pvalue_ == make_test(name, calibrator="asymptotic").fit(Z).pvalue_
 
 
 @pytest.mark.parametrize("parent", [NormalityTest, KoziolTest])
@@ -74,10 +74,12 @@ def test_a_borrowed_name_gets_no_shortcut(parent, module):
     def statistic(self, stack):
         return (stack.radii() ** 2).sum(axis=1)
 
-    own = type("KoziolTest", (parent,), {"_statistic": statistic, "__module__": module})
+    namesake = type(
+        "KoziolTest", (parent,), {"_statistic": statistic, "__module__": module}
+    )
     X = np.random.default_rng(0).standard_normal((8000, 2))
     assert KoziolTest().fit(X).calibrator_.n_samples_ < 8000
-    test = own().fit(X)
+    test = namesake().fit(X)
     assert test.calibrator_.n_samples_ == 8000
     assert test.pvalue_ > 0.01
 

@@ -146,12 +146,12 @@ def test_no_pvalue_depends_on_the_seed_or_the_units():
 
 @pytest.mark.parametrize("n", [4, 9, 14, 19])
 def test_a_short_columns_pvalue_is_that_of_a_simulation(n):
-    found, simulated = (
+    tabulated, simulated = (
         check(np.exp(Z[:n, 0]), calibrator=calibrator).columns[0]["pvalue"]
         for calibrator in ("auto", MonteCarloCalibrator(39))
     )
-    assert found != simulated
-    assert_rate(simulated, found, 19_999, 200_000)
+    assert tabulated != simulated
+    assert_rate(simulated, tabulated, 19_999, 200_000)
 
 
 def test_the_fitted_calibrator_has_all_that_a_simulation_gives():

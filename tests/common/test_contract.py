@@ -46,8 +46,8 @@ def holds_cells(stored, X):
 
 def test_the_search_for_cells_finds_them():
     X = skewed(60, 3)
-    for kept in (X.T.copy(), X[7, 1:].tolist(), (X - X.mean(axis=0))[::-1].copy()):
-        assert holds_cells(pickle.dumps(kept), X)
+    for leak in (X.T.copy(), X[7, 1:].tolist(), (X - X.mean(axis=0))[::-1].copy()):
+        assert holds_cells(pickle.dumps(leak), X)
 
 
 @pytest.mark.parametrize(

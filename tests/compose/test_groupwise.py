@@ -30,9 +30,9 @@ INNER = quick("energy", 199)
 
 def test_each_class_has_its_own_p_value_and_the_family_one():
     test = GroupwiseTest(INNER).fit(IRIS, SPECIES)
-    own = {k: quick("energy", 199).fit(IRIS[k == SPECIES]).pvalue_ for k in range(3)}
-    assert test.pvalues_ == own
-    assert test.pvalue_ == pytest.approx(1 - (1 - min(own.values())) ** 3)
+    alone = {k: quick("energy", 199).fit(IRIS[k == SPECIES]).pvalue_ for k in range(3)}
+    assert test.pvalues_ == alone
+    assert test.pvalue_ == pytest.approx(1 - (1 - min(alone.values())) ** 3)
     assert test.n_samples_ == 150
 
 
@@ -139,7 +139,7 @@ def test_check_and_the_guard_treat_small_groups_alike(sizes, p, tested):
         GroupwiseTest(calibrator=few).fit(X, y),
     )
     assert list(test.pvalues_) == tested
-    assert {label: own.pvalue for label, own in report.groups.items()} == test.pvalues_
+    assert {label: sub.pvalue for label, sub in report.groups.items()} == test.pvalues_
     assert report.pvalue == test.pvalue_
     for label, reason in test.skipped_.items():
         assert f"Skipped group {label}. {reason}" in report.notes

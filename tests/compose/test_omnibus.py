@@ -23,8 +23,8 @@ def test_members_have_their_own_p_values_on_the_same_samples():
     names = ["energy", "mardia_kurtosis", "thulin_z2_w"]
     test = quick("omnibus", 999, tests=names).fit(Z[:40])
     alone = {name: quick(name, 999).fit(Z[:40]) for name in names}
-    assert test.pvalues_ == {name: own.pvalue_ for name, own in alone.items()}
-    assert test.statistics_ == {name: own.statistic_ for name, own in alone.items()}
+    assert test.pvalues_ == {name: one.pvalue_ for name, one in alone.items()}
+    assert test.statistics_ == {name: one.statistic_ for name, one in alone.items()}
     assert test.statistic_ == pytest.approx(
         -np.log10(stats.hmean([*test.pvalues_.values()]))
     )
@@ -34,7 +34,7 @@ def test_the_combination_is_a_rank_among_exchangeable_samples():
     names, X = ["energy", "koziol"], skewed(25, 2, 1)
     alone = [quick(name, 199).fit(X) for name in names]
     pooled = np.array(
-        [[own.statistic_, *own.calibrator_.null_distribution_] for own in alone]
+        [[one.statistic_, *one.calibrator_.null_distribution_] for one in alone]
     )
     harmonic = stats.hmean(stats.rankdata(-pooled, axis=1))
     expected = np.mean(harmonic <= harmonic[0] * (1 + 1e-12))

@@ -21,10 +21,10 @@ LABELS = np.arange(200) % 2
 
 
 WRAPPERS = {
-    "groups": lambda inner, X, **own: (GroupwiseTest(inner, **own), X, LABELS),
-    "pooled": lambda inner, X, **own: (GroupwiseTest(inner, True, **own), X, LABELS),
-    "residuals": lambda inner, X, **own: (
-        ResidualTest(inner, **own),
+    "groups": lambda inner, X, **kw: (GroupwiseTest(inner, **kw), X, LABELS),
+    "pooled": lambda inner, X, **kw: (GroupwiseTest(inner, True, **kw), X, LABELS),
+    "residuals": lambda inner, X, **kw: (
+        ResidualTest(inner, **kw),
         LABELS[:, None],
         X,
     ),

@@ -22,13 +22,13 @@ from ..support import assert_rate, skewed
 
 
 @pytest.mark.parametrize(
-    ("kind", "found"), [("flat", "light"), ("heavy", "heavy"), ("skewed", "skewed")]
+    ("kind", "field"), [("flat", "light"), ("heavy", "heavy"), ("skewed", "skewed")]
 )
-def test_each_kind_of_direction_is_found(kind, found):
+def test_each_kind_of_direction_is_found(kind, field):
     X = HiddenStructure(kind, 1, mixed=False).sample(2000, 8, random_state=0)
     stack = stack_of((X @ np.random.default_rng(0).standard_normal((8, 8)))[None])
     for directions in (
-        getattr(hidden_directions(stack), found),
+        getattr(hidden_directions(stack), field),
         polished_directions(stack)[0],
     ):
         along = directions[0] @ stack.residuals[0]

@@ -130,14 +130,14 @@ def test_bhep_linear_is_the_gap_on_its_frequencies(X):
     gaps = literal.characteristic_gap(
         y / y.std(axis=0), frequencies(64, X.shape[1], 0.8)
     )
-    found = statistic("bhep_linear", X, beta=0.8, n_frequencies=64)
-    assert found == pytest.approx(len(X) * (gaps**2).mean())
+    value = statistic("bhep_linear", X, beta=0.8, n_frequencies=64)
+    assert value == pytest.approx(len(X) * (gaps**2).mean())
 
 
 def test_bhep_linear_approaches_bhep():
     X = skewed(100, 3)
-    found = statistic("bhep_linear", X, beta=1, n_frequencies=2048)
-    assert found == pytest.approx(literal.bhep(X, 1), rel=0.02)
+    value = statistic("bhep_linear", X, beta=1, n_frequencies=2048)
+    assert value == pytest.approx(literal.bhep(X, 1), rel=0.02)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -85,8 +85,8 @@ def test_left_out_columns_get_no_weight():
 
 
 def test_a_callable_index():
-    own = quick("kim_b1", index=lambda t: stats.skew(t, axis=-1) ** 2).fit(X)
-    assert own.statistic_ == pytest.approx(quick("kim_b1").fit(X).statistic_)
+    custom = quick("kim_b1", index=lambda t: stats.skew(t, axis=-1) ** 2).fit(X)
+    assert custom.statistic_ == pytest.approx(quick("kim_b1").fit(X).statistic_)
     with pytest.raises(ValueError, match="must reduce the last axis"):
         quick("kim_b1", index=np.mean).fit(X)
 
@@ -117,7 +117,9 @@ def test_a_subclass_with_its_own_directions_is_conditioned_on_the_covariance():
         def find(self, stack, index):
             return stack.covariance.marginal_axes()
 
-    own, marginal = (quick("dx_m", 199, directions=d) for d in (Columns(), "marginal"))
-    assert own.fit(X).critical_value_ == marginal.fit(X).critical_value_
+    custom, marginal = (
+        quick("dx_m", 199, directions=d) for d in (Columns(), "marginal")
+    )
+    assert custom.fit(X).critical_value_ == marginal.fit(X).critical_value_
     with pytest.raises(ValueError, match="no asymptotic"):
-        own.set_params(calibrator="asymptotic").fit(X)
+        custom.set_params(calibrator="asymptotic").fit(X)
