@@ -16,28 +16,28 @@ from mvntest.diagnostics._describe.covariances import shared_covariance_pvalue
 from ._procedures import fisher_z, parts
 
 
-def corrected(truth, sample, labels, found):
+def corrected(truth, sample, labels, impact):
     ratios = truth.procedure(sample[None], labels)
-    return np.mean(ratios > (found.correction or np.inf)), found.nominal
+    return np.mean(ratios > (impact.correction or np.inf)), impact.nominal
 
 
-def permuted(truth, sample, labels, found):
-    groups = [own.T for own in parts(sample, labels)]
+def permuted(truth, sample, labels, impact):
+    groups = [group.T for group in parts(sample, labels)]
     pvalue = shared_covariance_pvalue(groups, np.random.default_rng(0))
-    errs, promised = corrected(truth, sample, labels, found)
+    errs, promised = corrected(truth, sample, labels, impact)
     return errs * (pvalue <= promised), promised
 
 
-def bootstrapped(truth, sample, labels, found):
+def bootstrapped(truth, sample, labels, impact):
     resamples = sample[
         np.random.default_rng(0).integers(len(sample), size=(999, len(sample)))
     ]
-    half = stats.norm.isf(found.nominal / 2) * fisher_z(resamples).std(axis=0, ddof=1)
-    return np.mean(abs(fisher_z(sample) - fisher_z(truth.X)) > half), found.nominal
+    half = stats.norm.isf(impact.nominal / 2) * fisher_z(resamples).std(axis=0, ddof=1)
+    return np.mean(abs(fisher_z(sample) - fisher_z(truth.X)) > half), impact.nominal
 
 
-def calibrated(truth, sample, labels, found):
-    is_linear = found.analysis == "lda"
+def calibrated(truth, sample, labels, impact):
+    is_linear = impact.analysis == "lda"
     model = (
         LinearDiscriminantAnalysis()
         if is_linear

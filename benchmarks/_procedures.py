@@ -40,7 +40,7 @@ def pillai(total, left, tested, df, alpha):
 
 
 def centred(X, y):
-    means = np.array([own.mean(axis=0) for own in parts(X, y)])
+    means = np.array([group.mean(axis=0) for group in parts(X, y)])
     return X - means[y]
 
 
@@ -70,19 +70,21 @@ def regression(X, y, alpha):
 def box_m(X, y, alpha):
     def ratios(samples, y):
         p, df = samples.shape[2], np.bincount(y) - 1
-        own = np.array(
+        covariances = np.array(
             [scatter(g) / m for g, m in zip(parts(samples, y), df, strict=True)]
         )
-        pooled = np.average(own, axis=0, weights=df)
-        m = df @ (np.linalg.slogdet(pooled)[1] - np.linalg.slogdet(own)[1])
+        pooled = np.average(covariances, axis=0, weights=df)
+        m = df @ (np.linalg.slogdet(pooled)[1] - np.linalg.slogdet(covariances)[1])
         factor = (2 * p * p + 3 * p - 1) / (6 * (p + 1) * (len(df) - 1))
         m *= 1 - factor * ((1 / df).sum() - 1 / df.sum())
         return m / stats.chi2.isf(alpha, p * (p + 1) * (len(df) - 1) / 2)
 
     X = centred(X, y)
     X = X @ linalg.inv(linalg.sqrtm(scatter(X) / len(X)))
-    for label, own in enumerate(parts(X, y)):
-        X[y == label] = own @ linalg.inv(linalg.sqrtm(scatter(own) / len(own))).real
+    for label, group in enumerate(parts(X, y)):
+        X[y == label] = (
+            group @ linalg.inv(linalg.sqrtm(scatter(group) / len(group))).real
+        )
     return X, ratios
 
 
@@ -159,10 +161,10 @@ def class_chances(samples, y, rows, is_linear):
     """The probabilities that LDA or QDA gives to ``rows``: (classes, samples, rows)."""
     groups, scores = parts(samples, y), []
     pooled = sum(map(scatter, groups)) / (len(y) - len(groups))
-    for own in groups:
-        covariance = pooled if is_linear else scatter(own) / (own.shape[1] - 1)
+    for group in groups:
+        covariance = pooled if is_linear else scatter(group) / (group.shape[1] - 1)
         covariance = covariance + 1e-10 * np.eye(rows.shape[-1])
-        squares = distances(rows, own.mean(axis=1, keepdims=True), covariance)
+        squares = distances(rows, group.mean(axis=1, keepdims=True), covariance)
         log_det = np.linalg.slogdet(covariance)[1][:, None]
-        scores.append(np.log(own.shape[1]) - (squares + log_det) / 2)
+        scores.append(np.log(group.shape[1]) - (squares + log_det) / 2)
     return special.softmax(scores, axis=0)

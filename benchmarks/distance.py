@@ -71,8 +71,8 @@ def qda_error(X):
     scores = np.concatenate([X[:, 0], X[:, 0] + 2])
     order = np.argsort(scores)
     claimed = expit(2 * scores[order] - 2).reshape(50, -1).mean(axis=1)
-    found = (order >= len(X)).reshape(50, -1).mean(axis=1)
-    return abs(claimed - found).mean()
+    observed = (order >= len(X)).reshape(50, -1).mean(axis=1)
+    return abs(claimed - observed).mean()
 
 
 def hotelling_level(X, n=20):
@@ -131,9 +131,11 @@ def consequences(n, p=4):
 
 def box_m(groups):
     p, sizes = len(groups[0]), np.array([group.shape[1] - 1 for group in groups])
-    own = np.array([np.cov(group) for group in groups])
-    pooled = np.average(own, axis=0, weights=sizes)
-    statistic = sizes @ (np.linalg.slogdet(pooled)[1] - np.linalg.slogdet(own)[1])
+    covariances = np.array([np.cov(group) for group in groups])
+    pooled = np.average(covariances, axis=0, weights=sizes)
+    statistic = sizes @ (
+        np.linalg.slogdet(pooled)[1] - np.linalg.slogdet(covariances)[1]
+    )
     factor = (2 * p * p + 3 * p - 1) / (6 * (p + 1) * (len(sizes) - 1))
     statistic *= 1 - factor * ((1 / sizes).sum() - 1 / sizes.sum())
     return stats.chi2.sf(statistic, p * (p + 1) * (len(sizes) - 1) / 2)
@@ -150,13 +152,13 @@ def covariances(runs, p=4):
     for name, draw in draws.items():
         cells = []
         for sizes, scale in cases:
-            found = []
+            pvalues = []
             for _ in range(runs):
                 groups = [draw(n) for n in sizes]
                 groups[0][0] *= scale
-                found.append([shared_covariance_pvalue(groups, rng), box_m(groups)])
+                pvalues.append([shared_covariance_pvalue(groups, rng), box_m(groups)])
             cells.append(
-                "{:.3f} ({:.2f})".format(*np.mean(np.array(found) <= 0.05, axis=0))
+                "{:.3f} ({:.2f})".format(*np.mean(np.array(pvalues) <= 0.05, axis=0))
             )
         rows.append((name, *cells))
     print("Rejections of a shared covariance, and in brackets those of Box's M")
@@ -172,10 +174,10 @@ def kurtosis(runs, p=4):
                 rng.standard_normal((n, p)) / np.sqrt(rng.chisquare(df, (n, 1)))
                 for _ in range(runs)
             )
-            found = [relative_kurtosis(sample_to_plot(X)) for X in tables]
+            intervals = [relative_kurtosis(sample_to_plot(X)) for X in tables]
             truth = (df - 2) / (df - 4)
             cells.append(
-                f"{np.mean([k['low'] <= truth <= k['high'] for k in found]):.2f}"
+                f"{np.mean([k['low'] <= truth <= k['high'] for k in intervals]):.2f}"
             )
         rows.append((name, *cells))
     print_table(["Coverage of relative kurtosis", "100 x 4", "1,000 x 4"], rows)

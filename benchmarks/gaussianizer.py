@@ -52,11 +52,11 @@ def main():
     if not options.quick:
         pairs = listed("long", options.part)
         tables = [t[e["columns"].split("|")].dropna().to_numpy(float) for e, t in pairs]
-    found = np.array([distances(X) for X in tables])
-    rival = found[:, 1:3].min(axis=1)
+    by_table = np.array([distances(X) for X in tables])
+    rival = by_table[:, 1:3].min(axis=1)
     rows = [
-        (name, f"{own.mean():.3f}", f"{1 - own.mean() / rival.mean():.0%}")
-        for name, own in zip(MODELS, found.T, strict=True)
+        (name, f"{column.mean():.3f}", f"{1 - column.mean() / rival.mean():.0%}")
+        for name, column in zip(MODELS, by_table.T, strict=True)
     ]
     header = [
         f"{len(tables)} tables",
@@ -68,7 +68,7 @@ def main():
     timed = {name: MODELS[name] for name in ("Gaussianizer", "... pursuit")}
     print_table(
         ["Seconds to fit 5 columns", *(f"{n:,}" for n in sizes)],
-        [(name, *(seconds(own, n) for n in sizes)) for name, own in timed.items()],
+        [(name, *(seconds(model, n) for n in sizes)) for name, model in timed.items()],
     )
 
 

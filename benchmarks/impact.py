@@ -42,18 +42,18 @@ TIMED = [
 
 def judged(kind, true, sample, labels):
     """One sample's estimate, beside the truth."""
-    found = mvntest.impact(**arguments(kind, sample, labels))
-    case = vars(found) | {"true": true.rate, "harm": true.rate / true.nominal}
-    if found.verdict == "fails":
+    impact = mvntest.impact(**arguments(kind, sample, labels))
+    case = vars(impact) | {"true": true.rate, "harm": true.rate / true.nominal}
+    if impact.verdict == "fails":
         method = METHODS.get(kind.analysis, corrected)
-        case["advised"], case["promised"] = method(true, sample, labels, found)
-        if found.correction:
-            case["corrected"] = np.mean(true.ratios > found.correction) / true.nominal
+        case["advised"], case["promised"] = method(true, sample, labels, impact)
+        if impact.correction:
+            case["corrected"] = np.mean(true.ratios > impact.correction) / true.nominal
     return case
 
 
 def cases(X, y, is_real, samples):
-    rng, found = np.random.default_rng(0), []
+    rng, records = np.random.default_rng(0), []
     for n, counts in samples.items():
         for name, kind in KINDS.items():
             if not applies(kind, X, is_real):
@@ -68,35 +68,35 @@ def cases(X, y, is_real, samples):
                         case = judged(kind, true, sample, labels)
                     except mvntest.UntestableError:
                         case = {"verdict": "refused"}
-                    found.append(case | {"n": n, "kind": name})
-    return found
+                    records.append(case | {"n": n, "kind": name})
+    return records
 
 
 def share(flags):
     return f"{flags.mean():.0%}" if len(flags) else "-"
 
 
-def accuracy(name, own):
-    own = own[own.verdict != "refused"]
-    harmed, spared = own[own.harm > 2], own[own.harm < 1.5]
+def accuracy(name, frame):
+    frame = frame[frame.verdict != "refused"]
+    harmed, spared = frame[frame.harm > 2], frame[frame.harm < 1.5]
     clear = pd.concat([harmed, spared])
     return (
         name,
-        len(own),
-        share(own.harm > 2),
+        len(frame),
+        share(frame.harm > 2),
         share((clear.rate > 1.75 * clear.nominal) == (clear.harm > 2)),
         share(clear.verdict != "unclear"),
-        share(own.true.between(own.low, own.high)),
+        share(frame.true.between(frame.low, frame.high)),
         share(harmed.verdict == "holds"),
         share(spared.verdict == "fails"),
     )
 
 
-def repairs(name, own):
-    own = own[own.verdict == "fails"]
-    rates = own.true, own.advised.astype(float), own.promised
-    means = (f"{rate.mean():.1%}" if len(own) else "-" for rate in rates)
-    return name, len(own), share(own.corrected.dropna() < 1.5), *means
+def repairs(name, frame):
+    frame = frame[frame.verdict == "fails"]
+    rates = frame.true, frame.advised.astype(float), frame.promised
+    means = (f"{rate.mean():.1%}" if len(frame) else "-" for rate in rates)
+    return name, len(frame), share(frame.corrected.dropna() < 1.5), *means
 
 
 def normal_failures(kind, n, p, count):
@@ -108,8 +108,8 @@ def normal_failures(kind, n, p, count):
     return share(
         np.array(
             [
-                mvntest.impact(**arguments(kind, own, labels)).verdict == "fails"
-                for own in samples
+                mvntest.impact(**arguments(kind, sample, labels)).verdict == "fails"
+                for sample in samples
             ]
         )
     )
@@ -120,9 +120,9 @@ def added_time(n, p, **design):
     X, spent = np.random.default_rng(0).lognormal(sigma=0.6, size=(n, p)), []
 
     def timed(*passed, weigh=_check.weigh):
-        start, found = time.perf_counter(), weigh(*passed)
+        start, result = time.perf_counter(), weigh(*passed)
         spent.append(time.perf_counter() - start)
-        return found
+        return result
 
     with mock.patch.object(_check, "weigh", timed):
         for _ in range(1 + (n * p < 1e5)):  # a null law is simulated once
@@ -131,8 +131,8 @@ def added_time(n, p, **design):
     return f"{spent[-1] / (time.perf_counter() - start - spent[-1]):.0%}"
 
 
-def print_accuracy(found):
-    middle = found[found.n == 200]
+def print_accuracy(frame):
+    middle = frame[frame.n == 200]
     by_kind = [*middle.groupby("kind", sort=False)]
     header = [
         "Cases",
@@ -143,11 +143,11 @@ def print_accuracy(found):
         "Wrongly holds",
         "Wrongly fails",
     ]
-    rows = [*by_kind, *((f"All, {n:,} rows", own) for n, own in found.groupby("n"))]
-    print_table(["200 rows", *header], [accuracy(*own) for own in rows])
+    rows = [*by_kind, *((f"All, {n:,} rows", part) for n, part in frame.groupby("n"))]
+    print_table(["200 rows", *header], [accuracy(*row) for row in rows])
     header = ["Fails", "Cases", "Corrected", "Textbook", "As advised", "Promised"]
-    print_table(header, [repairs(*own) for own in (*by_kind, ("All", middle))])
-    print(f"Refused: {np.sum(found.verdict == 'refused')} of {len(found):,} samples.\n")
+    print_table(header, [repairs(*row) for row in (*by_kind, ("All", middle))])
+    print(f"Refused: {np.sum(frame.verdict == 'refused')} of {len(frame):,} samples.\n")
 
 
 def main():
@@ -161,8 +161,8 @@ def main():
             tables, samples = [("", X, np.arange(1000) % 2, True)], {200: (1, 100)}
         else:
             tables, samples = populations(options.part), SAMPLES
-        found = parallel(delayed(cases)(*own[1:], samples) for own in tables)
-        print_accuracy(pd.DataFrame([case for own in found for case in own]))
+        by_table = parallel(delayed(cases)(*table[1:], samples) for table in tables)
+        print_accuracy(pd.DataFrame([case for records in by_table for case in records]))
     if options.only in (None, "normal"):
         kinds = {"mean": KINDS["mean"]} if quick else KINDS
         counts = {name: 1 if quick else 100 if name in SLOW else 300 for name in kinds}

@@ -83,32 +83,34 @@ def catalogue(shapes, scale, jobs):
         names = defaultdict(list)
         for name in mvntest.list_tests():
             test = mvntest.make_test(name)
-            own_n = test._min_samples(p) if n == LEAST else n
+            test_n = test._min_samples(p) if n == LEAST else n
             # Each of these samples needs its own simulation.
-            own_runs = (
+            test_runs = (
                 runs // 5 if name.startswith(("royston", "small", "high")) else runs
             )
-            if is_affordable(name, own_n, p, own_runs, seconds=max(3 * scale, 0.02)):
-                names[own_n, own_runs].append(name)
-        found = {alpha: [] for alpha in LEVELS}
-        for (own_n, own_runs), tests in names.items():
+            if is_affordable(name, test_n, p, test_runs, seconds=max(3 * scale, 0.02)):
+                names[test_n, test_runs].append(name)
+        by_level = {alpha: [] for alpha in LEVELS}
+        for (test_n, test_runs), tests in names.items():
             for alpha in LEVELS:
-                own = rates(tests, VariedNormal(), (own_n, p), own_runs, jobs, alpha)
-                for name, rate in zip(tests, own, strict=True):
+                sizes = rates(
+                    tests, VariedNormal(), (test_n, p), test_runs, jobs, alpha
+                )
+                for name, rate in zip(tests, sizes, strict=True):
                     if (name, alpha) == ("zhou_shao", 0.01):  # it cannot go so low
                         continue
-                    found[alpha].append(rate)
-                    error = np.sqrt(alpha * (1 - alpha) / own_runs)
+                    by_level[alpha].append(rate)
+                    error = np.sqrt(alpha * (1 - alpha) / test_runs)
                     if abs(rate - alpha) > (0.01 if alpha == 0.05 else 0.005):
                         outside.append(
-                            (name, own_n, p, alpha, f"{rate:.4f}", f"{error:.4f}")
+                            (name, test_n, p, alpha, f"{rate:.4f}", f"{error:.4f}")
                         )
         if not names:
             continue
         spans = (
-            f"{min(v):.3f}, {np.mean(v):.3f}, {max(v):.3f}" for v in found.values()
+            f"{min(v):.3f}, {np.mean(v):.3f}, {max(v):.3f}" for v in by_level.values()
         )
-        rows.append((n, p, len(found[0.05]), runs, *spans))
+        rows.append((n, p, len(by_level[0.05]), runs, *spans))
     print_table(
         ["n", "p", "Tests", "Runs", "At 0.05: least, mean, most", "At 0.01"], rows
     )

@@ -84,11 +84,11 @@ def n_chunks(n, p):
 
 def chunk_of(n, p, chunk, folder):
     """The members' statistics on one chunk of samples, simulated if not yet saved."""
-    own = sampler(n, p, chunk)
-    path = folder / f"{p}-{n}-{chunk}-{members_key(own.statistic).decode()}.npy"
+    source = sampler(n, p, chunk)
+    path = folder / f"{p}-{n}-{chunk}-{members_key(source.statistic).decode()}.npy"
     if not path.exists():
         draft = folder / f"draft-{os.getpid()}.npy"
-        np.save(draft, own.draw(CHUNK, verbose=-1))
+        np.save(draft, source.draw(CHUNK, verbose=-1))
         draft.replace(path)
     return np.load(path)
 
@@ -121,7 +121,7 @@ def member_quantiles(values):
 
 def cell(values, weights):
     """The members' quantiles and, in the last row, those of their combination."""
-    members = np.array([member_quantiles(own) for own in values], np.float32)
+    members = np.array([member_quantiles(row) for row in values], np.float32)
     combined = combine(tail_probabilities(values, members), weights)
     seen, end = seen_quantiles(combined)
     # Far out, the chance of a harmonic mean of p-values is proportional to that mean.

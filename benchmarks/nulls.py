@@ -89,7 +89,7 @@ SATISFACTION = [[1, 1, 1, 2, 3, 10, 7, 18, 29, 16, 12]]
 
 
 def cut(hidden, margins):
-    edges = [ndtri(np.cumsum(own[:-1]) / 100) for own in margins]
+    edges = [ndtri(np.cumsum(percents[:-1]) / 100) for percents in margins]
     columns = [np.digitize(z, edges[j % len(edges)]) for j, z in enumerate(hidden.T)]
     return np.column_stack(columns).astype(float)
 
@@ -139,8 +139,8 @@ def regression(rng, errors):
 def scenarios(p):
     def under(model, test, observe, runs=1, **cases):
         return [
-            Scenario(model, key.replace("_", " "), test, partial(observe, **own), runs)
-            for key, own in cases.items()
+            Scenario(model, key.replace("_", " "), test, partial(observe, **kw), runs)
+            for key, kw in cases.items()
         ]
 
     default = OmnibusTest(nan_policy="omit")
@@ -203,13 +203,13 @@ def scenarios(p):
 
 def pvalues(tests, scenario, law, shape, runs):
     """Each test's p-values on the observed tables, and the default's on the errors."""
-    rng, found = np.random.default_rng([*shape, 7]), []
+    rng, rows = np.random.default_rng([*shape, 7]), []
     for _ in range(runs):
         errors = ERRORS[law](rng, shape) @ mixing(shape[1])
         data = scenario.observe(rng, errors)
-        own = [test.fit(*data).pvalue_ for test in tests]
-        found.append([*own, law != "normal" and OmnibusTest().fit(errors).pvalue_])
-    return np.array(found).T
+        observed = [test.fit(*data).pvalue_ for test in tests]
+        rows.append([*observed, law != "normal" and OmnibusTest().fit(errors).pvalue_])
+    return np.array(rows).T
 
 
 def level_row(k, shapes, runs):
@@ -217,13 +217,13 @@ def level_row(k, shapes, runs):
     for shape in shapes:
         scenario = scenarios(shape[1])[k]
         count = max(int(runs * scenario.runs), 1)
-        found = pvalues([scenario.test], scenario, "normal", shape, count)[0]
-        row += [f"{np.mean(found <= level):.3f}" for level in (0.05, 0.01)]
+        null = pvalues([scenario.test], scenario, "normal", shape, count)[0]
+        row += [f"{np.mean(null <= level):.3f}" for level in (0.05, 0.01)]
     return scenario.model, scenario.name, *row
 
 
 def levels(shapes, runs, jobs, models):
-    chosen = [k for k, each in enumerate(scenarios(3)) if each.model in models]
+    chosen = [k for k, case in enumerate(scenarios(3)) if case.model in models]
     tasks = (delayed(level_row)(k, shapes, runs) for k in chosen)
     header = [f"{n} x {p}: {level}" for n, p in shapes for level in (0.05, 0.01)]
     print_table(["Model", "Data", *header], Parallel(jobs)(tasks))
@@ -234,8 +234,10 @@ def power_row(scenario, shape, runs):
     if scenario.model == "Imputed":
         tests.append(OmnibusTest(nan_policy="omit"))
     for law in ("skewed", "heavy"):
-        *own, true = np.mean(pvalues(tests, scenario, law, shape, runs) <= 0.05, axis=1)
-        row += ["{:.2f} ({:.2f})".format(*own) if own[1:] else f"{own[0]:.2f}"]
+        *rates, true = np.mean(
+            pvalues(tests, scenario, law, shape, runs) <= 0.05, axis=1
+        )
+        row += ["{:.2f} ({:.2f})".format(*rates) if rates[1:] else f"{rates[0]:.2f}"]
         row += [f"{true:.2f}"]
     return scenario.model, scenario.name, *row
 
@@ -247,7 +249,7 @@ def powers(runs, shape, jobs, models):
         *("correlated", "forest", "unequal steps"),
     )
     chosen = [s for s in scenarios(shape[1]) if s.name in shown and s.model in models]
-    rows = Parallel(jobs)(delayed(power_row)(each, shape, runs) for each in chosen)
+    rows = Parallel(jobs)(delayed(power_row)(case, shape, runs) for case in chosen)
     print_table(["Model", "Data", "Skewed", "True", "Heavy", "True"], rows)
 
 
@@ -296,10 +298,10 @@ def costs(shapes, models):
         for model, name, test, observe, _ in scenarios(p):
             if name in shown and model in models:
                 data = observe(rng, errors)
-                own = [seconds(test.fit, *data, cold=c) for c in (True, False)]
+                times = [seconds(test.fit, *data, cold=c) for c in (True, False)]
                 if model == "Mixture":
-                    own = np.subtract(own, seconds(GaussianMixture(2).fit, *data))
-                ratios = "{:.1f}, {:.1f}".format(*np.divide(own, plain))
+                    times = np.subtract(times, seconds(GaussianMixture(2).fit, *data))
+                ratios = "{:.1f}, {:.1f}".format(*np.divide(times, plain))
                 rows.setdefault(model, []).append(ratios)
     header = ["First fit, later fit", *(f"{n:,} x {p}" for n, p in shapes)]
     print_table(header, [[model, *cells] for model, cells in rows.items()])

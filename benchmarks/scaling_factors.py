@@ -88,7 +88,7 @@ def lavaan_factor(table, factors):
     if not shutil.which("Rscript"):
         return np.nan
     model = "\n".join(
-        f"f{k} =~ {own.replace(' ', ' + ')}" for k, own in enumerate(factors)
+        f"f{k} =~ {items.replace(' ', ' + ')}" for k, items in enumerate(factors)
     )
     with tempfile.TemporaryDirectory() as folder:
         script, data = Path(folder, "fit.R"), Path(folder, "x.csv")

@@ -68,10 +68,9 @@ def verdict(X, groups):
     """Whether ``check`` rejects, and the columns tested; without its description."""
     test = chosen_test(None, None)
     data = prepare(X, None, groups, None, resolve_null_model(None), "omit")
-    outcomes = [own for _, own in run_test(test, data, begin_call(test))[0].values()]
-    return any(own.reject for own in outcomes), outcomes[
-        0
-    ].null.whitening.is_independent.sum()
+    outcomes = [pair[1] for pair in run_test(test, data, begin_call(test))[0].values()]
+    n_columns = outcomes[0].null.whitening.is_independent.sum()
+    return any(outcome.reject for outcome in outcomes), n_columns
 
 
 def verdicts(case, draw, runs):

@@ -253,11 +253,12 @@ def main():
     warnings.simplefilter("ignore", mvntest.CalibrationWarning)  # only times count
     with threadpool_limits(options.jobs):
         rows = [
-            (work, *as_printed(*rest, False)) for work, *rest in small_tables(shrink)
+            (work, *as_printed(*timing, False))
+            for work, *timing in small_tables(shrink)
         ]
         print_table(["Work", "ms", "Compared with", "ms", "Ours / theirs"], rows)
         timed = comparisons(options.jobs, shrink)
-        rows = [(work, *as_printed(*rest, True)) for work, *rest in timed]
+        rows = [(work, *as_printed(*timing, True)) for work, *timing in timed]
         print_table(["Work", "ms", "Compared with", "ms", "Theirs / ours"], rows)
         check_by_size(CHECKED_ROWS[: 1 if options.quick else None])
         memory(shrink)

@@ -213,7 +213,7 @@ def main():
         names, plan = names[::6], {50: 1}
     tasks = (delayed(level)(name, *cell) for name in names for cell in plan.items())
     cells = np.reshape(Parallel(options.jobs)(tasks), (len(names), -1))
-    rows = [[name, *own] for name, own in zip(names, cells, strict=True)]
+    rows = [[name, *row] for name, row in zip(names, cells, strict=True)]
     print_table(["Rows", *(f"{n:,}" for n in plan)], [["Runs", *plan.values()], *rows])
 
 

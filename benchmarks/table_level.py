@@ -66,9 +66,9 @@ def level_row(label, pvalues):
 
 
 def levels(title, cases, jobs):
-    found = Parallel(jobs)(delayed(null_pvalues)(*case) for case in cases.values())
-    everything = np.concatenate(found)
-    rows = [*map(level_row, cases, found), level_row("All", everything)]
+    pvalues = Parallel(jobs)(delayed(null_pvalues)(*case) for case in cases.values())
+    everything = np.concatenate(pvalues)
+    rows = [*map(level_row, cases, pvalues), level_row("All", everything)]
     print_table([title, "Runs", *(f"At {level:g}" for level in LEVELS)], rows)
     print(f"At 2e-5, {np.sum(everything <= 2e-5)} of {len(everything):,}.\n")
 
@@ -86,15 +86,15 @@ def powers(shapes, runs, jobs):
 
 def main():
     options = parse_options(__doc__)
-    some, unit = (slice(1), 1) if options.quick else (slice(None), 1000)
-    shapes = {f"{n:,} x {p}": (n, p, unit * runs) for n, p, runs in SHAPES[some]}
+    chosen, unit = (slice(1), 1) if options.quick else (slice(None), 1000)
+    shapes = {f"{n:,} x {p}": (n, p, unit * runs) for n, p, runs in SHAPES[chosen]}
     levels("n x p", shapes, options.jobs)
     designs = {
         f"{name}, p = {p}": (len(design.leverages()), p, unit * runs, design)
-        for name, (design, p, runs) in list(DESIGNS.items())[some]
+        for name, (design, p, runs) in list(DESIGNS.items())[chosen]
     }
     levels("Residuals", designs, options.jobs)
-    powers(POWER_SHAPES[some], 5 if options.quick else 200, options.jobs)
+    powers(POWER_SHAPES[chosen], 5 if options.quick else 200, options.jobs)
 
 
 if __name__ == "__main__":

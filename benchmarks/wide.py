@@ -111,11 +111,11 @@ def times(shapes):
     for n, p in shapes:
         X = factors(normal(n, p), np.random.default_rng(1))
         svd = best_time(lambda X=X: np.linalg.svd(X, full_matrices=False), 1)
-        own = [
+        times = [
             best_time(lambda Y=Y: mvntest.check(Y), 1) for Y in (X, np.maximum(X, 0))
         ]
         copies = peak_mib(lambda X=X: mvntest.check(X)) * 2**20 / X.nbytes
-        figures = (*own, 3 * svd + allowance)
+        figures = (*times, 3 * svd + allowance)
         rows.append((f"{n:,} x {p:,}", *(f"{t:.2f}" for t in figures), f"{copies:.1f}"))
     print_table(["n x p", "Normal", "Rectified", "3 SVDs + 30 np.cov", "Copies"], rows)
 
@@ -124,9 +124,9 @@ def levels(shapes, effort):
     rows = []
     for n, p, full in shapes:
         runs = math.ceil(full * effort)
-        found = [verdicts(make, n, p, runs) for make in COVARIANCES.values()]
-        rates = (f"{np.mean(pvalues <= 0.05):.3f}" for pvalues in found)
-        pooled = (f"{np.mean(np.array(found) <= alpha):.3f}" for alpha in (0.05, 0.01))
+        by_law = [verdicts(make, n, p, runs) for make in COVARIANCES.values()]
+        rates = (f"{np.mean(pvalues <= 0.05):.3f}" for pvalues in by_law)
+        pooled = (f"{np.mean(np.array(by_law) <= alpha):.3f}" for alpha in (0.05, 0.01))
         rows.append((f"{n:,} x {p:,}", runs, *rates, *pooled))
     print_table(["n x p", "Runs", *COVARIANCES, "All", "At 0.01"], rows)
 

@@ -44,14 +44,14 @@ def power_cells(paper, title, theirs, effort, options=(), excuse=lambda *cell: "
             if name not in ROW_KEYS and printed
         }
         names = [row["alternative"] for row in block if row["alternative"] in laws]
-        found = rates(tests, {name: laws[name] for name in names}, n, p, effort)
+        simulated = rates(tests, {name: laws[name] for name in names}, n, p, effort)
         for row in block:
             for test in tests:
                 law = row["alternative"]
                 averaged = names[1:] if law == "average" else [law]
                 ours, _, high = np.transpose(
                     [
-                        share(found[test, a], effort.replications, theirs)
+                        share(simulated[test, a], effort.replications, theirs)
                         for a in averaged
                     ]
                 )
@@ -107,9 +107,9 @@ def domanski(effort):
     tests["U(b1)"].set_params(alternative="two-sided")
     for row in read("domanski"):
         n, p = int(row["n"]), int(row["p"])
-        found = rates(tests, {"normal": Normal()}, n, p, effort)
+        simulated = rates(tests, {"normal": Normal()}, n, p, effort)
         for column in tests:
-            rate = found[column, "normal"]
+            rate = simulated[column, "normal"]
             excuse = "misprint" if (n, p, column) == (50, 2, "C1") else ""
             yield Cell(
                 "Domanski 1.1",
