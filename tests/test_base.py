@@ -200,8 +200,8 @@ def test_fit_keeps_a_parameter_that_ends_in_an_underscore():
 def test_numpy_scalars_are_as_good_as_pythons():
     X = np.random.default_rng(0).standard_normal((30_000, 3))
     plain = MardiaSkewnessTest(corrected=True, ddof=1).fit(X)
-    test = MardiaSkewnessTest(corrected=np.True_, ddof=np.int8(1)).fit(X)
-    assert (test.pvalue_, type(test.calibrator_)) == (
+    scalars = MardiaSkewnessTest(corrected=np.True_, ddof=np.int8(1)).fit(X)
+    assert (scalars.pvalue_, type(scalars.calibrator_)) == (
         plain.pvalue_,
         type(plain.calibrator_),
     )

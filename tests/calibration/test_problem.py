@@ -47,7 +47,7 @@ def test_a_calibrator_or_statistic_that_gives_nan_is_an_error():
 
 
 def test_the_built_in_calibrators_use_only_what_is_public():
-    for name in ("_asymptotic", "_auto", "_monte_carlo"):
+    for name in ("_auto", "_calibrators"):
         source = (ROOT / "mvntest" / "calibration" / f"{name}.py").read_text()
         used = set(re.findall(r"\bproblem\.(\w+)", source))
         assert used
