@@ -11,12 +11,7 @@ from mvntest import simulation as sim
 
 from ..support import Z, quick
 
-N = 20_000
 EXPON = stats.expon()
-
-
-def draw(law, p=3):
-    return law.sample(N, p, random_state=0)
 
 
 def study(tests, **options):
