@@ -22,10 +22,9 @@ from ._input.table import Predictors, checked_table, read_table
 from ._input.whitening import Whitening
 from ._limits import Budget, TooCostlyError
 from .calibration import LimitLaw, NullCalibrator
-from .calibration._names import resolve_calibrator
+from .calibration._auto import resolve_calibrator
 from .calibration._problem import Options
-from .calibration._signature import parameter_names
-from .calibration._statistic import Statistic
+from .calibration._statistic import Statistic, parameter_names
 from .exceptions import UntestableError
 from .nulls import NullModel
 from .nulls._base import resolve_null_model
@@ -37,23 +36,24 @@ _ORDER = ("Parameters", "Attributes", "Notes", "References", "Examples")
 
 def _sections(doc: str) -> dict[str, str]:
     """The body under each heading. The opening text has an empty heading."""
-    opening, *rest = _HEADING.split(inspect.cleandoc(doc))
-    bodies = zip(["", *rest[::2]], [opening, *rest[1::2]], strict=True)
-    return {heading: body.strip("\n") for heading, body in bodies}
+    pieces = ["", *_HEADING.split(inspect.cleandoc(doc))]
+    pairs = zip(pieces[::2], pieces[1::2], strict=True)
+    return {heading: body.strip("\n") for heading, body in pairs}
 
 
 def add_common_docs(cls: type, base: type) -> None:
     """Add the parameters, attributes and terms of ``base`` to a class of ours."""
     if not (cls.__module__.startswith("mvntest.") and base.__doc__ and cls.__doc__):
         return
-    own, common = _sections(cls.__doc__), _sections(base.__doc__)
+    sections, common = _sections(cls.__doc__), _sections(base.__doc__)
     for heading in ("Parameters", "Attributes", "Notes"):
-        own[heading] = f"{own.get(heading, '')}\n{common[heading]}".lstrip("\n")
-    parts = [own.pop("")]
+        body = f"{sections.get(heading, '')}\n{common[heading]}"
+        sections[heading] = body.lstrip("\n")
+    parts = [sections.pop("")]
     if re.search(r"\by(_|\b)", parts[0]) and ".. math::" in parts[0]:
         parts.append("The y are the scaled residuals of the rows: see the notes.")
-    for heading in sorted(own, key=_ORDER.index):
-        parts.append(f"{heading}\n{'-' * len(heading)}\n{own[heading]}")
+    for heading in sorted(sections, key=_ORDER.index):
+        parts.append(f"{heading}\n{'-' * len(heading)}\n{sections[heading]}")
     cls.__doc__ = "\n\n".join(parts) + "\n"
 
 
@@ -199,7 +199,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         """As ``_workspace``, but it only limits memory, and so changes no p-value."""
         return 0
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         """Validate the subclass's parameters."""
 
     def _record(self, stack: SampleStack, whitening: Whitening) -> None:
@@ -222,7 +222,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         resolve = {"calibrator": resolve_calibrator, "null_model": resolve_null_model}
         return resolve[name](value) if name in resolve else value
 
-    def _own_parameters(self) -> dict[str, Any]:
+    def _defining_parameters(self) -> dict[str, Any]:
         """The parameters that define the statistic."""
         names = parameter_names(self) - COMMON.keys()
         return {name: getattr(self, name) for name in names}

@@ -29,7 +29,7 @@ from .._input.whitening import whiten
 from .._text import counted
 from ..directions import DirectionStrategy
 from ..directions._base import traits_of
-from ..directions._names import resolve_strategy
+from ..directions._strategies import resolve_strategy
 from .choice import choose_maps, misfit, with_spline
 from .maps import ColumnMap, mapped, unmapped
 from .within import Within

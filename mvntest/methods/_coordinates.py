@@ -7,9 +7,13 @@ import numpy as np
 
 from .._checks import check_option
 from .._core.indices import MOMENTS, feature_means
-from .._core.moments import expected_skewness, kurtosis_null_moments
+from .._core.moments import (
+    anscombe_glynn_score,
+    dagostino_score,
+    expected_skewness,
+    kurtosis_null_moments,
+)
 from .._core.stack import SampleStack, row_dots
-from .._core.tails import anscombe_glynn_score, dagostino_score
 from .._core.types import Array
 from .._input.whitening import Whitening
 from ..base import NormalityTest
@@ -56,17 +60,14 @@ class BeraJohnTest(NormalityTest):
     variant: str = "c4"
     ddof: int = 0
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         check_option("variant", self.variant, ("c1", "c2", "c3", "c4"))
         check_option("ddof", self.ddof, (0, 1))
 
     def _includes(self) -> list[bool]:
         """Whether the skewness, kurtosis and cross terms count."""
-        return [
-            self.variant != "c2",
-            self.variant != "c1",
-            self.variant in ("c2", "c4"),
-        ]
+        variant = self.variant
+        return [variant != "c2", variant != "c1", variant in ("c2", "c4")]
 
     def _statistic(self, stack: SampleStack) -> Array:
         def sums(tile: Array, axes: Array) -> Array:
@@ -75,10 +76,8 @@ class BeraJohnTest(NormalityTest):
             cubes = row_dots(squares, coordinates)[:, None]
             return np.concatenate([cubes, squares @ squares.swapaxes(1, 2)], axis=1)
 
-        axes = stack.covariance.symmetric_axes(False) * math.sqrt(
-            1 - self.ddof / stack.n
-        )
-        means = stack.average(sums, axes)
+        shrink = math.sqrt(1 - self.ddof / stack.n)
+        means = stack.average(sums, stack.covariance.symmetric_axes(False) * shrink)
         third, fourth = means[:, 0], means[:, 1:]
         terms = [
             (third**2).sum(axis=1) / 6,
@@ -125,14 +124,13 @@ class SmallTest(NormalityTest):
 
     variant: str = "q"
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         check_option("variant", self.variant, ("q1", "q2", "q"))
 
     def _statistic(self, stack: SampleStack) -> Array:
         def quadratic_form(scores: Array, power: int) -> Array:
-            inverse = np.linalg.pinv(
-                stack.covariance.correlation() ** power, hermitian=True
-            )
+            matrix = stack.covariance.correlation() ** power
+            inverse = np.linalg.pinv(matrix, hermitian=True)
             return row_dots((scores[:, None] @ inverse)[:, 0], scores)
 
         skew, kurtosis = _skewness_and_kurtosis(stack, stack.covariance.marginal_axes())
@@ -210,26 +208,25 @@ class SrivastavaTest(NormalityTest):
 
     variant: str = "m3"
 
-    def _check_own_params(self) -> None:
-        check_option(
-            "variant", self.variant, ("skewness", "kurtosis", "m1", "m2", "m3")
-        )
+    def _check_defining_parameters(self) -> None:
+        variants = ("skewness", "kurtosis", "m1", "m2", "m3")
+        check_option("variant", self.variant, variants)
 
     def _measures(self, stack: SampleStack) -> tuple[Array, Array]:
-        skew, kurtosis = _skewness_and_kurtosis(
-            stack, stack.covariance.principal_axes(False)
-        )
+        axes = stack.covariance.principal_axes(False)
+        skew, kurtosis = _skewness_and_kurtosis(stack, axes)
         return (skew**2).mean(axis=1), kurtosis.mean(axis=1)
 
     def _statistic(self, stack: SampleStack) -> Array:
         n, p = stack.n, stack.p
         skewness, kurtosis = self._measures(stack)
-        skewness_mean, (mean, deviation) = 6 / n, (3.0, math.sqrt(24 / n))
         if self.variant in ("m2", "m3"):
             skewness_mean = expected_skewness(n, 1)
-            mean, deviation = kurtosis_null_moments(n, 1)
+            kurtosis_mean, kurtosis_sd = kurtosis_null_moments(n, 1)
+        else:
+            skewness_mean, kurtosis_mean, kurtosis_sd = 6 / n, 3.0, math.sqrt(24 / n)
         chi_square = p * skewness / skewness_mean
-        score = math.sqrt(p) * (kurtosis - mean) / deviation
+        score = math.sqrt(p) * (kurtosis - kurtosis_mean) / kurtosis_sd
         if self.variant in ("skewness", "kurtosis"):
             return chi_square if self.variant == "skewness" else score
         total = chi_square + score**2
@@ -244,12 +241,11 @@ class SrivastavaTest(NormalityTest):
     def _limit_law(self, stack: SampleStack) -> LimitLaw:
         if self.variant == "kurtosis":
             return Normal()
-        return ChiSquare(stack.p + (self.variant != "skewness"))
+        return ChiSquare(stack.p if self.variant == "skewness" else stack.p + 1)
 
     def _bases(self) -> frozenset[str]:
         return frozenset({"principal covariance"})
 
     def _record(self, stack: SampleStack, whitening: Whitening) -> None:
-        self.skewness_, self.kurtosis_ = (
-            float(value[0]) for value in self._measures(stack)
-        )
+        skewness, kurtosis = self._measures(stack)
+        self.skewness_, self.kurtosis_ = float(skewness[0]), float(kurtosis[0])

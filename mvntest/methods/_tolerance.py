@@ -13,7 +13,7 @@ from .._input.whitening import Whitening
 from .._limits import Budget
 from ..base import NormalityTest
 from ..calibration import LimitLaw, MonteCarloCalibrator, Normal
-from ..calibration._names import resolve_calibrator
+from ..calibration._auto import resolve_calibrator
 from ..calibration._statistic import Regime, Statistic
 from ..nulls._base import resolve_null_model
 from ..nulls._policy import Shape
@@ -69,7 +69,7 @@ class ToleranceTest(NormalityTest):
 
     _takes_any_shape: ClassVar[bool] = True
 
-    def _check_own_params(self) -> None:
+    def _check_defining_parameters(self) -> None:
         is_number = isinstance(self.tolerance, Real) and self.tolerance is not False
         if not (is_number and 0 <= self.tolerance < 1):
             raise ValueError(
@@ -78,7 +78,7 @@ class ToleranceTest(NormalityTest):
             )
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
-        # A wrapper's settings arrive only now.
+        # These are checked here, since a wrapper sets them after the parameter checks.
         if isinstance(resolve_calibrator(self.calibrator), MonteCarloCalibrator):
             raise ValueError(
                 "ToleranceTest does not work with Monte Carlo calibration: normal "
@@ -96,9 +96,9 @@ class ToleranceTest(NormalityTest):
         return distance(stack, self.random_state if is_fixed else 0)
 
     def _statistic(self, stack: SampleStack) -> Array:
-        def score(one: SampleStack) -> Array:
-            found = self._distance(one)
-            return np.array([(found.held_out - self.tolerance) / found.error])
+        def score(sample: SampleStack) -> Array:
+            measured = self._distance(sample)
+            return np.array([(measured.held_out - self.tolerance) / measured.error])
 
         return stack.one_by_one(score)
 
@@ -112,8 +112,9 @@ class ToleranceTest(NormalityTest):
         return distance_cost(n, p)
 
     def _record(self, stack: SampleStack, whitening: Whitening) -> None:
-        found = self._distance(stack)
-        self.distance_, self.interval_ = found.estimate, (found.low, found.high)
+        measured = self._distance(stack)
+        self.distance_ = measured.estimate
+        self.interval_ = measured.low, measured.high
 
     def _finding(self) -> str:
         low, high = self.interval_

@@ -1,15 +1,15 @@
-"""The power of tests, by simulation."""
+"""Power, critical values and sample sizes, by simulation."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from sklearn import get_config
 
-from .._checks import check_integer, check_verbose, resolve_seed
+from .._checks import check_between, check_integer, check_verbose, resolve_seed
 from .._core.haar import drawing_cost
 from .._core.progress import progress, steps
 from .._core.seeding import Purpose, stream
@@ -22,21 +22,17 @@ from .._input.whitening import stack_of
 from .._limits import Budget, TooCostlyError
 from ..base import NormalityTest
 from ..calibration import MonteCarloCalibrator, NullCalibrator, NullProblem
-from ..calibration._auto import is_built_in, rejection_rule
-from ..calibration._names import resolve_calibrator
-from ..calibration._parallel import run_blocks
-from ..calibration._sampler import block_size
+from ..calibration._auto import is_built_in, rejection_rule, resolve_calibrator
+from ..calibration._sampler import block_size, run_blocks
 from ..calibration._statistic import Statistic
-from ..compose._choice import as_any_test
+from ..compose._choice import WrapperTest, as_any_test
 from ..compose._members import has_default_null, unique_names
-from ..compose._wrapper import WrapperTest
 from ..exceptions import UntestableError
 from ..nulls._draws import checked_samples
 from ..nulls._policy import Shape
 from ._alternatives import Alternative, Normal
 
-# A null law that depends on the covariance is simulated for every sample, so it is
-# short.
+# Few, as a null law that depends on the covariance is simulated for every sample.
 _CONDITIONAL_RESAMPLES = 199
 _SECONDS_PER_FIT = 1e-3  # the estimated overhead, for max_seconds
 
@@ -121,6 +117,7 @@ class StudyCell:
             calibrator.plan(problems_by_test[name][1])
         return problems_by_test
 
+    @cached_property
     def seconds_per_sample(self) -> float:
         n, p = self.n, self.p
         costs = (statistic.cost(n, p) for statistic in self.batched.values())
@@ -131,10 +128,8 @@ class StudyCell:
         test, budget = statistic.source, self.limits.blank()
         calibrator = resolve_calibrator(test.calibrator)
         if has_default_null(test) and is_built_in(calibrator):
-            n, p = self.n, self.p
-            at_rank = replace(
-                statistic, shape=statistic.shape._replace(p=min(p, n - 1))
-            )
+            shape = statistic.shape._replace(p=min(self.p, self.n - 1))
+            at_rank = replace(statistic, shape=shape)
             at_rank.charge(budget)
             options = replace(begin_call(test, seed=0), budget=budget)
             calibrator.plan(problem_for_shape(at_rank, options))
@@ -142,7 +137,7 @@ class StudyCell:
             _verdict(test, Normal().sample(self.n, self.p, random_state=0), 0, budget)
         return _SECONDS_PER_FIT + budget.seconds
 
-    def evaluate(
+    def _block(
         self, alternative: Alternative, seed: int, total: int, block: int
     ) -> dict[str, Array]:
         """The batched tests' statistics and the others' verdicts, on shared samples."""
@@ -152,21 +147,29 @@ class StudyCell:
         samples, results = checked_samples(alternative.draw, rng, shape), {}
         if self.batched:
             statistics = self.batched.values()
-            step = block_size(n, p, max(each.workspace for each in statistics))
+            step = block_size(n, p, max(s.workspace for s in statistics))
             stacks = (stack_of(samples[part]) for part in slices(len(samples), step))
             parts = [[statistic(stack) for statistic in statistics] for stack in stacks]
-            for name, values in zip(
-                self.batched, zip(*parts, strict=True), strict=True
-            ):
-                results[name] = np.concatenate(values, axis=1)
+            for k, name in enumerate(self.batched):
+                results[name] = np.concatenate([part[k] for part in parts], axis=1)
         seeds = rng.integers(2**62, size=len(samples)).tolist()
         for name, statistic in self.fitted.items():
             verdicts = [
-                _verdict(statistic.source, sample, own_seed, self.limits.blank())
-                for sample, own_seed in zip(samples, seeds, strict=True)
+                _verdict(statistic.source, sample, sample_seed, self.limits.blank())
+                for sample, sample_seed in zip(samples, seeds, strict=True)
             ]
             results[name] = np.array(verdicts)
         return results
+
+    def run(
+        self, alternative: Alternative, seed: int, total: int, n_jobs: int | None = None
+    ) -> dict[str, Array]:
+        """What ``_block`` gives for each test, on all ``total`` samples."""
+        work = partial(self._block, alternative, seed, total)
+        n_blocks = -(-total // block_size(self.n, self.p, 0))
+        seconds = self.seconds_per_sample * total
+        blocks = run_blocks(work, n_blocks, seconds, n_jobs, _LABEL)
+        return {k: np.concatenate([b[k] for b in blocks], axis=-1) for k in blocks[0]}
 
 
 def _afford(budget: Budget, seconds_each: float, n_replications: int) -> None:
@@ -241,9 +244,8 @@ def power_study(
     """
     check_integer("n_replications", n_replications, 1)
     check_verbose(verbose)
-    tests = unique_names(
-        [tests] if isinstance(tests, str | NormalityTest) else tests, "tests"
-    )
+    is_single = isinstance(tests, str | NormalityTest)
+    tests = unique_names([tests] if is_single else tests, "tests")
     laws = [alternatives] if isinstance(alternatives, Alternative) else alternatives
     named_laws = unique_names(laws, "alternatives")
     if not all(isinstance(law, Alternative) for law in named_laws.values()):
@@ -259,24 +261,153 @@ def power_study(
     budget = Budget(max_seconds, get_config()["working_memory"])
     cells = [StudyCell.at(n, p, tests, budget, **settings) for n, p in shapes]
     problems = [cell.problems(budget) for cell in cells]
-    seconds = [cell.seconds_per_sample() for cell in cells]
+    seconds = [cell.seconds_per_sample for cell in cells]
     _afford(budget, sum(seconds) * len(named_laws), n_replications)
     seed, rows = resolve_seed(random_state), []
     total = sum(seconds) * len(named_laws) * n_replications
     with progress(_LABEL, total, verbose):
-        for cell, each in zip(steps(cells, seconds), seconds, strict=True):
+        for cell in steps(cells, seconds):
             rules = {name: rejection_rule(*p) for name, p in problems.pop(0).items()}
-            n_blocks = -(-n_replications // block_size(cell.n, cell.p, 0))
             for i, (label, law) in enumerate(steps(named_laws.items())):
-                work = partial(cell.evaluate, law, seed << 20 | i, n_replications)
-                blocks = run_blocks(
-                    work, n_blocks, each * n_replications, n_jobs, _LABEL
-                )
+                results = cell.run(law, seed << 20 | i, n_replications, n_jobs)
                 for name in tests:
                     power, reason = math.nan, cell.skipped.get(name, "")
                     if not reason:
-                        values = np.concatenate([b[name] for b in blocks], axis=-1)
-                        power = float(np.mean(rules.get(name, np.asarray)(values)))
+                        rule = rules.get(name, np.asarray)  # or they are verdicts
+                        power = float(np.mean(rule(results[name])))
                     error = math.sqrt(power * (1 - power) / n_replications)
                     rows.append((name, label, cell.n, cell.p, power, error, reason))
     return dict(zip(_COLUMNS, map(np.array, zip(*rows, strict=True)), strict=True))
+
+
+# Bisection stops at this relative width, since the power is itself only simulated.
+_SIZE_TOLERANCE = 0.03
+
+
+def critical_values(
+    test: Any,
+    n_samples: int,
+    n_features: int,
+    *,
+    alpha: float | Sequence[float] = (0.1, 0.05, 0.01),
+    n_resamples: int = 9999,
+    **params: Any,
+) -> dict[str, Array]:
+    """Simulate the values beyond which a test rejects.
+
+    Parameters
+    ----------
+    test : NormalityTest or str
+        A test whose null law does not depend on the covariance.
+    n_samples, n_features : int
+        The shape of the data.
+    alpha : float or sequence of float, default=(0.1, 0.05, 0.01)
+        The levels.
+    n_resamples : int, default=9999
+        The number of simulated samples.
+    **params
+        Parameters to set on the test, such as ``n_jobs`` and ``random_state``.
+
+    Returns
+    -------
+    table : dict of ndarray
+        ``alpha``, ``lower`` and ``upper``. The test rejects if ``statistic_`` is
+        outside these; the one that a one-sided test does not use is infinite.
+
+    Examples
+    --------
+    >>> from mvntest.simulation import critical_values
+    >>> critical_values("kim_s2", 30, 2, alpha=0.05)["upper"].round()
+    array([6.])
+    """
+    levels = np.atleast_1d(alpha)
+    check_integer("n_resamples", n_resamples, 1)
+    for level in levels:
+        check_between("alpha", level, 0, 1)
+    statistic = bound(test, n_samples, n_features, **params)
+    if statistic.is_conditional or not has_default_null(statistic.source):
+        what = "covariance" if statistic.is_conditional else "fitted null model"
+        raise ValueError(
+            f"The critical values of {statistic.name} depend on the data's {what}. "
+            "Fit it and read critical_value_."
+        )
+    problem = problem_for_shape(statistic, begin_call(statistic.source))
+    null = problem.null_law(n_resamples)
+    if levels.min() < null.floor:
+        raise ValueError(
+            f"n_resamples={n_resamples} is too few for alpha={levels.min():g}."
+        )
+    bounds = np.array([null.bounds(level) for level in levels])
+    low, high = problem.publish(np.quantile(null.reference_values(None), [0, 1]))
+    finite = np.isfinite(bounds)
+    bounds[~finite] *= 1 if low <= high else -1
+    bounds[finite] = problem.publish(bounds[finite])
+    return {"alpha": levels, "lower": bounds.min(axis=1), "upper": bounds.max(axis=1)}
+
+
+def required_sample_size(
+    test: Any,
+    alternative: Alternative,
+    n_features: int,
+    *,
+    power: float = 0.8,
+    max_samples: int = 5000,
+    random_state: RandomStateLike = 0,
+    **study: Any,
+) -> int:
+    """Find the number of rows at which a test reaches a given power.
+
+    The search doubles n and then bisects to within 3%. It takes power to rise with
+    n, and shares the simulation error of :func:`power_study`.
+
+    Parameters
+    ----------
+    test : NormalityTest or str
+        The test.
+    alternative : Alternative
+        The distribution to detect.
+    n_features : int
+        The number of columns.
+    power : float, default=0.8
+        The power to reach.
+    max_samples : int, default=5000
+        Raise a ``ValueError`` if this many rows are not enough.
+    random_state : int, RandomState, Generator or None, default=0
+        The seed of the samples.
+    **study
+        Options of :func:`power_study`, such as ``alpha`` and ``n_replications``.
+
+    Returns
+    -------
+    n_samples : int
+        The fewest rows found to be enough.
+
+    Examples
+    --------
+    >>> from mvntest.simulation import MultivariateT, required_sample_size
+    >>> 30 < required_sample_size("mardia_kurtosis", MultivariateT(5), 3) < 90
+    True
+    """
+    check_between("power", power, 0, 1)
+    check_integer("max_samples", max_samples, 3)
+    seed = resolve_seed(random_state)
+
+    def study_at(n: int) -> dict[str, Any]:
+        shapes = [(n, n_features)]
+        table = power_study([test], alternative, shapes, random_state=seed, **study)
+        return {name: column[0] for name, column in table.items()}
+
+    too_few, enough = 2, min(16, max_samples)
+    while not (row := study_at(enough))["power"] >= power:  # NaN if it is skipped
+        if enough == max_samples:
+            raise UntestableError(
+                str(row["skipped"])
+                or f"The power is {row['power']:.2f} at max_samples={max_samples}, "
+                f"short of {power}."
+            )
+        too_few, enough = enough, min(2 * enough, max_samples)
+    while enough - too_few > max(1, _SIZE_TOLERANCE * enough):
+        middle = (too_few + enough) // 2
+        is_enough = study_at(middle)["power"] >= power
+        too_few, enough = (too_few, middle) if is_enough else (middle, enough)
+    return enough

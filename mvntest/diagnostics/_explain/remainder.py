@@ -19,7 +19,7 @@ from ..._core.scaling import (
     standard_scores,
     standardised,
 )
-from ..._core.search import Found, hidden_directions
+from ..._core.search import Departures, hidden_directions
 from ..._core.types import Array
 from ..._engine.groups import Family
 from ..._engine.jobs import Outcome
@@ -121,7 +121,7 @@ class Scores:
         return np.linalg.inv(self._whitening[1])
 
     @cached_property
-    def directions(self) -> Found:
+    def directions(self) -> Departures:
         """The least normal directions of the whitened rows."""
         return hidden_directions(as_stack(self.whitened))
 
