@@ -2,40 +2,25 @@
 
 import ast
 import importlib
+import inspect
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
+from itertools import count
 
 import pytest
 
 from .support import PUBLIC_MODULES, ROOT
 
-LAYERS = [
-    "_version",
-    "_moved",
-    "_core",
-    "exceptions",
-    "_text",
-    "_notes",
-    "_checks",
-    "_warn",
-    "_limits",
-    "_input",
-    "nulls",
-    "calibration",
-    "_engine",
-    "directions",
-    "_transforms",
-    "base",
-    "methods",
-    "compose",
-    "catalogue",
-    "_table",
-    "_impact",
-    "diagnostics",
-    "simulation",
-    "datasets",
-]
+# The order that docs/extending.rst gives. Each may import only those before it.
+LAYERS = """
+    _version _moved _core exceptions _text _notes _checks _warn _limits _input nulls
+    calibration _engine directions _transforms base methods compose catalogue _table
+    _impact diagnostics simulation datasets
+""".split()  # noqa: SIM905
+SOURCES = sorted(ROOT.glob("mvntest/**/*.py"))
 
 
 def imports(path):
@@ -48,15 +33,52 @@ def imports(path):
             yield from (alias.name.split(".") for alias in node.names)
 
 
-def test_imports_go_one_way_and_only_to_public_scikit_learn():
-    for path in set(ROOT.glob("mvntest/**/*.py")) - {ROOT / "mvntest" / "__init__.py"}:
+def module_of(parts):
+    """The file that an imported name comes from, as the parts of its path."""
+    while not ROOT.joinpath(*parts).with_suffix(".py").exists():
+        if ROOT.joinpath(*parts, "__init__.py").exists():
+            return (*parts, "__init__")
+        parts = parts[:-1]
+    return tuple(parts)
+
+
+def cycle_in(edges):
+    """Files or folders that import each other, in any one folder."""
+    graph = defaultdict(set)
+    for importer, imported in edges:
+        if importer != imported:
+            depth = next(k for k in count(1) if importer[:k] != imported[:k])
+            graph[importer[:depth]].add(imported[:depth])
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return {".".join(node) for node in error.args[1]}
+
+
+def test_nothing_imports_each_other_at_any_depth():
+    """Imports inside functions count, and so do those for types alone."""
+    edges = [
+        (path.relative_to(ROOT).with_suffix("").parts, module_of(name))
+        for path in SOURCES
+        for name in imports(path)
+        if name[0] == "mvntest"
+    ]
+    assert cycle_in(edges) is None
+    explain = ("mvntest", "diagnostics", "_explain")
+    upward = (*explain, "causes", "shape"), (*explain, "search")
+    cycle = cycle_in([*edges, upward])
+    assert {".".join([*explain, name]) for name in ("causes", "search")} <= cycle
+
+
+def test_imports_follow_the_layers_and_go_only_to_public_scikit_learn():
+    for path in set(SOURCES) - {ROOT / "mvntest" / "__init__.py"}:
         layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        for top, *names in imports(path):
+        for top, *inner in imports(path):
             if top == "mvntest":
-                assert LAYERS.index(names[0]) <= LAYERS.index(layer), path
+                assert LAYERS.index(inner[0]) <= LAYERS.index(layer), path
             if top == "sklearn":
                 assert layer != "_core", path
-                assert not any(part.startswith("_") for part in names), path
+                assert not any(part.startswith("_") for part in inner), path
 
 
 def test_optional_packages_are_not_needed():
@@ -81,7 +103,11 @@ print(mvntest.check(mvntest.datasets.load_cork().data))
 @pytest.mark.parametrize("name", PUBLIC_MODULES)
 def test_public_names_are_documented(name):
     module = importlib.import_module(name)
-    assert all(getattr(module, member).__doc__ for member in module.__all__)
+    members = [getattr(module, member) for member in module.__all__]
+    for member in filter(callable, members):
+        # ``__doc__`` would not do: a dataclass makes one up from its signature.
+        (definition,) = ast.parse(inspect.getsource(member)).body
+        assert ast.get_docstring(definition), member
 
 
 def test_the_core_holds_numerics_only():

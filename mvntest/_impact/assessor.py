@@ -110,7 +110,6 @@ def _assess(analysis: Analysis, effort: Effort, seed: int) -> Impact:
         advice=None if verdict == "holds" else _advice(analysis, measured, verdict),
         reason=reason,
         notes=(*measured.notes, *notes),
-        _is_note_in_advice=analysis.advises_with_note and verdict != "holds",
     )
 
 
@@ -176,7 +175,6 @@ class Assessor:
                 reason=DEPENDENT,
                 advice=_SERIES,
                 _is_dependent=True,
-                _is_note_in_advice=False,
             )
         notes = [*impact.notes, *map(str, self.data.notes), *notes]
         return replace(impact, analysis=name_of(wanted), notes=tuple(notes))

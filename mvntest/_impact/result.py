@@ -1,7 +1,7 @@
 """What a user is told of one analysis."""
 
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypedDict
 
 from .._text import percent
@@ -74,11 +74,9 @@ class Impact:
     reason: str | None = None
     notes: tuple[str, ...] = ()
     _is_dependent: bool = False  # whether neighbouring rows are alike, as reason says
-    # Whether the advice ends in the first note, which is then printed only once.
-    _is_note_in_advice: bool = field(default=False, compare=False)
 
     def __repr__(self) -> str:
-        notes = self.notes[1:] if self._is_note_in_advice else self.notes
+        notes = (x for x in self.notes if x not in (self.advice or ""))  # said once
         lines = [*finding(self), self.advice, *notes, NOT_ASSESSED]
         wrap = textwrap.TextWrapper(80, subsequent_indent="  ").fill
         return "\n".join(map(wrap, filter(None, lines)))

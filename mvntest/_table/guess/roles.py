@@ -16,7 +16,7 @@ from scipy.special import gammaln
 from ..._core.grids import are_whole, grid_step, observed
 from ..._core.scaling import SAFE_TO_SQUARE
 from ..._core.types import Array
-from ..._input.relations import saved_steps
+from ..._input.curves import saved_steps
 from ..._input.rows import Rows
 from .contents import Reason
 
