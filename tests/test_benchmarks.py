@@ -25,6 +25,7 @@ LAST_HEADINGS = {
     "speed": "Peak MiB",
     "sweep": "Runs",
     "table_level": "Mean power",
+    "unchanged": "Reports that differ",
     "wide": "Departure",
 }
 SCRIPTS = [
