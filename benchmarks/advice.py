@@ -33,19 +33,19 @@ WORTHWHILE, ABOUT_AS_WELL = 1 / 3, 0.8
 def distance(report):
     """With groups, the mean of theirs."""
     parts = list(report.groups.values()) or [report]
-    estimates = [own.distance["estimate"] for own in parts]
-    return np.average(estimates, weights=[own.n_samples for own in parts])
+    estimates = [part.distance["estimate"] for part in parts]
+    return np.average(estimates, weights=[part.n_samples for part in parts])
 
 
 def after_labelled_step(X, report, step):
-    columns, options = [own["column"] for own in report.columns], {}
+    columns, options = [entry["column"] for entry in report.columns], {}
     for verb, *names in map(str.split, step.split(";")):
         if verb in MAPS:
             X = X.assign(**{name: MAPS[verb](X[name]) for name in names})
         elif verb == "null_model":
             options[verb] = names[0]
         else:
-            columns = [own for own in columns if own not in names]
+            columns = [label for label in columns if label not in names]
             if verb != "drop":
                 X, options[verb] = X.astype({names[0]: "category"}), names[0]
     return distance(mvntest.check(X, columns=columns, **options))
@@ -115,14 +115,14 @@ def main():
     iris = {"package": "datasets", "item": "iris", "causes": "clusters"}
     pairs = [(iris | {"step": "groups target"}, load_iris(as_frame=True).frame)]
     pairs = pairs if options.quick else listed("labelled", options.part)
-    found = Parallel(options.jobs)(delayed(judged)(*pair) for pair in pairs)
-    print_table(list(found[0]), [map(cell, own.values()) for own in found])
-    rejected = [own for own in found if own["cause"] != "not rejected"]
+    results = Parallel(options.jobs)(delayed(judged)(*pair) for pair in pairs)
+    print_table(list(results[0]), [map(cell, result.values()) for result in results])
+    rejected = [result for result in results if result["cause"] != "not rejected"]
     for what, key in ("An acceptable cause", "acceptable"), ("Good advice", "as good"):
-        marks = [own[key] for own in rejected if own[key] is not None]
+        marks = [result[key] for result in rejected if result[key] is not None]
         print(f"{what} on {sum(marks)} of {len(marks)} rejected tables.")
     medians = (
-        np.median([own[k] for own in rejected])
+        np.median([result[k] for result in rejected])
         for k in ("before", "labelled", "advised")
     )
     print(

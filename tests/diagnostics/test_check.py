@@ -104,7 +104,9 @@ def test_groups(X, groups):
         GroupwiseTest().fit(IRIS.iloc[:, :4], IRIS.target),
     )
     assert report.pvalue == test.pvalue_
-    assert {label: own.pvalue for label, own in report.groups.items()} == test.pvalues_
+    assert {
+        label: group.pvalue for label, group in report.groups.items()
+    } == test.pvalues_
     assert (report.n_samples, report.n_features) == (150, 4)
     assert report.to_frame().shape == (12, 11)
 

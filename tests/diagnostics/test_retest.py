@@ -26,8 +26,8 @@ PAIRS = np.arange(200) // 2
 def test_a_model_that_comes_down_to_the_default_gets_its_remedies(options):
     X = SKEWED.assign(total=SKEWED.a + SKEWED.c)
     report, expected = check(X, **options), check(X)
-    pvalues = [[r["pvalue"] for r in own.remedies] for own in (report, expected)]
-    assert pvalues[0] == pvalues[1]
+    pvalues = [remedy["pvalue"] for remedy in report.remedies]
+    assert pvalues == [remedy["pvalue"] for remedy in expected.remedies]
     assert report.remedies[0]["helps"]
 
 

@@ -14,8 +14,8 @@ from ..support import FRAME, flat
 
 
 def one_factor(rng, n, p, rho):
-    common, own = rng.normal(size=(n, 1)), rng.normal(size=(n, p))
-    return np.sqrt(rho) * common + np.sqrt(1 - rho) * own
+    common, specific = rng.normal(size=(n, 1)), rng.normal(size=(n, p))
+    return np.sqrt(rho) * common + np.sqrt(1 - rho) * specific
 
 
 def steps(report):
@@ -101,7 +101,7 @@ def test_a_side_column_is_noted_apart():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(np.exp(0.25 * one_factor(rng, 230, 4, 0.4)), columns=list("abcd"))
     report = check(X.assign(exercise=rng.choice([1, 2, 3], 230, p=[0.2, 0.35, 0.45])))
-    assert [own["cause"] for own in report.causes] == ["skewness", "few values"]
+    assert [entry["cause"] for entry in report.causes] == ["skewness", "few values"]
     assert "few values" not in str(report).splitlines()[1]
     assert ("drop columns", ["exercise"]) in steps(report)
 

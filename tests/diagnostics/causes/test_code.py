@@ -83,7 +83,7 @@ def followed(X, report, **names):
             names["options"] = options
 
     names |= {"X": X, "report": report, "mvntest": Package, "options": dict(names)}
-    for step in (own for own in report.remedies if own["recommended"]):
+    for step in (remedy for remedy in report.remedies if remedy["recommended"]):
         assert f"\n     {step['code']}\n" in str(report)
         exec(step["code"], names)
     return check(names["X"], **names["options"])
@@ -91,7 +91,7 @@ def followed(X, report, **names):
 
 def assert_as_promised(X, **options):
     report, before = check(X, **options), copy.deepcopy(X)
-    last = [own for own in report.remedies if own["recommended"]][-1]
+    last = [remedy for remedy in report.remedies if remedy["recommended"]][-1]
     after = followed(X, report, **options)
     assert after.pvalue == pytest.approx(last["pvalue"], abs=0.03)
     assert after.n_samples == last["n_samples"]
@@ -120,7 +120,7 @@ def test_steps_build_on_each_other(container):
     X = (CLUSTERED - 3 * KIND[:, None]).assign(kind=1 * KIND, a=FRAME.a + 8 * KIND)
     X = X.assign(b=np.sinh(2.5 * FRAME.b), c=CODED.c)
     report = assert_as_promised(CONTAINERS[container](X))
-    actions = {own["action"] for own in report.remedies if own["recommended"]}
+    actions = {remedy["action"] for remedy in report.remedies if remedy["recommended"]}
     assert actions == {"groups", "transform", "make missing"}
 
 
@@ -154,8 +154,8 @@ def test_a_fitted_model_gets_lines_for_its_outcomes():
 
 def test_a_transform_that_failed_has_a_line_too():
     X = np.exp(Z / 2 + 3 * KIND[:, None] * [1, 0, 0]) * [1, 1, -1]
-    for own in (report := check(X)).remedies:
-        exec(own["code"], {"X": X, "report": report, "mvntest": mvntest})
+    for remedy in (report := check(X)).remedies:
+        exec(remedy["code"], {"X": X, "report": report, "mvntest": mvntest})
     assert report.remedies
 
 
@@ -197,13 +197,14 @@ SAVED = {
 )
 def test_the_transformer_takes_the_table_as_it_was_passed(action, container):
     X = SAVED[container](TABLES[action])
-    report = mvntest.Report.from_dict((own := check(X)).to_dict())
-    transformer = (own if container in ("mixed", "objects") else report).transformer()
+    report = mvntest.Report.from_dict((original := check(X)).to_dict())
+    has_json_labels = container not in ("mixed", "objects")
+    transformer = (report if has_json_labels else original).transformer()
     assert isinstance(transformer, ColumnTransformer)
     transformer = pickle.loads(pickle.dumps(clone(transformer).fit(X)))
     after = check(transformer.transform(X))
     assert not after.reject and after.n_features == report.n_features
-    assert not followed(X, own).reject
+    assert not followed(X, original).reject
 
 
 def test_later_rows_are_read_as_the_first_were():

@@ -31,10 +31,10 @@ def test_a_departure_hidden_from_the_columns_is_located(n):
 def test_columns_are_adjusted_by_holm():
     X = FRAME.assign(b=np.exp(FRAME.b / 5))
     table = check(X).to_frame()
-    own = np.array([quick("dx_m").fit(X[[name]]).statistic_ for name in X])
-    np.testing.assert_allclose(table["statistic"], own)
+    expected = np.array([quick("dx_m").fit(X[[name]]).statistic_ for name in X])
+    np.testing.assert_allclose(table["statistic"], expected)
     np.testing.assert_allclose(table["kurtosis"], stats.kurtosis(X, fisher=False))
-    assert table["pvalue"]["b"] == pytest.approx(3 * stats.chi2.sf(own[1], 2))
+    assert table["pvalue"]["b"] == pytest.approx(3 * stats.chi2.sf(expected[1], 2))
     assert holm(np.array([0.04, 0.01, 0.03, 0.9])) == pytest.approx(
         [0.09, 0.04, 0.09, 0.9]
     )
@@ -44,5 +44,7 @@ def test_columns_are_adjusted_by_holm():
 def test_columns_seldom_fail_by_chance(shape, runs):
     samples = np.random.default_rng(0).standard_normal((runs, *shape))
     results = (column_results(sample_of(X)) for X in samples)
-    count = sum(min(column["pvalue"] for column in own) <= 0.05 for own in results)
+    count = sum(
+        min(column["pvalue"] for column in result) <= 0.05 for result in results
+    )
     assert count <= stats.binom.ppf(1 - 1e-4, runs, 0.05)

@@ -33,7 +33,7 @@ def test_it_goes_from_the_verdict_to_what_was_left_out():
 def test_the_details_have_every_measure_and_note():
     report = mvntest.check(PENGUINS, groups="species")
     parts = ["Mardia's b1", "Worst direction", "Gentoo", "OmnibusTest", "Hypothesis"]
-    assert all(own in flat(report) for own in parts + report.notes)
+    assert all(phrase in flat(report) for phrase in parts + report.notes)
     assert report.remedies[0]["code"] in report.details()
 
 
@@ -43,8 +43,8 @@ def test_a_named_test_gives_its_statistic():
     assert "(doornik_hansen), with statistic 24.4145" in flat(report)
     assert "Doornik-Hansen test" in report.sentence()
     assert "statistic = 24.41" in report.sentence()
-    own = mvntest.check(X, test=mvntest.BHEPTest(beta=0.3, alpha=0.1))
-    assert own.method["name"] == "BHEPTest(beta=0.3)"
+    tuned = mvntest.check(X, test=mvntest.BHEPTest(beta=0.3, alpha=0.1))
+    assert tuned.method["name"] == "BHEPTest(beta=0.3)"
 
 
 def with_gaps(X):
@@ -92,7 +92,7 @@ def test_a_table_with_every_fault_fits_a_screen_and_loses_no_caution(before):
     report = mvntest.check(table, groups="site", before=before)
     assert len(str(report).splitlines()) <= 32
     words = ["Skipped group 'z'", "Few distinct", "A pile", "An extreme value"]
-    assert all(own in short(report) for own in words)
+    assert all(phrase in short(report) for phrase in words)
 
 
 def test_what_was_left_out_or_imputed_is_counted():

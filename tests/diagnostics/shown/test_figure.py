@@ -13,12 +13,12 @@ from ..support import FRAME, PENGUINS, texts
 
 def points(ax):
     return np.vstack(
-        [own.get_xydata() for own in ax.lines if own.get_linestyle() == "None"]
+        [line.get_xydata() for line in ax.lines if line.get_linestyle() == "None"]
     )
 
 
 def ellipses(ax):
-    return [own for own in ax.lines if own.get_linestyle() == "-"]
+    return [line for line in ax.lines if line.get_linestyle() == "-"]
 
 
 def test_clusters_are_coloured_by_their_label_and_then_fitted_apart():
@@ -28,18 +28,18 @@ def test_clusters_are_coloured_by_their_label_and_then_fitted_apart():
     assert set(names) <= set(report.causes[0]["columns"])
     assert [after.get_xlabel(), after.get_ylabel()] == names
     rows = PENGUINS.dropna(subset=names)
-    for line, (species, own) in zip(
+    for line, (species, birds) in zip(
         before.lines, rows.groupby("species"), strict=False
     ):
-        np.testing.assert_allclose(line.get_xydata(), own[names])
+        np.testing.assert_allclose(line.get_xydata(), birds[names])
         assert species in texts(before.figure)
     (whole,), each = ellipses(before), ellipses(after)
     assert (
         whole.get_path().contains_points(rows[names]).mean() > 0.95 and len(each) == 3
     )
-    for k, own in enumerate(report.impacts.values()):
+    for k, impact in enumerate(report.impacts.values()):
         assert rates.lines[3 * k].get_xdata() == pytest.approx(
-            [100 * own.low, 100 * own.high]
+            [100 * impact.low, 100 * impact.high]
         )
 
 
@@ -78,7 +78,7 @@ def test_a_large_offset_loses_no_point():
 def test_one_far_row_squeezes_neither_the_scatter_nor_the_histogram():
     figure = mvntest.check(np.vstack([Z, [1e4, 0, 0]])).plot()
     assert figure.axes[0].get_xlim()[1] < 20 and "1 row off the scale" in texts(figure)
-    (ax,) = (own for own in figure.axes if "without 1 far row" in own.get_xlabel())
+    (ax,) = (ax for ax in figure.axes if "without 1 far row" in ax.get_xlabel())
     density, edges, _ = ax.patches[0].get_data()
     assert np.count_nonzero(density) > 12 and np.ptp(edges) > np.ptp(ax.get_xlim()) / 2
 
@@ -88,7 +88,7 @@ def test_the_red_points_are_the_highest(seed):
     rng = np.random.default_rng(seed)
     X = np.vstack([rng.standard_t(4, (150, 3)), rng.normal([14, 0, 0], 1, (20, 3))])
     display = MahalanobisDisplay.from_data(np.vstack([X, [0, 15, 0]]))
-    marked = sorted(own["distance"] for own in display.outliers)
+    marked = sorted(outlier["distance"] for outlier in display.outliers)
     assert marked and marked == pytest.approx(display.distances[-len(marked) :])
 
 
@@ -97,7 +97,7 @@ def test_the_red_points_are_the_highest(seed):
 )
 def test_each_panel_says_what_normal_data_would_look_like(X):
     for ax in mvntest.check(X).plot().axes:
-        said = " ".join(own.get_text() for own in ax.texts).lower()
+        said = " ".join(text.get_text() for text in ax.texts).lower()
         assert "normal" in said or "independent rows" in said
         assert "Null" not in ax.get_title()
 

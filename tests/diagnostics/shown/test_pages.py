@@ -72,7 +72,9 @@ def test_markdown_renders_its_tables_and_leaves_labels_as_text(odd):
     plain = {"h2", "h3", "p", "strong", "ol", "li", "pre", "code"}
     assert set(reader.tags) == plain | {"table", "thead", "tbody", "tr", "th", "td"}
     assert all(label in reader.text for label in COLUMNS + GROUPS)
-    assert all(own["code"] in reader.text for own in odd.remedies if own["recommended"])
+    assert all(
+        step["code"] in reader.text for step in odd.remedies if step["recommended"]
+    )
     assert "bill_length_mm" in mvntest.check(PENGUINS).to_markdown()
 
 
@@ -105,7 +107,7 @@ def test_the_page_in_a_browser(browser, page, tmp_path, scheme, width):
     assert not measure.is_visible()
     tab.get_by_text("Details", exact=True).click()
     assert measure.is_visible() and not events
-    assert [own for own in requests if not own.startswith("data:")] == [path.as_uri()]
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
     images = tab.evaluate("[...document.images].map(x => [x.naturalWidth, x.width])")
     assert all(whole and shown >= 300 for whole, shown in images)

@@ -78,15 +78,15 @@ def test_tables_are_read_as_check_reads_them(design):
     )
     reports, ours = report.groups or {None: report}, table.query("test == 'omnibus'")
     for row in ours.to_dict("records"):
-        own = reports[row.get("group")]
-        assert (row["pvalue"], row["n_samples"]) == (own.pvalue, own.n_samples)
+        part = reports[row.get("group")]
+        assert (row["pvalue"], row["n_samples"]) == (part.pvalue, part.n_samples)
     assert len(table) == 2 * len(reports) and set(table["n_features"]) == {4}
     far = row_distances(PENGUINS, **design).query("outlier")["robust_distance"]
-    outliers = [own.outliers for own in reports.values()]
+    outliers = [part.outliers for part in reports.values()]
     expected = {
         k: x
-        for own in outliers
-        for k, x in zip(own["rows"], own["distances"], strict=True)
+        for entry in outliers
+        for k, x in zip(entry["rows"], entry["distances"], strict=True)
     }
     assert far.to_dict() == pytest.approx(expected)
 
@@ -126,9 +126,9 @@ def test_distances_join_to_the_table_and_rows_left_out_are_missing():
     original, found = table.copy(), row_distances(table, groups="species")
     assert found.index.equals(table.index) and table.equals(original)
     assert found.isna().eq(table["body_mass_g"].isna(), axis=0).all().all()
-    for _, own in table.dropna(subset=SIZES).groupby("species"):
-        expected = literal_distances(own[SIZES].to_numpy())
-        np.testing.assert_allclose(found.loc[own.index, "squared_distance"], expected)
+    for _, birds in table.dropna(subset=SIZES).groupby("species"):
+        expected = literal_distances(birds[SIZES].to_numpy())
+        np.testing.assert_allclose(found.loc[birds.index, "squared_distance"], expected)
 
 
 def test_a_row_of_totals_keeps_its_place():
