@@ -40,9 +40,7 @@ def measured(table, groups):
         raise
     seconds = time.perf_counter() - start
     report.to_html(), report.to_markdown(), report.sentence()
-    return *(
-        len(text.splitlines()) for text in (str(report), report.details())
-    ), seconds
+    return len(str(report).splitlines()), len(report.details().splitlines()), seconds
 
 
 def row(name, results):

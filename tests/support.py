@@ -2,6 +2,8 @@
 
 import math
 import pkgutil
+import re
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,6 +58,23 @@ def assert_rate(rate, expected, runs, resamples=math.inf):
     effective = int(1 / (1 / runs + 1 / resamples))
     low, high = stats.binom.interval(1 - 2e-4, effective, expected)
     assert low / effective <= rate <= high / effective
+
+
+@cache
+def _kinds_of_notes():
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("mvntest/**/*.py"))
+    return set(re.findall(r'\b(?:Note|Caution)\(\s*"([^"]+)"', source))
+
+
+def noted(report, kind):
+    """The facts of each of a report's notes of one kind, its groups' notes included.
+
+    A kind that the package lacks is an error, or ``not noted(...)`` could never fail.
+    """
+    entries = report.to_dict()["note_entries"]
+    facts = [entry["facts"] for entry in entries if entry["kind"] == kind]
+    assert facts or kind in _kinds_of_notes(), f"no Note({kind!r}, ...) in the source"
+    return facts
 
 
 class Entry(NamedTuple):

@@ -22,7 +22,7 @@ from mvntest._input import whitening
 from mvntest.directions import DirectionStrategy, PursuitDirections, RandomDirections
 from mvntest.simulation import Normal, power_study
 
-from .support import DECLARED, SIMULATING, quick, skewed
+from .support import DECLARED, SIMULATING, noted, quick, skewed
 
 
 @pytest.mark.parametrize(
@@ -193,7 +193,8 @@ def test_remedies_that_would_pass_the_limit_are_left_out_with_a_note():
     assert check(X, calibrator=few).remedies
     report = check(X, calibrator=few, max_seconds=0.08)
     assert (report.reject, report.remedies) == (True, [])
-    assert "over max_seconds" in report.notes[-1]
+    (note,) = noted(report, "no remedy tried")
+    assert "max_seconds" in note["why"]
 
 
 @pytest.mark.parametrize(

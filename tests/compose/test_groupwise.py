@@ -21,7 +21,7 @@ from mvntest import (
     check,
 )
 
-from ..support import Z, assert_rate, quick
+from ..support import Z, assert_rate, noted, quick
 from .support import RUNS, rejection_rate
 
 IRIS, SPECIES = load_iris(return_X_y=True)
@@ -141,8 +141,8 @@ def test_check_and_the_guard_treat_small_groups_alike(sizes, p, tested):
     assert list(test.pvalues_) == tested
     assert {label: sub.pvalue for label, sub in report.groups.items()} == test.pvalues_
     assert report.pvalue == test.pvalue_
-    for label, reason in test.skipped_.items():
-        assert f"Skipped group {label}. {reason}" in report.notes
+    reasons = {note["label"]: note["why"] for note in noted(report, "skipped")}
+    assert reasons == test.skipped_ and len(reasons) == len(sizes) - len(tested)
 
 
 @pytest.mark.parametrize("pooled", [False, True])

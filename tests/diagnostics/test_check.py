@@ -10,7 +10,7 @@ from sklearn.preprocessing import PowerTransformer
 
 from mvntest import GroupwiseTest, OmnibusTest, check
 
-from ..support import Z, quick, skewed
+from ..support import Z, noted, quick, skewed
 from .support import findings
 
 IRIS = load_iris(as_frame=True).frame
@@ -71,7 +71,7 @@ def test_a_suggested_transform_was_tried(shift, method):
 def test_a_remedy_that_fails_is_not_offered():
     X = np.exp(Z / 4 + (np.arange(200) % 2)[:, None] * 2)
     report = check(X)
-    assert "No longer" not in str(report)
+    assert report.reject and not any(remedy["helps"] for remedy in report.remedies)
     with pytest.raises(
         ValueError, match=r"No transform helped.* The cause is clusters"
     ):
@@ -125,9 +125,10 @@ def test_groups_that_are_small_or_unlabelled():
     report = check(X, groups="g")
     assert list(report.groups) == ["y", "x"]
     assert report.groups["y"].outliers["rows"] == ["r150"]
-    assert report.notes[0] == "Left out 2 rows without a group label."
-    assert report.notes[1].startswith("Skipped group 'alone'. Too few rows")
-    assert report.notes[2].startswith("Skipped group 'few'. Too few rows: at least 5")
+    assert noted(report, "unlabelled rows") == [{"n": 2}]
+    alone, few = noted(report, "skipped")
+    assert alone["label"] == "alone" and alone["why"].startswith("Too few rows")
+    assert few["label"] == "few" and few["why"].startswith("Too few rows: at least 5")
 
 
 @pytest.mark.parametrize(

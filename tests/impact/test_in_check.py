@@ -61,7 +61,7 @@ def test_rows_in_a_series_are_unclear():
     report = check(Z.cumsum(axis=0))
     assert {result.verdict for result in report.impacts.values()} == {"unclear"}
     assert all(map(is_dependent, report.impacts.values()))
-    assert "independent" in flat(report)
+    assert "the rows may not be independent" in " ".join(str(report).split())
 
 
 def test_wide_tables_give_their_reason():

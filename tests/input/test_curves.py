@@ -10,7 +10,7 @@ from mvntest._table import prepare
 from mvntest._table.sample import Sample
 from mvntest.nulls import Gaussian
 
-from ..support import assert_rate, quick
+from ..support import assert_rate, noted, quick
 
 SAVED = {
     "float64": lambda X: X,
@@ -77,7 +77,7 @@ def test_skewed_weights_and_one_spike_are_seen():
 def test_the_report_and_the_messages_are_short(saved):
     X = SAVED[saved](curves(150, 120))
     report = mvntest.check(X)
-    assert "Tested 5 dimensions of 120 columns: the rest is rounding." in report.notes
+    assert noted(report, "curves") == [{"rank": 5, "p": 120}]
     assert not report.reject and "But only after" not in str(report)
     assert len(report.left_out["columns"]) == 115 and len(str(report)) < 2500
     with pytest.raises(ValueError) if saved == "float64" else pytest.warns() as said:
@@ -95,7 +95,7 @@ def test_a_difference_between_groups_is_no_dimension_within_them(argument, basis
     X = (curves(200, 80, basis) + 3 * labels[:, None]).round(3)
     report = mvntest.check(X, **{argument: labels})
     assert report.n_features == rank and not report.reject
-    assert f"Tested {rank} dimensions" in " ".join(report.notes)
+    assert {note["rank"] for note in noted(report, "curves")} == {rank}
 
 
 def test_a_wide_table_is_reduced_only_if_it_has_ties():

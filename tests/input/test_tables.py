@@ -13,7 +13,7 @@ from scipy import sparse
 import mvntest
 from mvntest import HenzeZirklerTest
 
-from ..support import Z, quick
+from ..support import Z, noted, quick
 
 FRAME = pd.DataFrame(Z, columns=["a", "b", "c"])
 MISSING = np.zeros(Z.shape, dtype=bool)
@@ -136,7 +136,8 @@ def test_missing_cells(X):
     assert test.statistic_ == pytest.approx(fit(complete).statistic_)
     report = mvntest.check(X)
     assert report.pvalue == mvntest.check(complete).pvalue
-    assert report.notes[0].startswith("Left out 2 incomplete rows")
+    (note,) = noted(report, "incomplete rows")
+    assert (note["rows"], note["cells"]) == (2, 3)
 
 
 def test_an_empty_column():
@@ -144,7 +145,12 @@ def test_an_empty_column():
     with pytest.raises(ValueError, match=r"No complete rows.*column 'k'"):
         fit(X, nan_policy="omit")
     report = mvntest.check(X)
-    assert report.notes == ["Left out column 'k': every value is missing."]
+    (note,) = noted(report, "unused columns")
+    assert (note["columns"], note["reason_kind"], len(report.notes)) == (
+        ["k"],
+        "empty",
+        1,
+    )
     assert report.pvalue == mvntest.check(Z).pvalue
 
 
@@ -175,7 +181,8 @@ def test_columns_that_are_not_numbers(library, values, kind):
     with pytest.raises(ValueError, match=f"column 'k' holds {kind}\\."):
         fit(X)
     report = mvntest.check(X)
-    assert report.notes == [f"Left out column 'k': {kind}."]
+    (note,) = noted(report, "unused columns")
+    assert (note["columns"], note["reason_kind"], len(report.notes)) == (["k"], kind, 1)
     assert report.pvalue == mvntest.check(Z).pvalue
 
 

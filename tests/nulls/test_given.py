@@ -8,7 +8,7 @@ import pytest
 from benchmarks.sweep import SCENARIOS, as_factor, verdict
 from mvntest import GroupwiseTest, MardiaKurtosisTest, check
 
-from ..support import assert_rate
+from ..support import assert_rate, noted
 from .support import errors, moments
 
 
@@ -33,7 +33,7 @@ def test_a_few_tiny_levels_are_not_taken_for_heavy_tails():
     ]
     assert sum(report.reject for report in reports) <= 2
     assert reports[0].left_out["n_rows"] == 700
-    assert "Left out 700 rows that the predictors fit exactly." in reports[0].notes
+    assert noted(reports[0], "exact fits") == [{"n": 700}]
     pooled = GroupwiseTest(test, pooled=True)
     pairs = np.r_[np.arange(160) // 2, np.full(5000, 80)]
     assert (

@@ -9,7 +9,7 @@ from mvntest.nulls import Gaussian, RepeatedMeasures
 from mvntest.nulls._given import Given
 from mvntest.nulls._repeated import homoscedastic
 
-from ..support import quick
+from ..support import noted, quick
 from .support import assert_level, errors, moments, skewed_errors
 
 
@@ -125,4 +125,4 @@ def test_a_subjects_constant_value_counts_once_toward_a_pile(seed, n_at_limit):
     height[: n_at_limit + 1] = height[n_at_limit]
     X = np.c_[rng.standard_normal((len(subject), 2)), height[subject]]
     report = check(X, groups=subject, null_model="repeated", test=moments())
-    assert any("A pile" in note for note in report.notes) == bool(n_at_limit)
+    assert bool(noted(report, "point masses")) == bool(n_at_limit)

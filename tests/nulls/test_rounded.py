@@ -7,7 +7,7 @@ import mvntest
 from mvntest._core.grids import grid_step, truncated_normal
 from mvntest.nulls import RoundedGaussian
 
-from ..support import quick
+from ..support import noted, quick
 from .support import assert_level, blanked, errors, moments
 
 
@@ -47,7 +47,9 @@ def test_draws_inside_a_cell(cell):
 def test_a_resolution_by_name():
     X = pd.DataFrame(errors(np.random.default_rng(0), 60).round(), columns=list("abc"))
     report = mvntest.check(X, null_model=RoundedGaussian({"a": 2, "b": 0}))
-    assert "The grid's step is 2 in column 'a'; 1 in column 'c'." in report.notes
+    assert noted(report, "grid steps") == [
+        {"steps": ["2 in column 'a'", "1 in column 'c'"]}
+    ]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from mvntest.nulls import Gaussian
 from mvntest.nulls._given import Given
 
 from ..nulls.support import assert_level, errors, filtered, moments
-from ..support import Z, quick
+from ..support import Z, noted, quick
 
 TEST = quick("energy", 199)
 DESIGN = pd.DataFrame(
@@ -68,7 +68,7 @@ def test_level_with_three_rows_a_cell(means):
     report = check(
         table(Z[:60] + means), columns=list("xyz"), given=["A", "B"], test=TEST
     )
-    assert ("a mean of its own" in " ".join(report.notes)) == (means is CROSSED)
+    assert bool(noted(report, "cell means")) == (means is CROSSED)
 
 
 def test_rows_keep_their_labels_and_gaps_are_counted():
@@ -77,9 +77,7 @@ def test_rows_keep_their_labels_and_gaps_are_counted():
     X.loc["r2", "age"] = X.loc["r30", "x"] = np.nan
     report = check(X, given=["A", "B", "age"], test=TEST)
     assert report.outliers["rows"][0] == "r7"
-    assert (
-        report.n_samples == 58 and "1 row with a missing predictor" in report.details()
-    )
+    assert report.n_samples == 58 and noted(report, "missing predictors") == [{"n": 1}]
 
 
 def test_given_works_within_groups_and_on_a_series():

@@ -11,7 +11,7 @@ from mvntest import check as full_check
 from mvntest.datasets import load_penguins
 
 from ..input.test_containers import CONTAINERS
-from ..support import Z, quick
+from ..support import Z, noted, quick
 
 N = 120
 CLEAN = pd.DataFrame(50 + 10 * Z[:N], columns=list("abc")).round(2)
@@ -42,10 +42,6 @@ def check(X, **options):
     return full_check(X, test=quick("energy", 99), **options)
 
 
-def notes(report):
-    return " ".join(report.notes)
-
-
 def results(report):
     return report.pvalue, report.n_samples, report.columns, report.size
 
@@ -58,7 +54,7 @@ def test_each_kind_is_left_out_and_named_unless_it_is_chosen(name):
     X = CLEAN.assign(**{name: CLUTTER[name]})
     report = check(X)
     assert results(report) == EXPECTED
-    assert report.left_out["columns"] == [name] and repr(name) in notes(report)
+    assert report.left_out["columns"] == [name] and repr(name) in " ".join(report.notes)
     if name != "remark":
         chosen = check(X, columns=[name, "b"], nan_policy="omit")
         assert [column["column"] for column in chosen.columns] == [name, "b"]
@@ -92,7 +88,7 @@ def test_real_measurements_stay(values):
 
 def test_if_nothing_else_is_left_what_there_is_gets_tested():
     report = check(pd.DataFrame(CLUTTER)[["n", "sex"]])
-    assert report.n_features == 2 and "so all were tested" in notes(report)
+    assert report.n_features == 2 and noted(report, "no measurements")
 
 
 def test_a_long_sorted_table_is_judged_on_all_its_rows():
@@ -215,24 +211,32 @@ def test_stray_cells_count_as_missing_and_are_quoted():
     text[[3, 4, 9, 20]] = ["<LOD", "<LOD", "n/a", ""]
     report = check(CLEAN.assign(b=text))
     assert results(report) == results(check(CLEAN.drop([3, 4, 9, 20])))
-    assert "'<LOD' in 2 cells, 'n/a' in 1 cell, '' in 1 cell" in notes(report)
-    assert "116 cells are numbers" in notes(report)
+    words = "'<LOD' in 2 cells, 'n/a' in 1 cell, '' in 1 cell"
+    assert noted(report, "words") == [{"words": words, "column": ["b"], "n": 116}]
 
 
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
-        ([f"{1000 + 37 * k:,}" for k in range(N)], "may mark decimals or thousands"),
         (["1.5", "2,25", "3.75"] * 40, "but also '2,25' in 40 cells"),
         ([str(k * k) for k in range(N)], "may be codes"),
         ([f"{k:03}.1" for k in range(N)], "'000.1' may be a code"),
         (["1.5", "2.5", "low"] * 40, "80 numbers, but also 'low' in 40 cells"),
     ],
-    ids=range(5),
+    ids=range(4),
 )
 def test_doubtful_text_stays_out(text, reason):
     report = check(CLEAN.assign(x=text))
-    assert results(report) == EXPECTED and reason in notes(report)
+    (note,) = noted(report, "unused columns")
+    assert results(report) == EXPECTED and reason in note["reason"]
+
+
+def test_a_comma_beside_decimal_points_marks_thousands_with_a_caution():
+    amounts = 3000 + (500 * Z[-N:, 0]).astype(int)
+    text = [f"{amount:,}" for amount in amounts]
+    report = check(CLEAN.assign(x=text))
+    assert results(report) == results(check(CLEAN.assign(x=amounts)))
+    assert noted(report, "thousands") == [{"text": text[0]}]
 
 
 @pytest.mark.parametrize(
@@ -248,7 +252,8 @@ def test_doubtful_text_stays_out(text, reason):
 )
 def test_a_pile_is_named_with_its_count(values, value, count):
     X = CLEAN.assign(b=np.where(np.arange(N) < count, value, values))
-    assert f"{value} in {count} rows of column 'b'" in notes(check(X))
+    (note,) = noted(check(X), "point masses")
+    assert note["piles"] == [f"{value} in {count} rows of column 'b'"]
 
 
 @pytest.mark.parametrize("law", ["ratings", "rounded", "counts"])
@@ -260,8 +265,8 @@ def test_plain_ties_are_neither_piles_nor_copies(law):
         "rounded": np.rint(4 * values),
         "counts": rng.poisson(np.exp(values / 2)),
     }[law]
-    text = notes(full_check(X, test="mardia_kurtosis"))
-    assert "pile" not in text and "copy" not in text
+    report = full_check(X, test="mardia_kurtosis")
+    assert not noted(report, "point masses") and not noted(report, "copied rows")
 
 
 def test_a_pass_after_much_was_left_out_says_so_at_once():
@@ -289,7 +294,8 @@ def test_bad_columns(columns, message):
 
 def test_copied_rows_are_found_among_many_columns():
     X = np.random.default_rng(0).standard_normal((20, 600))
-    assert "20 of the 40 rows copy another" in notes(full_check(np.tile(X, (2, 1))))
+    report = full_check(np.tile(X, (2, 1)))
+    assert noted(report, "copied rows") == [{"copies": 20, "among": "the 40 rows"}]
 
 
 def test_constant_and_dependent_columns_are_listed_as_left_out():

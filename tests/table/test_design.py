@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ..diagnostics.support import check, flat
-from ..support import Z
+from ..diagnostics.support import check
+from ..support import Z, noted
 
 SUBJECT, VISIT = np.divmod(np.arange(160), 4)
 NOISE = Z[:160, 0] + 3 * Z[160 + SUBJECT, 1]
@@ -18,7 +18,7 @@ def test_numbers_that_are_named_as_subjects_get_a_mean_each():
         report.pvalue
         == check(table.astype({"subject": "category"}), given="subject").pvalue
     )
-    assert "column 'subject' as codes" in report.notes[0]
+    assert noted(report, "codes") == [{"columns": ["subject"]}]
 
 
 @pytest.mark.parametrize(
@@ -27,12 +27,13 @@ def test_numbers_that_are_named_as_subjects_get_a_mean_each():
 def test_other_codes_are_a_slope_with_a_warning(kept_rows):
     codes = np.random.default_rng(0).choice(9000, 40, replace=False)[SUBJECT]
     table = pd.DataFrame({"animal": codes, "y": NOISE})[kept_rows]
-    assert "column 'animal' may be codes" in flat(check(table, given="animal"))
+    assert noted(check(table, given="animal"), "slopes") == [{"columns": ["animal"]}]
 
 
 def test_a_measurement_with_a_curved_effect_is_no_code():
     age = np.rint(50 + 10 * Z[:, 1])
-    assert "code" not in flat(check(Z[:, 0] + (age / 10) ** 2, given=age))
+    report = check(Z[:, 0] + (age / 10) ** 2, given=age)
+    assert not noted(report, "codes") and not noted(report, "slopes")
 
 
 @pytest.mark.parametrize(
@@ -47,18 +48,21 @@ def test_an_effect_of_the_visit_is_named_and_its_advice_works(days, order):
     options = {"groups": "subject", "null_model": "repeated"}
     report = check(table, **options)
     assert str(report).splitlines()[1] == "Cause: visit effects, from column 'day'."
-    assert "Pass given='day'." in flat(report)
+    assert noted(report, "visits") == [{"columns": ["day"], "given": "day"}]
     assert not check(table, given="day", **options).reject
 
 
 def test_ratings_and_traits_of_subjects_are_not_visits():
     table = pd.DataFrame({"rating": np.digitize(Z[:160, 2], [-1, 0, 1]), "y": NOISE})
     table["arm"] = np.array(["x", "y"])[SUBJECT % 2]
-    assert "visit" not in flat(check(table, groups=SUBJECT, null_model="repeated"))
+    report = check(table, groups=SUBJECT, null_model="repeated")
+    assert not noted(report, "visits") and report.cause != "visit effects"
 
 
 def test_a_few_codes_are_noted_only_if_their_slope_cannot_be_tested():
     table = pd.DataFrame({"trial": [*map("t{}".format, range(40))] * 4})
     table = table.assign(rat=np.arange(160) // 40 * 2 + 1, y=Z[:160, 0])
-    assert "'rat' may be codes" in flat(check(table, given=["rat", "trial"]))
-    assert "codes" not in flat(check(table, columns="y", given="rat"))
+    report = check(table, given=["rat", "trial"])
+    assert noted(report, "slopes") == [{"columns": ["rat"]}]
+    report = check(table, columns="y", given="rat")
+    assert not noted(report, "codes") and not noted(report, "slopes")

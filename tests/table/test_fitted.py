@@ -12,7 +12,7 @@ from statsmodels.multivariate.manova import MANOVA
 import mvntest
 from mvntest.nulls import GaussianSeries
 
-from ..support import Z, quick
+from ..support import Z, noted, quick
 
 SUBJECT = np.arange(120) // 4
 TABLE = pd.DataFrame(
@@ -38,7 +38,7 @@ def test_least_squares_tests_the_models_own_residuals():
     report = check(result)
     assert report.columns[0]["skewness"] == pytest.approx(stats.skew(result.resid))
     assert (report.n_samples, report.outliers["rows"]) == (119, ["r9"])
-    assert "The model left out 1 incomplete row." in report.notes
+    assert noted(report, "incomplete rows") == [{"n": 1}]
 
 
 def test_a_model_and_its_table_agree():
@@ -54,7 +54,7 @@ def test_the_models_design_is_not_improved_on():
     level = np.arange(120) % 3
     result = sm.OLS(Z[:120, 0] + 9 * (level == 1), sm.add_constant(level)).fit()
     assert check(result).reject and not check(result.model.endog, given=level).reject
-    assert "no intercept" in check(sm.OLS(Z[:, 0], Z[:, 1]).fit()).notes[0]
+    assert noted(check(sm.OLS(Z[:, 0], Z[:, 1]).fit()), "added intercept")
 
 
 def test_a_random_intercept():

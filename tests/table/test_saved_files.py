@@ -153,26 +153,33 @@ TOTALS = ",".join(map(str, PEOPLE.sum().round(2)))
 
 
 @pytest.mark.parametrize(
-    ("lines", "cause"),
+    ("lines", "kind"),
     [
-        ([HEAD, "cm,kg,EUR,%", *LINES], "'cm', 'kg'"),
-        ([HEAD, ",,EUR,", *LINES], "'EUR'"),
-        ([HEAD, "cm,1,EUR,%", *LINES], "units"),
+        ([HEAD, "cm,kg,EUR,%", *LINES], "headings"),
+        ([HEAD, ",,EUR,", *LINES], "headings"),
+        ([HEAD, "cm,1,EUR,%", *LINES], "headings"),
         (["Study,,,", "Rows,90,,", ",,,", HEAD, *LINES], "headings"),
         (["Body,,Other,", HEAD, "cm,kg,EUR,%", *LINES], "headings"),
         ([HEAD, *LINES[:40], HEAD, *LINES[40:]], "headings"),
-        ([HEAD, *LINES, ",,,", "Source: a survey,,,"], "remarks"),
-        ([HEAD, *LINES[:9], ",,,", *LINES[9:], *[",,,"] * 200], "201 empty rows"),
+        ([HEAD, *LINES, ",,,", "Source: a survey,,,"], "headings"),
+        ([HEAD, *LINES[:9], ",,,", *LINES[9:], *[",,,"] * 200], "empty rows"),
         ([HEAD, *LINES, TOTALS, ",,,"], "totals"),
         ([HEAD, TOTALS, *LINES], "totals"),
         ([HEAD, *LINES, "Total," + TOTALS.partition(",")[2]], "totals"),
     ],
     ids=range(11),
 )
-def test_rows_that_are_not_data(lines, cause):
+def test_rows_that_are_not_data(lines, kind):
     data = prepared(read("\n".join(lines)))
     assert_clean(data)
-    assert cause in said(data) and data.n_other_rows == len(lines) - 1 - N
+    assert kind in kinds(data) and data.n_other_rows == len(lines) - 1 - N
+    assert sum(note.facts.get("n", 0) for note in data.notes) == data.n_other_rows
+
+
+@pytest.mark.parametrize("units", ["cm,kg,EUR,%", ",,EUR,"])
+def test_a_row_of_units_is_quoted(units):
+    data = prepared(read("\n".join([HEAD, units, *LINES])))
+    assert ", ".join(repr(unit) for unit in units.split(",") if unit) in said(data)
 
 
 @pytest.mark.parametrize("in_index", [False, True])

@@ -9,7 +9,7 @@ import mvntest
 from mvntest import check
 from mvntest.datasets import load_penguins
 
-from ...support import Z
+from ...support import Z, noted
 from ..support import FRAME, flat
 
 
@@ -88,13 +88,13 @@ def test_rows_stored_by_group_are_not_a_series():
     which = np.repeat(np.arange(14), 12) % 3
     X = FRAME[:168] + 4 * np.eye(3)[which]
     report = check(X.assign(area=np.array(list("ABC"))[which]))
-    assert report.cause == "clusters" and "Neighbouring" not in flat(report)
+    assert report.cause == "clusters" and not noted(report, "serial rows")
 
 
 def test_rows_sorted_up_and_then_down_are_not_a_series():
     X = np.exp(Z)
     X = np.r_[X[:100][X[:100, 0].argsort()], X[100:][(-X[100:, 0]).argsort()]]
-    assert "Neighbouring" not in flat(check(X))
+    assert not noted(check(X), "serial rows")
 
 
 def test_a_side_column_is_noted_apart():
@@ -129,12 +129,13 @@ def test_only_a_value_that_lies_apart_is_called_a_code():
     rng = np.random.default_rng(0)
     returns = 0.01 * one_factor(rng, 1500, 2, 0.3) + 0.0005
     is_tied = rng.random(returns.shape) < 0.1
-    said = flat(check(np.where(is_tied, 0, returns)))
-    assert (
-        "A pile on one value: 0" in said and "a code" not in said.split("What next")[0]
-    )
-    assert "a code for" not in said
-    assert "like a code" in flat(check(np.where(is_tied, -9, returns)))
+    for value, kind in [(0, "tie"), (-9, "code")]:
+        report = check(np.where(is_tied, value, returns))
+        (note,), (cause,) = noted(report, "point masses"), report.causes
+        assert note["values"] == [value, value]
+        assert [pile["kind"] for pile in cause["piles"]] == [kind, kind]
+        for words in ("like a code", "a code for no answer"):
+            assert (words in flat(report)) == (kind == "code")
 
 
 def test_the_cause_and_the_transformer_are_one_fit():
@@ -157,7 +158,7 @@ def test_only_skewed_columns_are_transformed():
 def test_many_skewed_columns_are_left_to_the_gaussianizer():
     report = check(np.random.default_rng(0).lognormal(size=(400, 80)))
     assert report.cause == "skewness"
-    assert flat(report).count("80 columns need one. Gaussianizer fits them") == 1
+    assert noted(report, "no transform tried") == [{"n": 80}]
 
 
 def test_a_transform_does_not_hide_two_clusters():
@@ -178,9 +179,9 @@ def test_a_slight_departure_is_said_first_and_gets_no_step():
     X[:, 0] += 0.03 * X[:, 0] ** 2
     report = check(X)
     assert str(report).splitlines()[0].endswith("but only slightly.")
-    assert not steps(report) and report.transformer()
-    assert "slight" not in flat(check(X, tolerance=0.001))
-    assert "It is slight" not in flat(check(np.exp(Z[:40] / 2)))
+    assert report.method["is_slight"] and not steps(report) and report.transformer()
+    for other in (check(X, tolerance=0.001), check(np.exp(Z[:40] / 2))):
+        assert other.reject and "is_slight" not in other.method
 
 
 def test_qda_is_not_advised_for_groups_with_fewer_rows_than_columns():
@@ -209,14 +210,12 @@ def test_groups_that_take_turns_are_not_a_series():
     report = check(
         FRAME.assign(a=FRAME.a + 7 * which, site=np.array(["N", "S"])[which])
     )
-    assert steps(report) == [("groups", ["site"])] and "Neighbouring" not in flat(
-        report
-    )
+    assert steps(report) == [("groups", ["site"])] and not noted(report, "serial rows")
 
 
 def test_a_series_with_a_column_of_years_is_still_one():
     report = check(FRAME.cumsum().assign(year=1900 + np.arange(200) // 4))
-    assert report.cause == "serial dependence"
+    assert report.cause == "serial dependence" and noted(report, "serial rows")
 
 
 def test_repeated_measures_get_the_map_that_suits_their_errors():

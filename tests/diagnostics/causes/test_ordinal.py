@@ -7,6 +7,7 @@ import mvntest
 from mvntest import Report
 
 from ...nulls.support import moments
+from ...support import noted
 from ..support import flat
 
 CUTS = [-1.3, -1, -0.6, 0.5]
@@ -64,6 +65,7 @@ def test_few_values_give_the_p_value_of_the_model_that_passes():
 
 def test_the_note_names_the_model_on_a_scale_of_zero_to_ten():
     X = np.digitize(hidden(300, 3), np.linspace(-2, 1, 10))
-    (note,) = (note for note in check(X).notes if note.startswith("Few distinct"))
-    assert "at most 11" in note and "null_model='ordinal'" in note
-    assert "Few distinct" not in flat(check(X, "ordinal"))
+    report = check(X)
+    assert noted(report, "few values") == [{"at_most": 11, "columns": [0, 1, 2]}]
+    assert "null_model='ordinal'" in " ".join(report.notes)
+    assert not noted(check(X, "ordinal"), "few values")

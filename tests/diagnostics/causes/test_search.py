@@ -17,7 +17,7 @@ from mvntest.diagnostics._explain.causes.shape import _fit_student
 from mvntest.diagnostics._explain.causes.transforms import gains
 from mvntest.diagnostics._explain.trial import Cause, Trial
 
-from ...support import Z, load
+from ...support import Z, load, noted
 from ..support import FRAME, check, findings, flat
 
 
@@ -76,7 +76,7 @@ def test_no_cause_is_named_if_none_fits():
     assert report.reject and report.cause is None
     assert "none was found that fits" in flat(report)
     few = check(Z[:12, :2] + 40 * (np.arange(12) < 6)[:, None], alpha=0.2)
-    assert "No cause was sought" in flat(few)
+    assert noted(few, "no cause sought")
     assert check(Z).cause is None and check(Z).causes == []
 
 
@@ -84,7 +84,7 @@ def test_a_gauge_on_a_long_table():
     X = np.random.default_rng(0).normal(0.52, 0.002, 30_000).round(3)
     report = check(X)
     assert "Cause: rounding. With null_model='rounded'" in str(report)
-    assert report.notes[0].startswith("Rounded values in column 0")
+    assert noted(report, "rounded values") == [{"columns": [0]}]
 
 
 def test_a_few_gross_errors_in_a_long_table():

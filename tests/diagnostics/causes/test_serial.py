@@ -4,8 +4,8 @@ import numpy as np
 from sklearn.datasets import load_iris
 
 from ...nulls.support import filtered
-from ...support import Z
-from ..support import check, flat
+from ...support import Z, noted
+from ..support import check
 
 
 def test_a_series_is_told_at_once_and_sorted_rows_are_not_one():
@@ -14,11 +14,12 @@ def test_a_series_is_told_at_once_and_sorted_rows_are_not_one():
     assert str(report).splitlines()[1] == (
         f"Cause: serial dependence. With null_model='series', p = {allowed.pvalue:.3g}."
     )
-    assert "Box-Cox" not in flat(report)
+    offered = [x["action"] for x in report.remedies if x["recommended"] or x["helps"]]
+    assert offered == ["null model"]
     skewed = np.exp(Z @ np.triu(np.ones((3, 3))) / 2)
     for key in (skewed[:, 0], skewed.sum(axis=1)):
         report = check(skewed[key.argsort()])
-        assert report.cause == "skewness" and "Neighbouring" not in flat(report)
+        assert report.cause == "skewness" and not noted(report, "serial rows")
     assert check(load_iris().data).cause == "clusters"
 
 

@@ -17,7 +17,7 @@ from mvntest.diagnostics._describe.outliers import (
 from mvntest.diagnostics._describe.plots import sample_to_plot as sample_of
 
 from ... import literal
-from ...support import Z, quick
+from ...support import Z, noted, quick
 
 FRAME = pd.DataFrame(Z, columns=["a", "b", "c"], index=[f"r{i}" for i in range(200)])
 
@@ -50,23 +50,32 @@ def spiked(value, columns=1):
 
 
 @pytest.mark.parametrize(
-    ("X", "note"),
+    ("X", "kind", "facts"),
     [
         (
             np.clip(np.rint(3 + Z), 1, 5),
-            r"Few distinct values (at most 5) in columns 0, 1, 2",
+            "few values",
+            {"at_most": 5, "columns": [0, 1, 2]},
         ),
-        (np.tile(Z[:50], (4, 1)), "Repeated rows: 150 of the 200 rows"),
-        (spiked(1e12), "An extreme value, 1e+12, in column 1"),
-        (spiked(-999, slice(None)), "An extreme value, -999, in column 2"),
-        (spiked(1e300), "An extreme value, 1e+300, in column 1"),
-        (np.c_[Z, np.maximum(Z[:, 0], 1.3)], "too many rows share a value"),
+        (
+            np.tile(Z[:50], (4, 1)),
+            "copied rows",
+            {"copies": 150, "among": "the 200 rows"},
+        ),
+        (spiked(1e12), "extreme value", {"value": 1e12, "column": [1]}),
+        (spiked(-999, slice(None)), "extreme value", {"value": -999, "column": [2]}),
+        (spiked(1e300), "extreme value", {"value": 1e300, "column": [1]}),
+        (
+            np.c_[Z, np.maximum(Z[:, 0], 1.3)],
+            "no outliers sought",
+            {"why": "too many rows share a value or a plane"},
+        ),
     ],
 )
-def test_notes_on_the_cause(X, note):
+def test_notes_on_the_cause(X, kind, facts):
     report = check(X)
     assert report.reject
-    assert note in " ".join(report.notes)
+    assert any(facts.items() <= note.items() for note in noted(report, kind))
     assert "nan" not in str(report.to_dict())
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 from mvntest import check
 
 from ... import literal
-from ...support import skewed
+from ...support import noted, skewed
 
 
 def test_size_against_literal_formulas():
@@ -31,7 +31,8 @@ def test_a_slight_departure_in_many_rows_is_called_slight():
     report = check(X + 0.004 * X**2)
     assert report.reject
     assert report.size["inside_99"]["observed"] == pytest.approx(0.99, abs=1e-3)
-    assert "does not show in an excerpt of 10,000" in report.notes[0]
+    (note,) = noted(report, "no remedy tried")
+    assert "excerpt of 10,000" in note["why"]
 
 
 def test_relative_kurtosis():

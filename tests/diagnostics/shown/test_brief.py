@@ -1,5 +1,7 @@
 """The short report keeps what matters, and its details keep the rest."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -125,8 +127,13 @@ def test_the_sentence_for_a_paper(options, words):
     text = report.sentence()
     assert words in text and f"mvntest {mvntest.__version__}" in text
     assert text.count(". ") == 2 and "\n" not in text
-    assert f"{report.distance['estimate']:.2f}"[:3] in text and "was rejected" in text
-    assert f"(p = {report.pvalue:.2g}"[:9] in text or "(p < " in text
+    sign, pvalue = re.search(r"was rejected .* \(p ([=<]) ([^,)]+)", text).groups()
+    shown = max(report.pvalue, 1e-10)  # to two digits or more
+    assert float(pvalue) == pytest.approx(shown, rel=0.05, abs=0)
+    assert (sign == "<") == (report.method["is_bound"] or shown > report.pvalue)
+    sizes = re.search(r"was (\S+) \(95% CI (\S+) to (\S+)\)", text).groups()
+    expected = [report.distance[key] for key in ("estimate", "low", "high")]
+    assert list(map(float, sizes)) == pytest.approx(expected, rel=0.05, abs=5e-4)
 
 
 def test_the_sentence_never_calls_data_normal():
