@@ -165,7 +165,6 @@ def test_saved_reports(folder):
     assert "Tested 50 rows" in str(report)
     assert len(report.plot().axes) == (5 if folder.name < "3" else 6)
     assert f"mvntest 0.{folder.name[0]}.0" in report.sentence()
-    assert all(note in " ".join(report.details().split()) for note in report.notes)
     assert report.to_frame()["n"].eq(25).all() and "<details>" in report.to_html()
 
 

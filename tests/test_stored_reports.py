@@ -98,7 +98,9 @@ def test_both_forms_give_one_report_with_all_that_was_saved(folder):
         for key in ("pvalue", "causes", "remedies", "notes", "left_out"):
             assert getattr(report, key) == saved[key], name
         steps = [step["code"] for step in report.remedies if step["recommended"]]
-        assert all(code in report.details() for code in steps), name
+        details = " ".join(report.details().split())
+        assert all(text in details for text in steps + report.notes), name
+    assert any(report.notes for report in pickled.values())
 
 
 def test_the_short_report_keeps_its_cautions_and_reasons(folder):
