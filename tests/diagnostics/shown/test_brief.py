@@ -1,5 +1,7 @@
 """The short report keeps what matters, and its details keep the rest."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,7 +35,7 @@ def test_it_goes_from_the_verdict_to_what_was_left_out():
 def test_the_details_have_every_measure_and_note():
     report = mvntest.check(PENGUINS, groups="species")
     parts = ["Mardia's b1", "Worst direction", "Gentoo", "OmnibusTest", "Hypothesis"]
-    assert all(own in flat(report) for own in parts + report.notes)
+    assert all(phrase in flat(report) for phrase in parts + report.notes)
     assert report.remedies[0]["code"] in report.details()
 
 
@@ -43,8 +45,8 @@ def test_a_named_test_gives_its_statistic():
     assert "(doornik_hansen), with statistic 24.4145" in flat(report)
     assert "Doornik-Hansen test" in report.sentence()
     assert "statistic = 24.41" in report.sentence()
-    own = mvntest.check(X, test=mvntest.BHEPTest(beta=0.3, alpha=0.1))
-    assert own.method["name"] == "BHEPTest(beta=0.3)"
+    tuned = mvntest.check(X, test=mvntest.BHEPTest(beta=0.3, alpha=0.1))
+    assert tuned.method["name"] == "BHEPTest(beta=0.3)"
 
 
 def with_gaps(X):
@@ -92,7 +94,7 @@ def test_a_table_with_every_fault_fits_a_screen_and_loses_no_caution(before):
     report = mvntest.check(table, groups="site", before=before)
     assert len(str(report).splitlines()) <= 32
     words = ["Skipped group 'z'", "Few distinct", "A pile", "An extreme value"]
-    assert all(own in short(report) for own in words)
+    assert all(phrase in short(report) for phrase in words)
 
 
 def test_what_was_left_out_or_imputed_is_counted():
@@ -125,8 +127,13 @@ def test_the_sentence_for_a_paper(options, words):
     text = report.sentence()
     assert words in text and f"mvntest {mvntest.__version__}" in text
     assert text.count(". ") == 2 and "\n" not in text
-    assert f"{report.distance['estimate']:.2f}"[:3] in text and "was rejected" in text
-    assert f"(p = {report.pvalue:.2g}"[:9] in text or "(p < " in text
+    sign, pvalue = re.search(r"was rejected .* \(p ([=<]) ([^,)]+)", text).groups()
+    shown = max(report.pvalue, 1e-10)  # to two digits or more
+    assert float(pvalue) == pytest.approx(shown, rel=0.05, abs=0)
+    assert (sign == "<") == (report.method["is_bound"] or shown > report.pvalue)
+    sizes = re.search(r"was (\S+) \(95% CI (\S+) to (\S+)\)", text).groups()
+    expected = [report.distance[key] for key in ("estimate", "low", "high")]
+    assert list(map(float, sizes)) == pytest.approx(expected, rel=0.05, abs=5e-4)
 
 
 def test_the_sentence_never_calls_data_normal():
