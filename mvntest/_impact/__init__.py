@@ -12,13 +12,12 @@ from sklearn import get_config
 
 from .._checks import check_between, resolve_seed
 from .._core.types import RandomStateLike
-from .._limits import Budget, TooCostlyError
+from .._limits import Budget
 from .._table import prepare_independent
 from .._table.columns import split_groups
 from .._table.data import Data
-from .._table.missing import explained_by
+from .._table.missing import explained_by, if_testable
 from .._table.sample import LARGEST_GROUPS, Sample
-from ..exceptions import UntestableError
 from ..nulls import Gaussian
 from ..nulls._given import Given
 from .analyses import ANALYSES
@@ -126,9 +125,6 @@ def _largest_groups(data: Data) -> Iterator[Sample]:
     groups = sorted(split_groups(data, Gaussian()).values(), key=len, reverse=True)
     for group in groups[:LARGEST_GROUPS]:
         model = None if group.given is None else Given(Gaussian(), group.given)
-        try:
-            yield Sample.untested(group, model=model, budget=budget)
-        except TooCostlyError:
-            raise
-        except UntestableError:  # it has too few rows to show a series
-            continue
+        # One that cannot be tested has too few rows to show a series.
+        if sample := if_testable(Sample.untested, group, model, budget):
+            yield sample

@@ -27,9 +27,7 @@ Wanted: TypeAlias = str | Callable[[Any], Any]
 
 
 def name_of(wanted: Wanted) -> str:
-    return (
-        wanted if isinstance(wanted, str) else getattr(wanted, "__name__", "function")
-    )
+    return getattr(wanted, "__name__", "function") if callable(wanted) else wanted
 
 
 def check_analysis(parameter: str, wanted: Any, data: Data) -> None:
@@ -155,27 +153,19 @@ class Assessor:
     def complete(self) -> CompleteRows:
         return self._complete(len(self.data))
 
-    def _analysis(self, wanted: Wanted, alpha: float) -> tuple[Analysis, list[str]]:
-        if isinstance(wanted, str):
-            return ANALYSES[wanted](
-                self.complete.population, alpha
-            ), self.complete.notes
-        population, columns, notes = self._complete(_FUNCTION_ROWS)
-        tables = UsersTables(self.data, columns, population.values)
-        return Function(population, alpha, wanted, tables), notes
-
     def measure(self, wanted: Wanted, alpha: float) -> Impact:
         """Raises UntestableError if the rows do not allow it."""
-        analysis, notes = self._analysis(wanted, alpha)
+        if isinstance(wanted, str):
+            population, _, notes = self.complete
+            analysis = ANALYSES[wanted](population, alpha)
+        else:
+            population, columns, notes = self._complete(_FUNCTION_ROWS)
+            tables = UsersTables(self.data, columns, population.values)
+            analysis = Function(population, alpha, wanted, tables)
         impact = _assess(analysis, self.effort, self.seed)
         if self._is_serial:
-            impact = replace(
-                impact,
-                verdict="unclear",
-                reason=DEPENDENT,
-                advice=_SERIES,
-                _is_dependent=True,
-            )
+            words: Any = {"verdict": "unclear", "reason": DEPENDENT, "advice": _SERIES}
+            impact = replace(impact, **words, _is_dependent=True)
         notes = [*impact.notes, *map(str, self.data.notes), *notes]
         return replace(impact, analysis=name_of(wanted), notes=tuple(notes))
 
@@ -185,7 +175,5 @@ class Assessor:
             return self.measure(wanted, alpha)
         except UntestableError as error:
             title = (ANALYSES[wanted] if isinstance(wanted, str) else Function).title
-            name, reason = name_of(wanted), str(error)
-            return Impact(
-                analysis=name, procedure=title, verdict="unclear", reason=reason
-            )
+            name, why = name_of(wanted), str(error)
+            return Impact(analysis=name, procedure=title, verdict="unclear", reason=why)

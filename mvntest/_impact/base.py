@@ -56,9 +56,7 @@ class Analysis(ABC):
 
     name: ClassVar[str]  # as users pass it
     title: ClassVar[str]
-    is_eponym: ClassVar[bool] = (
-        False  # so that its title keeps its capital in a sentence
-    )
+    is_eponym: ClassVar[bool] = False  # so that a sentence keeps its title's capital
     # What to do if it fails, in brief and in full.
     short_advice: ClassVar[str] = "critical value x {factor:.2g}"
     advice: ClassVar[str]
@@ -106,8 +104,7 @@ class Analysis(ABC):
         """The same on those groups that it can take, and a note on any others."""
         population, p = self.population, self.population.p
         sizes, df = population.sizes, population.degrees_of_freedom
-        if p < self.fewest_columns:
-            needed = self.fewest_columns
+        if p < (needed := self.fewest_columns):
             raise UntestableError(f"It needs {needed} independent columns; got {p}.")
         if len(sizes) < 2 and self.needs_groups:
             raise UntestableError("It needs two groups, or a predictor that varies.")
@@ -115,17 +112,13 @@ class Analysis(ABC):
         usable[np.argsort(-sizes * usable, kind="stable")[_MOST_GROUPS:]] = False
         if usable.all():
             return self, []
-        if usable.sum() <= self.needs_groups or df[usable].sum() <= p:
-            raise UntestableError(
-                f"Only {usable.sum()} of {counted(len(sizes), 'group')} can be used. "
-                "The others have too few rows, or a constant or dependent column."
-            )
-        note = (
-            f"Used {usable.sum()} of {counted(len(sizes), 'group')}. The others have "
-            "too few rows, a constant or dependent column, or rank past "
-            f"{_MOST_GROUPS} by size."
-        )
-        return replace(self, population=population.keeping(usable)), [note]
+        some = f"{usable.sum()} of {counted(len(sizes), 'group')}"
+        if usable.sum() < (2 if self.needs_groups else 1) or df[usable].sum() <= p:
+            why = "too few rows, or a constant or dependent column"
+            raise UntestableError(f"Only {some} can be used. The others have {why}.")
+        why = "too few rows, a constant or dependent column, or rank past"
+        note = f"Used {some}. The others have {why} {_MOST_GROUPS} by size."
+        return replace(self, population=population.of_groups(usable)), [note]
 
 
 class MomentAnalysis(Analysis):
@@ -163,7 +156,7 @@ class MomentAnalysis(Analysis):
 
     def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
         population = self.population
-        n_coefficients = self.takes_predictors * population.predictors.shape[1]
+        n_coefficients = population.predictors.shape[1] if self.takes_predictors else 0
         if population.p + effort.coefficient * n_coefficients > effort.columns:
             what = "columns and coefficients" if n_coefficients else "columns"
             if (width := population.p + n_coefficients) > (most := THOROUGH.columns):
@@ -182,6 +175,4 @@ class MomentAnalysis(Analysis):
         ).holding(population.residuals[None], rng)
         work = self.cost * len(population.sizes) * (resampler.width + 1) ** 2
         count = resamples_at(self.alpha, min(effort.resamples, effort.work / work))
-        return self.amended(
-            *double_bootstrap(resampler, count, self.alpha, population.n, rng)
-        )
+        return self.amended(*double_bootstrap(resampler, count, self.alpha, rng))

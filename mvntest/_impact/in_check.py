@@ -34,19 +34,14 @@ def weigh(
     if wanted:
         assessor = replace(assessor, effort=THOROUGH)
     elif is_rejected and assessor.model.is_iid_normal:
-        levels = {
-            name: level
-            for name, analysis in ANALYSES.items()
-            if (level := analysis.suggested_level(assessor.data))
-        }
-    impacts = {
-        key: assessor.attempt(wanted.get(key, key), levels[key]) for key in levels
-    }
-    failing = {
-        name: level
-        for name, level in levels.items()
-        if name in ANALYSES and impacts[name].verdict == "fails"
-    }
+        for key, analysis in ANALYSES.items():
+            if level := analysis.suggested_level(assessor.data):
+                levels[key] = level
+    impacts, failing = {}, {}
+    for key, level in levels.items():
+        impacts[key] = assessor.attempt(wanted.get(key, key), level)
+        if key in ANALYSES and impacts[key].verdict == "fails":
+            failing[key] = level
     return impacts, failing
 
 
@@ -58,14 +53,11 @@ def mended_in_turn(
     ``failing`` has their levels, and the result their rates after the step.
     """
     for data in tables:
-        after = replace(assessor, data=data, samples=(), effort=QUICK)
-        impacts = {name: after.attempt(name, alpha) for name, alpha in failing.items()}
-        rates = {
-            name: impact.rate
-            for name, impact in impacts.items()
-            if impact.rate is not None
-            and impact.rate < HARMLESS * (impact.nominal or 0)
-        }
+        after, rates = replace(assessor, data=data, samples=(), effort=QUICK), {}
+        for name, alpha in failing.items():
+            new = after.attempt(name, alpha)
+            if new.rate is not None and new.rate < HARMLESS * (new.nominal or 0):
+                rates[name] = new.rate
         yield rates
         failing = {name: alpha for name, alpha in failing.items() if name not in rates}
 

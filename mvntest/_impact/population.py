@@ -11,7 +11,7 @@ from .._core.designs import EXACT_FIT, LinearDesign
 from .._core.scaling import rewhitened, scaled_to_one
 from .._core.types import Array
 from .._input.determined import note_redundant
-from .._input.labels import label_codes, native_label
+from .._input.labels import label_codes
 from .._input.rows import subsample
 from .._table.data import Data
 from .._table.sample import Sample
@@ -70,16 +70,11 @@ class Population:
         """The number of each row's group."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
-    def keeping(self, is_kept: Array) -> "Population":
+    def of_groups(self, is_used: Array) -> "Population":
         """The groups in a mask."""
-        rows = is_kept[self.codes]
-        return replace(
-            self,
-            values=self.values[rows],
-            sizes=self.sizes[is_kept],
-            predictors=self.predictors[rows],
-            source_rows=self.source_rows[rows],
-        )
+        rows, sizes = is_used[self.codes], self.sizes[is_used]
+        x, source_rows = self.predictors[rows], self.source_rows[rows]
+        return Population(self.values[rows], self.labels, sizes, x, source_rows)
 
     @cached_property
     def designs(self) -> list[LinearDesign]:
@@ -97,10 +92,8 @@ class Population:
 
     def remove_fit(self, values: Array) -> Array:
         """The residuals of other values, of shape (..., columns, rows)."""
-        parts = zip(self.designs, runs(self.sizes), strict=True)
-        return np.concatenate(
-            [fit.remove(values[..., rows]) for fit, rows in parts], -1
-        )
+        fits = zip(self.designs, runs(self.sizes), strict=True)
+        return np.concatenate([fit.remove(values[..., rows]) for fit, rows in fits], -1)
 
     def half_shifted(self) -> Array:
         """(x - x[0]) / 2, of shape (p, n). Halves cannot overflow when subtracted."""
@@ -174,9 +167,8 @@ class Population:
         means = [rows[:, group].mean(axis=1) for group in runs(self.sizes)]
         rows = rows if len(predictors) else self.root @ self.residuals
         covariances = [np.cov(rows[:, group], ddof=0) for group in runs(self.sizes)]
-        return Moments(
-            np.array(means), np.reshape(covariances, (-1, len(rows), len(rows)))
-        )
+        shape = -1, len(rows), len(rows)
+        return Moments(np.array(means), np.reshape(covariances, shape))
 
     def normal_errors(self, rng: np.random.Generator, count: int) -> Array:
         """Normal tables with each group's covariance, of shape (count, p, n)."""
@@ -251,11 +243,8 @@ def complete_rows(data: Data, most_rows: int, most_work: float) -> CompleteRows:
         )
     sample = Sample.untested(data)
     notes += map(str, note_redundant(sample.null.whitening.redundant))
-    rows, predictors = (
-        data.rows.select(sample.kept_columns),
-        _predictors(data, most_work),
-    )
-    labels = list(map(native_label, rows.labels))
+    rows, labels = data.rows.select(sample.kept_columns), sample.labels
+    predictors = _predictors(data, most_work)
     assert data.source_rows is not None
     whole = Population(rows.to_numpy(), labels, sizes, predictors, data.source_rows)
     if (df := whole.degrees_of_freedom.sum()) <= whole.p:

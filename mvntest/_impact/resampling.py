@@ -50,10 +50,12 @@ class Measurement(NamedTuple):
 class Resampler(ABC):
     """A procedure, bound to tables whose units are rows or bundles of rows."""
 
+    population: Population
+
     @property
-    @abstractmethod
     def sizes(self) -> Array:
         """The units in each group."""
+        return self.population.sizes
 
     @abstractmethod
     def ratios(self, orders: Array, picks: Array) -> Array:
@@ -158,9 +160,9 @@ def _rate_if_normal(ratios: Array | None, alpha: float) -> float:
 
 
 def double_bootstrap(
-    resampler: Resampler, count: int, alpha: float, n: int, rng: np.random.Generator
+    resampler: Resampler, count: int, alpha: float, rng: np.random.Generator
 ) -> tuple[Measurement, Array]:
-    """The rate on n rows, and that of each outcome, such as each pair of columns."""
+    """The error rate, and that of each outcome, such as each pair of columns."""
     sizes, twin = resampler.sizes, resampler.normal_twin(rng)
     picks, orders = draw(sizes, count, rng), shuffles(sizes, TABLES, rng)
     ratios = resampler.ratios(orders, picks)
@@ -175,10 +177,8 @@ def double_bootstrap(
         return limit if 0 < limit < math.inf else 1.0
 
     def interval_at(limit: float) -> tuple[float, float]:
-        errors, copy_errors = (
-            np.mean(x > limit, axis=2) for x in (ratios, copy_ratios)
-        )
-        return _interval(errors, copy_errors, bool(twin), alpha, n)
+        errors, copy_errors = ((x > limit).mean(axis=2) for x in (ratios, copy_ratios))
+        return _interval(errors, copy_errors, bool(twin), alpha, resampler.population.n)
 
     limit = calibrated_on(twin)
     is_error, (low, high) = ratios > limit, interval_at(limit)
@@ -282,15 +282,14 @@ class MomentResampler(Resampler):
         (count, m), q, groups = picks.shape, self.sums.shape[-1], runs(self.sizes)
         cells = (picks + m * np.arange(count)[:, None]).ravel()
         counts = np.bincount(cells, minlength=count * m).reshape(count, m).astype(float)
-        ratios, width = [], len(groups) * q
-        for batch in slices(
-            len(orders), max(_BATCH_CELLS // max(count * width, m * q), 1)
-        ):
+        ratios, n_sums = [], len(groups) * q
+        batch_size = max(_BATCH_CELLS // max(count * n_sums, m * q), 1)
+        for batch in slices(len(orders), batch_size):
             tables = np.arange(batch.start, batch.stop) % len(self.sums)
             sums = self.sums[tables[:, None], orders[batch]]
             whole = np.add.reduceat(sums, [group.start for group in groups], axis=1)
             truth, parts = _from_sums(whole[:, None], self.width), []
-            for part in slices(count, max(_BATCH_CELLS // width, 16)):
+            for part in slices(count, max(_BATCH_CELLS // n_sums, 16)):
                 drawn = [counts[part, g] @ sums[:, g] for g in groups]
                 sample = _from_sums(np.stack(drawn, axis=2), self.width)
                 parts.append(self.ratio(sample, truth))

@@ -89,20 +89,15 @@ def with_interval(impact: Impact) -> str:
 
 
 def finding(impact: Impact) -> list[str]:
-    """The sentences on its verdict, its rates and any reason."""
-    verdict = f"{impact.procedure}: {impact.verdict}."
-    return list(filter(None, [verdict, _error_rates(impact), impact.reason]))
-
-
-def _error_rates(impact: Impact) -> str | None:
-    """A sentence with the rates, if they were measured."""
-    if impact.nominal is None:
-        return None
-    text = f"On tables like yours it errs {with_interval(impact)}"
-    text += f", where {percent(impact.nominal)} is promised"
-    if impact.if_normal is not None and impact.if_normal != impact.nominal:
-        text += f" and normal tables give {percent(impact.if_normal)}"
-    return f"{text}."
+    """The sentences on its verdict, any rates that were measured, and any reason."""
+    sentences = [f"{impact.procedure}: {impact.verdict}."]
+    if impact.nominal is not None:
+        text = f"On tables like yours it errs {with_interval(impact)}"
+        text += f", where {percent(impact.nominal)} is promised"
+        if impact.if_normal is not None and impact.if_normal != impact.nominal:
+            text += f" and normal tables give {percent(impact.if_normal)}"
+        sentences.append(f"{text}.")
+    return [*sentences, impact.reason] if impact.reason else sentences
 
 
 class Classifiers(TypedDict):

@@ -41,12 +41,11 @@ def prepare(
     y, group_columns, group_notes = group_labels(body, groups)
     predictors, given_columns, given_notes = given_predictors(body, given)
     notes = body.notes + group_notes + given_notes
-    is_chosen = columns is not None
     design_columns = frozenset(group_columns + given_columns)
-    named = positions_named(table, columns, "columns") if is_chosen else None
+    named = [] if columns is None else positions_named(table, columns, "columns")
     outcomes = [j for j in named or range(table.shape[1]) if j not in design_columns]
     with explained_by(notes):
-        data = select(contents, outcomes, is_chosen, model, nan_policy)
+        data = select(contents, outcomes, bool(named), model, nan_policy)
     data = replace(
         data,
         index=body.kept_rows if data.index is None else data.index,
@@ -76,8 +75,7 @@ def prepare_independent(X: Any, columns: Any, groups: Any, given: Any) -> Data:
         data = prepare(X, columns, groups, given, Gaussian(), "auto")
         return data.passed({"columns": columns})
     data, implied = read_model(X, None, columns, groups, given)
-    if implied is not None:
-        raise UntestableError(
-            f"This needs independent rows, but the model implies {implied!r}."
-        )
-    return data
+    if implied is None:
+        return data
+    fault = f"This needs independent rows, but the model implies {implied!r}."
+    raise UntestableError(fault)

@@ -39,11 +39,11 @@ def _aligned(argument: Any, index: Any, parameter: str) -> tuple[Any, list[Note]
         parts = [column for column, _ in results]
         notes = next((notes for _, notes in results if notes), [])
         return dict(zip(argument, parts, strict=True)) if is_dict else parts, notes
-    labels = argument.index if _has_index(argument) else index
-    if labels is index or len(labels) != len(index) or labels.equals(index):
+    other = argument.index if _has_index(argument) else index
+    if other is index or len(other) != len(index) or other.equals(index):
         return argument, []
-    if labels.is_unique and index.is_unique and labels.nlevels == index.nlevels:
-        if (order := labels.get_indexer(index)).min() < 0:
+    if other.is_unique and index.is_unique and other.nlevels == index.nlevels:
+        if (order := other.get_indexer(index)).min() < 0:
             return argument, []
         note = Note(
             "aligned",
@@ -52,7 +52,7 @@ def _aligned(argument: Any, index: Any, parameter: str) -> tuple[Any, list[Note]
             name=parameter,
         )
         return argument.iloc[order], [note]
-    if Counter(labels) != Counter(index):
+    if Counter(other) != Counter(index):
         return argument, []
     raise ValueError(
         f"The index of {parameter} is in another order than the table's, and cannot be "
@@ -71,9 +71,9 @@ def read_any(X: Any) -> Any:
     return checked_table(X, allow_1d=True)
 
 
-def _names_in(argument: Any, known: list[Any]) -> list[Any]:
+def _names_in(argument: Any, labels: list[Any]) -> list[Any]:
     is_one = isinstance(argument, str) or not isinstance(argument, Iterable)
-    is_one = is_one or (isinstance(argument, tuple) and argument in known)
+    is_one = is_one or (isinstance(argument, tuple) and argument in labels)
     return [argument] if is_one else list(argument)
 
 
@@ -81,36 +81,36 @@ def positions_named(
     table: Any, argument: Any, parameter: str, aside: str = ""
 ) -> list[int]:
     """The positions of the columns that one name, or several, stand for."""
-    known = labels_of(table)
-    names = _names_in(argument, known)
-    by_label: dict[Any, list[int]] = {}
-    for j, label in enumerate(known):
-        by_label.setdefault(label, []).append(j)
+    labels = labels_of(table)
+    names = _names_in(argument, labels)
+    counts, position_of = Counter(labels), {x: j for j, x in enumerate(labels)}
     for name in names or [argument]:
         is_name = isinstance(name, Hashable) and not isinstance(name, bool)
-        if not is_name or len(by_label.get(name, ())) != 1:
+        if not is_name or counts[name] != 1:
             raise ValueError(
-                f"{parameter} must {aside}name one of {name_columns(known)}, or "
+                f"{parameter} must {aside}name one of {name_columns(labels)}, or "
                 f"several; got {name!r}."
             )
     if len(set(names)) < len(names):
         raise ValueError(f"{parameter} names a column twice: {argument!r}.")
-    return [by_label[name][0] for name in names]
+    return [position_of[name] for name in names]
 
 
 def _holds_values(table: Any, argument: Any) -> bool:
     """Whether an argument has an entry for each row, and does not name columns."""
-    known = labels_of(table)
+    labels = labels_of(table)
     if is_table(argument):
         return True
-    if isinstance(argument, str) or not isinstance(argument, Collection):
-        return isinstance(argument, Sized) and not isinstance(argument, str)
-    if isinstance(argument, tuple) and argument in known:
+    if isinstance(argument, str) or (
+        isinstance(argument, tuple) and argument in labels
+    ):
         return False
-    if len(argument) == len(table) or len(argument) > len(known):
+    if not isinstance(argument, Collection):
+        return isinstance(argument, Sized)
+    if len(argument) == len(table) or len(argument) > len(labels):
         return True
     return not any(
-        isinstance(item, str) or (isinstance(item, Hashable) and item in known)
+        isinstance(item, str) or (isinstance(item, Hashable) and item in labels)
         for item in argument
     )
 
@@ -127,8 +127,8 @@ def names_a_column(table: Any, argument: Any) -> bool:
     """Whether an argument refers to any of the table's present labels."""
     if argument is None or _holds_values(table, argument):
         return False
-    known = labels_of(table)
-    return any(name in known for name in _names_in(argument, known))
+    labels = labels_of(table)
+    return any(name in labels for name in _names_in(argument, labels))
 
 
 def _is_several(table: Any, argument: Any) -> bool:

@@ -30,6 +30,7 @@ from .missing import explained_by, least_filled
 
 # Enough rows to see whether a column varies, is whole or rises, at no cost.
 _SCREENED_ROWS = 1000
+_EMPTY = Reason("empty", "every value is missing")
 
 
 def _notes_on(reasons: Iterable[tuple[Any, Reason]]) -> list[Note]:
@@ -75,9 +76,7 @@ def _without_empty_columns(data: Data, least_fraction: float = 0) -> Data:
         wording = "only {filled:,} of {rows:,} cells have a value"
         facts: dict[str, Any] = {"filled": int(n_filled[j]), "rows": len(data)}
         sparse = Reason("mostly empty", wording, short="mostly empty", **facts)
-        reasons[j] = (
-            sparse if n_filled[j] else Reason("empty", "every value is missing")
-        )
+        reasons[j] = sparse if n_filled[j] else _EMPTY
     return _leaving_out(data, reasons)
 
 
@@ -94,9 +93,7 @@ def _roles(
                 roles[j] = Reason(CATEGORIES, CATEGORIES)
     kinds = contents.read.kinds
     ranked = (BOOLEANS, CATEGORIES) if takes_categories else ()
-    return {
-        j: x for j, x in roles.items() if kinds.get(source_columns[j]) not in ranked
-    }
+    return {j: roles[j] for j in roles if kinds.get(source_columns[j]) not in ranked}
 
 
 def _measurements(data: Data, roles: dict[int, Reason], least_fraction: float) -> Data:
@@ -129,13 +126,10 @@ def _read_columns(
     contents: Contents, columns: Sequence[int], is_chosen: bool, as_ranks: bool
 ) -> tuple[Data, Array]:
     """All that can be read as numbers, and where in the table each column was."""
-    table, kinds = contents.table, contents.read.kinds
+    table, kinds, labels = contents.table, contents.read.kinds, contents.labels
     ordered = [j for j in columns if j in kinds and ordered_levels(column_of(table, j))]
-    ranked = {*ordered, *(j for j in kinds if kinds[j] == BOOLEANS)}
-    read, reasons, notes = guess_numbers(
-        contents, columns, is_chosen, ranked if as_ranks else ()
-    )
-    labels = contents.labels
+    ranked = {*ordered, *(j for j in kinds if kinds[j] == BOOLEANS)} if as_ranks else ()
+    read, reasons, notes = guess_numbers(contents, columns, is_chosen, ranked)
     unusable = [(labels[j], reason) for j, reason in reasons.items()]
     hints = []
     # A lone ordered column beside measurements is more often a group than a rating.

@@ -1,6 +1,6 @@
 """The table that was read, and what the user passed for it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -41,6 +41,10 @@ class Source:
         """The place in the table of the one column with this label."""
         labels = self.contents.labels if self.contents else []
         return labels.index(label) if labels.count(label) == 1 else None
+
+    def are_design(self, labels: Iterable[Any]) -> bool:
+        """Whether each label is that of a column of groups or of a predictor."""
+        return all(self.column_position(x) in self.design_columns for x in labels)
 
     def holds_numbers(self, label: Any) -> bool:
         """Whether such a column is numeric in X itself, and was not read from text."""

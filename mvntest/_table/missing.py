@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -20,6 +20,8 @@ from ..exceptions import UntestableError
 from ..nulls import NullModel
 from .data import Data
 
+T = TypeVar("T")
+
 # The chance of finding a difference when rows are incomplete by pure chance.
 _FALSE_ALARM = 0.005
 # Scores are clipped here, so that one far value is not taken for a difference.
@@ -31,6 +33,16 @@ def least_filled(model: NullModel, nan_policy: str) -> float:
     if nan_policy in ("impute", "raise"):
         return 0
     return 0.25 if nan_policy == "auto" and model.can_impute else 0.5
+
+
+def if_testable(run: Callable[..., T], *arguments: Any) -> T | None:
+    """The result, or None for data that cannot be tested. Too high a cost is raised."""
+    try:
+        return run(*arguments)
+    except TooCostlyError:
+        raise
+    except UntestableError:
+        return None
 
 
 @contextmanager
@@ -104,10 +116,10 @@ def settle_missing(
         return settled, settled.job(make_job)
 
     rows, asked = data.rows, data.nan_policy
-    if asked == "raise" or not has_gaps(rows):
-        return under("raise" if asked == "raise" else "omit")
-    if asked == "impute":
-        return under("impute")
+    if asked != "raise" and not has_gaps(rows):
+        return under("omit")
+    if asked in ("raise", "impute"):
+        return under(asked)
     missing, n_incomplete = count_missing(rows)
     harm = "" if model.is_ordered else _why_not_to_omit(rows, n_incomplete)
     can_impute = model.can_impute and not is_wide(len(data), len(rows.labels))
@@ -122,21 +134,18 @@ def settle_missing(
             raise
         except UntestableError as error:
             remark = str(error)
-    notes = [
-        Note(
-            "incomplete rows",
-            "Left out {rows:count incomplete row}: values are missing in "
-            "{columns:columns} ({cells:count cell}).",
-            rows=n_incomplete,
-            columns=rows.labels_at(np.flatnonzero(missing)),
-            cells=int(missing.sum()),
-        )
-    ]
+    omitted = Note(
+        "incomplete rows",
+        "Left out {rows:count incomplete row}: values are missing in "
+        "{columns:columns} ({cells:count cell}).",
+        rows=n_incomplete,
+        columns=rows.labels_at(np.flatnonzero(missing)),
+        cells=int(missing.sum()),
+    )
+    notes = [omitted]
     if harm:
         wording = "{why}, so leaving them out can cause or hide a rejection."
-        notes.append(
-            Caution("biased rows", wording, "{remark}", why=harm, remark=remark)
-        )
+        notes += [Caution("biased rows", wording, "{remark}", why=harm, remark=remark)]
         data = replace(data, is_biased=True)
     with explained_by(notes):
         return under("omit", *notes)

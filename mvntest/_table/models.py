@@ -14,7 +14,7 @@ from .data import Data, Source
 
 _LEAST_SQUARES = ("OLS", "MANOVA", "MultivariateLS", "_MultivariateOLS")
 
-_WHAT_TO_PASS = (
+_ADVICE = (
     "check reads statsmodels' OLS, MANOVA, VAR and random-intercept MixedLM. Otherwise "
     "pass the data: check(table, columns=outcomes, given=predictors), or fit "
     "ResidualTest(regressor=...) for any other regressor."
@@ -39,11 +39,9 @@ def _regression(data: Data, exog: Any, names: Any) -> Data:
     rows = _rows(exog, names)
     x = scaled_to_one(rows.to_numpy().T).T
     if not np.allclose(x @ np.linalg.lstsq(x, np.ones(len(x)), rcond=None)[0], 1):
-        sentences = (
-            "The model has no intercept.",
-            "One was added, so its residuals differ.",
-        )
-        data = data.noting(Caution("added intercept", *sentences))
+        statement = "The model has no intercept."
+        advice = "One was added, so its residuals differ."
+        data = data.noting(Caution("added intercept", statement, advice))
     varying = np.flatnonzero(np.ptp(rows.values, axis=0))
     given = Predictors(rows.narrow(varying), {}, is_fixed=True)
     return replace(data, given=given if varying.size else None)
@@ -56,16 +54,14 @@ def _read(fitted: Any) -> tuple[Data, NullModel | None]:
     is_known = kind in (*_LEAST_SQUARES, "MixedLM", "VAR")
     if not (is_known and type(model).__module__.startswith("statsmodels.")):
         hint = " Pass the MANOVA itself." if kind == "MultivariateTestResults" else ""
-        raise ValueError(f"X is a {kind}, not a table.{hint} {_WHAT_TO_PASS}")
+        raise ValueError(f"X is a {kind}, not a table.{hint} {_ADVICE}")
     data = Data(_rows(model.endog, model.endog_names), model.data.row_labels)
     if count := len(getattr(model.data, "missing_row_idx", ())):
         wording = "The model left out {n:count incomplete row}."
         data = data.noting(Note("incomplete rows", wording, n=count))
+    if kind == "VAR" and fitted is model:
+        raise ValueError("X is a VAR that is not fitted. Pass the result of its fit.")
     if kind == "VAR":
-        if fitted is model:
-            raise ValueError(
-                "X is a VAR that is not fitted. Pass the result of its fit."
-            )
         if model.exog is None and fitted.trend != "ctt":
             return data, GaussianSeries(order=int(fitted.k_ar))
         # With further terms, the innovations are the residuals of its own regression.
@@ -76,9 +72,7 @@ def _read(fitted: Any) -> tuple[Data, NullModel | None]:
     if kind != "MixedLM":
         return data, None
     if model.k_vc or model.k_re != 1 or np.ptp(model.exog_re):
-        raise ValueError(
-            f"X is a MixedLM with more than a random intercept. {_WHAT_TO_PASS}"
-        )
+        raise ValueError(f"X is a MixedLM with more than a random intercept. {_ADVICE}")
     return replace(data, y=np.asarray(model.groups)), RepeatedMeasures()
 
 

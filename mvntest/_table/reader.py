@@ -69,10 +69,8 @@ def _joined(table: Any, columns: dict[int, Array]) -> Any:
         return np.array(cells, dtype=np.float64 if are_numbers else object).T
     is_polars = type(table.source).__module__.startswith("polars")
     if is_polars and isinstance(labels[0], str):
-        polars = nw.get_native_namespace(
-            nw.from_native(table.source, allow_series=True)
-        )
-        return polars.DataFrame(dict(zip(labels, cells, strict=True)))
+        columns = dict(zip(labels, cells, strict=True))
+        return nw.dependencies.get_polars().DataFrame(columns)
     pandas = optional_module("pandas", extra="pandas")
     cells = [x.array if isinstance(x, pandas.Series) else cells_of(x) for x in cells]
     frame = pandas.DataFrame(dict(enumerate(cells)), table.index).infer_objects()

@@ -53,22 +53,18 @@ class Sample:
 
     @classmethod
     def untested(
-        cls,
-        data: Data,
-        seed: int = 0,
-        model: NullModel | None = None,
-        budget: Budget | None = None,
+        cls, data: Data, model: NullModel | None = None, budget: Budget | None = None
     ) -> "Sample":
         """The complete rows of a table that no test has seen, under any ``model``."""
         policy = Policy(
             nan_policy="omit",
             on_singular="reduce",
-            seed=seed,
+            seed=0,
             admit=partial(require_rows, FEWEST_ROWS),
             any_shape=True,
             budget=budget,
         )
-        return cls((model or Gaussian()).condition(data.rows, None, policy), data, seed)
+        return cls((model or Gaussian()).condition(data.rows, None, policy), data, 0)
 
     @cached_property
     def kept_columns(self) -> Array:
@@ -155,11 +151,9 @@ class Sample:
     def source_rows(self, rows: Array) -> Array | None:
         """Likewise, where they are in the user's whole table."""
         data_rows, table_rows = self.data_rows(rows), self.data.source_rows
-        return (
-            data_rows
-            if data_rows is None or table_rows is None
-            else table_rows[data_rows]
-        )
+        if data_rows is None or table_rows is None:
+            return data_rows
+        return table_rows[data_rows]
 
     def row_labels(self, rows: Array) -> list[Any]:
         """The user's labels for the rows at some positions."""

@@ -34,7 +34,7 @@ class Label(NamedTuple):
 def read_labels(sample: Sample, packed_rows: bytes) -> list[Label]:
     """The columns that could label some rows of the user's table.
 
-    The rows' row_positions come as bytes, so that they can be the key of a cache.
+    The rows' positions come as bytes, so that they can be the key of a cache.
     """
     data, source, labels = sample.data, sample.data.source, []
     if source is None or source.contents is None:
@@ -67,7 +67,7 @@ def read_labels(sample: Sample, packed_rows: bytes) -> list[Label]:
 
 
 class _Series(NamedTuple):
-    columns: list[int]  # the most dependent first
+    labels: list[Any]  # of its columns, the most dependent first
     correlation: float
     start: Array  # the first rows of the most dependent column
     is_grouped: bool  # whether the rows come in runs of a label, as in a panel
@@ -92,9 +92,9 @@ def _serial_columns(values: Array, is_in_time: bool) -> Array:
     """The columns whose neighbouring rows are clearly alike, the most alike first."""
     (p, n), steps = values.shape, np.diff(values)
     scores = np.clip(standardised(values), -3, 3)
-    alike, by_chance = _lag_one(scores), math.sqrt((8 + 2 * math.log(p)) / n)
-    is_serial = abs(alike) > max(by_chance, _LEAST_CORRELATION)
-    is_serial &= (alike > 0) | (alike < _LEAST_NEGATIVE)
+    r1, by_chance = _lag_one(scores), math.sqrt((8 + 2 * math.log(p)) / n)
+    is_serial = abs(r1) > max(by_chance, _LEAST_CORRELATION)
+    is_serial &= (r1 > 0) | (r1 < _LEAST_NEGATIVE)
     if not is_in_time:
         # A sorting key, even of each block in turn, seldom changes its direction.
         signs = [np.sign(column[column != 0]) for column in steps]
@@ -105,12 +105,12 @@ def _serial_columns(values: Array, is_in_time: bool) -> Array:
         steps = np.diff(scores)
         limit = np.quantile(abs(steps), 0.97, axis=1, keepdims=True) + 1e-9
         steps = np.clip(steps, -limit, limit) + 1e-12 * (np.arange(n - 1) == 0)
-        excess = (_lag_one(steps) + 0.5) * np.sign(alike)
+        excess = (_lag_one(steps) + 0.5) * np.sign(r1)
         least = max(_LEAST_EXCESS, 1.9 / math.sqrt(n))
         if not is_serial.any() or excess[is_serial].mean() < least:
             return np.empty(0, dtype=np.intp)
     columns = np.flatnonzero(is_serial)
-    return columns[np.argsort(-abs(alike[columns]), kind="stable")]
+    return columns[np.argsort(-abs(r1[columns]), kind="stable")]
 
 
 # A weighted sum is the best of many, so by chance alone it can look serial.
@@ -146,7 +146,7 @@ def _in_a_sum(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
     return largest(abs(scores @ slow[0]), 0.5), correlation
 
 
-def _alike(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
+def _serial_part(values: Array, is_in_time: bool) -> tuple[Array, float] | None:
     """The columns in which neighbouring rows are alike, and their autocorrelation."""
     if len(values) and (columns := _serial_columns(values, is_in_time)).size:
         return columns, float(_lag_one(values[columns[:1]])[0])
@@ -172,20 +172,18 @@ _WANDERS = 0.65  # the autocorrelation from which a column is said to wander
 @shared
 def find_series(sample: Sample) -> _Series | None:
     """The serial dependence in the first rows, if there is any."""
-    row_positions = sample.null.description.row_positions
-    if (
-        row_positions is not None and (np.diff(row_positions) < 0).any()
-    ):  # they were reordered
+    order = sample.null.description.row_positions
+    if order is not None and (np.diff(order) < 0).any():  # the rows were reordered
         return None
     most = min(_MOST_ROWS, columnwise_size(len(sample.kept_columns)))
     numbered = list(sample.rows.subsample(most, "first").numbered_blocks())
     if sum(len(block_rows) for block_rows, _ in numbered) < _FEWEST_ROWS:
         return None
     first = np.concatenate([block for _, block in numbered], axis=1)
-    if not (varies := np.flatnonzero(np.ptp(first / 2, axis=1))).size:
+    if not (varies := np.flatnonzero(first.max(axis=1) > first.min(axis=1))).size:
         return None
     values = first[varies] / abs(first[varies]).max(axis=1, keepdims=True)
-    if not (serial := _alike(values, sample.data.is_in_time)):
+    if not (serial := _serial_part(values, sample.data.is_in_time)):
         return None
     (columns, correlation), is_grouped = serial, False
     source_rows = sample.source_rows(np.concatenate([rows for rows, _ in numbered]))
@@ -197,11 +195,9 @@ def find_series(sample: Sample) -> _Series | None:
                 continue
             # Groups that are stored in runs, or take turns, are not alike within.
             within = Within(runs if in_runs else label.codes + 1).centred(values)
-            if not _alike(within[within.std(axis=1) > 1e-9], False):
+            if not _serial_part(within[within.std(axis=1) > 1e-9], False):
                 return None
             is_grouped |= in_runs
     is_broad = 2 * np.count_nonzero(_lag_one(values[columns]) > _WANDERS) > len(values)
-    start = first[varies[columns[0]]]
-    return _Series(
-        varies[columns].tolist(), correlation, start, is_grouped, bool(is_broad)
-    )
+    labels, start = [sample.labels[j] for j in varies[columns]], first[varies[columns]]
+    return _Series(labels, correlation, start[0], is_grouped, bool(is_broad))

@@ -27,7 +27,7 @@ from ..nulls import NullModel
 from ..nulls._base import resolve_null_model
 from ._describe import Findings, describe, untested_columns
 from ._describe.covariances import compare_covariances
-from ._entries import LeftOut, MethodEntry, SharedCovariance
+from ._entries import MethodEntry, SharedCovariance
 from ._explain import Explanation, can_fit_shapes, cautions, explain
 from ._explain.start import all_groups, tested_rows
 from ._report import Report
@@ -60,8 +60,9 @@ def _explain_all(
     whole, notes = Explanation(), list[Note]()
     if any(x.causes or x.remedies for x in explanations.values()):
         needs_steps = not all(group.is_slight for group in failing)
-        start = all_groups(data, family, groups, retest, notes)
+        start = all_groups(data, family, groups, retest)
         whole = explain(start, needs_steps and can_fit_shapes(start), needs_steps)
+        notes = start.notes
     is_mended = any(x["recommended"] or x["helps"] for x in whole.remedies)
     if not (is_mended and whole.is_cause_sought):
         # No step serves all the groups, so the cause may well be that of one.
@@ -151,9 +152,9 @@ def check(
     passed |= {"null_model": null_model, "tolerance": tolerance}
     passed |= {"nan_policy": None if nan_policy == "auto" else nan_policy}
     passed |= {"alpha": None if alpha == COMMON["alpha"] else alpha}
-    fitted = None
+    data = None
     if is_model(X):
-        fitted, null_model = read_model(X, null_model, columns, groups, given)
+        data, null_model = read_model(X, null_model, columns, groups, given)
     test = chosen_test(
         test,
         tolerance,
@@ -168,10 +169,9 @@ def check(
         nan_policy = test.nan_policy
     model, options = resolve_null_model(test.null_model), begin_call(test)
 
-    if fitted is None:
+    if data is None:
         data = prepare(X, columns, groups, given, model, nan_policy)
-    else:
-        data = replace(fitted, nan_policy=nan_policy)
+    data = replace(data, nan_policy=nan_policy)
     data = data.passed({name: x for name, x in passed.items() if x is not None})
     wanted = wanted_analyses(before, data)
     tested, family = run_test(test, data, options)
@@ -204,12 +204,11 @@ def check(
 
     n_rows = len(data) + data.n_other_rows - report.n_samples
     untested = untested_columns(data, findings.values())
-    left_out: LeftOut = {"n_rows": n_rows, "columns": untested}
     before_entry: MethodEntry = {"before": list(wanted)} if wanted else {}
     return replace(
         report,
         method=report.method | before_entry,
-        left_out=left_out,
+        left_out={"n_rows": n_rows, "columns": untested},
         shared_covariance=shared,
         impacts=impacts,
     )

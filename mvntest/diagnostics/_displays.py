@@ -193,9 +193,8 @@ class ColumnQQDisplay:
         if ax is None:
             across = min(count, max(4, math.isqrt(count)))
             down = math.ceil(count / across)
-            figure = pyplot().figure(
-                figsize=(3 * across, 3 * down), layout="constrained"
-            )
+            size = 3 * across, 3 * down
+            figure = pyplot().figure(figsize=size, layout="constrained")
             ax = [figure.add_subplot(down, across, j + 1) for j in range(count)]
         self.axes_ = list(np.ravel(ax))
         if len(self.axes_) != count:
@@ -211,7 +210,6 @@ class ColumnQQDisplay:
         return self
 
 
-_SHOWN_LOADINGS = 5
 _CONTOUR_ROWS = 2000
 _CONTOUR_MASSES = np.array([0.5, 0.8, 0.95])
 
@@ -276,13 +274,13 @@ class ProjectionDisplay(Display):
         self.histogram_ = ax.stairs(self.density, self.edges, **HISTOGRAM)
         grid = np.linspace(min(self.edges[0], -3.5), max(self.edges[-1], 3.5), 400)
         ax.plot(grid, stats.norm.pdf(grid), color=NORMAL)
-        largest = np.argsort(-np.abs(self.loadings), kind="stable")[:_SHOWN_LOADINGS]
-        lines = (
-            f"{self.loadings[j]:+.2f}  {shortened(self.names[j])}" for j in largest
-        )
+        shown = np.argsort(-np.abs(self.loadings), kind="stable")[
+            : plots.SHOWN_LOADINGS
+        ]
+        lines = (f"{self.loadings[j]:+.2f}  {shortened(self.names[j])}" for j in shown)
         placing = {"transform": ax.transAxes, "va": "top", "fontsize": "small"}
         ax.text(0.03, 0.97, "\n".join(lines), **placing, **VERBATIM)
-        ax.set_ylim(0, max(*self.density, 0.4) * (1.1 + 0.075 * len(largest)))
+        ax.set_ylim(0, max(*self.density, 0.4) * (1.1 + 0.075 * len(shown)))
         far = f", without {counted(self.n_beyond, 'far row')}" if self.n_beyond else ""
         ax.set(xlabel=f"Standardised sum{far}", ylabel="Density")
         title = "The least normal sum of columns"

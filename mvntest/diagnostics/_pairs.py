@@ -38,7 +38,7 @@ class Part(NamedTuple):
     """Rows to which one normal law is fitted."""
 
     values: Array  # of shape (columns, rows), with NaN where missing
-    names: Array  # of each row's group
+    group_names: Array  # of each row
     is_outlying: Array
 
 
@@ -59,24 +59,21 @@ def _rounded(values: Array) -> list[float]:
 def _fit(values: Array) -> Plot:
     mean, spread = values.mean(axis=1), values.std(axis=1)
     scores = (values.T - mean) / np.where(spread > 0, spread, 1)
-    correlation = float(np.clip(np.mean(scores[:, 0] * scores[:, -1]), -1, 1))
-    return {
-        "mean": mean.tolist(),
-        "spread": spread.tolist(),
-        "correlation": correlation,
-    }
+    r = float(np.clip(np.mean(scores[:, 0] * scores[:, -1]), -1, 1))
+    return {"mean": mean.tolist(), "spread": spread.tolist(), "correlation": r}
 
 
 def pair_points(
     parts: list[Part], titles: list[str], levels: list[str], legend: Any
 ) -> Plot | None:
     """The arguments of ``PairDisplay``, unless no row has both its values."""
-    owners = np.repeat(np.arange(len(parts)), [len(part.names) for part in parts])
+    owners = np.repeat(np.arange(len(parts)), [len(part.group_names) for part in parts])
     values, names, is_outlying = map(np.hstack, zip(*parts, strict=True))
     if not (seen := np.flatnonzero(~np.isnan(values).any(axis=0))).size:
         return None
     powers = [_power_of_ten(column[seen]) for column in values]
     values = values / 10.0 ** np.array(powers)[:, None]
+    titles = [f"{x} / 1e{k}" if k else x for x, k in zip(titles, powers, strict=True)]
     codes = np.full(len(names), -1)
     for k, level in enumerate(levels):
         codes[names == level] = k
@@ -85,9 +82,7 @@ def pair_points(
     rows_of_parts = (seen[owners[seen] == k] for k in np.unique(owners[seen]))
     return {
         "points": [_rounded(column) for column in values[:, shown]],
-        "names": [
-            f"{x} / 1e{k}" if k else x for x, k in zip(titles, powers, strict=True)
-        ],
+        "names": titles,
         "codes": codes[shown].tolist(),
         "levels": levels,
         "legend": None if legend is None else str(legend),
@@ -150,8 +145,8 @@ def _choose(
 
     if cause and partners[1:]:
         partners = [max(partners[:_PARTNERS], key=merit)]
-    # A response is drawn upward, against what it follows.
-    return [first, *partners[:1]][:: -1 if cause and cause.response_first else 1]
+    pair = [first, *partners[:1]]  # a response is drawn upward, against what it follows
+    return pair[::-1] if cause and cause.response_first else pair
 
 
 def _outlying(findings: Findings, cause: Cause | None) -> Array:
@@ -163,10 +158,10 @@ def _outlying(findings: Findings, cause: Cause | None) -> Array:
 
 def _part(sample: Sample, keys: list[Key], labeller: Labeller | None) -> Part | None:
     """Its rows in some columns, if it has them all. Imputed cells are not drawn."""
-    known = _keys(sample)
-    if not all(key in known for key in keys):
+    present = _keys(sample)
+    if not all(key in present for key in keys):
         return None
-    columns, rows = list(map(known.index, keys)), sample.data_rows(sample.row_positions)
+    columns, rows = [*map(present.index, keys)], sample.data_rows(sample.row_positions)
     values = sample.values[columns]
     if sample.null.description.unit == "completed row" and rows is not None:
         values = sample.data.rows.take(rows).to_numpy().T[sample.kept_columns[columns]]
@@ -199,11 +194,11 @@ def _panels(
         for group in groups
         if (part := _part(group.sample, keys, labeller))
     ]
-    counts = Counter(np.concatenate([part.names for part in before]).tolist())
+    counts = Counter(np.concatenate([part.group_names for part in before]).tolist())
     levels = sorted([x for x, _ in counts.most_common() if x][:_COLOURED_GROUPS])
     samples = steps[-1].after.samples if steps else []
     after = [part for sample in samples if (part := _part(sample, keys, labeller))]
-    after = [part for part in after if not after[1:] or part.names[0] in levels]
+    after = [part for part in after if not after[1:] or part.group_names[0] in levels]
 
     def panel(parts: list[Part], sample: Sample, actions: list[Action]) -> Plot | None:
         titles = [_title(label, sample, actions) for label, _ in keys]

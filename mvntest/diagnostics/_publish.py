@@ -51,12 +51,10 @@ _NUMBERS = "statistic df pvalue asymptotic_pvalue coefficient critical_ratio"
 
 def _tests(tests: Any) -> list[NormalityTest]:
     if tests is None:
-        return [chosen_test(name, None) for name in (None, *_USUAL.split())]
-    if not (named := one_or_several(tests)):
-        raise ValueError(
-            "tests is empty. Name a test, or pass None for the usual ones."
-        )
-    return [chosen_test(test, None) for test in named]
+        return [chosen_test(name) for name in (None, *_USUAL.split())]
+    if named := one_or_several(tests):
+        return [chosen_test(test) for test in named]
+    raise ValueError("tests is empty. Name a test, or pass None for the usual ones.")
 
 
 def _by_limit_law(outcome: Outcome) -> dict[str, float]:
@@ -105,9 +103,7 @@ def _record(outcome: Outcome, name: str) -> dict[str, Any]:
 
 def _run_quickly(test: NormalityTest, data: Data) -> Tested:
     for calibrator in ("auto", AutoCalibrator(_FEW_RESAMPLES)):
-        quick = chosen_test(
-            test, None, calibrator=calibrator, max_seconds=_USUAL_SECONDS
-        )
+        quick = chosen_test(test, calibrator=calibrator, max_seconds=_USUAL_SECONDS)
         with suppress(TooCostlyError):
             return run_test(quick, data, begin_call(quick))
     raise UntestableError(_TOO_SLOW)
@@ -235,15 +231,13 @@ def _distances(sample: Sample) -> tuple[Array, Array]:
     if isinstance(design, StudentisedDesign):
         residuals = sample.rows.to_numpy() / design.weights[:, None]
         sample = Sample.untested(Data(sample.rows.with_values(residuals)))
-    radii, left = sample.stack.radii()[0], 1 - (design.leverages() if design else 1 / n)
+    radii, h = sample.stack.radii()[0], design.leverages() if design else 1 / n
     # A row that the predictors fit exactly has no residual to judge.
-    shares = radii / n / np.where(left > EXACT_FIT, left, np.nan)
+    shares = radii / n / np.where(1 - h > EXACT_FIT, 1 - h, np.nan)
     return radii * (n - 1) / n, stats.beta.sf(shares, p / 2, spare / 2)
 
 
-def _enter_distances(
-    sample: Sample, table: dict[str, Array], notes: list[Note]
-) -> None:
+def _fill_rows(sample: Sample, table: dict[str, Array], notes: list[Note]) -> None:
     rows = sample.source_rows(sample.tested_rows())
     table["squared_distance"][rows], table["pvalue"][rows] = _distances(sample)
     if robust := find_outliers(sample, notes, lists_all=True):
@@ -252,8 +246,8 @@ def _enter_distances(
         table["outlier"][rows] = robust.distances > robust.cutoff
 
 
-def _in_whole_table(table: dict[str, Array], data: Data) -> tuple[dict[str, Any], Any]:
-    """The columns with a cell for every row that the user passed, and their index."""
+def _like_input(table: dict[str, Array], data: Data) -> Any:
+    """A table of the user's kind, with every row that they passed, and their index."""
     source, index = data.source, data.index
     if source and source.kept_rows is not None:  # such rows as totals were set aside
         index = getattr(source.X, "index", None)
@@ -262,7 +256,7 @@ def _in_whole_table(table: dict[str, Array], data: Data) -> tuple[dict[str, Any]
             table[key][source.kept_rows] = values
     masked = {key: np.ma.masked_invalid(values) for key, values in table.items()}
     flags = np.ma.masked_array(table["outlier"] == 1, np.isnan(table["outlier"]))
-    return masked | {"outlier": flags}, index
+    return results_like(source and source.container, masked | {"outlier": flags}, index)
 
 
 def row_distances(
@@ -323,7 +317,7 @@ def row_distances(
     """
     data = prepare_independent(X, columns, groups, given)
     data = replace(data, nan_policy="omit", source_rows=None)
-    options = begin_call(test := chosen_test(None, None))
+    options = begin_call(test := chosen_test(None))
     make_job = preparer(test, options, FEWEST_ROWS)
     keys = "squared_distance", "pvalue", "robust_distance", "outlier"
     table = {key: np.full(len(data), np.nan) for key in keys}
@@ -331,7 +325,7 @@ def row_distances(
     for label, part in parts.items():
         try:
             sample = Sample(part.job(make_job).null, part, options.seed)
-            _enter_distances(sample, table, notes)
+            _fill_rows(sample, table, notes)
         except UntestableError as error:
             skipped[label] = str(error)
     if len(skipped) == len(parts):
@@ -341,6 +335,4 @@ def row_distances(
         warn(f"Some groups have no distances. {explain(skipped)}")
     if notes:
         warn(f"{notes[0]} So robust_distance and outlier have missing values.")
-    return results_like(
-        data.source and data.source.container, *_in_whole_table(table, data)
-    )
+    return _like_input(table, data)

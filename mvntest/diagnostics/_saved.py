@@ -146,10 +146,7 @@ def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
     saved["note_entries"] = list(_note_entries(digest))
     saved["distance_if_normal"] = digest.get("distance_if_normal")
     saved["has_law"] = not saved["hypothesis"]["text"].startswith(_PLAIN_HYPOTHESIS)
-    saved["impacts"] = {
-        name: replace(
-            impact, _is_dependent=(impact.reason or "").startswith(_DEPENDENT)
-        )
-        for name, impact in saved["impacts"].items()
-    }
+    for name, impact in saved["impacts"].items():
+        if (impact.reason or "").startswith(_DEPENDENT):
+            saved["impacts"][name] = replace(impact, _is_dependent=True)
     return saved

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.distance import distance_if_normal
 from .._engine.groups import Family
 from .._engine.jobs import Outcome
 from .._input.labels import native_label
@@ -18,11 +19,7 @@ from ..compose._choice import name_of_test
 from ..methods._tolerance import ToleranceTest
 from ._describe import Findings, plots
 from ._describe.directions import describe_direction, least_normal_first
-from ._describe.size import (
-    describe_distance,
-    distance_on_normal_data,
-    relative_kurtosis,
-)
+from ._describe.size import describe_distance, relative_kurtosis
 from ._entries import (
     DirectionEntry,
     HypothesisEntry,
@@ -58,9 +55,7 @@ def _departure(
     return {"light_tails": _LIGHT, "row_lengths": _HEAVY}.get(name, worst["departure"])
 
 
-def _method(
-    findings: Findings, explanation: Explanation, is_named: bool
-) -> MethodEntry:
+def _method(findings: Findings, is_cause_sought: bool, is_named: bool) -> MethodEntry:
     outcome = findings.outcome
     null = getattr(outcome.calibrator, "null_distribution_", None)
     method: MethodEntry = {
@@ -80,7 +75,7 @@ def _method(
         method["tabulated"] = True
     if findings.is_slight:
         method["is_slight"] = True
-    if findings.shape_fails and not explanation.is_cause_sought:
+    if findings.shape_fails and not is_cause_sought:
         method["cause_sought"] = False
     if n_dropped := findings.sample.n_dropped:
         method["spanned_columns"] = n_dropped
@@ -158,6 +153,8 @@ def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> R
     test, causes = outcome.statistic.source, explanation.causes
     direction = describe_direction(sample, findings.direction)
     pairs = pairs_of_table(findings, explanation)
+    # The distance from a given law has no such floor.
+    floor = None if sample.known else distance_if_normal(sample.stack.n, sample.stack.p)
     return Report(
         pvalue=outcome.pvalue,
         reject=outcome.reject,
@@ -171,7 +168,7 @@ def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> R
         relative_kurtosis=None if sample.is_wide else relative_kurtosis(sample),
         tolerance=float(test.tolerance) if isinstance(test, ToleranceTest) else None,
         hypothesis=_hypothesis(outcome),
-        method=_method(findings, explanation, is_named),
+        method=_method(findings, explanation.is_cause_sought, is_named),
         size=findings.size,
         direction=direction,
         columns=findings.columns,
@@ -179,7 +176,7 @@ def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> R
         remedies=explanation.remedies,
         notes=list(map(str, findings.notes)),
         _note_entries=list(map(_note_entry, findings.notes)),
-        _distance_if_normal=distance_on_normal_data(sample),
+        _distance_if_normal=floor,
         _has_law=outcome.whole.description.law is not None,
         _plots=_plots(findings, explanation.evidence) | pairs,
     )

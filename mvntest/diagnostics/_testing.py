@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 from sklearn.base import clone
 
@@ -12,10 +12,9 @@ from .._engine.driver import check_parameters, run_job
 from .._engine.groups import Family, run_groups
 from .._engine.jobs import Job, Outcome
 from .._input.columns import count_missing
-from .._limits import TooCostlyError
 from .._table.columns import split_groups
 from .._table.data import Data
-from .._table.missing import explained_by, settle_missing
+from .._table.missing import explained_by, if_testable, settle_missing
 from .._table.sample import LARGEST_GROUPS
 from ..base import COMMON, NormalityTest
 from ..calibration._auto import QuickCalibrator, takes_tables
@@ -30,7 +29,6 @@ from ..compose._choice import (
 )
 from ..compose._members import common_settings, configured
 from ..compose._omnibus import OmnibusTest
-from ..exceptions import UntestableError
 from ..methods._tolerance import ToleranceTest
 from ..nulls import Null, NullModel
 from ..nulls._base import resolve_null_model
@@ -39,7 +37,7 @@ from ._describe import charge_description
 Tested: TypeAlias = tuple[dict[Any, tuple[Data, Outcome]], Family | None]
 
 
-def chosen_test(test: Any, tolerance: float | None, **passed: Any) -> NormalityTest:
+def chosen_test(test: Any, tolerance: Any = None, **passed: Any) -> NormalityTest:
     """A new test, with those common parameters that are not at their defaults."""
     if tolerance is not None and test is not None:
         raise ValueError("Pass test or tolerance, not both: each gives the verdict.")
@@ -81,23 +79,10 @@ def run_test(test: NormalityTest, data: Data, options: Options) -> Tested:
     return {label: (parts[label], outcomes[label]) for label in order}, family
 
 
-T = TypeVar("T")
-
-# Enough to tell a p-value from alpha, and a tenth of a full run's cost.
-RESAMPLES = 999
 # Past this many resamples the calibrator has quicker ways of its own.
 _MOST_RESAMPLES = 10_000
 # A trial of a shape at a smaller level would not be worth its resamples.
 _LEAST_LEVEL = 0.005
-
-
-def _if_testable(run: Callable[[], T]) -> T | None:
-    try:
-        return run()
-    except TooCostlyError:
-        raise
-    except UntestableError:
-        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +94,7 @@ class Retest:
 
     test: NormalityTest
     options: Options
-    resamples: int = RESAMPLES
+    resamples: int = 999  # enough to tell p from alpha, at a tenth of a full run's cost
 
     @property
     def model(self) -> NullModel:
@@ -133,16 +118,12 @@ class Retest:
     def _preparer(self, test: NormalityTest) -> Callable[..., Job]:
         return preparer(test, self.options, FEWEST_ROWS if is_default(test) else None)
 
-    def conditioned(self, data: Data) -> Null | None:
-        """The rows that would be tested. This costs no simulation."""
-        return _if_testable(lambda: data.job(self._preparer(self.test)).null)
-
     def largest_groups(self, data: Data) -> Iterator[tuple[Data, Null]]:
-        """Likewise for each of the largest groups, or for a table that has none."""
+        """Each one's rows, or the table's, as they would be tested: no simulation."""
         groups = sorted(split_groups(data, self.model).values(), key=lambda g: -len(g))
         for group in groups[:LARGEST_GROUPS]:
-            if null := self.conditioned(group):
-                yield group, null
+            if job := if_testable(group.job, self._preparer(self.test)):
+                yield group, job.null
 
     def __call__(self, data: Data) -> Outcome | None:
         """The outcome from a few resamples."""
@@ -153,8 +134,8 @@ class Retest:
             tables=takes_tables(self.test.calibrator),
         )
         make_job = self._preparer(self._with(calibrator=quick))
-        return _if_testable(lambda: run_job(data.job(make_job), self.options))
+        return if_testable(lambda: run_job(data.job(make_job), self.options))
 
     def in_groups(self, data: Data) -> Family | None:
         """The outcomes of groups, whose small level needs the test's own calibrator."""
-        return _if_testable(lambda: run_test(self.test, data, self.options)[1])
+        return if_testable(lambda: run_test(self.test, data, self.options)[1])

@@ -16,6 +16,8 @@ from .._table.reader import Reader
 from .._text import name_columns
 from .._transforms.maps import ColumnMap, mapped, unmapped
 
+_PASS = "passthrough"
+
 
 @dataclass
 class Stretch:
@@ -29,10 +31,10 @@ class Stretch:
     is_before: bool
 
     def __call__(self, X: Any) -> list[int]:
-        known = labels_of(as_table(X))
-        if absent := [label for label in self.labels if label not in known]:
+        present = labels_of(as_table(X))
+        if absent := [label for label in self.labels if label not in present]:
             raise ValueError(f"X has no {name_columns(absent)} to transform.")
-        previous, j = [-1, *sorted(map(known.index, self.labels))][self.k : self.k + 2]
+        previous, j = [-1, *sorted(map(present.index, self.labels))][self.k :][:2]
         return list(range(previous + 1, j)) if self.is_before else [j]
 
 
@@ -53,11 +55,8 @@ class TableTransformer(ColumnTransformer):
     """A column transformer that first reads its table as ``check`` did."""
 
     def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
-        selectors = (columns for _, _, columns in self.transformers)
-        labels = [
-            x for columns in selectors for x in getattr(columns, "labels", columns)
-        ]
-        self._reader = Reader.of(X, labels)
+        by_step = (getattr(x, "labels", x) for _, _, x in self.transformers)
+        self._reader = Reader.of(X, [label for labels in by_step for label in labels])
         return super().fit_transform(self._reader(X), y, **params)
 
     def transform(self, X: Any, **params: Any) -> Any:
@@ -92,18 +91,14 @@ def table_transformer(
         up_to_last = tested[: max(map(tested.index, chosen)) + 1]
         for is_chosen, run in groupby(up_to_last, chosen.__contains__):
             labels = list(run)
-            if is_chosen:
-                steps.append((make_step(list(map(chosen.index, labels))), labels))
-            else:
-                steps.append(("passthrough", labels))
+            step = make_step([*map(chosen.index, labels)]) if is_chosen else _PASS
+            steps.append((step, labels))
     else:
         for k in range(len(chosen)):
-            steps.append(("passthrough", Stretch(chosen, k, True)))
+            steps.append((_PASS, Stretch(chosen, k, True)))
             steps.append((make_step([k]), Stretch(chosen, k, False)))
     named = [
         (f"{'keep' if isinstance(step, str) else 'power'}_{k}", step, columns)
         for k, (step, columns) in enumerate(steps)
     ]
-    return TableTransformer(
-        named, remainder="passthrough", verbose_feature_names_out=False
-    )
+    return TableTransformer(named, remainder=_PASS, verbose_feature_names_out=False)

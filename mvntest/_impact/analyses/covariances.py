@@ -205,8 +205,6 @@ class FactorModel(MomentAnalysis):
 
     def amended(self, measurement: Measurement, rates: Array) -> Measurement:
         p, k = self.population.p, self.n_factors
-        note = (
-            f"An exploratory model stood for yours: {counted(k, 'factor')}, "
-            f"df = {model_df(p, k)}."
-        )
+        model = f"{counted(k, 'factor')}, df = {model_df(p, k)}"
+        note = f"An exploratory model stood for yours: {model}."
         return measurement._replace(correction=self.scaling_factor(), notes=(note,))

@@ -22,6 +22,7 @@ from ..._input.containers import (
 from ..._table.arguments import positions_named
 from ..._table.data import Data
 from ..base import Analysis, Effort
+from ..population import Population
 from ..resampling import (
     TABLES,
     Measurement,
@@ -47,10 +48,7 @@ class UsersTables:
         source = data.source
         if source is None or source.contents is None or data.source_columns is None:
             raise ValueError("A function needs a table, and not a fitted model.")
-        if data.given is not None and not all(
-            source.column_position(label) in source.design_columns
-            for label in data.given.rows.labels
-        ):
+        if data.given is not None and not source.are_design(data.given.rows.labels):
             raise ValueError(
                 "A function is called on resampled rows, so given must name columns of "
                 "the table."
@@ -112,13 +110,10 @@ def _ratios(truth: Array, intervals: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _FunctionResampler(Resampler):
+    population: Population
     analysis: "Function"
     tables: list[Any]  # each has the population's rows, in its order
     long: Any  # those rows many times over, with normal errors; or None
-
-    @property
-    def sizes(self) -> Array:
-        return self.analysis.population.sizes
 
     def ratios(self, orders: Array, picks: Array) -> Array:
         pairs = zip(cycle(self.tables), orders)
@@ -135,7 +130,7 @@ class _FunctionResampler(Resampler):
     def if_normal(self, rng: np.random.Generator, count: int) -> Array | None:
         if self.long is None:
             return None
-        n, copies = self.analysis.population.n, self.analysis.copies
+        n, copies = self.population.n, self.analysis.copies
         samples = (
             draw(self.sizes, 1, rng)[0] + n * rng.integers(copies, size=n)
             for _ in range(count)
@@ -228,11 +223,9 @@ class Function(Analysis):
             raise ValueError("The function's interval has a NaN on your own rows.")
         long, notes = self._long_table(rng)
         self.calls = self.calls_with_nan = 0
-        resampler = _FunctionResampler(self, [self._table], long)
+        resampler = _FunctionResampler(self.population, self, [self._table], long)
         count = resamples_at(self.alpha, _MOST_RESAMPLES)
-        result, _ = double_bootstrap(
-            resampler, count, self.alpha, self.population.n, rng
-        )
+        result, _ = double_bootstrap(resampler, count, self.alpha, rng)
         if self.calls_with_nan:
             notes.append(
                 f"It returned NaN in {self.calls_with_nan:,} of {self.calls:,} calls, "

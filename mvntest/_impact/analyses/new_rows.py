@@ -21,9 +21,7 @@ from ..population import RIDGE, Population, matrix_power, runs
 from ..resampling import Measurement, upper_limit
 from ..result import Classifiers
 
-_ALARM_ALPHA = (
-    0.01  # an outlier screen's usual level, if there are the rows to judge it
-)
+_ALARM_ALPHA = 0.01  # an outlier screen's usual level, if there are rows to judge it
 # The count of alarms varies less than a binomial one, as far rows widen the limit for
 # the others. It is as precise as a count in this many times the rows.
 _PRECISION = 1.5
@@ -63,17 +61,15 @@ class Mahalanobis(Analysis):
     @cached_property
     def _df(self) -> Array:
         """The residual degrees of freedom of each judged row's group."""
-        return self.population.degrees_of_freedom[
-            self.population.codes[self._is_judged]
-        ]
+        population = self.population
+        return population.degrees_of_freedom[population.codes[self._is_judged]]
 
     def observed_statistic(self) -> Array:
         """Each row's F, from a fit to the other rows of its group."""
         population, p, is_judged = self.population, self.population.p, self._is_judged
         groups = (population.residuals[:, group] for group in runs(population.sizes))
-        lengths = np.concatenate(
-            [((matrix_power(e @ e.T, -0.5) @ e) ** 2).sum(axis=0) for e in groups]
-        )
+        whitened = (matrix_power(e @ e.T, -0.5) @ e for e in groups)
+        lengths = np.concatenate([(z**2).sum(axis=0) for z in whitened])
         # Without row i, det(E'E) loses the fraction e_i' (E'E)^-1 e_i / (1 - h_i).
         loss = np.minimum(lengths[is_judged] / (1 - population.leverages[is_judged]), 1)
         return loss / np.maximum(1 - loss, 1e-15) * (self._df - p) / p
@@ -122,9 +118,8 @@ class Classifier(Analysis):
     @classmethod
     def check_arguments(cls, data: Data) -> None:
         if data.given is not None:
-            raise ValueError(
-                f"{cls.name!r} classifies by the columns alone: omit given."
-            )
+            fault = f"{cls.name!r} classifies by the columns alone: omit given."
+            raise ValueError(fault)
         super().check_arguments(data)
 
     @classmethod
@@ -171,9 +166,7 @@ class Classifier(Analysis):
 
     def null_statistic(self, errors: Array) -> tuple[float, float]:
         """The true and the claimed rate, with normal ``errors`` around the means."""
-        means = np.repeat(
-            self._means(self.population.scores), self.population.sizes, -1
-        )
+        means = self._means(self.population.scores).repeat(self.population.sizes, -1)
         probabilities = self.probabilities(means + errors)
         return float(self._error_rate(probabilities)), _claimed_error(probabilities)
 
@@ -187,9 +180,8 @@ class Classifier(Analysis):
 
     def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
         rate, claimed = float(self.observed_statistic()), self.critical_value()
-        errors = self.population.normal_errors(
-            rng, -(-_NORMAL_ROWS // self.population.n)
-        )
+        n_tables = math.ceil(_NORMAL_ROWS / self.population.n)
+        errors = self.population.normal_errors(rng, n_tables)
         if_normal, _ = ideal_rate, ideal_claim = self.null_statistic(errors)
         if self.pools:  # it also assumes that the groups share one covariance
             errors = rng.standard_normal(errors.shape)
@@ -253,13 +245,9 @@ _CLEARLY_LOWER = 2  # standard errors, by which one classifier's loss must be lo
 
 def brier_losses(population: Population) -> Classifiers:
     """LDA's and QDA's losses on rows left out, and the better one by a paired test."""
-    linear = LinearDiscriminant(population, USUAL_ALPHA).brier_scores()
-    quadratic = QuadraticDiscriminant(population, USUAL_ALPHA).brier_scores()
-    gain, better = linear - quadratic, None
+    lda = LinearDiscriminant(population, USUAL_ALPHA).brier_scores()
+    qda = QuadraticDiscriminant(population, USUAL_ALPHA).brier_scores()
+    gain, better = lda - qda, None
     if abs(gain.mean()) > _CLEARLY_LOWER * np.std(gain) / math.sqrt(len(gain)) + 1e-9:
         better = "qda" if gain.mean() > 0 else "lda"
-    return {
-        "lda": float(linear.mean()),
-        "qda": float(quadratic.mean()),
-        "better": better,
-    }
+    return {"lda": float(lda.mean()), "qda": float(qda.mean()), "better": better}

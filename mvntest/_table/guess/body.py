@@ -9,7 +9,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,12 +71,9 @@ def _separator(contents: Contents, levels: list[Any]) -> str:
     columns = [contents.cells(j, top) for j in range(len(labels))]
     lines = [",".join(map(str, row)) for row in zip(*levels, *columns, strict=True)]
     for separator in _SEPARATORS if is_text and not levels else in_header:
-        n_split = sum(
-            len(fields) > 1 and any(is_number(tidy(x).strip('"')) for x in fields)
-            for fields in (
-                x.split(None if separator == r"\s+" else separator) for x in lines
-            )
-        )
+        rows = (x.split(None if separator == r"\s+" else separator) for x in lines)
+        split = (fields for fields in rows if len(fields) > 1)
+        n_split = sum(any(is_number(tidy(x).strip('"')) for x in row) for row in split)
         if n_split >= _SPLIT_FRACTION * len(lines):
             return separator
     return ""
@@ -123,22 +120,20 @@ def _note_index(contents: Contents, levels: list[Any]) -> list[Note]:
     is_lost = any(_holds_measurements(x, is_shifted or is_split) for x in levels)
     if not (is_lost or (is_shifted and levels[0].dtype.kind == "O")):
         return []
-    wording = (
+    caution = Caution(
+        "fields in the index",
         "The index was not tested, but may hold the first fields of a file whose rows "
-        "are longer than its header."
-    )
-    advice = (
+        "are longer than its header.",
         "If so the columns are wrong: check the separator and the decimal mark, or "
-        "read the file with index_col=False."
+        "read the file with index_col=False.",
     )
-    return [Caution("fields in the index", wording, advice)]
+    return [caution]
 
 
 def _note_lost_row(rows: Rows) -> list[Note]:
     """A note if the names look like data. Wavelengths and the like are sorted."""
-    if not all(
-        isinstance(x, str) and re.fullmatch(r"-?\d+(\.\d+)?", x) for x in rows.labels
-    ):
+    number = re.compile(r"-?\d+(\.\d+)?")
+    if not all(isinstance(x, str) and number.fullmatch(x) for x in rows.labels):
         return []
     names = np.array(rows.labels, dtype=np.float64)
     values = rows.subsample(LAYOUT_ROWS).to_numpy()
@@ -205,14 +200,11 @@ def _row_names(contents: Contents, rows: Array) -> list[list[str]]:
     if contents.read.index is not None:
         index = contents.read.index[rows]  # type: ignore[call-overload]
         columns += [index.get_level_values(k) for k in range(index.nlevels)]
-    return [
-        [
-            " ".join(re.findall(r"\w+", tidy(cell).lower()))
-            for cell in (column[i] for column in columns)
-            if isinstance(cell, str)
-        ]
-        for i in range(len(rows))
-    ]
+    names: list[list[str]] = [[] for _ in rows]
+    for i, column in product(range(len(rows)), columns):
+        if isinstance(cell := column[i], str):
+            names[i].append(" ".join(re.findall(r"\w+", tidy(cell).lower())))
+    return names
 
 
 def _outstanding(contents: Contents, rows: Array) -> list[int]:
@@ -257,9 +249,7 @@ def _summary_names(
     contents: Contents, end_rows: Array, screened_rows: Array, seeks_subtotals: bool
 ) -> dict[int, list[str]]:
     """The rows that are named as summaries. A name that recurs is a category."""
-    names = [
-        list(filter(_SUMMARY.fullmatch, x)) for x in _row_names(contents, end_rows)
-    ]
+    names = [[*filter(_SUMMARY.fullmatch, x)] for x in _row_names(contents, end_rows)]
     if not any(names):
         return {}
     all_names = _row_names(contents, screened_rows)
@@ -392,9 +382,8 @@ def find_body(whole: Contents, keeps_empty_rows: bool, notes: list[Note]) -> Bod
     """Set aside the headings, empty rows and summaries, and add to the ``notes``."""
 
     def facts(rows: Any) -> dict[str, Any]:
-        labels = (
-            np.asarray(rows) if whole.read.index is None else whole.read.index[rows]
-        )
+        index = whole.read.index
+        labels = np.asarray(rows) if index is None else index[rows]
         return {"n": len(rows), "rows": list(map(repr, labels.tolist()))}
 
     is_data, header = np.ones(len(whole.table), dtype=bool), None
@@ -412,8 +401,8 @@ def find_body(whole: Contents, keeps_empty_rows: bool, notes: list[Note]) -> Bod
     empty = _empty_rows(whole)
     empty = empty[is_data[empty]]
     is_data[empty] = False
-    remaining = np.flatnonzero(is_data)
-    totals, is_last_doubtful = _summary_rows(whole, remaining)
+    rows = np.flatnonzero(is_data)
+    totals, is_last_doubtful = _summary_rows(whole, rows)
     if totals:
         is_data[totals] = False
         wording = "Left out {n:count row} of totals or other summaries ({rows:list})."
@@ -424,9 +413,7 @@ def find_body(whole: Contents, keeps_empty_rows: bool, notes: list[Note]) -> Bod
             "it was kept."
         )
         advice = "Drop it if it is not data."
-        notes.append(
-            Caution("possible total", wording, advice, **facts(remaining[-1:]))
-        )
+        notes.append(Caution("possible total", wording, advice, **facts(rows[-1:])))
     if keeps_empty_rows or not is_data.any():
         is_data[empty] = True
     elif empty.size:

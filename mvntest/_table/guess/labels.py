@@ -25,6 +25,7 @@ from .roles import guess_roles, is_named_as_a_code
 
 # Case may be all that tells labels of fewer distinct letters apart, as with Aa and aa.
 _LETTERS_OF_A_WORD = 3
+_SIMPLE = str, int, float  # the labels that may be respelled
 
 
 def _text(label: Any) -> str:
@@ -54,13 +55,10 @@ def _sets(keys: dict[Any, str]) -> list[list[Any]]:
 
 def _are_words(texts: list[str]) -> bool:
     """Whether labels that differ in case are words, and not codes or genotypes."""
-    return all(
-        word in (word.lower(), word.upper(), word.title(), word.capitalize())
-        for word in " ".join(texts).split()
-    ) and any(
-        len(set(filter(str.isalpha, text.lower()))) >= _LETTERS_OF_A_WORD
-        for text in texts
-    )
+    words = " ".join(texts).split()
+    is_usual = (x in (x.lower(), x.upper(), x.title(), x.capitalize()) for x in words)
+    letters = (set(filter(str.isalpha, text.lower())) for text in texts)
+    return all(is_usual) and max(map(len, letters), default=0) >= _LETTERS_OF_A_WORD
 
 
 def _quoted(sets: list[list[Any]]) -> list[str]:
@@ -73,7 +71,7 @@ def respelled(column: Any, where: str) -> tuple[Any, list[Note]]:
     if cells.dtype.kind not in "OUT" or cells.ndim != 1:
         return column, []
     values, notes = cells.tolist(), []
-    counts = Counter(x for x in values if isinstance(x, str | int | float) and x == x)
+    counts = Counter(x for x in values if isinstance(x, _SIMPLE) and x == x)
     texts = {label: _text(label) for label, _ in counts.most_common()}
     markers = _markers(set(texts.values()))
     if changes := {label: None for label in texts if texts[label] in markers}:
@@ -86,13 +84,11 @@ def respelled(column: Any, where: str) -> tuple[Any, list[Note]]:
     if _are_words([texts[label] for labels in similar for label in labels]):
         same = similar
     elif apart := _quoted([labels for labels in similar if labels not in same]):
-        wording = (
-            "Kept apart labels in {where} that differ only in case: {sets:clauses 4}."
+        sentences = (
+            "Kept apart labels in {where} that differ only in case: {sets:clauses 4}.",
+            "If they mean the same, spell them alike.",
         )
-        advice = "If they mean the same, spell them alike."
-        notes.append(
-            Caution("similar labels", wording, advice, sets=apart, where=where)
-        )
+        notes.append(Caution("similar labels", *sentences, sets=apart, where=where))
     if same:
         wording = (
             "Merged labels in {where} that differ only in case, spaces or type: "
@@ -101,9 +97,7 @@ def respelled(column: Any, where: str) -> tuple[Any, list[Note]]:
         notes.append(Note("merged labels", wording, sets=_quoted(same), where=where))
         changes |= {label: labels[0] for labels in same for label in labels}
     if changes:
-        mended = (
-            changes.get(x, x) if isinstance(x, str | int | float) else x for x in values
-        )
+        mended = (changes.get(x, x) if isinstance(x, _SIMPLE) else x for x in values)
         column = np.fromiter(mended, dtype=object, count=len(values))
     return column, notes
 
@@ -118,8 +112,8 @@ _ROUGH_LEVEL = 1e-4  # in a test of lack of fit at this level.
 
 def _has_rough_effects(x: Array, rows: Rows) -> bool:
     values = rows.subsample(_SCREENED_ROWS, "first").to_numpy()[:, :_SCREENED_COLUMNS]
-    known = np.isfinite(values).all(axis=1) & ~np.isnan(x[: len(values)])
-    x, values = x[: len(values)][known], values[known]
+    is_complete = np.isfinite(values).all(axis=1) & ~np.isnan(x[: len(values)])
+    x, values = x[: len(values)][is_complete], values[is_complete]
     if len(np.unique(x)) <= _SMOOTH_DEGREE + 1:
         return False
     smooth = LinearDesign.of(np.vander((x - x.mean()) / np.ptp(x), _SMOOTH_DEGREE + 1))
@@ -129,12 +123,8 @@ def _has_rough_effects(x: Array, rows: Rows) -> bool:
 
 def guess_codes(given: Predictors, rows: Rows) -> tuple[Predictors, list[Note]]:
     """Make a factor of each predictor that is named as a code, and note other codes."""
-    x, levels, roles = (
-        given.rows.to_numpy(),
-        dict(given.levels),
-        guess_roles(given.rows),
-    )
-    factors, slopes, notes = [], [], []
+    x, levels = given.rows.to_numpy(), dict(given.levels)
+    roles, factors, slopes, notes = guess_roles(given.rows), [], [], []
     for j, label in enumerate(given.rows.labels):
         values = np.unique(seen := observed(x[:, j]))
         is_whole = np.isfinite(values).all() and are_whole(values)
@@ -153,16 +143,12 @@ def guess_codes(given: Predictors, rows: Rows) -> tuple[Predictors, list[Note]]:
     if factors:
         levels = dict(sorted(levels.items()))
         given = given._replace(rows=given.rows.with_values(x), levels=levels)
-        wording = (
-            "Took the numbers in {columns:columns} as codes, with a mean for each."
-        )
-        notes.append(Note("codes", wording, columns=factors))
+        text = "Took the numbers in {columns:columns} as codes, with a mean for each."
+        notes.append(Note("codes", text, columns=factors))
     if slopes:
-        wording = (
-            "The numbers in {columns:columns} may be codes, but were given a slope."
-        )
+        text = "The numbers in {columns:columns} may be codes, but were given a slope."
         advice = "For a mean at each value, make them text or categories."
-        notes.append(Caution("slopes", wording, advice, columns=slopes))
+        notes.append(Caution("slopes", text, advice, columns=slopes))
     return given, notes
 
 

@@ -41,9 +41,7 @@ _DATE_NAME = re.compile(
     r"born|fecha|epoch|unix(time)?|created|updated|modified)\d*\b|\w+ed (at|on)$"
 )
 # These also name durations and amounts, so they count only for recent dates.
-_TIME_NAME = re.compile(
-    r"((visit|start|end|event|sample) )?(day|time)|ts|dt|when|visit"
-)
+_TIME_NAME = re.compile("((visit|start|end|event|sample) )?(day|time)|ts|dt|when|visit")
 # The ranges of dates. Days are counted from 1900 by spreadsheets, and from 1960 or 1970
 # by statistical programs.
 _DAYS, _RECENT_DAYS = (10_000, 75_000), (40_000, 48_000)
@@ -126,9 +124,8 @@ def is_named_as_a_code(label: Any, values: Array) -> bool:
 def _role_by_name(label: Any, values: Array) -> Reason | None:
     words = _words(label)
     is_numbered = words.endswith((" no", " nr", " number"))
-    if _IDENTIFIER.fullmatch(words) or (
-        is_numbered and len(np.unique(values)) == len(values) >= _ROWS_FOR_RUNS
-    ):
+    is_serial = is_numbered and len(np.unique(values)) == len(values) >= _ROWS_FOR_RUNS
+    if is_serial or _IDENTIFIER.fullmatch(words):
         return _COUNTER
     if _CLASS.fullmatch(words) and len(np.unique(values)) <= _MOST_CLASSES:
         return _CLASS_CODE
@@ -312,15 +309,8 @@ def _share_order(x: Array, y: Array) -> bool:
 
 def _scales(x: Array, step: Array) -> Iterator[tuple[Array, Array]]:
     """A column on the usual scales, itself first, with its rounding step on each."""
-    for f in (
-        np.positive,
-        np.log,
-        np.log1p,
-        np.sqrt,
-        np.square,
-        np.reciprocal,
-        lambda x: np.log(x / (1 - x)),
-    ):
+    powers = np.positive, np.log, np.log1p, np.sqrt, np.square, np.reciprocal
+    for f in (*powers, lambda x: np.log(x / (1 - x))):
         if np.isfinite(f(x)).all():
             yield f(x), np.nan_to_num(abs(f(x + step / 2) - f(x - step / 2)))
 

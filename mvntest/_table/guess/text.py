@@ -131,13 +131,20 @@ def _why_not_to_read(reading: Reading, contents: Contents) -> Reason | None:
     is_code |= is_one_length and numbers[0] >= 1e4  # such as postcodes
     # Whole numbers are text on purpose, unless stray words made them so, or the whole
     # file was read as text.
-    all_is_text = not contents.read.rows.labels and any(
-        other.mark for other in contents.readings.values()
-    )
+    marks = (other.mark for other in contents.readings.values())
+    all_is_text = not contents.read.rows.labels and any(marks)
     if is_code or not (all_is_text or reading.non_numeric):
         short = f"whole {NUMBERS_AS_TEXT}"
         return Reason("whole numbers", f"{short}, which may be codes", short=short)
     return None
+
+
+def _note_words(label: Any, reading: Reading) -> Note:
+    wording = "Took as missing {words} of {column:columns}; {n:,} cells are numbers."
+    is_cut = any(text[:1] in ("<", ">") for text in reading.non_numeric)
+    advice = "Losing the values past a limit can cause a rejection." if is_cut else ""
+    words, n = _quote_words(reading), len(observed(reading.values))
+    return Caution("words", wording, advice, words=words, column=[label], n=n)
 
 
 def _note_readings(readings: list[tuple[Any, Reading]]) -> list[Note]:
@@ -155,15 +162,7 @@ def _note_readings(readings: list[tuple[Any, Reading]]) -> list[Note]:
             advice = "It was read as thousands, since the table has decimal points."
             notes.append(Caution("thousands", wording, advice, text=reading.unclear))
         if reading.non_numeric:
-            wording = (
-                "Took as missing {words} of {column:columns}; {n:,} cells are numbers."
-            )
-            advice = ""
-            if any(text[:1] in ("<", ">") for text in reading.non_numeric):
-                advice = "Losing the values past a limit can cause a rejection."
-            words, n = _quote_words(reading), len(observed(reading.values))
-            note = Caution("words", wording, advice, words=words, column=[label], n=n)
-            notes.append(note)
+            notes.append(_note_words(label, reading))
     return notes
 
 

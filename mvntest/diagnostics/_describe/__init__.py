@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.distance import distance_cost
 from ..._core.types import Array
 from ..._engine.jobs import Outcome
 from ..._input.determined import note_dimensions, note_redundant
@@ -29,7 +30,7 @@ from .directions import (
     worst_direction,
 )
 from .outliers import Outliers, find_outliers, outlier_seconds
-from .size import describe_distance, is_slight, size_of_departure, size_seconds
+from .size import is_slight, size_of_departure
 from .ties import Ties, value_notes
 
 
@@ -60,9 +61,7 @@ class Findings:
         outcome = self.outcome
         is_tolerant = isinstance(outcome.statistic.source, ToleranceTest)
         is_alone = outcome.failing_parts == [outcome.null.description.part]
-        return (
-            is_alone and not is_tolerant and is_slight(describe_distance(self.sample))
-        )
+        return is_alone and not is_tolerant and is_slight(self.sample)
 
     @property
     def shape_fails(self) -> bool:
@@ -74,7 +73,8 @@ def charge_description(shape: Shape, budget: Budget) -> None:
     """Enter the estimated time of :func:`describe`."""
     n, p = shape.n, shape.n_columns
     budget.charge("Describing the columns", 1e-3 + 1e-9 * n * p * (20 + shape.p / 5))
-    budget.charge("Measuring the departure", size_seconds(n, p) + search_seconds(n, p))
+    seconds = 1e-9 * distance_cost(n, min(n, p)) + search_seconds(n, p)
+    budget.charge("Measuring the departure", seconds)
     budget.charge("Seeking outlying rows", outlier_seconds(n, p))
 
 
@@ -92,9 +92,7 @@ def _note_width(sample: Sample, outcome: Outcome) -> Note:
 
 def _tested_somewhere(whole: Null) -> Array:
     """A mask of the columns that some part of the hypothesis tests."""
-    return np.any(
-        [null.whitening.is_independent for null in (whole, *whole.parts)], axis=0
-    )
+    return np.any([x.whitening.is_independent for x in (whole, *whole.parts)], axis=0)
 
 
 def describe(data: Data, outcome: Outcome) -> Findings:
@@ -123,13 +121,9 @@ def describe(data: Data, outcome: Outcome) -> Findings:
 
 def untested_columns(data: Data, tested: Iterable[Findings]) -> list[Any]:
     """The labels of the columns that no part of the hypothesis tested, in any group."""
-    used = {
-        j
-        for group in tested
-        for j in group.data.rows.column_positions[
-            _tested_somewhere(group.outcome.whole)
-        ]
-    }
-    unused = [j not in used for j in data.rows.column_positions.tolist()]
-    labels = [*data.left_out, *compress(data.rows.labels, unused)]
+    is_unused = np.ones(len(data.rows.labels), bool)
+    for group in tested:
+        used = group.data.rows.column_positions[_tested_somewhere(group.outcome.whole)]
+        is_unused &= ~np.isin(data.rows.column_positions, used)
+    labels = [*data.left_out, *compress(data.rows.labels, is_unused)]
     return list(map(native_label, labels))

@@ -17,8 +17,8 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_GROUPS = 3000, 200, 100
 _MOST_DIMENSIONS = 16
 # Longer rows than this quantile are shortened, so that no few rows rule the statistic.
 _UNTRIMMED = 0.8
-# With this many shuffles as extreme, their fraction is a steady enough p-value.
-_SHUFFLES, _PLAINLY_MANY = 299, 10
+_SHUFFLES = 299
+_PLAINLY_MANY = 10  # shuffles as extreme, whose fraction is then a steady p-value
 
 
 def _centred(rows: Array, sizes: Array) -> Array:
@@ -47,7 +47,7 @@ def _shuffled(rows: Array, count: int, rng: np.random.Generator) -> Array:
 def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> float:
     """A multivariate form of Levene's test, for the (p, n) rows of each group.
 
-    The whitened residuals are shuffled between the groups, so no law is assumed. A tiny
+    It is a permutation test of the whitened residuals, so no law is assumed. A tiny
     p-value comes from a chi-square law with the shuffles' mean and variance.
     """
     sizes = np.array([group.shape[1] for group in groups])
@@ -60,9 +60,7 @@ def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> f
     limit = max(float(np.quantile((rows**2).sum(axis=0), _UNTRIMMED)), 1e-300)
     batches = slices(_SHUFFLES, 4 * TILE // rows.size)
     shuffles = (_shuffled(rows, batch.stop - batch.start, rng) for batch in batches)
-    null = np.concatenate(
-        [_between(_centred(s, sizes), sizes, limit) for s in shuffles]
-    )
+    null = np.hstack([_between(_centred(s, sizes), sizes, limit) for s in shuffles])
     observed = _between(rows[None], sizes, limit).item()
     count = int((null >= observed - 1e-12).sum())
     pvalue = (count + 1) / (_SHUFFLES + 1)

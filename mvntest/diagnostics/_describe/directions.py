@@ -37,9 +37,9 @@ from ...nulls._policy import Shape
 from .._entries import ColumnEntry, DirectionEntry, Moments
 from .size import LEADING_COMPONENTS, SKEWNESS_SECONDS
 
-_DX = INDICES["dx"]
-# With fewer rows DX is far from its chi-square limit, so it needs its exact law.
-_CHI_SQUARE_FROM_ROWS, _FEWEST_TABULATED_ROWS = 20, 4
+_DX = INDICES["dx"]  # Desgagne and Lafaye de Micheaux's index of skewness and tails
+_CHI_SQUARE_FROM_ROWS = 20  # with fewer, DX is far from that limit and needs its law
+_FEWEST_TABULATED_ROWS = 4
 _PURSUIT = PursuitDirections(n_starts=32)
 
 
@@ -63,8 +63,8 @@ def _shapes(stack: SampleStack, directions: Array) -> tuple[list[Moments], Array
     by_tails = np.where(tails > 0, "heavy tails", "light tails or clusters")
     # Skewed laws have long tails too, so skewness is named unless they dominate.
     kinds = np.where(abs(skew) > abs(tails), "skewness", by_tails)
-    rows = zip(*moments.T.tolist(), kinds.tolist(), strict=True)
-    shapes = [Moments(skewness=s, kurtosis=k, departure=d) for s, k, d in rows]
+    entries = zip(*moments.T.tolist(), kinds.tolist(), strict=True)
+    shapes = [Moments(skewness=s, kurtosis=k, departure=d) for s, k, d in entries]
     return shapes, skew**2 + tails**2
 
 

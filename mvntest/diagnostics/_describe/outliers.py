@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from ..._core.haar import orthonormalise
 from ..._core.moments import length_log_sf
+from ..._core.scaling import safe_units
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import squared_lengths
 from ..._core.types import Array
@@ -22,7 +23,7 @@ from ...exceptions import UntestableError
 from ...methods._wide import length_weights, row_lengths
 from .ties import robust_centre_and_spread
 
-# Each random start takes a few steps, and then only the best go on.
+# FAST-MCD: each random start takes a few C-steps, and then only the best go on.
 _STARTS, _FIRST_STEPS = 30, 2
 _FINALISTS, _MOST_STEPS = 10, 30
 # It lets a subset that lies in a plane be factored. Such a subset wins.
@@ -40,7 +41,7 @@ _MOST_ROUNDS = 20
 _FEWEST_WIDE_ROWS = 8
 # Other tables need this many more rows than columns.
 _SPARE_ROWS = 6
-_FARTHEST = 1e300
+_FARTHEST = 1e300  # stands for a squared distance that overflows
 
 
 def _subset_moments(values: Array, subsets: Array) -> tuple[Array, Array]:
@@ -96,14 +97,15 @@ class Outliers:
 
 def _core(values: Array, seed: int) -> Array:
     """The positions of the tightest rows, by the minimum covariance determinant."""
+    values = values / safe_units(abs(values).max(axis=1, keepdims=True))
     median, spread = robust_centre_and_spread(np.sort(values))
     if not spread.all():
         raise UntestableError("Half of a column's values are equal.")
     # The search squares the data, which a value of 1e12 would not survive.
     with np.errstate(over="ignore"):
-        tame = np.clip((values - median[:, None]) / spread[:, None], -1e3, 1e3)
-    tame = orthonormalise((tame - tame.mean(axis=1, keepdims=True))[None])[0][0]
-    return tightest_rows(tame, int(_CORE_FRACTION * values.shape[1]), seed)
+        z = np.clip((values - median[:, None]) / spread[:, None], -1e3, 1e3)
+    whitened = orthonormalise((z - z.mean(axis=1, keepdims=True))[None])[0][0]
+    return tightest_rows(whitened, int(_CORE_FRACTION * values.shape[1]), seed)
 
 
 def _fit(rows: Rows, values: Array) -> Whitening:
@@ -131,7 +133,7 @@ def _grow_bulk(sample: Sample) -> Whitening:
     searched = np.sort(rng.permutation(values.shape[1])[:_SEARCHED_ROWS])
     in_bulk = np.zeros(values.shape[1], dtype=bool)
     in_bulk[searched[_core(values[:, searched], sample.seed)]] = True
-    # The core's covariance is too small by a known factor.
+    # The core's covariance is too small, by the MCD's consistency factor.
     slack = _CORE_FRACTION / stats.chi2.cdf(stats.chi2.ppf(_CORE_FRACTION, p), p + 2)
     for _ in range(_MOST_ROUNDS):
         bulk = _fit(rows, values[:, in_bulk])
@@ -158,9 +160,8 @@ def _far_rows(sample: Sample, bulk: Whitening, lists_all: bool) -> Outliers:
         blocks.append((rows[far], squares[far], radii))
     rows, squares, radii = map(np.concatenate, zip(*blocks, strict=True))
     order = np.argsort(-squares, kind="stable")
-    return Outliers(
-        rows[order], np.sqrt(squares[order]), math.sqrt(limit), radii[order]
-    )
+    distances = np.sqrt(squares[order])
+    return Outliers(rows[order], distances, math.sqrt(limit), radii[order])
 
 
 def _long_rows(sample: Sample, lists_all: bool) -> Outliers:
@@ -175,9 +176,8 @@ def _long_rows(sample: Sample, lists_all: bool) -> Outliers:
     limit = brentq(excess, 0, most) if excess(most) < 0 else most * (1 + 1e-9)
     far = np.flatnonzero((lengths > limit) | lists_all)
     far = far[np.argsort(-lengths[far], kind="stable")]
-    tested = sample.tested_rows()
-    radii = stack.radii()[0, far]
-    return Outliers(tested[far], np.sqrt(lengths[far]), math.sqrt(limit), radii)
+    rows, radii = sample.tested_rows()[far], stack.radii()[0, far]
+    return Outliers(rows, np.sqrt(lengths[far]), math.sqrt(limit), radii)
 
 
 def _can_search(n: int, p: int) -> bool:

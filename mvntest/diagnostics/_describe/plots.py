@@ -23,7 +23,7 @@ from .outliers import Outliers
 
 # More would not show in a panel, and would only lengthen a saved report.
 _QUANTILES, SCATTERED_ROWS, _BINS = 300, 600, 40
-_LABELLED_ROWS, PLOTTED_COLUMNS = 5, 3
+_LABELLED_ROWS, PLOTTED_COLUMNS, SHOWN_LOADINGS = 5, 3, 5
 # Of a report's histogram, as in ``fences``: over 6 standard deviations to each side.
 REACH = 2
 
@@ -66,10 +66,8 @@ def distance_points(sample: Sample, outliers: Outliers | None) -> Plot:
         for k, row in enumerate(np.argsort(-radii, kind="stable")[:_LABELLED_ROWS], 1):
             if not radii[row] >= ordered[-k] * (1 - 1e-6):
                 break
-            label, rank = sample.row_labels(far[[row]])[0], len(ordered) - k
-            marked.append(
-                {"label": str(label), "rank": rank, "distance": float(radii[row])}
-            )
+            label, rank = str(sample.row_labels(far[[row]])[0]), len(ordered) - k
+            marked.append({"label": label, "rank": rank, "distance": float(radii[row])})
     ranks = _thinned_ranks(len(ordered))
     points = {
         "ranks": ranks.tolist(),
@@ -135,15 +133,20 @@ def null_histogram(calibrator: NullCalibrator, statistic: float) -> Plot | None:
     return _histogram(null, low, high, _BINS) | observed
 
 
-def _shortened(values: Array) -> list[float]:
-    """Five digits of each float are enough to draw it. None may round to infinity."""
+def _five_digits(values: Array) -> list[float]:
+    """That is enough to draw a float. None may round to infinity."""
     values = values.clip(-1.797e308, 1.797e308) if values.dtype.kind == "f" else values
     return [v if isinstance(v, int) else float(f"{v:.5g}") for v in values.tolist()]
 
 
 def _evidence(kind: str, x: Array, y: Array, names: Sequence[str]) -> Plot:
     """The arguments of ``CauseDisplay``."""
-    return {"kind": kind, "x": _shortened(x), "y": _shortened(y), "names": list(names)}
+    return {
+        "kind": kind,
+        "x": _five_digits(x),
+        "y": _five_digits(y),
+        "names": list(names),
+    }
 
 
 def scatter(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import betaincinv, gammaincinv
 
-from ..._core.distance import distance, distance_cost, distance_if_normal
+from ..._core.distance import distance
 from ..._core.moments import (
     expected_skewness,
     kurtosis_null_moments,
@@ -23,18 +23,11 @@ from .._entries import Comparison, Interval
 SKEWNESS_SECONDS, LEADING_COMPONENTS = 0.5, 20
 # Enough rows for a standard error.
 _INFLUENCE_ROWS = 200_000
-# A slight distance, and the top of its interval.
-_SLIGHT, _SLIGHT_AT_MOST = 0.03, 0.07
+_SLIGHT = 0.03  # a distance that calls for no step,
+_SLIGHT_AT_MOST = 0.07  # if its interval ends below this
 
 
-def size_seconds(n: int, p: int) -> float:
-    """Roughly how long the distance takes."""
-    return 1e-9 * distance_cost(n, min(n, p))
-
-
-def radius_quantiles(
-    probabilities: Array, n: int, p: int, is_given: bool = False
-) -> Array:
+def radius_quantiles(probabilities: Array, n: int, p: int, is_given: bool) -> Array:
     """Exact null quantiles of one row's squared Mahalanobis distance.
 
     They are chi-square if the law ``is_given``, and not fitted to the n rows.
@@ -56,9 +49,9 @@ def size_of_departure(sample: Sample, notes: list[Note]) -> dict[str, Comparison
         "skewness": (mardia_skewness(skewed)[0], expected_skewness(n, skewed.p)),
         "kurtosis": (mardia_kurtosis(stack)[0], kurtosis_null_moments(n, p)[0]),
     }
-    known, rank = bool(sample.known), (sample.known or stack).p
+    is_given, rank = bool(sample.known), (sample.known or stack).p
     for percent in (95, 99):
-        limit = radius_quantiles(np.array(percent / 100), n, rank, known)
+        limit = radius_quantiles(np.array(percent / 100), n, rank, is_given)
         pairs[f"inside_{percent}"] = (np.mean(sample.radii <= limit), percent / 100)
     return {
         name: {"observed": float(observed), "normal": float(normal)}
@@ -73,13 +66,9 @@ def describe_distance(sample: Sample) -> Interval:
     return {"estimate": error.estimate, "low": error.low, "high": error.high}
 
 
-def distance_on_normal_data(sample: Sample) -> float | None:
-    """Its usual estimate at this size. That from a given law has no such floor."""
-    return None if sample.known else distance_if_normal(sample.stack.n, sample.stack.p)
-
-
-def is_slight(interval: Interval) -> bool:
-    """Whether a distance is small, and known well enough to say so."""
+def is_slight(sample: Sample) -> bool:
+    """Whether its distance is small, and known well enough to say so."""
+    interval = describe_distance(sample)
     return interval["estimate"] <= _SLIGHT and interval["high"] <= _SLIGHT_AT_MOST
 
 
@@ -89,12 +78,12 @@ def relative_kurtosis(sample: Sample) -> Interval:
     kurtosis = float(radii @ radii / n)
     # Each row's influence on log(b2) is d^4 / b2 - 2 d^2 / p, as the scale is fitted.
     d2 = radii[:: n // _INFLUENCE_ROWS | 1]
-    effects = d2 * (d2 / kurtosis - 2 / p)
-    effects -= effects.mean()
-    error = math.sqrt(max(effects.var(), 2 / (p * (p + 2))) / n)
+    influences = d2 * (d2 / kurtosis - 2 / p)
+    influences -= influences.mean()
+    error = math.sqrt(max(influences.var(), 2 / (p * (p + 2))) / n)
     # A sample that lacks far rows has too low an estimate and too low a standard error,
     # so the upper end is raised by the skewness of the influences.
-    skewness = max(float(np.mean(effects**3)) * n / (n * error) ** 3, 0)
+    skewness = max(float(np.mean(influences**3)) * n / (n * error) ** 3, 0)
     estimate = kurtosis / kurtosis_null_moments(n, p)[0]
     return {
         "estimate": estimate,

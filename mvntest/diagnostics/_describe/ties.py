@@ -10,13 +10,14 @@ from scipy.ndimage import minimum_filter1d, percentile_filter, uniform_filter1d
 from scipy.special import betainc
 
 from ..._core.grids import LONGEST_SCALE, grid_step, has_few_values, observed
-from ..._core.scaling import LARGEST_FLOAT, NORMAL_IQR
+from ..._core.scaling import NORMAL_IQR, safe_units
 from ..._core.types import Array
 from ..._input.columns import observed_range
 from ..._input.labels import label_codes, native_label
 from ..._input.rows import Rows, subsample
-from ..._notes import Caution, Note, worded
+from ..._notes import Caution, Note
 from ..._table.sample import columnwise_size
+from ..._text import listing, name_columns
 
 # The chance of finding a point mass in a column that has none.
 _BY_CHANCE = 1e-3
@@ -51,21 +52,18 @@ class PointMass(NamedTuple):
 
 
 def robust_centre_and_spread(ordered: Array) -> tuple[Array, Array]:
-    """Each sorted row's median and standard deviation, from its quartiles."""
+    """The median and IQR / 1.349 of sorted (p, n) values, in their ``safe_units``."""
     last = np.maximum((~np.isnan(ordered)).sum(axis=1, keepdims=True) - 1, 0)
     places = last * np.array([0.25, 0.5, 0.75])
-    below, above = (
-        np.take_along_axis(ordered, side(places).astype(int), axis=1) / 4
-        for side in (np.floor, np.ceil)
-    )
+    below = np.take_along_axis(ordered, np.floor(places).astype(int), axis=1)
+    above = np.take_along_axis(ordered, np.ceil(places).astype(int), axis=1)
     low, median, high = (below + (above - below) * (places % 1)).T
-    quarter = np.minimum((high - low) / NORMAL_IQR, LARGEST_FLOAT / 4)
-    return 4 * median, 4 * quarter
+    return median, (high - low) / NORMAL_IQR
 
 
 def _chance_of_counts(levels: Array, counts: Array) -> Array:
     """A binomial tail for each count, against the next two levels on either side."""
-    gaps = np.pad(np.diff(levels / 2), (0, 1), mode="edge")
+    gaps = np.pad(np.diff(levels), (0, 1), mode="edge")
     # Where ties are the rule, each level stands for the usual gap, not the least.
     steps = np.where(
         uniform_filter1d(1.0 * (counts > 1), _NEARBY) > 0.2,
@@ -77,7 +75,7 @@ def _chance_of_counts(levels: Array, counts: Array) -> Array:
     ratios[[0, -1]] *= np.clip(counts[[1, -2]] / counts[[2, -3]], 1, 2) ** 1.5
     chances = np.zeros(len(levels))
     for here, near, far in [np.s_[:-2, 1:-1, 2:], np.s_[2:, 1:-1, :-2]]:
-        widths = abs(levels[far] / 2 - levels[here] / 2)
+        widths = abs(levels[far] - levels[here])
         expected = steps[here] / (steps[here] + widths / ratios[here])
         tail = betainc(counts[here], counts[near] + counts[far] + 1, expected)
         chances[here] = np.maximum(chances[here], tail)
@@ -87,29 +85,28 @@ def _chance_of_counts(levels: Array, counts: Array) -> Array:
     return chances
 
 
-def _point_mass_in(values: Array) -> float | None:
-    """The commonest value that is plainly more common than its neighbours suggest."""
+def _point_mass_in(values: Array) -> float:
+    """The commonest value that is far commoner than its neighbours suggest, or NaN."""
     levels, counts = np.unique(observed(values), return_counts=True)
     if len(levels) < 4:
-        return None
+        return np.nan
     if has_few_values(len(levels), len(values)):
         # On a rating scale, only a far-off end is odd, such as a 9 after 1 to 5.
-        gaps, is_mass = np.diff(levels / 2), np.zeros(len(levels), dtype=bool)
-        is_mass[[0, -1]] = gaps[[0, -1]] / 4 >= 0.75 * gaps[1:-1].max()
+        gaps, is_mass = np.diff(levels), np.zeros(len(levels), dtype=bool)
+        is_mass[[0, -1]] = gaps[[0, -1]] >= 3 * gaps[1:-1].max()
     else:
         is_mass = _chance_of_counts(levels, counts) < _BY_CHANCE / len(levels) ** 0.5
         # Several peaks alike come from copied rows, or from a habit of rounding.
         is_mass[1:-1] &= counts[1:-1] >= 2 * max(np.sort(counts[1:-1])[-2], 2.5)
     is_mass &= counts >= 3
-    return float(levels[(counts * is_mass).argmax()]) if is_mass.any() else None
+    return float(levels[(counts * is_mass).argmax()]) if is_mass.any() else np.nan
 
 
 def _kind_of_mass(ordered: Array, value: float) -> str:
     others = observed(ordered[ordered != value])
     spread = robust_centre_and_spread(others[None])[1][0]
-    gaps = others / 2 - value / 2
-    usual = np.diff(np.unique(others / 2))
-    is_apart = abs(gaps).min() > max(_CODE_GAP * spread / 2, 2 * np.median(usual))
+    gaps, usual_gap = others - value, np.median(np.diff(np.unique(others)))
+    is_apart = abs(gaps).min() > max(_CODE_GAP * spread, 2 * usual_gap)
     if is_apart and len(others) >= (1 - _MOST_CODED) * len(observed(ordered)):
         return "code"
     return "floor" if gaps[0] > 0 else "ceiling" if gaps[-1] < 0 else "tie"
@@ -150,41 +147,38 @@ class Ties:
             owners, values = np.unique([codes[is_seen], column[is_seen]], axis=1)
             if (np.diff(owners) > 0).all():
                 return values
-        return self._ordered[j]
+        return self.ordered[j]
 
     @cached_property
-    def _ordered(self) -> Array:
+    def ordered(self) -> Array:
         return np.sort(self.values)
 
     @cached_property
     def distinct(self) -> Array:
         """The number of values that each column takes."""
-        return 1 + (self._ordered[:, 1:] > self._ordered[:, :-1]).sum(axis=1)
+        return 1 + (self.ordered[:, 1:] > self.ordered[:, :-1]).sum(axis=1)
 
     def have_few_values(self, **limits: int) -> Array:
         """A mask of the columns that vary, but are discrete."""
         seen = (~np.isnan(self.values)).sum(axis=1)
         return (self.distinct > 1) & has_few_values(self.distinct, seen, **limits)
 
-    def robust_centre_and_spread(self) -> tuple[Array, Array]:
-        return robust_centre_and_spread(self._ordered)
-
     @cached_property
     def point_masses(self) -> list[PointMass]:
         """Each column's clearest point mass, if it has one, counted in all the rows."""
-        tied = (self._ordered[:, 2:] == self._ordered[:, :-2]).any(axis=1)
-        values = np.full(len(tied), np.nan)
+        tied = (self.ordered[:, 2:] == self.ordered[:, :-2]).any(axis=1)
+        units = safe_units(np.fmax.reduce(abs(self.values), axis=1))
+        values, kinds = np.full(len(tied), np.nan), {}
         fewest_first = np.argsort(np.where(tied, self.distinct, np.inf), kind="stable")
         for j in fewest_first[: min(tied.sum(), _SEARCHED_COLUMNS)].tolist():
-            values[j] = _point_mass_in(self._measured(j))
-        if np.isnan(values).all():
+            if not np.isnan(value := _point_mass_in(self._measured(j) / units[j])):
+                values[j] = value * units[j]
+                kinds[j] = _kind_of_mass(self.ordered[j] / units[j], value)
+        if not kinds:
             return []
         counts = self.rows.total(lambda block: (block == values[:, None]).sum(axis=1))
-        columns = np.flatnonzero(counts)[np.argsort(-counts[counts > 0], kind="stable")]
-        return [
-            PointMass(j, x, int(counts[j]), _kind_of_mass(self._ordered[j], x))
-            for j, x in zip(columns.tolist(), values[columns].tolist(), strict=True)
-        ]
+        order = sorted(kinds, key=lambda j: (-counts[j], j))
+        return [PointMass(j, float(values[j]), int(counts[j]), kinds[j]) for j in order]
 
     def copied_rows(self) -> int:
         """The rows that copy another, or zero if ties in the columns explain them."""
@@ -216,11 +210,11 @@ class Ties:
 def _point_masses(ties: Ties) -> Note:
     by_value: dict[float, list[str]] = {}
     for j, value, n, _ in ties.point_masses:
-        place = worded("{n:,} rows of {column:columns}", n=n, column=[ties.labels[j]])
+        place = f"{n:,} rows of {name_columns([ties.labels[j]])}"
         by_value.setdefault(value, []).append(place)
     kinds = {mass.kind for mass in ties.point_masses}
-    guesses = ["a limit of measurement"] * bool(kinds & {"floor", "ceiling"})
-    guesses += ["a code for no answer"] * ("code" in kinds)
+    guesses = ["a limit of measurement"] if kinds & {"floor", "ceiling"} else []
+    guesses += ["a code for no answer"] if "code" in kinds else []
     return Caution(
         "point masses",
         "A pile on one value: {piles:clauses 5}.",
@@ -228,23 +222,21 @@ def _point_masses(ties: Ties) -> Note:
         guess=f"It may be {', or '.join(guesses)}." if guesses else "",
         columns=ties.labels_at(mass.column for mass in ties.point_masses),
         values=[mass.value for mass in ties.point_masses],
-        piles=[
-            worded("{x:.6g} in {at:list 3}", x=x, at=at) for x, at in by_value.items()
-        ],
+        piles=[f"{x:.6g} in {listing(places, 3)}" for x, places in by_value.items()],
     )
 
 
 def _extremes(ties: Ties) -> Iterator[Note]:
-    # Halves keep differences of values near the float limit finite.
-    median, spread = ties.robust_centre_and_spread()
     low, high = observed_range(ties.rows)
-    farthest = np.where(high / 2 - median / 2 > median / 2 - low / 2, high, low)
-    reach = farthest / 2 - median / 2
-    is_far = (abs(reach) / _EXTREME_DEVIATIONS > spread / 2) & (spread > 0)
+    units = safe_units(np.fmax(-low, high))
+    median, spread = robust_centre_and_spread(ordered := ties.ordered / units[:, None])
+    farthest = np.where(high / units - median > median - low / units, high, low)
+    reach = farthest / units - median
+    is_far = (abs(reach) / _EXTREME_DEVIATIONS > spread) & (spread > 0)
     for j, value, n, _ in ties.point_masses:
         is_far[j] &= farthest[j] != value or n < _COMMON_VALUE
     for j in np.flatnonzero(is_far).tolist():
-        others = np.unique(np.sign(reach[j]) * (ties.values[j] / 2 - median[j] / 2))
+        others = np.unique(np.sign(reach[j]) * (ordered[j] - median[j]))
         is_far[j] = abs(reach[j]) / _EXTREME_GAP > observed(others)[-4:][0]
     far_columns = np.flatnonzero(is_far)
     for j in far_columns[:_NOTED_EXTREMES]:
@@ -255,7 +247,7 @@ def _extremes(ties: Ties) -> Iterator[Note]:
             "It may be an error or a missing-value code.",
             value=farthest[j],
             column=[ties.labels[j]],
-            median=median[j],
+            median=median[j] * units[j],
         )
     if labels := ties.labels_at(far_columns[_NOTED_EXTREMES:]):
         wording = "Extreme values also in {columns:columns}."

@@ -26,8 +26,8 @@ from .trial import Trial
 _FEWEST_ROWS = 15
 # With many columns, a retest of a greater n p min(n, p) takes seconds.
 _MOST_RETESTED = 3e8
-_NO_CAUSE = "no cause sought", "No cause was sought: {why}."
-_NO_REMEDY = "no remedy tried", "No remedy was tried: {why}."
+_NO_CAUSE = "no cause sought", "No cause was sought"
+_NO_REMEDY = "no remedy tried", "No remedy was tried"
 
 
 @dataclass(eq=False)
@@ -66,8 +66,13 @@ class Explanation:
         self.causes = list(entries.values())
 
 
+def _note_undone(start: Remainder, kind: str, what: str, why: str) -> None:
+    where = " on all the groups together" if start.is_split else ""
+    start.notes.append(Note(kind, what + where + ": {why}.", why=why))
+
+
 @contextmanager
-def _within_limits(start: Remainder, kind: str, wording: str) -> Iterator[None]:
+def _within_limits(start: Remainder, kind: str, what: str) -> Iterator[None]:
     """Give up the block's work with a note, if it takes too long or cannot be done."""
     try:
         with start.retest.options.budget.attempt(), np.errstate(over="raise"):
@@ -79,7 +84,7 @@ def _within_limits(start: Remainder, kind: str, wording: str) -> Iterator[None]:
         why = "some values are so large that their sums overflow"
     except (np.linalg.LinAlgError, UntestableError):
         why = "too many rows share a value or a plane"
-    start.notes.append(Note(kind, wording, why=why))
+    _note_undone(start, kind, what, why)
 
 
 def can_fit_shapes(start: Remainder) -> bool:
@@ -123,7 +128,7 @@ def _seek_causes(
         _seek_in_few_of_many(start, explanation)
     explanation.is_cause_sought = seeks_shapes or is_named
     if is_short and not is_named:
-        start.notes.append(Note(*_NO_CAUSE, why=f"that needs {_FEWEST_ROWS} rows"))
+        _note_undone(start, *_NO_CAUSE, f"that needs {_FEWEST_ROWS} rows")
     return trials
 
 
@@ -138,8 +143,7 @@ def explain(start: Remainder, seeks_shapes: bool, needs_steps: bool) -> Explanat
     with _within_limits(start, *_NO_CAUSE):
         causes = _seek_causes(start, explanation, can_retest, seeks_shapes)
     if not can_retest:
-        why = "the table is too large to test again"
-        start.notes.append(Note(*_NO_REMEDY, why=why))
+        _note_undone(start, *_NO_REMEDY, "the table is too large to test again")
         return explanation
     with _within_limits(start, *_NO_REMEDY):
         if not start.samples:
@@ -156,7 +160,7 @@ def explain(start: Remainder, seeks_shapes: bool, needs_steps: bool) -> Explanat
         if not (entries or start.is_whole or start.is_rejected):
             n_rows = len(start.table_rows)
             why = f"the departure does not show in an excerpt of {n_rows:,} rows"
-            start.notes.append(Note(*_NO_REMEDY, why=why))
+            _note_undone(start, *_NO_REMEDY, why)
     return explanation
 
 

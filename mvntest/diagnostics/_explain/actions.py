@@ -225,12 +225,12 @@ class Transform(Action):
 
     def transformer(self, tested_columns: list[Any]) -> ColumnTransformer:
         """It as a step of a pipeline, which keeps the order of the tested columns."""
-        if self.positions is not None:
-            return table_transformer(self.positions, self._step, tested_columns)
-        if shared := [x for x in self.columns if tested_columns.count(x) > 1]:
+        shared = [x for x in self.columns if tested_columns.count(x) > 1]
+        if shared and not self.positions:
             column = name_columns(shared[:1])
             raise ValueError(f"The table has more than one {column}. Check it again.")
-        return table_transformer(self.columns, self._step, tested_columns)
+        chosen = self.positions or self.columns
+        return table_transformer(chosen, self._step, tested_columns)
 
     def code(self, script: Script) -> str:
         library, contents = script.library, script.source.contents

@@ -36,15 +36,13 @@ def _by_distance(
     def is_named(trial: Trial) -> bool:
         return any(_is_like(trial, t) and trial.has_cause_of(t) for t in named)
 
-    def is_safe(trial: Trial) -> bool:
-        return trial.lost <= _FEW_ROWS and trial.cause.has_safe_action
-
     remainder = steps[-1].after if steps else start
     while len(steps) < _MOST_STEPS and not (steps and remainder.passes):
         taken = [step.kind for step in steps]
         trials = [trial for trial in remedies(remainder) if trial.kind not in taken]
         for_causes = list(filter(is_named, trials))
-        others = [trial for trial in trials if is_safe(trial) and not is_named(trial)]
+        safe = (t for t in trials if t.lost <= _FEW_ROWS and t.cause.has_safe_action)
+        others = [trial for trial in safe if not is_named(trial)]
         step = best(remainder, with_standing(Standing.LEADING, for_causes))
         step = step or best(remainder, for_causes + others)
         if not (step and _shows(remainder, step)):
@@ -108,17 +106,14 @@ def remedy_entries(
             assert action and after.outcome
             script.remedy_index = len(entries)
             script.is_useful = run is steps or after.passes
-            entries.append(
-                {
-                    "action": action.name,
-                    **action.saved(),
-                    "n_samples": after.outcome.n_samples,
-                    "pvalue": after.outcome.pvalue,
-                    "is_bound": after.outcome.is_bound,
-                    "helps": after.passes,
-                    "distance": after.distance,
-                    "recommended": run is steps,
-                    "code": action.code(script),
-                }
-            )
+            result = {
+                "n_samples": after.outcome.n_samples,
+                "pvalue": after.outcome.pvalue,
+                "is_bound": after.outcome.is_bound,
+                "helps": after.passes,
+                "distance": after.distance,
+                "recommended": run is steps,
+                "code": action.code(script),
+            }
+            entries.append({"action": action.name, **action.saved(), **result})
     return entries

@@ -92,9 +92,7 @@ class Scores:
         """Where the rows are in the user's table, if that is known."""
         groups = [s.source_rows(s.row_positions) for s in self._samples]
         known = [rows for rows in groups if rows is not None]
-        if len(known) < len(groups):
-            return None
-        return np.concatenate(known)[self.used_rows]
+        return np.hstack(known)[self.used_rows] if len(known) == len(groups) else None
 
     @cached_property
     def row_labels(self) -> Array:
@@ -199,15 +197,9 @@ class Remainder:
         """Other values in place of ``scores``, to be tested as independent rows."""
         labels = tuple(self.scores.labels if labels is None else labels)
         rows = Rows(values.T, labels, np.full(len(labels), EPS))
-        data = Data(rows, self.scores.row_labels)
-        return self.changed(
-            data,
-            table=data,
-            ties=Ties(rows),
-            table_rows=np.arange(len(data)),
-            retest=self.retest.by_default,
-            is_reachable=False,
-        )
+        data, retest = Data(rows, self.scores.row_labels), self.retest.by_default
+        table = {"table": data, "ties": Ties(rows), "table_rows": np.arange(len(data))}
+        return self.changed(data, retest=retest, is_reachable=False, **table)
 
     @cached_property
     def as_scores(self) -> "Remainder":

@@ -79,9 +79,7 @@ class Script:
         """Groups and predictors are written only if they name columns."""
         if name not in _DESIGN_ARGUMENTS or not is_literal(value):
             return is_literal(value)
-        labels = value if isinstance(value, list) else [value]
-        columns = map(self.source.column_position, labels)
-        return all(j in self.source.design_columns for j in columns)
+        return self.source.are_design(value if isinstance(value, list) else [value])
 
     @property
     def must_keep_rows(self) -> bool:

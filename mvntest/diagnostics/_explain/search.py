@@ -9,11 +9,10 @@ import numpy as np
 from ..._core.covariance import shared
 from .causes import CAUSES
 from .remainder import Remainder
-from .trial import Standing, Trial
+from .trial import GOOD_PART, Standing, Trial
 
-# A trial helps if it removes this fraction of the distance beyond chance. Any fit
-# removes some by chance, so the gain must also be over _BY_CHANCE / sqrt(n).
-_GOOD_PART, _BY_CHANCE = 0.2, 0.35
+# Any fit removes some distance by chance, so a gain must be over _BY_CHANCE / sqrt(n).
+_BY_CHANCE = 0.35
 # A distance over _SURELY_REJECTED / sqrt(n) is rejected for sure, so it needs no test.
 _SURELY_REJECTED = 3.0
 # A trial gives way only to a later one that removes this many times as much.
@@ -22,8 +21,8 @@ _CLEARLY_MORE = 1.25
 _MOST_CAUSES = 3
 # The search stops once this fraction of the distance is left.
 _LITTLE_LEFT = 0.35
-# The fractions of another's score at which a trial is about as likely, or far less.
-_AS_LIKELY, _FAR_LESS_LIKELY = 0.5, 0.02
+_AS_LIKELY = 0.5  # the fraction of another's score at which a trial is about as likely
+_FAR_LESS_LIKELY = 0.02  # and that at which it only stands in for the other
 # Under max(_FAINT, _FAINT_BY_CHANCE / sqrt(n)), only likelihood can tell shapes apart.
 _FAINT, _FAINT_BY_CHANCE = 0.03, 1.5
 # A flexible fit raises the likelihood on any skewed table, so the score of a cause with
@@ -56,7 +55,7 @@ def removed(before: Remainder, trial: Trial, measure: str = "excess") -> float:
     """How much of a measure of distance a trial removes; 0 unless it is a good part."""
     distance = getattr(before, measure)
     gain = distance - getattr(trial.after, measure)
-    least = max(_GOOD_PART * distance, _BY_CHANCE / math.sqrt(before.n))
+    least = max(GOOD_PART * distance, _BY_CHANCE / math.sqrt(before.n))
     return gain if gain >= least else 0
 
 

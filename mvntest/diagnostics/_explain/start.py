@@ -11,7 +11,6 @@ from ..._core.types import Array
 from ..._engine.groups import Family
 from ..._input.labels import group_positions
 from ..._input.rows import subsample
-from ..._notes import Note
 from ..._table.data import Data
 from ..._table.sample import subsample_size
 from .._describe import Findings
@@ -48,13 +47,9 @@ def _rows_to_change(findings: Findings) -> Array:
 
 
 def _start(
-    findings: Findings,
-    table: Data,
-    rows: Array,
-    independent_columns: Array,
-    retest: Retest,
-    notes: list[Note],
+    findings: Findings, table: Data, rows: Array, columns: Array, retest: Retest
 ) -> Remainder:
+    """Some ``rows`` of a table whose ``columns`` are linearly independent."""
     # Outlying rows will be blanked, which the test must take as missing.
     policy = "impute" if findings.data.nan_policy == "impute" else "omit"
     table = replace(table, nan_policy=policy)
@@ -64,29 +59,25 @@ def _start(
         retest = retest.under(None)
     # A transform would free a dependent column. But with subjects, it may be tested.
     may_free = retest.model.can_transform and not retest.model.takes_groups
-    if may_free and len(independent_columns) < len(table.rows.labels):
-        table = replace(table.narrow(independent_columns), has_derived=True)
+    if may_free and len(columns) < len(table.rows.labels):
+        table = replace(table.narrow(columns), has_derived=True)
     ties = findings.ties if table.rows is findings.data.rows else Ties(table.rows)
     rng = stream(retest.options.seed, Purpose.HIDDEN)
-    return Remainder(findings, table, ties, rows, table.take(rows), retest, rng, notes)
+    data, notes = table.take(rows), findings.notes
+    return Remainder(findings, table, ties, rows, data, retest, rng, notes)
 
 
 def tested_rows(findings: Findings) -> Remainder:
     """The rows of a table or of one group, or a subsample of many."""
     outcome, rows = findings.outcome, _rows_to_change(findings)
     retest = Retest(outcome.statistic.source, outcome.options)
-    columns = findings.sample.kept_columns
-    start = _start(findings, findings.data, rows, columns, retest, findings.notes)
+    start = _start(findings, findings.data, rows, findings.sample.kept_columns, retest)
     is_same = start.is_whole and start.table.rows is findings.data.rows
     return replace(start, tested=outcome) if is_same else start
 
 
 def all_groups(
-    data: Data,
-    family: Family,
-    groups: Mapping[Any, Findings],
-    retest: Retest,
-    notes: list[Note],
+    data: Data, family: Family, groups: Mapping[Any, Findings], retest: Retest
 ) -> Remainder:
     """The first rows of every group, so that one transform can serve them all."""
     most, rows_of = max(_GROUPED_ROWS // len(groups), 1000), group_positions(data.y)[0]
@@ -96,8 +87,8 @@ def all_groups(
     tested = np.concatenate([group.sample.table_columns for group in groups.values()])
     columns = np.flatnonzero(np.isin(data.rows.column_positions, tested))
     least_normal = next(group for group in groups.values() if group.shape_fails)
-    start = _start(least_normal, data, rows, columns, retest, notes)
-    return replace(start, tested=family) if start.is_whole else start
+    start = _start(least_normal, data, rows, columns, retest)
+    return replace(start, notes=[], tested=family if start.is_whole else None)
 
 
 def few_of_many(start: Remainder) -> tuple[Remainder, bool]:
@@ -110,9 +101,8 @@ def few_of_many(start: Remainder) -> tuple[Remainder, bool]:
     if failing and start.is_iid:  # their own cells may show ties, or a series
         table = findings.data.narrow(sample.kept_columns[failing])
         chosen = subsample(len(start.table_rows), FEW_ROWS, "end to end")
-        rows, every = start.table_rows[chosen], np.arange(len(failing))
-        few = _start(findings, table, rows, every, retest.by_default, start.notes)
-        return few, False
+        rows, all_columns = start.table_rows[chosen], np.arange(len(failing))
+        return _start(findings, table, rows, all_columns, retest.by_default), False
     whole = replace(start, retest=retest, data=findings.data, tested=findings.outcome)
     values, labels = whole.scores.values[failing], whole.scores.labels_at(failing)
     if not failing:

@@ -17,6 +17,7 @@ from .remainder import Remainder
 
 # The log-likelihood that a parameter must gain. Chance gives it a half on average.
 PARAMETER_COST = 1.5
+GOOD_PART = 0.2  # of the distance beyond chance, which a trial must remove to help
 
 
 def covariance_gain(before: Array, after: Array, ridge: float = 1e-12) -> float:

@@ -82,11 +82,10 @@ def next_steps(report: Entries, is_brief: bool) -> list[str]:
     if not transform and _is_transform(main_action):
         for remedy in _transforms(report):
             action, distance = action_of(remedy).words(False), remedy["distance"]
-            lines.append(
-                "No transform brings it much nearer to normal."
-                if is_brief
-                else f"After {action}, the distance is still {distance:.3f}."
-            )
+            if is_brief:
+                lines.append("No transform brings it much nearer to normal.")
+            else:
+                lines.append(f"After {action}, the distance is still {distance:.3f}.")
     if not steps:
         others = (x for x in report.remedies if not _is_transform(x["action"]))
         lines += [_tried(remedy, is_brief) for remedy in others if remedy["helps"]]

@@ -1,13 +1,14 @@
 """The long form of a report."""
 
 from ..._text import bare_name, counted, listing, short_pvalue
+from .._describe.plots import SHOWN_LOADINGS
 from .._entries import DirectionEntry, Entries
 from . import impacts, verdict
 from .advice import next_steps
 from .formats import Grid, Items, Lead, Section
 
 # The report's attributes have the rest.
-_SHOWN_LOADINGS, _SHOWN_COLUMNS, _SHOWN_GROUPS = 5, 4, 10
+_SHOWN_COLUMNS, _SHOWN_GROUPS = 4, 10
 _SMALL_LOADING = 0.1
 _MEASURES = {
     "skewness": ("Skewness (Mardia's b1)", ".4g"),
@@ -22,10 +23,8 @@ def _distance(report: Entries) -> list[str]:
         return []
     interval = "{estimate:.3f} ({low:.3f} to {high:.3f})".format(**report.distance)
     beside = verdict.beside_normal(report)
-    return [
-        f"Distance from normal: {interval}{beside}. It is the most by which the normal "
-        "law is wrong about a probability."
-    ]
+    meaning = "It is the most by which the normal law is wrong about a probability."
+    return [f"Distance from normal: {interval}{beside}. {meaning}"]
 
 
 def _opening(report: Entries) -> Items:
@@ -41,33 +40,23 @@ def _opening(report: Entries) -> Items:
 
 
 def _parts(report: Entries) -> Items:
-    hypothesis = report.hypothesis
-    rows = [
-        [
-            p["part"],
-            short_pvalue(p["pvalue"], p["is_bound"]),
-            "fails" if p["fails"] else "",
-        ]
-        for p in hypothesis["parts"]
-    ]
-    items: list[str | Grid] = [[["", "own p", ""], *rows]] if rows else []
-    if rows and hypothesis["unit"] != "row":
-        items.append(f"The rest describes the {hypothesis['unit']}s.")
-    return items
+    if not report.hypothesis["parts"]:
+        return []
+    grid, unit = [["", "own p", ""]], report.hypothesis["unit"]
+    for part in report.hypothesis["parts"]:
+        pvalue = short_pvalue(part["pvalue"], part["is_bound"])
+        grid.append([part["part"], pvalue, "fails" if part["fails"] else ""])
+    return [grid] if unit == "row" else [grid, f"The rest describes the {unit}s."]
 
 
 def _groups(report: Entries) -> Items:
     if not report.groups:
         return []
-    rows = [
-        [
-            str(label),
-            f"{group.n_samples:,}",
-            short_pvalue(group.pvalue, verdict.is_bound(group)),
-            (group.cause if group.distance else group.departure) or "",
-        ]
-        for label, group in report.groups.items()
-    ]
+    rows = []
+    for label, group in report.groups.items():
+        pvalue = short_pvalue(group.pvalue, verdict.is_bound(group))
+        cause = group.cause if group.distance else group.departure  # as in release 0.1
+        rows.append([str(label), f"{group.n_samples:,}", pvalue, cause or ""])
     remark = f"The measures are those of the least normal group, {rows[0][0]}."
     if hidden := rows[_SHOWN_GROUPS:]:
         remark += f" {len(hidden)} more have larger p-values."
@@ -91,7 +80,7 @@ def _direction(direction: DirectionEntry) -> str:
     pairs = zip(direction["loadings"], direction["columns"], strict=True)
     ranked = sorted(pairs, key=lambda pair: -abs(pair[0]))
     n_large = sum(abs(loading) >= _SMALL_LOADING for loading, _ in ranked)
-    shown = ranked[: min(max(n_large, 1), _SHOWN_LOADINGS)]
+    shown = ranked[: min(max(n_large, 1), SHOWN_LOADINGS)]
     terms = [f"{loading:+.2f} {bare_name(label)}" for loading, label in shown]
     is_partial = any(abs(loading) >= 0.005 for loading, _ in ranked[len(shown) :])
     more = " and smaller terms" if is_partial else ""
@@ -106,17 +95,12 @@ def _columns(report: Entries) -> Items:
     failing = [c for c in report.columns if c["pvalue"] <= report.alpha]
     if not failing:
         return ["No column stands out on its own."]
-    rows = [
-        [
-            bare_name(column["column"]),
-            f"{column['skewness']:.2f}",
-            f"{column['kurtosis']:.2f}",
-            short_pvalue(column["pvalue"]),
-        ]
-        for column in sorted(failing, key=lambda c: -c["statistic"])[:_SHOWN_COLUMNS]
-    ]
     title = f"Failing columns ({len(failing)} of {len(report.columns)})"
-    return [[[title, "skewness", "kurtosis", "adjusted p"], *rows]]
+    grid = [[title, "skewness", "kurtosis", "adjusted p"]]
+    for c in sorted(failing, key=lambda c: -c["statistic"])[:_SHOWN_COLUMNS]:
+        moments = f"{c['skewness']:.2f}", f"{c['kurtosis']:.2f}"
+        grid.append([bare_name(c["column"]), *moments, short_pvalue(c["pvalue"])])
+    return [grid]
 
 
 def _where(report: Entries) -> Items:

@@ -63,21 +63,15 @@ class CauseDisplay(Display):
     def _clusters(self, ax: Any, x: Any, y: Any) -> None:
         groups = np.array(self.groups)
         for k in np.unique(groups).tolist():
-            style = {
-                "markersize": 3.5,
-                "alpha": 0.7,
-                "color": COLOURS[k % len(COLOURS)],
-            }
+            style = {"ms": 3.5, "alpha": 0.7, "color": COLOURS[k % len(COLOURS)]}
             ax.plot(x[groups == k], y[groups == k], MARKERS[k % len(MARKERS)], **style)
         caption(ax, "The clusters", "Normal data would form one cloud")
 
     def _dependence(self, ax: Any, x: Any, y: Any) -> None:
         ax.plot(x, y, ".", color=DATA, alpha=0.5, markersize=4)
-        parts = np.array_split(np.argsort(x), int(np.clip(len(x) // 25, 4, 12)))
-        centres = [np.median(x[part]) for part in parts]
-        low, middle, high = np.transpose(
-            [_quantiles(x[rows], y[rows]) for rows in parts]
-        )
+        bins = np.array_split(np.argsort(x), int(np.clip(len(x) // 25, 4, 12)))
+        centres = [np.median(x[rows]) for rows in bins]
+        low, middle, high = np.array([_quantiles(x[rows], y[rows]) for rows in bins]).T
         ax.plot(centres, middle, color=ALERT)
         ax.fill_between(centres, low, high, color=ALERT, alpha=0.15, linewidth=0)
         expected = "Normal data give a straight band of even width"
@@ -98,7 +92,8 @@ class CauseDisplay(Display):
 
 
 _RADIUS = math.sqrt(-2 * math.log(0.05))  # of the circle that holds 95%
-_MANY_TIES, _LARGEST_DISC = 5, 700  # rows at a point; an area in square points
+_MANY_TIES = 5  # rows at one point
+_LARGEST_DISC = 700  # an area, in square points
 _REACH = 5  # of the axes beyond the middle 80% of the rows, in widths of that
 
 
@@ -171,9 +166,8 @@ class PairDisplay(Display):
         whole = np.array(self.points)
         points = np.array([x.clip(*fences(x, _REACH)) for x in whole])
         is_off = (points != whole).any(axis=0)
-        who, whose = (
-            ("A normal group", "its") if self.fits[1:] else ("Normal data", "the")
-        )
+        is_grouped = len(self.fits) > 1
+        who, whose = ("A normal group", "its") if is_grouped else ("Normal data", "the")
         if len(points) == 1:
             keys = self._histogram(ax, points[0])
             points = np.vstack([points, 0 * points])
@@ -181,9 +175,7 @@ class PairDisplay(Display):
         else:
             keys = self._scatter(ax, points, is_off)
             expected = f"{who} would fill {whose} ellipse, with 5% outside"
-        names = {
-            keys[k]: shortened(x, 18) for k, x in enumerate(self.levels) if k in keys
-        }
+        names = {keys[k]: shortened(self.levels[k], 18) for k in keys if k >= 0}
         ring = {"markersize": 7, "markerfacecolor": "none", "clip_on": False}
         if self.outlying:
             (key,) = ax.plot(*points[:, self.outlying], "o", color=ALERT, **ring)
@@ -210,26 +202,19 @@ class RatesDisplay(Display):
             ax.plot([low, high], [-k, -k], color=colour, linewidth=2)
             ax.plot(rate, -k, "o", color=colour)
             ax.plot(nominal, -k, "|", color=NORMAL, markersize=13, markeredgewidth=2)
-            ax.annotate(
-                f"{impact.procedure}: {impact.verdict}",
-                (0.02, -k),
-                (0, 10),
-                ax.get_yaxis_transform(),
-                "offset points",
-                color=colour,
-                fontsize="small",
-            )
+            text = f"{impact.procedure}: {impact.verdict}"
+            above = (0.02, -k), (0, 10), ax.get_yaxis_transform(), "offset points"
+            ax.annotate(text, *above, color=colour, fontsize="small")
         ax.set(xlim=(0, None), ylim=(0.5 - len(self.impacts), 0.7), yticks=[])
         ax.set_xlabel("Errors in %, with a 95% interval")
-        caption(
-            ax, "How often each analysis errs", "Normal data would be near each bar"
-        )
+        title = "How often each analysis errs"
+        caption(ax, title, "Normal data would be near each bar")
 
 
 _ACROSS, _MOST_PANELS = 3, 6
 _WIDTH, _HEIGHT = 4.2, 3.6  # of a panel, in inches
 _TITLE_WIDTH = 110  # in characters
-_IMAGE_DPI = 120
+_DPI = 120  # of the images in a page
 
 
 def _whole_table(report: Entries) -> Iterator[Any]:
@@ -240,9 +225,9 @@ def _whole_table(report: Entries) -> Iterator[Any]:
         count = sum(remedy["recommended"] for remedy in report.remedies)
         steps = {1: "the step", 2: "both steps"}.get(count, f"all {count} steps")
         yield PairDisplay(**plots["pair_after"], title=f"After {steps}")
-    impacts = report.impacts.values()
-    if known := [x for x in impacts if x.rate is not None and not is_dependent(x)]:
-        yield RatesDisplay(known)
+    measured = (x for x in report.impacts.values() if x.rate is not None)
+    if impacts := [impact for impact in measured if not is_dependent(impact)]:
+        yield RatesDisplay(impacts)
 
 
 def _one_group(report: Entries) -> Iterator[Any]:
@@ -302,7 +287,5 @@ def images(report: Entries) -> Iterator[tuple[str, str]]:
         _draw(display, group, ax := figure.add_subplot())
         with filters_held():
             warnings.filterwarnings("ignore", "Glyph")  # the text has such labels too
-            figure.savefig(
-                file, format="png", dpi=_IMAGE_DPI, metadata={"Software": None}
-            )
+            figure.savefig(file, format="png", dpi=_DPI, metadata={"Software": None})
         yield ax.get_title(), b64encode(file.getvalue()).decode()

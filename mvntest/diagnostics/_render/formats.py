@@ -58,9 +58,9 @@ def _are_right(grid: Grid) -> list[bool]:
 def _grid_lines(grid: Grid, indent: str) -> list[str]:
     grid = [list(map(printable, row)) for row in grid]
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-    pads = [str.rjust if is_right else str.ljust for is_right in _are_right(grid)]
-    padded = (map(lambda pad, *cell: pad(*cell), pads, row, widths) for row in grid)
-    return [indent + "  ".join(row).rstrip() for row in padded]
+    pairs = zip(_are_right(grid), widths, strict=True)
+    specs = [f"{'>' if is_right else '<'}{width}" for is_right, width in pairs]
+    return [indent + "  ".join(map(format, row, specs)).rstrip() for row in grid]
 
 
 def as_text(sections: list[Section]) -> str:
@@ -96,15 +96,11 @@ def _markdown(text: str) -> str:
     return re.sub(r"<(?! )", "&lt;", text)
 
 
-def _markdown_table(grid: Grid) -> str:
-    header, *rows = ([*map(_markdown, row)] for row in grid)
-    rule = ["--:" if is_right else ":--" for is_right in _are_right(grid)]
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
-
-
 def _markdown_item(item: str | Grid) -> str:
     if not isinstance(item, str):
-        return _markdown_table(item)
+        header, *rows = ([*map(_markdown, row)] for row in item)
+        rule = ["--:" if is_right else ":--" for is_right in _are_right(item)]
+        return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
     if isinstance(item, Code):  # it belongs to the numbered step above it
         fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", item))])
         return f"   {fence}python\n   {printable(item)}\n   {fence}"

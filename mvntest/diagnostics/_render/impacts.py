@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..._impact.result import NOT_ASSESSED, Impact, finding
+from ..._impact.result import NOT_ASSESSED, finding
 from ..._impact.wording import as_mended, is_dependent, rates_row
 from ..._text import counted, stated
 from .._entries import Entries
@@ -22,18 +22,9 @@ def is_asked(report: Entries) -> bool:
 def mended(report: Entries) -> Iterator[str]:
     """Which step repairs which failing analyses."""
     for number, step in enumerate(report.remedies, 1):
-        analyses = [
-            as_mended(report.impacts[name], rate)
-            for name, rate in step.get("mends", {}).items()
-        ]
-        if analyses:
+        if rates := step.get("mends"):
+            analyses = (as_mended(report.impacts[name], rates[name]) for name in rates)
             yield f"Step {number} mends {' and '.join(analyses)}."
-
-
-def _sentences(impact: Impact) -> Iterator[str]:
-    yield Lead(" ".join(finding(impact)))
-    if impact.advice:
-        yield impact.advice
 
 
 def _table(report: Entries) -> Items:
@@ -51,7 +42,8 @@ def in_full(report: Entries) -> Section:
     """The analyses that the user named, in sentences; or else a table of some."""
     if not is_asked(report):
         return Section(_TITLE, [*_table(report), *mended(report)])
-    lines = [line for x in report.impacts.values() for line in _sentences(x)]
+    pairs = ((Lead(" ".join(finding(x))), x.advice) for x in report.impacts.values())
+    lines = [line for pair in pairs for line in pair if line]
     return Section("", [*lines, *mended(report), NOT_ASSESSED])
 
 
@@ -85,13 +77,9 @@ def covariances(report: Entries, is_brief: bool = False) -> Items:
     if not (compared := shared["classifiers"]):
         return [f"{text}."]
     names, losses = ["LDA", "QDA"], [compared["lda"], compared["qda"]]
-    if compared["better"] == "qda":
+    if (better := compared["better"]) == "qda":
         names, losses = names[::-1], losses[::-1]
-    rank = (
-        "{} suits better than {}"
-        if compared["better"]
-        else "{} and {} do about as well"
-    )
+    rank = "{} suits better than {}" if better else "{} and {} do about as well"
     if is_brief:
         return [f"The groups {state}. {rank.format(*names)}."]
     loss = "cross-validated loss {:.2g} against {:.2g}".format(*losses)

@@ -27,8 +27,7 @@ def _is_of_normality(report: Entries) -> bool:
 def _method(report: Entries) -> str:
     method, tested = report.method, counted(report.n_features, "variable")
     name = method.get("name", method["test"])
-    test = _TITLES.get(name, f"the test {name}")
-    test += f" in mvntest {method['version']}"
+    test = _TITLES.get(name, f"the test {name}") + f" in mvntest {method['version']}"
     if count := len(method["pvalues"]):
         test += f", which combines {counted(count, 'statistic')}"
     sample = f"{tested} (n = {report.n_samples:,})"

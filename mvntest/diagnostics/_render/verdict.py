@@ -124,16 +124,16 @@ def failing_parts(report: Entries) -> list[PartEntry]:
 
 def findings_of_parts(report: Entries) -> list[str]:
     """How a mean or a covariance that was given is wrong."""
-    known = (part for part in failing_parts(report) if part["finding"])
-    return [f"The {part['part']} is off, {part['finding']}." for part in known]
+    given = (part for part in failing_parts(report) if part["finding"])
+    return [f"The {part['part']} is off, {part['finding']}." for part in given]
 
 
 def cause(report: Entries) -> str:
     """The main cause in a line; or, without a rejection, what that does not show."""
     if not report.reject:
         return _much_left_out(report) or _unseen(report)
-    if known := [part["part"] for part in failing_parts(report) if part["finding"]]:
-        parts = [*known, "shape"] if report.departure else known
+    if given := [part["part"] for part in failing_parts(report) if part["finding"]]:
+        parts = [*given, "shape"] if report.departure else given
         verb = "are" if parts[1:] else "is"
         return f"Cause: the {' and the '.join(parts)} {verb} off."
     if report.distance is None:  # release 0.1 sought no causes

@@ -63,7 +63,7 @@ def variance_between(ordered: Array) -> tuple[Array, Array]:
 
 
 def _split(values: Array) -> tuple[Array, Array]:
-    """For each row of values, the gain and the place of its likeliest cut in two."""
+    """For each of the (k, n) projections, the gain and the place of its best cut."""
     ordered, n = np.sort(values), values.shape[1]
     centred = ordered - ordered.mean(axis=1, keepdims=True)
     below, between = variance_between(centred)

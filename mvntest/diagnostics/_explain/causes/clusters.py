@@ -26,16 +26,14 @@ from ..._describe.plots import scatter
 from ..._entries import Plot
 from ..actions import AllowForMeans, SplitByGroups
 from ..remainder import Remainder, Scores
-from ..trial import Cause, Standing, Trial
+from ..trial import GOOD_PART, Cause, Standing, Trial
 from .cluster_fits import find_clusters, known_clusters
 from .transforms import fit_transform
 
-# The screen of labels: the level of its test, and the fraction of some direction's
-# variance that must lie between the groups.
-_SCREEN_LEVEL, _LEAST_BETWEEN = 1e-4, 0.15
-# A label must remove this fraction of the distance that it leaves when shuffled, and
-# this multiple of 1 / sqrt(n).
-_LEAST_GAIN, _BY_CHANCE = 0.2, 0.5
+_SCREEN_LEVEL = 1e-4  # of the test that screens the labels
+_LEAST_BETWEEN = 0.15  # of some direction's variance, which must lie between the groups
+# A label must beat its own shuffle by a distance of at least _BY_CHANCE / sqrt(n).
+_BY_CHANCE = 0.5
 # A column is named from this fraction of the best one's spread between the clusters.
 _MAIN_SEPARATION = 0.7
 # Two columns show the clusters by themselves if that spread is this much of their own.
@@ -71,9 +69,8 @@ def _likeliest_labels(remainder: Remainder) -> Iterator[tuple[Label, Array]]:
     if not is_open or remainder.samples[0].has_many_columns:
         return
     scores, rows = remainder.scores, remainder.source_rows
-    if scores.source_rows is None:
-        return
-    if not (labels := read_labels(remainder.findings.sample, rows.tobytes())):
+    labels = read_labels(remainder.findings.sample, rows.tobytes())
+    if not labels or scores.source_rows is None:
         return
     order = np.argsort(rows)
     scored = order[np.searchsorted(rows, scores.source_rows, sorter=order)]
@@ -86,7 +83,9 @@ def _likeliest_labels(remainder: Remainder) -> Iterator[tuple[Label, Array]]:
         yield labels[k], labels[k].codes[scored]
 
 
-def _uses(remainder: Remainder, label: Label) -> list[SplitByGroups | AllowForMeans]:
+def _actions_for(
+    remainder: Remainder, label: Label
+) -> list[SplitByGroups | AllowForMeans]:
     """The ways in which a label column could be passed to ``check``."""
     data, labels = remainder.data, remainder.ties.labels
     tested = [labels.index(label.name)] if label.name in labels else []
@@ -115,16 +114,16 @@ def _beats(after: Remainder, control: Remainder) -> bool:
     if not (after.samples and control.samples):
         return False
     gain = control.excess - after.excess
-    return gain >= max(_LEAST_GAIN * control.excess, _BY_CHANCE / math.sqrt(after.n))
+    return gain >= max(GOOD_PART * control.excess, _BY_CHANCE / math.sqrt(after.n))
 
 
 def _scored(remainder: Remainder, label: Any, weights: Array) -> tuple[float, bool]:
     """The score of a label's groups as a mixture, and whether they lie apart."""
-    scores, known = remainder.scores, weights.any(axis=0)
+    scores, has_group = remainder.scores, weights.any(axis=0)
     rows = scores.values + _BLUR * remainder.rng.standard_normal(scores.values.shape)
-    rows = rows[np.ix_([x != label for x in scores.labels], known)]
-    score, are_apart = known_clusters(rewhitened(rows)[0], weights[:, known])
-    return score, are_apart and score > max(_CLEAR_GAIN, _GAIN_A_ROW * known.sum())
+    rows = rows[np.ix_([x != label for x in scores.labels], has_group)]
+    score, are_apart = known_clusters(rewhitened(rows)[0], weights[:, has_group])
+    return score, are_apart and score > max(_CLEAR_GAIN, _GAIN_A_ROW * has_group.sum())
 
 
 def _stay_apart(remainder: Remainder, label: Any, weights: Array) -> bool:
@@ -184,7 +183,7 @@ class Clusters(Cause):
         """Allow for a label column that is in the table."""
         for label, codes in _likeliest_labels(remainder):
             shuffled = label._replace(codes=remainder.rng.permutation(label.codes))
-            if not (actions := _uses(remainder, label)):
+            if not (actions := _actions_for(remainder, label)):
                 continue
             sizes = np.bincount(codes[codes >= 0])
             weights = 1.0 * (codes == largest(sizes)[: np.count_nonzero(sizes), None])
@@ -195,13 +194,12 @@ class Clusters(Cause):
             leads = are_apart and is_broad
             leads = leads and _stay_apart(remainder, label.name, weights)
             standing = Standing.LEADING if leads else Standing.PLAIN
-            controls = _uses(remainder, shuffled)
+            controls = _actions_for(remainder, shuffled)
             for action, control in zip(actions, controls, strict=True):
                 after = action.apply(remainder)
                 if score > _CLEAR_GAIN or _beats(after, control.apply(remainder)):
-                    yield Trial(
-                        cause, after, action, score, standing=standing, rules_out=(cls,)
-                    )
+                    trial = Trial(cause, after, action, score, standing=standing)
+                    yield trial._replace(rules_out=(cls,))
 
     @classmethod
     def fit(cls, remainder: Remainder) -> Iterator[Trial]:

@@ -25,8 +25,8 @@ from ..trial import Cause, Trial, covariance_gain
 _WEIGHT_COST = 1.6
 # Other columns are regressed out of the plot if they move it by this many deviations.
 _VISIBLE_BLUR = 0.3
-# For speed: the most terms, and the best screened variance terms that are fitted.
-_MOST_TERMS, _FITTED_PAIRS = 12, 4
+_MOST_TERMS = 12  # for speed
+_FITTED_PAIRS = 4  # the best screened terms for a variance, which alone are fitted
 
 _ANGLES = np.linspace(0, np.pi, 36, endpoint=False)[:, None]
 
@@ -39,7 +39,7 @@ class _Fit(NamedTuple):
     terms: list[Term]
 
 
-def residuals_from_the_rest(values: Array) -> Array:
+def partial_residuals(values: Array) -> Array:
     """The residuals of each column, regressed on all the others."""
     inverse = np.linalg.inv(values @ values.T + 1e-9 * np.eye(len(values)))
     return inverse / np.diagonal(inverse)[:, None] @ values
@@ -111,7 +111,7 @@ def _regress_variances(values: Array) -> _Fit:
     residuals, score = values.copy(), 0.0
     terms: list[Term] = []
     while len(terms) < _MOST_TERMS + p:
-        errors = residuals_from_the_rest(residuals)
+        errors = partial_residuals(residuals)
         sizes = np.sqrt(abs(errors) / errors.std(axis=1, keepdims=True))
         screen = abs(sizes @ features.T) / np.maximum(sizes.std(axis=1), 1e-9)[:, None]
         screen *= _allowed(p, sources, terms)
@@ -135,6 +135,7 @@ def _regress_variances(values: Array) -> _Fit:
 
 
 def _completed(first: list[Array]) -> Array:
+    """An orthonormal basis that begins with these axes."""
     return np.linalg.qr(np.array([*first, *np.eye(len(first[0]))]).T)[0].T
 
 
@@ -162,8 +163,8 @@ def _quadratic_axes(scores: Scores) -> Array:
     """Axes a, b, ... of the whitened rows y that maximise the mean of (a'y)^2 (b'y)."""
     rows, p, n = scores.whitened, scores.p, scores.n
     # Far rows are drawn in, so that they do not rule the third moments.
-    tame = rows / np.sqrt(1 + (rows**2).sum(axis=0) / (4 * p + 8))
-    third = np.array([tame * weights @ tame.T for weights in tame]) / n
+    shrunk = rows / np.sqrt(1 + (rows**2).sum(axis=0) / (4 * p + 8))
+    third = np.array([shrunk * weights @ shrunk.T for weights in shrunk]) / n
     leading = np.linalg.svd(third.reshape(p, -1), full_matrices=False)[0].T[:3]
     pairs = []
     for b in leading:

@@ -32,7 +32,7 @@ from ..actions import DropColumns, MakeMissing, UseNullModel
 from ..remainder import Remainder, column_error
 from ..trial import Cause, Standing, Trial
 from .clusters import Clusters
-from .dependence import residuals_from_the_rest
+from .dependence import partial_residuals
 from .shape import LightTails
 from .transforms import RATING_POINTS
 
@@ -102,23 +102,15 @@ class FewValues(Cause):
             if not passes and (ordinal := _under_ordinal(cause, remainder)):
                 model, modelled = "ordinal", ordinal
         if modelled and (outcome := modelled.after.outcome):
-            cause = replace(
-                cause,
-                null_model=model,
-                model_pvalue=outcome.pvalue,
-                model_is_bound=outcome.is_bound,
-            )
+            cause = replace(cause, null_model=model, model_pvalue=outcome.pvalue)
+            cause = replace(cause, model_is_bound=outcome.is_bound)
         if 2 * len(discrete) <= p:
             action = DropColumns(columns=labels, column_positions=discrete)
             cause, after = replace(cause, is_left_out=True), action.apply(remainder)
             yield Trial(cause, after, action, plot=plot)
         elif modelled:
-            yield modelled._replace(
-                cause=cause,
-                plot=plot,
-                standing=Standing.EVIDENT,
-                rules_out=(LightTails, Clusters, Rounding),
-            )
+            trial = modelled._replace(cause=cause, plot=plot, standing=Standing.EVIDENT)
+            yield trial._replace(rules_out=(LightTails, Clusters, Rounding))
 
     @property
     def is_aside(self) -> bool:
@@ -253,7 +245,7 @@ class Rounding(Cause):
         unit = abs(sample.values).max(axis=1)
         steps = np.array([grid_step(remainder.cells[j]) for j in sample.kept_columns])
         relative = steps / unit / (sample.values / unit[:, None]).std(axis=1)
-        coarseness = relative / residuals_from_the_rest(scores.values).std(axis=1)
+        coarseness = relative / partial_residuals(scores.values).std(axis=1)
         limit = max(3 / math.sqrt(len(remainder.table)), _FINEST_STEP)
         coarse, worst = np.flatnonzero(coarseness > limit), coarseness.argmax()
         cause = cls(
@@ -301,9 +293,9 @@ class UnequalSteps(Cause):
 
     @classmethod
     def _with_plot(cls, remainder: Remainder) -> tuple[Cause, Plot] | None:
-        is_on_a_grid = isinstance(remainder.retest.model, RoundedGaussian)
-        is_on_a_grid = is_on_a_grid and remainder.has_law
-        if not (is_on_a_grid and remainder.is_first) or remainder.is_split:
+        is_rounded = isinstance(remainder.retest.model, RoundedGaussian)
+        is_as_tested = remainder.is_first and not remainder.is_split
+        if not (is_rounded and is_as_tested and remainder.has_law):
             return None
         scores, columns = remainder.scores, remainder.samples[0].kept_columns
         seen = [observed(remainder.ties.values[j]) for j in columns]

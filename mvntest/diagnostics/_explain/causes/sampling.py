@@ -14,9 +14,9 @@ from ..remainder import Remainder
 from ..trial import Cause, Standing, Trial
 from .shape import LightTails
 
-# The autocorrelation from which a series is a cause even if its innovations are
-# rejected too, without and with dates to show the order.
-_STRONG, _STRONG_IN_TIME = 0.8, 0.5
+# From this autocorrelation a series is a cause, even if its innovations fail too.
+_STRONG = 0.8
+_STRONG_IN_TIME = 0.5  # if dates show the order
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,7 @@ class SerialDependence(Cause):
         series = find_series(findings.sample)
         if not series or series.is_grouped:  # such rows were only sorted
             return
-        labels = [findings.sample.labels[j] for j in series.columns]
+        labels = list(series.labels)
         action = UseNullModel(columns=labels, null_model="series")
         if not (after := action.apply(remainder)):
             return
@@ -68,7 +68,7 @@ class SerialDependence(Cause):
                 short="Neighbouring rows are correlated in {columns:columns}, so p may "
                 "be wrong.",
                 short_advice="Try null_model='series' or 'repeated'.",
-                columns=[findings.sample.labels[j] for j in series.columns],
+                columns=series.labels,
             )
 
     def describe(self) -> str:

@@ -27,14 +27,14 @@ from .cluster_fits import variance_between
 # a skewness of two standard errors.
 LENIENT_GAIN = 0.4
 RATING_POINTS = 7  # the most that a usual rating scale has
-# A column has a gap if this fraction of its variance lies between two parts (a uniform
-# law has 0.75), each with at least this fraction of the rows.
-_TWO_PARTS, _LEAST_PART = 0.8, 0.15
+# A column has a gap if this much of its variance lies between two parts.
+_TWO_PARTS = 0.8  # a uniform law has 0.75
+_LEAST_PART = 0.15  # of the rows, in each part
 # Each map is a search of its own, and each predictor slows it.
 _MOST_COLUMNS, _MOST_PREDICTORS = 32, 100
-# Box-Cox takes longer, so it is tried only where the named maps bring the distance
-# under this and the p-value over that.
-_NEAR, _NEARLY_PASSES = 0.1, 0.002
+# Box-Cox takes longer, so it is tried only where the named maps bring
+_NEAR = 0.1  # the distance under this,
+_NEARLY_PASSES = 0.002  # and the p-value over this.
 
 
 class TransformFit(NamedTuple):
@@ -57,8 +57,8 @@ def gains(values: Array, choices: Sequence[Choice]) -> tuple[Array, Array]:
         np.log(scaled_to_one(x).std(axis=1)) + np.log(abs(x).max(axis=1))
         for x in (values, moved)
     )
-    costs = [PARAMETER_COST * max(c.complexity - 1, 1) * bool(c.gain) for c in choices]
-    scores = slopes + values.shape[1] * (before - after) - costs
+    df = np.array([max(c.complexity - 1, 1) if c.gain else 0 for c in choices])
+    scores = slopes + values.shape[1] * (before - after) - PARAMETER_COST * df
     return standardised(scaled_to_one(moved)), scores
 
 
@@ -70,14 +70,14 @@ def _within(remainder: Remainder) -> tuple[Within | None, Array]:
     has_subjects = data.y is not None and not remainder.is_split and is_residual
     has_classes = remainder.is_split or has_subjects
     codes = label_codes(data.y)[1] if has_classes else np.zeros(len(data), np.intp)
-    known = codes >= 0
+    is_complete = codes >= 0
     if data.given and data.given.width() <= _MOST_PREDICTORS:
         x = data.given.rows.to_numpy()
-        known &= ~np.isnan(x).any(axis=1)
-        predictors = data.given.encoded(x[known])[0]
+        is_complete &= ~np.isnan(x).any(axis=1)
+        predictors = data.given.encoded(x[is_complete])[0]
     if predictors is None and not has_classes:
-        return None, known
-    return Within(codes[known], predictors, has_subjects), known
+        return None, is_complete
+    return Within(codes[is_complete], predictors, has_subjects), is_complete
 
 
 def _score(remainder: Remainder, choices: list[Choice]) -> float:
@@ -197,8 +197,8 @@ def fit_transform(remainder: Remainder) -> TransformFit | None:
         return None
     budget.charge("Fitting transforms", p * (5e-3 + 1e-6 * n))
     budget.enforce()
-    within, known = _within(remainder)
-    values, first, n_mapped = _mappable(remainder)[:, known], None, 0
+    within, is_complete = _within(remainder)
+    values, first, n_mapped = _mappable(remainder)[:, is_complete], None, 0
     for least_gain in (LEAST_GAIN, LENIENT_GAIN):
         choices = choose_maps(values, within, least_gain=least_gain)
         if within is None:
