@@ -71,9 +71,13 @@ def read_any(X: Any) -> Any:
     return checked_table(X, allow_1d=True)
 
 
+def _is_one_label(argument: Any, labels: list[Any]) -> bool:
+    is_listed_tuple = isinstance(argument, tuple) and argument in labels
+    return is_listed_tuple or isinstance(argument, str)
+
+
 def _names_in(argument: Any, labels: list[Any]) -> list[Any]:
-    is_one = isinstance(argument, str) or not isinstance(argument, Iterable)
-    is_one = is_one or (isinstance(argument, tuple) and argument in labels)
+    is_one = _is_one_label(argument, labels) or not isinstance(argument, Iterable)
     return [argument] if is_one else list(argument)
 
 
@@ -101,9 +105,7 @@ def _holds_values(table: Any, argument: Any) -> bool:
     labels = labels_of(table)
     if is_table(argument):
         return True
-    if isinstance(argument, str) or (
-        isinstance(argument, tuple) and argument in labels
-    ):
+    if _is_one_label(argument, labels):
         return False
     if not isinstance(argument, Collection):
         return isinstance(argument, Sized)

@@ -12,6 +12,7 @@ from scipy.special import betainc, betaincinv, ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.haar import draw_haar_samples
+from .._core.scaling import largest
 from .._core.seeding import Purpose, stream
 from .._core.stack import squared_lengths
 from .._core.types import Array
@@ -274,9 +275,7 @@ class ProjectionDisplay(Display):
         self.histogram_ = ax.stairs(self.density, self.edges, **HISTOGRAM)
         grid = np.linspace(min(self.edges[0], -3.5), max(self.edges[-1], 3.5), 400)
         ax.plot(grid, stats.norm.pdf(grid), color=NORMAL)
-        shown = np.argsort(-np.abs(self.loadings), kind="stable")[
-            : plots.SHOWN_LOADINGS
-        ]
+        shown = largest(np.abs(self.loadings))[: plots.SHOWN_LOADINGS]
         lines = (f"{self.loadings[j]:+.2f}  {shortened(self.names[j])}" for j in shown)
         placing = {"transform": ax.transAxes, "va": "top", "fontsize": "small"}
         ax.text(0.03, 0.97, "\n".join(lines), **placing, **VERBATIM)

@@ -165,7 +165,7 @@ def explain(start: Remainder, seeks_shapes: bool, needs_steps: bool) -> Explanat
 
 
 def cautions(findings: Findings, explanation: Explanation) -> Iterator[Note]:
-    """Each cause's own, which do not wait for a rejection."""
+    """The warnings that the causes give, with or without a rejection."""
     named = {entry["cause"]: cause_of(entry) for entry in explanation.causes}
     for name, cause in CAUSES.items():
         yield from cause.cautions(findings, named.get(name))

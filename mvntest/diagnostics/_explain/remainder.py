@@ -297,7 +297,7 @@ class Remainder:
 
     @cached_property
     def overall_excess(self) -> float:
-        """That, plus the mean of the columns' own, which the worst region can hide."""
+        """That, plus the columns' mean excess, which the worst region can hide."""
         errors = np.array([column_error(column) for column in self.scores.values])
         by_chance = _NORMAL_COLUMN_ERROR / self.scores.n
         return self.excess + float(np.sqrt(np.maximum(errors**2 - by_chance, 0)).mean())
