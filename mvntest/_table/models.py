@@ -57,8 +57,8 @@ def _read(fitted: Any) -> tuple[Data, NullModel | None]:
         raise ValueError(f"X is a {kind}, not a table.{hint} {_ADVICE}")
     data = Data(_rows(model.endog, model.endog_names), model.data.row_labels)
     if count := len(getattr(model.data, "missing_row_idx", ())):
-        wording = "The model left out {n:count incomplete row}."
-        data = data.noting(Note("incomplete rows", wording, n=count))
+        wording = "The model left out {rows:count incomplete row}."
+        data = data.noting(Note("incomplete rows", wording, rows=count))
     if kind == "VAR" and fitted is model:
         raise ValueError("X is a VAR that is not fitted. Pass the result of its fit.")
     if kind == "VAR":

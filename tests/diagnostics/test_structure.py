@@ -10,6 +10,7 @@ from sklearn.datasets import load_iris
 
 import mvntest
 from mvntest import Report
+from mvntest.diagnostics._explain import search
 
 from .support import FRAME, check
 
@@ -78,3 +79,15 @@ def test_notes_keep_their_kinds_and_facts_in_json():
     assert notes["few values", "y"]["facts"]["at_most"] == table.b[1::2].nunique()
     extreme = notes["extreme value", "x"]
     assert extreme["is_caution"] and extreme["facts"]["value"] == 1e4
+
+
+def test_a_search_on_all_the_groups_that_is_given_up_says_so(monkeypatch):
+    def find_causes(start, *options):
+        if start.is_split:
+            raise np.linalg.LinAlgError
+        return search.find_causes(start, *options)
+
+    monkeypatch.setattr("mvntest.diagnostics._explain.find_causes", find_causes)
+    report = check(np.exp(FRAME), groups=np.arange(200) % 2)
+    assert report.cause == "skewness"  # that of the least normal group
+    assert report.notes[0].startswith("No cause was sought on all the groups together")

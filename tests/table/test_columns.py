@@ -236,7 +236,7 @@ def test_a_comma_beside_decimal_points_marks_thousands_with_a_caution():
     text = [f"{amount:,}" for amount in amounts]
     report = check(CLEAN.assign(x=text))
     assert results(report) == results(check(CLEAN.assign(x=amounts)))
-    assert noted(report, "thousands") == [{"text": text[0]}]
+    assert noted(report, "comma") == [{"text": text[0]}]
 
 
 @pytest.mark.parametrize(
@@ -295,7 +295,7 @@ def test_bad_columns(columns, message):
 def test_copied_rows_are_found_among_many_columns():
     X = np.random.default_rng(0).standard_normal((20, 600))
     report = full_check(np.tile(X, (2, 1)))
-    assert noted(report, "copied rows") == [{"copies": 20, "among": "the 40 rows"}]
+    assert noted(report, "copied rows") == [{"copies": 20, "rows": 40}]
 
 
 def test_constant_and_dependent_columns_are_listed_as_left_out():

@@ -38,7 +38,7 @@ def test_least_squares_tests_the_models_own_residuals():
     report = check(result)
     assert report.columns[0]["skewness"] == pytest.approx(stats.skew(result.resid))
     assert (report.n_samples, report.outliers["rows"]) == (119, ["r9"])
-    assert noted(report, "incomplete rows") == [{"n": 1}]
+    assert noted(report, "incomplete rows") == [{"rows": 1}]
 
 
 def test_a_model_and_its_table_agree():

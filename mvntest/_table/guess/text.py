@@ -160,7 +160,7 @@ def _note_readings(readings: list[tuple[Any, Reading]]) -> list[Note]:
         if "," in reading.unclear and reading.mark != ",":
             wording = "The comma in {text!r} may mark decimals or thousands."
             advice = "It was read as thousands, since the table has decimal points."
-            notes.append(Caution("thousands", wording, advice, text=reading.unclear))
+            notes.append(Caution("comma", wording, advice, text=reading.unclear))
         if reading.non_numeric:
             notes.append(_note_words(label, reading))
     return notes

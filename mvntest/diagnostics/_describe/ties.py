@@ -273,13 +273,14 @@ def value_notes(ties: Ties, allows_ties: bool) -> Iterator[Note]:
         yield _point_masses(ties)
     count, n = ties.copied_rows(), ties.values.shape[1]
     if count > _MANY_COPIES * n:
-        is_whole = n == len(ties.rows.values)
+        among = "the {rows:,} rows"
+        among = among if n == len(ties.rows.values) else "{rows:,} sampled rows"
         yield Caution(
             "copied rows",
-            "Repeated rows: {copies:,} of {among} copy another.",
+            f"Repeated rows: {{copies:,}} of {among} copy another.",
             "The test takes rows to be independent, so copies alone can cause a "
             "rejection.",
             copies=count,
-            among=f"the {n:,} rows" if is_whole else f"{n:,} sampled rows",
+            rows=n,
         )
     yield from _extremes(ties)
