@@ -3,14 +3,12 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from .types import Array
-
-T = TypeVar("T")
-_SMALLEST_FLOAT32 = float(np.finfo(np.float32).tiny)
+from .scaling import unit_rows
+from .types import Array, T
 
 
 def shared(compute: Callable[..., T]) -> Callable[..., T]:
@@ -94,10 +92,3 @@ class Covariance:
         """Each direction's weights on the first sample's raw columns, of length one."""
         weights = self.loadings(directions) * (self.scale[0].min() / self.scale[0])
         return unit_rows(weights / abs(weights).max(axis=1, keepdims=True))
-
-
-def unit_rows(vectors: Array) -> Array:
-    """Scale the last axis to length one. Zero vectors stay zero."""
-    length = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None]
-    floor = 1e-300 if length.itemsize == 8 else _SMALLEST_FLOAT32
-    return vectors / np.maximum(length, floor)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, diags, hstack
 
+from .scaling import TINY
 from .stack import slices
 from .types import Array
 
@@ -142,7 +143,7 @@ class FactorDesign(Design):
         self._sizes = np.bincount(self._codes)
         self._averaging = (self._factor @ diags(1 / self._sizes)).T.tocsr()
         gram = (self._others.T @ self._others).toarray()
-        scale = np.sqrt(np.maximum(np.diagonal(gram), 1e-300))
+        scale = np.sqrt(np.maximum(np.diagonal(gram), TINY))
         sums = self._factor.T @ self._others
         gram -= (sums.T @ (self._averaging @ self._others)).toarray()
         spectrum, axes = np.linalg.eigh(gram / scale / scale[:, None])

@@ -18,9 +18,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import betainc, chdtr, ndtr, ndtri
 
-from .covariance import shared, unit_rows
+from .covariance import shared
 from .haar import as_stack
-from .scaling import rewhitened
+from .scaling import rewhitened, unit_rows
 from .search import hidden_directions
 from .seeding import Purpose, stream
 from .stack import SampleStack, squared_lengths

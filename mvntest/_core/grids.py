@@ -1,15 +1,14 @@
 """Values that were read to a grid: its step, and draws inside its cells."""
 
-import math
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .scaling import HIGHEST_RATING
 from .types import Array
 
-_FEW_VALUES = 10  # rating scales have up to ten points
-LONGEST_SCALE = 11  # or eleven, from 0 to 10
+LONGEST_SCALE = HIGHEST_RATING + 1  # the points of a rating scale that starts at 0
 
 
 def observed(column: Array) -> Array:
@@ -23,7 +22,7 @@ def are_whole(values: Array) -> Any:
 
 
 def has_few_values(
-    n_distinct: Any, n_rows: Any = math.inf, repeats: int = 3, most: int = _FEW_VALUES
+    n_distinct: Any, n_rows: Any = np.inf, repeats: int = 3, most: int = HIGHEST_RATING
 ) -> Any:
     """Whether a column is discrete: few values, each in ``repeats`` rows on average."""
     return n_distinct <= np.minimum(most, n_rows / repeats)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy.special import log_ndtr, ndtri
 
-from .covariance import shared, unit_rows
+from .covariance import shared
 from .moments import (
     anscombe_glynn_score,
     dagostino_score,
@@ -21,6 +21,7 @@ from .moments import (
     kurtosis_null_moments,
     snap_to_zero,
 )
+from .scaling import TINY, unit_rows
 from .stack import TILE, SampleStack, row_dots, slices, take_samples
 from .types import Array
 
@@ -34,6 +35,8 @@ _END_CORRECTIONS = (
 _DIRECTIONS_AT_ONCE = 128
 # A squared length below this is the mean itself, give or take rounding.
 ZERO_RADIUS = 1e-16
+# The least and greatest n to which Royston fitted the lognormal law of 1 - W.
+SHAPIRO_ROWS = 12, 5000
 
 
 @lru_cache(maxsize=4)
@@ -59,7 +62,7 @@ def shapiro_deficit(standardised: Array, francia: bool = False) -> Array:
 
 
 def log_deficit_moments(n: int) -> tuple[float, float]:
-    """Null mean and standard deviation of log(1 - W), fitted for 12 <= n <= 5000."""
+    """Null mean and standard deviation of log(1 - W), for n in ``SHAPIRO_ROWS``."""
     log_n = math.log(n)
     mean = polyval(log_n, (-1.5861, -0.31082, -0.083751, 0.0038915))
     return float(mean), math.exp(polyval(log_n, (-0.4803, -0.082676, 0.0030302)))
@@ -67,13 +70,13 @@ def log_deficit_moments(n: int) -> tuple[float, float]:
 
 def shapiro_score(deficit: Array, n: int) -> Array:
     """Royston's normal score of 1 - W. Large scores are non-normal."""
-    if n < 12:
+    if n < SHAPIRO_ROWS[0]:
         room = np.maximum(-2.273 + 0.459 * n - np.log(deficit), 1e-16)
         mean = float(polyval(n, (0.544, -0.39978, 0.025054, -0.0006714)))
         log_deviation = polyval(n, (1.3822, -0.77857, 0.062767, -0.0020322))
         return (-np.log(room) - mean) / math.exp(log_deviation)
     # Past its range the fitted cubic turns round. There 1 - W shrinks nearly as 1 / n.
-    fitted_n = min(n, 5000)
+    fitted_n = min(n, SHAPIRO_ROWS[1])
     mean, deviation = log_deficit_moments(fitted_n)
     return (np.log(deficit * (n / fitted_n) ** 0.94) - mean) / deviation
 
@@ -102,7 +105,7 @@ def _moment_slopes(t: Array) -> tuple[Array, Array]:
 
 
 def _tiny(t: Array) -> float:
-    return 1e-300 if t.itemsize == 8 else 1e-30
+    return TINY if t.itemsize == 8 else 1e-30
 
 
 def _second_power_sums(t: Array) -> Array:

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import betainc, log_ndtr
 
 from .covariance import shared
+from .scaling import TINY
 from .stack import SampleStack, pair_cost, pair_sum, row_dots, row_sums, squared_lengths
 from .types import Array
 
@@ -235,11 +236,11 @@ def dx_log_sf(dx: Array, n: float) -> Array:
 def radius_log_sf(radii: Array, n: int, p: int) -> Array:
     """The exact log tail of one row's squared Mahalanobis distance."""
     # x = 1 - radius / (n - 1) is Beta(a, p / 2).
-    x, a = np.clip(1 - radii / (n - 1), 1e-300, 1), (n - p - 1) / 2
+    x, a = np.clip(1 - radii / (n - 1), TINY, 1), (n - p - 1) / 2
     tail = betainc(a, p / 2, x)
     # Where that underflows, its leading term x^a keeps the order.
-    far = np.minimum(a * np.log(x), math.log(1e-300))
-    return np.where(tail > 1e-300, np.log(np.maximum(tail, 1e-300)), far)
+    far = np.minimum(a * np.log(x), math.log(TINY))
+    return np.where(tail > TINY, np.log(np.maximum(tail, TINY)), far)
 
 
 def _centred_powers(weights: Array, n: int) -> tuple[Array, Array]:
@@ -293,6 +294,6 @@ def length_log_sf(length: float, weights: Array, n: int) -> float:
         lambda s: counts @ (terms / (1 - 2 * s * terms)), 0, (0.5 - 1e-15) / top
     )
     divisors = 1 - 2 * saddle * terms
-    root = math.sqrt(max(counts @ np.log(divisors), 1e-300))
+    root = math.sqrt(max(counts @ np.log(divisors), TINY))
     standardised = saddle * math.sqrt(2 * counts @ (terms / divisors) ** 2)
     return float(log_ndtr(-root - math.log(standardised / root) / root))

@@ -10,9 +10,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TypeVar
 
-T = TypeVar("T")
+from .types import T
 
 LONG_SECONDS = 10  # a longer silence could be taken for a hang
 # Briefer work does not move the line, and says too little of how long the rest takes.

@@ -18,11 +18,11 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from .covariance import shared, unit_rows
+from .covariance import shared
 from .haar import generic_covariance, orthonormalise
 from .indices import INDICES, Index, best_of, residual_directions, score_directions
 from .moments import kurtosis_axes, skewness_vector
-from .scaling import standardised
+from .scaling import standardised, unit_rows
 from .seeding import Purpose, stream
 from .stack import (
     TILE,
@@ -286,7 +286,7 @@ def search_cost(n: int, p: int) -> float:
     return directions * (n * (3 + p / 10) + 100) + 3 * n * p + 150 * p**2
 
 
-_CROSS_FITTED_ROWS = 20_000  # the most, to bound the time
+CROSS_FITTED_ROWS = 20_000  # the most, to bound the time
 # Rows are assigned to halves by a hash of this many leading components.
 _HASHED_COMPONENTS = 10
 
@@ -338,7 +338,7 @@ def cross_fitted(
     """
     n_axes = max(window.stop for window in windows)
     axes = stack.covariance.principal_axes(True)[0, :n_axes]
-    fraction = min(_CROSS_FITTED_ROWS / stack.n, 1)
+    fraction = min(CROSS_FITTED_ROWS / stack.n, 1)
 
     def chosen(residuals: Array) -> Array:
         components = axes @ residuals[0]

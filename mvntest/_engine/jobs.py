@@ -15,6 +15,7 @@ from scipy.special import ndtri, ndtri_exp
 
 from .._core.haar import generic_covariance
 from .._core.progress import progress
+from .._core.scaling import TINY
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._limits import TooCostlyError
@@ -26,7 +27,7 @@ from ..calibration import (
 )
 from ..calibration._auto import new_calibrator, pilot_run, resolve_calibrator
 from ..calibration._problem import Options
-from ..calibration._ranks import MemberRanking, combine
+from ..calibration._ranks import LOG_10, MemberRanking, combine
 from ..calibration._sampler import NullSampler
 from ..calibration._statistic import Statistic, overrides_but_inherits
 from ..exceptions import UntestableError
@@ -46,7 +47,7 @@ _SETTLED_ERRORS = 2
 
 def normal_scores(evidence: Array) -> Array:
     """The normal scores of p-values that are given as -log10(p)."""
-    return -ndtri_exp(-np.maximum(evidence, 1e-3) * math.log(10))
+    return -ndtri_exp(-np.maximum(evidence, 1e-3) * LOG_10)
 
 
 def _pooled(scores: Array) -> tuple[float, float]:
@@ -90,7 +91,7 @@ def family_pvalue(smallest: float, count: int) -> float:
 
 def family_evidence(smallest: float, evidence: float, count: int) -> float:
     """The family's -log10(p), from the least p-value and its own ``evidence``."""
-    pvalue = max(smallest, 1e-300)
+    pvalue = max(smallest, TINY)
     return max(evidence - math.log10(family_pvalue(pvalue, count) / pvalue), 0.0)
 
 
@@ -190,7 +191,7 @@ def problem_for_shape(statistic: Statistic, options: Options) -> NullProblem:
 
 def verbosity(calibrator: str | NullCalibrator) -> int:
     """How to show work besides simulation: not at all if the user set ``verbose``."""
-    return -bool(getattr(calibrator, "verbose", 0))
+    return -1 if getattr(calibrator, "verbose", 0) else 0
 
 
 def plan(calibrator: str | NullCalibrator, problem: NullProblem) -> None:
@@ -223,10 +224,10 @@ def run(job: Job, options: Options) -> Outcome:
     outcomes = [_run_part(part, per_part) for part in (job, *job.parts)]
     worst = max(outcomes, key=lambda outcome: outcome.evidence)
     logs = {name: check.log_pvalue for name, check in job.null.checks.items()}
-    pvalues = {name: max(math.exp(log), 1e-300) for name, log in logs.items()}
+    pvalues = {name: max(math.exp(log), TINY) for name, log in logs.items()}
     pvalues |= {outcome.null.description.part: outcome.pvalue for outcome in outcomes}
     smallest = min(pvalues.values())
-    evidence = max([worst.evidence, *(-log / math.log(10) for log in logs.values())])
+    evidence = max([worst.evidence, *(-log / LOG_10 for log in logs.values())])
     return replace(
         worst,
         options=options,
@@ -272,7 +273,7 @@ def _multiple_imputation(job: Job, options: Options) -> tuple[Null, Array, int]:
 
 
 def _evidence(fitted: NullCalibrator) -> float:
-    return getattr(fitted, "evidence_", -math.log10(max(fitted.pvalue_, 1e-300)))
+    return getattr(fitted, "evidence_", -math.log10(max(fitted.pvalue_, TINY)))
 
 
 def _run_part(job: Job, options: Options) -> Outcome:

@@ -145,7 +145,8 @@ def read_numbers(cells: Array, missing: Array, usual_mark: str = ".") -> Reading
         {text: bare for text, bare in numbers.items() if notation.fullmatch(bare)}
         for notation in _NOTATIONS.values()
     )
-    proven_mark = "" if len(point) == len(comma) else ".,"[len(comma) > len(point)]
+    commoner_mark = "," if len(comma) > len(point) else "."
+    proven_mark = "" if len(point) == len(comma) else commoner_mark
     mark = proven_mark or usual_mark
     numbers = point if mark == "." else comma
     translation = str.maketrans({" ": "", "'": "", ",": "", ".": ""} | {mark: "."})

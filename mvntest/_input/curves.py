@@ -17,7 +17,7 @@ from typing import cast
 import numpy as np
 from scipy.linalg import qr, svdvals
 
-from .._core.scaling import EPS, SAFE_TO_SQUARE, SINGLE_EPS
+from .._core.scaling import EPS, SAFE_TO_SQUARE, SINGLE_EPS, TINY
 from .._core.types import Array
 from .rows import Rows
 
@@ -46,7 +46,7 @@ def _fewest_digits(values: Array, precision: Array) -> Array:
 
 def saved_steps(values: Array, precision: Array) -> Array:
     """The place of each cell's last digit, in decimals or in significant figures."""
-    sizes = np.where(values == 0, 1, np.maximum(abs(values), 1e-300))
+    sizes = np.where(values == 0, 1, np.maximum(abs(values), TINY))
     decades = 10.0 ** np.floor(np.log10(sizes))
     figures = _fewest_digits(values / decades, precision)[:, None] * decades
     decimals = _fewest_digits(values, precision)[:, None]

@@ -4,15 +4,14 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from .._core.designs import Design, FactorDesign, GroupDesign
 from .._core.scaling import EPS
-from .._core.types import Array
+from .._core.types import Array, T
 
-T = TypeVar("T")
 Scheme: TypeAlias = (
     Literal["first", "systematic", "end to end", "golden"] | np.random.Generator
 )

@@ -17,7 +17,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._core.grids import are_whole
-from .._core.scaling import NORMAL_IQR, rewhitened, scaled_to_one, standardised
+from .._core.scaling import (
+    HUGE,
+    NORMAL_IQR,
+    rewhitened,
+    scaled_to_one,
+    standardised,
+)
 from .._core.types import Array
 from .._input.rows import Scheme, subsample
 from .maps import ColumnMap
@@ -307,10 +313,11 @@ def _jointly(
         others = rewhitened(np.delete(picked, j, axis=0))[0]
         errors = scores[j] - scores[j] @ others.T @ others / values.shape[1]
         narrowing = _STRAIGHTNESS * errors.shape[1] * np.log(errors.std(axis=1) + 1e-9)
-        return costs[j] + weight * (np.minimum(misfit(errors), 1e300) + narrowing)
+        return costs[j] + weight * (np.minimum(misfit(errors), HUGE) + narrowing)
 
     def descend(picks: list[int]) -> tuple[float, list[int]]:
-        for j in 2 * [j for j in range(len(rivals)) if len(rivals[j]) > 1]:
+        undecided = [j for j in range(len(rivals)) if len(rivals[j]) > 1]
+        for j in undecided + undecided:  # two sweeps
             picks[j] = int(joint_costs(picks, j).argmin())
         return sum(joint_costs(picks, j)[k] for j, k in enumerate(picks)), picks
 

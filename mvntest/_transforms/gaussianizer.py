@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer, check_option, resolve_seed
 from .._core.indices import INDICES
-from .._core.scaling import SAFE_TO_SQUARE
+from .._core.scaling import SAFE_TO_SQUARE, TINY
 from .._core.seeding import Purpose, stream
 from .._core.types import Array, RandomStateLike
 from .._input.columns import count_missing, name_cells, observed_range, scan_columns
@@ -445,7 +445,7 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 def _centre_and_spread(values: Array) -> tuple[Array, Array]:
     """Each row's mean and standard deviation without its gaps; 1 if it is constant."""
     seen = np.ma.masked_invalid(values)
-    unit = np.maximum(abs(seen).max(axis=1).filled(1), 1e-300)
+    unit = np.maximum(abs(seen).max(axis=1).filled(1), TINY)
     seen = seen / unit[:, None]
     spread = seen.std(axis=1).filled(0)
     spread = np.where(spread > 1e-15, unit * spread, 1)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.sparse import csr_matrix
 
-from .._core.scaling import scaled_to_one
+from .._core.scaling import TINY, scaled_to_one
 from .._core.types import Array
 
 # A smaller class says too little about its spread, and takes the pooled one.
@@ -59,4 +59,4 @@ class Within:
         is_small = self._sizes < _LEAST_CLASS_SIZE
         variances = np.where(is_small, pooled, self._means(centred**2))
         # A class in which a column is constant has only rounding errors.
-        return centred / np.sqrt(np.maximum(variances, 1e-20 * pooled + 1e-300))
+        return centred / np.sqrt(np.maximum(variances, 1e-20 * pooled + TINY))

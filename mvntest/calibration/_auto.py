@@ -89,7 +89,7 @@ def _stages(auto: "AutoCalibrator", problem: NullProblem) -> list[int]:
     """The growing runs by which a tiny alpha is reached, or none if one run will do."""
     needed = _fewest_resamples(problem)
     limit = _ONE_RUN_SECONDS if problem.is_reusable else _ONE_RUN_SECONDS / 100
-    one_run_will_do = needed <= 9999 or problem.seconds(needed) <= limit
+    one_run_will_do = needed <= USUAL_RESAMPLES or problem.seconds(needed) <= limit
     if auto.n_resamples or one_run_will_do or not problem.regime.in_stages:
         return []
     last = 2 * needed + 1 if problem.has_bound else needed
@@ -230,7 +230,7 @@ def choose(
         tabulated = problem.tabulated()
         if tabulated.is_tabulated:
             return MonteCarloCalibrator(count, auto.memory, auto.verbose), tabulated
-    if problem.seconds(9999) > CHEAP_SECONDS:
+    if problem.seconds(USUAL_RESAMPLES) > CHEAP_SECONDS:
         if problem.law_holds:
             return AsymptoticCalibrator(), problem
         problem = problem.shortened()

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._core.scaling import TINY
 from .._warn import warn
 from ..exceptions import CalibrationWarning
 from ._laws import CombinedLaw, LimitLaw
 from ._problem import NullProblem
+from ._ranks import LOG_10
 
 
 class NullCalibrator(BaseEstimator, ABC):
@@ -204,8 +206,10 @@ class AsymptoticCalibrator(NullCalibrator):
             self.members_ = law.rank_members(observed)
             observed = np.asarray(law.combine(self.members_))
         log_pvalue = float(law.log_pvalues(observed, problem.two_sided))
-        self.pvalue_ = max(math.exp(log_pvalue), 1e-300 * problem.is_combination)
-        self.evidence_ = abs(log_pvalue) / math.log(10)
+        self.pvalue_ = max(
+            math.exp(log_pvalue), TINY if problem.is_combination else 0.0
+        )
+        self.evidence_ = abs(log_pvalue) / LOG_10
         tail = problem.alpha
         if problem.two_sided:
             tail = tail / 2 if observed >= law.isf(0.5) else 1 - tail / 2

@@ -16,6 +16,7 @@ from scipy import special
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
+from .._core.scaling import TINY
 from .._core.types import Array
 from ._ranks import LOG_10, MemberRanking, SimulatedNull
 
@@ -59,7 +60,7 @@ class LimitLaw(ABC):
 
     def log_cdf(self, x: Array) -> Array:
         """The log of the probability of not exceeding ``x``."""
-        return np.log(np.maximum(-np.expm1(self.log_sf(x)), 1e-300))
+        return np.log(np.maximum(-np.expm1(self.log_sf(x)), TINY))
 
     def log_pvalues(self, x: Array, two_sided: bool) -> Array:
         """Log p-values, with equal tails if ``two_sided``."""
@@ -141,7 +142,7 @@ class ChiSquare(LimitLaw):
         far = single < 1e-290
         if self.count > 1:
             single = -np.expm1(self.count * np.log1p(-np.minimum(single, 1 - 1e-16)))
-        near_log = np.log(np.maximum(single, 1e-300))
+        near_log = np.log(np.maximum(single, TINY))
         if not far.any():
             return near_log
         # The first term of the incomplete gamma function's continued fraction.
@@ -265,7 +266,7 @@ class CombinedLaw(LimitLaw):
         values = map(np.asarray, observed)
         entries = zip(self.members, values, self.two_sided, strict=True)
         logs = np.array([law.log_pvalues(x, both) for law, x, both in entries])
-        return MemberRanking(np.maximum(np.exp(logs), 1e-300), -logs / LOG_10)
+        return MemberRanking(np.maximum(np.exp(logs), TINY), -logs / LOG_10)
 
     def combine(self, ranking: MemberRanking) -> float:
         """The statistic, even where the members' p-values underflow."""

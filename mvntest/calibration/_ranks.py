@@ -78,7 +78,7 @@ class SimulatedNull:
         above, below = self.counts(observed[0])
         return SampleRank(
             pvalue=float(self.from_counts(above + 1, below + 1)),
-            bound=self.bounds(alpha)[int(above <= below)],
+            bound=self.bounds(alpha)[1 if above <= below else 0],
             decades_beyond=self.decades_beyond(float(observed[0])),
         )
 

@@ -161,7 +161,7 @@ def _interpolated(
     if not sizes or not sizes[0] <= n <= sizes[-1]:
         return None
     above = next(k for k, m in enumerate(sizes) if m >= n)
-    low, high = cells[above - (sizes[above] > n)], cells[above]
+    low, high = cells[above if sizes[above] == n else above - 1], cells[above]
     first, last = float(low["n"][0]), float(high["n"][0])
 
     def between(name: str, scale: list[float]) -> Array:

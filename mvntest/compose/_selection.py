@@ -12,7 +12,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import KFold, check_cv
 from sklearn.pipeline import Pipeline
 
-from .._core.covariance import unit_rows
+from .._core.scaling import unit_rows
 from .._core.types import Array
 from .._engine.driver import (
     begin_call,

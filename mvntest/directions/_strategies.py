@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_integer, check_option
-from .._core.covariance import unit_rows
 from .._core.indices import Index, best_of, residual_directions, score_directions
 from .._core.moments import kurtosis_axes
+from .._core.scaling import unit_rows
 from .._core.search import (
     COPIES_OF_STARTS,
     index_objective,

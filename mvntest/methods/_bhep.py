@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._checks import check_between, check_integer
+from .._core.scaling import TINY
 from .._core.search import quasi_normal_points
 from .._core.stack import (
     SampleStack,
@@ -56,7 +57,7 @@ class _GaussianKernelTest(NormalityTest):
             + 2 * a**-p * (1 + 2 * p * b**2 / a**2 + 3 * g * b**4 / (4 * a**4))
             - 4 * w ** (-p / 2) * (1 + 3 * p * b**2 / (2 * w) + g * b**4 / (2 * w**2))
         )
-        log_variance = math.log1p(max(variance, 1e-300) / (1 - shortfall) ** 2)
+        log_variance = math.log1p(max(variance, TINY) / (1 - shortfall) ** 2)
         log_mean = math.log1p(-shortfall) - log_variance / 2
         return LogNormal(Normal(log_mean, math.sqrt(log_variance)), plus_one=True)
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import check_between, check_integer
+from .._core.scaling import TINY
 from .._core.stack import (
     TILE,
     Form,
@@ -54,7 +55,7 @@ class _GeneratingFunctionTest(NormalityTest):
 
     def _statistic(self, stack: SampleStack) -> Array:
         shift = stack.radii().max(axis=1, keepdims=True) / self.a
-        return np.log(np.maximum(self._damped(stack, shift), 1e-300)) + shift[:, 0]
+        return np.log(np.maximum(self._damped(stack, shift), TINY)) + shift[:, 0]
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
         return saturating_exp(values)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import check_between, check_option
+from .._core.scaling import TINY
 from .._core.stack import (
     SampleStack,
     distance_form,
@@ -143,7 +144,7 @@ class EbnerHenzeStriederTest(NormalityTest):
         )
 
     def _publish(self, values: Array, n: int, p: int) -> Array:
-        log_integral = np.log(np.maximum(values + p, 1e-300))
+        log_integral = np.log(np.maximum(values + p, TINY))
         return saturating_exp(log_integral + p / 2 * math.log(math.pi / self.a))
 
     def _cost(self, n: int, p: int) -> float:

@@ -8,6 +8,7 @@ from scipy.special import chdtr
 from .._checks import check_option
 from .._core.indices import ZERO_RADIUS, residual_directions
 from .._core.moments import mean_length, skewness_vector
+from .._core.scaling import TINY
 from .._core.stack import SampleStack, pair_cost, pair_sum, row_dots, squared_lengths
 from .._core.types import Array
 from ..base import NormalityTest
@@ -59,7 +60,7 @@ class RadialTest(NormalityTest):
         is_far = u > 0.999
         log_sf = np.log1p(-np.where(is_far, 0, u))
         log_sf[is_far] = ChiSquare(stack.p).log_sf(radii[is_far])
-        logs = np.log(np.maximum(u, 1e-300)) + log_sf[:, ::-1]
+        logs = np.log(np.maximum(u, TINY)) + log_sf[:, ::-1]
         return -n - 2 * (logs * expected).sum(axis=1)
 
     def _cost(self, n: int, p: int) -> float:

@@ -12,6 +12,7 @@ from .._core.haar import drawing_cost
 from .._core.indices import (
     INDICES,
     MOMENTS,
+    SHAPIRO_ROWS,
     Index,
     log_deficit_moments,
     residual_directions,
@@ -147,7 +148,7 @@ class VillasenorTest(NormalityTest):
         mean, deviation = log_deficit_moments(stack.n)
         variance = math.log1p(math.expm1(deviation**2) / stack.p)
         of_log = Normal(mean + (deviation**2 - variance) / 2, math.sqrt(variance))
-        return LogNormal(of_log, caveat=_range_caveat(stack.n, 12, 5000))
+        return LogNormal(of_log, caveat=_range_caveat(stack.n, *SHAPIRO_ROWS))
 
     def _bases(self) -> frozenset[str]:
         return frozenset({"symmetric covariance"})

@@ -20,7 +20,7 @@ from .._core.moments import (
     length_spread_score,
     mardia_kurtosis,
 )
-from .._core.search import HeldOut, cross_fitted, search_cost
+from .._core.search import CROSS_FITTED_ROWS, HeldOut, cross_fitted, search_cost
 from .._core.stack import SampleStack, slices
 from .._core.types import Array
 from .._engine.driver import from_hooks
@@ -251,8 +251,8 @@ class HeldOutSearchTest(_GivenCovarianceTest):
 
     def _cost(self, n: int, p: int) -> float:
         widths = (window.stop - window.start for window in _windows(n, p))
-        searches = (2e6 + search_cost(min(n, 20_000), width) for width in widths)
-        return sum(searches) if n >= 2 * DX_FROM_ROWS else 0
+        costs = (2e6 + search_cost(min(n, CROSS_FITTED_ROWS), k) for k in widths)
+        return sum(costs) if n >= 2 * DX_FROM_ROWS else 0
 
 
 def leading_components(stack: SampleStack, count: int) -> SampleStack:

@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 
 from .._core.designs import Design, FactorDesign, GroupDesign, LinearDesign, indicators
 from .._core.grids import has_few_values
+from .._core.scaling import TINY
 from .._core.types import Array
 from .._input.columns import usable_values
 from .._input.labels import as_labels, label_codes
@@ -34,7 +35,7 @@ _MOST_EXACT_ROWS = 5000
 
 def lack_of_fit(values: Array, small: Design, large: Design) -> float:
     """The p-value of Wilks' test that the smaller of two nested designs suffices."""
-    scaled = ((values - values[0]) / np.maximum(np.ptp(values, axis=0), 1e-300)).T
+    scaled = ((values - values[0]) / np.maximum(np.ptp(values, axis=0), TINY)).T
     n, extra_df = len(values), large.rank - small.rank
     max_axes = (n - large.rank) // 2
     _, lengths, axes = np.linalg.svd(small.remove(scaled), full_matrices=False)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, chdtr, chdtrc, chdtri, log_ndtr, ndtri
 
-from .._core.scaling import SAFE_TO_SQUARE
+from .._core.scaling import HUGE, SAFE_TO_SQUARE, TINY
 from .._core.types import Array
 from .._input.curves import count_dropped
 from .._input.rows import Rows
@@ -23,7 +23,6 @@ from ._policy import Policy
 _SPARSE_FROM_COLUMNS = 11
 # With more columns, the exact test of the correlations is used only if p <= df / 2.
 _ALWAYS_EXACT_COLUMNS = 50
-_LEAST_PVALUE = 1e-300  # so that its logarithm is finite
 # With more columns no worst correlation is named, since that takes a p x p matrix.
 _MOST_PAIRED_COLUMNS = 2048
 
@@ -31,10 +30,10 @@ _MOST_PAIRED_COLUMNS = 2048
 def _chi_square_log_sf(x: float, df: float) -> float:
     """The log tail. Past underflow it follows Chernoff's bound, to keep the order."""
     tail = chdtrc(df, max(x, 0))
-    if tail > _LEAST_PVALUE:
+    if tail > TINY:
         return math.log(tail)
-    x = min(x, 1e300)
-    return min((df - x + df * math.log(x / df)) / 2, math.log(_LEAST_PVALUE))
+    x = min(x, HUGE)
+    return min((df - x + df * math.log(x / df)) / 2, math.log(TINY))
 
 
 def _sidak(logs: list[float]) -> float:
@@ -55,7 +54,7 @@ def _sum_and_max_tests(scores: Array, df: int) -> list[float]:
     if (p := len(scores)) >= _SPARSE_FROM_COLUMNS and squares.any():
         fraction = min(squares.max() / squares.sum() * p / df, 1)
         tail = p * betainc((df - 1) / 2, 0.5, 1 - fraction)  # Bonferroni's bound
-        logs.append(math.log(np.clip(tail, _LEAST_PVALUE, 1)))
+        logs.append(math.log(np.clip(tail, TINY, 1)))
     return logs
 
 
@@ -72,7 +71,7 @@ def _correlations_log_pvalue(unit: Array, df: int) -> float:
         # these are independent. Lancaster's method adds them up as chi-squares.
         j = np.arange(1, p)
         unexplained = np.minimum(np.diagonal(np.linalg.qr(unit, mode="r"))[1:] ** 2, 1)
-        tails = np.maximum(betainc((df - j) / 2, j / 2, unexplained), _LEAST_PVALUE)
+        tails = np.maximum(betainc((df - j) / 2, j / 2, unexplained), TINY)
         return _chi_square_log_sf(chdtri(j, tails).sum(), pairs)
     # The sum of squared correlations, with a chi-square law of its first three moments.
     gram = unit @ unit.T
@@ -89,7 +88,7 @@ def covariance_log_pvalue(root: Array, df: int) -> float:
     root = np.clip(root, -SAFE_TO_SQUARE, SAFE_TO_SQUARE)
     squares, p = (root**2).sum(axis=0), root.shape[1]
     below, above = chdtr(df, squares), chdtrc(df, squares)
-    nearer = ndtri(np.maximum(np.minimum(below, above), _LEAST_PVALUE))
+    nearer = ndtri(np.maximum(np.minimum(below, above), TINY))
     scores = np.where(below < above, nearer, -nearer)
     logs = [
         math.log(2) + float(log_ndtr(-abs(scores.mean()) * math.sqrt(p))),
@@ -111,7 +110,7 @@ def _numbers(name: str, given: Any, labels: tuple[Any, ...], axes: int) -> Array
         values = np.array(np.nan)
     p = len(labels)
     if values.shape not in [(p,) * count for count in range(axes + 1)]:
-        shapes = f"({p},)" + f" or ({p}, {p})" * (axes > 1)
+        shapes = f"({p},) or ({p}, {p})" if axes > 1 else f"({p},)"
         raise ValueError(
             f"{name} must be a number, or have shape {shapes} for the tested "
             f"{name_columns(labels)}; got shape {values.shape}."
@@ -211,7 +210,7 @@ def _check_covariance(null: Null, law: GivenLaw) -> Check:
         p = len(whitening.is_independent) + n_dropped
         reasons = [few_dimensions(whitening.rank, p)]
     if reasons:
-        return Check(math.log(_LEAST_PVALUE), listing(reasons, 3, "; "))
+        return Check(math.log(TINY), listing(reasons, 3, "; "))
     df, root = n - 1 - model_df, whitening.covariance.root[0]
     ratios = whitening.covariance.scale[0] / law.deviations * math.sqrt(n / df)
     return Check(

@@ -3,18 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from .._core.designs import EXACT_FIT
 from .._core.distance import Bounds, given_distance
 from .._core.stack import squared_lengths
-from .._core.types import Array
+from .._core.types import Array, T
 from .._input.columns import Columns
 from .._input.rows import Rows
-
-T = TypeVar("T")
 
 # A value is taken to be at most this many standard deviations off, so that its powers
 # stay finite.

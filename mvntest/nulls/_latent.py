@@ -13,6 +13,7 @@ import numpy as np
 
 from .._core.designs import Design
 from .._core.grids import sweep
+from .._core.scaling import TINY
 from .._core.types import Array
 from .._input.rows import Rows
 from .._text import counted, name_columns
@@ -44,7 +45,7 @@ def draw_covariance(
     p = len(scatter)
     factor = np.tril(rng.standard_normal((p, p)), -1)
     factor.flat[:: p + 1] = np.sqrt(rng.chisquare(df - np.arange(p)))
-    ridge = np.diag(1e-14 * np.diagonal(scatter) + 1e-300)  # against rounding
+    ridge = np.diag(1e-14 * np.diagonal(scatter) + TINY)  # against rounding
     inverse_root = np.linalg.solve(np.linalg.cholesky(scatter + ridge).T, factor)
     return CovarianceRoots(np.linalg.inv(inverse_root).T, inverse_root)
 
@@ -200,7 +201,7 @@ def expectation_maximisation(
         whiten = CovarianceRoots.of(twice.covariance).inverse_root.T
         speed = distance(combined((-1, 1), estimate, once), whiten)
         curvature = distance(combined((1, -2, 1), estimate, once, twice), whiten)
-        alpha = min(max(speed / max(curvature, 1e-300), 1), 30)  # the step length
+        alpha = min(max(speed / max(curvature, TINY), 1), 30)  # the step length
         weights = (1 - alpha) ** 2, 2 * alpha * (1 - alpha), alpha**2
         estimate = combined(weights, estimate, once, twice)
         variance_ratios = np.linalg.eigvalsh(whiten @ estimate.covariance @ whiten.T)

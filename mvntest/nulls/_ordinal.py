@@ -15,6 +15,7 @@ from scipy.linalg import lapack
 from scipy.special import ndtr, ndtri
 
 from .._core.grids import has_few_values, is_ordinal, observed, truncated_normal
+from .._core.scaling import TINY
 from .._core.types import Array
 from .._input.rows import Rows
 from .._notes import Caution, Note
@@ -55,7 +56,7 @@ _MOST_CANDIDATES = 40
 def _chance(low: Array, high: Array) -> Array:
     """Phi(high) - Phi(low), but never zero."""
     sign = np.where(low > -high, -1.0, 1.0)  # the lower tail has the precision
-    return abs(ndtr(sign * high) - ndtr(sign * low)) + 1e-300
+    return abs(ndtr(sign * high) - ndtr(sign * low)) + TINY
 
 
 def _derivatives(low: Array, high: Array) -> Array:
@@ -267,7 +268,8 @@ def _start(
 def _sweep_seconds(missing: Array, n_ordinal: int) -> float:
     p, n = missing.shape
     per_column = 4e5 + n * (250 + 22 * p + p**2 / 15) + p**3 / 5
-    return 1e-9 * (n_ordinal * per_column + missing.any() * fill_cost(missing))
+    filling = fill_cost(missing) if missing.any() else 0
+    return 1e-9 * (n_ordinal * per_column + filling)
 
 
 def _hidden_tables(span: Span, ordinal: list[int], policy: Policy) -> Iterator[Rows]:

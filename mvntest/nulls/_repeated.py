@@ -12,6 +12,7 @@ from scipy.sparse import diags
 from scipy.sparse.linalg import lsmr
 
 from .._core.designs import Design, GroupDesign
+from .._core.scaling import TINY
 from .._core.types import Array
 from .._input.columns import usable_values
 from .._input.labels import checked_groups
@@ -218,7 +219,7 @@ def _between(
     means = averaging @ (rows.values - first)
     if np.ptp(counts):
         assert residuals.design is not None
-        unit = np.maximum(abs(rows.values - first).max(axis=0), 1e-300)
+        unit = np.maximum(abs(rows.values - first).max(axis=0), TINY)
         errors = residuals.values / unit
         errors /= np.sqrt(len(errors) - residuals.design.rank)
         centred = design_rows(rows, means, means_design).values / unit

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.grids import grid_step
+from .._core.scaling import HIGHEST_RATING
 from .._core.types import Array
 from .._input.rows import Rows
 from .._notes import Caution, Note
@@ -18,7 +19,6 @@ from ._null import Null, note_drawn_cells, seen_rows
 from ._policy import Policy
 from ._span import Span
 
-_HIGHEST_RATING = 10  # rating scales run from 1 to at most this
 # Where nobody chose 1, a scale shows by a top value that holds this fraction of the
 # cells. The largest of rounded measurements is far rarer.
 _CEILING = 0.1
@@ -99,7 +99,7 @@ class RoundedGaussian(NullModel):
         if isinstance(self.bounds, str) and self.bounds == "auto":
             is_whole = np.allclose(steps, 1) and high == round(high)
             starts_at_one = low == 1 or (low > 1 and np.mean(values == high) > _CEILING)
-            is_scale = is_whole and starts_at_one and 2 < high <= _HIGHEST_RATING
+            is_scale = is_whole and starts_at_one and 2 < high <= HIGHEST_RATING
             return (1.0, float(high)) if is_scale else None
         if self.bounds is None:
             return None

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from .._checks import check_integer
+from .._core.scaling import TINY
 from .._core.types import Array
 from .._input.rows import Rows, residual_rows
 from .._notes import Note
@@ -157,7 +158,7 @@ def _seasons(noise: Array, m: int, terms: Terms) -> Iterator[Terms]:
     if _score(2 * power[peak] / m, 2 * p) - math.log10(n) / 4 > _SEASON:
         # A parabola through the periodogram's peak places it between the grid's points.
         before, top, after = np.sqrt(power[peak - 1 : peak + 2])
-        shift = (after - before) / max(2 * (2 * top - before - after), 1e-300)
+        shift = (after - before) / max(2 * (2 * top - before - after), TINY)
         frequency = float(peak + np.clip(shift, -1, 1)) / size
         yield terms._replace(frequencies=(*terms.frequencies, frequency))
     periods = np.arange(2, min(m // 3, _LONGEST_PERIOD) + 1)

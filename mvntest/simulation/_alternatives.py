@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._checks import check_between, check_integer, check_option, resolve_seed
-from .._core.covariance import unit_rows
+from .._core.scaling import TINY, unit_rows
 from .._core.seeding import Purpose, stream
 from .._core.types import Array, RandomStateLike
 
@@ -398,6 +398,6 @@ class Copula(Alternative):
 
     def draw(self, rng: np.random.Generator, shape: Shape) -> Array:
         check_option("family", self.family, _FAMILIES)
-        uniforms = np.clip(self._uniforms(rng, shape), 1e-300, 1 - 1e-16)
+        uniforms = np.clip(self._uniforms(rng, shape), TINY, 1 - 1e-16)
         quantile = special.ndtri if self.margin is None else self.margin.ppf
         return quantile(uniforms)
