@@ -29,11 +29,12 @@ from .methods._bhep import BHEPLinearTest, BHEPTest, HenzeZirklerTest
 from .methods._coordinates import BeraJohnTest, SmallTest, SrivastavaTest
 from .methods._energy import EnergyTest
 from .methods._generating import (
+    DoerrEbnerHenzeTest,
+    EbnerHenzeStriederTest,
     HenzeJimenezGameroMeintanisTest,
     HenzeJimenezGameroTest,
     HenzeVisagieTest,
 )
-from .methods._harmonic import DoerrEbnerHenzeTest, EbnerHenzeStriederTest
 from .methods._mardia import (
     MardiaFosterTest,
     MardiaKurtosisTest,

@@ -12,7 +12,7 @@ from .._core.types import Array
 from .._input.cells import BOOLEANS
 from .._input.containers import cells_at, column_of
 from .._input.labels import label_codes, native_label
-from .._transforms.within import Within
+from .._transforms.choice import Within
 from .guess import is_named_as_a_code, respelled
 from .sample import Sample, columnwise_size
 

@@ -28,11 +28,9 @@ from .._input.table import checked_table, read_table
 from .._input.whitening import whiten
 from .._text import counted
 from ..directions import DirectionStrategy
-from ..directions._base import traits_of
-from ..directions._strategies import resolve_strategy
-from .choice import choose_maps, misfit, with_spline
+from ..directions._strategies import resolve_strategy, traits_of
+from .choice import Within, choose_maps, misfit, with_spline
 from .maps import ColumnMap, mapped, unmapped
-from .within import Within
 
 # A direction in which standardised rows do not vary is given this variance.
 _LEAST_VARIANCE = 1e-12

@@ -18,7 +18,7 @@ from .._table.data import Data
 from .._table.guess import respelled
 from .._table.sample import Sample
 from .._text import bare_name, shortened
-from .._transforms.within import Within
+from .._transforms.choice import Within
 from ._describe import Findings
 from ._describe.directions import orient
 from ._describe.plots import SCATTERED_ROWS

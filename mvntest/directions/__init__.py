@@ -1,8 +1,8 @@
 """Ways to choose the directions of a projection test."""
 
-from ._base import DirectionStrategy
 from ._strategies import (
     CholeskyDirections,
+    DirectionStrategy,
     MarginalDirections,
     PrincipalDirections,
     PursuitDirections,

@@ -9,11 +9,12 @@ from ._bhep import BHEPLinearTest, BHEPTest, HenzeZirklerTest
 from ._coordinates import BeraJohnTest, SmallTest, SrivastavaTest
 from ._energy import EnergyTest
 from ._generating import (
+    DoerrEbnerHenzeTest,
+    EbnerHenzeStriederTest,
     HenzeJimenezGameroMeintanisTest,
     HenzeJimenezGameroTest,
     HenzeVisagieTest,
 )
-from ._harmonic import DoerrEbnerHenzeTest, EbnerHenzeStriederTest
 from ._mardia import (
     MardiaFosterTest,
     MardiaKurtosisTest,

@@ -31,8 +31,7 @@ from ..base import NormalityTest
 from ..calibration._laws import ChiSquare, LimitLaw
 from ..calibration._statistic import signature_of
 from ..directions import DirectionStrategy
-from ..directions._base import Traits, traits_of
-from ..directions._strategies import resolve_strategy
+from ..directions._strategies import Traits, resolve_strategy, traits_of
 
 
 def _call_index(index: Callable[[Array], Array], projections: Array) -> Array:

@@ -27,7 +27,7 @@ from .._engine.driver import from_hooks
 from ..base import NormalityTest
 from ..calibration._laws import ChiSquare, LimitLaw, LogNormal, Normal
 from ..calibration._sampler import NullSampler
-from ..directions._base import scoring_cost
+from ..directions._strategies import scoring_cost
 from ..nulls._draws import HaarSamples
 from ..nulls._policy import Shape
 

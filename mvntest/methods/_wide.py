@@ -35,7 +35,7 @@ from ..calibration._laws import (
     SimulatedLaw,
 )
 from ..calibration._sampler import NullSampler
-from ..directions._base import scoring_cost
+from ..directions._strategies import scoring_cost
 from ..nulls._draws import HaarSamples
 from ..nulls._policy import Shape
 from ._moment_summaries import MoriRohatgiSzekelyTest

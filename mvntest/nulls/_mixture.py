@@ -26,10 +26,9 @@ from .._text import counted, listing
 from .._warn import filters_held
 from ..exceptions import UntestableError
 from ._base import NullModel
-from ._latent import CovarianceRoots, draw_covariance
+from ._latent import CovarianceRoots, Span, draw_covariance
 from ._null import Null, refuse_to_impute, seen_rows
 from ._policy import Policy
-from ._span import Span
 
 # For speed, starts are compared on a subsample, which grows with the number of means.
 _SEARCHED_ROWS = 1000

@@ -23,9 +23,8 @@ from .._notes import Note
 from ..exceptions import UntestableError
 from ._draws import Draws, HaarSamples, Sampled, Sampler
 from ._known_law import UnderLaw
-from ._latent import completions
+from ._latent import Span, completions
 from ._policy import Policy, Shape
-from ._span import Span
 
 Unit: TypeAlias = Literal[
     "row",

@@ -25,6 +25,7 @@ from ._base import NullModel, named
 from ._latent import (
     CovarianceRoots,
     Gaps,
+    Span,
     draw_parameters,
     fill_cost,
     naming_dependence,
@@ -33,7 +34,6 @@ from ._latent import (
 )
 from ._null import Null, note_drawn_cells, seen_rows
 from ._policy import Policy
-from ._span import Span
 
 # The slopes' normal prior has this precision for each other column. It keeps them
 # finite where the other columns part the categories without error.

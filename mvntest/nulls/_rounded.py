@@ -14,10 +14,9 @@ from .._notes import Caution, Note
 from .._text import name_columns
 from ..exceptions import UntestableError
 from ._base import NullModel, named
-from ._latent import completions
+from ._latent import Span, completions
 from ._null import Null, note_drawn_cells, seen_rows
 from ._policy import Policy
-from ._span import Span
 
 # Where nobody chose 1, a scale shows by a top value that holds this fraction of the
 # cells. The largest of rounded measurements is far rarer.

@@ -18,9 +18,9 @@ from .._notes import Note
 from .._text import counted, listing
 from ..exceptions import UntestableError
 from ._base import NullModel, named
+from ._latent import Span
 from ._null import Null, refuse_to_impute, seen_rows
 from ._policy import Policy
-from ._span import Span
 
 # These bound the time of the forward selection.
 _MOST_ROUNDS = 12

@@ -6,6 +6,7 @@ from scipy import special, stats
 
 from mvntest._transforms.choice import (
     Anchors,
+    Within,
     choose_maps,
     families,
     misfit,
@@ -13,7 +14,6 @@ from mvntest._transforms.choice import (
     with_spline,
 )
 from mvntest._transforms.maps import ColumnMap
-from mvntest._transforms.within import Within
 
 X = np.sort(np.random.default_rng(0).beta(2, 3, 200))
 

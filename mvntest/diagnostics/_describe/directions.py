@@ -30,7 +30,7 @@ from ...calibration._ranks import SimulatedNull
 from ...calibration._tables import interpolated
 from ...compose._omnibus import OmnibusTest
 from ...directions import PursuitDirections
-from ...directions._base import scoring_cost, traits_of
+from ...directions._strategies import scoring_cost, traits_of
 from ...exceptions import UntestableError
 from ...methods._wide import axes_evidence, held_out_searches
 from ...nulls._policy import Shape

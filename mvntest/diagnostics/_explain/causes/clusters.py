@@ -20,7 +20,7 @@ from ...._table.structure import (
     read_labels,
 )
 from ...._text import listing, name_columns
-from ...._transforms.within import Within
+from ...._transforms.choice import Within
 from ....nulls._mixture import standardised_draws
 from ..._describe.plots import scatter
 from ..._entries import Plot

@@ -15,9 +15,8 @@ from ...._input.columns import observed_range
 from ...._input.labels import label_codes
 from ...._notes import Note
 from ...._table.data import are_plain
-from ...._transforms.choice import LEAST_GAIN, Choice, choose_maps, misfit
+from ...._transforms.choice import LEAST_GAIN, Choice, Within, choose_maps, misfit
 from ...._transforms.maps import mapped
-from ...._transforms.within import Within
 from ..actions import BoxCox, NamedMaps, Transform, YeoJohnson
 from ..remainder import Remainder
 from ..trial import PARAMETER_COST, covariance_gain
