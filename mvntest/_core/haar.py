@@ -21,30 +21,23 @@ from .types import Array
 _SPARE_ROWS = 4
 
 
-def _standard_normal(rng: np.random.Generator, size: int, count: int) -> Array:
-    """Box-Muller draws. Vectorised logs and tangents beat NumPy's ziggurat."""
-    uniforms = rng.random((size, 2, -(-count // 2)))
-    cosine, sine = cos_sin_of_double(uniforms[:, 1] * np.pi)
-    length = np.log(1 - uniforms[:, 0])
-    length *= -2
-    np.sqrt(length, out=length)
-    np.multiply(length, cosine, out=uniforms[:, 0])
-    np.multiply(length, sine, out=uniforms[:, 1])
-    return uniforms.reshape(size, -1)[:, :count]
-
-
-def _single_normal(rng: np.random.Generator, size: int, count: int) -> Array:
-    """Box-Muller draws in float32, from one 64-bit word for each pair."""
+def _box_muller(rng: np.random.Generator, size: int, count: int, single: bool) -> Array:
+    """Standard normal draws. Vectorised logs and tangents beat NumPy's ziggurat."""
     pairs = -(-count // 2)
-    words = rng.bit_generator.random_raw((size, pairs)).view(np.int32)
-    draws = words.astype(np.float32).reshape(size, 2, pairs)
-    length = abs(draws[:, 0])
-    length += 0.5
-    length *= 2.0**-31
-    np.log(length, out=length)
+    if single:  # one 64-bit word gives both float32 uniforms of a pair
+        words = rng.bit_generator.random_raw((size, pairs)).view(np.int32)
+        draws: Array = words.astype(np.float32).reshape(size, 2, pairs)
+        uniform = abs(draws[:, 0])
+        uniform += 0.5
+        uniform *= 2.0**-31
+        half_angles = draws[:, 1] * (np.pi * 2.0**-32)
+    else:
+        draws = rng.random((size, 2, pairs))
+        uniform, half_angles = 1 - draws[:, 0], draws[:, 1] * np.pi
+    length = np.log(uniform, out=uniform)  # becomes sqrt(-2 log u), in place
     length *= -2
     np.sqrt(length, out=length)
-    cosine, sine = cos_sin_of_double(draws[:, 1] * (np.pi * 2.0**-32))
+    cosine, sine = cos_sin_of_double(half_angles)
     np.multiply(length, cosine, out=draws[:, 0])
     np.multiply(length, sine, out=draws[:, 1])
     return draws.reshape(size, -1)[:, :count]
@@ -74,8 +67,7 @@ def draw_haar_samples(
     spare_rows = n - (design.rank if design else 1) - p
     if single and (design or spare_rows < p / 2):
         return draw_haar_samples(rng, size, n, p, design).astype(np.float32)
-    normal = _single_normal if single else _standard_normal
-    noise = normal(rng, size, p * n).reshape(size, p, n)
+    noise = _box_muller(rng, size, p * n, single).reshape(size, p, n)
     if design is None:
         noise -= row_sums(noise)[..., None] / n
     else:

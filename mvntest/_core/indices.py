@@ -35,13 +35,19 @@ _END_CORRECTIONS = (
 _DIRECTIONS_AT_ONCE = 128
 # A squared length below this is the mean itself, give or take rounding.
 ZERO_RADIUS = 1e-16
+_TINY = {8: TINY, 4: 1e-30}  # for float64 and float32, by their bytes
 # The least and greatest n to which Royston fitted the lognormal law of 1 - W.
 SHAPIRO_ROWS = 12, 5000
 
 
+def blom_scores(n: int) -> Array:
+    """Blom's approximation to the means of n standard normal order statistics."""
+    return ndtri((np.arange(1, n + 1) - 3 / 8) / (n + 1 / 4))
+
+
 @lru_cache(maxsize=4)
 def _shapiro_weights(n: int, francia: bool) -> Array:
-    weights = ndtri((np.arange(1, n + 1) - 3 / 8) / (n + 1 / 4))
+    weights = blom_scores(n)
     weights /= np.linalg.norm(weights)
     if not francia:
         ends = 2 if n > 5 else 1
@@ -104,14 +110,10 @@ def _moment_slopes(t: Array) -> tuple[Array, Array]:
     return 3 * square, 4 * square * t
 
 
-def _tiny(t: Array) -> float:
-    return TINY if t.itemsize == 8 else 1e-30
-
-
 def _second_power_sums(t: Array) -> Array:
     size = abs(t)
     skew = row_dots(t, size)
-    size += _tiny(t)  # so that 0 log 0 = 0
+    size += _TINY[t.itemsize]  # so that 0 log 0 = 0
     np.log(size, out=size)
     size *= t
     return _side_by_side(skew, row_dots(size, t))
@@ -119,7 +121,7 @@ def _second_power_sums(t: Array) -> Array:
 
 def _second_power_slopes(t: Array) -> tuple[Array, Array]:
     size = abs(t)
-    return 2 * size, t * (2 * np.log(size + _tiny(t)) + 1)
+    return 2 * size, t * (2 * np.log(size + _TINY[t.itemsize]) + 1)
 
 
 MOMENTS = Features(_moment_sums, _moment_slopes)
@@ -187,8 +189,8 @@ def dx_scores(skew: Array, kurtosis: Array, n: int) -> tuple[Array, Array]:
 
 
 def _dx(skew: Array, kurtosis: Array, n: int) -> Array:
-    first, second = dx_scores(skew, kurtosis, n)
-    return first**2 + second**2
+    z_skew, z_kurtosis = dx_scores(skew, kurtosis, n)
+    return z_skew**2 + z_kurtosis**2
 
 
 def _shapiro_log_p(projections: Array) -> Array:
@@ -246,7 +248,7 @@ def feature_means(stack: SampleStack, directions: Array, features: Features) -> 
     """Means of the two features along each direction: (samples, directions, 2)."""
     means = [
         stack.average(
-            lambda tile, chosen: features.sums(chosen @ tile),
+            lambda tile, axes: features.sums(axes @ tile),
             directions[:, part],
             width=part.stop - part.start,
         )
@@ -268,9 +270,9 @@ def score_directions(stack: SampleStack, directions: Array, index: Index) -> Arr
         scores = np.empty((stack.size, count))
         for samples in slices(stack.size, TILE // (count * stack.n)):
             for part in slices(count, TILE // stack.n):
-                chosen = take_samples(directions, samples)[:, part]
+                axes = take_samples(directions, samples)[:, part]
                 rows = stack.residuals[samples]
-                scores[samples, part] = index(chosen.astype(rows.dtype) @ rows)
+                scores[samples, part] = index(axes.astype(rows.dtype) @ rows)
     return np.where(absent, -np.inf, scores) if has_absent else scores
 
 

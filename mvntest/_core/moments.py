@@ -32,35 +32,26 @@ def _gram_moment(stack: SampleStack, power: int) -> Array:
     return pair_sum(kernel, [(stack.residuals, stack.residuals.copy())]) / stack.n**2
 
 
-def _skewness_costs(n: int, p: int) -> tuple[float, float]:
-    """Rough nanoseconds for b1 from the third moments, and from all pairs of rows."""
-    return n * (p**3 / 40 + p**2 / 3 + p) + p**3, pair_cost(n, p, 1)
-
-
-def _koziol_costs(n: int, p: int) -> tuple[float, float]:
-    return n * (p**4 / 100 + p**2) + p**4, pair_cost(n, p, 1)
+def _costs(n: int, p: int, power: int) -> tuple[float, float]:
+    """Rough nanoseconds for b1 (power 3) or bK (4): from moments, and from pairs."""
+    per_row = p**3 / 40 + p**2 / 3 + p if power == 3 else p**4 / 100 + p**2
+    return n * per_row + p**power, pair_cost(n, p, 1)
 
 
 def skewness_cost(n: int, p: int) -> float:
     """Rough nanoseconds for one sample's b1."""
-    return min(_skewness_costs(n, p))
+    return min(_costs(n, p, 3))
 
 
 def koziol_cost(n: int, p: int) -> float:
     """Rough nanoseconds for one sample's bK."""
-    return min(_koziol_costs(n, p))
+    return min(_costs(n, p, 4))
 
 
-def skewness_footprint(n: int, p: int) -> float:
-    """The numbers that one sample's b1 holds, besides its rows."""
-    by_moments, by_pairs = _skewness_costs(n, p)
-    return 0 if by_pairs < by_moments else p**3
-
-
-def koziol_footprint(n: int, p: int) -> float:
-    """The numbers that one sample's bK holds, besides its rows."""
-    by_moments, by_pairs = _koziol_costs(n, p)
-    return 0 if by_pairs < by_moments else p**4
+def n_moments_held(n: int, p: int, power: int) -> float:
+    """The moments that b1 (power 3) or bK (4) holds: none if pairs are cheaper."""
+    by_moments, by_pairs = _costs(n, p, power)
+    return 0 if by_pairs < by_moments else p**power
 
 
 def _third_moment_sums(tile: Array) -> Array:
@@ -78,8 +69,7 @@ def _third_moment_sums(tile: Array) -> Array:
 @shared
 def mardia_skewness(stack: SampleStack) -> Array:
     """b1, the mean of (y_j.y_k)^3: linear in n unless pairs are cheaper."""
-    by_moments, by_pairs = _skewness_costs(stack.n, stack.p)
-    if by_pairs < by_moments:
+    if not n_moments_held(stack.n, stack.p, 3):
         return _gram_moment(stack, 3)
     moments = stack.average(_third_moment_sums)
     return row_dots(moments, moments)
@@ -115,8 +105,7 @@ def mardia_kurtosis(stack: SampleStack) -> Array:
 @shared
 def koziol_kurtosis(stack: SampleStack) -> Array:
     """bK, the mean of (y_j.y_k)^4: linear in n unless pairs are cheaper."""
-    by_moments, by_pairs = _koziol_costs(stack.n, stack.p)
-    if by_pairs < by_moments:
+    if not n_moments_held(stack.n, stack.p, 4):
         return _gram_moment(stack, 4)
     first, second = np.triu_indices(stack.p)
     copies = np.where(first == second, 1.0, 2.0)

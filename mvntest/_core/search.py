@@ -27,11 +27,11 @@ from .seeding import Purpose, stream
 from .stack import (
     TILE,
     SampleStack,
-    cos_sin_of_double,
     row_dots,
     row_sums,
     slices,
     squared_lengths,
+    wave_sums,
 )
 from .types import Array
 
@@ -77,9 +77,9 @@ def climb(
 ) -> tuple[Array, Array]:
     """Gradient ascent along the sphere, with Barzilai-Borwein step lengths."""
 
-    def evaluate(at: Array, data: Array) -> tuple[Array, Array]:
-        value, gradient = objective(at, data)
-        return value, gradient - row_dots(gradient, at)[..., None] * at
+    def evaluate(u: Array, data: Array) -> tuple[Array, Array]:
+        value, gradient = objective(u, data)  # only its part tangent at u counts
+        return value, gradient - row_dots(gradient, u)[..., None] * u
 
     points = points.copy()
     values, slopes = evaluate(points, residuals)
@@ -263,13 +263,9 @@ def wave_scores(stack: SampleStack, directions: Array, frequencies: Array) -> Ar
 
     The first is positive for heavy tails.
     """
-
-    def sums(tile: Array, halves: Array) -> Array:
-        return np.stack([row_sums(w) for w in cos_sin_of_double(halves @ tile)], axis=1)
-
     size, count, p = directions.shape
     halves = (directions[:, :, None] * frequencies[:, None] / 2).reshape(size, -1, p)
-    means = stack.average(sums, halves, width=halves.shape[1])
+    means = stack.average(wave_sums, halves, width=halves.shape[1])
     cosine, sine = means.swapaxes(0, 1).reshape(2, stack.size, count, -1)
     square, decay = frequencies**2, np.exp(-(frequencies**2))
     # The null variances of the two means, times n, with mean and variance fitted.
@@ -322,12 +318,6 @@ def subsample(stack: SampleStack, count: int) -> SampleStack | None:
     return whitened[0] if whitened else None
 
 
-def _best_of_each_kind(stack: SampleStack, root: Array) -> Array:
-    """Three ``hidden_directions``, as weights on the rows before they were whitened."""
-    best = np.concatenate([kind[0, :1] for kind in hidden_directions(stack)])
-    return unit_rows(np.linalg.solve(root, best.T).T)
-
-
 def cross_fitted(
     stack: SampleStack, windows: list[slice], fewest_rows: int
 ) -> list[HeldOut]:
@@ -340,11 +330,11 @@ def cross_fitted(
     axes = stack.covariance.principal_axes(True)[0, :n_axes]
     fraction = min(CROSS_FITTED_ROWS / stack.n, 1)
 
-    def chosen(residuals: Array) -> Array:
+    def subsampled(residuals: Array) -> Array:
         components = axes @ residuals[0]
         return components[:, _row_hashes(components[:_HASHED_COMPONENTS]) < fraction]
 
-    components = stack.gather(chosen)
+    components = stack.gather(subsampled)
     first = _row_hashes(components[:_HASHED_COMPONENTS]) < fraction / 2
     halves = components[:, first], components[:, ~first]
     if min(half.shape[1] for half in halves) < fewest_rows:
@@ -353,7 +343,10 @@ def cross_fitted(
     for window in windows:
         for train, test in (halves, halves[::-1]):
             if whitened := _whitened_stack(train[window]):
-                weights = _best_of_each_kind(*whitened)
+                training, root = whitened
+                best = [kind[0, 0] for kind in hidden_directions(training)]
+                # Solving undoes the whitening, to give weights on the components.
+                weights = unit_rows(np.linalg.solve(root, np.array(best).T).T)
                 along = standardised(weights @ test[window])
                 results.append(HeldOut(weights @ axes[window], along))
     return results

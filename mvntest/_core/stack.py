@@ -37,8 +37,6 @@ def keep_temporaries_on_heap() -> None:
 def slices(length: int, step: int) -> list[slice]:
     """Cover ``range(length)`` with nearly equal slices no longer than ``step``."""
     count = -(-length // max(step, 1))
-    if count == 1:
-        return [slice(0, length)]
     return [slice(i * length // count, (i + 1) * length // count) for i in range(count)]
 
 
@@ -167,6 +165,12 @@ def cos_sin_of_double(half_angles: Array) -> tuple[Array, Array]:
     return cosine, sine
 
 
+def wave_sums(tile: Array, half_frequencies: Array) -> Array:
+    """The sums over rows of cos(t.y) and sin(t.y), from t / 2: (samples, 2, t)."""
+    cosines, sines = cos_sin_of_double(half_frequencies @ tile)
+    return np.stack([row_sums(cosines), row_sums(sines)], axis=1)
+
+
 # Two (samples, k, n) arrays, standing for the n x n matrix of their inner products.
 Form: TypeAlias = tuple[Array, Array]
 # One sample with no more rows is summed in one piece: tiles slow a small fit by 15%.
@@ -227,7 +231,8 @@ def pair_sum(
     lefts = [np.ascontiguousarray(left.swapaxes(1, 2)) for left, _ in forms]
     rights = [right for _, right in forms]
     total, copies = np.zeros(size), np.full(n, 2, rights[0].dtype)
-    strips = slices(n, _strip_height(n))
+    # Low strips waste less on the diagonal; high ones multiply faster.
+    strips = slices(n, n if n <= 50 else 32 if n <= 1000 else 64)
     for rows in steps(strips, [n - rows.start for rows in strips]):
         copies[rows], height = 1, rows.stop - rows.start
         for part in slices(n - rows.start, TILE // height):
@@ -244,11 +249,6 @@ def pair_sum(
                 sums = values.reshape(-1, width) @ copies[columns]
                 total[samples] += sums.reshape(-1, height).sum(1, np.float64)
     return total
-
-
-def _strip_height(n: int) -> int:
-    """Low strips waste less on the diagonal; high ones multiply faster."""
-    return n if n <= 50 else 32 if n <= 1000 else 64
 
 
 def pair_cost(n: int, p: int, per_pair: float) -> float:

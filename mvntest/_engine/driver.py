@@ -14,7 +14,9 @@ from sklearn import get_config
 
 from .._checks import check_between, check_option, resolve_seed
 from .._core.stack import SampleStack
-from .._input.determined import curve_columns, determined_columns, marked, marked_curves
+from .._input.determined import (
+    marked_redundant,
+)
 from .._input.pipeline import remember_columns
 from .._input.rows import Rows
 from .._input.table import Predictors
@@ -134,12 +136,7 @@ def bind(test: Any, shape: Shape, budget: Budget) -> Statistic:
 
 def screened(test: Any, rows: Rows) -> Rows:
     """Warn of the columns that are dependent up to rounding, or mark them to go."""
-    if dropped := curve_columns(rows, any_shape=test._takes_any_shape):
-        reduced = marked_curves(rows, dropped)
-        reasons = [reduced.redundant[dropped[0]]]
-    else:
-        determined = determined_columns(rows)
-        reduced, reasons = marked(rows, determined), list(determined.values())
+    reduced, reasons = marked_redundant(rows, test._takes_any_shape)
     if test._setting("on_singular") == "reduce":
         return reduced
     if reasons:

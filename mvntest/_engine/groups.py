@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from .._core.progress import progress, steps
@@ -103,24 +104,18 @@ def run_groups(
     # Sidak's level depends on the number of groups, so if one proves untestable only
     # when it is run, the others are run again.
     while jobs:
-        outcomes = _run_all(jobs, skipped, options)
+        per_group = replace(
+            options,
+            alpha=per_test_level(options.alpha, len(jobs)),
+            distributions={} if len(jobs) > _SHARE_ABOVE_GROUPS else None,
+        )
+        afford(jobs.values(), per_group)
+        # Groups of one shape run together, while their null law is in the cache.
+        ordered = dict(sorted(jobs.items(), key=lambda entry: entry[1].null.shape))
+        verbose = verbosity(next(iter(jobs.values())).calibrator)
+        with progress(f"Testing {counted(len(jobs), 'group')}", None, verbose):
+            outcomes = _map_groups(partial(run, options=per_group), ordered, skipped)
         if len(outcomes) == len(jobs):
             return Family({label: outcomes[label] for label in jobs}, skipped)
         jobs = {label: job for label, job in jobs.items() if label in outcomes}
     raise none_testable(rows, skipped)
-
-
-def _run_all(
-    jobs: dict[Any, Job], skipped: dict[Any, str], options: Options
-) -> dict[Any, Outcome]:
-    per_group = replace(
-        options,
-        alpha=per_test_level(options.alpha, len(jobs)),
-        distributions={} if len(jobs) > _SHARE_ABOVE_GROUPS else None,
-    )
-    afford(jobs.values(), per_group)
-    # Groups of one shape run together, while their null law is at hand.
-    ordered = dict(sorted(jobs.items(), key=lambda entry: entry[1].null.shape))
-    verbose = verbosity(next(iter(jobs.values())).calibrator)
-    with progress(f"Testing {counted(len(jobs), 'group')}", None, verbose):
-        return _map_groups(lambda job: run(job, per_group), ordered, skipped)

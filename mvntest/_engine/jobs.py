@@ -5,10 +5,10 @@ estimated time and the simulated laws, never changes a result.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, ndtri_exp
@@ -43,11 +43,6 @@ _PRIOR_DF = 2  # the prior counts as much as this many draws
 _MOST_AVERAGED = 0.5
 # Drawing stops once the pooled score is this many errors from the critical value.
 _SETTLED_ERRORS = 2
-
-
-def normal_scores(evidence: Array) -> Array:
-    """The normal scores of p-values that are given as -log10(p)."""
-    return -ndtri_exp(-np.maximum(evidence, 1e-3) * LOG_10)
 
 
 def _pooled(scores: Array) -> tuple[float, float]:
@@ -207,15 +202,6 @@ def _options_per_part(job: Job, options: Options) -> Options:
     return replace(options, alpha=per_test_level(options.alpha, job.n_parts))
 
 
-def charge(job: Job, options: Options) -> None:
-    """Enter all that running the job is known to need."""
-    per_part = _options_per_part(job, options)
-    for statistic, null, calibrator, _ in (job, *job.parts):
-        for _ in range(1 if null.tables is None else MOST_DRAWS):
-            statistic.charge(options.budget)
-        plan(calibrator, problem_for(statistic, null.draws, null.observed, per_part))
-
-
 def run(job: Job, options: Options) -> Outcome:
     """Test each part of the hypothesis, at Sidak's level for an overall ``alpha``."""
     if job.n_parts == 1:
@@ -266,7 +252,8 @@ def _multiple_imputation(job: Job, options: Options) -> tuple[Null, Array, int]:
         # All draws are ranked in the first one's null law, which is simulated once.
         problem = problem_for(statistic, first.draws, first.observed, options, values)
         evidence = _evidence(_calibrate(*pilot_run(calibrator, problem)))
-        scores = np.append(scores, normal_scores(np.array(evidence)))
+        # The normal score of p = 10^-evidence. At p = 1 it would be infinite.
+        scores = np.append(scores, -ndtri_exp(-max(evidence, 1e-3) * LOG_10))
         if is_settled(scores, options.alpha):
             break
     return *draws[typical_draw(scores)], len(draws)
@@ -288,7 +275,9 @@ def _run_part(job: Job, options: Options) -> Outcome:
     pvalue, names = float(fitted.pvalue_), list(statistic.members)
     value, member_values, member_pvalues, strongest = problem.statistic, [], [], ""
     if names:
-        ranking = _member_ranking(fitted, problem)
+        ranking: Any = getattr(fitted, "members_", None)
+        if not isinstance(ranking, MemberRanking):
+            ranking = problem.rank(_RESAMPLES_FOR_MEMBERS).members
         member_values, member_pvalues = value.tolist(), ranking.pvalues.tolist()
         value = combine(ranking.pvalues, statistic.weights)
         strongest = names[ranking.evidence.argmax()]
@@ -323,14 +312,6 @@ def _calibrate(
     return fitted
 
 
-def _member_ranking(fitted: NullCalibrator, problem: NullProblem) -> MemberRanking:
-    ranking = getattr(fitted, "members_", None)
-    if not isinstance(ranking, MemberRanking):
-        ranking = problem.rank(_RESAMPLES_FOR_MEMBERS).members
-    assert ranking is not None
-    return ranking
-
-
 # The tests to suggest. compose/_choice.py fills this in, to avoid a cycle.
 CHEAPER_TESTS: dict[str, Callable[..., Statistic]] = {}
 
@@ -344,9 +325,15 @@ def afford(jobs: Collection[Job], options: Options) -> None:
         raise refusal.advising(*_ways_out(jobs, options)) from None
 
 
-def _charge_all(jobs: Collection[Job], options: Options) -> None:
+def _charge_all(jobs: Iterable[Job], options: Options) -> None:
+    """Charge all that the jobs are known to need, and enforce the limits."""
     for job in jobs:
-        charge(job, options)
+        per_part = _options_per_part(job, options)
+        for statistic, null, calibrator, _ in (job, *job.parts):
+            for _ in range(1 if null.tables is None else MOST_DRAWS):
+                statistic.charge(options.budget)
+            problem = problem_for(statistic, null.draws, null.observed, per_part)
+            plan(calibrator, problem)
     options.budget.enforce()
 
 

@@ -48,15 +48,6 @@ class Sheet:
         values = self.frame.to_numpy()
         return values if values.dtype.kind == "f" else None
 
-    def take(self, is_kept: Array) -> Any:
-        """The rows in a mask, in the source's own container."""
-        if self.frame is not None and not self.is_pandas:
-            return self.frame[np.flatnonzero(is_kept)].to_native()
-        if isinstance(self.source, Mapping):
-            columns = self.source.items()
-            return {name: cells_of(column)[is_kept] for name, column in columns}
-        return self.source[is_kept]
-
 
 def _series(column: Any) -> Any:
     """A narwhals series if there can be one, and otherwise the column itself."""
@@ -294,7 +285,7 @@ def _backend(X: Any) -> Any:
 def _for_numpy(values: Any) -> Array:
     """A plain array, unless it lacks values and has no NaN to show that."""
     if isinstance(values, list):
-        return np.fromiter(values, object, len(values))
+        return _objects(values)
     if values.dtype.kind == "f":
         return values.filled(np.nan)
     return values if np.ma.is_masked(values) else values.data

@@ -202,13 +202,6 @@ def _relations(rows: Rows) -> list[Relation]:
     return _rounded_relations(values, rows.precision) if values.size else []
 
 
-def _are_totals(relations: list[Relation], needed: int, root: Array) -> bool:
-    """Whether a few formulas hold, of which at least ``needed`` are simple."""
-    n_simple = sum(relation.is_simple for relation in relations)
-    rank = root.shape[1] - len(relations)
-    return n_simple >= needed and not suggest_curves(len(relations), rank, root)
-
-
 def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
     """The columns of rounded curves that add only rounding to the others.
 
@@ -226,7 +219,12 @@ def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
     (root, spread), errors = root_and_spread(columns), rounding_errors(rows)
     noise = np.divide(errors, spread, out=np.zeros(len(errors)), where=spread > 0)
     excess = excess_empty(root, noise, columns.n)
-    if not excess or _are_totals(_relations(rows), excess, root[:, is_fine(noise)]):
+    if not excess:
+        return []
+    # A few simple formulas, such as totals, may explain the empty dimensions instead.
+    relations, fine_root = _relations(rows), root[:, is_fine(noise)]
+    n_simple, k = sum(relation.is_simple for relation in relations), len(relations)
+    if n_simple >= excess and not suggest_curves(k, fine_root.shape[1] - k, fine_root):
         return []
     # A constant has no digits to go by, and belongs to the curve.
     is_dropped, has_ties = surplus_columns(root, spread, errors * (spread > 0))
@@ -258,17 +256,17 @@ def determined_columns(rows: Rows) -> dict[int, str]:
     }
 
 
-def marked(rows: Rows, reasons: dict[int, str]) -> Rows:
-    """The rows, with these columns to be left out as dependent."""
-    marks = tuple(reasons.get(j, "") for j in range(len(rows.labels)))
-    return replace(rows, redundant=marks) if reasons else rows
-
-
-def marked_curves(rows: Rows, dropped_columns: list[int]) -> Rows:
-    """The rows as curves, with these columns to be left out."""
+def marked_redundant(rows: Rows, any_shape: bool) -> tuple[Rows, list[str]]:
+    """The rows with marks on the columns that add only rounding, and the reasons."""
     p = len(rows.labels)
-    reason = few_dimensions(p - len(dropped_columns), p)
-    return Curves.of(marked(rows, dict.fromkeys(dropped_columns, reason)))
+    if dropped := curve_columns(rows, any_shape=any_shape):
+        rows, reasons = Curves.of(rows), [few_dimensions(p - len(dropped), p)]
+        by_column = dict.fromkeys(dropped, reasons[0])
+    else:
+        by_column = determined_columns(rows)
+        reasons = list(by_column.values())
+    marks = tuple(by_column.get(j, "") for j in range(p))
+    return replace(rows, redundant=marks) if reasons else rows, reasons
 
 
 def note_dimensions(rank: int, n_dropped: int) -> list[Note]:

@@ -205,14 +205,8 @@ def design_rows(rows: Rows, values: Array, design: Design) -> Rows:
     return residual_rows(rows, values, residuals, design)
 
 
-def within_groups(rows: Rows, values: Array, groups: list[Array]) -> Rows:
-    """The ``values`` less their group's mean. Each group is some row positions."""
-    design = GroupDesign(np.array(list(map(len, groups))))
-    return design_rows(rows, values[np.concatenate(groups)], design)
-
-
-def in_their_places(rows: Rows, is_present: Array) -> Rows:
-    """The rows with gaps where ``is_present`` is false, to keep a series' timing."""
+def with_gaps(rows: Rows, is_present: Array) -> Rows:
+    """Insert rows of NaN where ``is_present`` is false, to keep a series' timing."""
     if is_present.all() or np.isnan(rows.values).any():
         return rows
     values = np.full((len(is_present), len(rows.labels)), np.nan)

@@ -57,11 +57,8 @@ class StreamedStack(SampleStack):
         self.memo = {}
 
     @property
-    def residuals(self) -> Array:
-        return self._load()
-
     @shared
-    def _load(self) -> Array:
+    def residuals(self) -> Array:
         return self._rows.gather(self._whiten)[None]
 
     @shared
@@ -162,21 +159,21 @@ def _drop_constant(columns: Columns) -> tuple[Columns, Array, list[str]]:
     """The columns that vary and are not marked; their mask; why the others went."""
     constant, labels = columns.constant, columns.rows.labels
     marks = columns.rows.redundant
-    is_kept = ~constant & [not mark for mark in marks] if marks else ~constant
-    if np.count_nonzero(is_kept) == len(is_kept):
-        return columns, is_kept, []
-    if not is_kept.any():
+    is_tested = ~constant & [not mark for mark in marks] if marks else ~constant
+    if np.count_nonzero(is_tested) == len(is_tested):
+        return columns, is_tested, []
+    if not is_tested.any():
         raise UntestableError(
             f"Nothing varies: {name_columns(labels)} constant "
             f"(n_samples={columns.n}, n_features={len(labels)})."
         )
     reasons = [
         f"{name_columns([labels[j]])} is constant" if constant[j] else marks[j]
-        for j in np.flatnonzero(~is_kept).tolist()
+        for j in np.flatnonzero(~is_tested).tolist()
     ]
     if isinstance(columns.rows, Curves):  # their marks are all the same
         reasons = list(dict.fromkeys(reasons))
-    return columns.select(np.flatnonzero(is_kept)), is_kept, reasons
+    return columns.select(np.flatnonzero(is_tested)), is_tested, reasons
 
 
 def _first_centring(columns: Columns) -> _Centring:
@@ -289,15 +286,15 @@ def _free_columns(
     return spanning_columns(root, noise * max(float(np.median(empty)), 1)), []
 
 
-def _drop_rounding(columns: Columns, is_kept: Array) -> Columns:
-    """Leave out the columns that add only rounding, and update the mask ``is_kept``."""
+def _drop_rounding(columns: Columns, is_tested: Array) -> Columns:
+    """Leave out the columns that add only rounding, and clear them in ``is_tested``."""
     if not isinstance(columns.rows, Curves):
         return columns
     (root, spread), errors = root_and_spread(columns), columns.rows.errors()
     is_dropped, has_ties = surplus_columns(root, spread, errors)
     if not (has_ties or count_empty(root, errors / spread, columns.n)):
         return columns
-    is_kept[np.flatnonzero(is_kept)[is_dropped]] = False
+    is_tested[np.flatnonzero(is_tested)[is_dropped]] = False
     return columns.select(np.flatnonzero(~is_dropped))
 
 
@@ -319,9 +316,9 @@ def _cholesky(correlation: Array | None) -> tuple[Array, Array] | None:
 
 def whiten(columns: Columns) -> Whitening:
     """Find the independent columns and the map that whitens them."""
-    columns, is_kept, redundant = _drop_constant(columns)
+    columns, is_tested, redundant = _drop_constant(columns)
     n_varying = len(columns.mean)
-    columns = _drop_rounding(columns, is_kept)
+    columns = _drop_rounding(columns, is_tested)
     rows = columns.rows
     n_dropped = n_varying - len(rows.labels)
     centre, spread, correlation = _moments(columns)
@@ -334,7 +331,7 @@ def whiten(columns: Columns) -> Whitening:
         n_dropped += 0 if dependent else len(spread) - len(free)
         root, spread = _triangle(root[:, free]), spread[free]
         rows, redundant = rows.select(free), redundant + dependent
-        is_kept[np.delete(np.flatnonzero(is_kept), free)] = False
+        is_tested[np.delete(np.flatnonzero(is_tested), free)] = False
         assert centre.remainder is not None
         remainder = centre.remainder[free]
         centre = _Centring(centre.unit[free], centre.shift[free], remainder)
@@ -342,13 +339,13 @@ def whiten(columns: Columns) -> Whitening:
     covariance = Covariance(root[None], (spread / centre.unit)[None])
     matrix = inverse.T / spread
     return Whitening(
-        rows, columns.n, is_kept, redundant, covariance, centre, matrix, n_dropped
+        rows, columns.n, is_tested, redundant, covariance, centre, matrix, n_dropped
     )
 
 
-def _whiten_wide(columns: Columns) -> Whitening:
+def whiten_wide(columns: Columns) -> Whitening:
     """Whiten within the span of the rows. Only constant columns are left out."""
-    columns, is_kept, redundant = _drop_constant(columns)
+    columns, is_tested, redundant = _drop_constant(columns)
     centre = _first_centring(columns)
     data = columns.rows.gather(centre)
     centre = replace(centre, remainder=data.mean(axis=1))
@@ -362,14 +359,8 @@ def _whiten_wide(columns: Columns) -> Whitening:
     covariance = Covariance((axes * lengths)[None], (spread / centre.unit)[None])
     matrix = axes / lengths / spread
     return Whitening(
-        columns.rows, columns.n, is_kept, redundant, covariance, centre, matrix
+        columns.rows, columns.n, is_tested, redundant, covariance, centre, matrix
     )
-
-
-def whiten_any_shape(columns: Columns, model_df: int = 0) -> Whitening:
-    """Whiten a table that may have too few rows for its columns to be independent."""
-    can_have_full_rank = len(columns.rows.labels) < columns.n - model_df
-    return whiten(columns) if can_have_full_rank else _whiten_wide(columns)
 
 
 def stack_of(samples: Array) -> SampleStack:

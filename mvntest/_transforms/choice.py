@@ -17,9 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import orth
 from scipy.sparse import csr_matrix
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from .._core.grids import are_whole
+from .._core.indices import blom_scores
 from .._core.scaling import (
     HUGE,
     NORMAL_IQR,
@@ -209,9 +210,7 @@ class Choice(NamedTuple):
     complexity: int = 0
 
 
-@lru_cache(maxsize=16)
-def _normal_scores(n: int) -> Array:
-    return ndtri((np.arange(n) + 0.625) / (n + 0.25))
+_normal_scores = lru_cache(maxsize=16)(blom_scores)
 
 
 def _gap(values: Array, scores: Array, weights: Array) -> Array:

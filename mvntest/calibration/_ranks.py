@@ -1,7 +1,6 @@
 """P-values and critical values from simulated statistics."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -60,18 +59,10 @@ class SimulatedNull:
     def decades_beyond(self, observed: float) -> float:
         """By how many powers of ten a fitted tail falls past the simulated range."""
         if self.two_sided and observed < self._sorted[0]:
-            return tail_decades(*self._lower_tail, self._sorted[0] - observed)
+            return tail_decades(-self._sorted[::-1], self._sorted[0] - observed)
         if observed > self._sorted[-1]:
-            return tail_decades(*self._upper_tail, observed - self._sorted[-1])
+            return tail_decades(self._sorted, observed - self._sorted[-1])
         return 0.0
-
-    @cached_property
-    def _upper_tail(self) -> tuple[float, float]:
-        return fit_tail(self._sorted)
-
-    @cached_property
-    def _lower_tail(self) -> tuple[float, float]:
-        return fit_tail(-self._sorted[::-1])
 
     def rank_sample(self, observed: Array, alpha: float) -> "SampleRank":
         """Where one sample's statistic, of shape (1,), falls."""
@@ -92,23 +83,19 @@ def rejecting_ranks(alpha: float, floor: float) -> int:
     return math.floor(alpha / floor * (1 + 1e-15))
 
 
-def fit_tail(ascending: Array) -> tuple[float, float]:
-    """A generalised Pareto law's shape, and its scale at the largest value.
+def tail_decades(ascending: Array, distance: float) -> float:
+    """By how many powers of ten the tail falls over a distance past the largest value.
 
-    It is fitted by moments to the top 5%.
+    A generalised Pareto law is fitted by moments to the top 5% of the values. Its tail
+    falls by the factor (1 + shape * distance / scale)^(1 / shape).
     """
     top = ascending[-max(len(ascending) // 20, 10) - 1 :]
-    excess = top[1:] - top[0]
-    if not excess.any():
-        return 1.0, 1.0
-    mean = excess.mean()
-    # A positive shape keeps the tail unbounded, so the evidence always rises.
-    shape = np.clip((1 - 1 / max((excess / mean).var(), 1e-9)) / 2, 0.01, 0.45)
-    return shape, mean * (1 - shape) + shape * excess[-1]
-
-
-def tail_decades(shape: float, scale: float, distance: float) -> float:
-    """By how many powers of ten a fitted tail falls over a distance."""
+    excess, shape, scale = top[1:] - top[0], 1.0, 1.0
+    if excess.any():
+        mean = excess.mean()
+        # A positive shape keeps the tail unbounded, so the evidence always rises.
+        shape = np.clip((1 - 1 / max((excess / mean).var(), 1e-9)) / 2, 0.01, 0.45)
+        scale = mean * (1 - shape) + shape * excess[-1]  # at the largest value
     log_ratio = np.log(shape * distance) - np.log(scale)
     return float(np.logaddexp(0, log_ratio)) / (shape * LOG_10)
 

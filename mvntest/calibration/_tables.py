@@ -14,14 +14,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._core.types import Array
-from ._ranks import (
-    MemberRanking,
-    SampleRank,
-    combine,
-    fit_tail,
-    rejecting_ranks,
-    tail_decades,
-)
+from ._ranks import MemberRanking, SampleRank, combine, rejecting_ranks, tail_decades
 from ._statistic import Statistic
 
 FOLDER = Path(__file__).with_name("null_tables")
@@ -118,7 +111,7 @@ class TabulatedNull:
         for k in np.flatnonzero(excess > 0):
             log_odds = _evenly_spaced(USUAL_RESAMPLES)
             sample = np.interp(log_odds, LOG_ODDS, self.members[k])
-            evidence[k] += tail_decades(*fit_tail(sample), excess[k])
+            evidence[k] += tail_decades(sample, excess[k])
         return MemberRanking(pvalues, evidence)
 
     def rank_sample(self, observed: Array, alpha: float) -> SampleRank:

@@ -80,15 +80,15 @@ def preparer(
     """
 
     @cache
-    def bound(shape: Shape) -> Statistic:
+    def statistic_at(shape: Shape) -> Statistic:
         gives_way = fewest_rows and is_wide(shape.n, shape.n_columns)
         return bind(wide_twin(test) if gives_way else test, shape, options.budget)
 
     def statistic_for(null: Null) -> Statistic:
         if not fewest_rows:
-            return bound(null.shape)
+            return statistic_at(null.shape)
         n_columns = int(null.whitening.is_independent.sum())
-        return bound(null.shape._replace(n_columns=n_columns))
+        return statistic_at(null.shape._replace(n_columns=n_columns))
 
     def prepare(rows: Rows, y: Any = None, **policy: Any) -> Job:
         if fewest_rows:

@@ -3,14 +3,17 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._checks import check_option
+from .._core.designs import GroupDesign
 from .._core.types import Array
 from .._engine.driver import evaluate, finding, screened
 from .._engine.groups import Family, explain, none_testable, run_groups
 from .._engine.jobs import Outcome
 from .._input.columns import usable_values
 from .._input.labels import checked_groups
-from .._input.rows import Rows, within_groups
+from .._input.rows import Rows, design_rows
 from .._text import counted
 from ..calibration._problem import Options
 from ..nulls._base import resolve_null_model
@@ -31,13 +34,15 @@ class _Grouped(NamedTuple):
 def _pooled_residuals(
     rows: Rows, values: Array, groups: dict[Any, Array]
 ) -> tuple[Rows, dict[Any, str]]:
+    """The ``values`` less their group's mean, and why any group is skipped."""
     reason = "It has no residuals: fewer than 2 complete rows."
-    skipped = {label: reason for label, at in groups.items() if len(at) < 2}
-    # The null law then depends on the sizes alone, and is shared between fits.
-    usable = sorted((at for at in groups.values() if len(at) > 1), key=len)
+    skipped = {label: reason for label, group in groups.items() if len(group) < 2}
+    # Sorted so, the null law depends on the sizes alone, and is shared between fits.
+    usable = sorted((group for group in groups.values() if len(group) > 1), key=len)
     if not usable:
         raise none_testable(rows, skipped)
-    return within_groups(rows, values, usable), skipped
+    design = GroupDesign(np.array(list(map(len, usable))))
+    return design_rows(rows, values[np.concatenate(usable)], design), skipped
 
 
 @dataclass(repr=False, eq=False)
@@ -113,7 +118,7 @@ class GroupwiseTest(WrapperTest):
             inner = wide_twin(inner)  # the rule of that release
         fewest = fewest_group_rows(p, sizes)
         prepare = preparer(inner, options, fewest if self.test is None else None)
-        classes = {label: data.with_values(values[at]) for label, at in groups.items()}
+        classes = {label: data.with_values(values[groups[label]]) for label in groups}
         family = run_groups(data, classes, prepare, options)
         return _Grouped(family, family.skipped, n_omitted)
 

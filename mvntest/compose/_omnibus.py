@@ -59,22 +59,6 @@ def _addressable(tests: Any, taken: Collection[str]) -> dict[str, Any]:
     }
 
 
-def _nested_params(members: Mapping[str, Any]) -> dict[str, Any]:
-    """Each member by its name, and its parameters as ``name__parameter``."""
-    params = dict(members)
-    for name, test in members.items():
-        if isinstance(test, NormalityTest):
-            params |= {f"{name}__{k}": value for k, value in test.get_params().items()}
-    return params
-
-
-def _with_member(tests: Any, name: str, member: Any) -> Any:
-    """A copy of ``tests`` with another member under ``name``."""
-    pair = name, member
-    entries = [pair if as_pair(e)[0] == name else e for e in entries_of(tests)]
-    return dict(entries) if isinstance(tests, Mapping) else entries
-
-
 @dataclass(repr=False, eq=False)
 class OmnibusTest(CombinedTest):
     r"""Several tests combined into one valid p-value. This is the default test.
@@ -172,7 +156,11 @@ class OmnibusTest(CombinedTest):
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the parameters, and if ``deep``, those of the named members."""
         members = _addressable(self.tests, parameter_names(self)) if deep else {}
-        return super().get_params(deep) | _nested_params(members)
+        params = super().get_params(deep) | members
+        for name, test in members.items():
+            if isinstance(test, NormalityTest):
+                params |= {f"{name}__{k}": v for k, v in test.get_params().items()}
+        return params
 
     def set_params(self, **params: Any) -> "OmnibusTest":
         """Set parameters. A member's name replaces it, and ``name__x`` reaches in."""
@@ -184,8 +172,10 @@ class OmnibusTest(CombinedTest):
                 if not isinstance(member, NormalityTest):
                     member = as_test(member)
                 member.set_params(**nested)
-            if keys:
-                self.tests = _with_member(self.tests, name, member)
+            if keys:  # on a copy, so that the user's own list or dict is left alone
+                old, pair = entries_of(self.tests), (name, member)
+                new = [pair if as_pair(entry)[0] == name else entry for entry in old]
+                self.tests = dict(new) if isinstance(self.tests, Mapping) else new
         return super().set_params(**params)
 
     def _named_tests(self) -> dict[str, NormalityTest]:

@@ -1,6 +1,7 @@
 """Normality of a regression's errors."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -18,10 +19,10 @@ from .._core.types import Array
 from .._engine.driver import evaluate, screened
 from .._engine.jobs import Outcome
 from .._input.columns import usable_values
-from .._input.containers import Sheet, as_table
+from .._input.containers import Sheet, as_table, cells_of
 from .._input.labels import require_length
 from .._input.pipeline import match_columns
-from .._input.rows import Rows, design_rows, in_their_places, residual_rows
+from .._input.rows import Rows, design_rows, residual_rows, with_gaps
 from .._input.table import Predictors, checked_table, read_predictors, read_table
 from .._input.whitening import whitening_cost
 from .._warn import filters_held
@@ -32,12 +33,18 @@ from ..nulls._latent import expected_values
 from ._choice import WrapperTest, fitted_inner
 
 
-def take_rows(X: Any, mask: Array) -> Any:
+def _masked_rows(X: Any, row_mask: Array) -> Any:
     """The rows in a mask, in the same kind of container."""
-    if mask.all():
+    if row_mask.all():
         return X
     table = X.tocsr() if issparse(X) else as_table(X)
-    return table.take(mask) if isinstance(table, Sheet) else table[mask]
+    if not isinstance(table, Sheet):
+        return table[row_mask]
+    if table.frame is not None and not table.is_pandas:
+        return table.frame[np.flatnonzero(row_mask)].to_native()
+    if isinstance(source := table.source, Mapping):
+        return {name: cells_of(column)[row_mask] for name, column in source.items()}
+    return source[row_mask]
 
 
 def as_target(outputs: Array) -> Array:
@@ -48,13 +55,6 @@ def as_target(outputs: Array) -> Array:
 def errors_of(regressor: Any, X: Any, outputs: Array) -> Array:
     """The outputs less a fitted regressor's predictions."""
     return outputs - np.reshape(regressor.predict(X), outputs.shape)
-
-
-def _seeded(regressor: Any, seed: int) -> Any:
-    """A clone whose folds repeat."""
-    params = regressor.get_params()
-    unset = [k for k in params if k.endswith("random_state") and params[k] is None]
-    return clone(regressor).set_params(**dict.fromkeys(unset, seed % 2**32))
 
 
 def out_of_fold(
@@ -70,11 +70,13 @@ def out_of_fold(
             raise UntestableError(f"Too few rows for cv={cv}; got n_samples={n}.")
         folds = KFold(cv, shuffle=True, random_state=seed % 2**32).split(outputs)
     else:
-        place = np.cumsum(is_used) - 1
+        row_in_x = np.cumsum(is_used) - 1
         folds = (
-            [place[part][is_used[part]] for part in map(np.asarray, fold)]
+            [row_in_x[part][is_used[part]] for part in map(np.asarray, fold)]
             for fold in check_cv(cv).split(is_used)
         )
+    params = regressor.get_params()  # an unseeded regressor would not repeat
+    unset = [k for k in params if k.endswith("random_state") and params[k] is None]
     errors, is_held_out = np.zeros_like(outputs), np.zeros(n, dtype=bool)
     for fold in folds:
         train, test = (np.isin(np.arange(n), part) for part in fold)
@@ -83,9 +85,9 @@ def out_of_fold(
                 "cv must hold out each row at most once, and not train on it."
             )
         if test.any():
-            fitted = _seeded(regressor, seed)
-            fitted.fit(take_rows(X, train), as_target(outputs[train]))
-            errors[test] = errors_of(fitted, take_rows(X, test), outputs[test])
+            fitted = clone(regressor).set_params(**dict.fromkeys(unset, seed % 2**32))
+            fitted.fit(_masked_rows(X, train), as_target(outputs[train]))
+            errors[test] = errors_of(fitted, _masked_rows(X, test), outputs[test])
             is_held_out |= test
     if not is_held_out.any():
         raise ValueError("cv holds out no row.")
@@ -217,7 +219,7 @@ class ResidualTest(WrapperTest):
             is_used[is_used] = is_held_out
         rows = replace(rows, n_omitted=int((~is_used).sum()))
         if resolve_null_model(inner.null_model).is_ordered:
-            rows = in_their_places(rows, is_used)
+            rows = with_gaps(rows, is_used)
             if inner.nan_policy == "raise":  # a gap that the folds made is no fault
                 inner.nan_policy = "omit"
         outcome = evaluate(inner, rows, None, options)
@@ -248,7 +250,7 @@ class ResidualTest(WrapperTest):
             is_used &= usable_values(numeric, "omit")[1]
         if not is_used.any():
             raise UntestableError("No row is complete in both X and y (n_samples=0).")
-        return take_rows(data, is_used), outputs[is_used], is_used
+        return _masked_rows(data, is_used), outputs[is_used], is_used
 
     def _fit_regressor(
         self, X: Any, outputs: Array, names: list[str], options: Options

@@ -33,7 +33,6 @@ from ..base import NormalityTest
 from ..calibration._problem import Options
 from ..exceptions import UntestableError
 from ..methods._projection import ProjectionTest
-from ..nulls import Null
 from ..nulls._policy import Shape
 from ._omnibus import OmnibusTest
 
@@ -72,12 +71,6 @@ class HeldOutResult:
     stability: float
     feature_names: tuple[Any, ...]
     n_omitted: int
-
-
-def _least_normal_direction(search: ProjectionTest, null: Null) -> tuple[Array, float]:
-    record(search, null)
-    best = search.direction_scores_.argmax()
-    return search.directions_[best], float(search.direction_scores_[best])
 
 
 def _charge_folds(
@@ -172,7 +165,9 @@ def cross_validate_direction(
         try:
             null = condition(search, rows.with_values(values[train]), None, per_fold)
             require_shape(search, null.shape)
-            direction, score = _least_normal_direction(search, null)
+            record(search, null)
+            best = search.direction_scores_.argmax()
+            direction, score = search.directions_[best], search.direction_scores_[best]
             projection = centred[held_out] @ direction[:, None]
             outcome = evaluate(test, read_table(projection).rows, None, per_fold)
         except TooCostlyError:

@@ -12,13 +12,13 @@ from .._core.scaling import TINY
 from .._core.search import quasi_normal_points
 from .._core.stack import (
     SampleStack,
-    cos_sin_of_double,
     distance_form,
     exp_in_place,
     pair_cost,
     pair_sum,
     row_dots,
     row_sums,
+    wave_sums,
 )
 from .._core.types import Array
 from ..base import NormalityTest
@@ -194,13 +194,9 @@ class BHEPLinearTest(NormalityTest):
         return int(self.n_frequencies), p, self.beta or min(1, math.sqrt(2 / p))
 
     def _statistic(self, stack: SampleStack) -> Array:
-        def sums(tile: Array, half_frequencies: Array) -> Array:
-            cosines, sines = cos_sin_of_double(half_frequencies @ tile)
-            return np.stack([row_sums(cosines), row_sums(sines)], axis=1)
-
         points = frequencies(*self._frequency_settings(stack.p))
         half_frequencies = points @ stack.covariance.principal_axes(True) / 2
-        gaps = stack.average(sums, half_frequencies, width=len(points))
+        gaps = stack.average(wave_sums, half_frequencies, width=len(points))
         gaps[:, 0] -= np.exp(-row_dots(points, points) / 2)
         return stack.n * (gaps**2).sum(axis=1).mean(axis=1)
 

@@ -10,15 +10,14 @@ from .._core.moments import (
     expected_skewness,
     inverse_chi_square_score,
     koziol_cost,
-    koziol_footprint,
     koziol_kurtosis,
     kurtosis_null_moments,
     mardia_kurtosis,
     mardia_skewness,
     mean_length,
+    n_moments_held,
     skewness_cost,
     skewness_df,
-    skewness_footprint,
     wilson_hilferty,
 )
 from .._core.stack import SampleStack
@@ -115,7 +114,7 @@ class MardiaSkewnessTest(NormalityTest):
         return skewness_cost(n, p)
 
     def _footprint(self, n: int, p: int) -> float:
-        return skewness_footprint(n, p)
+        return n_moments_held(n, p, 3)
 
     def _record(self, stack: SampleStack, whitening: Whitening) -> None:
         self.skewness_ = float(sample_b1(stack, self.ddof)[0])
@@ -255,8 +254,8 @@ class MardiaOmnibusTest(NormalityTest):
         return skewness_cost(n, p) + kurtosis_cost
 
     def _footprint(self, n: int, p: int) -> float:
-        kurtosis_footprint = koziol_footprint(n, p) if self.variant == "kent" else 0
-        return skewness_footprint(n, p) + kurtosis_footprint
+        kurtosis_footprint = n_moments_held(n, p, 4) if self.variant == "kent" else 0
+        return n_moments_held(n, p, 3) + kurtosis_footprint
 
 
 _KURTOSIS_SCORES = ("u2", "w2")
@@ -395,4 +394,4 @@ class MardiaFosterTest(NormalityTest):
         return n * p + (0 if self.variant in _KURTOSIS_SCORES else skewness_cost(n, p))
 
     def _footprint(self, n: int, p: int) -> float:
-        return 0 if self.variant in _KURTOSIS_SCORES else skewness_footprint(n, p)
+        return 0 if self.variant in _KURTOSIS_SCORES else n_moments_held(n, p, 3)

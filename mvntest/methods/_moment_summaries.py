@@ -10,9 +10,9 @@ from .._checks import check_option
 from .._core.covariance import shared
 from .._core.moments import (
     koziol_cost,
-    koziol_footprint,
     koziol_kurtosis,
     kurtosis_matrix,
+    n_moments_held,
     pair_products,
     skewness_vector,
 )
@@ -91,7 +91,7 @@ class KoziolTest(NormalityTest):
         return koziol_cost(n, p)
 
     def _footprint(self, n: int, p: int) -> float:
-        return koziol_footprint(n, p)
+        return n_moments_held(n, p, 4)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

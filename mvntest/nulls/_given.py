@@ -13,7 +13,7 @@ from .._core.scaling import TINY
 from .._core.types import Array
 from .._input.columns import usable_values
 from .._input.labels import as_labels, label_codes
-from .._input.rows import Rows, design_rows, in_their_places
+from .._input.rows import Rows, design_rows, with_gaps
 from .._input.table import Predictors
 from .._input.whitening import whitening_cost
 from .._notes import Note
@@ -175,7 +175,7 @@ class Given(NullModel):
         residuals = design_rows(rows, values[used], design)
         residuals = replace(residuals, n_omitted=len(values) - len(used))
         if model.is_ordered and len(used) < len(values):
-            residuals = in_their_places(residuals, is_usable & has_predictors)
+            residuals = with_gaps(residuals, is_usable & has_predictors)
             used = np.arange(len(residuals.values))
         y = None if subjects is None else y[used]
         policy = replace(policy, most_exact_rows=_MOST_EXACT_ROWS)

@@ -65,10 +65,6 @@ class UnderLaw:
         scaled = replace(rows.with_values(values), omit_incomplete=True)
         return replace(self.given, mean=np.zeros(self.p)), scaled, int(varies.sum())
 
-    def _fold(self, summarise: Callable[[Array], T], merge: Callable[[T, T], T]) -> T:
-        law, rows, _ = self._sample
-        return rows.fold(lambda block: summarise(law.scores(block)), merge)
-
     @cached_property
     def radii(self) -> Array:
         """The squared Mahalanobis distances, which are chi-square under the law."""
@@ -82,7 +78,11 @@ class UnderLaw:
 
     def distance(self, seed: int) -> Bounds:
         """The law's largest error in probability."""
-        (law, _, n), design = self._sample, self.columns.rows.design
-        share = 1 if design is None else (self.columns.n - design.rank) / n
+        (law, rows, n), design = self._sample, self.columns.rows.design
+
+        def fold(summarise: Callable[[Array], T], merge: Callable[[T, T], T]) -> T:
+            return rows.fold(lambda block: summarise(law.scores(block)), merge)
+
+        df_per_row = 1 if design is None else (self.columns.n - design.rank) / n
         root = None if law.correlation is None else law.whitened(law.correlation)
-        return given_distance(self._fold, (n, self.p), root, share, seed)
+        return given_distance(fold, (n, self.p), root, df_per_row, seed)

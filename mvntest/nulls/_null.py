@@ -18,7 +18,7 @@ from .._input.columns import (
     usable_values,
 )
 from .._input.rows import Rows
-from .._input.whitening import Whitening, whiten, whiten_any_shape
+from .._input.whitening import Whitening, whiten, whiten_wide
 from .._notes import Note
 from ..exceptions import UntestableError
 from ._draws import Draws, HaarSamples, Sampled, Sampler
@@ -77,7 +77,7 @@ def _whiten(columns: Columns, model_df: int, policy: Policy) -> Whitening:
     if is_strict or policy.any_shape or n < 4:
         policy.admit(full_shape)
     if policy.any_shape:
-        whitening = whiten_any_shape(columns, model_df)
+        whitening = whiten(columns) if p < n - model_df else whiten_wide(columns)
     else:
         whitening = whiten(columns)
         if whitening.rank + model_df >= n - 1:

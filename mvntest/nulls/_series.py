@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from .._checks import check_integer
+from .._core.moments import wilson_hilferty
 from .._core.scaling import TINY
 from .._core.types import Array
 from .._input.rows import Rows, residual_rows
@@ -106,11 +107,6 @@ def regress(values: Array, complete: Array, terms: Terms) -> Fit:
     return Fit(terms, times, residuals)
 
 
-def _score(chi_square: Array, df: Array | int) -> Array:
-    """Wilson and Hilferty's normal score."""
-    return (np.cbrt(chi_square / df) - 1 + 2 / (9 * df)) * np.sqrt(4.5 * df)
-
-
 def _more_lags(noise: Array, present: Array, terms: Terms) -> list[Terms]:
     """Models with the lags at which whitened residuals correlate, the best first."""
     start = int(present.argmax())
@@ -129,7 +125,7 @@ def _more_lags(noise: Array, present: Array, terms: Terms) -> list[Terms]:
     # Autocorrelation that is common to all columns shows in the trace, but would be
     # diluted in the chi-square on p^2 degrees of freedom.
     shared = abs(np.trace(products, axis1=1, axis2=2)) / np.sqrt(p * pairs)
-    scores = np.maximum(_score(squares, p * p), shared - 0.3)
+    scores = np.maximum(wilson_hilferty(squares, p * p), shared - 0.3)
     order = next(k for k in range(len(terms.lags) + 1) if k + 1 not in terms.lags)
     scores -= np.where(lags <= order + 1, _NEXT_LAG, _FAR_LAG)
     scores[squares / pairs < p * _NEGLIGIBLE_CORRELATION**2] = -1
@@ -155,7 +151,7 @@ def _seasons(noise: Array, m: int, terms: Terms) -> Iterator[Terms]:
     power = (spectra.real**2 + spectra.imag**2).sum(axis=0, dtype=np.float64)
     lowest = 2 * size // n  # slower waves are trends, which the lags take up
     peak = lowest + int(power[lowest:-1].argmax())
-    if _score(2 * power[peak] / m, 2 * p) - math.log10(n) / 4 > _SEASON:
+    if wilson_hilferty(2 * power[peak] / m, 2 * p) - math.log10(n) / 4 > _SEASON:
         # A parabola through the periodogram's peak places it between the grid's points.
         before, top, after = np.sqrt(power[peak - 1 : peak + 2])
         shift = (after - before) / max(2 * (2 * top - before - after), TINY)
@@ -166,7 +162,7 @@ def _seasons(noise: Array, m: int, terms: Terms) -> Iterator[Terms]:
         # Summing the autocovariances at a period's multiples folds the series on it.
         lagged = fft.irfft(power, size)[:n]
         folded = [lagged[0] + 2 * lagged[period::period].sum() for period in periods]
-        scores = _score(np.maximum(folded, 0) * periods / m, p * (periods - 1))
+        scores = wilson_hilferty(np.maximum(folded, 0) * periods / m, p * (periods - 1))
         if scores.max() > _SEASON:
             yield terms._replace(period=int(periods[scores.argmax()]))
 
