@@ -59,12 +59,13 @@ class Design(ABC):
 
     @cached_property
     def _unevenness(self) -> float:
-        """sqrt(n) times the squared coefficient of variation of 1 - leverage."""
+        """sqrt(n) Var(v) / E(v)^2, over the residuals' variances v = 1 - leverage."""
         variances = 1 - self.leverages()
         return variances.var() / variances.mean() ** 2 * math.sqrt(len(variances))
 
     def is_heteroscedastic(self, p: int) -> bool:
         """Whether its residuals' unequal variances would pass for heavy tails."""
+        # They raise Mardia's kurtosis by this many of its null standard deviations.
         return self._unevenness * math.sqrt(p * (p + 2) / 8) > _HARMLESS_SHIFT
 
     def shortened(self, n: int) -> "Design":

@@ -1,10 +1,10 @@
 """The largest error in probability of a normal law, with bounds by cross-fitting.
 
-The error of a set is the proportion of rows in it, less its probability under the law.
-The sets are half-spaces and the law's ellipsoids. The rows are split in two: each half
-picks its worst set, whose error is then measured on the other rows. That is biased
-downward, so it gives the lower bound. The largest error on all rows is biased upward,
-for the sets that were searched, so it gives the upper one.
+This is a Kolmogorov distance, sup |P(A) - N(A)|, over half-spaces A and the ellipsoids
+of the law N. The *error* of a set is P_n(A) - N(A), with P_n(A) the proportion of rows
+in it. Each half of the rows picks its worst set, whose error is then measured on the
+other rows. That is biased downward, so it gives the lower bound. The largest error on
+all rows is biased upward, for the sets that were searched, so it gives the upper one.
 
 ``rows`` have shape (p, n). For ``distance`` the law is fitted, and they are centred and
 whitened. For ``given_distance`` they are standard normal if the law holds.
@@ -66,7 +66,7 @@ _GAIN_OVER_NOISE = 0.15
 
 
 def refined(rows: Array, worst: HalfSpace) -> HalfSpace:
-    """Tilt a half-space in ever smaller steps, while it gains more than noise would.
+    """Gradient ascent on a half-space's kernel-smoothed error, as the kernel narrows.
 
     A sharp edge or a point mass shows in full only from the exact direction.
     """
@@ -142,6 +142,7 @@ def _half_space_influence(half_space: HalfSpace, rows: Array) -> Array:
     z, t = half_space.direction @ rows, half_space.limit
     density = math.exp(-t * t / 2) / math.sqrt(2 * math.pi)
     probability = math.erfc(-t / 2**0.5) / 2
+    # The terms in the density are the effects of the fitted mean and variance.
     effect = (z <= t) - probability + density * (z + t * (z * z - 1) / 2)
     return math.copysign(1, half_space.error) * effect
 
@@ -161,7 +162,7 @@ def centred_lengths(rows: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def _ellipsoid_probabilities(n: int, p: int) -> Array:
-    """The exact chance that a normal row's length is at most sqrt(p) + each edge."""
+    """P(|y| <= sqrt(p) + edge), as |y|^2 / (n - 1) ~ Beta(p / 2, (n - p - 1) / 2)."""
     radii = np.maximum(math.sqrt(p) + _EDGES, 0) ** 2
     return betainc(p / 2, (n - p - 1) / 2, np.minimum(radii / (n - 1), 1))
 
@@ -176,7 +177,8 @@ def _worst_ellipsoid(rows: Array, n: int) -> tuple[float, _Influence]:
     (p, m), errors = rows.shape, _ellipsoid_errors(rows, n)
     edge = int(abs(errors).argmax())
     limit, probability = _EDGES[edge], _ellipsoid_probabilities(n, p)[edge]
-    # The rows near its surface show how its count changes with the parameters.
+    # The delta method: rows near the surface estimate the derivatives of its count in
+    # the mean (``shift``) and in the covariance (``stretch``).
     gaps = abs(centred_lengths(rows)[0] - limit)
     width = max(float(np.quantile(gaps, _SHELL_FRACTION)), 0.15)
     shell, radius = rows[:, gaps <= width], max(math.sqrt(p) + limit, 0.1)
@@ -235,6 +237,8 @@ _USUAL_DEVIATION = 0.45  # for the upper bound
 
 
 class Distance(NamedTuple):
+    """The distance from a fitted law, with a 95% interval from low to high."""
+
     held_out: float  # the cross-fitted error, which is biased downward
     error: float  # its standard error
     in_sample: float  # the largest error on all rows, which is biased upward
@@ -325,7 +329,8 @@ def rough_distance(rows: Array) -> float:
     whitened, (p, n) = rewhitened(rows)[0], rows.shape
     on_ellipsoids = abs(_ellipsoid_errors(whitened, n)).max()
     error = max(abs(_worst_half_space(whitened).error), on_ellipsoids)
-    return math.sqrt(max(error**2 - (0.7 + 0.16 * p) / n, 0))
+    square_if_normal = (0.7 + 0.16 * p) / n
+    return math.sqrt(max(error**2 - square_if_normal, 0))
 
 
 def distance_cost(n: int, p: int) -> float:
@@ -391,11 +396,11 @@ def _worst_column(rows: Array, root: Array | None) -> Array:
     z = np.clip(rows if root is None else root @ rows, _EDGES[0], _EDGES[-1])
     s = z * z
     m1, m2, m3, m4 = (power.mean(axis=1) for power in (z, s, s * z, s * s))
-    # Each Hermite polynomial's squared mean, over its variance.
+    # Neyman's smooth statistic: sum_k mean(He_k(z))^2 / k!, for Hermite polynomials.
     screen = m1**2 + (m2 - 1) ** 2 / 2 + (m3 - 3 * m1) ** 2 / 6
     screen += (m4 - 6 * m2 + 3) ** 2 / 24
-    chosen = np.argsort(-screen)[:_SCREENED_AXES]
-    axes = chosen[:, None] == np.arange(len(z)) if root is None else root[chosen]
+    columns = np.argsort(-screen)[:_SCREENED_AXES]
+    axes = columns[:, None] == np.arange(len(z)) if root is None else root[columns]
     return worst_along(rows, axes.astype(float)).direction
 
 
@@ -414,7 +419,11 @@ def _candidates(summary: _Summary, root: Array | None, is_searched: bool) -> Arr
 
 
 def _bounds(counts: Array, sizes: Array, p: int, df_per_row: float) -> Bounds:
-    """From counts of shape (half that was counted, rows that chose, kind, edge)."""
+    """The estimate and its interval, from the counts of rows in each candidate set.
+
+    Their axes are: the half that was counted; the rows that picked the direction (one
+    half, the other or all); the kind of set, with the ellipsoids last; and the edge.
+    """
     n_kinds = counts.shape[2]
     law = np.tile(_NORMAL_CDF, (n_kinds, 1))
     law[-1] = chdtr(p, np.maximum(math.sqrt(p) + _EDGES, 0) ** 2)

@@ -69,18 +69,3 @@ def truncated_normal(rng: np.random.Generator, low: Array, high: Array) -> Array
     below, upto = ndtr(start), ndtr(end)
     draws = ndtri(upto - rng.random(len(low)) * (upto - below))
     return sign * np.where(np.isfinite(draws), np.clip(draws, start, end), end)
-
-
-def sweep(
-    rng: np.random.Generator,
-    values: Array,
-    cells: dict[int, tuple[Array, Array]],
-    means: Array,
-    precision: Array,
-) -> None:
-    """A Gibbs sweep: redraw each of the (p, n) values within its rounding interval."""
-    for j, (low, high) in cells.items():
-        weights, deviation = precision[j] / precision[j, j], precision[j, j] ** -0.5
-        centre = values[j] - (weights @ values - weights @ means)
-        bounds = (low - centre) / deviation, (high - centre) / deviation
-        values[j] = centre + deviation * truncated_normal(rng, *bounds)

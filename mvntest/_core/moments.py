@@ -165,13 +165,14 @@ DX_FROM_ROWS = 76
 
 
 def wilson_hilferty(chi_square: Array, df: float | Array) -> Array:
-    """The normal score of a chi-square variable."""
+    """The normal score of a chi-square variable, whose cube root is nearly normal."""
     variance = 2 / (9 * df)
     return (np.cbrt(chi_square / df) - 1 + variance) / np.sqrt(variance)
 
 
 def inverse_chi_square_score(standardised: Array, skewness: float) -> Array:
-    """Normal score of a standardised variable, fitted as a reciprocal chi-square."""
+    """Normal score of a standardised variable, under a fitted Pearson type V law."""
+    # That is the law of 1 / chi-square(df), and this df gives it the right skewness.
     df = 6 + 8 / skewness * (2 / skewness + math.sqrt(1 + 4 / skewness**2))
     divisor = 1 + standardised * math.sqrt(2 / (df - 4))
     divisor = np.where(divisor == 0, 1e-16, divisor)
@@ -283,6 +284,6 @@ def length_log_sf(length: float, weights: Array, n: int) -> float:
         lambda s: counts @ (terms / (1 - 2 * s * terms)), 0, (0.5 - 1e-15) / top
     )
     divisors = 1 - 2 * saddle * terms
-    root = math.sqrt(max(counts @ np.log(divisors), TINY))
-    standardised = saddle * math.sqrt(2 * counts @ (terms / divisors) ** 2)
-    return float(log_ndtr(-root - math.log(standardised / root) / root))
+    w = math.sqrt(max(counts @ np.log(divisors), TINY))  # sqrt(-2 K(s)), for the CGF K
+    u = saddle * math.sqrt(2 * counts @ (terms / divisors) ** 2)  # s sqrt(K''(s))
+    return float(log_ndtr(-w - math.log(u / w) / w))  # in Barndorff-Nielsen's r* form

@@ -180,7 +180,7 @@ class Departures(NamedTuple):
 
 
 def _effort(p: int) -> tuple[int, int, int]:
-    """How many light-tailed starts, steps from all starts, and steps from the best."""
+    """Three counts: light-tailed starts, steps from all starts, steps from the best."""
     return min(p, max(5, p // 2)), 4 + p // 12, 2 + p // 8
 
 
@@ -222,7 +222,7 @@ def _step(stack: SampleStack, points: Departures) -> tuple[Departures, Departure
     means = stack.average(sums, here * roots, width=len(roots))
     gradient, level = means[..., :p], means[..., p:]
     along = row_dots(gradient, here)[..., None]
-    # The mean derivative of what each row is weighted by, for Newton's step.
+    # Newton's step is u <- E[y g(u.y)] - E[g'(u.y)] u. This is the factor E[g'].
     curvature = -2 * roots**2 * along
     curvature[:, :even] += (roots * level)[:, :even]
     moved = _normalised(gradient - curvature * here, here)

@@ -75,12 +75,12 @@ def typical_draw(scores: Array) -> int:
 
 
 def per_test_level(alpha: float, count: int) -> float:
-    """Sidak's level for each of ``count`` independent tests."""
+    """Sidak's 1 - (1 - alpha)^(1 / count), for each of ``count`` independent tests."""
     return -math.expm1(math.log1p(-alpha) / count)
 
 
 def family_pvalue(smallest: float, count: int) -> float:
-    """The chance that the least of ``count`` independent p-values is this small."""
+    """Sidak's 1 - (1 - p)^count, for the smallest p of ``count`` independent ones."""
     return 1.0 if smallest >= 1 else -math.expm1(count * math.log1p(-smallest))
 
 
@@ -123,7 +123,7 @@ class Job(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome:
-    """All that one run found."""
+    """The result of running a job."""
 
     statistic: Statistic
     null: Null
@@ -138,8 +138,8 @@ class Outcome:
     strongest: str  # the member with the most evidence, if there are members
     is_bound: bool  # whether the p-value is as small as its method could show
     n_draws: int = 0  # of hidden values
-    # With several parts, ``null`` is the one with the most evidence among those that
-    # the statistic tests, and this is the whole.
+    # The whole hypothesis. If it has several parts, ``null`` is only the one with the
+    # most evidence, among those that the statistic tests.
     whole: Null
     part_pvalues: dict[str, float] = field(default_factory=dict)
 
@@ -190,7 +190,7 @@ def verbosity(calibrator: str | NullCalibrator) -> int:
 
 
 def plan(calibrator: str | NullCalibrator, problem: NullProblem) -> None:
-    """Enter what the calibrator will simulate, if it can tell."""
+    """Charge the budget for what the calibrator will simulate, if it can tell."""
     calibrator = resolve_calibrator(calibrator)
     if not overrides_but_inherits(calibrator, "fit", "plan"):
         calibrator.plan(problem)
@@ -347,6 +347,7 @@ def _would_fit(jobs: Iterator[Job], options: Options) -> bool:
 
 
 def _ways_out(jobs: Collection[Job], options: Options) -> Iterator[str]:
+    """Advice for a refusal: a calibrator, and any tests, that the limits allow."""
     calibrators: dict[str, str | NullCalibrator] = {"'auto'": "auto"}
     for count in (999, 199):
         if (count + 1) * options.alpha >= _FEWEST_REJECTING_RANKS:
@@ -357,10 +358,10 @@ def _ways_out(jobs: Collection[Job], options: Options) -> Iterator[str]:
             break
     first, names = next(iter(jobs)), []
     for name, bind in CHEAPER_TESTS.items():
-        bound = cache(partial(bind, budget=options.budget))
-        others = (Job(bound(job.null.shape), job.null, "auto") for job in jobs)
+        statistic_at = cache(partial(bind, budget=options.budget))
+        others = (Job(statistic_at(job.null.shape), job.null, "auto") for job in jobs)
         if _would_fit(others, options) and (
-            bound(first.null.shape).signature != first.statistic.signature
+            statistic_at(first.null.shape).signature != first.statistic.signature
         ):
             names.append(repr(name))
     if names:

@@ -245,8 +245,8 @@ def column_of(table: Any, j: int) -> Any:
     return table.column(j) if isinstance(table, Sheet) else table[:, j]
 
 
-def cells_at(column: Any, row_positions: Array) -> Any:
-    """The cells at some positions of a column, which keeps its type."""
+def take_cells(column: Any, row_positions: Array) -> Any:
+    """A column's cells in some rows, with the column's own type."""
     series = _series(column)
     if isinstance(series, nw.Series):
         return series[row_positions].to_native()
@@ -261,7 +261,7 @@ def rows_of(table: Any, row_positions: Array) -> Any:
     return Sheet(
         table.labels,
         len(row_positions),
-        lambda j: cells_at(table.column(j), row_positions),
+        lambda j: take_cells(table.column(j), row_positions),
         None,
         index=None if index is None else index[row_positions],
     )
@@ -308,17 +308,12 @@ def _for_backend(backend: Any, name: str, values: Any) -> Any:
     return nw.new_series(name, values.tolist(), dtype, backend=backend)
 
 
-def frame_like(
-    X: Any, labels: Sequence[Any], columns: Sequence[Any], index: Any = None
-) -> Any:
-    """A frame of the library that ``X`` is from, or else a dict of arrays.
-
-    Only pandas keeps an ``index``.
-    """
+def frame_like(X: Any, labels: Sequence[Any], columns: Sequence[Any]) -> Any:
+    """A frame of the library that ``X`` is from, or else a dict of arrays."""
     if _is_pandas(X):
         pandas = nw.dependencies.get_pandas()
         cells = (getattr(column, "array", column) for column in columns)
-        frame = pandas.DataFrame(dict(enumerate(cells)), index)
+        frame = pandas.DataFrame(dict(enumerate(cells)))
         return frame.set_axis(pandas.Index(labels), axis=1)
     if (backend := _backend(X)) is None:
         return dict(zip(labels, map(cells_of, columns), strict=True))
@@ -327,7 +322,10 @@ def frame_like(
 
 
 def results_like(X: Any, columns: Mapping[str, Any], index: Any = None) -> Any:
-    """Likewise for lists and masked arrays, with that library's own missing value."""
+    """Likewise for lists and masked arrays, with that library's own missing value.
+
+    Only pandas keeps an ``index``.
+    """
     if _is_pandas(X):
         pandas = nw.dependencies.get_pandas()
         cells = {name: _for_pandas(pandas, column) for name, column in columns.items()}

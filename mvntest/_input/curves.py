@@ -29,7 +29,7 @@ _WRITTEN_ROWS = 8  # writing values out as text is slow
 
 
 def _fewest_digits(values: Array, precision: Array) -> Array:
-    """For each of (p, n) values' columns, the largest power of ten that divides all."""
+    """The largest power of ten that divides all of a column, for (p, n) values."""
     steps, is_unsettled = np.zeros(len(values)), np.ones(len(values), dtype=bool)
     size = abs(values).max(axis=1)
     for power in _POWERS:
@@ -45,7 +45,7 @@ def _fewest_digits(values: Array, precision: Array) -> Array:
 
 
 def saved_steps(values: Array, precision: Array) -> Array:
-    """The place of each cell's last digit, in decimals or in significant figures."""
+    """Each cell's rounding step, whether decimals or significant figures were fixed."""
     sizes = np.where(values == 0, 1, np.maximum(abs(values), TINY))
     decades = 10.0 ** np.floor(np.log10(sizes))
     figures = _fewest_digits(values / decades, precision)[:, None] * decades
@@ -120,8 +120,8 @@ _MOST_FORMULAS = 8
 def strengths(root: Array, noise: Array, n: int) -> Array:
     """Each singular value, largest first, over what rounding alone would make it."""
     short, long = sorted((root.shape[1], n - 1))
-    # Those of pure noise fall nearly evenly, from sqrt(long) + sqrt(short) to their
-    # difference. Without this, few rows would pass for few dimensions.
+    # Those of pure noise fall nearly evenly between the Marchenko-Pastur edges,
+    # sqrt(long) +- sqrt(short). Without this, few rows would pass for few dimensions.
     fractions = (np.arange(short) + 0.5) / short
     expected = (math.sqrt(long) + math.sqrt(short) * (1 - 2 * fractions)) / math.sqrt(n)
     return svdvals(root / noise)[:short] / expected
@@ -191,7 +191,7 @@ def count_empty(root: Array, noise: Array, n: int, limit: float = _EMPTY) -> int
 
 
 def excess_empty(root: Array, noise: Array, n: int, limit: float = _EMPTY) -> int:
-    """How many empty dimensions need another explanation, if these are not curves."""
+    """How many more empty dimensions there are than a table that is not curves has."""
     fine = is_fine(noise)
     if fine.sum() < FEWEST_CURVE_POINTS:
         return 0
@@ -252,8 +252,8 @@ def may_be_curves(rows: Rows) -> bool:
         return _seem_curves(rows, values, _EMPTY)
     with np.errstate(invalid="ignore", over="ignore"):
         moves = np.sign(np.diff(values[:_WINDOW], axis=0))
-    together = np.nansum(moves[:, 1:] * moves[:, :-1], axis=0)
-    start = np.convolve(together, np.ones(_WINDOW - 1), "valid").argmax()
+    concordance = np.nansum(moves[:, 1:] * moves[:, :-1], axis=0)  # of neighbours
+    start = np.convolve(concordance, np.ones(_WINDOW - 1), "valid").argmax()
     windows = start + np.arange(_WINDOW), np.arange(_WINDOW) * p // _WINDOW
     # A part of a table has no thinner dimension than the whole, so the limit is wider.
     return any(_seem_curves(rows.select(js), values[:, js], _MARGIN) for js in windows)

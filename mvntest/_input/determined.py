@@ -11,18 +11,8 @@ from .._core.scaling import SAFE_TO_SQUARE, SINGLE_EPS
 from .._core.types import Array
 from .._notes import Note
 from .._text import name_columns
+from . import curves
 from .columns import scan_columns
-from .curves import (
-    Curves,
-    excess_empty,
-    is_fine,
-    may_be_curves,
-    rounding_errors,
-    saved_steps,
-    suggest_curves,
-    surplus_columns,
-    were_single,
-)
 from .rows import Rows, is_dask_array
 from .whitening import few_dimensions, root_and_spread
 
@@ -132,9 +122,9 @@ def _rounded_relations(values: Array, precision: Array) -> list[Relation]:
     inflation = np.diagonal(np.linalg.inv(correlation[np.ix_(varying, varying)]))
     if inflation.max() < _LOOSEST_FIT**-2:  # the variance inflation factors
         return []
-    steps = saved_steps(values, precision)
+    steps = curves.saved_steps(values, precision)
     # Whitening allows for the precision of a type, but not for that of an earlier one.
-    was_single = were_single(values, steps) & (precision < SINGLE_EPS)
+    was_single = curves.were_single(values, steps) & (precision < SINGLE_EPS)
     single_steps = _SINGLE_ROUNDINGS * SINGLE_EPS * abs(values) * was_single[:, None]
     steps = np.maximum(steps, single_steps) / scale[:, None]
     errors = _FLOAT_MARGIN * precision * (1 + abs(centre) / scale)
@@ -208,7 +198,7 @@ def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
     A test of ``any_shape`` keeps those of a wide table, unless some are full of ties:
     it judges each column and the leading components, which fine rounding leaves alone.
     """
-    if not may_be_curves(rows):
+    if not curves.may_be_curves(rows):
         return []
     try:  # on all the rows, since a spike in any one of them is a dimension
         columns = scan_columns(rows, omit_missing=True)
@@ -216,18 +206,20 @@ def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
         return []
     if columns.constant.all():
         return []
-    (root, spread), errors = root_and_spread(columns), rounding_errors(rows)
+    (root, spread), errors = root_and_spread(columns), curves.rounding_errors(rows)
     noise = np.divide(errors, spread, out=np.zeros(len(errors)), where=spread > 0)
-    excess = excess_empty(root, noise, columns.n)
+    excess = curves.excess_empty(root, noise, columns.n)
     if not excess:
         return []
     # A few simple formulas, such as totals, may explain the empty dimensions instead.
-    relations, fine_root = _relations(rows), root[:, is_fine(noise)]
+    relations, fine_root = _relations(rows), root[:, curves.is_fine(noise)]
     n_simple, k = sum(relation.is_simple for relation in relations), len(relations)
-    if n_simple >= excess and not suggest_curves(k, fine_root.shape[1] - k, fine_root):
+    if n_simple >= excess and not curves.suggest_curves(
+        k, fine_root.shape[1] - k, fine_root
+    ):
         return []
     # A constant has no digits to go by, and belongs to the curve.
-    is_dropped, has_ties = surplus_columns(root, spread, errors * (spread > 0))
+    is_dropped, has_ties = curves.surplus_columns(root, spread, errors * (spread > 0))
     if any_shape and columns.n <= len(noise) and not has_ties:
         return []
     return np.flatnonzero(is_dropped).tolist()
@@ -236,7 +228,7 @@ def curve_columns(rows: Rows, *, any_shape: bool = True) -> list[int]:
 def without_columns(rows: Rows, dropped_columns: list[int]) -> Rows:
     """The rows as curves, in the columns that :func:`curve_columns` leaves."""
     kept_columns = np.delete(np.arange(len(rows.labels)), dropped_columns)
-    return Curves.of(rows.narrow(kept_columns), len(dropped_columns))
+    return curves.Curves.of(rows.narrow(kept_columns), len(dropped_columns))
 
 
 def determined_columns(rows: Rows) -> dict[int, str]:
@@ -260,7 +252,7 @@ def marked_redundant(rows: Rows, any_shape: bool) -> tuple[Rows, list[str]]:
     """The rows with marks on the columns that add only rounding, and the reasons."""
     p = len(rows.labels)
     if dropped := curve_columns(rows, any_shape=any_shape):
-        rows, reasons = Curves.of(rows), [few_dimensions(p - len(dropped), p)]
+        rows, reasons = curves.Curves.of(rows), [few_dimensions(p - len(dropped), p)]
         by_column = dict.fromkeys(dropped, reasons[0])
     else:
         by_column = determined_columns(rows)

@@ -70,7 +70,7 @@ def label_codes(y: Any) -> tuple[list[Any], Array]:
 
 
 def group_positions(y: Any) -> tuple[dict[Any, Array], int]:
-    """The rows of each label, and the count with no label."""
+    """The positions of each label's rows, and the number of rows with no label."""
     labels, codes = label_codes(y)
     ends = np.cumsum(np.bincount(codes + 1))
     unlabelled, *row_positions = np.split(np.argsort(codes, kind="stable"), ends[:-1])

@@ -30,7 +30,8 @@ class Table:
 
     rows: Rows
     source_columns: Array  # the position in the input of each numeric column
-    unusable: dict[int, tuple[Any, str]] = field(default_factory=dict)  # by position
+    # The label and the kind of each other column, by its position in the input.
+    unusable: dict[int, tuple[Any, str]] = field(default_factory=dict)
     index: Sequence[Any] | None = None
     # What was read at each position, if the columns were read one by one.
     parts: Mapping[int, Array | str] = field(default_factory=dict)

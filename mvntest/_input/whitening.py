@@ -12,17 +12,8 @@ from .._core.stack import SampleStack, row_dots, squared_lengths, tiled_sum
 from .._core.types import Array
 from .._text import counted, listing, name_columns
 from ..exceptions import UntestableError
+from . import curves
 from .columns import Columns
-from .curves import (
-    FEWEST_CURVE_POINTS,
-    Curves,
-    count_empty,
-    fewest_empty,
-    spanning_columns,
-    strengths,
-    suggest_curves,
-    surplus_columns,
-)
 from .rows import Rows, is_dask_array
 
 # Below this eigenvalue of the correlation matrix, squaring the data loses digits
@@ -156,7 +147,7 @@ def few_dimensions(rank: int, p: int) -> str:
 
 
 def _drop_constant(columns: Columns) -> tuple[Columns, Array, list[str]]:
-    """The columns that vary and are not marked; their mask; why the others went."""
+    """Drop constant and marked columns. Return the others, their mask and reasons."""
     constant, labels = columns.constant, columns.rows.labels
     marks = columns.rows.redundant
     is_tested = ~constant & [not mark for mark in marks] if marks else ~constant
@@ -171,7 +162,7 @@ def _drop_constant(columns: Columns) -> tuple[Columns, Array, list[str]]:
         f"{name_columns([labels[j]])} is constant" if constant[j] else marks[j]
         for j in np.flatnonzero(~is_tested).tolist()
     ]
-    if isinstance(columns.rows, Curves):  # their marks are all the same
+    if isinstance(columns.rows, curves.Curves):  # their marks are all the same
         reasons = list(dict.fromkeys(reasons))
     return columns.select(np.flatnonzero(is_tested)), is_tested, reasons
 
@@ -207,7 +198,7 @@ def _triangle(matrix: Array) -> Array:
 
 
 def _root(columns: Columns, centre: _Centring, spread: Array) -> Array:
-    """A root of the correlation matrix, found without squaring the data."""
+    """A root of the correlation matrix by blockwise QR, which squares no data."""
     return columns.rows.fold(
         lambda block: _triangle(centre(block).T),
         lambda a, b: _triangle(np.concatenate([a, b])),
@@ -271,28 +262,28 @@ def _free_columns(
     """
     max_rank = min(len(noise), n - 1)
     free, reasons, n_formulas = _independent_columns(root, noise, rows, max_rank)
-    if len(noise) < FEWEST_CURVE_POINTS:
+    if len(noise) < curves.FEWEST_CURVE_POINTS:
         return free, reasons
     noise = np.clip(noise, _LEAST_NOISE, _LARGEST_TOLERANCE / _ROUNDING_MARGIN)
-    strength = strengths(root, noise, n)
+    strength = curves.strengths(root, noise, n)
     empty = strength[strength < _ROUNDING_MARGIN]
-    if len(empty) < fewest_empty(root, n) or (
+    if len(empty) < curves.fewest_empty(root, n) or (
         len(free) == max_rank - len(empty)
         and svdvals((root / noise)[:, free])[-1] > _ROUNDING_MARGIN
-        and not suggest_curves(n_formulas, len(free), root)
+        and not curves.suggest_curves(n_formulas, len(free), root)
     ):
         return free, reasons
     # The empty dimensions show whether the errors are larger than the type's own.
-    return spanning_columns(root, noise * max(float(np.median(empty)), 1)), []
+    return curves.spanning_columns(root, noise * max(float(np.median(empty)), 1)), []
 
 
 def _drop_rounding(columns: Columns, is_tested: Array) -> Columns:
     """Leave out the columns that add only rounding, and clear them in ``is_tested``."""
-    if not isinstance(columns.rows, Curves):
+    if not isinstance(columns.rows, curves.Curves):
         return columns
     (root, spread), errors = root_and_spread(columns), columns.rows.errors()
-    is_dropped, has_ties = surplus_columns(root, spread, errors)
-    if not (has_ties or count_empty(root, errors / spread, columns.n)):
+    is_dropped, has_ties = curves.surplus_columns(root, spread, errors)
+    if not (has_ties or curves.count_empty(root, errors / spread, columns.n)):
         return columns
     is_tested[np.flatnonzero(is_tested)[is_dropped]] = False
     return columns.select(np.flatnonzero(~is_dropped))

@@ -10,10 +10,10 @@ from .._core.types import Array
 from .._input.containers import (
     Sheet,
     as_table,
-    cells_at,
     column_of,
     is_table,
     labels_of,
+    take_cells,
 )
 from .._input.labels import as_labels, crossed
 from .._input.rows import is_dask_array
@@ -158,7 +158,7 @@ def group_labels(body: Body, groups: Any) -> tuple[Array | None, list[int], list
     if not named_columns:
         _require_rows(whole_table, columns[0], "groups", "label")
         if body.kept_rows is not None:
-            columns = [cells_at(column, body.kept_rows) for column in columns]
+            columns = [take_cells(column, body.kept_rows) for column in columns]
     mended = [respelled(column, "groups") for column in columns]
     notes += [note for _, changes in mended for note in changes]
     return crossed([column for column, _ in mended]), named_columns, notes

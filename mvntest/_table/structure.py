@@ -10,7 +10,7 @@ from .._core.grids import are_whole
 from .._core.scaling import largest, rewhitened, standardised
 from .._core.types import Array
 from .._input.cells import BOOLEANS
-from .._input.containers import cells_at, column_of
+from .._input.containers import column_of, take_cells
 from .._input.labels import label_codes, native_label
 from .._transforms.choice import Within
 from .guess import is_named_as_a_code, respelled
@@ -49,7 +49,7 @@ def read_labels(sample: Sample, packed_rows: bytes) -> list[Label]:
     columns = [j for j in kinds if contents.holds_text(j) or kinds[j] == BOOLEANS]
     columns += contents.read.source_columns[may_be_code].tolist()
     for j in [j for j in columns if j not in source.design_columns][:_READ_COLUMNS]:
-        name, cells = contents.labels[j], cells_at(column_of(contents.table, j), rows)
+        name, cells = contents.labels[j], take_cells(column_of(contents.table, j), rows)
         try:
             levels, codes = label_codes(respelled(cells, "")[0])
         except ValueError:  # its cells are not single values

@@ -1,7 +1,7 @@
 """Choosing the simplest map that makes each column normal.
 
-The misfit of n values is n / 3 times the mean squared gap between their standardised
-order statistics and normal ones: a squared Wasserstein distance, as in a quantile plot.
+The misfit of n values is sum_i (z_(i) - m_i)^2 / 3, for their standardised order
+statistics z and normal ones m: a squared Wasserstein distance, as in a quantile plot.
 A small misfit is about the log-likelihood that is lost. But unlike a likelihood, it
 cannot be gamed by stretching the neighbourhood of tied values.
 
@@ -214,7 +214,7 @@ _normal_scores = lru_cache(maxsize=16)(blom_scores)
 
 
 def _gap(values: Array, scores: Array, weights: Array) -> Array:
-    """The mean squared gap between each row and the scores, both standardised."""
+    """2 (1 - r), with r the weighted correlation of each row with the scores."""
     values = scaled_to_one(values / 2 - values[..., :1] / 2)
     centred = values - (values @ weights)[..., None]
     scale = np.sqrt(centred**2 @ weights * (scores**2 @ weights))
@@ -244,7 +244,7 @@ def summary(ordered: Array) -> tuple[Array, Array]:
 
 
 def _judge(x: Array, within: Within | None) -> tuple[Array, Callable[[Array], Array]]:
-    """Some of a column's values, and the whole misfit once maps have moved those."""
+    """Points that stand for a column, and its misfit as a function of their images."""
     if within is None:
         points, weights = summary(np.sort(x))
         scores = summary(_normal_scores(len(x)))[0]

@@ -60,7 +60,7 @@ class Density(NamedTuple):
         means = np.array([part.mean(axis=1) for part in parts])
         centred = (part - part.mean(axis=1, keepdims=True) for part in parts)
         scatters = np.array([part @ part.T for part in centred])
-        # A small class needs to borrow rows of the pooled covariance.
+        # Shrinkage by p rows of the pooled covariance keeps a small class's invertible.
         pooled = scatters.sum(axis=0) / sizes.sum()
         covariances = (scatters + p * pooled) / (sizes + p)[:, None, None]
         return cls(sizes / sizes.sum(), means, covariances)
@@ -69,13 +69,13 @@ class Density(NamedTuple):
         """For each row, that of the cells that it has."""
         values, is_seen = _bounded(values), ~np.isnan(values)
         logs = np.zeros(values.shape[1])
-        patterns, which = is_seen[:, :1], np.zeros(len(logs), np.intp)
+        patterns, row_pattern = is_seen[:, :1], np.zeros(len(logs), np.intp)
         if not is_seen.all():
-            patterns, which = np.unique(is_seen, axis=1, return_inverse=True)
+            patterns, row_pattern = np.unique(is_seen, axis=1, return_inverse=True)
         for k, seen in enumerate(patterns.T):
             variances, axes = np.linalg.eigh(self.covariances[:, seen][:, :, seen])
             variances = np.maximum(variances, _LEAST_VARIANCE)[..., None]
-            is_alike = which.ravel() == k
+            is_alike = row_pattern.ravel() == k
             x = values[seen][:, is_alike]
             z = axes.swapaxes(1, 2) @ (x - self.means[:, seen, None])
             deviances = z * z / variances + np.log(2 * math.pi * variances)
@@ -123,9 +123,10 @@ _LEAST_MISFIT = 0.1
 def _next_step(
     values: Array, within: Within | None, units: Array, strategy: DirectionStrategy
 ) -> Step | None:
+    """One step of projection pursuit, along the least normal direction, if any."""
     centred = (within or Within(np.zeros(values.shape[1], np.intp))).centred(values)
     x = centred[:, subsample(values.shape[1], _SEARCHED_ROWS, "golden")]
-    # Some strategies depend on the columns' g units.
+    # Some strategies depend on the columns' units.
     columns = scan_columns(read_table(x.T * units).rows, omit_missing=False)
     if columns.constant.all():
         return None
@@ -338,7 +339,7 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return _bounded(scores)
 
     def _through(self, steps: Any, values: Array) -> Array:
-        """Values after functions of their standardised form."""
+        """Apply each step to the standardised values, and return to their units."""
         for step in steps:
             scores = step(self._standardised(values))
             with np.errstate(over="ignore"):

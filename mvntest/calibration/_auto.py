@@ -52,7 +52,7 @@ _COMBINED_FLOOR_MARGIN = 10  # a combination pays more; see ``_with_pilot_run``
 
 
 def _within_budget(problem: NullProblem, ladder: tuple[tuple[int, float], ...]) -> int:
-    return next(count for count, budget in ladder if problem.seconds(count) <= budget)
+    return next(count for count, seconds in ladder if problem.seconds(count) <= seconds)
 
 
 def smallest_pvalue(problem: NullProblem, n_resamples: int) -> float:
@@ -209,7 +209,7 @@ def takes_tables(calibrator: Any) -> bool:
 def _clear_from_tables(
     auto: AutoCalibrator, problem: NullProblem
 ) -> MonteCarloCalibrator | None:
-    """At a level too small for the tables, their p-value if it is far from that."""
+    """If alpha is too small for the tables, their p-value if it is far above alpha."""
     if table_resamples(problem) or not takes_tables(auto):
         return None
     if not (problem := problem.tabulated()).is_tabulated:
@@ -291,7 +291,7 @@ def _with_pilot_run(
 def _in_stages(
     full: MonteCarloCalibrator, problem: NullProblem, counts: list[int]
 ) -> MonteCarloCalibrator:
-    """Reach a tiny alpha by growing runs, each only if few resamples were as extreme.
+    """A sequential Monte Carlo test: runs grow while few resamples are as extreme.
 
     If there is a likelihood bound, it gets half of alpha and may reject after the first
     run. The manual's page on calibration proves that the p-value is valid.

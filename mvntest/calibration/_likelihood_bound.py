@@ -23,7 +23,7 @@ from .._core.types import Array
 _EDGES = np.sinh(np.linspace(-3, 3, 241))
 # Each law q is mixed with this much of N(0, 1), so that no value has a ratio of zero.
 _NORMAL_WEIGHT = 0.01
-_MOST_DRAWS = 256  # of a mean and a spread, to bound the time
+_MOST_RESCALINGS = 256  # draws of a mean and a spread, to bound the time
 _RATIO_CELLS = 2**17  # the most draws times rows, likewise
 _SEARCHED_DIRECTIONS = 6  # three from each half
 _COMPONENTS = 20  # the leading ones, which are searched and tried beside the columns
@@ -65,7 +65,7 @@ def _log_ratios() -> Array:
 def log_likelihood_ratio(values: Array, rng: np.random.Generator) -> float:
     """The log of the average ratio for one standardised sample."""
     n, table = len(values), _log_ratios()
-    count = int(np.clip(_RATIO_CELLS // n, 1, _MOST_DRAWS))
+    count = int(np.clip(_RATIO_CELLS // n, 1, _MOST_RESCALINGS))
     means = rng.standard_normal((count, 1)) / math.sqrt(n)
     spreads = np.sqrt(rng.chisquare(n - 1, (count, 1)) / n)
     below = np.searchsorted(np.sort(values), (_EDGES - means) / spreads)

@@ -233,10 +233,10 @@ class NullProblem:
 
     def shortened(self) -> "NullProblem":
         """Return the problem at its surrogate sample size, if one was measured."""
-        draws, rows = self._sampler.draws, self._shortcuts()[1]
-        if rows >= draws.n or not isinstance(draws, HaarSamples):
+        draws, n = self._sampler.draws, self._shortcuts()[1]
+        if n >= draws.n or not isinstance(draws, HaarSamples):
             return self
-        sampler = replace(self._sampler, draws=draws.shortened(int(rows)))
+        sampler = replace(self._sampler, draws=draws.shortened(int(n)))
         return replace(self, _sampler=sampler)
 
     def tabulated(self) -> "NullProblem":

@@ -79,7 +79,7 @@ class SimulatedNull:
 
 
 def rejecting_ranks(alpha: float, floor: float) -> int:
-    """How many multiples of the smallest p-value are at most alpha."""
+    """floor(alpha / smallest p-value): how many of the most extreme ranks reject."""
     return math.floor(alpha / floor * (1 + 1e-15))
 
 
@@ -104,7 +104,7 @@ Weights: TypeAlias = tuple[float, ...] | None
 
 
 def combine(pvalues: Array, weights: Weights = None) -> Array:
-    """-log10 of the harmonic mean along the first axis."""
+    """-log10 of the harmonic mean p-value, sum(w) / sum(w / p), on the first axis."""
     if weights is None:
         return np.log10((1 / pvalues).mean(axis=0))
     return np.log10(np.array(weights) @ (1 / pvalues) / sum(weights))

@@ -171,7 +171,7 @@ class Statistic:
         return 1e-9 * self.cost(*self.shape[:2])
 
     def charge(self, budget: Budget) -> None:
-        """Enter the memory and the time that one sample needs."""
+        """Charge the budget with the memory and the time that one sample needs."""
         name, where = self.name, f" at {self.shape}"
         budget.require_memory(name, max(self.workspace, self.footprint), where)
         budget.charge(work := name + where, self.seconds)

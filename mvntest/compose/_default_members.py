@@ -134,8 +134,8 @@ def default_components(shape: Shape, as_released: bool) -> Components:
 
 def _searching(members: dict[str, NormalityTest | str], n: int, p: int) -> Components:
     """The ``members``, weighted, with those that search for hidden directions."""
-    rows, weights = surrogate_size(p), dict(_HIDDEN_WEIGHTS)
-    regime = LONG_RUNS._replace(surrogate_size=rows)
+    n_surrogate, weights = surrogate_size(p), dict(_HIDDEN_WEIGHTS)
+    regime = LONG_RUNS._replace(surrogate_size=n_surrogate)
     if n > _SLOW_TO_READ_ROWS:
         regime = regime._replace(most_resamples=4999)
     members = members | _HIDDEN
@@ -148,10 +148,10 @@ def _searching(members: dict[str, NormalityTest | str], n: int, p: int) -> Compo
             members["hidden_dependence"] = f"Too few rows for {p} columns."
             weights["skewness"] = 3
     for name in drifting:
-        if n > rows:
+        if n > n_surrogate:
             members[name] = "Shorter null samples cannot stand in for it."
         elif n > QUADRATIC_ROWS:
-            fraction = (rows + 1 - n) / (rows + 1 - QUADRATIC_ROWS)
+            fraction = (n_surrogate + 1 - n) / (n_surrogate + 1 - QUADRATIC_ROWS)
             weights[name] = weights.get(name, 1) * fraction
     return Components(members, weights, regime)
 

@@ -14,16 +14,7 @@ from sklearn.pipeline import Pipeline
 
 from .._core.scaling import unit_rows
 from .._core.types import Array
-from .._engine.driver import (
-    begin_call,
-    check_parameters,
-    condition,
-    evaluate,
-    from_hooks,
-    record,
-    require_shape,
-    screened,
-)
+from .._engine import driver
 from .._engine.jobs import plan, problem_for_shape
 from .._input.columns import usable_values
 from .._input.pipeline import listening
@@ -84,8 +75,8 @@ def _charge_folds(
     for train, held_out in splits:
         # A fold that is too small gets a clearer error later.
         if len(train) > p and len(held_out) > 3:
-            from_hooks(search, Shape(len(train), p, p)).charge(options.budget)
-            statistic = from_hooks(test, Shape(len(held_out), 1, 1))
+            driver.from_hooks(search, Shape(len(train), p, p)).charge(options.budget)
+            statistic = driver.from_hooks(test, Shape(len(held_out), 1, 1))
             plan(test.calibrator, problem_for_shape(statistic, options))
     options.budget.enforce()
 
@@ -142,9 +133,9 @@ def cross_validate_direction(
     if params.get("nan_policy") == "impute":
         raise ValueError("nan_policy='impute' does not apply here; pass 'omit'.")
     search = ProjectionTest(index, directions, "max", **params)
-    check_parameters(search)
-    options = begin_call(search)
-    rows = screened(search, read_table(X).numeric_rows())
+    driver.check_parameters(search)
+    options = driver.begin_call(search)
+    rows = driver.screened(search, read_table(X).numeric_rows())
     values, complete = usable_values(rows, search.nan_policy)
     if isinstance(cv, int | np.integer):
         cv = KFold(cv, shuffle=True, random_state=options.seed % 2**32)
@@ -163,13 +154,15 @@ def cross_validate_direction(
                 "cv gave a split whose training and held-out rows overlap."
             )
         try:
-            null = condition(search, rows.with_values(values[train]), None, per_fold)
-            require_shape(search, null.shape)
-            record(search, null)
+            null = driver.condition(
+                search, rows.with_values(values[train]), None, per_fold
+            )
+            driver.require_shape(search, null.shape)
+            driver.record(search, null)
             best = search.direction_scores_.argmax()
             direction, score = search.directions_[best], search.direction_scores_[best]
             projection = centred[held_out] @ direction[:, None]
-            outcome = evaluate(test, read_table(projection).rows, None, per_fold)
+            outcome = driver.evaluate(test, read_table(projection).rows, None, per_fold)
         except TooCostlyError:
             raise
         except UntestableError as error:
@@ -289,4 +282,4 @@ def normality_score(estimator: Any, X: Any, y: Any = None) -> float:
             f"got {type(estimator).__name__}."
         )
     default, rows = OmnibusTest(), read_table(estimator.transform(X)).numeric_rows()
-    return -evaluate(default, rows, None, begin_call(default)).evidence
+    return -driver.evaluate(default, rows, None, driver.begin_call(default)).evidence

@@ -11,7 +11,7 @@ from .._core.haar import as_stack
 from .._core.moments import mardia_kurtosis, mardia_skewness
 from .._core.scaling import SAFE_TO_SQUARE, rewhitened, standard_scores
 from .._core.types import Array
-from .._input.containers import cells_at, column_of
+from .._input.containers import column_of, take_cells
 from .._input.labels import label_codes
 from .._input.rows import subsample
 from .._table.data import Data
@@ -225,7 +225,7 @@ def pairs_of_table(findings: Findings, explanation: Explanation) -> dict[str, An
     cells = column_of(source.contents.table, source.contents.labels.index(label))
 
     def labeller(rows: Array) -> Any:
-        return respelled(cells_at(cells, rows), "")[0]
+        return respelled(take_cells(cells, rows), "")[0]
 
     return _panels([findings], explanation, labeller, label)
 

@@ -47,7 +47,7 @@ def _sidak(logs: list[float]) -> float:
 def _sum_and_max_tests(scores: Array, df: int) -> list[float]:
     """Tests of normal scores that span ``df`` dimensions.
 
-    Among many, the largest one's fraction of the squared length is tested too.
+    The first is of sum z^2. Among many, Cochran's max z^2 / sum z^2 is tested too.
     """
     squares = np.clip(scores, -SAFE_TO_SQUARE, SAFE_TO_SQUARE) ** 2
     logs = [_chi_square_log_sf(squares.sum(), df)] if df else []
@@ -90,7 +90,7 @@ def covariance_log_pvalue(root: Array, df: int) -> float:
     below, above = chdtr(df, squares), chdtrc(df, squares)
     nearer = ndtri(np.maximum(np.minimum(below, above), TINY))
     scores = np.where(below < above, nearer, -nearer)
-    logs = [
+    logs = [  # the variances' common scale, then their differences
         math.log(2) + float(log_ndtr(-abs(scores.mean()) * math.sqrt(p))),
         *_sum_and_max_tests(scores - scores.mean(), p - 1),
     ]

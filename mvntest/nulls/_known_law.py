@@ -20,10 +20,12 @@ _FARTHEST = 1e30
 
 @dataclass(frozen=True, eq=False)
 class GivenLaw:
+    """N(mean, D R D), with D = diag(deviations) and R the correlation."""
+
     mean: Array
     deviations: Array
     correlation: Array | None  # None for independent columns
-    inverse_root: Array | None
+    inverse_root: Array | None  # R^(-1/2)
 
     def whitened(self, values: Array) -> Array:
         """Standardised values, with columns on the last axis, made independent."""
@@ -54,7 +56,7 @@ class UnderLaw:
     def _sample(self) -> tuple[GivenLaw, Rows, int]:
         """The law of each row, the rows, and their number.
 
-        Residuals have mean zero, and are scaled up to the variance of the errors.
+        Residuals have mean zero, and are studentised: divided by sqrt(1 - leverage).
         """
         rows = self.columns.rows
         if rows.design is None:
@@ -71,8 +73,8 @@ class UnderLaw:
         law, rows, _ = self._sample
         return rows.gather(law.radii)
 
-    def radii_at(self, row_positions: Array) -> Array:
-        """Those of the rows at some positions; NaN for a row that is fitted exactly."""
+    def radii_of_rows(self, row_positions: Array) -> Array:
+        """The ``radii`` of some rows; NaN for a row that is fitted exactly."""
         law, rows, _ = self._sample
         return law.radii(rows.take(row_positions).to_numpy().T)
 

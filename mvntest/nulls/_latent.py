@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.designs import Design
-from .._core.grids import sweep
+from .._core.grids import truncated_normal
 from .._core.scaling import TINY
 from .._core.seeding import Purpose, stream
 from .._core.types import Array
@@ -42,7 +42,7 @@ class Span:
 
     rows: Rows
     values: Array  # (free columns, rows), with NaN where missing
-    free: Array  # the positions of those columns
+    free: Array  # the positions of the free columns among those of ``rows``
     centre: Array  # of every column
     scale: Array
     weights: Array  # every standardised column, from the free ones and a constant
@@ -384,7 +384,13 @@ def completions(
     def draw_values(means: Array, roots: CovarianceRoots) -> None:
         if gaps.rows.size:
             gaps.fill(values, means, roots, rng)
-        sweep(rng, values, intervals, means, roots.precision)
+        # Each rounded column in turn, given the others and within its intervals.
+        precision = roots.precision
+        for j, (low, high) in intervals.items():
+            weights, deviation = precision[j] / precision[j, j], precision[j, j] ** -0.5
+            centre = values[j] - (weights @ values - weights @ means)
+            bounds = (low - centre) / deviation, (high - centre) / deviation
+            values[j] = centre + deviation * truncated_normal(rng, *bounds)
 
     with naming_dependence(span, values):
         if gaps.rows.size:

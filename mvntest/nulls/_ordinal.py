@@ -41,7 +41,7 @@ _PRIOR_PRECISION = 0.25
 # Stands for an open end. Unlike infinity, it can be multiplied by a density of zero.
 _OPEN_END = 1e6
 # An interval is taken to lie at most this far out, where its chance does not underflow.
-_FARTHEST = 30
+_FAR_TAIL = 30
 # Newton's method stops at a step of this many standard errors for each parameter. The
 # error that is left is of the order of that step's square.
 _SHORT_STEP = 1.5
@@ -61,7 +61,7 @@ def _chance(low: Array, high: Array) -> Array:
 
 def _derivatives(low: Array, high: Array) -> Array:
     """For L = log(Phi(high) - Phi(low)): L_l, L_h, -L_ll, -L_hh and -L_lh."""
-    shift = np.maximum(low - _FARTHEST, 0) + np.minimum(high + _FARTHEST, 0)
+    shift = np.maximum(low - _FAR_TAIL, 0) + np.minimum(high + _FAR_TAIL, 0)
     low, high = low - shift, high - shift
     chance = _chance(low, high) * np.sqrt(2 * np.pi)
     by_low, by_high = -np.exp(-(low**2) / 2) / chance, np.exp(-(high**2) / 2) / chance
@@ -226,7 +226,7 @@ def _require_overlap(span: Span, probit: OrderedProbit) -> None:
 def _slide(
     rng: np.random.Generator, values: Array, ordinal: list[int], room: Array
 ) -> None:
-    """Move each row's hidden values together, along the regression on each of them.
+    """Gibbs steps that move a row's hidden values together, along each regression.
 
     Closely related values hold each other in place, so draws of one at a time would
     take long to cross a wide category. ``room`` is how far each can fall and rise.

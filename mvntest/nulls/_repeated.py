@@ -41,8 +41,9 @@ _HYPOTHESIS = "normal subject effects plus independent normal errors"
 
 
 def homoscedastic(means: Array, design: Design, counts: Array, errors: Array) -> Array:
-    """Rescale ``means``, which are residuals from ``design``, of ``counts`` rows each.
+    """Give the subjects' means one covariance, with B estimated by Fisher scoring.
 
+    ``means`` are residuals from ``design``, of ``counts`` rows each, and
     ``errors.T @ errors`` is W.
     """
     df, mean_inverse = len(means) - design.rank, (1 / counts).mean()

@@ -121,7 +121,7 @@ def _more_lags(noise: Array, present: Array, terms: Terms) -> list[Terms]:
     # period.
     bias = (lags % terms.period == 0) * terms.period / present.sum()
     products += (bias * pairs)[:, None, None] * np.eye(p)
-    squares = (products**2).sum(axis=(1, 2)) / pairs
+    squares = (products**2).sum(axis=(1, 2)) / pairs  # a lag's portmanteau term
     # Autocorrelation that is common to all columns shows in the trace, but would be
     # diluted in the chi-square on p^2 degrees of freedom.
     shared = abs(np.trace(products, axis1=1, axis2=2)) / np.sqrt(p * pairs)
@@ -168,7 +168,7 @@ def _seasons(noise: Array, m: int, terms: Terms) -> Iterator[Terms]:
 
 
 def _schwarz(fit: Fit, basis: Array) -> float:
-    """The information criterion for each row, in the span that ``basis`` whitens."""
+    """BIC / m = log det(S) + k log(m) / m, in the span that ``basis`` whitens."""
     residuals, m = basis @ fit.residuals, len(fit.times)
     variances = np.linalg.eigvalsh(residuals @ residuals.T / m)
     penalty = len(basis) * fit.terms.count(len(fit.residuals)) * math.log(m) / m

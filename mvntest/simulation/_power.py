@@ -172,14 +172,14 @@ class StudyCell:
         return {k: np.concatenate([b[k] for b in blocks], axis=-1) for k in blocks[0]}
 
 
-def _afford(budget: Budget, seconds_per_run: float, n_replications: int) -> None:
+def _afford(budget: Budget, replication_seconds: float, n_replications: int) -> None:
     """Add the replications to the null laws that are charged already, or refuse."""
     spare = (budget.max_seconds or 0) - budget.seconds
-    budget.charge("This power study", seconds_per_run * n_replications)
+    budget.charge("This power study", replication_seconds * n_replications)
     try:
         budget.enforce()
     except TooCostlyError as refusal:
-        count = math.floor(spare / seconds_per_run)
+        count = math.floor(spare / replication_seconds)
         fewer = f"use at most {count:,} replications"
         raise refusal.advising(
             fewer if count > 0 else "use smaller shapes or cheaper tests"

@@ -13,10 +13,10 @@ from ..._core.types import Array
 from ..._input.containers import (
     Sheet,
     as_table,
-    cells_at,
     cells_of,
     column_of,
     frame_like,
+    take_cells,
     take_rows,
 )
 from ..._table.arguments import positions_named
@@ -65,7 +65,7 @@ class UsersTables:
         self._like = source.container
 
     def _column(self, j: int, rows: Array, values: Array) -> Any:
-        cells = cells_at(column_of(self._contents.table, j), rows)
+        cells = take_cells(column_of(self._contents.table, j), rows)
         measured = np.flatnonzero(self._source_columns == j)
         is_numeric = j not in self._contents.read.kinds
         if not measured.size or (is_numeric and values is self._observed):

@@ -15,7 +15,7 @@ from ..._input.cells import (
     missing_cells,
     read_numbers,
 )
-from ..._input.containers import cells_at, cells_of, column_of, labels_of, rows_of
+from ..._input.containers import cells_of, column_of, labels_of, rows_of, take_cells
 from ..._input.table import Table, assemble, read_table
 from ..._notes import Note
 
@@ -70,7 +70,7 @@ class Contents:
 
     def cells(self, j: int, row_positions: Array) -> Array:
         """Some rows of one column, as they are."""
-        return cells_of(cells_at(column_of(self.table, j), row_positions))
+        return cells_of(take_cells(column_of(self.table, j), row_positions))
 
 
 def read_column(table: Any, j: int, mark: str) -> Reading | None:

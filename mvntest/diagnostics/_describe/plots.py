@@ -61,7 +61,7 @@ def distance_points(sample: Sample, outliers: Outliers | None) -> Plot:
     """The arguments of ``MahalanobisDisplay``."""
     ordered, known, marked = np.sort(sample.radii), sample.known, []
     if outliers is not None and len(far := outliers.row_positions):
-        radii = known.radii_at(far) if known else outliers.radii
+        radii = known.radii_of_rows(far) if known else outliers.radii
         # Outliers can mask each other, so only those at the very top are marked.
         for k, row in enumerate(np.argsort(-radii, kind="stable")[:_LABELLED_ROWS], 1):
             if not radii[row] >= ordered[-k] * (1 - 1e-6):
