@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from mvntest import EnergyTest, ThulinTest
-from mvntest._core.covariance import unit_rows
+from mvntest._core.scaling import unit_rows
 from mvntest._input.whitening import stack_of
 from mvntest.methods._bhep import frequencies
 from mvntest.methods._energy import distance_to_normal

@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._core.covariance import unit_rows
 from ..._core.haar import draw_haar_samples
 from ..._core.indices import (
     INDICES,
@@ -17,6 +16,7 @@ from ..._core.indices import (
     score_directions,
 )
 from ..._core.moments import skewness_cost
+from ..._core.scaling import unit_rows
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import SampleStack
 from ..._core.types import Array

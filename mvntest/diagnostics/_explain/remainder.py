@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.covariance import unit_rows
 from ..._core.distance import can_search, distance, rough_distance, worst_along
 from ..._core.haar import as_stack
 from ..._core.scaling import (
@@ -18,6 +17,7 @@ from ..._core.scaling import (
     scaled_to_one,
     standard_scores,
     standardised,
+    unit_rows,
 )
 from ..._core.search import Departures, hidden_directions
 from ..._core.types import Array

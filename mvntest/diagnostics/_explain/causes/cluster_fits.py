@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._core.covariance import unit_rows
 from ...._core.haar import as_stack
-from ...._core.scaling import rewhitened
+from ...._core.scaling import rewhitened, unit_rows
 from ...._core.search import hidden_directions
 from ...._core.types import Array
 from ....nulls._mixture import em_step

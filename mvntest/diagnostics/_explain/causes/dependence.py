@@ -11,8 +11,8 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...._core.covariance import shared, unit_rows
-from ...._core.scaling import standardised
+from ...._core.covariance import shared
+from ...._core.scaling import standardised, unit_rows
 from ...._core.types import Array
 from ...._notes import worded
 from ...._text import name_columns
