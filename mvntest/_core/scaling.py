@@ -18,6 +18,17 @@ SAFE_TO_SQUARE = 1e100
 NORMAL_IQR = 1.349
 # Rating scales run from 1 to at most this.
 HIGHEST_RATING = 10
+# Values that are this many times smaller than the largest float can be subtracted, and
+# the difference multiplied by a small factor.
+_HEADROOM = 2.0**8
+
+
+def safe_units(largest_sizes: Array) -> Array:
+    """What to divide each column by, once, so that its differences stay finite.
+
+    It is 1 for all but huge columns, and else a power of two, which changes no digit.
+    """
+    return np.where(largest_sizes > LARGEST_FLOAT / _HEADROOM, _HEADROOM, 1.0)
 
 
 def unit_rows(vectors: Array) -> Array:
