@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, diags, hstack
 
+from .scaling import TINY
 from .stack import slices
 from .types import Array
 
@@ -58,12 +59,13 @@ class Design(ABC):
 
     @cached_property
     def _unevenness(self) -> float:
-        """sqrt(n) times the squared coefficient of variation of 1 - leverage."""
+        """sqrt(n) Var(v) / E(v)^2, over the residuals' variances v = 1 - leverage."""
         variances = 1 - self.leverages()
         return variances.var() / variances.mean() ** 2 * math.sqrt(len(variances))
 
     def is_heteroscedastic(self, p: int) -> bool:
         """Whether its residuals' unequal variances would pass for heavy tails."""
+        # They raise Mardia's kurtosis by this many of its null standard deviations.
         return self._unevenness * math.sqrt(p * (p + 2) / 8) > _HARMLESS_SHIFT
 
     def shortened(self, n: int) -> "Design":
@@ -142,7 +144,7 @@ class FactorDesign(Design):
         self._sizes = np.bincount(self._codes)
         self._averaging = (self._factor @ diags(1 / self._sizes)).T.tocsr()
         gram = (self._others.T @ self._others).toarray()
-        scale = np.sqrt(np.maximum(np.diagonal(gram), 1e-300))
+        scale = np.sqrt(np.maximum(np.diagonal(gram), TINY))
         sums = self._factor.T @ self._others
         gram -= (sums.T @ (self._averaging @ self._others)).toarray()
         spectrum, axes = np.linalg.eigh(gram / scale / scale[:, None])

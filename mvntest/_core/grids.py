@@ -1,15 +1,14 @@
 """Values that were read to a grid: its step, and draws inside its cells."""
 
-import math
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .scaling import HIGHEST_RATING
 from .types import Array
 
-_FEW_VALUES = 10  # rating scales have up to ten points
-LONGEST_SCALE = 11  # or eleven, from 0 to 10
+LONGEST_SCALE = HIGHEST_RATING + 1  # the points of a rating scale that starts at 0
 
 
 def observed(column: Array) -> Array:
@@ -23,7 +22,7 @@ def are_whole(values: Array) -> Any:
 
 
 def has_few_values(
-    n_distinct: Any, n_rows: Any = math.inf, repeats: int = 3, most: int = _FEW_VALUES
+    n_distinct: Any, n_rows: Any = np.inf, repeats: int = 3, most: int = HIGHEST_RATING
 ) -> Any:
     """Whether a column is discrete: few values, each in ``repeats`` rows on average."""
     return n_distinct <= np.minimum(most, n_rows / repeats)
@@ -70,18 +69,3 @@ def truncated_normal(rng: np.random.Generator, low: Array, high: Array) -> Array
     below, upto = ndtr(start), ndtr(end)
     draws = ndtri(upto - rng.random(len(low)) * (upto - below))
     return sign * np.where(np.isfinite(draws), np.clip(draws, start, end), end)
-
-
-def sweep(
-    rng: np.random.Generator,
-    values: Array,
-    cells: dict[int, tuple[Array, Array]],
-    means: Array,
-    precision: Array,
-) -> None:
-    """A Gibbs sweep: redraw each of the (p, n) values within its rounding interval."""
-    for j, (low, high) in cells.items():
-        weights, deviation = precision[j] / precision[j, j], precision[j, j] ** -0.5
-        centre = values[j] - (weights @ values - weights @ means)
-        bounds = (low - centre) / deviation, (high - centre) / deviation
-        values[j] = centre + deviation * truncated_normal(rng, *bounds)

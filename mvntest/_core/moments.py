@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import betainc, log_ndtr
 
 from .covariance import shared
+from .scaling import TINY
 from .stack import SampleStack, pair_cost, pair_sum, row_dots, row_sums, squared_lengths
 from .types import Array
 
@@ -31,35 +32,26 @@ def _gram_moment(stack: SampleStack, power: int) -> Array:
     return pair_sum(kernel, [(stack.residuals, stack.residuals.copy())]) / stack.n**2
 
 
-def _skewness_costs(n: int, p: int) -> tuple[float, float]:
-    """Rough nanoseconds for b1 from the third moments, and from all pairs of rows."""
-    return n * (p**3 / 40 + p**2 / 3 + p) + p**3, pair_cost(n, p, 1)
-
-
-def _koziol_costs(n: int, p: int) -> tuple[float, float]:
-    return n * (p**4 / 100 + p**2) + p**4, pair_cost(n, p, 1)
+def _costs(n: int, p: int, power: int) -> tuple[float, float]:
+    """Rough nanoseconds for b1 (power 3) or bK (4): from moments, and from pairs."""
+    per_row = p**3 / 40 + p**2 / 3 + p if power == 3 else p**4 / 100 + p**2
+    return n * per_row + p**power, pair_cost(n, p, 1)
 
 
 def skewness_cost(n: int, p: int) -> float:
     """Rough nanoseconds for one sample's b1."""
-    return min(_skewness_costs(n, p))
+    return min(_costs(n, p, 3))
 
 
 def koziol_cost(n: int, p: int) -> float:
     """Rough nanoseconds for one sample's bK."""
-    return min(_koziol_costs(n, p))
+    return min(_costs(n, p, 4))
 
 
-def skewness_footprint(n: int, p: int) -> float:
-    """The numbers that one sample's b1 holds, besides its rows."""
-    by_moments, by_pairs = _skewness_costs(n, p)
-    return 0 if by_pairs < by_moments else p**3
-
-
-def koziol_footprint(n: int, p: int) -> float:
-    """The numbers that one sample's bK holds, besides its rows."""
-    by_moments, by_pairs = _koziol_costs(n, p)
-    return 0 if by_pairs < by_moments else p**4
+def n_moments_held(n: int, p: int, power: int) -> float:
+    """The moments that b1 (power 3) or bK (4) holds: none if pairs are cheaper."""
+    by_moments, by_pairs = _costs(n, p, power)
+    return 0 if by_pairs < by_moments else p**power
 
 
 def _third_moment_sums(tile: Array) -> Array:
@@ -77,8 +69,7 @@ def _third_moment_sums(tile: Array) -> Array:
 @shared
 def mardia_skewness(stack: SampleStack) -> Array:
     """b1, the mean of (y_j.y_k)^3: linear in n unless pairs are cheaper."""
-    by_moments, by_pairs = _skewness_costs(stack.n, stack.p)
-    if by_pairs < by_moments:
+    if not n_moments_held(stack.n, stack.p, 3):
         return _gram_moment(stack, 3)
     moments = stack.average(_third_moment_sums)
     return row_dots(moments, moments)
@@ -114,8 +105,7 @@ def mardia_kurtosis(stack: SampleStack) -> Array:
 @shared
 def koziol_kurtosis(stack: SampleStack) -> Array:
     """bK, the mean of (y_j.y_k)^4: linear in n unless pairs are cheaper."""
-    by_moments, by_pairs = _koziol_costs(stack.n, stack.p)
-    if by_pairs < by_moments:
+    if not n_moments_held(stack.n, stack.p, 4):
         return _gram_moment(stack, 4)
     first, second = np.triu_indices(stack.p)
     copies = np.where(first == second, 1.0, 2.0)
@@ -175,13 +165,14 @@ DX_FROM_ROWS = 76
 
 
 def wilson_hilferty(chi_square: Array, df: float | Array) -> Array:
-    """The normal score of a chi-square variable."""
+    """The normal score of a chi-square variable, whose cube root is nearly normal."""
     variance = 2 / (9 * df)
     return (np.cbrt(chi_square / df) - 1 + variance) / np.sqrt(variance)
 
 
 def inverse_chi_square_score(standardised: Array, skewness: float) -> Array:
-    """Normal score of a standardised variable, fitted as a reciprocal chi-square."""
+    """Normal score of a standardised variable, under a fitted Pearson type V law."""
+    # That is the law of 1 / chi-square(df), and this df gives it the right skewness.
     df = 6 + 8 / skewness * (2 / skewness + math.sqrt(1 + 4 / skewness**2))
     divisor = 1 + standardised * math.sqrt(2 / (df - 4))
     divisor = np.where(divisor == 0, 1e-16, divisor)
@@ -235,11 +226,11 @@ def dx_log_sf(dx: Array, n: float) -> Array:
 def radius_log_sf(radii: Array, n: int, p: int) -> Array:
     """The exact log tail of one row's squared Mahalanobis distance."""
     # x = 1 - radius / (n - 1) is Beta(a, p / 2).
-    x, a = np.clip(1 - radii / (n - 1), 1e-300, 1), (n - p - 1) / 2
+    x, a = np.clip(1 - radii / (n - 1), TINY, 1), (n - p - 1) / 2
     tail = betainc(a, p / 2, x)
     # Where that underflows, its leading term x^a keeps the order.
-    far = np.minimum(a * np.log(x), math.log(1e-300))
-    return np.where(tail > 1e-300, np.log(np.maximum(tail, 1e-300)), far)
+    far = np.minimum(a * np.log(x), math.log(TINY))
+    return np.where(tail > TINY, np.log(np.maximum(tail, TINY)), far)
 
 
 def _centred_powers(weights: Array, n: int) -> tuple[Array, Array]:
@@ -293,6 +284,6 @@ def length_log_sf(length: float, weights: Array, n: int) -> float:
         lambda s: counts @ (terms / (1 - 2 * s * terms)), 0, (0.5 - 1e-15) / top
     )
     divisors = 1 - 2 * saddle * terms
-    root = math.sqrt(max(counts @ np.log(divisors), 1e-300))
-    standardised = saddle * math.sqrt(2 * counts @ (terms / divisors) ** 2)
-    return float(log_ndtr(-root - math.log(standardised / root) / root))
+    w = math.sqrt(max(counts @ np.log(divisors), TINY))  # sqrt(-2 K(s)), for the CGF K
+    u = saddle * math.sqrt(2 * counts @ (terms / divisors) ** 2)  # s sqrt(K''(s))
+    return float(log_ndtr(-w - math.log(u / w) / w))  # in Barndorff-Nielsen's r* form

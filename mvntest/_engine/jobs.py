@@ -5,16 +5,17 @@ estimated time and the simulated laws, never changes a result.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, ndtri_exp
 
 from .._core.haar import generic_covariance
 from .._core.progress import progress
+from .._core.scaling import TINY
 from .._core.stack import SampleStack
 from .._core.types import Array
 from .._limits import TooCostlyError
@@ -26,7 +27,7 @@ from ..calibration import (
 )
 from ..calibration._auto import new_calibrator, pilot_run, resolve_calibrator
 from ..calibration._problem import Options
-from ..calibration._ranks import MemberRanking, combine
+from ..calibration._ranks import LOG_10, MemberRanking, combine
 from ..calibration._sampler import NullSampler
 from ..calibration._statistic import Statistic, overrides_but_inherits
 from ..exceptions import UntestableError
@@ -42,11 +43,6 @@ _PRIOR_DF = 2  # the prior counts as much as this many draws
 _MOST_AVERAGED = 0.5
 # Drawing stops once the pooled score is this many errors from the critical value.
 _SETTLED_ERRORS = 2
-
-
-def normal_scores(evidence: Array) -> Array:
-    """The normal scores of p-values that are given as -log10(p)."""
-    return -ndtri_exp(-np.maximum(evidence, 1e-3) * math.log(10))
 
 
 def _pooled(scores: Array) -> tuple[float, float]:
@@ -79,18 +75,18 @@ def typical_draw(scores: Array) -> int:
 
 
 def per_test_level(alpha: float, count: int) -> float:
-    """Sidak's level for each of ``count`` independent tests."""
+    """Sidak's 1 - (1 - alpha)^(1 / count), for each of ``count`` independent tests."""
     return -math.expm1(math.log1p(-alpha) / count)
 
 
 def family_pvalue(smallest: float, count: int) -> float:
-    """The chance that the least of ``count`` independent p-values is this small."""
+    """Sidak's 1 - (1 - p)^count, for the smallest p of ``count`` independent ones."""
     return 1.0 if smallest >= 1 else -math.expm1(count * math.log1p(-smallest))
 
 
 def family_evidence(smallest: float, evidence: float, count: int) -> float:
     """The family's -log10(p), from the least p-value and its own ``evidence``."""
-    pvalue = max(smallest, 1e-300)
+    pvalue = max(smallest, TINY)
     return max(evidence - math.log10(family_pvalue(pvalue, count) / pvalue), 0.0)
 
 
@@ -127,7 +123,7 @@ class Job(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome:
-    """All that one run found."""
+    """The result of running a job."""
 
     statistic: Statistic
     null: Null
@@ -142,8 +138,8 @@ class Outcome:
     strongest: str  # the member with the most evidence, if there are members
     is_bound: bool  # whether the p-value is as small as its method could show
     n_draws: int = 0  # of hidden values
-    # With several parts, ``null`` is the one with the most evidence among those that
-    # the statistic tests, and this is the whole.
+    # The whole hypothesis. If it has several parts, ``null`` is only the one with the
+    # most evidence, among those that the statistic tests.
     whole: Null
     part_pvalues: dict[str, float] = field(default_factory=dict)
 
@@ -190,11 +186,11 @@ def problem_for_shape(statistic: Statistic, options: Options) -> NullProblem:
 
 def verbosity(calibrator: str | NullCalibrator) -> int:
     """How to show work besides simulation: not at all if the user set ``verbose``."""
-    return -bool(getattr(calibrator, "verbose", 0))
+    return -1 if getattr(calibrator, "verbose", 0) else 0
 
 
 def plan(calibrator: str | NullCalibrator, problem: NullProblem) -> None:
-    """Enter what the calibrator will simulate, if it can tell."""
+    """Charge the budget for what the calibrator will simulate, if it can tell."""
     calibrator = resolve_calibrator(calibrator)
     if not overrides_but_inherits(calibrator, "fit", "plan"):
         calibrator.plan(problem)
@@ -206,15 +202,6 @@ def _options_per_part(job: Job, options: Options) -> Options:
     return replace(options, alpha=per_test_level(options.alpha, job.n_parts))
 
 
-def charge(job: Job, options: Options) -> None:
-    """Enter all that running the job is known to need."""
-    per_part = _options_per_part(job, options)
-    for statistic, null, calibrator, _ in (job, *job.parts):
-        for _ in range(1 if null.tables is None else MOST_DRAWS):
-            statistic.charge(options.budget)
-        plan(calibrator, problem_for(statistic, null.draws, null.observed, per_part))
-
-
 def run(job: Job, options: Options) -> Outcome:
     """Test each part of the hypothesis, at Sidak's level for an overall ``alpha``."""
     if job.n_parts == 1:
@@ -223,10 +210,10 @@ def run(job: Job, options: Options) -> Outcome:
     outcomes = [_run_part(part, per_part) for part in (job, *job.parts)]
     worst = max(outcomes, key=lambda outcome: outcome.evidence)
     logs = {name: check.log_pvalue for name, check in job.null.checks.items()}
-    pvalues = {name: max(math.exp(log), 1e-300) for name, log in logs.items()}
+    pvalues = {name: max(math.exp(log), TINY) for name, log in logs.items()}
     pvalues |= {outcome.null.description.part: outcome.pvalue for outcome in outcomes}
     smallest = min(pvalues.values())
-    evidence = max([worst.evidence, *(-log / math.log(10) for log in logs.values())])
+    evidence = max([worst.evidence, *(-log / LOG_10 for log in logs.values())])
     return replace(
         worst,
         options=options,
@@ -265,14 +252,15 @@ def _multiple_imputation(job: Job, options: Options) -> tuple[Null, Array, int]:
         # All draws are ranked in the first one's null law, which is simulated once.
         problem = problem_for(statistic, first.draws, first.observed, options, values)
         evidence = _evidence(_calibrate(*pilot_run(calibrator, problem)))
-        scores = np.append(scores, normal_scores(np.array(evidence)))
+        # The normal score of p = 10^-evidence. At p = 1 it would be infinite.
+        scores = np.append(scores, -ndtri_exp(-max(evidence, 1e-3) * LOG_10))
         if is_settled(scores, options.alpha):
             break
     return *draws[typical_draw(scores)], len(draws)
 
 
 def _evidence(fitted: NullCalibrator) -> float:
-    return getattr(fitted, "evidence_", -math.log10(max(fitted.pvalue_, 1e-300)))
+    return getattr(fitted, "evidence_", -math.log10(max(fitted.pvalue_, TINY)))
 
 
 def _run_part(job: Job, options: Options) -> Outcome:
@@ -287,7 +275,9 @@ def _run_part(job: Job, options: Options) -> Outcome:
     pvalue, names = float(fitted.pvalue_), list(statistic.members)
     value, member_values, member_pvalues, strongest = problem.statistic, [], [], ""
     if names:
-        ranking = _member_ranking(fitted, problem)
+        ranking: Any = getattr(fitted, "members_", None)
+        if not isinstance(ranking, MemberRanking):
+            ranking = problem.rank(_RESAMPLES_FOR_MEMBERS).members
         member_values, member_pvalues = value.tolist(), ranking.pvalues.tolist()
         value = combine(ranking.pvalues, statistic.weights)
         strongest = names[ranking.evidence.argmax()]
@@ -322,14 +312,6 @@ def _calibrate(
     return fitted
 
 
-def _member_ranking(fitted: NullCalibrator, problem: NullProblem) -> MemberRanking:
-    ranking = getattr(fitted, "members_", None)
-    if not isinstance(ranking, MemberRanking):
-        ranking = problem.rank(_RESAMPLES_FOR_MEMBERS).members
-    assert ranking is not None
-    return ranking
-
-
 # The tests to suggest. compose/_choice.py fills this in, to avoid a cycle.
 CHEAPER_TESTS: dict[str, Callable[..., Statistic]] = {}
 
@@ -343,9 +325,15 @@ def afford(jobs: Collection[Job], options: Options) -> None:
         raise refusal.advising(*_ways_out(jobs, options)) from None
 
 
-def _charge_all(jobs: Collection[Job], options: Options) -> None:
+def _charge_all(jobs: Iterable[Job], options: Options) -> None:
+    """Charge all that the jobs are known to need, and enforce the limits."""
     for job in jobs:
-        charge(job, options)
+        per_part = _options_per_part(job, options)
+        for statistic, null, calibrator, _ in (job, *job.parts):
+            for _ in range(1 if null.tables is None else MOST_DRAWS):
+                statistic.charge(options.budget)
+            problem = problem_for(statistic, null.draws, null.observed, per_part)
+            plan(calibrator, problem)
     options.budget.enforce()
 
 
@@ -359,6 +347,7 @@ def _would_fit(jobs: Iterator[Job], options: Options) -> bool:
 
 
 def _ways_out(jobs: Collection[Job], options: Options) -> Iterator[str]:
+    """Advice for a refusal: a calibrator, and any tests, that the limits allow."""
     calibrators: dict[str, str | NullCalibrator] = {"'auto'": "auto"}
     for count in (999, 199):
         if (count + 1) * options.alpha >= _FEWEST_REJECTING_RANKS:
@@ -369,10 +358,10 @@ def _ways_out(jobs: Collection[Job], options: Options) -> Iterator[str]:
             break
     first, names = next(iter(jobs)), []
     for name, bind in CHEAPER_TESTS.items():
-        bound = cache(partial(bind, budget=options.budget))
-        others = (Job(bound(job.null.shape), job.null, "auto") for job in jobs)
+        statistic_at = cache(partial(bind, budget=options.budget))
+        others = (Job(statistic_at(job.null.shape), job.null, "auto") for job in jobs)
         if _would_fit(others, options) and (
-            bound(first.null.shape).signature != first.statistic.signature
+            statistic_at(first.null.shape).signature != first.statistic.signature
         ):
             names.append(repr(name))
     if names:

@@ -48,15 +48,6 @@ class Sheet:
         values = self.frame.to_numpy()
         return values if values.dtype.kind == "f" else None
 
-    def take(self, is_kept: Array) -> Any:
-        """The rows in a mask, in the source's own container."""
-        if self.frame is not None and not self.is_pandas:
-            return self.frame[np.flatnonzero(is_kept)].to_native()
-        if isinstance(self.source, Mapping):
-            columns = self.source.items()
-            return {name: cells_of(column)[is_kept] for name, column in columns}
-        return self.source[is_kept]
-
 
 def _series(column: Any) -> Any:
     """A narwhals series if there can be one, and otherwise the column itself."""
@@ -254,8 +245,8 @@ def column_of(table: Any, j: int) -> Any:
     return table.column(j) if isinstance(table, Sheet) else table[:, j]
 
 
-def cells_at(column: Any, row_positions: Array) -> Any:
-    """The cells at some positions of a column, which keeps its type."""
+def take_cells(column: Any, row_positions: Array) -> Any:
+    """A column's cells in some rows, with the column's own type."""
     series = _series(column)
     if isinstance(series, nw.Series):
         return series[row_positions].to_native()
@@ -270,7 +261,7 @@ def rows_of(table: Any, row_positions: Array) -> Any:
     return Sheet(
         table.labels,
         len(row_positions),
-        lambda j: cells_at(table.column(j), row_positions),
+        lambda j: take_cells(table.column(j), row_positions),
         None,
         index=None if index is None else index[row_positions],
     )
@@ -294,7 +285,7 @@ def _backend(X: Any) -> Any:
 def _for_numpy(values: Any) -> Array:
     """A plain array, unless it lacks values and has no NaN to show that."""
     if isinstance(values, list):
-        return np.fromiter(values, object, len(values))
+        return _objects(values)
     if values.dtype.kind == "f":
         return values.filled(np.nan)
     return values if np.ma.is_masked(values) else values.data
@@ -317,17 +308,12 @@ def _for_backend(backend: Any, name: str, values: Any) -> Any:
     return nw.new_series(name, values.tolist(), dtype, backend=backend)
 
 
-def frame_like(
-    X: Any, labels: Sequence[Any], columns: Sequence[Any], index: Any = None
-) -> Any:
-    """A frame of the library that ``X`` is from, or else a dict of arrays.
-
-    Only pandas keeps an ``index``.
-    """
+def frame_like(X: Any, labels: Sequence[Any], columns: Sequence[Any]) -> Any:
+    """A frame of the library that ``X`` is from, or else a dict of arrays."""
     if _is_pandas(X):
         pandas = nw.dependencies.get_pandas()
         cells = (getattr(column, "array", column) for column in columns)
-        frame = pandas.DataFrame(dict(enumerate(cells)), index)
+        frame = pandas.DataFrame(dict(enumerate(cells)))
         return frame.set_axis(pandas.Index(labels), axis=1)
     if (backend := _backend(X)) is None:
         return dict(zip(labels, map(cells_of, columns), strict=True))
@@ -336,7 +322,10 @@ def frame_like(
 
 
 def results_like(X: Any, columns: Mapping[str, Any], index: Any = None) -> Any:
-    """Likewise for lists and masked arrays, with that library's own missing value."""
+    """Likewise for lists and masked arrays, with that library's own missing value.
+
+    Only pandas keeps an ``index``.
+    """
     if _is_pandas(X):
         pandas = nw.dependencies.get_pandas()
         cells = {name: _for_pandas(pandas, column) for name, column in columns.items()}

@@ -1,7 +1,7 @@
 """Choosing the simplest map that makes each column normal.
 
-The misfit of n values is n / 3 times the mean squared gap between their standardised
-order statistics and normal ones: a squared Wasserstein distance, as in a quantile plot.
+The misfit of n values is sum_i (z_(i) - m_i)^2 / 3, for their standardised order
+statistics z and normal ones m: a squared Wasserstein distance, as in a quantile plot.
 A small misfit is about the log-likelihood that is lost. But unlike a likelihood, it
 cannot be gamed by stretching the neighbourhood of tied values.
 
@@ -10,18 +10,80 @@ Values have shape (p, n). One column is x, and its map is g.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.linalg import orth
+from scipy.sparse import csr_matrix
+from scipy.special import ndtr
 
 from .._core.grids import are_whole
-from .._core.scaling import NORMAL_IQR, rewhitened, scaled_to_one, standardised
+from .._core.indices import blom_scores
+from .._core.scaling import (
+    HUGE,
+    NORMAL_IQR,
+    TINY,
+    rewhitened,
+    scaled_to_one,
+    standardised,
+)
 from .._core.types import Array
 from .._input.rows import Scheme, subsample
 from .maps import ColumnMap
-from .within import Within
+
+# A smaller class says too little about its spread, and takes the pooled one.
+_LEAST_CLASS_SIZE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Within:
+    """Each row's class, as a whole number from zero, and any (n, k) predictors."""
+
+    codes: Array
+    predictors: Array | None = None
+    shares_spread: bool = False  # whether the classes should have one variance
+
+    def take(self, row_positions: Array) -> "Within":
+        predictors = None if self.predictors is None else self.predictors[row_positions]
+        return Within(self.codes[row_positions], predictors, self.shares_spread)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.bincount(self.codes)[self.codes]
+
+    @cached_property
+    def _averaging(self) -> csr_matrix:
+        return csr_matrix((1 / self._sizes, (self.codes, np.arange(len(self.codes)))))
+
+    def _means(self, values: Array) -> Array:
+        return (self._averaging @ values.T)[self.codes].T
+
+    @cached_property
+    def _basis(self) -> Array:
+        assert self.predictors is not None
+        x = scaled_to_one(self.predictors.T)
+        return orth(scaled_to_one((x - self._means(x)).round(12)).T, 1e-10)
+
+    def centred(self, values: Array) -> Array:
+        """The residuals of least squares, along the last axis."""
+        values = values - self._means(values)
+        if self.predictors is None:
+            return values
+        return values - values @ self._basis @ self._basis.T
+
+    def residuals(self, values: Array) -> Array:
+        """The same, over the standard deviation in each class."""
+        centred = self.centred(scaled_to_one(values))
+        if self.shares_spread:
+            return centred
+        pooled = np.mean(centred**2, axis=-1, keepdims=True)
+        is_small = self._sizes < _LEAST_CLASS_SIZE
+        variances = np.where(is_small, pooled, self._means(centred**2))
+        # A class in which a column is constant has only rounding errors.
+        return centred / np.sqrt(np.maximum(variances, 1e-20 * pooled + TINY))
+
 
 # The distances from a column's end to the origin of a curve, on a logarithmic scale, in
 # units of the distance from that end to the median.
@@ -148,13 +210,11 @@ class Choice(NamedTuple):
     complexity: int = 0
 
 
-@lru_cache(maxsize=16)
-def _normal_scores(n: int) -> Array:
-    return ndtri((np.arange(n) + 0.625) / (n + 0.25))
+_normal_scores = lru_cache(maxsize=16)(blom_scores)
 
 
 def _gap(values: Array, scores: Array, weights: Array) -> Array:
-    """The mean squared gap between each row and the scores, both standardised."""
+    """2 (1 - r), with r the weighted correlation of each row with the scores."""
     values = scaled_to_one(values / 2 - values[..., :1] / 2)
     centred = values - (values @ weights)[..., None]
     scale = np.sqrt(centred**2 @ weights * (scores**2 @ weights))
@@ -184,7 +244,7 @@ def summary(ordered: Array) -> tuple[Array, Array]:
 
 
 def _judge(x: Array, within: Within | None) -> tuple[Array, Callable[[Array], Array]]:
-    """Some of a column's values, and the whole misfit once maps have moved those."""
+    """Points that stand for a column, and its misfit as a function of their images."""
     if within is None:
         points, weights = summary(np.sort(x))
         scores = summary(_normal_scores(len(x)))[0]
@@ -307,10 +367,11 @@ def _jointly(
         others = rewhitened(np.delete(picked, j, axis=0))[0]
         errors = scores[j] - scores[j] @ others.T @ others / values.shape[1]
         narrowing = _STRAIGHTNESS * errors.shape[1] * np.log(errors.std(axis=1) + 1e-9)
-        return costs[j] + weight * (np.minimum(misfit(errors), 1e300) + narrowing)
+        return costs[j] + weight * (np.minimum(misfit(errors), HUGE) + narrowing)
 
     def descend(picks: list[int]) -> tuple[float, list[int]]:
-        for j in 2 * [j for j in range(len(rivals)) if len(rivals[j]) > 1]:
+        undecided = [j for j in range(len(rivals)) if len(rivals[j]) > 1]
+        for j in undecided + undecided:  # two sweeps
             picks[j] = int(joint_costs(picks, j).argmin())
         return sum(joint_costs(picks, j)[k] for j, k in enumerate(picks)), picks
 

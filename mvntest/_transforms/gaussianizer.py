@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer, check_option, resolve_seed
 from .._core.indices import INDICES
-from .._core.scaling import SAFE_TO_SQUARE
+from .._core.scaling import SAFE_TO_SQUARE, TINY
 from .._core.seeding import Purpose, stream
 from .._core.types import Array, RandomStateLike
 from .._input.columns import count_missing, name_cells, observed_range, scan_columns
@@ -28,11 +28,9 @@ from .._input.table import checked_table, read_table
 from .._input.whitening import whiten
 from .._text import counted
 from ..directions import DirectionStrategy
-from ..directions._base import traits_of
-from ..directions._strategies import resolve_strategy
-from .choice import choose_maps, misfit, with_spline
+from ..directions._strategies import resolve_strategy, traits_of
+from .choice import Within, choose_maps, misfit, with_spline
 from .maps import ColumnMap, mapped, unmapped
-from .within import Within
 
 # A direction in which standardised rows do not vary is given this variance.
 _LEAST_VARIANCE = 1e-12
@@ -62,7 +60,7 @@ class Density(NamedTuple):
         means = np.array([part.mean(axis=1) for part in parts])
         centred = (part - part.mean(axis=1, keepdims=True) for part in parts)
         scatters = np.array([part @ part.T for part in centred])
-        # A small class needs to borrow rows of the pooled covariance.
+        # Shrinkage by p rows of the pooled covariance keeps a small class's invertible.
         pooled = scatters.sum(axis=0) / sizes.sum()
         covariances = (scatters + p * pooled) / (sizes + p)[:, None, None]
         return cls(sizes / sizes.sum(), means, covariances)
@@ -71,13 +69,13 @@ class Density(NamedTuple):
         """For each row, that of the cells that it has."""
         values, is_seen = _bounded(values), ~np.isnan(values)
         logs = np.zeros(values.shape[1])
-        patterns, which = is_seen[:, :1], np.zeros(len(logs), np.intp)
+        patterns, row_pattern = is_seen[:, :1], np.zeros(len(logs), np.intp)
         if not is_seen.all():
-            patterns, which = np.unique(is_seen, axis=1, return_inverse=True)
+            patterns, row_pattern = np.unique(is_seen, axis=1, return_inverse=True)
         for k, seen in enumerate(patterns.T):
             variances, axes = np.linalg.eigh(self.covariances[:, seen][:, :, seen])
             variances = np.maximum(variances, _LEAST_VARIANCE)[..., None]
-            is_alike = which.ravel() == k
+            is_alike = row_pattern.ravel() == k
             x = values[seen][:, is_alike]
             z = axes.swapaxes(1, 2) @ (x - self.means[:, seen, None])
             deviances = z * z / variances + np.log(2 * math.pi * variances)
@@ -125,9 +123,10 @@ _LEAST_MISFIT = 0.1
 def _next_step(
     values: Array, within: Within | None, units: Array, strategy: DirectionStrategy
 ) -> Step | None:
+    """One step of projection pursuit, along the least normal direction, if any."""
     centred = (within or Within(np.zeros(values.shape[1], np.intp))).centred(values)
     x = centred[:, subsample(values.shape[1], _SEARCHED_ROWS, "golden")]
-    # Some strategies depend on the columns' g units.
+    # Some strategies depend on the columns' units.
     columns = scan_columns(read_table(x.T * units).rows, omit_missing=False)
     if columns.constant.all():
         return None
@@ -340,7 +339,7 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return _bounded(scores)
 
     def _through(self, steps: Any, values: Array) -> Array:
-        """Values after functions of their standardised form."""
+        """Apply each step to the standardised values, and return to their units."""
         for step in steps:
             scores = step(self._standardised(values))
             with np.errstate(over="ignore"):
@@ -445,7 +444,7 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 def _centre_and_spread(values: Array) -> tuple[Array, Array]:
     """Each row's mean and standard deviation without its gaps; 1 if it is constant."""
     seen = np.ma.masked_invalid(values)
-    unit = np.maximum(abs(seen).max(axis=1).filled(1), 1e-300)
+    unit = np.maximum(abs(seen).max(axis=1).filled(1), TINY)
     seen = seen / unit[:, None]
     spread = seen.std(axis=1).filled(0)
     spread = np.where(spread > 1e-15, unit * spread, 1)

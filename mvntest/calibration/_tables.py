@@ -14,14 +14,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._core.types import Array
-from ._ranks import (
-    MemberRanking,
-    SampleRank,
-    combine,
-    fit_tail,
-    rejecting_ranks,
-    tail_decades,
-)
+from ._ranks import MemberRanking, SampleRank, combine, rejecting_ranks, tail_decades
 from ._statistic import Statistic
 
 FOLDER = Path(__file__).with_name("null_tables")
@@ -118,7 +111,7 @@ class TabulatedNull:
         for k in np.flatnonzero(excess > 0):
             log_odds = _evenly_spaced(USUAL_RESAMPLES)
             sample = np.interp(log_odds, LOG_ODDS, self.members[k])
-            evidence[k] += tail_decades(*fit_tail(sample), excess[k])
+            evidence[k] += tail_decades(sample, excess[k])
         return MemberRanking(pvalues, evidence)
 
     def rank_sample(self, observed: Array, alpha: float) -> SampleRank:
@@ -161,7 +154,7 @@ def _interpolated(
     if not sizes or not sizes[0] <= n <= sizes[-1]:
         return None
     above = next(k for k, m in enumerate(sizes) if m >= n)
-    low, high = cells[above - (sizes[above] > n)], cells[above]
+    low, high = cells[above if sizes[above] == n else above - 1], cells[above]
     first, last = float(low["n"][0]), float(high["n"][0])
 
     def between(name: str, scale: list[float]) -> Array:

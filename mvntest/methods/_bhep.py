@@ -8,16 +8,17 @@ from functools import lru_cache
 import numpy as np
 
 from .._checks import check_between, check_integer
+from .._core.scaling import TINY
 from .._core.search import quasi_normal_points
 from .._core.stack import (
     SampleStack,
-    cos_sin_of_double,
     distance_form,
     exp_in_place,
     pair_cost,
     pair_sum,
     row_dots,
     row_sums,
+    wave_sums,
 )
 from .._core.types import Array
 from ..base import NormalityTest
@@ -56,7 +57,7 @@ class _GaussianKernelTest(NormalityTest):
             + 2 * a**-p * (1 + 2 * p * b**2 / a**2 + 3 * g * b**4 / (4 * a**4))
             - 4 * w ** (-p / 2) * (1 + 3 * p * b**2 / (2 * w) + g * b**4 / (2 * w**2))
         )
-        log_variance = math.log1p(max(variance, 1e-300) / (1 - shortfall) ** 2)
+        log_variance = math.log1p(max(variance, TINY) / (1 - shortfall) ** 2)
         log_mean = math.log1p(-shortfall) - log_variance / 2
         return LogNormal(Normal(log_mean, math.sqrt(log_variance)), plus_one=True)
 
@@ -193,13 +194,9 @@ class BHEPLinearTest(NormalityTest):
         return int(self.n_frequencies), p, self.beta or min(1, math.sqrt(2 / p))
 
     def _statistic(self, stack: SampleStack) -> Array:
-        def sums(tile: Array, half_frequencies: Array) -> Array:
-            cosines, sines = cos_sin_of_double(half_frequencies @ tile)
-            return np.stack([row_sums(cosines), row_sums(sines)], axis=1)
-
         points = frequencies(*self._frequency_settings(stack.p))
         half_frequencies = points @ stack.covariance.principal_axes(True) / 2
-        gaps = stack.average(sums, half_frequencies, width=len(points))
+        gaps = stack.average(wave_sums, half_frequencies, width=len(points))
         gaps[:, 0] -= np.exp(-row_dots(points, points) / 2)
         return stack.n * (gaps**2).sum(axis=1).mean(axis=1)
 

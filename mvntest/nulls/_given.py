@@ -9,10 +9,11 @@ from scipy.special import chdtrc
 
 from .._core.designs import Design, FactorDesign, GroupDesign, LinearDesign, indicators
 from .._core.grids import has_few_values
+from .._core.scaling import TINY
 from .._core.types import Array
 from .._input.columns import usable_values
 from .._input.labels import as_labels, label_codes
-from .._input.rows import Rows, design_rows, in_their_places
+from .._input.rows import Rows, design_rows, with_gaps
 from .._input.table import Predictors
 from .._input.whitening import whitening_cost
 from .._notes import Note
@@ -34,7 +35,7 @@ _MOST_EXACT_ROWS = 5000
 
 def lack_of_fit(values: Array, small: Design, large: Design) -> float:
     """The p-value of Wilks' test that the smaller of two nested designs suffices."""
-    scaled = ((values - values[0]) / np.maximum(np.ptp(values, axis=0), 1e-300)).T
+    scaled = ((values - values[0]) / np.maximum(np.ptp(values, axis=0), TINY)).T
     n, extra_df = len(values), large.rank - small.rank
     max_axes = (n - large.rank) // 2
     _, lengths, axes = np.linalg.svd(small.remove(scaled), full_matrices=False)
@@ -174,7 +175,7 @@ class Given(NullModel):
         residuals = design_rows(rows, values[used], design)
         residuals = replace(residuals, n_omitted=len(values) - len(used))
         if model.is_ordered and len(used) < len(values):
-            residuals = in_their_places(residuals, is_usable & has_predictors)
+            residuals = with_gaps(residuals, is_usable & has_predictors)
             used = np.arange(len(residuals.values))
         y = None if subjects is None else y[used]
         policy = replace(policy, most_exact_rows=_MOST_EXACT_ROWS)

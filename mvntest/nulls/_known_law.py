@@ -3,18 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from .._core.designs import EXACT_FIT
 from .._core.distance import Bounds, given_distance
 from .._core.stack import squared_lengths
-from .._core.types import Array
+from .._core.types import Array, T
 from .._input.columns import Columns
 from .._input.rows import Rows
-
-T = TypeVar("T")
 
 # A value is taken to be at most this many standard deviations off, so that its powers
 # stay finite.
@@ -23,10 +20,12 @@ _FARTHEST = 1e30
 
 @dataclass(frozen=True, eq=False)
 class GivenLaw:
+    """N(mean, D R D), with D = diag(deviations) and R the correlation."""
+
     mean: Array
     deviations: Array
     correlation: Array | None  # None for independent columns
-    inverse_root: Array | None
+    inverse_root: Array | None  # R^(-1/2)
 
     def whitened(self, values: Array) -> Array:
         """Standardised values, with columns on the last axis, made independent."""
@@ -57,7 +56,7 @@ class UnderLaw:
     def _sample(self) -> tuple[GivenLaw, Rows, int]:
         """The law of each row, the rows, and their number.
 
-        Residuals have mean zero, and are scaled up to the variance of the errors.
+        Residuals have mean zero, and are studentised: divided by sqrt(1 - leverage).
         """
         rows = self.columns.rows
         if rows.design is None:
@@ -68,24 +67,24 @@ class UnderLaw:
         scaled = replace(rows.with_values(values), omit_incomplete=True)
         return replace(self.given, mean=np.zeros(self.p)), scaled, int(varies.sum())
 
-    def _fold(self, summarise: Callable[[Array], T], merge: Callable[[T, T], T]) -> T:
-        law, rows, _ = self._sample
-        return rows.fold(lambda block: summarise(law.scores(block)), merge)
-
     @cached_property
     def radii(self) -> Array:
         """The squared Mahalanobis distances, which are chi-square under the law."""
         law, rows, _ = self._sample
         return rows.gather(law.radii)
 
-    def radii_at(self, row_positions: Array) -> Array:
-        """Those of the rows at some positions; NaN for a row that is fitted exactly."""
+    def radii_of_rows(self, row_positions: Array) -> Array:
+        """The ``radii`` of some rows; NaN for a row that is fitted exactly."""
         law, rows, _ = self._sample
         return law.radii(rows.take(row_positions).to_numpy().T)
 
     def distance(self, seed: int) -> Bounds:
         """The law's largest error in probability."""
-        (law, _, n), design = self._sample, self.columns.rows.design
-        share = 1 if design is None else (self.columns.n - design.rank) / n
+        (law, rows, n), design = self._sample, self.columns.rows.design
+
+        def fold(summarise: Callable[[Array], T], merge: Callable[[T, T], T]) -> T:
+            return rows.fold(lambda block: summarise(law.scores(block)), merge)
+
+        df_per_row = 1 if design is None else (self.columns.n - design.rank) / n
         root = None if law.correlation is None else law.whitened(law.correlation)
-        return given_distance(self._fold, (n, self.p), root, share, seed)
+        return given_distance(fold, (n, self.p), root, df_per_row, seed)

@@ -15,6 +15,7 @@ from scipy.linalg import lapack
 from scipy.special import ndtr, ndtri
 
 from .._core.grids import has_few_values, is_ordinal, observed, truncated_normal
+from .._core.scaling import TINY
 from .._core.types import Array
 from .._input.rows import Rows
 from .._notes import Caution, Note
@@ -24,6 +25,7 @@ from ._base import NullModel, named
 from ._latent import (
     CovarianceRoots,
     Gaps,
+    Span,
     draw_parameters,
     fill_cost,
     naming_dependence,
@@ -32,7 +34,6 @@ from ._latent import (
 )
 from ._null import Null, note_drawn_cells, seen_rows
 from ._policy import Policy
-from ._span import Span
 
 # The slopes' normal prior has this precision for each other column. It keeps them
 # finite where the other columns part the categories without error.
@@ -40,7 +41,7 @@ _PRIOR_PRECISION = 0.25
 # Stands for an open end. Unlike infinity, it can be multiplied by a density of zero.
 _OPEN_END = 1e6
 # An interval is taken to lie at most this far out, where its chance does not underflow.
-_FARTHEST = 30
+_FAR_TAIL = 30
 # Newton's method stops at a step of this many standard errors for each parameter. The
 # error that is left is of the order of that step's square.
 _SHORT_STEP = 1.5
@@ -55,12 +56,12 @@ _MOST_CANDIDATES = 40
 def _chance(low: Array, high: Array) -> Array:
     """Phi(high) - Phi(low), but never zero."""
     sign = np.where(low > -high, -1.0, 1.0)  # the lower tail has the precision
-    return abs(ndtr(sign * high) - ndtr(sign * low)) + 1e-300
+    return abs(ndtr(sign * high) - ndtr(sign * low)) + TINY
 
 
 def _derivatives(low: Array, high: Array) -> Array:
     """For L = log(Phi(high) - Phi(low)): L_l, L_h, -L_ll, -L_hh and -L_lh."""
-    shift = np.maximum(low - _FARTHEST, 0) + np.minimum(high + _FARTHEST, 0)
+    shift = np.maximum(low - _FAR_TAIL, 0) + np.minimum(high + _FAR_TAIL, 0)
     low, high = low - shift, high - shift
     chance = _chance(low, high) * np.sqrt(2 * np.pi)
     by_low, by_high = -np.exp(-(low**2) / 2) / chance, np.exp(-(high**2) / 2) / chance
@@ -225,7 +226,7 @@ def _require_overlap(span: Span, probit: OrderedProbit) -> None:
 def _slide(
     rng: np.random.Generator, values: Array, ordinal: list[int], room: Array
 ) -> None:
-    """Move each row's hidden values together, along the regression on each of them.
+    """Gibbs steps that move a row's hidden values together, along each regression.
 
     Closely related values hold each other in place, so draws of one at a time would
     take long to cross a wide category. ``room`` is how far each can fall and rise.
@@ -267,7 +268,8 @@ def _start(
 def _sweep_seconds(missing: Array, n_ordinal: int) -> float:
     p, n = missing.shape
     per_column = 4e5 + n * (250 + 22 * p + p**2 / 15) + p**3 / 5
-    return 1e-9 * (n_ordinal * per_column + missing.any() * fill_cost(missing))
+    filling = fill_cost(missing) if missing.any() else 0
+    return 1e-9 * (n_ordinal * per_column + filling)
 
 
 def _hidden_tables(span: Span, ordinal: list[int], policy: Policy) -> Iterator[Rows]:

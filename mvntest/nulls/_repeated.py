@@ -12,6 +12,7 @@ from scipy.sparse import diags
 from scipy.sparse.linalg import lsmr
 
 from .._core.designs import Design, GroupDesign
+from .._core.scaling import TINY
 from .._core.types import Array
 from .._input.columns import usable_values
 from .._input.labels import checked_groups
@@ -40,8 +41,9 @@ _HYPOTHESIS = "normal subject effects plus independent normal errors"
 
 
 def homoscedastic(means: Array, design: Design, counts: Array, errors: Array) -> Array:
-    """Rescale ``means``, which are residuals from ``design``, of ``counts`` rows each.
+    """Give the subjects' means one covariance, with B estimated by Fisher scoring.
 
+    ``means`` are residuals from ``design``, of ``counts`` rows each, and
     ``errors.T @ errors`` is W.
     """
     df, mean_inverse = len(means) - design.rank, (1 / counts).mean()
@@ -218,7 +220,7 @@ def _between(
     means = averaging @ (rows.values - first)
     if np.ptp(counts):
         assert residuals.design is not None
-        unit = np.maximum(abs(rows.values - first).max(axis=0), 1e-300)
+        unit = np.maximum(abs(rows.values - first).max(axis=0), TINY)
         errors = residuals.values / unit
         errors /= np.sqrt(len(errors) - residuals.design.rank)
         centred = design_rows(rows, means, means_design).values / unit
