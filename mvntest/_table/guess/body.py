@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.grids import are_whole
+from ..._core.scaling import HUGE
 from ..._core.types import Array
 from ..._input.cells import (
     NUMBERS_AS_TEXT,
@@ -210,7 +211,7 @@ def _row_names(contents: Contents, rows: Array) -> list[list[str]]:
 def _outstanding(contents: Contents, rows: Array) -> list[int]:
     """The one of these rows that is the farthest from zero in many columns, if any."""
     sizes = np.nan_to_num(abs(contents.numbers(rows, _SUMMED_COLUMNS)))
-    sizes = np.minimum(sizes, 1e300)  # so that their mean is finite
+    sizes = np.minimum(sizes, HUGE)  # so that their mean is finite
     top_rows = sizes.argmax(axis=0)[sizes.max(axis=0) > 0]
     if not top_rows.size:
         return []

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..._core.designs import GroupDesign
-from ..._core.scaling import scaled_to_one
+from ..._core.scaling import TINY, scaled_to_one
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import TILE, slices, squared_lengths
 from ..._core.types import Array
@@ -53,11 +53,11 @@ def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> f
     sizes = np.array([group.shape[1] for group in groups])
     rows = np.concatenate([group - group[:, :1] for group in groups], axis=1)
     rows = _centred(scaled_to_one(rows), sizes)
-    rows /= np.maximum(rows.std(axis=1, keepdims=True), 1e-300)
+    rows /= np.maximum(rows.std(axis=1, keepdims=True), TINY)
     _, lengths, rows = np.linalg.svd(rows, full_matrices=False)
     most = min(_MOST_DIMENSIONS, max((sizes - 1).sum() // 4, 1))
     rows = rows[lengths > 1e-8 * lengths[0]][:most]
-    limit = max(float(np.quantile((rows**2).sum(axis=0), _UNTRIMMED)), 1e-300)
+    limit = max(float(np.quantile((rows**2).sum(axis=0), _UNTRIMMED)), TINY)
     batches = slices(_SHUFFLES, 4 * TILE // rows.size)
     shuffles = (_shuffled(rows, batch.stop - batch.start, rng) for batch in batches)
     null = np.hstack([_between(_centred(s, sizes), sizes, limit) for s in shuffles])

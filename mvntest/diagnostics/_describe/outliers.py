@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from ..._core.haar import orthonormalise
 from ..._core.moments import length_log_sf
-from ..._core.scaling import safe_units
+from ..._core.scaling import HUGE, safe_units
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import squared_lengths
 from ..._core.types import Array
@@ -41,7 +41,6 @@ _MOST_ROUNDS = 20
 _FEWEST_WIDE_ROWS = 8
 # Other tables need this many more rows than columns.
 _SPARE_ROWS = 6
-_FARTHEST = 1e300  # stands for a squared distance that overflows
 
 
 def _subset_moments(values: Array, subsets: Array) -> tuple[Array, Array]:
@@ -117,7 +116,7 @@ def _fit(rows: Rows, values: Array) -> Whitening:
 
 def _squared_distances(bulk: Whitening, block: Array) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.fmin(squared_lengths(bulk(block.copy())[None])[0], _FARTHEST)
+        return np.fmin(squared_lengths(bulk(block.copy())[None])[0], HUGE)
 
 
 def _squared_cutoff(bulk: Whitening, n: int) -> float:

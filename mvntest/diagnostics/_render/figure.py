@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ..._core.scaling import TINY
 from ..._core.types import Array
 from ..._impact.result import Impact
 from ..._impact.wording import is_dependent
@@ -46,7 +47,7 @@ _VERDICT_COLOURS = {"holds": "#00795a", "fails": ALERT, "unclear": "0.4"}
 def _quantiles(x: Any, y: Any) -> Any:
     """The quantiles of y at the median of x, around a straight line."""
     offsets = x - np.median(x)
-    slope = offsets @ (y - y.mean()) / max(offsets @ offsets, 1e-300)
+    slope = offsets @ (y - y.mean()) / max(offsets @ offsets, TINY)
     return np.quantile(y - slope * offsets, [0.1, 0.5, 0.9])
 
 

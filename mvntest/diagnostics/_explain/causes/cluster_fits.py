@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._core.haar import as_stack
-from ...._core.scaling import rewhitened, unit_rows
+from ...._core.scaling import TINY, rewhitened, unit_rows
 from ...._core.search import hidden_directions
 from ...._core.types import Array
 from ....nulls._mixture import em_step
@@ -66,7 +66,7 @@ def _split(values: Array) -> tuple[Array, Array]:
     ordered, n = np.sort(values), values.shape[1]
     centred = ordered - ordered.mean(axis=1, keepdims=True)
     below, between = variance_between(centred)
-    between /= np.maximum(centred.var(axis=1, keepdims=True), 1e-300)
+    between /= np.maximum(centred.var(axis=1, keepdims=True), TINY)
     # Hard labels pay too much for an even cut, so their entropy counts only in part.
     entropy = below * np.log(below) + (1 - below) * np.log1p(-below)
     gains = n * (0.7 * entropy - np.log(np.maximum(1 - between, 1e-9)) / 2)

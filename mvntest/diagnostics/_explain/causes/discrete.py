@@ -18,7 +18,7 @@ from ...._core.grids import (
     observed,
     truncated_normal,
 )
-from ...._core.scaling import scaled_to_one
+from ...._core.scaling import TINY, scaled_to_one
 from ...._core.types import Array
 from ...._limits import TooCostlyError
 from ...._notes import Caution, Note
@@ -140,7 +140,7 @@ def _redrawn(
     column[is_tied], solver = edge, np.linalg.pinv(design[:, used].T)
     for _ in range(_CENSORED_STEPS if side else 1):
         means = solver @ column[used] @ design
-        spread = max(float((column - means)[used].std()), 1e-300)
+        spread = max(float((column - means)[used].std()), TINY)
         limit, far = (edge - means[is_tied]) / spread, np.full(is_tied.sum(), np.inf)
         low, high = limit if side > 0 else -far, limit if side < 0 else far
         column[is_tied] = means[is_tied] + spread * truncated_normal(rng, low, high)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._core.scaling import standard_scores
+from ...._core.scaling import TINY, standard_scores
 from ...._core.types import Array
 from ...._table.sample import Sample
 from ...._text import counted, listing
@@ -29,7 +29,7 @@ def _score(values: Array, is_far: Array) -> float:
     """
     (p, n), bulk = values.shape, values[:, ~is_far]
     covariance = np.atleast_2d(np.cov(bulk, ddof=0))
-    inverse = np.linalg.inv(np.linalg.cholesky(covariance + 1e-300 * np.eye(p)))
+    inverse = np.linalg.inv(np.linalg.cholesky(covariance + TINY * np.eye(p)))
     far = inverse @ (values[:, is_far] - bulk.mean(axis=1, keepdims=True))
     radii, k = np.maximum((far**2).sum(axis=0), p), far.shape[1]
 
