@@ -60,7 +60,7 @@ def spiked(value, columns=1):
         (
             np.tile(Z[:50], (4, 1)),
             "copied rows",
-            {"copies": 150, "among": "the 200 rows"},
+            {"copies": 150, "rows": 200},
         ),
         (spiked(1e12), "extreme value", {"value": 1e12, "column": [1]}),
         (spiked(-999, slice(None)), "extreme value", {"value": -999, "column": [2]}),
