@@ -7,7 +7,7 @@ import mvntest
 from mvntest import Report
 
 from ...nulls.support import moments
-from ...support import noted
+from ...support import load, noted
 from ..support import flat
 
 CUTS = [-1.3, -1, -0.6, 0.5]
@@ -69,3 +69,10 @@ def test_the_note_names_the_model_on_a_scale_of_zero_to_ten():
     assert noted(report, "few values") == [{"at_most": 11, "columns": [0, 1, 2]}]
     assert "null_model='ordinal'" in " ".join(report.notes)
     assert not noted(check(X, "ordinal"), "few values")
+
+
+def test_a_level_of_a_rating_is_not_then_taken_for_a_code():
+    """The broods of water fleas, whose zeros are real."""
+    report = mvntest.check(load("nitrofen"))
+    assert [cause["cause"] for cause in report.causes] == ["few values"]
+    assert "make missing" not in [remedy["action"] for remedy in report.remedies]

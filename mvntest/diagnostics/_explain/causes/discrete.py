@@ -164,6 +164,9 @@ class PointMasses(Cause):
     @classmethod
     def remedies(cls, remainder: Remainder) -> Iterator[Trial]:
         """Make each code missing, in a column that the user holds as numbers."""
+        now, at_first = remainder.samples[0].null, remainder.findings.sample.null
+        if now.description.allows_ties and not at_first.description.allows_ties:
+            return  # an earlier step took the pile for one of the column's levels
         ties, source = remainder.ties, remainder.data.source
         codes = [
             mass
