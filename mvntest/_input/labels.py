@@ -95,9 +95,21 @@ def checked_groups(y: Any, n_rows: int, omit_missing: bool) -> dict[Any, Array]:
     return groups
 
 
-def require_length(y: Any, n_rows: int) -> None:
+def complete_codes(y: Any, n_rows: int, name: str = "y") -> Array:
+    """The codes of an argument that must have a label for each row."""
+    if y is None:
+        raise ValueError(
+            "groupwise=True requires y to be passed, but the target y is None."
+        )
+    require_length(codes := label_codes(y)[1], n_rows, name)
+    if count := int((codes < 0).sum()):
+        raise ValueError(f"{name} has no label (NaN) in {counted(count, 'row')}.")
+    return codes
+
+
+def require_length(y: Any, n_rows: int, name: str = "y") -> None:
     """Refuse a ``y`` that does not match the rows of X."""
     if len(y) != n_rows:
         raise ValueError(
-            f"X and y must have the same length; got {n_rows} and {len(y)}."
+            f"X and {name} must have the same length; got {n_rows} and {len(y)}."
         )

@@ -16,6 +16,7 @@ from .containers import Sheet
 def remember_columns(estimator: Any, labels: Sequence[Any]) -> None:
     """Set ``n_features_in_``, and ``feature_names_in_`` if the labels are text."""
     estimator.n_features_in_ = len(labels)
+    vars(estimator).pop("feature_names_in_", None)
     if all(isinstance(label, str) for label in labels):
         estimator.feature_names_in_ = np.array(labels, dtype=object)
 

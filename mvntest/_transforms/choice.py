@@ -34,7 +34,7 @@ from .._input.rows import Scheme, subsample
 from .maps import ColumnMap
 
 # A smaller class says too little about its spread, and takes the pooled one.
-_LEAST_CLASS_SIZE = 8
+LEAST_CLASS_SIZE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class Within:
         if self.shares_spread:
             return centred
         pooled = np.mean(centred**2, axis=-1, keepdims=True)
-        is_small = self._sizes < _LEAST_CLASS_SIZE
+        is_small = self._sizes < LEAST_CLASS_SIZE
         variances = np.where(is_small, pooled, self._means(centred**2))
         # A class in which a column is constant has only rounding errors.
         return centred / np.sqrt(np.maximum(variances, 1e-20 * pooled + TINY))

@@ -17,20 +17,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer, check_option, resolve_seed
 from .._core.indices import INDICES
-from .._core.scaling import SAFE_TO_SQUARE, TINY
+from .._core.scaling import LARGEST_FLOAT, SAFE_TO_SQUARE, TINY
 from .._core.seeding import Purpose, stream
 from .._core.types import Array, RandomStateLike
 from .._input.columns import count_missing, name_cells, observed_range, scan_columns
-from .._input.labels import label_codes, require_length
+from .._input.labels import complete_codes
 from .._input.pipeline import match_columns, require_width
 from .._input.rows import Rows, subsample
 from .._input.table import checked_table, read_table
 from .._input.whitening import whiten
-from .._text import counted
+from .._warn import warn
 from ..directions import DirectionStrategy
 from ..directions._strategies import resolve_strategy, traits_of
+from .bulk import bulk_maps
 from .choice import Within, choose_maps, misfit, with_spline
-from .maps import ColumnMap, mapped, unmapped
+from .maps import ColumnMap, mapped, straightened, unmapped
 
 # A direction in which standardised rows do not vary is given this variance.
 _LEAST_VARIANCE = 1e-12
@@ -138,6 +139,9 @@ def _next_step(
     weights = np.linalg.lstsq(x.T - x.mean(axis=1), worst, rcond=1e-10)[0]
     along, t = weights @ centred, weights @ values
     g = choose_maps(t[None], within, least_gain=_LEAST_MISFIT)[0].map
+    # Beyond these rows the inverse of a curve can grow like exp, and that of several
+    # steps like exp(exp(...)).
+    g = straightened(g, t)
     if within is None:
         g = with_spline(g, t)
     elif g.name == "none":
@@ -210,6 +214,11 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Take ``y`` as classes, and seek one transform that makes each class normal.
     random_state : int, Generator, RandomState or None, default=0
         The seed for the rows held out, and for a subsample of over 20,000 rows.
+    robust : bool, default=False
+        Fit each map to the bulk of its column, and continue it in straight lines that
+        bring no value nearer to that bulk, in standard deviations. Up to a tenth of the
+        values on each side may be far. Use it before seeking outliers, since other
+        maps take them for a long tail and pull them in.
 
     Attributes
     ----------
@@ -242,20 +251,26 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     False
     """
 
+    robust = False  # for those that release 0.3 pickled
+
     def __init__(
         self,
         directions: str | DirectionStrategy | None = None,
         n_directions: int | str = "auto",
         groupwise: bool = False,
         random_state: RandomStateLike = 0,
+        *,
+        robust: bool = False,
     ) -> None:
         self.directions = directions
         self.n_directions = n_directions
         self.groupwise = groupwise
         self.random_state = random_state
+        self.robust = robust
 
     def _strategy(self) -> DirectionStrategy | None:
         check_option("groupwise", self.groupwise, (False, True))
+        check_option("robust", self.robust, (False, True))
         if not (isinstance(self.n_directions, str) and self.n_directions == "auto"):
             check_integer("n_directions, unless 'auto',", self.n_directions, 0)
         if self.directions is None:
@@ -280,18 +295,6 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             raise ValueError("A column of X holds vectors. Give each its own columns.")
         return self._checked(rows)
 
-    def _classes(self, y: Any, n_rows: int) -> Array | None:
-        if not self.groupwise:
-            return None
-        if y is None:
-            raise ValueError(
-                "groupwise=True requires y to be passed, but the target y is None."
-            )
-        require_length(codes := label_codes(y)[1], n_rows)
-        if count := int((codes < 0).sum()):
-            raise ValueError(f"y has no label (NaN) in {counted(count, 'row')}.")
-        return codes
-
     def fit(self, X: Any, y: Any = None) -> "Gaussianizer":
         """Choose the maps.
 
@@ -312,16 +315,22 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         rng = stream(resolve_seed(self.random_state), Purpose.SUBSAMPLE)
         rows = self._read(X, reset=True)
         fitted_rows = subsample(len(rows.values), _FITTED_ROWS, rng)
-        codes = self._classes(y, len(rows.values))
+        codes = complete_codes(y, len(rows.values)) if self.groupwise else None
         within = None if codes is None else Within(codes[fitted_rows])
         values = rows.take(fitted_rows).to_numpy().T
-        ends = np.transpose(observed_range(rows))
-        choices = choose_maps(values, within, ends, splines=True)
-        self._maps = [choice.map for choice in choices]
+        if self.robust:
+            self._maps, is_bulk = bulk_maps(values, within)
+            values = np.where(is_bulk, values, np.nan)
+        else:
+            ends = np.transpose(observed_range(rows))
+            choices = choose_maps(values, within, ends, splines=True)
+            self._maps = [choice.map for choice in choices]
         values = mapped(self._maps, values)
         self._centre, self._spread = _centre_and_spread(values)
         values, self._steps = self._standardised(values), list[Step]()
         if strategy is not None:
+            in_bulk = np.flatnonzero(~np.isnan(values).any(axis=0))
+            values, within = values[:, in_bulk], within and within.take(in_bulk)
             problem = values, within, self._spread / self._spread.max(), strategy
             count = self.n_directions
             count = _count_steps(*problem, rng) if isinstance(count, str) else count
@@ -360,8 +369,7 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             The transformed values.
         """
         check_is_fitted(self, "transforms_")
-        values = mapped(self._maps, self._read(X).to_numpy().T)
-        return self._through(self._steps, values).T
+        return transformed(self, self._read(X).to_numpy().T).T
 
     def inverse_transform(self, X: Any) -> Array:
         """Take transformed values back to the original units.
@@ -377,10 +385,16 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             The values that would give them.
         """
         check_is_fitted(self, "transforms_")
-        values = self._checked(read_table(X).numeric_rows()).to_numpy()
-        require_width(self, values)
+        rows = self._checked(read_table(X).numeric_rows())
+        require_width(self, values := rows.to_numpy())
         values = self._through([step.inverse for step in self._steps[::-1]], values.T)
-        return unmapped(self._maps, values).T
+        values = unmapped(self._maps, values)
+        if (counts := (abs(values) == LARGEST_FLOAT).sum(axis=1)).any():
+            warn(
+                f"No float maps as far out as {name_cells(rows, counts)}, so the "
+                "largest is returned. Are these values on the scale of transform?"
+            )
+        return values.T
 
     def score_samples(self, X: Any) -> Array:
         """Return each row's log density, in the original units.
@@ -439,6 +453,12 @@ class Gaussianizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = self.directions is None
         tags.target_tags.required = bool(self.groupwise)
         return tags
+
+
+def transformed(gaussianizer: Gaussianizer, values: Array) -> Array:
+    """Its ``transform`` of (p, n) values that need no checks."""
+    values = mapped(gaussianizer._maps, values)  # noqa: SLF001
+    return gaussianizer._through(gaussianizer._steps, values)  # noqa: SLF001
 
 
 def _centre_and_spread(values: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .._core.scaling import LARGEST_FLOAT
+from .._core.scaling import LARGEST_FLOAT, scaled_to_one
 from .._core.types import Array
 
 
@@ -80,7 +80,8 @@ class ColumnMap(NamedTuple):
 
     Outside ``low`` and ``high``, where the curve would end, level off or overflow, the
     map leaves along its tangent and bends like asinh over a distance ``bend``, so that
-    a steep end does not throw new values far out. A linear spline may come after it.
+    a steep end does not throw new values far out. If it has ``slopes``, it goes on in
+    straight lines instead. A linear spline may come after it.
     """
 
     curve: str = "none"
@@ -92,6 +93,7 @@ class ColumnMap(NamedTuple):
     high: float = LARGEST_FLOAT
     bend: float = 1.0
     knots: Sequence[Sequence[float]] = ()  # their positions, and their values
+    slopes: Sequence[float] = ()  # below ``low``, and above ``high``
 
     @property
     def name(self) -> str:
@@ -133,6 +135,9 @@ class ColumnMap(NamedTuple):
     def _extended(self, x: Array) -> Array:
         inside = np.clip(x, self.low, self.high)
         y, beyond = self.on_curve(inside), (x < inside) | (x > inside)
+        if self.slopes:
+            slopes = np.where(x < inside, *self.slopes)
+            return _finite(y + (x / 2 - inside / 2) * slopes * 2)
         if beyond.any():
             rise = self._along_tangent(x[beyond], inside[beyond])
             y[beyond] += self.bend * np.arcsinh(rise)
@@ -150,13 +155,15 @@ class ColumnMap(NamedTuple):
         inside = np.clip(x, self.low, self.high)
         rise = self._along_tangent(x, inside)
         logs = self._log_slope(inside) - np.log(np.hypot(1, rise))
+        if self.slopes:
+            logs = np.select([x < inside, x > inside], np.log(self.slopes), logs)
         if not self.knots:
             return logs
         xs, ys = self.knots
         slopes = np.pad(np.log(np.diff(ys)) - np.log(np.diff(xs)), 1)
         return logs + slopes[np.searchsorted(xs, self._replace(knots=())(x))]
 
-    @np.errstate(over="ignore")
+    @np.errstate(over="ignore", divide="ignore")  # rounding can put y on an asymptote
     def inverse(self, y: Array) -> Array:
         y = _polyline(y, *self.knots[::-1]) if self.knots else y
         if self.curve == "none":
@@ -165,10 +172,30 @@ class ColumnMap(NamedTuple):
         inside = np.clip(y, *self.on_curve(ends))
         u = CURVES[self.curve].inverse(np.sign(self.scale) * inside, self.a, self.b)
         x = np.clip(2 * (self.origin / 2 + self.scale / 2 * u), *ends)
+        if self.slopes:
+            return _finite(x + (y - inside) / np.where(y < inside, *self.slopes))
         beyond = np.flatnonzero(abs(y - inside) > 0)
         rise = self.bend * np.sinh((y[beyond] - inside[beyond]) / self.bend)
         x[beyond] += _finite(rise) * _finite(np.exp(-self._log_slope(x[beyond])))
         return _finite(x)
+
+
+def straightened(g: ColumnMap, x: Array, keeps_tangents: bool = False) -> ColumnMap:
+    """The map, continued in straight lines beyond the range of the values x.
+
+    Their slope is sd(g(x)) / sd(x), so that a value lies as many standard deviations
+    beyond that range as it did before; or with ``keeps_tangents``, at least as many.
+    """
+    if g.curve == "none":
+        return g
+    g = g._replace(low=max(g.low, float(x.min())), high=min(g.high, float(x.max())))
+    x = x.clip(g.low, g.high)
+    before, after = (abs(v).max() * scaled_to_one(v).std() for v in (x, g.on_curve(x)))
+    slopes = np.full(2, after / before)
+    if keeps_tangents:
+        tangents = g._replace(knots=()).log_slope(np.array([g.low, g.high]))
+        slopes = np.maximum(slopes, np.exp(tangents))
+    return g._replace(slopes=tuple(slopes.tolist()))
 
 
 def mapped(maps: Sequence[ColumnMap], values: Array) -> Array:

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
-from sklearn.datasets import load_breast_cancer
+from sklearn.datasets import load_breast_cancer, load_iris
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.preprocessing import PowerTransformer
@@ -28,6 +28,8 @@ SETTINGS = [
     Gaussianizer(groupwise=True),
     Gaussianizer("random", 2),
     Gaussianizer("principal", groupwise=True),
+    Gaussianizer(robust=True),
+    Gaussianizer("principal", 1, groupwise=True, robust=True),
 ]
 each_setting = pytest.mark.parametrize("model", SETTINGS, ids=str)
 
@@ -228,3 +230,54 @@ def test_bad_input(settings, X, y, message):
         model.fit(X, y)
     with pytest.raises(NotFittedError):
         model.transform(Z)
+
+
+@pytest.mark.parametrize("n", [25, 200])
+@pytest.mark.parametrize("bulk", [Z[:, 0], np.exp(Z[:, 0] / 2), np.round(Z[:, 0])])
+def test_robust_maps_leave_far_values_far(bulk, n):
+    def lengths(x):
+        return abs(x[:2] - x[2:].mean()) / x[2:].std()
+
+    x = bulk[:n, None].copy()
+    x[:2, 0] = x.mean() + x.std() * np.array([25, 40])
+    robust, plain = (Gaussianizer(robust=k).fit_transform(x) for k in (True, False))
+    assert (lengths(robust) > 0.85 * lengths(x)).all()
+    assert (lengths(plain) < 0.5 * lengths(x)).all()
+
+
+def test_robust_maps_are_those_of_the_bulk():
+    X = SKEWED.copy()
+    X[:10, 0], X[:10, 1] = 999, -99
+    assert Gaussianizer(robust=True).fit(X).formulas_[:2] == ["x", "log(x)"]
+    y = np.arange(200) < 15  # a small class that lies apart is not outlying
+    apart = np.exp(Z[:, :1] + 9 * y[:, None])
+    model = Gaussianizer(groupwise=True, robust=True).fit(apart, y)
+    assert np.corrcoef(model.transform(apart).T, np.log(apart).T)[0, 1] > 0.99
+
+
+@pytest.mark.parametrize("directions", ["pursuit", "random", "principal"])
+@pytest.mark.parametrize("X", [load_iris().data, load_breast_cancer().data[:, 3:8]])
+def test_normal_draws_come_back_near_the_data(X, directions):
+    model = Gaussianizer(directions, 8).fit(X)
+    mapped, rng = model.transform(X), np.random.default_rng(0)
+    draws = rng.multivariate_normal(mapped.mean(axis=0), np.cov(mapped.T), 10_000)
+    assert (abs(model.inverse_transform(draws)) < 20 * X.max(axis=0)).all()
+
+
+def test_an_inverse_that_overflows_says_so():
+    model = Gaussianizer().fit(pd.DataFrame(SKEWED, columns=list("abc")))
+    with pytest.warns(UserWarning, match=r"as far out as column 1 \(1 cell\)"):
+        assert np.isfinite(model.inverse_transform([[1e4, 1e4, 0]])).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_huge_value_comes_back():
+    x = np.r_[[[1e12]], np.random.default_rng(0).normal(size=(300, 1))[1:]]
+    model = Gaussianizer().fit(x)
+    np.testing.assert_allclose(model.inverse_transform(model.transform(x)), x, 1e-5)
+
+
+@pytest.mark.parametrize("model", [Gaussianizer(), OmnibusTest()], ids=str)
+def test_a_refit_forgets_the_feature_names(model):
+    model.fit(pd.DataFrame(SKEWED, columns=list("abc"))).fit(SKEWED[:, :2])
+    assert list(model.get_feature_names_out()) == ["x0", "x1"]

@@ -135,7 +135,7 @@ def _fit(remainder: Remainder, choices: list[Choice]) -> TransformFit:
         **fields,
         transforms=[f.name for f in maps],
         formulas=[f.formula for f in maps],
-        maps=[list(f[:-1]) for f in maps],
+        maps=[list(f[: f._fields.index("knots")]) for f in maps],
     )
     totals = defaultdict[str, float](float)
     for choice in choices:

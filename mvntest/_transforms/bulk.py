@@ -1,0 +1,73 @@
+"""Maps that are fitted to the bulk of each column, and so leave far values far.
+
+A map that is fitted to all the values takes a few far ones for a long tail, and pulls
+them in. Values have shape (p, n), with NaN where missing.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._core.scaling import TINY, scaled_to_one
+from .._core.types import Array
+from .choice import LEAST_CLASS_SIZE, Within, choose_maps
+from .maps import ColumnMap, straightened
+
+# Fences are extrapolated from the quantiles at these normal scores, so that 11% of the
+# values on each side may be far. They lie this many such steps from the median.
+_LETTER_SCORES, _FENCE_STEPS = np.array([0, 0.6, 1.2]), 6
+# The most by which one step is longer than the last: a lognormal law's, for sigma 1.5.
+_MOST_GROWTH = 2.5
+# The chance that a normal column has a value that its map does not admit to the bulk.
+_STAYS_OUT = 0.05
+
+
+def _inside_fences(x: Array) -> Array:
+    """A mask of the values that each tail, continued as in Tukey's g law, would reach.
+
+    In that law, equal steps of the normal score grow by a constant factor.
+    """
+    x = scaled_to_one(x)
+    median, limits = np.median(x), []
+    for side in (-1, 1):
+        # On the side of a large pile, only the distinct values show a spread.
+        for values in (side * x, side * np.unique(x)):
+            inner, outer = np.diff(np.quantile(values, ndtr(_LETTER_SCORES)))
+            if inner + outer:
+                break
+        # The factor is lowered by about its standard error.
+        growth = outer / inner * math.exp(-3 / math.sqrt(len(x))) if inner else math.inf
+        growth = min(max(growth, 1), _MOST_GROWTH)
+        first = (inner + outer) / (1 + growth)
+        limits.append(first * (growth ** np.arange(_FENCE_STEPS)).sum())
+    return (median - limits[0] <= x) & (x <= median + limits[1])
+
+
+def _admitted(y: Array, is_inside: Array) -> Array:
+    """Those inside the fences, and any others that are not far after the map."""
+    y = y / max(abs(y[is_inside]).max(), TINY)
+    limit = -ndtri(_STAYS_OUT / 2 / len(y)) * y[is_inside].std()
+    return is_inside | (abs(y - y[is_inside].mean()) <= limit)
+
+
+def bulk_maps(values: Array, within: Within | None) -> tuple[list[ColumnMap], Array]:
+    """Each column's map, and a mask of the cells in its bulk, or in that of a class."""
+    codes = np.zeros(values.shape[1], np.intp) if within is None else within.codes
+    is_bulk, classes = ~np.isnan(values), [codes == k for k in np.unique(codes)]
+    parts = [
+        (j, rows)
+        for j in range(len(values))
+        for is_member in classes
+        if len(rows := np.flatnonzero(is_member & is_bulk[j])) >= LEAST_CLASS_SIZE
+    ]
+    for j, rows in parts:
+        is_bulk[j, rows] = _inside_fences(values[j, rows])
+    choices = choose_maps(np.where(is_bulk, values, np.nan), within, splines=True)
+    maps = [choice.map for choice in choices]
+    with np.errstate(over="ignore"):
+        for j, rows in parts:
+            is_bulk[j, rows] = _admitted(maps[j](values[j, rows]), is_bulk[j, rows])
+    bulks = (x[mask] for x, mask in zip(values, is_bulk, strict=True))
+    pairs = zip(maps, bulks, strict=True)
+    return [straightened(g, x, keeps_tangents=True) for g, x in pairs], is_bulk
