@@ -18,7 +18,7 @@ from .support import PUBLIC_MODULES, ROOT
 LAYERS = """
     _version _moved _core exceptions _text _notes _checks _warn _limits _input nulls
     calibration _engine directions _transforms base methods compose catalogue _table
-    _impact diagnostics simulation datasets
+    _monitor _impact diagnostics simulation datasets
 """.split()  # noqa: SIM905
 SOURCES = sorted(ROOT.glob("mvntest/**/*.py"))
 

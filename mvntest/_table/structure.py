@@ -7,11 +7,12 @@ import numpy as np
 
 from .._core.covariance import shared
 from .._core.grids import are_whole
-from .._core.scaling import largest, rewhitened, standardised
+from .._core.scaling import largest, rewhitened, scaled_to_one, standardised
 from .._core.types import Array
 from .._input.cells import BOOLEANS
 from .._input.containers import column_of, take_cells
 from .._input.labels import label_codes, native_label
+from .._input.rows import Rows
 from .._transforms.choice import Within
 from .guess import is_named_as_a_code, respelled
 from .sample import Sample, columnwise_size
@@ -201,3 +202,15 @@ def find_series(sample: Sample) -> _Series | None:
     is_broad = 2 * np.count_nonzero(_lag_one(values[columns]) > _WANDERS) > len(values)
     labels, start = [sample.labels[j] for j in varies[columns]], first[varies[columns]]
     return _Series(labels, correlation, start[0], is_grouped, bool(is_broad))
+
+
+def serial_columns(rows: Rows, is_in_time: bool) -> Array:
+    """The columns in which the first rows are serial, for a table without labels."""
+    most = min(_MOST_ROWS, columnwise_size(len(rows.labels)))
+    first = rows.subsample(most, "first").to_numpy().T
+    first = first[:, ~np.isnan(first).any(axis=0)]
+    if first.shape[1] < _FEWEST_ROWS:
+        return np.empty(0, np.intp)
+    varies = np.flatnonzero(np.ptp(first / 2, axis=1))
+    serial = _serial_part(scaled_to_one(first[varies]), is_in_time)
+    return varies[serial[0]] if serial else varies[:0]

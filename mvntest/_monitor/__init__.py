@@ -1,0 +1,1 @@
+"""Estimators that are fitted to good rows, and then watch new ones."""
