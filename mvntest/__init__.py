@@ -2,6 +2,7 @@
 
 from . import calibration, datasets, diagnostics, directions, nulls, simulation
 from ._impact import Impact, impact
+from ._monitor.novelty import NoveltyDetector
 from ._moved import alias_moved_modules as _alias_moved_modules
 from ._transforms.gaussianizer import Gaussianizer
 from ._version import __version__ as __version__
@@ -84,6 +85,7 @@ __all__ = [
     "NonNormalityError",
     "NonNormalityWarning",
     "NormalityTest",
+    "NoveltyDetector",
     "NullCalibrator",
     "OmnibusTest",
     "ProjectionTest",
