@@ -16,6 +16,7 @@ LAST_HEADINGS = {
     "level": "Outside the band",
     "level_map": "law_from",
     "null_tables": "records",
+    "novelty": "MiB beyond the result",
     "nulls": "Seconds of check",
     "papers": "Set aside",
     "power": "Largest losses",
