@@ -37,11 +37,7 @@ class Mahalanobis(Analysis):
     """The F limit for a new row's distance; with predictors, a prediction region."""
 
     name, title = "mahalanobis", "A Mahalanobis limit"
-    short_advice = "squared limit x {factor:.2g}"
-    advice = (
-        "Multiply the limit on the squared distance, from scipy.stats.f, by "
-        "{factor:.3g}."
-    )
+    short_advice = "use NoveltyDetector"
 
     @classmethod
     def suggested_level(cls, data: Data) -> float | None:
@@ -52,6 +48,16 @@ class Mahalanobis(Analysis):
     @property
     def procedure(self) -> str:
         return "A prediction region" if self.population.predictors.size else self.title
+
+    @property
+    def advice(self) -> str:  # type: ignore[override]
+        options = ", groupwise=True" if len(self.population.sizes) > 1 else ""
+        rows = "residuals" if self.population.predictors.size else "rows"
+        return (
+            f"Fit mvntest.NoveltyDetector(alpha={self.alpha:g}{options}) to the {rows}."
+            " Or multiply the limit on the squared distance, from scipy.stats.f, by "
+            "{factor:.3g}."
+        )
 
     @cached_property
     def _is_judged(self) -> Array:
