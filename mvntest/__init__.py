@@ -2,6 +2,7 @@
 
 from . import calibration, datasets, diagnostics, directions, nulls, simulation
 from ._impact import Impact, impact
+from ._monitor.drift import DriftResult, DriftTest
 from ._monitor.novelty import NoveltyDetector
 from ._moved import alias_moved_modules as _alias_moved_modules
 from ._transforms.gaussianizer import Gaussianizer
@@ -22,6 +23,8 @@ from .diagnostics import Report, check
 from .diagnostics._publish import row_distances, tabulate
 from .exceptions import (
     CalibrationWarning,
+    DriftError,
+    DriftWarning,
     NonNormalityError,
     NonNormalityWarning,
     UntestableError,
@@ -62,6 +65,10 @@ __all__ = [
     "CalibrationWarning",
     "CoxSmallTest",
     "DoerrEbnerHenzeTest",
+    "DriftError",
+    "DriftResult",
+    "DriftTest",
+    "DriftWarning",
     "EbnerHenzeStriederTest",
     "EnergyTest",
     "Gaussianizer",

@@ -6,8 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar
 
-from sklearn import get_config
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -16,7 +15,7 @@ from ._core.types import Array, RandomStateLike
 from ._engine import driver
 from ._input.columns import scan_columns
 from ._input.containers import as_table
-from ._input.pipeline import announce, match_columns, passed_on, require_width
+from ._input.pipeline import PassThroughMixin, announce, match_columns
 from ._input.rows import Rows
 from ._input.table import Predictors, checked_table, read_table
 from ._input.whitening import Whitening
@@ -63,7 +62,7 @@ Self = TypeVar("Self", bound="NormalityTest")
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
+class NormalityTest(PassThroughMixin, BaseEstimator, ABC):
     r"""Base class of all tests of multivariate normality.
 
     Parameters
@@ -305,30 +304,7 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         if isinstance(rows, Rows) and self._setting("nan_policy") == "raise":
             scan_columns(rows, omit_missing=False)
         announce(self, X)
-        output = getattr(self, "_output", None) or get_config()["transform_output"]
-        return passed_on(X, table, self.get_feature_names_out().tolist(), output)
-
-    def inverse_transform(self, X: Any) -> Any:
-        """Pass ``X`` back through, so that a pipeline with a test can be inverted."""
-        check_is_fitted(self)
-        table = as_table(X, allow_sparse=True)
-        require_width(self, table)
-        return passed_on(X, table)
-
-    def set_output(self: Self, *, transform: str | None = None) -> Self:
-        """Choose the container that ``transform`` returns, as in scikit-learn."""
-        if transform is not None:
-            self._output = transform
-        return super().set_output(transform=transform)
-
-    def __sklearn_clone__(self: Self) -> Self:
-        twin = super().__sklearn_clone__()
-        if hasattr(self, "_output"):
-            twin.set_output(transform=self._output)
-        return twin
-
-    # Under metadata routing, a pipeline offers its last step weights, even if None.
-    __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
+        return self._passed_on(X, table)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return the evidence against normality in ``X``, -log10(p).
@@ -381,7 +357,6 @@ class NormalityTest(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._setting("nan_policy") != "raise"
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
 

@@ -2,6 +2,8 @@
 
 __all__ = [
     "CalibrationWarning",
+    "DriftError",
+    "DriftWarning",
     "NonNormalityError",
     "NonNormalityWarning",
     "UntestableError",
@@ -14,6 +16,14 @@ class NonNormalityWarning(UserWarning):
 
 class NonNormalityError(ValueError):
     """A test with ``on_reject="raise"`` rejected normality."""
+
+
+class DriftWarning(UserWarning):
+    """A :class:`DriftTest` with ``on_reject="warn"`` rejected a batch."""
+
+
+class DriftError(ValueError):
+    """A :class:`DriftTest` with ``on_reject="raise"`` rejected a batch."""
 
 
 class CalibrationWarning(UserWarning):

@@ -10,6 +10,7 @@ LAST_HEADINGS = {
     "advice": "An acceptable cause on 1 of 1",
     "causes": "rejected tables",
     "distance": "Coverage of relative kurtosis",
+    "drift": "MMD over these",
     "gaussianizer": "Mean distance",
     "hidden": "Largest loss",
     "impact": "Time added to check",

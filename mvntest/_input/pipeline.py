@@ -3,14 +3,17 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from sklearn.utils.validation import validate_data
+from sklearn import get_config
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._text import name_columns
-from .containers import Sheet
+from .containers import Sheet, as_table
 
 
 def remember_columns(estimator: Any, labels: Sequence[Any]) -> None:
@@ -77,6 +80,44 @@ def passed_on(
         return dict(X) if isinstance(X, dict) else X
     renamed = zip(table.labels, names or (), strict=False) if is_renamed else ()
     return frame.clone().rename(dict(renamed)).to_native()
+
+
+Self = TypeVar("Self", bound="PassThroughMixin")
+
+
+class PassThroughMixin(OneToOneFeatureMixin, TransformerMixin):
+    """A step whose ``transform`` looks at a table, and returns ``_passed_on``."""
+
+    def _passed_on(self, X: Any, table: Any) -> Any:
+        output = getattr(self, "_output", None) or get_config()["transform_output"]
+        return passed_on(X, table, self.get_feature_names_out().tolist(), output)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Pass ``X`` back through, so that a pipeline with a test can be inverted."""
+        check_is_fitted(self)
+        table = as_table(X, allow_sparse=True)
+        require_width(self, table)
+        return passed_on(X, table)
+
+    def set_output(self: Self, *, transform: str | None = None) -> Self:
+        """Choose the container that ``transform`` returns, as in scikit-learn."""
+        if transform is not None:
+            self._output = transform
+        return super().set_output(transform=transform)
+
+    def __sklearn_clone__(self: Self) -> Self:
+        twin = super().__sklearn_clone__()
+        if hasattr(self, "_output"):
+            twin.set_output(transform=self._output)
+        return twin
+
+    # Under metadata routing, a pipeline offers its last step weights, even if None.
+    __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
 
 
 _Listener = Callable[[Any, Any], None]
