@@ -58,7 +58,11 @@ class Source:
 TUNING = {
     "Shift of 0.3 sd": ("mean", 1, lambda s: s.put(s.x + 0.3 * s.sd[0])),
     "Gain of 1.35": ("spread", 1, lambda s: s.put(1.35 * s.x - 0.35 * s.median[0])),
-    "Half a column shuffled": ("dependence", 1, lambda s: s.put(s.x[::-1], 0.5)),
+    "Half a column shuffled": (
+        "dependence",
+        1,
+        lambda s: s.put(np.roll(s.x[::-1], BATCH // 2), 0.5),
+    ),
     "Ten times too large in 5%": ("tails", 1, lambda s: s.put(10 * s.x, 0.05)),
     "Noise of 0.5 sd": (
         "spread dependence",

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_between, check_integer, check_option, resolve_seed
 from .._core.seeding import Purpose, stream
-from .._core.types import Array, RandomStateLike
+from .._core.types import RandomStateLike
 from .._engine.driver import forget_results
 from .._input.columns import observed_range
 from .._input.containers import as_table
@@ -22,10 +22,9 @@ from .._text import counted, name_columns, percent, stated
 from .._warn import warn
 from ..exceptions import DriftError, DriftWarning, UntestableError
 from .drift_statistics import (
+    Comparison,
     Evidence,
-    Features,
     blame,
-    features_of,
     largest_difference,
     permutation_test,
     rounded,
@@ -226,9 +225,8 @@ class DriftTest(PassThroughMixin, BaseEstimator):
         result : DriftResult
             The p-value, the distance, and what to blame.
         """
-        values, in_batch = self._pooled(self._read(X))
-        self._warn_if_powerless(in_batch)
-        return self._result(values, in_batch, *self._evidence(values, in_batch))
+        comparison = self._compare(self._read(X))
+        return self._result(comparison, self._evidence(comparison))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return the evidence of drift in ``X``, -log10(p).
@@ -248,7 +246,7 @@ class DriftTest(PassThroughMixin, BaseEstimator):
         evidence : float
             Zero or more; 2 is a p-value of 0.01.
         """
-        return self._evidence(*self._pooled(self._read(X)))[1].score
+        return self._evidence(self._compare(self._read(X))).score
 
     def transform(self, X: Any) -> Any:
         """Test ``X``, react as ``on_reject`` asks, and pass it through unchanged.
@@ -269,11 +267,9 @@ class DriftTest(PassThroughMixin, BaseEstimator):
         if self.on_reject == "ignore":
             match_columns(self, table, reset=False)
         elif len((rows := self._read(table)).values) >= self.min_batch:
-            values, in_batch = self._pooled(rows)
-            self._warn_if_powerless(in_batch)
-            features, evidence = self._evidence(values, in_batch)
+            evidence = self._evidence(comparison := self._compare(rows))
             if evidence.pvalue <= self.alpha:
-                message = str(self._result(values, in_batch, features, evidence))
+                message = str(self._result(comparison, evidence))
                 if self.on_reject == "raise":
                     raise DriftError(message)
                 warn(message, DriftWarning)
@@ -295,7 +291,8 @@ class DriftTest(PassThroughMixin, BaseEstimator):
             A new frame, or a view of the array.
         """
         table = as_table(X)
-        return self.fit(table)._passed_on(X, table)
+        self.fit(table)
+        return self._passed_on(X, table)
 
     def _check_parameters(self) -> None:
         check_between("alpha", self.alpha, 0, 1)
@@ -310,48 +307,52 @@ class DriftTest(PassThroughMixin, BaseEstimator):
         self._check_parameters()
         return read_rows(self, X)[0]
 
-    def _pooled(self, rows: Rows) -> tuple[Array, Array]:
-        """Both samples, of shape (columns, rows), and which rows are the batch."""
+    def _compare(self, rows: Rows) -> Comparison:
         # Past four times the reference, more rows cut a standard error by under 11%.
         most = np.clip(2**20 // len(rows.labels), self.max_rows, 4 * self.max_rows)
         batch = rows.subsample(most, stream(self._seed, Purpose.SUBSAMPLE, 1))
         values = np.ascontiguousarray(np.vstack([self.reference_, batch.to_numpy()]).T)
         in_batch = np.arange(values.shape[1]) >= len(self.reference_)
-        return rounded(values, np.maximum(self._precision, rows.precision)), in_batch
+        self._warn_if_powerless(len(self.reference_), len(batch.values))
+        precision = np.maximum(self._precision, rows.precision)
+        return Comparison(rounded(values, precision), in_batch)
 
-    def _warn_if_powerless(self, in_batch: Array) -> None:
-        n, m = len(self.reference_), int(in_batch.sum())
+    def _warn_if_powerless(self, n: int, m: int) -> None:
         log_splits = math.lgamma(n + m + 1) - math.lgamma(n + 1) - math.lgamma(m + 1)
-        if log_splits + math.log(self.alpha) < -1e-9:
-            warn(
-                f"DriftTest cannot reject {counted(m, 'row')} against {n:,} at alpha = "
-                f"{self.alpha:g}: they have only {math.comb(n + m, m):,} permutations. "
-                "Use more rows, or a larger alpha."
-            )
+        if self.tolerance is not None and min(n, m) < 3:
+            reason = "a tolerance needs at least 3 rows of each"
+        elif log_splits + math.log(self.alpha) < -1e-9:
+            reason = f"they can be split in only {math.comb(n + m, m):,} ways"
+        else:
+            return
+        warn(
+            f"DriftTest cannot reject {counted(m, 'row')} against {n:,} at alpha = "
+            f"{self.alpha:g}: {reason}. Use more rows."
+        )
 
-    def _evidence(self, values: Array, in_batch: Array) -> tuple[Features, Evidence]:
-        features, rng = features_of(values), stream(self._seed, Purpose.NULL)
+    def _evidence(self, comparison: Comparison) -> Evidence:
         n_resamples = math.ceil(np.clip(10 / self.alpha, 1000, 20_000)) - 1
-        evidence = permutation_test(features, in_batch, n_resamples, rng)
-        if self.tolerance is not None:
-            rng = stream(self._seed, Purpose.AUXILIARY)
-            pvalue = tolerance_pvalue(values, in_batch, self.tolerance, rng)
-            score = min(evidence.score, abs(math.log10(pvalue)))
-            evidence = Evidence(max(evidence.pvalue, pvalue), score)
-        return features, evidence
+        rng = stream(self._seed, Purpose.NULL)
+        evidence = permutation_test(comparison, n_resamples, rng)
+        if self.tolerance is None:
+            return evidence
+        rng = stream(self._seed, Purpose.AUXILIARY)
+        pvalue = tolerance_pvalue(
+            comparison.values, comparison.in_batch, self.tolerance, rng
+        )
+        score = min(evidence.score, abs(math.log10(pvalue)))
+        return Evidence(max(evidence.pvalue, pvalue), score)
 
-    def _result(
-        self, values: Array, in_batch: Array, features: Features, evidence: Evidence
-    ) -> DriftResult:
+    def _result(self, comparison: Comparison, evidence: Evidence) -> DriftResult:
         reject = bool(evidence.pvalue <= self.alpha)
-        part, columns = blame(features, in_batch, self.alpha) if reject else (None, [])
+        part, columns = blame(comparison, self.alpha) if reject else (None, [])
         return DriftResult(
             pvalue=evidence.pvalue,
             reject=reject,
-            distance=largest_difference(values, in_batch)[0],
+            distance=largest_difference(comparison.values, comparison.in_batch)[0],
             part=part,
             columns=tuple(self._labels[j] for j in columns),
-            n_samples=int(in_batch.sum()),
+            n_samples=int(comparison.in_batch.sum()),
         )
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -6,6 +6,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -115,26 +116,28 @@ def _families(values: Array, ties: Array, scores: Array, white: _Whitened) -> _N
     yield "length", (white.scores**2).sum(axis=0, keepdims=True)
 
 
-class Features(NamedTuple):
-    """Standardised features, as integers, whose sums are exact in any order."""
+class Comparison:
+    """The pooled rows, and their features as integers, whose sums are thus exact."""
 
-    families: dict[str, Array]  # each of shape (features, rows)
-    scores: Array  # the normal scores
-    pairs: Array  # the columns of each product
+    def __init__(self, values: Array, in_batch: Array) -> None:
+        self.values, self.in_batch, n = values, in_batch, len(in_batch)
+        # The smaller sample's sums fix those of the other.
+        self.subset = in_batch if 2 * in_batch.sum() <= n else ~in_batch
+        self.scores, ties = normal_scores(values, slice(None))
+        white = _whitened(self.scores)
+        self.pairs = white.pairs  # the columns of each product
+        self.families: dict[str, Array] = {}  # each of shape (features, rows)
+        dtype = np.float32 if n <= 2**15 else np.float64
+        unit = 2.0 ** np.finfo(dtype).nmant / n  # sum |f| <= n for a standardised f
+        for name, family in _families(values, ties, self.scores, white):
+            centred = family - family.mean(axis=1, keepdims=True)
+            spread = np.sqrt(np.einsum("ij,ij->i", centred, centred) / n)[:, None]
+            centred *= unit / np.where(spread > _LEAST_SPREAD, spread, np.inf)
+            self.families[name] = np.rint(centred).astype(dtype)
 
-
-def features_of(values: Array) -> Features:
-    scores, ties = normal_scores(values, slice(None))
-    white, n = _whitened(scores), values.shape[1]
-    dtype = np.float32 if n <= 2**15 else np.float64
-    unit = 2.0 ** np.finfo(dtype).nmant / n  # sum |f| <= n for a standardised f
-    families = {}
-    for name, family in _families(values, ties, scores, white):
-        centred = family - family.mean(axis=1, keepdims=True)
-        spread = np.sqrt(np.einsum("ij,ij->i", centred, centred) / n)[:, None]
-        centred *= unit / np.where(spread > _LEAST_SPREAD, spread, np.inf)
-        families[name] = np.rint(centred).astype(dtype)
-    return Features(families, scores, white.pairs)
+    @cached_property
+    def exponents(self) -> dict[str, Array]:
+        return {k: chernoff_exponents(f, self.subset) for k, f in self.families.items()}
 
 
 def random_subsets(rng: np.random.Generator, count: int, n: int, size: int) -> Array:
@@ -146,11 +149,11 @@ def random_subsets(rng: np.random.Generator, count: int, n: int, size: int) -> A
     return masks.reshape(count, n)
 
 
-def family_statistics(features: Features, masks: Array) -> Array:
+def family_statistics(families: dict[str, Array], masks: Array) -> Array:
     """log sum exp(z^2 / 4) in each family that varies, for subsets of one size."""
     n, size = masks.shape[1], np.count_nonzero(masks[0])
-    weights, statistics = masks.T.astype(features.families["mean"].dtype), []
-    for family in features.families.values():
+    weights, statistics = masks.T.astype(families["mean"].dtype), []
+    for family in families.values():
         if len(family := family[family.any(axis=1)]):
             mean = family.mean(axis=1, keepdims=True, dtype=float)
             variance = family.var(axis=1, keepdims=True, dtype=float)
@@ -175,19 +178,13 @@ def combined(statistics: Array) -> Array:
     return combine(pvalues)
 
 
-def _smaller(in_batch: Array) -> Array:
-    """The smaller sample. Its sums fix those of the other."""
-    return in_batch if 2 * in_batch.sum() <= len(in_batch) else ~in_batch
-
-
-def chernoff_exponents(family: Array, in_batch: Array) -> Array:
+def chernoff_exponents(family: Array, subset: Array) -> Array:
     """For each feature, -log of a bound on the chance of so far a sum on its side.
 
     It is max_t t S - m log mean exp(t f) for a sum S of m rows. Hoeffding (1963,
     theorem 4) shows that it holds without replacement. Any t gives a true bound.
     """
-    subset, exponents = _smaller(in_batch), np.zeros(len(family))
-    varies = family.any(axis=1)
+    exponents, varies = np.zeros(len(family)), family.any(axis=1)
     centred = family[varies] - family[varies].mean(axis=1, keepdims=True, dtype=float)
     centred /= centred.std(axis=1, keepdims=True)
     mean = centred[:, subset].mean(axis=1)
@@ -207,17 +204,17 @@ class Evidence(NamedTuple):
 
 
 def permutation_test(
-    features: Features, in_batch: Array, n_resamples: int, rng: np.random.Generator
+    comparison: Comparison, n_resamples: int, rng: np.random.Generator
 ) -> Evidence:
     """Rank the batch among random subsets of the pooled rows."""
-    subset, n = _smaller(in_batch), len(in_batch)
+    subset, families, n = comparison.subset, comparison.families, len(comparison.subset)
     step, blocks = max(_BLOCK_CELLS // n, 100), []
     for start in range(0, n_resamples + 1, step):
         count = min(step, n_resamples + 1 - start)
         masks = random_subsets(rng, count, n, int(subset.sum()))
         if start == 0:
             masks[0] = subset
-        blocks.append(family_statistics(features, masks))
+        blocks.append(family_statistics(families, masks))
     if not len(statistics := np.hstack(blocks)):  # all rows are the same
         return Evidence(1.0, 0.0)
     combinations = combined(statistics)
@@ -227,9 +224,8 @@ def permutation_test(
     if pvalue > null.floor:
         return Evidence(pvalue, score)
     # Under the floor, P(p <= a) <= P(bound <= a) <= a. So p stays valid at any level.
-    families = features.families.values()
-    exponent = max(chernoff_exponents(f, in_batch).max(initial=0) for f in families)
-    n_sides = 2 * sum(np.count_nonzero(f.any(axis=1)) for f in families)
+    exponent = max(family.max(initial=0) for family in comparison.exponents.values())
+    n_sides = 2 * sum(np.count_nonzero(f.any(axis=1)) for f in families.values())
     bound = float(exponent / LOG_10 - math.log10(n_sides))
     # Until the bound takes over, the lead on the best subset adds up to a decade.
     lead = float(combinations[0] - combinations[1:].max())
@@ -253,14 +249,18 @@ _PARTS = {
 }
 
 
-def blame(features: Features, in_batch: Array, alpha: float) -> tuple[str, list[int]]:
+def blame(comparison: Comparison, alpha: float) -> tuple[str, list[int]]:
     """The part that changed most clearly, and its columns, the clearest first."""
-    scores, families = features.scores, features.families
+    scores, families, in_batch = (
+        comparison.scores,
+        comparison.families,
+        comparison.in_batch,
+    )
     varies = scores.any(axis=1)
     # Sampling without replacement raises an exponent by about this factor.
-    factor = 1 / (1 - _smaller(in_batch).mean())
+    factor = 1 / (1 - comparison.subset.mean())
     exponents = {
-        name: factor * chernoff_exponents(families[name], in_batch)
+        name: factor * comparison.exponents[name]
         for name, (part, _) in _PARTS.items()
         if part != "dependence" or varies.sum() > 1
     }
@@ -281,7 +281,7 @@ def blame(features: Features, in_batch: Array, alpha: float) -> tuple[str, list[
         exponents["residual spread"], exponents["raw residual spread"]
     )
     if name == "products":
-        pair = features.pairs[:, evidence.argmax()]
+        pair = comparison.pairs[:, evidence.argmax()]
         return part, pair[largest(by_column[pair])].tolist()
     first = int(by_column.argmax())
     change = np.where(varies, abs(_correlation_change(scores, in_batch, first)), -1)
