@@ -62,7 +62,8 @@ class DriftResult:
         ``"tails"``, ``"ties"`` or ``"missing cells"``. None unless ``reject``.
     columns : tuple
         The names or positions of the columns in which that part changed, the clearest
-        first; two for ``"dependence"``. Empty unless ``reject``.
+        first; two for ``"dependence"``. Empty unless ``reject``, or if a wide table has
+        changed a little in many columns.
     n_samples : int
         The number of the batch's rows that were compared.
 
@@ -83,7 +84,8 @@ class DriftResult:
         figures = f"{stated(self.pvalue)}, distance {percent(self.distance)}"
         if self.part is None:
             return f"No drift is shown in {rows} ({figures})."
-        change = _CHANGES[self.part].format(name_columns(self.columns, 4))
+        columns = name_columns(self.columns, 4) if self.columns else "many columns"
+        change = _CHANGES[self.part].format(columns)
         return f"Drift in {rows}: {change} ({figures})."
 
 
@@ -134,9 +136,10 @@ class DriftTest(PassThroughMixin, BaseEstimator):
         z_f = \frac{\sum_{i \in \text{batch}} (f_i - \bar f)}
         {s_f \sqrt{m (N - m) / (N - 1)}},
 
-    where the variance :math:`s_f^2` has divisor N. Each T is ranked among those of
-    random subsets of m rows, and the harmonic mean [1]_ of those ranks is ranked in
-    turn. So the p-value is exact if the rows are exchangeable. There are
+    where the variance :math:`s_f^2` has divisor N. The normal scores also give the sum
+    of their :math:`z_f^2`. Each statistic is ranked among those of random subsets of m
+    rows, and the harmonic mean [1]_ of those ranks is ranked in turn. So the p-value
+    is exact if the rows are exchangeable. There are
     10 / ``alpha`` subsets, from 1,000 to 20,000. If the batch beats them all, the
     p-value falls to Chernoff's bound [2]_ on the clearest feature, with Bonferroni's
     correction, which is valid at any level.
@@ -326,7 +329,7 @@ class DriftTest(PassThroughMixin, BaseEstimator):
         else:
             return
         warn(
-            f"DriftTest cannot reject {counted(m, 'row')} against {n:,} at alpha = "
+            f"DriftTest can hardly reject {counted(m, 'row')} against {n:,} at alpha = "
             f"{self.alpha:g}: {reason}. Use more rows."
         )
 

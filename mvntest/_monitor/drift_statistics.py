@@ -19,6 +19,7 @@ from ..calibration._ranks import LOG_10, SimulatedNull, combine
 _BLOCK_COLUMNS = 256  # whitened together, so that time is linear in the columns
 _MOST_PAIRS = 100  # in each block
 _BLOCK_CELLS = 2**22  # of the subsets that are drawn at once
+_FEW_COLUMNS = 10  # up to so many, the likeliest is blamed even if it is not clear
 _LEAST_SPREAD = 1e-9  # of a score or feature: any less is rounding error
 
 
@@ -153,7 +154,7 @@ def family_statistics(families: dict[str, Array], masks: Array) -> Array:
     """log sum exp(z^2 / 4) in each family that varies, for subsets of one size."""
     n, size = masks.shape[1], np.count_nonzero(masks[0])
     weights, statistics = masks.T.astype(families["mean"].dtype), []
-    for family in families.values():
+    for name, family in families.items():
         if len(family := family[family.any(axis=1)]):
             mean = family.mean(axis=1, keepdims=True, dtype=float)
             variance = family.var(axis=1, keepdims=True, dtype=float)
@@ -161,6 +162,8 @@ def family_statistics(families: dict[str, Array], masks: Array) -> Array:
             squares *= (n - 1) / (4 * size * (n - size) * variance)
             top = squares.max(axis=0)
             statistics.append(top + np.log(np.exp(squares - top).sum(axis=0)))
+            if name == "mean":  # for a small shift in many columns
+                statistics.append(4 * squares.sum(axis=0))
     return np.reshape(statistics, (-1, len(masks)))
 
 
@@ -265,6 +268,14 @@ def blame(comparison: Comparison, alpha: float) -> tuple[str, list[int]]:
         if part != "dependence" or varies.sum() > 1
     }
     least = math.log(2 * len(scores) / alpha)  # Bonferroni's limit
+    if len(scores) > _FEW_COLUMNS and max(map(max, exponents.values())) < least:
+        # No column stands out, so weigh the rows' lengths against all the means.
+        # This is Chernoff's exponent for a chi-square over its degrees of freedom.
+        ratio = max(2 * exponents["mean"].mean(), 1)
+        of_means = len(scores) / 2 * (ratio - 1 - math.log(ratio))
+        of_length = factor * comparison.exponents["length"][0]
+        if max(of_means, of_length) > -math.log(alpha):
+            return "mean" if of_means > of_length else "spread", []
     clarity = {name: _PARTS[name][1] * exponents[name] for name in exponents}
     for name in ("ties", "mode"):
         # Almost any change takes a rounded column off its grid, and so undoes ties.
