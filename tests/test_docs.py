@@ -14,6 +14,7 @@ from .support import ROOT
 
 EXPECTED = {
     "discriminant_guard": "Per class: p = 0.025",
+    "drifting_batches": "the mean has moved in column 'mean texture'",
     "first_check": "Not multivariate normal",
     "gaussianizer": "Best: pursuit",
     "held_out_directions": "stability 1.00",
