@@ -167,7 +167,7 @@ def trial(X, faults, rng, hides_ties=False):
         is_named = np.nan
         if result.reject and n_spoiled:
             blamed = result.columns[: 2 if result.part == "dependence" else 1]
-            is_named = min(blamed) < n_spoiled
+            is_named = any(column < n_spoiled for column in blamed)
         rivals = kolmogorov_smirnov(reference, batch), mmd(reference, batch)
         outcomes.append([result.pvalue, *rivals, is_part, is_named])
     return outcomes
@@ -283,7 +283,7 @@ def main():
         tables = [t[e["columns"].split("|")].dropna().to_numpy(float) for e, t in pairs]
         wide = {"Breast cancer, 30 columns": cancer, "Digits, 64": load_digits().data}
         sizes = [(2000, 200), (2000, 2000), *((5000, 10**k) for k in (4, 5, 6))]
-        calls = [(tables, wide, faults, 3), (tables, 20), (10**6, 20), (sizes,)]
+        calls = [(tables, wide, faults, 3), (tables, 20), (10**6, 10), (sizes,)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for run, arguments in zip((power, level, tolerance, speed), calls, strict=True):
