@@ -215,7 +215,7 @@ def level(tables, runs):
             X[rng.random(X.shape) < 0.1] = np.nan
             pvalues.append(10 ** -DriftTest().fit(X[:n]).score(X[n:]))
         rates = (np.mean(np.array(pvalues) <= a * (1 + 1e-9)) for a in (0.05, 0.01))
-        rows.append((f"{m} rows against {n}", *(f"{rate:.1%}" for rate in rates)))
+        rows.append((f"{m} against {n}", *(f"{rate:.1%}" for rate in rates)))
     print_table([f"False alarms in {len(pvalues):,} runs", "At 5%", "At 1%"], rows)
 
 
