@@ -70,7 +70,7 @@ TUNING = {
         lambda s: s.put(s.rng.normal(s.x, 0.5 * s.sd[0])),
     ),
     "Selection on a column": ("mean", 1, lambda s: s.select(s.z[:, 0], 0.45)),
-    "The median in 14%": ("ties", 1, lambda s: s.put(s.median[0], 0.14)),
+    "The median in 14%": ("spread", 1, lambda s: s.put(s.median[0], 0.14)),
     "5% missing": ("missing cells", 1, lambda s: s.put(np.nan, 0.05)),
 }
 REPORTING = {
@@ -92,13 +92,13 @@ REPORTING = {
         lambda s: s.select((s.z**2).sum(1), -0.4),
     ),
     "Saturation at the 85th centile": (
-        "ties spread tails",
+        "spread tails",
         1,
         lambda s: s.put(np.minimum(s.x, s.quantile(0.85))),
     ),
-    "Zero for unknown in 8%": ("ties tails", 1, lambda s: s.put(0, 0.08)),
+    "Zero for unknown in 8%": ("spread tails", 1, lambda s: s.put(0, 0.08)),
     "Rounding to half an sd": (
-        "ties",
+        "spread",
         1,
         lambda s: s.put(np.round(2 * s.x / s.sd[0]) * s.sd[0] / 2),
     ),
@@ -122,7 +122,11 @@ REPORTING = {
         1,
         lambda s: s.put(0.8 * s.x + 0.2 * np.roll(s.x, 1)),
     ),
-    "One row sent 10 times": ("ties", 0, lambda s: s.put(s.rows[-1], 0.1, slice(None))),
+    "One row sent 10 times": (
+        "spread",
+        0,
+        lambda s: s.put(s.rows[-1], 0.1, slice(None)),
+    ),
     "Half the top tenth lost": (
         "missing cells",
         1,

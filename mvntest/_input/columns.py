@@ -75,7 +75,7 @@ def count_missing(rows: Rows) -> tuple[Array, int]:
     if infinite.any():
         raise ValueError(
             f"Input contains infinity in {name_cells(rows, infinite)}. Correct those "
-            "cells, or set them to NaN to have their rows left out."
+            "cells, or set them to NaN to have them taken as missing."
         )
     return missing, int(incomplete[0])
 

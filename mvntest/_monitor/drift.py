@@ -1,7 +1,7 @@
 """A pipeline step that tests whether each new batch is like the training rows."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ _CHANGES = {
     "spread": "the spread has changed in {}",
     "dependence": "the dependence has changed between {}",
     "tails": "the tails have changed in {}",
-    "ties": "the share of ties, or repeated values, has changed in {}",
+    "ties": "the spread has changed in {}, by how often values repeat",
     "missing cells": "the share of missing cells has changed in {}",
 }
 
@@ -59,7 +59,8 @@ class DriftResult:
         to 1. Chance alone gives about 2 sqrt(1 / n + 1 / m) for n and m rows.
     part : str or None
         What changed most clearly: ``"mean"``, ``"spread"``, ``"dependence"``,
-        ``"tails"``, ``"ties"`` or ``"missing cells"``. None unless ``reject``.
+        ``"tails"`` or ``"missing cells"``. None unless ``reject``. Values that repeat
+        more or less often count as spread, and the sentence then says so.
     columns : tuple
         The names or positions of the columns in which that part changed, the clearest
         first; two for ``"dependence"``. Empty unless ``reject``, or if a wide table has
@@ -78,6 +79,7 @@ class DriftResult:
     part: str | None
     columns: tuple[Any, ...]
     n_samples: int
+    _is_in_ties: bool = field(default=False, repr=False)
 
     def __str__(self) -> str:
         rows = counted(self.n_samples, "row")
@@ -85,7 +87,7 @@ class DriftResult:
         if self.part is None:
             return f"No drift is shown in {rows} ({figures})."
         columns = name_columns(self.columns, 4) if self.columns else "many columns"
-        change = _CHANGES[self.part].format(columns)
+        change = _CHANGES["ties" if self._is_in_ties else self.part].format(columns)
         return f"Drift in {rows}: {change} ({figures})."
 
 
@@ -353,7 +355,8 @@ class DriftTest(PassThroughMixin, BaseEstimator):
             pvalue=evidence.pvalue,
             reject=reject,
             distance=largest_difference(comparison.values, comparison.in_batch)[0],
-            part=part,
+            part="spread" if part == "ties" else part,
+            _is_in_ties=part == "ties",
             columns=tuple(self._labels[j] for j in columns),
             n_samples=int(comparison.in_batch.sum()),
         )

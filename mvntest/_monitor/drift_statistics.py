@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
-from .._core.scaling import largest
+from .._core.scaling import TINY, largest
 from .._core.types import Array
 from ..calibration._ranks import LOG_10, SimulatedNull, combine
 
@@ -102,7 +102,7 @@ def _families(values: Array, ties: Array, scores: Array, white: _Whitened) -> _N
     is_seen, raw = ~np.isnan(values), _robust_scores(values)
     raw_white = _whitened(raw.clip(-10, 10))
     squares = raw_white.residuals**2
-    squares /= squares.mean(axis=1, keepdims=True) + 1e-300
+    squares /= squares.mean(axis=1, keepdims=True) + TINY
     yield "missing cells", 1.0 - is_seen
     # These have one feature for each column, which a missing cell must not move.
     yield "mean", _centred(scores, is_seen)
@@ -254,11 +254,7 @@ _PARTS = {
 
 def blame(comparison: Comparison, alpha: float) -> tuple[str, list[int]]:
     """The part that changed most clearly, and its columns, the clearest first."""
-    scores, families, in_batch = (
-        comparison.scores,
-        comparison.families,
-        comparison.in_batch,
-    )
+    scores, in_batch = comparison.scores, comparison.in_batch
     varies = scores.any(axis=1)
     # Sampling without replacement raises an exponent by about this factor.
     factor = 1 / (1 - comparison.subset.mean())
@@ -279,7 +275,7 @@ def blame(comparison: Comparison, alpha: float) -> tuple[str, list[int]]:
     clarity = {name: _PARTS[name][1] * exponents[name] for name in exponents}
     for name in ("ties", "mode"):
         # Almost any change takes a rounded column off its grid, and so undoes ties.
-        has_fewer = families[name] @ _shares(in_batch) < 0
+        has_fewer = comparison.families[name] @ _shares(in_batch) < 0
         clarity[name][has_fewer] = np.minimum(clarity[name][has_fewer], 0.8 * least)
     name = max(clarity, key=lambda name: clarity[name].max())
     part, evidence = _PARTS[name][0], exponents[name]
@@ -368,7 +364,7 @@ def melded_pvalue(x: int, m: int, y: int, n: int, tolerance: float) -> float:
     edges = np.sin(np.linspace(0, np.pi / 2, 4001)) ** 2
     masses = -np.diff(special.betainc(n - y, y + 1, 1 - edges))
     below = special.betainc(x, m - x + 1, np.minimum(edges[1:] + tolerance, 1))
-    return float(np.clip(masses @ below, 1e-300, 1))
+    return float(np.clip(masses @ below, TINY, 1))
 
 
 def tolerance_pvalue(

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array
+from .._input.cells import BOOLEANS, as_indicator
 from .._input.columns import count_missing
-from .._input.containers import is_frame
+from .._input.containers import column_of, is_frame
 from .._input.pipeline import match_columns
 from .._input.rows import Rows
-from .._input.table import checked_table, read_table
+from .._input.table import assemble, checked_table, read_table
 from .._table.structure import serial_columns
 from .._text import name_columns
 from .._warn import warn
@@ -19,10 +20,14 @@ from ..exceptions import UntestableError
 def read_rows(estimator: Any, X: Any, reset: bool = False) -> tuple[Rows, Any]:
     """The numbers of X, with NaN where missing, and any index. Arrays are not copied.
 
-    Text and infinities are refused, as are other columns than those of ``fit``.
+    Booleans count as 0 and 1. Text and infinities are refused, as are other columns
+    than those of ``fit``.
     """
     read = read_table(table := checked_table(X))
     match_columns(estimator, table, reset)
+    if flags := [j for j, kind in read.kinds.items() if kind == BOOLEANS]:
+        indicators = {j: as_indicator(column_of(table, j)) for j in flags}
+        read = assemble(table, {**read.parts, **indicators})
     rows = read.numeric_rows()
     if len(rows.labels) != estimator.n_features_in_:
         raise ValueError("A column of X holds vectors. Give each its own columns.")

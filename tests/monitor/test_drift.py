@@ -244,7 +244,7 @@ FEW = np.arange(100) < 8
         ("mean", lambda x: x + 0.8),
         ("spread", lambda x: x / 3),
         ("tails", lambda x: np.where(FEW, 50 * np.sign(x), x)),
-        ("ties", lambda x: np.where(np.roll(FEW, 8) | FEW, 0, x)),
+        ("spread", lambda x: np.where(np.roll(FEW, 8) | FEW, 0, x)),
         ("missing cells", lambda x: np.where(FEW, np.nan, x)),
         ("dependence", lambda x: np.roll(x, 1)),
     ],
@@ -408,3 +408,11 @@ def test_a_failed_fit_leaves_no_reference():
         drift.fit(REFERENCE[:1])
     with pytest.raises(NotFittedError):
         drift.test(GOOD)
+
+
+def test_the_sentence_says_when_values_repeat():
+    reference, batch = np.random.default_rng(0).standard_normal((2, 300, 2))
+    batch[:45, 1] = 0.3
+    result = DriftTest().fit(reference).test(batch)
+    assert (result.part, result.columns) == ("spread", (1,))
+    assert "in column 1, by how often values repeat" in str(result)

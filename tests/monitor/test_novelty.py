@@ -18,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils import estimator_checks
 
-from mvntest import NoveltyDetector, UntestableError
+from mvntest import DriftTest, NoveltyDetector, UntestableError
 from mvntest._monitor.ellipsoids import Classes
 
 from ..support import Z
@@ -364,3 +364,12 @@ def test_a_bad_fit_leaves_it_unfitted(options, data, message):
         detector.fit(*data)
     with pytest.raises(NotFittedError):
         detector.predict(X)
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.from_pandas])
+def test_booleans_count_as_zero_and_one(library):
+    flags = library(FRAME.assign(d=Z[:, 0] > 0))
+    numbers = library(FRAME.assign(d=1.0 * (Z[:, 0] > 0)))
+    expected = NoveltyDetector().fit(numbers).pvalues(numbers)
+    np.testing.assert_allclose(NoveltyDetector().fit(flags).pvalues(flags), expected)
+    np.testing.assert_array_equal(DriftTest().fit(flags).reference_, numbers.to_numpy())
