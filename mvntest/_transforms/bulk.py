@@ -17,31 +17,34 @@ from .maps import ColumnMap, straightened
 # Fences are extrapolated from the quantiles at these normal scores, so that 11% of the
 # values on each side may be far. They lie this many such steps from the median.
 _LETTER_SCORES, _FENCE_STEPS = np.array([0, 0.6, 1.2]), 6
+# More may be, up to this fraction, if they lie well apart from the rest.
+_MOST_APART = 0.25
 # The most by which one step is longer than the last: a lognormal law's, for sigma 1.5.
 _MOST_GROWTH = 2.5
 # The chance that a normal column has a value that its map does not admit to the bulk.
 _STAYS_OUT = 0.05
 
 
-def _inside_fences(x: Array) -> Array:
-    """A mask of the values that each tail, continued as in Tukey's g law, would reach.
+def _fence(x: Array) -> float:
+    """How high the upper tail would reach, if it went on as in Tukey's g law.
 
     In that law, equal steps of the normal score grow by a constant factor.
     """
-    x = scaled_to_one(x)
-    median, limits = np.median(x), []
-    for side in (-1, 1):
-        # On the side of a large pile, only the distinct values show a spread.
-        for values in (side * x, side * np.unique(x)):
-            inner, outer = np.diff(np.quantile(values, ndtr(_LETTER_SCORES)))
-            if inner + outer:
-                break
-        # The factor is lowered by about its standard error.
-        growth = outer / inner * math.exp(-3 / math.sqrt(len(x))) if inner else math.inf
-        growth = min(max(growth, 1), _MOST_GROWTH)
-        first = (inner + outer) / (1 + growth)
-        limits.append(first * (growth ** np.arange(_FENCE_STEPS)).sum())
-    return (median - limits[0] <= x) & (x <= median + limits[1])
+    # A clump beyond a gap that is wider than all the rest would spoil the quantiles.
+    ordered, k = np.sort(x), int((1 - _MOST_APART) * len(x))
+    widths = ordered[k:-1] - ordered[len(x) // 10]
+    if (gaps := np.flatnonzero((np.diff(ordered[k:]) > widths) & (widths > 0))).size:
+        x = ordered[: k + gaps[0] + 1]
+    # On the side of a large pile, only the distinct values show a spread.
+    for values in (x, np.unique(x)):
+        inner, outer = np.diff(np.quantile(values, ndtr(_LETTER_SCORES)))
+        if inner + outer:
+            break
+    # The factor is lowered by about its standard error.
+    growth = outer / inner * math.exp(-3 / math.sqrt(len(x))) if inner else math.inf
+    growth = min(max(growth, 1), _MOST_GROWTH)
+    first = (inner + outer) / (1 + growth)
+    return np.median(x) + first * (growth ** np.arange(_FENCE_STEPS)).sum()
 
 
 def _admitted(y: Array, is_inside: Array) -> Array:
@@ -62,7 +65,8 @@ def bulk_maps(values: Array, within: Within | None) -> tuple[list[ColumnMap], Ar
         if len(rows := np.flatnonzero(is_member & is_bulk[j])) >= LEAST_CLASS_SIZE
     ]
     for j, rows in parts:
-        is_bulk[j, rows] = _inside_fences(values[j, rows])
+        x = scaled_to_one(values[j, rows])
+        is_bulk[j, rows] = (-_fence(-x) <= x) & (x <= _fence(x))
     choices = choose_maps(np.where(is_bulk, values, np.nan), within, splines=True)
     maps = [choice.map for choice in choices]
     with np.errstate(over="ignore"):

@@ -249,6 +249,8 @@ def test_robust_maps_are_those_of_the_bulk():
     X = SKEWED.copy()
     X[:10, 0], X[:10, 1] = 999, -99
     assert Gaussianizer(robust=True).fit(X).formulas_[:2] == ["x", "log(x)"]
+    X[:40, 0] = 15 + Z[:40, 1] / 3  # more may be far, if they lie well apart
+    assert Gaussianizer(robust=True).fit(X).formulas_[0] == "x"
     y = np.arange(200) < 15  # a small class that lies apart is not outlying
     apart = np.exp(Z[:, :1] + 9 * y[:, None])
     model = Gaussianizer(groupwise=True, robust=True).fit(apart, y)
