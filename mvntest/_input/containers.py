@@ -235,14 +235,9 @@ def as_table(X: Any, allow_1d: bool = False, allow_sparse: bool = False) -> Any:
     return array.reshape(-1, 1) if allow_1d and array.ndim == 1 else array
 
 
-def is_frame(X: Any) -> bool:
-    """Whether this is a frame of any library."""
-    return hasattr(type(X), "columns")
-
-
 def is_table(X: Any) -> bool:
-    """Whether this is a frame, or a dict of columns."""
-    return isinstance(X, Mapping) or is_frame(X)
+    """Whether this is a frame of any library, or a dict of columns."""
+    return isinstance(X, Mapping) or hasattr(type(X), "columns")
 
 
 def column_of(table: Any, j: int) -> Any:

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from sklearn.covariance import ledoit_wolf_shrinkage
 
-from .._core.scaling import SAFE_TO_SQUARE, TINY
+from .._core.scaling import SAFE_TO_SQUARE, SINGLE_EPS, TINY
 from .._core.types import Array
 
 # Each class's sample covariance; or that with p rows borrowed from the pooled one, as a
@@ -193,8 +193,8 @@ class Classes:
         scores = (values / 2 - self.centre / 2) / self.spread * 2
         if self.jump:
             shifts = scores[self.is_constant]
-            signs = np.sign(shifts) * (abs(shifts) > _ROUNDING)
-            scores[self.is_constant] = self.jump * signs
+            differs = abs(shifts) > SINGLE_EPS  # new rows may come as float32
+            scores[self.is_constant] = self.jump * np.sign(shifts) * differs
         return scores.clip(-SAFE_TO_SQUARE, SAFE_TO_SQUARE)
 
     def distances(self, scores: Array, missing: Array) -> Array:

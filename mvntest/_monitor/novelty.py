@@ -17,7 +17,7 @@ from .._core.scaling import SAFE_TO_SQUARE
 from .._core.seeding import Purpose, stream
 from .._core.types import Array, RandomStateLike
 from .._input.columns import observed_range
-from .._input.containers import frame_like, is_frame
+from .._input.containers import as_table, frame_like
 from .._input.labels import complete_codes
 from .._input.rows import Rows
 from .._text import counted, listing, name_columns
@@ -64,6 +64,11 @@ def _warn_of_outliers(
             f"Grossly outlying, {counted(len(far), 'training row')}: {labels}. Such "
             "rows raise the limit, so leave them out unless they are good ones."
         )
+
+
+def _frame_of(table: Any) -> Any:
+    """The data frame behind what ``as_table`` gave, if there is one."""
+    return None if getattr(table, "frame", None) is None else table.source
 
 
 def _splits(
@@ -197,12 +202,14 @@ class NoveltyDetector(OutlierMixin, BaseEstimator):
             warn_of_series(rows, index, _SERIES)
         return rows, index
 
-    def _unfitted(self, X: Any, labels: tuple[Any, ...], seed: int) -> Preprocessing:
+    def _unfitted(
+        self, table: Any, labels: tuple[Any, ...], seed: int
+    ) -> Preprocessing:
         transformer, like = self.transformer, None
         if isinstance(transformer, str):
             transformer = Gaussianizer(None, "auto", self.groupwise, seed, robust=True)
-        if is_frame(X):
-            like = frame_like(X, labels, list(np.empty((len(labels), 0))))
+        if (frame := _frame_of(table)) is not None:
+            like = frame_like(frame, labels, list(np.empty((len(labels), 0))))
         return Preprocessing(transformer, labels, like, self.groupwise)
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> "NoveltyDetector":
@@ -224,11 +231,11 @@ class NoveltyDetector(OutlierMixin, BaseEstimator):
         """
         self.__dict__.pop("offset_", None)
         self._check_parameters()
-        rows, index = self._read_training(X, groups)
+        rows, index = self._read_training(table := as_table(X), groups)
         values, n = np.ascontiguousarray(rows.to_numpy().T), len(rows.values)
         codes = complete_codes(y, n) if self.groupwise else np.zeros(n, np.intp)
         rng = stream(seed := resolve_seed(self.random_state), Purpose.AUXILIARY)
-        preprocessing = self._unfitted(X, rows.labels, seed).fit(values, codes)
+        preprocessing = self._unfitted(table, rows.labels, seed).fit(values, codes)
         mapped = preprocessing(values)
         n_needed = rows_for(self.alpha, self.confidence) if self.confidence else 0
         if self.limit == "f":
@@ -339,13 +346,13 @@ class NoveltyDetector(OutlierMixin, BaseEstimator):
             missing. The columns are those that the transformer puts out.
         """
         check_is_fitted(self)
-        rows, index = read_rows(self, X)
+        rows, index = read_rows(self, table := as_table(X))
         blocks = (self._preprocessing(block) for _, block in rows.numbered_blocks())
         residuals = np.hstack(list(map(self._scorer.residuals, blocks)))
-        if not is_frame(X):
+        if (frame := _frame_of(table)) is None:
             return residuals.T
         labels = self._preprocessing.labels_out(len(residuals))
-        frame = frame_like(X, labels, list(residuals))
+        frame = frame_like(frame, labels, list(residuals))
         return frame if index is None else frame.set_axis(index)
 
     def __sklearn_is_fitted__(self) -> bool:

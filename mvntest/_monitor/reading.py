@@ -7,7 +7,7 @@ import numpy as np
 from .._core.types import Array
 from .._input.cells import BOOLEANS, as_indicator
 from .._input.columns import count_missing
-from .._input.containers import column_of, is_frame
+from .._input.containers import Sheet, column_of
 from .._input.pipeline import match_columns
 from .._input.rows import Rows
 from .._input.table import assemble, checked_table, read_table
@@ -35,7 +35,8 @@ def read_rows(estimator: Any, X: Any, reset: bool = False) -> tuple[Rows, Any]:
         estimator._column_labels = rows.labels  # noqa: SLF001
     # scikit-learn compares only labels that are text.
     fitted = estimator._column_labels  # noqa: SLF001
-    if is_frame(X) and rows.labels != fitted and set(rows.labels) == set(fitted):
+    is_reordered = rows.labels != fitted and set(rows.labels) == set(fitted)
+    if is_reordered and isinstance(table, Sheet):
         raise ValueError(f"The order must be that of fit: {name_columns(fitted)}.")
     missing = count_missing(rows)[0]
     if reset and (empty := np.flatnonzero(missing == len(rows.values))).size:

@@ -255,6 +255,7 @@ def test_a_constant_column_is_named_and_watched(n):
     with pytest.warns(UserWarning, match="only one value in column 'd'"):
         detector = NoveltyDetector(0.2).fit(FRAME[:n].assign(d=0.1))
     rows = FRAME[:n].median().to_frame().T.iloc[[0, 0]].assign(d=[0.1, 0.1001])
+    assert detector.explain(rows.astype("float32"))["d"].iloc[0] == pytest.approx(0)
     assert abs(detector.explain(rows)["d"]).tolist() == pytest.approx([0, n**0.5], 0.11)
     assert detector.predict(rows)[0] == 1 and (n < 200 or detector.predict(rows)[1] < 0)
 
@@ -334,6 +335,13 @@ def test_a_new_order_of_labels_that_are_not_text():
         ValueError, match="order must be that of fit: columns 10, 20, 30"
     ):
         raw().fit(table).predict(table[[20, 10, 30]])
+    with pytest.raises(ValueError, match="order must be that of fit"):
+        DriftTest().fit(table).transform(table[[20, 10, 30]])
+
+
+def test_a_lazy_frame_is_explained_in_a_frame():
+    lazy = pl.from_pandas(FRAME).lazy()
+    assert NoveltyDetector().fit(lazy).explain(lazy).columns == list("abc")
 
 
 @pytest.mark.parametrize(
