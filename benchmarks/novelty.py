@@ -2,7 +2,7 @@
 
 The tables are those of ``long_tables.csv``, of which alternate ones served for tuning.
 ``LocalOutlierFactor`` gets standardised columns, without which it does far worse. It
-takes a quarter of an hour on one core; ``--only`` runs one part.
+takes twelve minutes on one core; ``--only`` runs one part.
 """
 
 import time
