@@ -4,6 +4,7 @@ import sys
 from importlib import import_module
 
 _NEW_PATHS = {
+    "_input.predictors": "_input.table",
     "_transforms.density": "_transforms.gaussianizer",
     "_transforms.directions": "_transforms.gaussianizer",
     "calibration._asymptotic": "calibration._calibrators",

@@ -214,6 +214,12 @@ def test_the_private_modules_that_pickles_name():
     }
 
 
+def test_the_predictors_of_a_null_model_open_from_their_old_module():
+    """No stored set holds them."""
+    named = pickle.loads(b"cmvntest._input.predictors\nPredictors\n.")
+    assert named._fields == ("rows", "levels", "is_fixed")
+
+
 def test_a_pickle_opens_before_the_package_is_imported():
     """Its first name is that of a module in a folder that no longer exists."""
     reader = b"cmvntest.diagnostics._prepare.reader\nReader\n."
