@@ -15,7 +15,7 @@ from sklearn.datasets import load_breast_cancer, load_digits
 
 from mvntest import DriftTest
 
-from ._real import PART, listed
+from ._real import PART, long_tables
 from ._tables import parse_options, print_table
 
 REFERENCE, BATCH = 400, 100
@@ -283,8 +283,7 @@ def main():
         calls = [([cancer[:240, :3]], {}, faults, 1), ([cancer[:, :2]], 1), (50, 1)]
         calls.append(([(100, 20)],))
     else:
-        pairs = listed("long", options.part)
-        tables = [t[e["columns"].split("|")].dropna().to_numpy(float) for e, t in pairs]
+        tables = long_tables(options.part)
         wide = {"Breast cancer, 30 columns": cancer, "Digits, 64": load_digits().data}
         sizes = [(2000, 200), (2000, 2000), *((5000, 10**k) for k in (4, 5, 6))]
         calls = [(tables, wide, faults, 3), (tables, 20), (10**6, 10), (sizes,)]

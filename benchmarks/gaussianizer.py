@@ -17,7 +17,7 @@ from sklearn.preprocessing import (
 
 from mvntest import Gaussianizer, ToleranceTest
 
-from ._real import PART, listed
+from ._real import PART, long_tables
 from ._tables import parse_options, print_table
 
 FITTED, NEW = 300, 3000
@@ -50,8 +50,7 @@ def main():
     options = parse_options(__doc__, part=PART)
     tables = [load_breast_cancer().data[:, [1, 13]]]
     if not options.quick:
-        pairs = listed("long", options.part)
-        tables = [t[e["columns"].split("|")].dropna().to_numpy(float) for e, t in pairs]
+        tables = long_tables(options.part)
     by_table = np.array([distances(X) for X in tables])
     rival = by_table[:, 1:3].min(axis=1)
     rows = [

@@ -25,7 +25,7 @@ from sklearn.preprocessing import PowerTransformer, StandardScaler
 
 from mvntest import NoveltyDetector
 
-from ._real import PART, listed
+from ._real import PART, long_tables
 from ._tables import parse_options, print_table
 
 NEW_ROWS, SPOILED_ROWS, SPLITS = 3000, 450, 3
@@ -273,10 +273,7 @@ def main():
         tables, seeds = [datasets.load_breast_cancer().data[:360, :3]], [0]
         parts = ["rivals", "levels", "speed"]
     else:
-        entries, seeds = listed("long", options.part), range(SPLITS)
-        tables = [
-            t[e["columns"].split("|")].dropna().to_numpy(float) for e, t in entries
-        ]
+        tables, seeds = long_tables(options.part), range(SPLITS)
 
     def run(measure, tables):
         jobs = (delayed(measure)(X, seed) for X in tables for seed in seeds)

@@ -1,6 +1,7 @@
 """The first pass over a table: ranges, means and cells that are not finite."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -87,6 +88,20 @@ def has_gaps(rows: Rows) -> bool:
     if rows.columns is None and isinstance(rows.values, np.ndarray):
         return bool(np.isnan(rows.values.min()))  # one pass, with no copy
     return bool(count_missing(rows)[1])
+
+
+def by_pattern(values: Array) -> Iterator[tuple[Array, Array]]:
+    """Each set of missing columns in (p, n) values, with the rows that have it."""
+    is_missing = np.isnan(values)
+    if not is_missing.any():
+        yield np.empty(0, np.intp), np.arange(values.shape[1])
+        return
+    packed = np.ascontiguousarray(np.packbits(is_missing, axis=0).T)
+    patterns = packed.view(f"V{packed.shape[1]}").ravel()
+    codes = np.unique(patterns, return_inverse=True)[1]
+    order = np.argsort(codes, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+        yield np.flatnonzero(is_missing[:, rows[0]]), rows
 
 
 def observed_range(rows: Rows) -> tuple[Array, Array]:

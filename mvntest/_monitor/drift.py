@@ -213,7 +213,7 @@ class DriftTest(PassThroughMixin, BaseEstimator):
             "false alarms than alpha. Give it differences, residuals or a tolerance.",
         )
         kept = rows.subsample(self.max_rows, stream(seed, Purpose.SUBSAMPLE, 0))
-        self._seed, self._labels, self._precision = seed, rows.labels, rows.precision
+        self._seed, self._precision = seed, rows.precision
         self.reference_ = kept.to_numpy()
         return self
 
@@ -357,7 +357,7 @@ class DriftTest(PassThroughMixin, BaseEstimator):
             distance=largest_difference(comparison.values, comparison.in_batch)[0],
             part="spread" if part == "ties" else part,
             _is_in_ties=part == "ties",
-            columns=tuple(self._labels[j] for j in columns),
+            columns=tuple(self._column_labels[j] for j in columns),
             n_samples=int(comparison.in_batch.sum()),
         )
 

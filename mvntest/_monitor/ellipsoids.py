@@ -13,6 +13,7 @@ from sklearn.covariance import ledoit_wolf_shrinkage
 
 from .._core.scaling import SAFE_TO_SQUARE, SINGLE_EPS, TINY
 from .._core.types import Array
+from .._input.columns import by_pattern
 
 # Each class's sample covariance; or that with p rows borrowed from the pooled one, as a
 # small class needs; or the pooled one for all, shrunk toward its diagonal.
@@ -29,20 +30,6 @@ _EM_STEPS = 10
 # A held-out row's missing cells are drawn as in a t law with these degrees of freedom,
 # since a real row that is far in some cells tends to be far in the others.
 _DRAWN_DF = 8
-
-
-def by_pattern(values: Array) -> Iterator[tuple[Array, Array]]:
-    """Each set of missing columns that occurs, with the rows that have it."""
-    is_missing = np.isnan(values)
-    if not is_missing.any():
-        yield NO_COLUMNS, np.arange(values.shape[1])
-        return
-    packed = np.ascontiguousarray(np.packbits(is_missing, axis=0).T)
-    patterns = packed.view(f"V{packed.shape[1]}").ravel()
-    codes = np.unique(patterns, return_inverse=True)[1]
-    order = np.argsort(codes, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        yield np.flatnonzero(is_missing[:, rows[0]]), rows
 
 
 class Ellipsoid(NamedTuple):

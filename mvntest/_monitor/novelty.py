@@ -16,7 +16,8 @@ from .._checks import check_between, check_integer, check_option, resolve_seed
 from .._core.scaling import SAFE_TO_SQUARE
 from .._core.seeding import Purpose, stream
 from .._core.types import Array, RandomStateLike
-from .._input.columns import observed_range
+from .._engine.driver import forget_results
+from .._input.columns import by_pattern, observed_range
 from .._input.containers import as_table, frame_like
 from .._input.labels import complete_codes
 from .._input.rows import Rows
@@ -24,7 +25,7 @@ from .._text import counted, listing, name_columns
 from .._transforms.gaussianizer import Gaussianizer
 from .._warn import warn
 from ..exceptions import UntestableError
-from .ellipsoids import NO_COLUMNS, Classes, by_pattern
+from .ellipsoids import NO_COLUMNS, Classes
 from .limits import rows_for
 from .reading import read_rows, warn_of_constants, warn_of_series
 from .scorers import Preprocessing, cross_fit, fit_textbook
@@ -229,7 +230,7 @@ class NoveltyDetector(OutlierMixin, BaseEstimator):
         self : object
             The fitted detector.
         """
-        self.__dict__.pop("offset_", None)
+        forget_results(self)
         self._check_parameters()
         rows, index = self._read_training(table := as_table(X), groups)
         values, n = np.ascontiguousarray(rows.to_numpy().T), len(rows.values)

@@ -1,6 +1,7 @@
 """Structure among the rows: columns that label groups, and a series in time."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -170,24 +171,31 @@ _MOST_ROWS = 2000  # and is steady with so many
 _WANDERS = 0.65  # the autocorrelation from which a column is said to wander
 
 
+def _first_rows(rows: Rows) -> tuple[Array, Array, Array] | None:
+    """The first rows' positions, the columns that vary in them, and those values."""
+    most = min(_MOST_ROWS, columnwise_size(len(rows.labels)))
+    numbered = list(rows.subsample(most, "first").numbered_blocks())
+    if sum(len(positions) for positions, _ in numbered) < _FEWEST_ROWS:
+        return None
+    positions, first = (np.hstack(parts) for parts in zip(*numbered, strict=True))
+    varies = np.flatnonzero(first.max(axis=1) > first.min(axis=1))
+    return (positions, varies, first[varies]) if varies.size else None
+
+
 @shared
 def find_series(sample: Sample) -> _Series | None:
     """The serial dependence in the first rows, if there is any."""
     order = sample.null.description.row_positions
     if order is not None and (np.diff(order) < 0).any():  # the rows were reordered
         return None
-    most = min(_MOST_ROWS, columnwise_size(len(sample.kept_columns)))
-    numbered = list(sample.rows.subsample(most, "first").numbered_blocks())
-    if sum(len(block_rows) for block_rows, _ in numbered) < _FEWEST_ROWS:
+    if not (first_rows := _first_rows(sample.rows)):
         return None
-    first = np.concatenate([block for _, block in numbered], axis=1)
-    if not (varies := np.flatnonzero(first.max(axis=1) > first.min(axis=1))).size:
-        return None
-    values = first[varies] / abs(first[varies]).max(axis=1, keepdims=True)
+    positions, varies, first = first_rows
+    values = first / abs(first).max(axis=1, keepdims=True)
     if not (serial := _serial_part(values, sample.data.is_in_time)):
         return None
     (columns, correlation), is_grouped = serial, False
-    source_rows = sample.source_rows(np.concatenate([rows for rows, _ in numbered]))
+    source_rows = sample.source_rows(positions)
     if source_rows is not None and not sample.data.is_in_time:
         for label in read_labels(sample, source_rows.tobytes()):
             runs = np.cumsum(np.diff(label.codes, prepend=label.codes[0]) != 0)
@@ -200,17 +208,14 @@ def find_series(sample: Sample) -> _Series | None:
                 return None
             is_grouped |= in_runs
     is_broad = 2 * np.count_nonzero(_lag_one(values[columns]) > _WANDERS) > len(values)
-    labels, start = [sample.labels[j] for j in varies[columns]], first[varies[columns]]
-    return _Series(labels, correlation, start[0], is_grouped, bool(is_broad))
+    labels, start = [sample.labels[j] for j in varies[columns]], first[columns[0]]
+    return _Series(labels, correlation, start, is_grouped, bool(is_broad))
 
 
 def serial_columns(rows: Rows, is_in_time: bool) -> Array:
     """The columns in which the first rows are serial, for a table without labels."""
-    most = min(_MOST_ROWS, columnwise_size(len(rows.labels)))
-    first = rows.subsample(most, "first").to_numpy().T
-    first = first[:, ~np.isnan(first).any(axis=0)]
-    if first.shape[1] < _FEWEST_ROWS:
+    if not (first_rows := _first_rows(replace(rows, omit_incomplete=True))):
         return np.empty(0, np.intp)
-    varies = np.flatnonzero(np.ptp(first / 2, axis=1))
-    serial = _serial_part(scaled_to_one(first[varies]), is_in_time)
+    _, varies, first = first_rows
+    serial = _serial_part(scaled_to_one(first), is_in_time)
     return varies[serial[0]] if serial else varies[:0]

@@ -20,7 +20,13 @@ from .._core.indices import INDICES
 from .._core.scaling import LARGEST_FLOAT, SAFE_TO_SQUARE, TINY
 from .._core.seeding import Purpose, stream
 from .._core.types import Array, RandomStateLike
-from .._input.columns import count_missing, name_cells, observed_range, scan_columns
+from .._input.columns import (
+    by_pattern,
+    count_missing,
+    name_cells,
+    observed_range,
+    scan_columns,
+)
 from .._input.labels import complete_codes
 from .._input.pipeline import match_columns, require_width
 from .._input.rows import Rows, subsample
@@ -68,20 +74,16 @@ class Density(NamedTuple):
 
     def log_density(self, values: Array) -> Array:
         """For each row, that of the cells that it has."""
-        values, is_seen = _bounded(values), ~np.isnan(values)
-        logs = np.zeros(values.shape[1])
-        patterns, row_pattern = is_seen[:, :1], np.zeros(len(logs), np.intp)
-        if not is_seen.all():
-            patterns, row_pattern = np.unique(is_seen, axis=1, return_inverse=True)
-        for k, seen in enumerate(patterns.T):
+        values, logs = _bounded(values), np.zeros(values.shape[1])
+        for missing, rows in by_pattern(values):
+            seen = np.delete(np.arange(len(values)), missing)
             variances, axes = np.linalg.eigh(self.covariances[:, seen][:, :, seen])
             variances = np.maximum(variances, _LEAST_VARIANCE)[..., None]
-            is_alike = row_pattern.ravel() == k
-            x = values[seen][:, is_alike]
+            x = values[seen][:, rows]
             z = axes.swapaxes(1, 2) @ (x - self.means[:, seen, None])
             deviances = z * z / variances + np.log(2 * math.pi * variances)
             by_class = np.log(self.proportions)[:, None] - deviances.sum(axis=1) / 2
-            logs[is_alike] = logsumexp(by_class, axis=0)
+            logs[rows] = logsumexp(by_class, axis=0)
         return logs
 
 
