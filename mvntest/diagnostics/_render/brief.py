@@ -21,6 +21,8 @@ _ROW_REASONS = {
     "headings": "not data",
     "totals": "totals",
     "lagged rows": "used as lags",
+    "burn-in rows": "the filter's burn-in",
+    "weightless rows": "no weight",
     "exact fits": "fitted exactly",
     "skipped": "group skipped",
     "skipped groups": "group skipped",
