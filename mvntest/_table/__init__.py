@@ -7,9 +7,6 @@
 from dataclasses import replace
 from typing import Any
 
-from .._input.labels import group_positions
-from .._notes import Note
-from .._text import counted
 from ..exceptions import UntestableError
 from ..nulls import Gaussian, NullModel
 from .arguments import (
@@ -53,20 +50,13 @@ def prepare(
         n_other_rows=len(whole_table) - len(table),
         source=Source(X, contents, body.kept_rows, design_columns, bool(body.header)),
     )
-    if y is not None and (count := group_positions(y)[1]):
-        if nan_policy == "raise":
-            raise ValueError(
-                f"groups has no label (NaN) in {counted(count, 'row')}. Pass "
-                "nan_policy='omit' to leave such rows out."
-            )
-        wording = "Left out {n:count row} without a group label."
-        data = data.noting(Note("unlabelled rows", wording, n=count))
+    data = data if y is None else data.grouped(y, nan_policy)
     if predictors is not None:
         predictors, code_notes = guess_codes(predictors, data.rows)
         data = data.noting(*code_notes)
     elif model.takes_groups and y is not None:
         data = replace(data, visits=guess_visits(table, y))
-    return replace(data, y=y, given=predictors, nan_policy=nan_policy)
+    return replace(data, given=predictors, nan_policy=nan_policy)
 
 
 def prepare_independent(X: Any, columns: Any, groups: Any, given: Any) -> Data:

@@ -28,14 +28,14 @@ def _has_index(argument: Any) -> bool:
     return is_series or nw.dependencies.is_pandas_like_dataframe(argument)
 
 
-def _aligned(argument: Any, index: Any, parameter: str) -> tuple[Any, list[Note]]:
+def aligned(argument: Any, index: Any, parameter: str) -> tuple[Any, list[Note]]:
     """The argument in the order of ``index``, if it has the same labels."""
     if index is None:
         return argument, []
     is_dict = isinstance(argument, Mapping)
     if is_dict or (isinstance(argument, list) and any(map(_has_index, argument[:1]))):
         values = argument.values() if is_dict else argument
-        results = [_aligned(column, index, parameter) for column in values]
+        results = [aligned(column, index, parameter) for column in values]
         parts = [column for column, _ in results]
         notes = next((notes for _, notes in results if notes), [])
         return dict(zip(argument, parts, strict=True)) if is_dict else parts, notes
@@ -145,7 +145,7 @@ def group_labels(body: Body, groups: Any) -> tuple[Array | None, list[int], list
     if groups is None:
         return None, [], []
     whole_table, table = body.whole.table, body.contents.table
-    groups, notes = _aligned(groups, body.whole.read.index, "groups")
+    groups, notes = aligned(groups, body.whole.read.index, "groups")
     named_columns = []
     if _is_several(whole_table, groups):
         columns = groups
@@ -177,7 +177,7 @@ def given_predictors(
         named_columns = positions_named(table, given, "given", "hold predictors, or ")
         predictors, notes = guess_predictors(body.contents, named_columns)
         return predictors, named_columns, notes
-    given, notes = _aligned(given, body.whole.read.index, "given")
+    given, notes = aligned(given, body.whole.read.index, "given")
     table = checked_table(given, allow_1d=True)
     _require_rows(body.whole.table, table, "given", "row")
     contents = body.read_alike(table)

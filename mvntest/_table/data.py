@@ -6,9 +6,12 @@ from typing import Any
 
 from .._core.types import Array
 from .._engine.jobs import Job
+from .._input.labels import group_positions
 from .._input.rows import Rows
 from .._input.table import Predictors
 from .._notes import Note
+from .._text import counted
+from ..nulls._predicted import Predictions
 from .guess import Contents
 
 
@@ -61,6 +64,7 @@ class Data:
     y: Array | None = None  # each row's group
     given: Predictors | None = None
     visits: Predictors | None = None  # columns that should perhaps have been given
+    predictions: Predictions | None = None  # if the rows are a model's scores
     nan_policy: str = "omit"
     left_out: tuple[Any, ...] = ()  # the labels of the table's other columns
     notes: tuple[Note, ...] = ()
@@ -83,6 +87,18 @@ class Data:
         source = self.source and replace(self.source, arguments=arguments)
         return replace(self, source=source)
 
+    def grouped(self, y: Array, nan_policy: str) -> "Data":
+        """The same with each row's group, and a note on any rows that have none."""
+        if not (count := group_positions(y)[1]):
+            return replace(self, y=y)
+        if nan_policy == "raise":
+            raise ValueError(
+                f"groups has no label (NaN) in {counted(count, 'row')}. Pass "
+                "nan_policy='omit' to leave such rows out."
+            )
+        wording = "Left out {n:count row} without a group label."
+        return replace(self, y=y).noting(Note("unlabelled rows", wording, n=count))
+
     def take(self, rows: Array) -> "Data":
         """The rows at some positions, with their labels, groups and predictors."""
         given, visits = (
@@ -96,6 +112,7 @@ class Data:
             y=None if self.y is None else self.y[rows],
             given=given,
             visits=visits,
+            predictions=self.predictions and self.predictions.take(rows),
         )
 
     def narrow(self, columns: Sequence[int] | Array) -> "Data":
@@ -108,4 +125,5 @@ class Data:
 
     def job(self, make_job: Callable[..., Job]) -> Job:
         """Hand all that the null model needs to a function from ``preparer``."""
-        return make_job(self.rows, self.y, given=self.given, nan_policy=self.nan_policy)
+        y = self.predictions or self.y
+        return make_job(self.rows, y, given=self.given, nan_policy=self.nan_policy)
