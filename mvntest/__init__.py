@@ -17,9 +17,10 @@ from .calibration import (
 from .catalogue import list_tests, make_test
 from .compose._groupwise import GroupwiseTest
 from .compose._omnibus import HighDimensionalTest, OmnibusTest
+from .compose._predictive import PredictiveTest
 from .compose._residual import ResidualTest
 from .compose._selection import HeldOutResult, cross_validate_direction, normality_score
-from .diagnostics import Report, check
+from .diagnostics import Report, check, check_predictions
 from .diagnostics._publish import row_distances, tabulate
 from .exceptions import (
     CalibrationWarning,
@@ -95,6 +96,7 @@ __all__ = [
     "NoveltyDetector",
     "NullCalibrator",
     "OmnibusTest",
+    "PredictiveTest",
     "ProjectionTest",
     "PudelkoTest",
     "RadialTest",
@@ -110,6 +112,7 @@ __all__ = [
     "ZhouShaoTest",
     "calibration",
     "check",
+    "check_predictions",
     "cross_validate_direction",
     "datasets",
     "diagnostics",

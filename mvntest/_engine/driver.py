@@ -189,6 +189,11 @@ def evaluate(test: Any, rows: Rows, y: Any, options: Options) -> Outcome:
     return run_job(job, options)
 
 
+def evidence(test: Any, X: Any, y: Any) -> float:
+    """What a new test would ``score`` on the rows that it was fitted to."""
+    return test._evaluate(test._read(X, reset=True), y, begin_call(test)).evidence
+
+
 def fitted_to(test: Any, outcome: Outcome, labels: Sequence[Any]) -> Any:
     """Leave an inner test as its own ``fit`` would have, on columns of these labels."""
     remember_columns(test, labels)

@@ -3,17 +3,20 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from numbers import Integral
 from typing import Any, ClassVar, TypeVar
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.model_selection import GroupKFold
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._text import name_columns
 from .containers import Sheet, as_table
+from .labels import complete_codes
 
 
 def remember_columns(estimator: Any, labels: Sequence[Any]) -> None:
@@ -53,6 +56,17 @@ def require_width(estimator: Any, table: Any) -> None:
             f"X has shape {table.shape}, but {type(estimator).__name__} is expecting "
             f"{estimator.n_features_in_} features as input."
         )
+
+
+def grouped_splitter(cv: Any, groups: Any, n_rows: int) -> tuple[Any, Any]:
+    """The splitter and the groups' codes. A number of folds keeps each group whole."""
+    if groups is None:
+        return cv, None
+    codes = complete_codes(groups, n_rows, "groups")
+    if not codes.any():
+        raise ValueError("groups has only one value, so none can be held out.")
+    is_count = isinstance(cv, Integral)
+    return GroupKFold(min(cv, codes.max() + 1)) if is_count else cv, codes
 
 
 def passed_on(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri, ndtri
 from sklearn.base import BaseEstimator, OutlierMixin
-from sklearn.model_selection import GroupKFold, check_cv
+from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -20,6 +20,7 @@ from .._engine.driver import forget_results
 from .._input.columns import by_pattern, observed_range
 from .._input.containers import as_table, frame_like
 from .._input.labels import complete_codes
+from .._input.pipeline import grouped_splitter
 from .._input.rows import Rows
 from .._text import counted, listing, name_columns
 from .._transforms.gaussianizer import Gaussianizer
@@ -77,11 +78,7 @@ def _splits(
 ) -> list[tuple[Array, Array]]:
     """The positions of the rows that each fold fits, and of those that it holds out."""
     rows = np.arange(len(codes))
-    if groups is not None:
-        groups = complete_codes(groups, len(rows), "groups")
-        if not groups.any():
-            raise ValueError("groups has only one value, so none can be held out.")
-        cv = GroupKFold(min(cv, groups.max() + 1)) if isinstance(cv, Integral) else cv
+    cv, groups = grouped_splitter(cv, groups, len(rows))
     if not isinstance(cv, Integral):
         splits = check_cv(cv).split(rows[:, None], codes, groups)
         return [(rows[fitted], rows[held]) for fitted, held in splits]

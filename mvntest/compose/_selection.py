@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from joblib import parallel_config
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_regressor
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import KFold, check_cv
@@ -26,6 +26,9 @@ from ..exceptions import UntestableError
 from ..methods._projection import ProjectionTest
 from ..nulls._policy import Shape
 from ._omnibus import OmnibusTest
+from ._predictive import PredictiveTest
+from ._regression import NoSpreadError, unwrapped
+from ._residual import ResidualTest
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,18 +194,10 @@ def cross_validate_direction(
     )
 
 
-def _unwrapped(estimator: Any) -> Any:
-    """The estimator to which a search or a frozen one hands all its calls."""
-    if isinstance(estimator, FrozenEstimator):
-        return _unwrapped(estimator.estimator)
-    best = getattr(estimator, "best_estimator_", None)
-    return estimator if best is None else _unwrapped(best)
-
-
 def _holds_test(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(map(_holds_test, value))
-    value = _unwrapped(value)
+    value = unwrapped(value)
     if isinstance(value, NormalityTest) or not isinstance(value, BaseEstimator):
         return isinstance(value, NormalityTest)
     return _holds_test(list(value.get_params(deep=False).values()))
@@ -212,7 +207,7 @@ def _tests_reached(
     estimator: Any, X: Any, y: Any
 ) -> Iterator[tuple[NormalityTest, Any, Any]]:
     """The last test on each path through the estimator, with the data that it gets."""
-    estimator = _unwrapped(estimator)
+    estimator = unwrapped(estimator)
     if isinstance(estimator, NormalityTest):
         yield estimator, X, y
     elif isinstance(estimator, Pipeline):
@@ -240,23 +235,37 @@ def _tests_reached(
         yield from seen
 
 
-def normality_score(estimator: Any, X: Any, y: Any = None) -> float:
-    """Score how normal a pipeline makes ``X``: log10(p), which is at most zero.
+def _evidence_in_errors(regressor: Any, X: Any, y: Any) -> float:
+    """Against a fitted regressor's predicted laws, or else its errors' normality."""
+    if y is None:
+        raise ValueError("normality_score needs y for a regressor.")
+    frozen = FrozenEstimator(regressor)
+    try:
+        return driver.evidence(PredictiveTest(regressor=frozen), X, y)
+    except NoSpreadError:
+        return driver.evidence(ResidualTest(regressor=frozen, cv=None), X, y)
 
-    Pass it as ``scoring`` to choose among normalising transformers. It is the
+
+def normality_score(estimator: Any, X: Any, y: Any = None) -> float:
+    """Score how normal a pipeline makes ``X``, or a regressor's errors: log10(p) <= 0.
+
+    Pass it as ``scoring`` to choose among normalising transformers, or to see in
+    ``cross_validate`` whether a regressor's intervals can be believed. It is the
     negative of :meth:`NormalityTest.score`.
 
     Parameters
     ----------
-    estimator : fitted test, transformer, or any estimator that holds a test
+    estimator : fitted test, transformer, regressor, or any estimator that holds a test
         A pipeline is run as far as its last test, which may lie inside a nested
         pipeline, a search, a column transformer or an ensemble. Of tests side by
         side, the least normal counts. If there is no test, :class:`OmnibusTest` is
-        applied to the output of ``transform``.
+        applied to the output of ``transform``. A regressor, which has no such output,
+        is judged on these rows by :class:`PredictiveTest` if it gives a spread, and
+        otherwise by the normality of its errors.
     X : array-like of shape (n_samples, n_features)
         The data to score.
     y : array-like, default=None
-        Passed on to the test.
+        Passed on to the test; or a regressor's outcomes.
 
     Returns
     -------
@@ -277,9 +286,11 @@ def normality_score(estimator: Any, X: Any, y: Any = None) -> float:
     if scores := [test.score(inner_X, inner_y) for test, inner_X, inner_y in reached]:
         return -max(scores)
     if not hasattr(estimator, "transform"):
+        if hasattr(estimator, "predict") and is_regressor(estimator):
+            return -_evidence_in_errors(estimator, X, y)
         raise ValueError(
-            "normality_score needs a test, a pipeline with one, or a transformer; "
-            f"got {type(estimator).__name__}."
+            "normality_score needs a test, a pipeline with one, a transformer or a "
+            f"regressor; got {type(estimator).__name__}."
         )
     default, rows = OmnibusTest(), read_table(estimator.transform(X)).numeric_rows()
     return -driver.evaluate(default, rows, None, driver.begin_call(default)).evidence

@@ -1,6 +1,6 @@
 """The one-call check, its report, and plots."""
 
-from ._check import check
+from ._check import check, check_predictions
 from ._displays import (
     ColumnQQDisplay,
     ContourDisplay,
@@ -20,4 +20,5 @@ __all__ = [
     "ProjectionDisplay",
     "Report",
     "check",
+    "check_predictions",
 ]

@@ -21,8 +21,12 @@ from .._notes import Note
 from .._table import prepare
 from .._table.data import Data
 from .._table.models import is_model, read_model
+from .._table.predictions import read_fitted_test, read_predictions
 from ..base import COMMON, NormalityTest
 from ..calibration import NullCalibrator
+from ..calibration._problem import Options
+from ..compose._predictive import of_predictions
+from ..compose._regression import RegressionTest
 from ..nulls import NullModel
 from ..nulls._base import resolve_null_model
 from ._describe import Findings, describe, untested_columns
@@ -32,16 +36,18 @@ from ._explain import Explanation, can_fit_shapes, cautions, explain
 from ._explain.start import all_groups, tested_rows
 from ._report import Report
 from ._summary import summarise, summarise_groups
-from ._testing import Retest, chosen_test, run_test
+from ._testing import Retest, chosen_test, repeated_test, run_test
 
 # Shapes are fitted in only so many groups, which keeps a check of many within seconds.
 _GROUPS_WITH_A_CAUSE = 10
+_NAN_POLICIES = ("auto", "omit", "impute", "raise")
 
 
 def _explain_one(findings: Findings, seeks_shapes: bool) -> Explanation:
     """That of a table without groups, or of one group for its own report."""
     explanation = Explanation()
-    if findings.shape_fails:
+    # Scores cannot be changed, and the parts that fail are their causes.
+    if findings.shape_fails and not findings.predicted:
         start = tested_rows(findings)
         explanation = explain(start, seeks_shapes, not findings.is_slight)
     findings.notes += cautions(findings, explanation)
@@ -73,6 +79,57 @@ def _explain_all(
     return whole, notes
 
 
+def _report(
+    data: Data, test: NormalityTest, options: Options, before: Any, is_named: bool
+) -> Report:
+    """Test the data, describe and explain the result, and weigh it for the analyses."""
+    wanted, model = wanted_analyses(before, data), resolve_null_model(test.null_model)
+    tested, family = run_test(test, data, options)
+    findings, explanations = {}, {}  # by group, or under None
+    with progress("Describing the data", None, verbosity(test.calibrator)):
+        for rank, label in enumerate(steps(tested)):
+            findings[label] = describe(*tested[label])
+            seeks_shapes = rank < _GROUPS_WITH_A_CAUSE
+            explanations[label] = _explain_one(findings[label], seeks_shapes)
+    level = float(options.alpha)
+    reports = {x: summarise(findings[x], explanations[x], is_named) for x in findings}
+    if family is None:
+        report, whole = reports[None], explanations[None]
+    else:
+        retest = Retest(test, options)
+        whole, notes = _explain_all(data, family, findings, explanations, retest)
+        report = summarise_groups(data, family, findings, reports, whole, notes, level)
+
+    samples = {label: findings[label].sample for label in findings}
+    assessor = Assessor(data, model, list(samples.values()), QUICK, options.seed)
+    impacts, failing = weigh(
+        assessor, wanted, level, report.reject and data.source is not None
+    )
+    mended = mended_in_turn(assessor, failing, whole.tables)
+    for step, rates in zip(report.remedies, mended, strict=False):
+        step["mends"] = rates
+    shared: SharedCovariance | None = None
+    in_table_order = (
+        [samples[label] for label in family.outcomes]
+        if family and not data.predictions
+        else []
+    )
+    if (pvalue := compare_covariances(in_table_order, options.seed)) is not None:
+        reject, classifiers = bool(pvalue <= level), compare_classifiers(assessor)
+        shared = {"pvalue": pvalue, "reject": reject, "classifiers": classifiers}
+
+    n_rows = len(data) + data.n_other_rows - report.n_samples
+    untested = untested_columns(data, findings.values())
+    before_entry: MethodEntry = {"before": list(wanted)} if wanted else {}
+    return replace(
+        report,
+        method=report.method | before_entry,
+        left_out={"n_rows": n_rows, "columns": untested},
+        shared_covariance=shared,
+        impacts=impacts,
+    )
+
+
 def check(
     X: Any,
     *,
@@ -99,9 +156,10 @@ def check(
     Parameters
     ----------
     X : array-like of shape (n_samples, n_features) or (n_samples,), or model
-        An array, memory map, list of rows, data frame or dict of columns. Or a model
-        from statsmodels (OLS, MANOVA, VAR, or MixedLM with a random intercept), whose
-        errors are then tested.
+        An array, memory map, list of rows, data frame or dict of columns. Or a fitted
+        :class:`PredictiveTest` or :class:`ResidualTest`. Or a model from statsmodels
+        (OLS, MANOVA, WLS, GLS, MixedLM, VAR or a state-space model), which is judged
+        by its own errors.
     columns : column label or list of them, default=None
         Test these columns, even if they look like counters or codes.
     groups : array-like, column label or list of them, default=None
@@ -146,14 +204,21 @@ def check(
     >>> report.reject, report.cause
     (True, 'clusters')
     """
-    check_option("nan_policy", nan_policy, ("auto", "omit", "impute", "raise"))
+    check_option("nan_policy", nan_policy, _NAN_POLICIES)
     # These are repeated in the lines of code that the report gives.
     passed = {"columns": columns, "groups": groups, "given": given, "test": test}
     passed |= {"null_model": null_model, "tolerance": tolerance}
     passed |= {"nan_policy": None if nan_policy == "auto" else nan_policy}
     passed |= {"alpha": None if alpha == COMMON["alpha"] else alpha}
     data = None
-    if is_model(X):
+    if isinstance(X, RegressionTest):
+        if any(x is not None for x in (columns, groups, given, null_model)):
+            raise ValueError(
+                "A fitted test brings its own columns, groups, given and null_model."
+            )
+        data, passed["test"] = read_fitted_test(X), test or X.test
+        test, tolerance = repeated_test(X, test, tolerance), None
+    elif is_model(X):
         data, null_model = read_model(X, null_model, columns, groups, given)
     test = chosen_test(
         test,
@@ -173,42 +238,105 @@ def check(
         data = prepare(X, columns, groups, given, model, nan_policy)
     data = replace(data, nan_policy=nan_policy)
     data = data.passed({name: x for name, x in passed.items() if x is not None})
-    wanted = wanted_analyses(before, data)
-    tested, family = run_test(test, data, options)
-    findings, explanations = {}, {}  # by group, or under None
-    with progress("Describing the data", None, verbosity(test.calibrator)):
-        for rank, label in enumerate(steps(tested)):
-            findings[label] = describe(*tested[label])
-            seeks_shapes = rank < _GROUPS_WITH_A_CAUSE
-            explanations[label] = _explain_one(findings[label], seeks_shapes)
-    is_named, level = passed["test"] is not None, float(options.alpha)
-    reports = {x: summarise(findings[x], explanations[x], is_named) for x in findings}
-    if family is None:
-        report, whole = reports[None], explanations[None]
-    else:
-        retest = Retest(test, options)
-        whole, notes = _explain_all(data, family, findings, explanations, retest)
-        report = summarise_groups(data, family, findings, reports, whole, notes, level)
+    report = _report(data, test, options, before, is_named=passed["test"] is not None)
+    if isinstance(X, RegressionTest) and not X.exact_:
+        return replace(report, hypothesis=report.hypothesis | {"exact": False})
+    return report
 
-    samples = {label: findings[label].sample for label in findings}
-    assessor = Assessor(data, model, list(samples.values()), QUICK, options.seed)
-    impacts, failing = weigh(assessor, wanted, level, report.reject)
-    mended = mended_in_turn(assessor, failing, whole.tables)
-    for step, rates in zip(report.remedies, mended, strict=False):
-        step["mends"] = rates
-    shared: SharedCovariance | None = None
-    in_table_order = [samples[label] for label in family.outcomes] if family else []
-    if (pvalue := compare_covariances(in_table_order, options.seed)) is not None:
-        reject, classifiers = bool(pvalue <= level), compare_classifiers(assessor)
-        shared = {"pvalue": pvalue, "reject": reject, "classifiers": classifiers}
 
-    n_rows = len(data) + data.n_other_rows - report.n_samples
-    untested = untested_columns(data, findings.values())
-    before_entry: MethodEntry = {"before": list(wanted)} if wanted else {}
-    return replace(
-        report,
-        method=report.method | before_entry,
-        left_out={"n_rows": n_rows, "columns": untested},
-        shared_covariance=shared,
-        impacts=impacts,
+def check_predictions(
+    y: Any,
+    mean: Any,
+    *,
+    std: Any = None,
+    covariance: Any = None,
+    along: Any = None,
+    groups: Any = None,
+    test: NormalityTest | str | None = None,
+    nan_policy: str = "auto",
+    tolerance: float | None = None,
+    alpha: float = 0.05,
+    calibrator: str | NullCalibrator = "auto",
+    max_seconds: float | None = 3600,
+    n_jobs: int | None = None,
+    random_state: RandomStateLike = 0,
+) -> Report:
+    r"""Test whether outcomes follow the normal laws that a model predicted for them.
+
+    Each row's error is whitened by its own covariance. If the predictions are right,
+    the *scores*
+
+    .. math:: z_i = \Sigma_i^{-1/2} (y_i - \mu_i)
+
+    are independent N(0, I) whatever the inputs [1]_. Six parts are tested, and the
+    p-value is 1 - (1 - min p)^6. The scores' *mean*, *covariance* and *shape* are
+    tested as by :class:`~mvntest.nulls.KnownGaussian`. Their *conditional mean* and
+    *conditional variance* have smooth rank tests [2]_ along each input, the predicted
+    mean and spread, and the row number. *Independence* is that of neighbouring rows.
+    The order of the rows is ignored if they are sorted by the outcome.
+
+    The model must not have been fitted to these outcomes. For cross-validation use
+    :class:`PredictiveTest`; for a fit of statsmodels, :func:`check`.
+
+    Parameters
+    ----------
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The outcomes.
+    mean : array-like of the shape of y, or a number for each output
+        The predicted means. pandas objects are matched to ``y`` by their labels.
+    std : array-like of the shape of y, or a number for each output, default=None
+        The predicted standard deviations of the outcomes, with their noise. Several
+        outputs are then predicted to be independent.
+    covariance : array-like, default=None
+        In place of ``std``: one matrix of shape (n_outputs, n_outputs), or one for each
+        row. For one output it may be the joint law of all rows, of shape (n_samples,
+        n_samples), which takes cubic time. A singular one is tested in its span.
+    along : array-like of shape (n_samples,) or (n_samples, n_inputs), default=None
+        The inputs: numbers, dates, categories or text, with any missing cells.
+    groups : array-like, or the label of a column of ``along``, default=None
+        Test within each of the k groups, and report 1 - (1 - min p)^k.
+    test : NormalityTest or str, default=None
+        The test of the shape, if not the default.
+    nan_policy : {"auto", "omit", "raise"}, default="auto"
+        Whether rows with a missing outcome are left out, as by default, or an error.
+    tolerance : float, default=None
+        Reject only if a predicted probability is shown to be off by more than this,
+        over all rows or within a quarter or a level of an input.
+    alpha, calibrator, max_seconds, n_jobs, random_state
+        As in :func:`check`.
+
+    Returns
+    -------
+    report : Report
+        Its ``coverage`` has how often the predicted regions hold, and its
+        ``hypothesis`` each part's p-value and finding.
+
+    References
+    ----------
+    .. [1] Rosenblatt (1952), Ann. Math. Statist. 23, 470-472.
+    .. [2] Neyman (1937), Skand. Aktuarietidskr. 20, 149-199.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mvntest
+    >>> y = 1.3 * np.random.default_rng(0).standard_normal(500)
+    >>> report = mvntest.check_predictions(y, 0, std=1)
+    >>> report.reject, round(report.coverage["factor"], 1)
+    (True, 1.3)
+    """
+    check_option("nan_policy", nan_policy, _NAN_POLICIES)
+    chosen = chosen_test(
+        test,
+        tolerance,
+        alpha=alpha,
+        calibrator=calibrator,
+        max_seconds=max_seconds,
+        n_jobs=n_jobs,
+        random_state=random_state,
     )
+    data = read_predictions(y, mean, std, covariance, along, groups, nan_policy)
+    # Under "raise", a missing outcome has been refused by now.
+    data = replace(data, nan_policy="impute" if nan_policy == "impute" else "omit")
+    chosen = of_predictions(chosen)
+    return _report(data, chosen, begin_call(chosen), None, is_named=test is not None)

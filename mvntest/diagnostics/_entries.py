@@ -132,9 +132,19 @@ class MethodEntry(TypedDict, total=False):
     simulated_rows: int | None
     tabulated: bool  # present only if it is true
     is_slight: bool  # likewise
+    is_correlation_off: bool  # likewise, of predictions
     cause_sought: bool  # present only if it is false
     before: list[str]  # present only if the user named analyses
     spanned_columns: int  # present only for curves
+
+
+class LevelEntry(Interval):
+    nominal: float
+
+
+class CoverageEntry(TypedDict):
+    levels: list[LevelEntry]
+    factor: float | None
 
 
 class LeftOut(TypedDict):
@@ -163,6 +173,7 @@ class Entries:
     distance: Interval | None = None
     relative_kurtosis: Interval | None = None
     tolerance: float | None = None
+    coverage: CoverageEntry | None = None
     hypothesis: HypothesisEntry
     method: MethodEntry
     size: dict[str, Comparison] | None

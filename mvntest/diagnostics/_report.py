@@ -29,10 +29,10 @@ class Report(Entries):
     """What :func:`check` found. Print it to read it, or :meth:`details` for more.
 
     With groups, ``pvalue``, ``reject``, ``alpha``, ``n_samples``, ``remedies``,
-    ``impacts`` and ``notes`` cover them all. So do ``cause`` and ``causes`` if a step
-    is recommended, since one search gives both. The other attributes describe the least
-    normal group. In a report that an earlier release saved, what is not known is None
-    or empty.
+    ``impacts``, ``coverage`` and ``notes`` cover them all. So do ``cause`` and
+    ``causes`` if a step is recommended, since one search gives both. The other
+    attributes describe the least normal group. In a report that an earlier release
+    saved, what is not known is None or empty.
 
     Attributes
     ----------
@@ -64,6 +64,10 @@ class Report(Entries):
         Likewise, Mardia's kurtosis over its mean on normal data. None for wide data.
     tolerance : float or None
         The distance that the verdict allowed.
+    coverage : dict or None
+        For predictions. Each of its ``levels`` has the ``estimate`` of how often the
+        region of a ``nominal`` probability holds the outcome, from ``low`` to
+        ``high``. ``factor`` on the spread restores them all, or is None.
     hypothesis : dict
         Its ``text``; a short ``name`` unless it is plain normality; the ``unit`` that
         the report describes, such as ``"innovation"``; whether it is ``exact``; the
@@ -182,7 +186,8 @@ class Report(Entries):
         """Draw the evidence, and return the matplotlib figure.
 
         It begins with the two columns that show the cause best, the same after the
-        recommended steps, and the analyses' error rates.
+        recommended steps, and the analyses' error rates. For predictions it begins with
+        the calibration curve, and the scores along the input that fits worst.
         """
         return draw_report(self)
 

@@ -120,8 +120,9 @@ def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
     """Format 4's entries from those of an earlier one. What is unknown is None."""
     is_format_1 = saved.get("distance") is None
     lacking = ["cause", "distance", "relative_kurtosis", "tolerance", "hypothesis"]
+    lacking += ["coverage", "left_out", "shared_covariance"]
     empty: dict[str, Any] = {"causes": [], "shared_remedies": [], "impacts": {}}
-    saved = dict.fromkeys([*lacking, "left_out", "shared_covariance"]) | empty | saved
+    saved = dict.fromkeys(lacking) | empty | saved
 
     # Format 1 had one hypothesis, and tried no transform on all the groups together.
     plain = {"text": _PLAIN_HYPOTHESIS, "name": None, "unit": "row", "exact": True}

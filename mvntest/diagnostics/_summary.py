@@ -18,9 +18,11 @@ from .._version import __version__
 from ..compose._choice import name_of_test
 from ..methods._tolerance import ToleranceTest
 from ._describe import Findings, plots
+from ._describe.coverage import calibration_points, coverage, scores_along
 from ._describe.directions import describe_direction, least_normal_first
 from ._describe.size import describe_distance, relative_kurtosis
 from ._entries import (
+    CoverageEntry,
     DirectionEntry,
     HypothesisEntry,
     MethodEntry,
@@ -75,6 +77,8 @@ def _method(findings: Findings, is_cause_sought: bool, is_named: bool) -> Method
         method["tabulated"] = True
     if findings.is_slight:
         method["is_slight"] = True
+    if findings.predicted and findings.predicted.is_correlation_off:
+        method["is_correlation_off"] = True
     if findings.shape_fails and not is_cause_sought:
         method["cause_sought"] = False
     if n_dropped := findings.sample.n_dropped:
@@ -126,6 +130,15 @@ def _plots(findings: Findings, evidence: Plot | None) -> dict[str, Plot | None]:
     return arguments
 
 
+def _of_predictions(groups: list[Findings]) -> tuple[CoverageEntry, dict[str, Any]]:
+    """The coverage of all the groups; and the plots that replace a table's pairs."""
+    laws = [group.predicted for group in groups if group.predicted]
+    panels = {"calibration": calibration_points(laws), "along": scores_along(laws[0])}
+    if "independence" in groups[0].outcome.failing_parts:
+        panels["cause"] = plots.in_time(laws[0].scores[:, 0], "Score")
+    return coverage(laws), panels | {"projection": None}
+
+
 def _native(fact: Any) -> Any:
     """Without NumPy's types, which JSON does not hold."""
     if isinstance(fact, dict):
@@ -152,7 +165,10 @@ def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> R
     outcome, sample = findings.outcome, findings.sample
     test, causes = outcome.statistic.source, explanation.causes
     direction = describe_direction(sample, findings.direction)
-    pairs = pairs_of_table(findings, explanation)
+    if findings.predicted:
+        covered, panels = _of_predictions([findings])
+    else:
+        covered, panels = None, pairs_of_table(findings, explanation)
     # The distance from a given law has no such floor.
     floor = None if sample.known else distance_if_normal(sample.stack.n, sample.stack.p)
     return Report(
@@ -167,6 +183,7 @@ def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> R
         distance=describe_distance(sample),
         relative_kurtosis=None if sample.is_wide else relative_kurtosis(sample),
         tolerance=float(test.tolerance) if isinstance(test, ToleranceTest) else None,
+        coverage=covered,
         hypothesis=_hypothesis(outcome),
         method=_method(findings, explanation.is_cause_sought, is_named),
         size=findings.size,
@@ -178,7 +195,7 @@ def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> R
         _note_entries=list(map(_note_entry, findings.notes)),
         _distance_if_normal=floor,
         _has_law=outcome.whole.description.law is not None,
-        _plots=_plots(findings, explanation.evidence) | pairs,
+        _plots=_plots(findings, explanation.evidence) | panels,
     )
 
 
@@ -247,14 +264,18 @@ def summarise_groups(
     notes = [*data.notes, *_skipped_notes(family.skipped), *notes]
     entries = list(map(_note_entry, notes))
     entries += [_note_entry(x, label) for label in groups for x in groups[label].notes]
-    panels = first._plots | pairs_of_groups(data, list(groups.values()), explanation)
-    remedies = explanation.remedies
+    if data.predictions:
+        covered, panels = _of_predictions(list(groups.values()))
+    else:
+        covered, panels = None, pairs_of_groups(data, [*groups.values()], explanation)
+    panels, remedies = first._plots | panels, explanation.remedies
     return replace(
         first,
         pvalue=family.pvalue,
         reject=bool(family.pvalue <= alpha),
         alpha=alpha,
         n_samples=family.n_samples,
+        coverage=covered,
         cause=cause,
         causes=causes,
         remedies=remedies,

@@ -29,6 +29,7 @@ from ..compose._choice import (
 )
 from ..compose._members import common_settings, configured
 from ..compose._omnibus import OmnibusTest
+from ..compose._regression import RegressionTest
 from ..methods._tolerance import ToleranceTest
 from ..nulls import Null, NullModel
 from ..nulls._base import resolve_null_model
@@ -50,6 +51,15 @@ def chosen_test(test: Any, tolerance: Any = None, **passed: Any) -> NormalityTes
         )
     check_parameters(test)
     return test
+
+
+def repeated_test(fitted: RegressionTest, test: Any, tolerance: Any) -> NormalityTest:
+    """The test that a fitted one ran on its errors; or another with its settings."""
+    inner = fitted.test_
+    settings = common_settings(inner) | {"nan_policy": "omit", "on_reject": "ignore"}
+    if test is None and tolerance is None and fitted.test is not None:
+        test = fitted.test
+    return chosen_test(test, tolerance, **settings)
 
 
 def run_test(test: NormalityTest, data: Data, options: Options) -> Tested:

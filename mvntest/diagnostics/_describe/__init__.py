@@ -22,6 +22,7 @@ from ...methods._tolerance import ToleranceTest
 from ...nulls import Null, NullModel
 from ...nulls._base import resolve_null_model
 from ...nulls._policy import Shape
+from ...nulls._predicted import UnderPredictions
 from .._entries import ColumnEntry, Comparison
 from .directions import (
     cleared_on_all_cells,
@@ -56,12 +57,26 @@ class Findings:
         return resolve_null_model(self.outcome.statistic.source.null_model)
 
     @property
+    def predicted(self) -> UnderPredictions | None:
+        """The scores and their inputs, if the rows are a model's scores."""
+        known = self.sample.known
+        return known if isinstance(known, UnderPredictions) else None
+
+    @property
     def is_slight(self) -> bool:
         """Whether nothing need be done. A user's own tolerance says otherwise."""
         outcome = self.outcome
         is_tolerant = isinstance(outcome.statistic.source, ToleranceTest)
-        is_alone = outcome.failing_parts == [outcome.null.description.part]
-        return is_alone and not is_tolerant and is_slight(self.sample)
+        # The distance measures the shape alone, unless the law was given.
+        is_measured = outcome.failing_parts == [outcome.null.description.part]
+        if self.sample.known:
+            is_serial = self.predicted is not None and self.predicted.is_serial
+            is_measured = outcome.reject and not (is_serial or self.is_impossible)
+        return is_measured and not is_tolerant and is_slight(self.sample)
+
+    @property
+    def is_impossible(self) -> bool:
+        return self.predicted is not None and bool(self.predicted.is_off_span.any())
 
     @property
     def shape_fails(self) -> bool:

@@ -133,7 +133,7 @@ def null_histogram(calibrator: NullCalibrator, statistic: float) -> Plot | None:
     return _histogram(null, low, high, _BINS) | observed
 
 
-def _five_digits(values: Array) -> list[float]:
+def five_digits(values: Array) -> list[float]:
     """That is enough to draw a float. None may round to infinity."""
     values = values.clip(-1.797e308, 1.797e308) if values.dtype.kind == "f" else values
     return [v if isinstance(v, int) else float(f"{v:.5g}") for v in values.tolist()]
@@ -143,8 +143,8 @@ def _evidence(kind: str, x: Array, y: Array, names: Sequence[str]) -> Plot:
     """The arguments of ``CauseDisplay``."""
     return {
         "kind": kind,
-        "x": _five_digits(x),
-        "y": _five_digits(y),
+        "x": five_digits(x),
+        "y": five_digits(y),
         "names": list(names),
     }
 

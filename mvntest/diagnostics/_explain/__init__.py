@@ -146,7 +146,9 @@ def explain(start: Remainder, seeks_shapes: bool, needs_steps: bool) -> Explanat
         _note_undone(start, *_NO_REMEDY, "the table is too large to test again")
         return explanation
     with _within_limits(start, *_NO_REMEDY):
-        if not start.samples:
+        if (
+            not start.samples or start.findings.data.source is None
+        ):  # no table to change
             return explanation
         steps = recommend(start, causes) if needs_steps else []
         others = alternatives(start, steps)

@@ -9,6 +9,7 @@ from ..._text import counted, stated, two_digits
 from .._entries import Entries, RemedyEntry
 from .._explain.actions import ACTIONS, Transform, action_of
 from .._explain.causes import cause_of
+from . import predictions
 from .formats import Code, Step
 from .verdict import is_slight
 
@@ -72,6 +73,8 @@ def _model(report: Entries) -> list[str]:
 
 def next_steps(report: Entries, is_brief: bool) -> list[str]:
     """The recommended steps; or else a remedy that ended the rejection, or a model."""
+    if report.coverage:
+        return predictions.steps(report)
     if is_slight(report):
         return ["Nothing, unless you rely on the far tails, as for a rare alarm."]
     steps = [remedy for remedy in report.remedies if remedy["recommended"]]

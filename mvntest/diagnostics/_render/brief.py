@@ -7,7 +7,7 @@ from typing import Any
 from ..._text import counted, first_that_fits, listing, shortened, two_digits
 from .._entries import Entries, NoteEntry
 from .._explain.causes import cause_of
-from . import impacts, verdict
+from . import impacts, predictions, verdict
 from .advice import next_steps
 from .formats import WIDTH, Code, Hint, Items, Lead, Section, Step, as_text
 
@@ -22,6 +22,7 @@ _ROW_REASONS = {
     "totals": "totals",
     "lagged rows": "used as lags",
     "exact fits": "fitted exactly",
+    "never held out": "never held out",
     "skipped": "group skipped",
     "skipped groups": "group skipped",
 }
@@ -37,10 +38,13 @@ def _groups(report: Entries) -> Iterator[str]:
         count = sum(group.reject for group in report.groups.values())
         text = f"{count:,} of {k:,} groups {'fails' if count == 1 else 'fail'}"
         text = f"{text}; the" if report.reject else f"Of {k:,} groups, the"
-        yield f"{text} least normal is {label!r}, with {counted(rows, 'row')}."
+        worst = "worst" if report.coverage else "least normal"
+        yield f"{text} {worst} is {label!r}, with {counted(rows, 'row')}."
 
 
 def _opening(report: Entries) -> Items:
+    if report.coverage:
+        return [*predictions.opening(report), *_groups(report)]
     size, cause = [], [verdict.cause(report), *verdict.findings_of_parts(report)]
     if report.distance:
         name = "That group's distance" if report.groups else "Distance from normal"
@@ -152,14 +156,16 @@ def _forms(report: Entries) -> Iterator[tuple[Items, Section, Items]]:
 def brief(report: Entries) -> list[Section]:
     """The fullest form that fits a screen. Every caution stays in it."""
     opening, tested = _opening(report), _tested(report)
+    faults = verdict.findings_of_parts(report) if report.coverage else []
     for steps, analyses, cautions in _forms(report):
         sections = [
             Section("", opening),
+            Section("What fails", faults),
             Section("What to do", steps),
             Section("Take care", cautions),
             Section("", tested),
         ]
-        sections.insert(0 if impacts.is_asked(report) else 2, analyses)
+        sections.insert(0 if impacts.is_asked(report) else 3, analyses)
         sections = _with_short_labels(report, [x for x in sections if x.items])
         if as_text(sections).count("\n") < _MOST_LINES:
             break

@@ -3,7 +3,7 @@
 from ..._text import bare_name, counted, listing, short_pvalue
 from .._describe.plots import SHOWN_LOADINGS
 from .._entries import DirectionEntry, Entries
-from . import impacts, verdict
+from . import impacts, predictions, verdict
 from .advice import next_steps
 from .formats import Grid, Items, Lead, Section
 
@@ -31,12 +31,11 @@ def _opening(report: Entries) -> Items:
     rows = counted(report.n_samples, verdict.tested_unit(report))
     columns = counted(report.n_features, "column")
     tested = f"Tested {rows} and {columns} at alpha = {report.alpha:g}."
-    return [
-        Lead(verdict.verdict(report)),
-        verdict.cause(report),
-        *_distance(report),
-        f"{tested} Hypothesis: {report.hypothesis['text']}.",
-    ]
+    tested += f" Hypothesis: {report.hypothesis['text']}."
+    if report.coverage:
+        return [*predictions.opening(report), tested]
+    lead = Lead(verdict.verdict(report))
+    return [lead, verdict.cause(report), *_distance(report), tested]
 
 
 def _parts(report: Entries) -> Items:
@@ -46,6 +45,7 @@ def _parts(report: Entries) -> Items:
     for part in report.hypothesis["parts"]:
         pvalue = short_pvalue(part["pvalue"], part["is_bound"])
         grid.append([part["part"], pvalue, "fails" if part["fails"] else ""])
+    unit = "score" if report.coverage else unit
     return [grid] if unit == "row" else [grid, f"The rest describes the {unit}s."]
 
 

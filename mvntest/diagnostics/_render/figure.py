@@ -212,6 +212,54 @@ class RatesDisplay(Display):
         caption(ax, title, "Normal data would be near each bar")
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
+class CalibrationDisplay(Display):
+    """How often each central region covers, with a band for 95% of right models."""
+
+    nominal: Sequence[float]
+    covered: Sequence[float]
+    n: int
+
+    def _draw(self, ax: Any) -> None:
+        nominal = np.array([0, *self.nominal, 1])
+        band = np.array(stats.binom.interval(0.95, self.n, nominal)) / self.n
+        ax.fill_between(100 * nominal, *(100 * band), color="0.87")
+        ax.plot([0, 100], [0, 100], color=NORMAL, linewidth=1)
+        ax.plot(100 * nominal[1:-1], 100 * np.array(self.covered), ".-", color=DATA)
+        label_axes(ax, ["Predicted probability, in %", "Outcomes covered, in %"])
+        caption(ax, "Calibration", "Right predictions would follow the line")
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class ScoresDisplay(Display):
+    """Scores along an input, with their local mean and 1.96 deviations to each side."""
+
+    x: Sequence[float]
+    scores: Sequence[float]
+    bands: Sequence[Sequence[float]]  # their centres, means and standard deviations
+    names: Sequence[str]
+    ticks: Sequence[Sequence[Any]]  # the places and the texts of any labels
+
+    def _draw(self, ax: Any) -> None:
+        centres, means, deviations = np.array(self.bands)
+        ax.plot(self.x, self.scores, ".", color=DATA, alpha=0.5, markersize=4)
+        for limit in (-1.96, 0, 1.96):
+            ax.axhline(
+                limit, color=NORMAL, linewidth=1, linestyle="--" if limit else "-"
+            )
+        ax.errorbar(
+            centres, means, 1.96 * deviations, fmt="o", color=ALERT, ms=3, capsize=3
+        )
+        if self.ticks[0]:
+            texts = [shortened(text, 12) for text in self.ticks[1]]
+            ax.set_xticks(
+                self.ticks[0], texts, rotation=30 * (len(texts) > 4), **VERBATIM
+            )
+        label_axes(ax, self.names)
+        expected = "Right predictions give bars that end on the dashes"
+        caption(ax, "Errors in predicted spreads", expected)
+
+
 _ACROSS, _MOST_PANELS = 3, 6
 _WIDTH, _HEIGHT = 4.2, 3.6  # of a panel, in inches
 _TITLE_WIDTH = 110  # in characters
@@ -220,6 +268,8 @@ _DPI = 120  # of the images in a page
 
 def _whole_table(report: Entries) -> Iterator[Any]:
     plots: dict[str, Any] = report._plots
+    if plots.get("calibration"):
+        yield CalibrationDisplay(**plots["calibration"])
     if plots.get("pair"):
         yield PairDisplay(**plots["pair"], title="Your data")
     if plots.get("pair_after"):
@@ -233,6 +283,8 @@ def _whole_table(report: Entries) -> Iterator[Any]:
 
 def _one_group(report: Entries) -> Iterator[Any]:
     plots: dict[str, Any] = report._plots
+    if plots.get("along"):
+        yield ScoresDisplay(**plots["along"])
     if plots.get("cause"):
         yield CauseDisplay(**plots["cause"])
     if plots.get("distances"):

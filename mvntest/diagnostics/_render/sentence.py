@@ -37,6 +37,12 @@ def _method(report: Entries) -> str:
         what = "multivariate normality" if report.n_features > 1 else "normality"
         sample = f"the regression residuals of {sample}" if report._has_law else sample
         return f"We assessed the {what} of {sample} with {test}."
+    if report.coverage:
+        return (
+            f"We assessed the calibration of the predictions of {sample} by the mean, "
+            "covariance, trends and shape of the standardised errors, the last with "
+            f"{test}."
+        )
     law = report.hypothesis["text"]
     return f"For {sample}, we assessed the hypothesis ({law}) with {test}."
 
@@ -48,6 +54,7 @@ def _result(report: Entries) -> str:
     elif "name" in report.method and not report.method["pvalues"]:
         figures = f"statistic = {report.method['statistic']:.4g}, {figures}"
     what = "Normality" if _is_of_normality(report) else "The hypothesis"
+    what = "Calibration" if report.coverage else what
     if report.tolerance is not None:
         what = f"A distance of at most {report.tolerance:g}"
     outcome = "rejected" if report.reject else "not rejected"
@@ -55,6 +62,12 @@ def _result(report: Entries) -> str:
 
 
 def _size(report: Entries) -> list[str]:
+    if report.coverage:
+        level = next(x for x in report.coverage["levels"] if x["nominal"] == 0.95)
+        wording = (
+            "The 95% regions covered {estimate:.1%} (95% CI {low:.1%} to {high:.1%})."
+        )
+        return [wording.format(**level)]
     if (interval := report.distance) is None:
         return []
     estimate = two_digits(interval["estimate"])

@@ -75,7 +75,8 @@ def _how_far(report: Entries) -> str:
         return ""
     if is_slight(report):
         return ", but only slightly"
-    return ", and far from it" if report.distance["low"] >= _FAR else ""
+    far = ", and badly" if report.coverage else ", and far from it"
+    return far if report.distance["low"] >= _FAR else ""
 
 
 def verdict(report: Entries) -> str:
@@ -85,6 +86,9 @@ def verdict(report: Entries) -> str:
     if report.tolerance is not None:
         over = "over" if report.reject else "not shown to be over"
         finding = f"The distance is {over} the tolerance of {report.tolerance:g}"
+    elif report.coverage:
+        finding = "No miscalibration of the predictions was detected"
+        finding = "The predictions are miscalibrated" if report.reject else finding
     elif report.reject:
         finding = f"Not {name or 'multivariate normal'}"
     else:
@@ -123,7 +127,15 @@ def failing_parts(report: Entries) -> list[PartEntry]:
 
 
 def findings_of_parts(report: Entries) -> list[str]:
-    """How a mean or a covariance that was given is wrong."""
+    """How a law that was given is wrong; for predictions, the surest part first."""
+    if report.coverage:
+        parts = sorted(
+            failing_parts(report), key=lambda x: (not x["finding"], x["pvalue"])
+        )
+        is_mixed = any(part["part"].startswith("conditional") for part in parts)
+        shape = f"the errors are not normal ({report.departure})"
+        shape += ", which the above can cause" if is_mixed else ""
+        return [f"{x['part'].capitalize()}: {x['finding'] or shape}." for x in parts]
     given = (part for part in failing_parts(report) if part["finding"])
     return [f"The {part['part']} is off, {part['finding']}." for part in given]
 
@@ -132,6 +144,8 @@ def cause(report: Entries) -> str:
     """The main cause in a line; or, without a rejection, what that does not show."""
     if not report.reject:
         return _much_left_out(report) or _unseen(report)
+    if report.coverage:
+        return next(iter(findings_of_parts(report)), "")
     if given := [part["part"] for part in failing_parts(report) if part["finding"]]:
         parts = [*given, "shape"] if report.departure else given
         verb = "are" if parts[1:] else "is"

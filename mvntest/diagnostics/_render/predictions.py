@@ -1,0 +1,97 @@
+"""A report on predictions: their coverage, the parts that fail, and what may help."""
+
+import math
+from typing import Final
+
+from ..._text import two_digits
+from .._entries import Entries
+from . import verdict
+from .formats import Grid, Items, Lead
+
+# A factor within this many standard errors of one is not worth applying.
+_ERRORS_FROM_ONE = 2
+# Each fault can cause those after it, so only the first one that is there gets advice.
+_ADVICE = {
+    "conditional mean": "Mend the mean first: let the model bend along that input.",
+    "mean": "Mend the mean first: find the cause of the bias, or subtract it.",
+    "independence": "Model what carries over between rows: more lags, a filter's "
+    "process noise, or a joint covariance.",
+    "conditional variance": "Let the spread change with that input, or transform the "
+    "outcome so that it need not.",
+    "covariance": "",
+    "shape": "Use an error law that is not normal, or take the intervals from the "
+    "quantiles of held-out scores (conformal prediction).",
+}
+_ENDS: Final = "estimate", "low", "high"
+_CORRELATED = (
+    "For intervals, check one output at a time. For joint regions, the model must "
+    "predict the outputs' covariance."
+)
+
+
+def _percent(fraction: float, n: int) -> str:
+    return f"{fraction:.{0 if n < 500 else 1}%}"
+
+
+def coverage_table(report: Entries) -> Grid:
+    assert report.coverage is not None
+    grid = [
+        ["Intervals of" if report.n_features == 1 else "Ellipsoids of", "cover", ""]
+    ]
+    for level in report.coverage["levels"]:
+        estimate, low, high = (
+            _percent(x, report.n_samples)
+            for x in (level["estimate"], level["low"], level["high"])
+        )
+        grid.append([f"{level['nominal']:.0%}", estimate, f"({low} to {high})"])
+    return grid
+
+
+def opening(report: Entries) -> Items:
+    """The verdict, the coverage with 95% intervals, and the size of the error."""
+    lines: list[str | Grid] = [Lead(verdict.verdict(report))]
+    lines += [] if report.reject and not report.tolerance else [verdict.cause(report)]
+    lines.append(coverage_table(report))
+    if report.distance and (report.reject or report.tolerance is not None):
+        where = " in the worst group" if len(report.groups) > 1 else ""
+        size = (
+            "{estimate} ({low} to {high})" if report.distance["low"] else "under {high}"
+        )
+        figures = {x: two_digits(report.distance[x]) for x in _ENDS}
+        lines.append(
+            f"Largest error in a probability{where}: {size.format(**figures)}."
+        )
+    return lines
+
+
+def _scaling(report: Entries, parts: set[str]) -> str:
+    """What one factor on the spread can do for the coverage."""
+    assert report.coverage is not None
+    if (factor := report.coverage["factor"]) is None:
+        return "No one factor on the spread restores the coverage at every level."
+    error = 1 / math.sqrt(2 * report.n_samples * report.n_features)
+    is_local = bool(
+        parts & {"conditional mean", "conditional variance"} or report.groups
+    )
+    if abs(math.log(factor)) < _ERRORS_FROM_ONE * error:
+        return (
+            "On average the spread is right, so no factor on it helps."
+            if parts != {"shape"}
+            else ""
+        )
+    where = " on average, but not everywhere" if is_local else ""
+    return f"Multiplying the spread by {factor:.3g} restores the coverage{where}."
+
+
+def steps(report: Entries) -> list[str]:
+    if not report.reject:
+        return []
+    failing = {part["part"]: part for part in verdict.failing_parts(report)}
+    scaling = _scaling(report, set(failing))
+    if verdict.is_slight(report):
+        return [f"Nothing, unless you rely on the far tails. {scaling}".rstrip()]
+    first = next((part for part in _ADVICE if part in failing), None)
+    advice = _ADVICE[first] if first else ""
+    if first == "covariance" and report.method.get("is_correlation_off"):
+        advice = _CORRELATED
+    return [line for line in (advice, scaling) if line]
