@@ -64,8 +64,10 @@ def prepare_independent(X: Any, columns: Any, groups: Any, given: Any) -> Data:
     if not is_model(X):
         data = prepare(X, columns, groups, given, Gaussian(), "auto")
         return data.passed({"columns": columns})
-    data, implied = read_model(X, None, columns, groups, given)
+    data, implied = read_model(X, None, columns, groups, given, as_table=True)
     if implied is None:
         return data
-    fault = f"This needs independent rows, but the model implies {implied!r}."
-    raise UntestableError(fault)
+    raise UntestableError(
+        "This needs independent rows with one covariance, which the model does not "
+        "assume. To test its errors, pass it to check."
+    )
