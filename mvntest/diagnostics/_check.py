@@ -219,7 +219,9 @@ def check(
         data, passed["test"] = read_fitted_test(X), test or X.test
         test, tolerance = repeated_test(X, test, tolerance), None
     elif is_model(X):
-        data, null_model = read_model(X, null_model, columns, groups, given)
+        as_table = before is not None or getattr(test, "null_model", None) is not None
+        design = columns, groups, given
+        data, null_model = read_model(X, null_model, *design, as_table=as_table)
     test = chosen_test(
         test,
         tolerance,
