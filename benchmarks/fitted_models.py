@@ -42,15 +42,16 @@ def feasible(rng, second=0, n=150):
     return sm.GLSAR(y, X, 1).iterative_fit()
 
 
-def growth(
-    rng, subjects=25, visits=8, bend=0, df=None, slope=0.5, skewed=False, has_slopes=True
-):
+def growth(rng, subjects=25, visits=8, slope=0.5, has_slopes=True, fault=None):
     subject, time = np.divmod(np.arange(subjects * visits), visits)
     X, effects = sm.add_constant(time), rng.normal(size=(subjects, 2)) * [2, slope]
-    if skewed:
+    if fault == "skewed":
         effects[:, 0] = 2 * rng.lognormal(size=subjects)
-    noise = rng.standard_t(df, len(X)) if df else rng.normal(size=len(X))
-    y = (X * (1 + effects[subject])).sum(axis=1) + bend * time**2 + noise
+    noise = rng.standard_t(4, len(X)) if fault == "tails" else rng.normal(size=len(X))
+    if fault == "serial":
+        noise = lfilter([1], [1, -0.6], noise)
+    y = (X * (1 + effects[subject])).sum(axis=1) + noise
+    y += 0.06 * time**2 if fault == "bend" else 0
     return sm.MixedLM(y, X, subject, X if has_slopes else None).fit()
 
 
@@ -127,9 +128,10 @@ WRONG = {
     "WLS, root of the weights": partial(weighted, power=0.5),
     "GLS, correlation 0.3 for 0.6": partial(generalised, assumed=0.3),
     "GLSAR, second lag of 0.3": partial(feasible, second=0.3),
-    "MixedLM, missed bend": partial(growth, bend=0.06),
-    "MixedLM, t(4) errors": partial(growth, df=4),
-    "MixedLM, lognormal intercepts": partial(growth, skewed=True),
+    "MixedLM, missed bend": partial(growth, fault="bend"),
+    "MixedLM, t(4) errors": partial(growth, fault="tails"),
+    "MixedLM, errors' own lag of 0.6": partial(growth, fault="serial"),
+    "MixedLM, lognormal intercepts": partial(growth, fault="skewed"),
     "MixedLM, one arm 1.6 times as noisy": partial(nested, ratio=1.6),
     "VAR, missed season": partial(vector, season=1.5),
     "VAR, second lag of 0.3": partial(vector, lags=(0.5, 0.3)),
@@ -146,7 +148,7 @@ SLOPES = {
 
 
 def outcome(make, seed):
-    """Whether the model is rejected, whether its subjects get a caution, and the failing parts."""
+    """The verdict, whether the subjects get a caution, and the parts that fail."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the library's, on its optimisers
         fit = make(np.random.default_rng([seed, 2026]))

@@ -11,6 +11,7 @@ LAST_HEADINGS = {
     "causes": "rejected tables",
     "distance": "Coverage of relative kurtosis",
     "drift": "MMD over these",
+    "fitted_models": "Random intercept",
     "gaussianizer": "Mean distance",
     "hidden": "Largest loss",
     "impact": "Time added to check",
