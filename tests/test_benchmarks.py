@@ -21,6 +21,7 @@ LAST_HEADINGS = {
     "nulls": "Seconds of check",
     "papers": "Set aside",
     "power": "Largest losses",
+    "predictions": "Seconds",
     "reports": "Most lines",
     "scaling_factors": "lavaan",
     "spectra": "Saved as",

@@ -15,6 +15,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
 from .._core.designs import digest
+from .._core.scaling import TINY
 from .._core.types import Array
 from .._engine.driver import run_job
 from .._input.cells import CATEGORIES, TEXT
@@ -46,6 +47,7 @@ from ._regression import (
 
 # Beyond this a sparse matrix is not made dense, and only the predictions are inputs.
 _MOST_DENSE_CELLS = 10_000_000
+_UNSTABLE = 0.3  # the share of a held-out prediction's variance that the folds cause
 _LATENT_SPREAD = (
     "The spread of a GaussianProcessRegressor leaves out its alpha, and so the noise.",
     "Add a WhiteKernel to its kernel.",
@@ -69,6 +71,17 @@ def _lacks_noise(regressor: Any) -> bool:
         return _lacks_noise(regressor[-1])
     is_process = isinstance(regressor, GaussianProcessRegressor)
     return is_process and "WhiteKernel" not in repr(regressor.kernel)
+
+
+def _are_stable(held_out: Array, in_sample: Array) -> Array:
+    """Whether each prediction varies with the inputs, more than with the fold.
+
+    One that does not says only which rows were left out, and so foretells their errors.
+    It must not serve as an input.
+    """
+    unit = np.maximum(abs(held_out).max(axis=0), TINY)
+    by_fold = ((held_out - in_sample) / unit).var(axis=0)
+    return by_fold < _UNSTABLE * (held_out / unit).var(axis=0)
 
 
 def _inputs(X: Any) -> tuple[tuple[Input, ...], list[Note]]:
@@ -179,7 +192,13 @@ class PredictiveTest(RegressionTest):
         inputs, notes = _inputs(data)
         notes += [Caution("latent spread", *_LATENT_SPREAD)] if hint else []
         neighbours = self._neighbours(outputs, laws, scores, is_tested, notes)
-        predictions = Predictions(inputs, mean, spread, neighbours=neighbours)
+        if has_folds := self._needs_folds(outputs):
+            in_sample = predicted_laws(fitted, X, outputs)[is_tested[is_used]]
+            is_stable = _are_stable(laws, in_sample)
+            mean, spread = mean * is_stable[:, 1], spread * is_stable[:, 2]
+        predictions = Predictions(
+            inputs, mean, spread, neighbours=neighbours, share_training=has_folds
+        )
         inner.nan_policy = "omit"  # a gap that the folds made is no fault
         make_job = preparer(inner, options, FEWEST_ROWS if is_default(inner) else None)
         outcome = run_job(make_job(rows.with_values(scores), predictions), options)

@@ -129,7 +129,8 @@ def seeded_clone(regressor: Any, seed: int) -> Any:
     """An unseeded regressor would not repeat."""
     params = regressor.get_params()
     unset = [k for k in params if k.endswith("random_state") and params[k] is None]
-    return clone(regressor).set_params(**dict.fromkeys(unset, seed % 2**32))
+    (twin := clone(regressor)).set_params(**dict.fromkeys(unset, seed % 2**32))
+    return twin
 
 
 def _folds(cv: Any, groups: Any, is_used: Array, seed: int) -> Any:

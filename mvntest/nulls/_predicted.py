@@ -71,6 +71,8 @@ class Predictions:
     estimated: frozenset[str] = frozenset()
     # Which autocorrelation is a fault; None if the rows' order means nothing.
     neighbours: Literal["any", "alike"] | None = "any"
+    # Whether each row helped to predict the others, as in cross-validation.
+    share_training: bool = False
     is_off_span: Array | None = None  # of a singular covariance
     row_numbers: Array | None = (
         None  # in the whole table, if these are some of its rows
@@ -109,7 +111,11 @@ def _binned(predictions: Predictions, labels: tuple[Any, ...]) -> Iterator[Binne
             whose = f" of {_output(labels[j] if are_outputs else j)}" if p > 1 else ""
             name = f"the predicted {noun}{whose}"
             output = j if are_outputs else None
-            yield Binned(Input(name, values[:, j]), weight / p, output, _PREFERENCE)
+            # A high outcome raises every prediction but its own.
+            falls = noun == "mean" and predictions.share_training
+            yield Binned(
+                Input(name, values[:, j]), weight / p, output, _PREFERENCE, falls
+            )
 
 
 def _output(label: Any) -> str:

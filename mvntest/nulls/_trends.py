@@ -60,6 +60,8 @@ class Binned:
     output: int | None = None  # the one output that it speaks of, if any
     # The share of its evidence that counts when the worst input is named.
     preference: float = 1
+    # Whether scores fall along it even if the model is right, so only a rise counts.
+    falls_anyway: bool = False
 
     @cached_property
     def codes(self) -> Array:
@@ -104,7 +106,8 @@ class Binned:
         most = min(_DEGREES[-1], max(sizes.sum() // _ROWS_PER_DEGREE, 2))
         ranks, roots = (np.cumsum(sizes) - sizes / 2) / sizes.sum(), np.sqrt(sizes)
         powers = legvander(2 * ranks - 1, int(min(most, len(sizes) - 1)))
-        contrasts = np.linalg.qr(powers * roots[:, None])[0][:, 1:] / roots[:, None]
+        orthonormal, upper = np.linalg.qr(powers * roots[:, None])
+        contrasts = (orthonormal * np.sign(upper.diagonal()))[:, 1:] / roots[:, None]
         return np.pad(contrasts, [(0, len(self.sizes) - len(sizes)), (0, 0)])
 
     @property
@@ -122,7 +125,9 @@ class Binned:
             return (sums / self.sizes[:, None])[self.codes]
         return (self.contrasts @ (self.contrasts.T @ sums))[self.codes]
 
-    def explained(self, features: Array, basis: Array | None) -> tuple[Array, Array]:
+    def explained(
+        self, features: Array, basis: Array | None, are_means: bool
+    ) -> tuple[Array, Array]:
         """The sums of squares of each degree's test, and their degrees of freedom.
 
         The features are centred, and orthogonal to any ``basis`` of fitted predictors.
@@ -132,6 +137,8 @@ class Binned:
             between = (sums**2 / self.sizes[:, None]).sum(axis=0)
             return np.tile(between, (count, 1)), np.full(count, len(sums) - 1)
         slopes = self.contrasts.T @ sums
+        if are_means and self.falls_anyway:
+            slopes[0] = np.maximum(slopes[0], 0)
         degrees = np.minimum(_DEGREES, len(slopes))
         if basis is None:
             return np.cumsum(slopes**2, axis=0)[degrees - 1], degrees
@@ -192,7 +199,7 @@ def _trend(
     logs, weights = np.zeros((2, len(inputs), len(_DEGREES), count))
     for k, binned in enumerate(inputs):
         chosen, totals = choices[binned.is_lopsided]
-        squares, df = binned.explained(chosen, basis)
+        squares, df = binned.explained(chosen, basis, features is symmetric)
         can_test, df = (df > 0) & (df < n - rank), df[:, None]
         shares, df = squares[can_test] / totals, df[can_test]
         logs[k, can_test] = _log_f_test(shares, df, n - rank - df)
