@@ -16,7 +16,7 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.special import betainc, chdtr, ndtr, ndtri
+from scipy.special import betainc, chdtr, log_ndtr, ndtr, ndtri
 
 from .covariance import shared
 from .haar import as_stack
@@ -365,6 +365,22 @@ class Bounds(NamedTuple):
     high: float
 
 
+class GivenDistance(NamedTuple):
+    """The distance from a given law, and the evidence behind its lower bound."""
+
+    bounds: Bounds
+    held_out: Array  # the cross-fitted error of each kind of set
+    error: Array  # their standard errors
+
+    def excess_log_pvalue(self, tolerance: float) -> float:
+        """Test that the distance is at most ``tolerance``, by inverting the interval.
+
+        So p < 0.05 just when the 95% interval lies above the tolerance.
+        """
+        tails = log_ndtr((tolerance - self.held_out) / self.error)
+        return min(float(tails.min()) + math.log(2 * len(tails)), 0.0)
+
+
 class _Summary(NamedTuple):
     """What the search needs of some of the rows."""
 
@@ -418,7 +434,7 @@ def _candidates(summary: _Summary, root: Array | None, is_searched: bool) -> Arr
     return np.vstack([axes, refined(rows, worst_along(rows, starts)).direction])
 
 
-def _bounds(counts: Array, sizes: Array, p: int, df_per_row: float) -> Bounds:
+def _bounds(counts: Array, sizes: Array, p: int, df_per_row: float) -> GivenDistance:
     """The estimate and its interval, from the counts of rows in each candidate set.
 
     Their axes are: the half that was counted; the rows that picked the direction (one
@@ -445,7 +461,8 @@ def _bounds(counts: Array, sizes: Array, p: int, df_per_row: float) -> Bounds:
     high = min(max(in_sample, held_out.max()) + margin, 1)
     beyond_chance = np.maximum(held_out, 0) ** 2 - (_CHANCE_PEAK * error) ** 2
     estimate = max(math.sqrt(max(beyond_chance.max(), 0)), low)
-    return Bounds(float(estimate), float(low), float(high))
+    bounds = Bounds(float(estimate), float(low), float(high))
+    return GivenDistance(bounds, held_out, error)
 
 
 def given_distance(
@@ -454,7 +471,7 @@ def given_distance(
     root: Array | None,
     df_per_row: float,
     seed: int,
-) -> Bounds:
+) -> GivenDistance:
     """The distance of n rows in p dimensions from a given law, in two passes over them.
 
     Nothing is fitted, so a wrong mean, scale or correlation counts. Noise looks larger
@@ -462,7 +479,8 @@ def given_distance(
     bounds allow for that.
 
     ``root`` has the direction of each of the table's columns, unless they are the axes.
-    ``df_per_row`` is under one for residuals.
+    ``df_per_row`` is under one for residuals. Coordinates past the first p measure how
+    far a row is from the law's span, and count only towards its length.
     """
     n, p = shape
     n_counted = min(n, max(_COUNTED_ROWS, 2 * p))
@@ -477,7 +495,8 @@ def given_distance(
         runs = np.arange(len(order)) if is_random else 4 * order // size
         return block[:, order[runs % 2 == 0]], block[:, order[runs % 2 == 1]]
 
-    def summarise(rows: Array) -> _Summary:
+    def summarise(block: Array) -> _Summary:
+        rows = block[:p]
         size, products = rows.shape[1], rows @ rows.T if n > p else None
         subsample = rows[:, : math.ceil(size * searched_fraction)].copy()
         return _Summary(size, rows.sum(axis=1), products, subsample)
@@ -487,19 +506,20 @@ def given_distance(
         lambda a, b: list(map(_Summary.joined, a, b)),
     )
     if not second.n:  # no block has two rows, so nothing can be held out
-        return Bounds(0.0, 0.0, 1.0)
+        return GivenDistance(Bounds(0.0, 0.0, 1.0), np.zeros(1), np.ones(1))
     summaries = first, second, first.joined(second)
     axes = np.vstack([_candidates(s, root, can_search(n, p)) for s in summaries])
 
-    def count(rows: Array, half: int) -> Array:
+    def count(block: Array, half: int) -> Array:
+        rows = block[:p]
         values = axes @ rows
         # Each row pulls its own half's mean towards itself. In many dimensions that
         # would misplace the cut, so its part is taken out.
         length = max(float(np.linalg.norm(summaries[half].total)), 1)
         values[half * len(axes) // len(summaries)] -= (rows * rows).sum(axis=0) / length
         along = counts_below(values).reshape(len(summaries), -1, len(_EDGES))
-        lengths = np.tile(counts_below(centred_lengths(rows)), (len(summaries), 1, 1))
-        return np.concatenate([along, lengths], axis=1)
+        within = counts_below(np.sqrt(squared_lengths(block[None])) - math.sqrt(p))
+        return np.concatenate([along, np.tile(within, (len(summaries), 1, 1))], axis=1)
 
     counts = fold(lambda block: np.array([*map(count, halves(block), (0, 1))]), np.add)
     return _bounds(counts, np.array([first.n, second.n]), p, df_per_row)

@@ -139,7 +139,9 @@ def screened(test: Any, rows: Rows) -> Rows:
     reduced, reasons = marked_redundant(rows, test._takes_any_shape)
     if test._setting("on_singular") == "reduce":
         return reduced
-    if reasons:
+    # A law that was given says itself which columns depend on others.
+    model = resolve_null_model(test._setting("null_model"))
+    if reasons and not model.has_known_parameters:
         warn(
             f"The test will see rounding errors: {listing(reasons, 8, '; ')}. "
             "Remove such columns, or pass on_singular='reduce'."

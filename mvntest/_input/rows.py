@@ -74,6 +74,7 @@ class Rows:
     design: Design | None = None  # the model of which these rows are residuals
     n_omitted: int = 0  # incomplete rows that were left out before these were formed
     redundant: tuple[str, ...] = ()  # for each column, any known reason to leave it out
+    origin: "Rows | None" = None  # for residuals, some of the rows that they came from
 
     def to_numpy(self) -> Array:
         """Return a float64 copy of shape (rows, columns), with NaN where missing."""
@@ -174,6 +175,9 @@ class Rows:
         return [part for parts in folded for part in parts]
 
 
+_ORIGIN_ROWS = 300  # enough to show the size and the digits of each column
+
+
 def residual_rows(
     rows: Rows, values: Array, residuals: Array, design: Design | None = None
 ) -> Rows:
@@ -183,8 +187,9 @@ def residual_rows(
     size, spread = np.fmax.reduce(abs(values)), np.fmax.reduce(abs(residuals))
     varies = spread > 64 * EPS * size
     precision = rows.precision * (1 + size / np.where(varies, spread, np.inf))
+    origin = Rows(values, rows.labels, rows.precision).subsample(_ORIGIN_ROWS)
     rows = rows.with_values(residuals * varies)
-    return replace(rows, precision=precision, design=design)
+    return replace(rows, precision=precision, design=design, origin=origin)
 
 
 def design_rows(rows: Rows, values: Array, design: Design) -> Rows:

@@ -96,8 +96,13 @@ def _roles(
     return {j: roles[j] for j in roles if kinds.get(source_columns[j]) not in ranked}
 
 
-def _measurements(data: Data, roles: dict[int, Reason], least_fraction: float) -> Data:
-    """Leave out the columns with other roles, then the empty, then the derived."""
+def _measurements(
+    data: Data, roles: dict[int, Reason], least_fraction: float, n_needed: int | None
+) -> Data:
+    """Leave out the columns with other roles, then the empty, then the derived.
+
+    The last stay if the null model needs just so many, as a singular law does.
+    """
     others = [j for j in range(len(data.rows.labels)) if j not in roles]
     screened = data.rows.narrow(others).subsample(_SCREENED_ROWS).to_numpy()
     if (np.fmax.reduce(screened) > np.fmin.reduce(screened)).any():
@@ -107,6 +112,8 @@ def _measurements(data: Data, roles: dict[int, Reason], least_fraction: float) -
         wording = "No column looks like a measurement ({kinds}), so all were tested."
         data = data.noting(Caution("no measurements", wording, kinds=kinds))
     data = _without_empty_columns(data, least_fraction)
+    if len(data.rows.labels) == n_needed:
+        return data
     determined, n_columns = determined_columns(data.rows), len(data.rows.labels)
     data = _without(data, determined).noting(*note_redundant([*determined.values()]))
     data = _leaving_out(data, function_columns(data.rows))
@@ -169,16 +176,17 @@ def select(
 ) -> Data:
     """What can be tested of the columns at some positions of a table.
 
-    Unless the user chose them, those that are not measurements or are mostly empty are
-    left out.
+    Unless the user chose them, or gave a law for just so many, those that are not
+    measurements or are mostly empty are left out.
     """
     as_ranks = model.takes_categories
     data, source_columns = _read_columns(contents, columns, is_chosen, as_ranks)
-    if is_chosen:
+    n_needed = model._n_columns()  # noqa: SLF001
+    if is_chosen or len(data.rows.labels) == n_needed:
         data = _without_empty_columns(data)
     else:
         roles = _roles(contents, data.rows, source_columns, as_ranks)
-        data = _measurements(data, roles, least_filled(model, nan_policy))
+        data = _measurements(data, roles, least_filled(model, nan_policy), n_needed)
     # A law that was given speaks of every column of a curve.
     if not model.has_known_parameters and (dropped := curve_columns(data.rows)):
         left_out = (*data.left_out, *data.rows.labels_at(dropped))

@@ -73,12 +73,19 @@ class NullModel(BaseEstimator, ABC):
     has_known_parameters: ClassVar[bool] = False
     # Whether ``condition`` words the hypothesis itself. If not, the repr stands for it.
     _describes_itself: ClassVar[bool] = False
+    # Whether it takes the table's rows to be independent, and does not test that. If
+    # so, ``check`` cautions when neighbours are alike. ``is_iid_normal`` implies it.
+    _assumes_independence: ClassVar[bool] = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         if "condition" in vars(cls):
             for claim in NullModel.__annotations__.keys() - vars(cls).keys():
                 setattr(cls, claim, False)
+
+    def _n_columns(self) -> int | None:
+        """How many columns its parameters speak of, if they fix that."""
+        return None
 
     @abstractmethod
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:

@@ -1,22 +1,26 @@
 """One normal law, given in advance."""
 
 import math
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import betainc, chdtr, chdtrc, chdtri, log_ndtr, ndtri
 
-from .._core.scaling import HUGE, SAFE_TO_SQUARE, TINY
+from .._core.scaling import EPS, HUGE, SAFE_TO_SQUARE, SINGLE_EPS, TINY
 from .._core.types import Array
+from .._input.columns import Columns, scan_columns
 from .._input.curves import count_dropped
 from .._input.rows import Rows
 from .._input.whitening import few_dimensions
 from .._text import listing, name_columns
+from ..exceptions import UntestableError
 from ._base import NullModel, named
 from ._known_law import GivenLaw, UnderLaw
 from ._null import Check, Null, refuse_to_impute
 from ._policy import Policy
+from ._singular import MOST_ROUNDING, Constraints, find_constraints
 
 # Among this many columns a sum of squares dilutes a fault in just one, so the largest
 # square is tested too.
@@ -25,6 +29,9 @@ _SPARSE_FROM_COLUMNS = 11
 _ALWAYS_EXACT_COLUMNS = 50
 # With more columns no worst correlation is named, since that takes a p x p matrix.
 _MOST_PAIRED_COLUMNS = 2048
+# Rows lack an axis of the law if they have under this fraction of its variance.
+_ABSENT_VARIANCE = 1e-4
+_SCREENED_ROWS = 100  # which are enough to see that
 
 
 def _chi_square_log_sf(x: float, df: float) -> float:
@@ -132,12 +139,16 @@ class KnownGaussian(NullModel):
     ``pvalue_`` is 1 - (1 - min p)^3. The distance, the ellipsoids and the Mahalanobis
     plot of :func:`~mvntest.check` are those of the given law.
 
+    A singular law is tested in its span: the columns that span it take these tests, and
+    the others must be what the law implies, within rounding. A row that leaves the span
+    fails the covariance.
+
     Parameters
     ----------
     mean : float or array-like of shape (n_features,), default=0
         The mean.
     covariance : float or array-like, default=1
-        A variance for all columns, one for each, or a positive definite matrix.
+        A variance for all columns, one for each, or a positive semi-definite matrix.
 
     References
     ----------
@@ -156,40 +167,134 @@ class KnownGaussian(NullModel):
     mean: Any = 0
     covariance: Any = 1
 
-    has_known_parameters = _describes_itself = True
+    has_known_parameters = _assumes_independence = _describes_itself = True
 
-    def _law(self, labels: tuple[Any, ...]) -> GivenLaw:
-        p = len(labels)
+    def _n_columns(self) -> int | None:
+        for given in (self.covariance, self.mean):
+            with suppress(TypeError):  # it is one number for all columns
+                return len(given)
+        return None
+
+    def _law(self, rows: Rows) -> GivenLaw:
+        labels, p = rows.labels, len(rows.labels)
         mean = np.broadcast_to(_numbers("mean", self.mean, labels, 1), p)
         given = _numbers("covariance", self.covariance, labels, 2)
         variances = np.diagonal(given) if given.ndim == 2 else np.broadcast_to(given, p)
-        if not (variances > 0).all():
-            raise ValueError("covariance must have positive variances.")
-        deviations = np.sqrt(variances)
-        if given.ndim < 2 or np.count_nonzero(given) == p:
-            return GivenLaw(mean, deviations, None, None)
-        correlation = given / deviations / deviations[:, None]
-        spectrum, axes = np.linalg.eigh(correlation)
-        if abs(correlation - correlation.T).max() > 1e-6 or spectrum[0] < 1e-14 * p:
-            raise ValueError("covariance must be symmetric and positive definite.")
-        inverse_root = axes / np.sqrt(spectrum) @ axes.T
-        return GivenLaw(mean, deviations, correlation, inverse_root)
+        if (
+            not variances.max() > 0
+            or variances.min() < -MOST_ROUNDING * variances.max()
+        ):
+            raise ValueError(
+                "covariance must have positive variances, or zero in only some columns."
+            )
+        is_single = np.asarray(self.covariance).dtype == np.float32
+        if variances.min() > 0:
+            law = _regular_law(mean, variances, given)
+            if law and not (is_single and _lacks_thinnest_axis(rows, law)):
+                return law
+        if given.ndim < 2:
+            given = np.diag(variances)
+        precision = SINGLE_EPS if is_single else EPS
+        constraints = find_constraints(mean, given, precision, rows)
+        if not (free := constraints.free).size:
+            raise UntestableError(
+                "The given law varies by no more than the rounding of these values."
+            )
+        spanning = ((given + given.T) / 2)[np.ix_(free, free)]
+        law = _regular_law(mean[free], variances[free], spanning, least_eigenvalue=0)
+        if law is None:
+            raise ValueError("covariance must be symmetric and positive semi-definite.")
+        return replace(law, constraints=constraints) if len(free) < p else law
 
     def condition(self, rows: Rows, y: Any, policy: Policy) -> Null:
-        law = self._law(rows.labels)
+        law = self._law(rows)
         refuse_to_impute("KnownGaussian", rows, policy)
         # The tests of the covariance need residuals that are not studentised.
-        null = Null.independent(rows, replace(policy, most_exact_rows=math.inf))
+        policy = replace(policy, most_exact_rows=math.inf)
+        if (constraints := law.constraints) is None:
+            null = Null.independent(rows, policy)
+        else:
+            # The law says which columns add nothing, in place of guesses from the rows.
+            plain = Rows(**{x.name: getattr(rows, x.name) for x in fields(Rows)})
+            omits = policy.nan_policy != "raise"
+            columns = scan_columns(replace(plain, redundant=()), omit_missing=omits)
+            null = Null.independent(columns.rows.select(constraints.free), policy)
         n, _, p, model_df = null.shape
         checks = {"covariance": _check_covariance(null, law)}
         if rows.design is None:  # residuals have no mean left to test
             checks = {"mean": _check_mean(null, law), **checks}
         is_standard = not law.mean.any() and law.correlation is None
         is_standard = is_standard and bool((law.deviations == 1).all())
-        name = "N(0, I)" if is_standard else "the given normal law"
+        name = "N(0, I)" if is_standard and not constraints else "the given normal law"
+        hypothesis = f"independent rows from {name}"
+        if constraints:
+            null = _in_all_columns(null, columns, constraints.free)
+            checks |= _check_span(columns, constraints)
+            hypothesis += f", which spans {p:,} of {len(rows.labels):,} dimensions"
         null = replace(null, checks=checks, exact=_is_exact(p, n - 1 - model_df))
-        hypothesis, known = f"independent rows from {name}", UnderLaw(law, null.columns)
+        known = UnderLaw(law, null.columns)
         return null.described(law=hypothesis, name=name, known=known)
+
+
+def _regular_law(
+    mean: Array, variances: Array, given: Array, least_eigenvalue: float = 1e-14
+) -> GivenLaw | None:
+    """The law, if its covariance is symmetric and positive definite."""
+    deviations, p = np.sqrt(variances), len(mean)
+    if given.ndim < 2 or np.count_nonzero(given) == p:
+        return GivenLaw(mean, deviations, None, None)
+    correlation = given / deviations / deviations[:, None]
+    spectrum, axes = np.linalg.eigh(correlation)
+    is_symmetric = abs(correlation - correlation.T).max() <= MOST_ROUNDING
+    if not (is_symmetric and spectrum[0] > least_eigenvalue * p):
+        return None
+    return GivenLaw(mean, deviations, correlation, axes / np.sqrt(spectrum) @ axes.T)
+
+
+def _lacks_thinnest_axis(rows: Rows, law: GivenLaw) -> bool:
+    """Whether a float32 matrix is regular only by rounding, which the rows lack too.
+
+    Rounding moves a zero eigenvalue up as often as down.
+    """
+    if law.correlation is None:
+        return False
+    spectrum, axes = np.linalg.eigh(law.correlation)
+    if spectrum[0] > SINGLE_EPS * spectrum[-1]:
+        return False
+    values = rows.subsample(_SCREENED_ROWS).to_numpy()
+    values = values[(abs(values) < SAFE_TO_SQUARE).all(axis=1)]
+    along = values / law.deviations @ axes[:, 0]
+    return len(along) > 3 and bool(along.var() < _ABSENT_VARIANCE * spectrum[0])
+
+
+def _in_all_columns(null: Null, columns: Columns, free: Array) -> Null:
+    """A test of the ``free`` columns, as one of the whole table."""
+    is_independent = np.zeros(len(columns.mean), dtype=bool)
+    is_independent[free] = null.whitening.is_independent
+    whitening = replace(null.whitening, is_independent=is_independent)
+    return replace(null, columns=columns, whitening=whitening)
+
+
+def _check_span(columns: Columns, constraints: Constraints) -> dict[str, Check]:
+    """A failed covariance if any row leaves the span, which the law never allows."""
+
+    def tally(block: Array) -> tuple[int, Array]:
+        errors = constraints.errors(block)
+        is_off = errors > constraints.slack[:, None]
+        return int(is_off.any(axis=0).sum()), np.where(is_off, errors, 0).max(axis=1)
+
+    count, errors = columns.rows.fold(
+        tally, lambda a, b: (a[0] + b[0], np.maximum(a[1], b[1]))
+    )
+    if not count:
+        return {}
+    j = errors.argmax()
+    finding = (
+        f"since {count:,} of {columns.n:,} rows {'leave' if count > 1 else 'leaves'} "
+        f"the law's span: {name_columns([columns.rows.labels[constraints.implied[j]]])}"
+        f" is up to {errors[j]:.3g} from the value that the law implies"
+    )
+    return {"covariance": Check(math.log(TINY), finding)}
 
 
 def _check_mean(null: Null, law: GivenLaw) -> Check:

@@ -251,7 +251,7 @@ class MixtureOfGaussians(NullModel):
 
     mixture: Any = 2
 
-    _describes_itself = True
+    _assumes_independence = _describes_itself = True
 
     def _n_components(self) -> int:
         if isinstance(self.mixture, Integral):

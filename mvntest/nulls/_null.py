@@ -56,6 +56,8 @@ class Description(NamedTuple):
     notes: tuple[Note, ...] = ()
     part: str = "shape"  # its name among the parts of the hypothesis
     known: UnderLaw | None = None  # the rows and their law, if that is given in full
+    # Under a tolerance, the checks of that law. They explain a verdict, and give none.
+    waived: Mapping[str, "Check"] | None = None
 
     @property
     def hypothesis(self) -> str:

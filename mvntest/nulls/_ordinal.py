@@ -391,7 +391,7 @@ class OrdinalGaussian(NullModel):
 
     columns: Sequence[Any] | None = None
 
-    takes_categories = can_impute = _describes_itself = True
+    takes_categories = can_impute = _assumes_independence = _describes_itself = True
 
     def _named(self, labels: tuple[Any, ...]) -> Array | None:
         """A mask of the columns that were named as ordinal, unless none were."""

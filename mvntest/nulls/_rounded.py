@@ -71,7 +71,7 @@ class RoundedGaussian(NullModel):
     resolution: float | Sequence[float] | Mapping[Any, float] | None = None
     bounds: tuple[float, float] | str | None = "auto"
 
-    can_impute = _describes_itself = True
+    can_impute = _assumes_independence = _describes_itself = True
 
     def _given_steps(self, labels: tuple[Any, ...]) -> Array:
         """Each column's step, or NaN if it is to be found."""

@@ -25,7 +25,7 @@ def draw(n, seed=0):
 def distance(X, design=None):
     rows = read_table(X).numeric_rows()
     rows = design_rows(rows, X, design) if design else rows
-    law = KnownGaussian()._law(rows.labels)
+    law = KnownGaussian()._law(rows)
     return UnderLaw(law, scan_columns(rows, omit_missing=True)).distance(0)
 
 

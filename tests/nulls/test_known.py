@@ -60,7 +60,10 @@ def test_a_labelled_law_is_matched_by_name():
         ({"mean": [0, 0]}, "mean must be a number, or have shape"),
         ({"mean": np.nan}, "finite"),
         ({"covariance": 0}, "positive variances"),
-        ({"covariance": np.ones((3, 3))}, "positive definite"),
+        ({"covariance": [1, -0.01, 1]}, "positive variances"),
+        ({"covariance": 1.001 - 0.001 * np.eye(3)}, "positive semi-definite"),
+        ({"covariance": np.triu(np.ones((3, 3)))}, "symmetric"),
+        ({"covariance": [[0, 1, 0], [1, 1, 0], [0, 0, 1]]}, "positive semi-definite"),
     ],
 )
 def test_bad_parameters(params, message):

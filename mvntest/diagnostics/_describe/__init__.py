@@ -92,6 +92,8 @@ def _note_width(sample: Sample, outcome: Outcome) -> Note:
 
 def _tested_somewhere(whole: Null) -> Array:
     """A mask of the columns that some part of the hypothesis tests."""
+    if (known := whole.description.known) and known.given.constraints:
+        return np.ones_like(whole.whitening.is_independent)  # the span holds them all
     return np.any([x.whitening.is_independent for x in (whole, *whole.parts)], axis=0)
 
 
