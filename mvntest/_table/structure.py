@@ -185,12 +185,31 @@ def _first_rows(rows: Rows) -> tuple[Array, Array, Array] | None:
 @shared
 def find_series(sample: Sample) -> _Series | None:
     """The serial dependence in the first rows, if there is any."""
-    order = sample.null.description.row_positions
-    if order is not None and (np.diff(order) < 0).any():  # the rows were reordered
-        return None
-    if not (first_rows := _first_rows(sample.rows)):
+    return None if _stored_order(sample) is not None else _series_in(sample, None)
+
+
+def find_series_as_stored(sample: Sample) -> _Series | None:
+    """Likewise, also among residuals that were sorted by the level of a factor."""
+    if (order := _stored_order(sample)) is None:
+        return find_series(sample)
+    series = _series_in(sample, order[:_MOST_ROWS])
+    # The residuals of a small group mirror each other, and may well be neighbours.
+    return series if series and series.correlation > 0 else None
+
+
+def _stored_order(sample: Sample) -> Array | None:
+    """What puts the tested rows back in the table's order, if they have left it."""
+    positions = sample.null.description.row_positions
+    is_reordered = positions is not None and (np.diff(positions) < 0).any()
+    return np.argsort(positions) if positions is not None and is_reordered else None
+
+
+def _series_in(sample: Sample, order: Array | None) -> _Series | None:
+    rows = sample.rows if order is None else sample.rows.take(order)
+    if not (first_rows := _first_rows(rows)):
         return None
     positions, varies, first = first_rows
+    positions = positions if order is None else order[positions]
     values = first / abs(first).max(axis=1, keepdims=True)
     if not (serial := _serial_part(values, sample.data.is_in_time)):
         return None

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from ...._input.labels import native_label
 from ...._notes import Caution, Note
-from ...._table.structure import find_series
+from ...._table.structure import find_series, find_series_as_stored
 from ...._text import name_columns
+from ....nulls import NullModel
 from ..._describe import Findings
 from ..._describe.plots import in_time
 from ..actions import AllowForMeans, UseNullModel
@@ -17,6 +18,26 @@ from .shape import LightTails
 # From this autocorrelation a series is a cause, even if its innovations fail too.
 _STRONG = 0.8
 _STRONG_IN_TIME = 0.5  # if dates show the order
+
+
+def _serial_advice(model: NullModel) -> tuple[str, str]:
+    """In full and in short. "series" would drop what any other model says of a row."""
+    if model.is_iid_normal:
+        return (
+            "Pass null_model='series', or 'repeated' if runs of rows share a subject.",
+            "Try null_model='series' or 'repeated'.",
+        )
+    thin = (
+        "Test rows that are far enough apart to be unrelated, or one for each subject."
+    )
+    if not model.has_known_parameters:
+        return thin, "Test rows that are farther apart."
+    return (
+        f"That alone can make a right mean, covariance or shape look wrong. {thin} If "
+        "they should be independent, as a filter's innovations should, that is the "
+        "fault.",
+        "That alone can make a right law look wrong. Test rows that are farther apart.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,16 +79,19 @@ class SerialDependence(Cause):
 
     @classmethod
     def cautions(cls, findings: Findings, named: Cause | None) -> Iterator[Note]:
-        if findings.model.is_iid_normal and (series := find_series(findings.sample)):
+        model = findings.model
+        if not (model.is_iid_normal or model._assumes_independence):  # noqa: SLF001
+            return
+        if series := find_series_as_stored(findings.sample):
+            advice, short_advice = _serial_advice(model)
             yield Caution(
                 "serial rows",
                 "Neighbouring rows are correlated in {columns:columns 4}, but the "
                 "p-value takes them to be independent.",
-                "Pass null_model='series', or 'repeated' if runs of rows share a "
-                "subject.",
+                advice,
                 short="Neighbouring rows are correlated in {columns:columns}, so p may "
                 "be wrong.",
-                short_advice="Try null_model='series' or 'repeated'.",
+                short_advice=short_advice,
                 columns=series.labels,
             )
 
