@@ -114,7 +114,13 @@ class Job(NamedTuple):
     ) -> "Job":
         """The job that tests every part of ``null``."""
         parts = tuple(cls(bind(part), part, calibrator) for part in null.parts)
-        return cls(bind(null), null, calibrator, parts)
+        statistic = bind(null)
+        if (judge := statistic.judge_of_law) is None or not null.description.known:
+            return cls(statistic, null, calibrator, parts)
+        # The statistic answers for the whole law, so the checks only describe it.
+        whole = replace(null, checks={}, parts=()).described(waived=null.checks)
+        compute = partial(judge, null.description.known, null.policy.seed)
+        return cls(replace(statistic, compute=compute), whole, calibrator)
 
     @property
     def n_parts(self) -> int:

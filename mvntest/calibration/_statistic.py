@@ -146,6 +146,9 @@ class Statistic:
     weights: tuple[float, ...] | None = None  # of the members, if they are unequal
     regime: Regime = field(default_factory=Regime)
     skipped: Mapping[str, str] = field(default_factory=dict)
+    # If it judges all of a law that was given, ``judge_of_law(known, seed, stack)``
+    # takes the place of ``compute``, and of the null's checks.
+    judge_of_law: Callable[[Any, int, SampleStack], Array] | None = None
 
     def __call__(self, stack: SampleStack) -> Array:
         """Working-scale values of shape (members, samples)."""

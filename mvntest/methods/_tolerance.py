@@ -5,23 +5,28 @@ from numbers import Integral, Real
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtri_exp
 
 from .._core.distance import Distance, distance, distance_cost
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._input.whitening import Whitening
+from .._engine.jobs import Outcome
 from .._limits import Budget
 from ..base import NormalityTest
 from ..calibration import LimitLaw, MonteCarloCalibrator, Normal
 from ..calibration._auto import resolve_calibrator
 from ..calibration._statistic import Regime, Statistic
 from ..nulls._base import resolve_null_model
+from ..nulls._known_law import UnderLaw
 from ..nulls._policy import Shape
+
+# The normal score of p = 1 would be infinite, so log(p) is at most this.
+_LARGEST_LOG_PVALUE = -1e-16
 
 
 @dataclass(repr=False, eq=False)
 class ToleranceTest(NormalityTest):
-    r"""Test that the fitted normal law is within a tolerance of the data's own.
+    r"""Test that the normal law is within a tolerance of the data's own.
 
     With P the data's law and N the normal law of the same mean and covariance, the
     distance is
@@ -36,6 +41,11 @@ class ToleranceTest(NormalityTest):
     measured on the other rows [1]_. The statistic is (d - tolerance) / se(d), with a
     normal limit law. As d tends to fall short of D, the test is cautious on few rows.
     Its time is linear in n.
+
+    If the null model gives the law, as :class:`~mvntest.nulls.KnownGaussian` does, N is
+    that law, so a wrong mean or covariance counts in D and has no test of its own. The
+    statistic is then the normal score of the p-value, which is under 0.05 just when
+    ``interval_`` lies above the tolerance.
 
     Parameters
     ----------
@@ -84,18 +94,25 @@ class ToleranceTest(NormalityTest):
                 "ToleranceTest does not work with Monte Carlo calibration: normal "
                 "samples do not lie at its boundary. Pass calibrator='auto'."
             )
-        if (model := resolve_null_model(self.null_model)).has_known_parameters:
-            raise ValueError(
-                f"ToleranceTest does not work with {type(model).__name__}: its "
-                "distance is from the fitted law."
-            )
-        return replace(super()._bind(shape, budget), regime=Regime(law_holds=True))
+        statistic, regime = super()._bind(shape, budget), Regime(law_holds=True)
+        return replace(statistic, regime=regime, judge_of_law=self._excess)
+
+    def _excess(self, known: UnderLaw, seed: int, stack: SampleStack) -> Array:
+        log_pvalue = known.excess_log_pvalue(float(self.tolerance), seed)
+        return np.full(stack.size, -ndtri_exp(min(log_pvalue, _LARGEST_LOG_PVALUE)))
 
     def _distance(self, stack: SampleStack) -> Distance:
         is_fixed = isinstance(self.random_state, Integral)
         return distance(stack, self.random_state if is_fixed else 0)
 
     def _statistic(self, stack: SampleStack) -> Array:
+        if (model := resolve_null_model(self.null_model)).has_known_parameters:
+            raise ValueError(
+                f"ToleranceTest does not work with {type(model).__name__}, which has "
+                "known parameters but does not give its law. Let its condition return "
+                "that of a KnownGaussian."
+            )
+
         def score(sample: SampleStack) -> Array:
             measured = self._distance(sample)
             return np.array([(measured.held_out - self.tolerance) / measured.error])
@@ -111,8 +128,13 @@ class ToleranceTest(NormalityTest):
     def _cost(self, n: int, p: int) -> float:
         return distance_cost(n, p)
 
-    def _record(self, stack: SampleStack, whitening: Whitening) -> None:
-        measured = self._distance(stack)
+    def _store(self, outcome: Outcome) -> None:
+        super()._store(outcome)
+        null, described = outcome.null, outcome.null.description
+        # As a member of another test it judges only the shape, and waives nothing.
+        known = None if described.waived is None else described.known
+        seed = null.policy.seed
+        measured = known.distance(seed) if known else self._distance(null.observed)
         self.distance_ = measured.estimate
         self.interval_ = measured.low, measured.high
 

@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import ndtri
+from scipy.stats import binom
 from sklearn.utils.estimator_checks import check_estimator
 
 import mvntest
 from benchmarks.distance import LAWS, hidden
 from mvntest import GroupwiseTest, ResidualTest, ToleranceTest
+from mvntest.nulls import Null, NullModel
 
 from ..support import Z, skewed
 
@@ -100,7 +103,6 @@ def test_wide_tables():
         (lambda: ToleranceTest(-0.1).fit(Z), "tolerance must be"),
         (lambda: ToleranceTest(2).fit(Z), "tolerance must be"),
         (lambda: ToleranceTest(calibrator="monte_carlo").fit(Z), "Monte Carlo"),
-        (lambda: ToleranceTest(null_model="standard").fit(Z), "KnownGaussian"),
         (lambda: mvntest.check(Z, tolerance=0.1, test="energy"), "not both"),
     ],
 )
@@ -112,3 +114,57 @@ def test_bad_parameters(run, message):
 def test_the_contract_of_scikit_learn():
     results = check_estimator(ToleranceTest(on_singular="reduce"), on_skip=None)
     assert len(results) > 40
+
+
+def shifted(rng, n, distance):
+    """Rows whose distance from N(0, I) is exactly so much."""
+    return rng.standard_normal((n, 2)) + np.array([2 * ndtri((1 + distance) / 2), 0])
+
+
+def test_the_level_at_the_boundary_of_a_given_law():
+    rng, test = np.random.default_rng(0), ToleranceTest(0.1, null_model="standard")
+    count = sum(test.fit(shifted(rng, 1000, 0.1)).reject_ for _ in range(100))
+    assert count <= binom.isf(0.01, 100, 0.05)
+    assert test.fit(shifted(rng, 1000, 0.2)).reject_
+
+
+def test_under_a_given_law_the_verdict_is_that_of_the_interval():
+    X = shifted(np.random.default_rng(0), 3000, 0.15)
+    test = ToleranceTest(0.3, null_model="standard").fit(X)
+    assert not test.reject_ and not test.part_pvalues_
+    assert test.distance_ == pytest.approx(0.15, abs=0.03)
+    report = mvntest.check(X, null_model="standard", tolerance=test.interval_[0])
+    assert report.pvalue == pytest.approx(0.05)
+    assert tuple(report.distance.values()) == (test.distance_, *test.interval_)
+
+
+def test_the_report_names_the_part_of_a_given_law_that_is_off():
+    rng = np.random.default_rng(0)
+    X, groups = shifted(rng, 2000, 0.3), np.arange(2000) % 2
+    report = mvntest.check(X, null_model="standard", tolerance=0.1, groups=groups)
+    assert report.reject and not report.hypothesis["parts"] and report.cause is None
+    assert "Cause: the mean is off.\nThe mean is off, most in column 0" in str(report)
+    skewed = rng.exponential(size=(1000, 2)) - 1
+    assert mvntest.check(skewed, null_model="standard", tolerance=0.05).departure
+
+
+def test_a_model_with_known_parameters_must_give_its_law():
+    class Silent(NullModel):
+        has_known_parameters = True
+
+        def condition(self, rows, y, policy):
+            return Null.independent(rows, policy)
+
+    with pytest.raises(ValueError, match="does not give its law"):
+        ToleranceTest(null_model=Silent()).fit(Z)
+
+
+def test_a_given_law_inside_the_wrappers():
+    x, groups = np.linspace(0, 1, 2000)[:, None], np.arange(2000) % 2
+    Y = 1.1 * np.random.default_rng(0).standard_normal((2000, 2))
+    for tolerance, rejects in [(0.01, True), (0.1, False)]:  # the distance is 0.07
+        test = ToleranceTest(tolerance, null_model="standard")
+        assert mvntest.GroupwiseTest(test).fit(Y, groups).reject_ == rejects
+        wrapper = mvntest.ResidualTest(test).fit(x, Y + 5 * x)
+        assert wrapper.reject_ == rejects
+        assert wrapper.test_.distance_ == pytest.approx(0.07, abs=0.025)

@@ -1,5 +1,6 @@
 """What can be said of the rows that were tested, whatever the verdict."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import compress
@@ -30,7 +31,7 @@ from .directions import (
     worst_direction,
 )
 from .outliers import Outliers, find_outliers, outlier_seconds
-from .size import is_slight, size_of_departure
+from .size import is_mostly_shape, is_slight, size_of_departure
 from .ties import Ties, value_notes
 
 
@@ -66,7 +67,24 @@ class Findings:
     @property
     def shape_fails(self) -> bool:
         """Whether these rows are rejected, and not only a known mean, say."""
-        return self.outcome.null.description.part in self.outcome.failing_parts
+        described = self.outcome.null.description
+        if described.part not in self.outcome.failing_parts:
+            return False
+        return not _waived_faults(self.outcome) or is_mostly_shape(self.sample)
+
+
+def _waived_faults(outcome: Outcome) -> list[Note]:
+    """What is wrong with the parameters of a given law that is beyond its tolerance."""
+    checks, wording = (
+        outcome.whole.description.waived or {},
+        "The {part} is off, {how}.",
+    )
+    return [
+        Note("given part", wording, part=part, how=check.finding)
+        for part, check in checks.items()
+        if outcome.reject
+        and check.log_pvalue <= math.log(outcome.options.alpha / len(checks))
+    ]
 
 
 def charge_description(shape: Shape, budget: Budget) -> None:
@@ -102,9 +120,9 @@ def describe(data: Data, outcome: Outcome) -> Findings:
     null, whole = outcome.null, outcome.whole
     sample = Sample(null, data, outcome.options.seed)
     ties = Ties(data.rows, data.y)  # only a model that takes groups leaves a y here
-    notes = [*data.notes, *whole.description.notes]
+    notes = [*data.notes, *whole.description.notes, *_waived_faults(outcome)]
     only_here = (_tested_somewhere(whole) & ~null.whitening.is_independent).any()
-    part = null.description.part if only_here else ""
+    part = null.description.part if only_here and whole.parts else ""
     notes += note_redundant(null.whitening.redundant, part)
     notes += note_dimensions(len(sample.kept_columns), sample.n_dropped)
     if data.nan_policy == "impute" and whole.n_omitted:

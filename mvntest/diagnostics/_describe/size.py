@@ -66,6 +66,14 @@ def describe_distance(sample: Sample) -> Interval:
     return {"estimate": error.estimate, "low": error.low, "high": error.high}
 
 
+def is_mostly_shape(sample: Sample) -> bool:
+    """Whether over half the distance from a given law stays if the law is fitted."""
+    fitted = distance(sample.stack, sample.seed)
+    return (
+        fitted.low > 0 and 2 * fitted.estimate > describe_distance(sample)["estimate"]
+    )
+
+
 def is_slight(sample: Sample) -> bool:
     """Whether its distance is small, and known well enough to say so."""
     interval = describe_distance(sample)

@@ -122,17 +122,25 @@ def failing_parts(report: Entries) -> list[PartEntry]:
     return [part for part in report.hypothesis["parts"] if part["fails"]]
 
 
+def _given_faults(report: Entries) -> dict[str, str]:
+    """By part of a given law. Under a tolerance they are notes, and not tests."""
+    notes = (x for x in described(report)._note_entries if x["kind"] == "given part")
+    faults = {note["facts"]["part"]: note["facts"]["how"] for note in notes}
+    return faults | {
+        x["part"]: x["finding"] for x in failing_parts(report) if x["finding"]
+    }
+
+
 def findings_of_parts(report: Entries) -> list[str]:
     """How a mean or a covariance that was given is wrong."""
-    given = (part for part in failing_parts(report) if part["finding"])
-    return [f"The {part['part']} is off, {part['finding']}." for part in given]
+    return [f"The {part} is off, {how}." for part, how in _given_faults(report).items()]
 
 
 def cause(report: Entries) -> str:
     """The main cause in a line; or, without a rejection, what that does not show."""
     if not report.reject:
         return _much_left_out(report) or _unseen(report)
-    if given := [part["part"] for part in failing_parts(report) if part["finding"]]:
+    if given := list(_given_faults(report)):
         parts = [*given, "shape"] if report.departure else given
         verb = "are" if parts[1:] else "is"
         return f"Cause: the {' and the '.join(parts)} {verb} off."
