@@ -50,7 +50,7 @@ def coverage_table(report: Entries) -> Grid:
 def opening(report: Entries) -> Items:
     """The verdict, the coverage with 95% intervals, and the size of the error."""
     lines: list[str | Grid] = [Lead(verdict.verdict(report))]
-    lines += [] if report.reject and not report.tolerance else [verdict.cause(report)]
+    lines += [] if report.reject else [verdict.cause(report)]
     lines.append(coverage_table(report))
     if report.distance and (report.reject or report.tolerance is not None):
         where = " in the worst group" if len(report.groups) > 1 else ""
@@ -86,8 +86,8 @@ def _scaling(report: Entries, parts: set[str]) -> str:
 def steps(report: Entries) -> list[str]:
     if not report.reject:
         return []
-    failing = {part["part"]: part for part in verdict.failing_parts(report)}
-    scaling = _scaling(report, set(failing))
+    failing = {*verdict.given_faults(report), *(["shape"] if report.departure else [])}
+    scaling = _scaling(report, failing)
     if verdict.is_slight(report):
         return [f"Nothing, unless you rely on the far tails. {scaling}".rstrip()]
     first = next((part for part in _ADVICE if part in failing), None)

@@ -126,18 +126,26 @@ def failing_parts(report: Entries) -> list[PartEntry]:
     return [part for part in report.hypothesis["parts"] if part["fails"]]
 
 
+def given_faults(report: Entries) -> dict[str, str]:
+    """By part of a given law. Under a tolerance they are notes, and not tests."""
+    notes = (x for x in described(report)._note_entries if x["kind"] == "given part")
+    faults = {note["facts"]["part"]: note["facts"]["how"] for note in notes}
+    parts = failing_parts(report)
+    if report.coverage:  # of so many parts, the surest comes first
+        parts.sort(key=lambda part: part["pvalue"])
+    return faults | {x["part"]: x["finding"] for x in parts if x["finding"]}
+
+
 def findings_of_parts(report: Entries) -> list[str]:
-    """How a law that was given is wrong; for predictions, the surest part first."""
-    if report.coverage:
-        parts = sorted(
-            failing_parts(report), key=lambda x: (not x["finding"], x["pvalue"])
-        )
-        is_mixed = any(part["part"].startswith("conditional") for part in parts)
-        shape = f"the errors are not normal ({report.departure})"
-        shape += ", which the above can cause" if is_mixed else ""
-        return [f"{x['part'].capitalize()}: {x['finding'] or shape}." for x in parts]
-    given = (part for part in failing_parts(report) if part["finding"])
-    return [f"The {part['part']} is off, {part['finding']}." for part in given]
+    """How a law that was given is wrong."""
+    faults = given_faults(report)
+    if not report.coverage:
+        return [f"The {part} is off, {how}." for part, how in faults.items()]
+    if report.departure:
+        is_mixed = any(part.startswith("conditional") for part in faults)
+        faults["shape"] = f"the errors are not normal ({report.departure})"
+        faults["shape"] += ", which the above can cause" if is_mixed else ""
+    return [f"{part.capitalize()}: {how}." for part, how in faults.items()]
 
 
 def cause(report: Entries) -> str:
@@ -146,7 +154,7 @@ def cause(report: Entries) -> str:
         return _much_left_out(report) or _unseen(report)
     if report.coverage:
         return next(iter(findings_of_parts(report)), "")
-    if given := [part["part"] for part in failing_parts(report) if part["finding"]]:
+    if given := list(given_faults(report)):
         parts = [*given, "shape"] if report.departure else given
         verb = "are" if parts[1:] else "is"
         return f"Cause: the {' and the '.join(parts)} {verb} off."
