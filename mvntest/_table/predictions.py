@@ -18,7 +18,7 @@ from .._text import counted
 from ..compose._regression import RegressionTest, kept_errors
 from ..nulls._base import resolve_null_model
 from ..nulls._predicted import SORTED, Predictions
-from ..nulls._scores import (
+from ..nulls._predicted.scores import (
     Scores,
     is_sorted_by_outcome,
     require_finite,

@@ -26,7 +26,7 @@ from .._warn import warn
 from ..base import NormalityTest
 from ..calibration._problem import Options
 from ..nulls._predicted import SORTED, Predicted, Predictions, are_alike_within
-from ..nulls._scores import (
+from ..nulls._predicted.scores import (
     is_sorted_by_outcome,
     require_finite,
     require_spread,

@@ -23,7 +23,7 @@ from ...methods._tolerance import ToleranceTest
 from ...nulls import Null, NullModel
 from ...nulls._base import resolve_null_model
 from ...nulls._policy import Shape
-from ...nulls._predicted import UnderPredictions
+from ...nulls._predicted.distance import UnderPredictions
 from .._entries import ColumnEntry, Comparison
 from .directions import (
     cleared_on_all_cells,

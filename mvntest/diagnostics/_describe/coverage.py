@@ -8,7 +8,7 @@ from scipy.special import betaincinv, chdtri
 
 from ..._core.types import Array
 from ..._input.rows import subsample
-from ...nulls._predicted import UnderPredictions
+from ...nulls._predicted.distance import UnderPredictions
 from .._entries import CoverageEntry, Plot
 from .plots import SCATTERED_ROWS, five_digits
 
@@ -80,7 +80,7 @@ def scores_along(law: UnderPredictions) -> Plot | None:
     """The arguments of ``ScoresDisplay``, for the worst input and output."""
     if not law.trends:
         return None
-    trend = min(law.trends.values(), key=lambda trend: trend.log_pvalue)
+    trend = min(law.trends, key=lambda trend: trend.log_pvalue)
     along, scores = trend.along.input, law.scores
     j = trend.output if trend.output is not None else (scores**2).sum(axis=0).argmax()
     is_seen = np.isfinite(along.values)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.linalg.lapack import dpstrf
 
-from .._core.stack import slices
-from .._core.types import Array
-from .._text import counted
+from ..._core.stack import slices
+from ..._core.types import Array
+from ..._text import counted
 
 # A score is taken to be at most this large, so that its powers stay finite.
 _FARTHEST = 1e30

@@ -19,10 +19,10 @@ from numpy.polynomial.legendre import legvander
 from scipy.special import betainc, log_ndtr, ndtri
 from scipy.stats import rankdata
 
-from .._core.designs import indicators
-from .._core.scaling import TINY
-from .._core.types import Array
-from .._input.inputs import Input
+from ..._core.designs import indicators
+from ..._core.scaling import TINY
+from ..._core.types import Array
+from ..._input.inputs import Input
 
 # An ordered input is cut at its percentiles, so that the work on it is one pass.
 _MOST_BINS = 100

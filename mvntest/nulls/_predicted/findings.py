@@ -1,0 +1,181 @@
+"""What is wrong with predictions, and where, in a clause for each part."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.scaling import TINY
+from ..._core.types import Array
+from .trends import Autocorrelation, Binned, Trend
+
+# A range with two ends is named only if it stands out this much more than one cut does.
+_TWO_CUTS = 1.25
+
+
+class Region(NamedTuple):
+    words: str  # such as "'time' is over 14"
+    row_mask: Array
+
+
+def _roundest(low: float, high: float) -> float:
+    """The number with the fewest digits from ``low`` up to, but not at, ``high``."""
+    if not math.isfinite(high - low):
+        return low
+    places = -math.ceil(math.log10(max(abs(low), abs(high))))
+    for digits in range(places, places + 17):
+        if low <= (rounded := round(low / 2 + high / 2, digits)) < high:
+            return rounded + 0.0  # never "-0"
+    return low
+
+
+def _cut(binned: Binned, k: int) -> tuple[float, str]:
+    """A round value between the middles of bins k - 1 and k, and its text."""
+    values, levels = binned.input.values, binned.input.levels
+    below, above = (np.sort(values[binned.codes == j]) for j in (k - 1, k))
+    if levels is not None:
+        return below[-1], levels[int(below[-1])]
+    low, high = (float(x[len(x) // 2]) for x in (below, above))
+    cut = low if low.is_integer() and high == low + 1 else _roundest(low, high)
+    return cut, f"{cut:,.15g}"
+
+
+def _ranges(binned: Binned, start: int, stop: int) -> tuple[Region, Region]:
+    """The rows in bins ``start`` to ``stop``, and those to either side of them."""
+    values, is_date = binned.input.values, binned.input.is_date
+    cuts = [_cut(binned, k) for k in (start, stop) if 0 < k < binned.n_ordered]
+    (low, first), (high, last) = cuts[0], cuts[-1]
+    if len(cuts) == 2:
+        inside = (values > low) & (values <= high)
+        sides = {f"between {first} and {last}": inside}
+        sides[f"outside {first} to {last}"] = (values <= low) | (values > high)
+    else:
+        over, up_to = ("after", "up to") if is_date else ("over", "at most")
+        sides = {f"{over} {first}": values > low, f"{up_to} {first}": values <= low}
+    regions = []
+    for words, mask in sides.items():
+        if not is_date and values[mask].min() == values[mask].max():
+            words = f"{values[mask][0]:,.6g}"
+        regions.append(Region(f"{binned.input.name} is {words}", mask))
+    return regions[0], regions[1]
+
+
+def _sides(trend: Trend) -> tuple[Region, Region]:
+    """The two sets of rows whose features differ most, by a two-sample z statistic."""
+    binned, n = trend.along, len(trend.feature)
+    sums, sizes = binned.sums(trend.feature), binned.sizes
+    if (levels := binned.input.levels) and binned.input.is_factor:
+        mask = binned.codes == (sums**2 / (sizes * (n - sizes))).argmax()
+        name, values = binned.input.name, binned.input.values
+        level, other = (levels[int(values[rows][0])] for rows in (mask, ~mask))
+        other = other if len(sizes) == 2 else f"not {level}"
+        return Region(f"{name} is {level}", mask), Region(f"{name} is {other}", ~mask)
+    k = binned.n_ordered
+    totals, counts = (np.append(0, np.cumsum(x[:k])) for x in (sums, sizes))
+    totals = totals - counts * totals[-1] / counts[-1]
+    # Every run of bins that stops short of the last: the other side has that one.
+    starts, stops = np.triu_indices(k, 1)
+    inside = counts[stops] - counts[starts]
+    merits = (totals[stops] - totals[starts]) ** 2 / (inside * (counts[-1] - inside))
+    best = (merits / np.where(starts > 0, _TWO_CUTS, 1)).argmax()
+    return _ranges(binned, int(starts[best]), int(stops[best]))
+
+
+def output_name(label: Any) -> str:
+    return repr(label) if isinstance(label, str) else f"output {label}"
+
+
+def _of(labels: tuple[Any, ...], j: int | None) -> str:
+    """The words that name one of several outputs."""
+    return "" if j is None or len(labels) == 1 else f" of {output_name(labels[j])}"
+
+
+def _size(value: float) -> str:
+    """A number of spreads, or a ratio, to as many digits as tell it from 0 and 1."""
+    digits = 3 if 1 < value < 1.15 else 2
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
+
+
+def _shift(mean: float) -> str:
+    return f"{_size(abs(mean))} spreads {'above' if mean > 0 else 'below'}"
+
+
+def mean_finding(scores: Array, labels: tuple[Any, ...]) -> str:
+    j = int(abs(means := scores.mean(axis=0)).argmax())
+    return (
+        f"the predicted mean{_of(labels, j)} is too {'low' if means[j] > 0 else 'high'}"
+        f": outcomes lie {_shift(means[j])} it, on average"
+    )
+
+
+def covariance_finding(scores: Array, labels: tuple[Any, ...]) -> tuple[str, bool]:
+    """The scale, an output's or a correlation, by which is worst; and if the last."""
+    # A clear bias is the mean's fault. One within chance stays in the errors' size.
+    means = scores.mean(axis=0)
+    scores = scores - means * (abs(means) > 3 * scores.std(axis=0) / len(scores) ** 0.5)
+    p, deviations = len(labels), np.maximum(np.sqrt((scores**2).mean(axis=0)), TINY)
+    common = math.sqrt(np.mean(deviations**2))
+    # Each departure is in standard errors, less what the largest of its kind has by
+    # chance: sqrt(2 log(count)).
+    root_n, logs = math.sqrt(len(scores)), np.log(deviations)
+    by_scale = root_n * math.sqrt(2 * p) * abs(math.log(max(common, TINY)))
+    j = int(abs(logs).argmax())
+    by_output = root_n * math.sqrt(2) * abs(logs[j]) - math.sqrt(2 * math.log(p))
+    if p > 1:
+        unit = scores / deviations
+        correlations = np.triu(unit.T @ unit / len(unit), 1)
+        a, b = np.unravel_index(abs(correlations).argmax(), correlations.shape)
+        r = float(np.clip(correlations[a, b], -1 + 1e-9, 1 - 1e-9))
+        by_pair = root_n * abs(math.atanh(r)) - math.sqrt(2 * math.log(p * (p - 1) / 2))
+        if by_pair > max(by_scale, by_output):
+            return (
+                f"the predicted correlation of {output_name(labels[a])} and "
+                f"{output_name(labels[b])} is too {'low' if r > 0 else 'high'}: their "
+                f"errors have a correlation of {r:.2f} beyond it"
+            ), True
+    ratio, whose = (
+        (deviations[j], _of(labels, j)) if by_output > by_scale else (common, "")
+    )
+    return (
+        f"the spread{whose} is too {'small' if ratio > 1 else 'large'}: errors are "
+        f"{_size(ratio)} times the predicted size"
+    ), False
+
+
+def _columns(scores: Array, output: int | None) -> Array:
+    return scores if output is None else scores[:, [output]]
+
+
+def mean_trend_finding(trend: Trend, scores: Array, labels: tuple[Any, ...]) -> str:
+    sides, scores = _sides(trend), _columns(scores, trend.output)
+    means = [float(scores[side.row_mask].mean()) for side in sides]
+    k = int(abs(means[1]) > abs(means[0]))
+    return (
+        f"the predicted mean{_of(labels, trend.output)} is too "
+        f"{'low' if means[k] > 0 else 'high'} where {sides[k].words}: outcomes lie "
+        f"{_shift(means[k])} it there, and {_shift(means[1 - k])} elsewhere"
+    )
+
+
+def spread_trend_finding(trend: Trend, scores: Array, labels: tuple[Any, ...]) -> str:
+    sides, scores = _sides(trend), _columns(scores, trend.output)
+    ratios = [math.sqrt(np.mean(scores[side.row_mask] ** 2)) for side in sides]
+    # A spread that is too small does more harm, so it is named if it is clearly there.
+    k = int(ratios[1] > ratios[0])
+    is_small = ratios[k] > 1 + 1 / math.sqrt(2 * sides[k].row_mask.sum())
+    k = k if is_small or min(ratios) > 1 else 1 - k
+    return (
+        f"the spread{_of(labels, trend.output)} is too "
+        f"{'small' if ratios[k] > 1 else 'large'} where {sides[k].words}: errors are "
+        f"{_size(ratios[k])} times the predicted size there, and "
+        f"{_size(ratios[1 - k])} times elsewhere"
+    )
+
+
+def serial_finding(serial: Autocorrelation, labels: tuple[Any, ...]) -> str:
+    which = "neighbouring rows" if serial.lag == 1 else f"rows {serial.lag} apart"
+    return (
+        f"the errors{_of(labels, serial.output)} in {which} "
+        f"{'are alike' if serial.value > 0 else 'go opposite ways'}, with an "
+        f"autocorrelation of {serial.value:.2f}"
+    )
