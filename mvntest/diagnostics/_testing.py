@@ -56,7 +56,7 @@ def chosen_test(test: Any, tolerance: Any = None, **passed: Any) -> NormalityTes
 def repeated_test(fitted: RegressionTest, test: Any, tolerance: Any) -> NormalityTest:
     """The test that a fitted one ran on its errors; or another with its settings."""
     inner = fitted.test_
-    settings = common_settings(inner) | {"nan_policy": "omit", "on_reject": "ignore"}
+    settings = {"nan_policy": "omit"} | common_settings(inner)  # folds leave gaps
     if test is None and tolerance is None and fitted.test is not None:
         test = fitted.test
     return chosen_test(test, tolerance, **settings)

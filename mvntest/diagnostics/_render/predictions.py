@@ -11,6 +11,8 @@ from .formats import Grid, Items, Lead
 # A factor within this many standard errors of one is not worth applying.
 _ERRORS_FROM_ONE = 2
 # Each fault can cause those after it, so only the first one that is there gets advice.
+# But these can all cause each other, so among them the surest does.
+_MUTUAL = "conditional mean", "mean", "independence"
 _ADVICE = {
     "conditional mean": "Mend the mean first: let the model bend along that input.",
     "mean": "Mend the mean first: find the cause of the bias, or subtract it.",
@@ -90,7 +92,8 @@ def steps(report: Entries) -> list[str]:
     scaling = _scaling(report, failing)
     if verdict.is_slight(report):
         return [f"Nothing, unless you rely on the far tails. {scaling}".rstrip()]
-    first = next((part for part in _ADVICE if part in failing), None)
+    ranked = [*(x for x in verdict.given_faults(report) if x in _MUTUAL), *_ADVICE]
+    first = next((part for part in ranked if part in failing), None)
     advice = _ADVICE[first] if first else ""
     if first == "covariance" and report.method.get("is_correlation_off"):
         advice = _CORRELATED

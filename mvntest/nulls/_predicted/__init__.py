@@ -19,6 +19,7 @@ from ..._input.inputs import Input
 from ..._input.rows import Rows, design_rows
 from ..._notes import Caution, Note
 from ..._text import counted, percent
+from ...exceptions import UntestableError
 from .._base import NullModel
 from .._known import KnownGaussian
 from .._null import Check, Null, refuse_to_impute, seen_rows
@@ -158,8 +159,8 @@ def _conditional_parts(
 def _off_span(is_off_span: Array) -> Check:
     return Check(
         math.log(TINY),
-        f"{counted(int(is_off_span.sum()), 'row')} ({percent(is_off_span.mean())}) left "
-        "the span of the singular covariance, which it says cannot happen",
+        f"{counted(int(is_off_span.sum()), 'row')} ({percent(is_off_span.mean())}) "
+        "left the span of the singular covariance, which it says cannot happen",
     )
 
 
@@ -177,6 +178,11 @@ class Predicted(NullModel):
         used, row_positions = seen_rows(rows, policy)
         predictions: Predictions = y.take(row_positions)
         (n, p), labels, basis = used.values.shape, rows.labels, None
+        if not used.values.any():
+            raise UntestableError(
+                "All outcomes equal their predicted means. Was the model fitted to "
+                "these rows?"
+            )
         n_inputs = len(predictions.inputs) + 2 * p + 1
         policy.charge("Testing along the inputs", 1e-9 * n * n_inputs * (200 + 20 * p))
         if predictions.regressors is not None:

@@ -1,6 +1,7 @@
 """What is wrong with predictions, and where, in a clause for each part."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from .trends import Autocorrelation, Binned, Trend
 
 # A range with two ends is named only if it stands out this much more than one cut does.
 _TWO_CUTS = 1.25
+_CAPPED_FROM = 0.98  # a quantile of the squared scores
 
 
 class Region(NamedTuple):
@@ -60,24 +62,31 @@ def _ranges(binned: Binned, start: int, stop: int) -> tuple[Region, Region]:
     return regions[0], regions[1]
 
 
-def _sides(trend: Trend) -> tuple[Region, Region]:
-    """The two sets of rows whose features differ most, by a two-sample z statistic."""
-    binned, n = trend.along, len(trend.feature)
-    sums, sizes = binned.sums(trend.feature), binned.sizes
-    if (levels := binned.input.levels) and binned.input.is_factor:
-        mask = binned.codes == (sums**2 / (sizes * (n - sizes))).argmax()
-        name, values = binned.input.name, binned.input.values
-        level, other = (levels[int(values[rows][0])] for rows in (mask, ~mask))
+def _sides(
+    binned: Binned, values: Array, log_likelihood: Callable[[Array, Array], Array]
+) -> tuple[Region, Region]:
+    """The two sets of rows that differ most, by the likelihood ratio.
+
+    ``log_likelihood`` takes the sum of the ``values`` in a set, and its size.
+    """
+    sums, sizes, k = binned.sums(values), binned.sizes, binned.n_ordered or None
+    total, n = sums[:k].sum(), sizes[:k].sum()
+
+    def gain(inside: Array, m: Array) -> Array:
+        apart = log_likelihood(inside, m) + log_likelihood(total - inside, n - m)
+        return apart - log_likelihood(total, n)
+
+    if k is None:
+        mask = binned.codes == gain(sums, sizes).argmax()
+        name, codes, levels, _ = binned.input
+        level, other = ((levels or [])[int(codes[rows][0])] for rows in (mask, ~mask))
         other = other if len(sizes) == 2 else f"not {level}"
         return Region(f"{name} is {level}", mask), Region(f"{name} is {other}", ~mask)
-    k = binned.n_ordered
     totals, counts = (np.append(0, np.cumsum(x[:k])) for x in (sums, sizes))
-    totals = totals - counts * totals[-1] / counts[-1]
     # Every run of bins that stops short of the last: the other side has that one.
     starts, stops = np.triu_indices(k, 1)
-    inside = counts[stops] - counts[starts]
-    merits = (totals[stops] - totals[starts]) ** 2 / (inside * (counts[-1] - inside))
-    best = (merits / np.where(starts > 0, _TWO_CUTS, 1)).argmax()
+    gains = gain(totals[stops] - totals[starts], counts[stops] - counts[starts])
+    best = (gains / np.where(starts > 0, _TWO_CUTS, 1)).argmax()
     return _ranges(binned, int(starts[best]), int(stops[best]))
 
 
@@ -147,7 +156,8 @@ def _columns(scores: Array, output: int | None) -> Array:
 
 
 def mean_trend_finding(trend: Trend, scores: Array, labels: tuple[Any, ...]) -> str:
-    sides, scores = _sides(trend), _columns(scores, trend.output)
+    sides = _sides(trend.along, trend.feature, lambda total, m: total**2 / m)
+    scores = _columns(scores, trend.output)
     means = [float(scores[side.row_mask].mean()) for side in sides]
     k = int(abs(means[1]) > abs(means[0]))
     return (
@@ -158,7 +168,14 @@ def mean_trend_finding(trend: Trend, scores: Array, labels: tuple[Any, ...]) -> 
 
 
 def spread_trend_finding(trend: Trend, scores: Array, labels: tuple[Any, ...]) -> str:
-    sides, scores = _sides(trend), _columns(scores, trend.output)
+    scores = _columns(scores, trend.output)
+    # The cap keeps an outlier from being a region; the added row, a chance small error.
+    squares = (scores**2).mean(axis=1)
+    squares = np.minimum(squares, np.quantile(squares, _CAPPED_FROM))
+    usual = squares.mean() + TINY
+    sides = _sides(
+        trend.along, squares, lambda total, m: -m * np.log((total + usual) / (m + 1))
+    )
     ratios = [math.sqrt(np.mean(scores[side.row_mask] ** 2)) for side in sides]
     # A spread that is too small does more harm, so it is named if it is clearly there.
     k = int(ratios[1] > ratios[0])
