@@ -11,6 +11,8 @@ from .formats import Grid, Items, Lead
 # A factor within this many standard errors of one is not worth applying.
 _ERRORS_FROM_ONE = 2
 # Each fault can cause those after it, so only the first one that is there gets advice.
+# But these can all cause each other, so among them the surest does.
+_MUTUAL = "conditional mean", "mean", "independence"
 _ADVICE = {
     "conditional mean": "Mend the mean first: let the model bend along that input.",
     "mean": "Mend the mean first: find the cause of the bias, or subtract it.",
@@ -50,7 +52,7 @@ def coverage_table(report: Entries) -> Grid:
 def opening(report: Entries) -> Items:
     """The verdict, the coverage with 95% intervals, and the size of the error."""
     lines: list[str | Grid] = [Lead(verdict.verdict(report))]
-    lines += [] if report.reject and not report.tolerance else [verdict.cause(report)]
+    lines += [] if report.reject else [verdict.cause(report)]
     lines.append(coverage_table(report))
     if report.distance and (report.reject or report.tolerance is not None):
         where = " in the worst group" if len(report.groups) > 1 else ""
@@ -86,11 +88,12 @@ def _scaling(report: Entries, parts: set[str]) -> str:
 def steps(report: Entries) -> list[str]:
     if not report.reject:
         return []
-    failing = {part["part"]: part for part in verdict.failing_parts(report)}
-    scaling = _scaling(report, set(failing))
+    failing = {*verdict.given_faults(report), *(["shape"] if report.departure else [])}
+    scaling = _scaling(report, failing)
     if verdict.is_slight(report):
         return [f"Nothing, unless you rely on the far tails. {scaling}".rstrip()]
-    first = next((part for part in _ADVICE if part in failing), None)
+    ranked = [*(x for x in verdict.given_faults(report) if x in _MUTUAL), *_ADVICE]
+    first = next((part for part in ranked if part in failing), None)
     advice = _ADVICE[first] if first else ""
     if first == "covariance" and report.method.get("is_correlation_off"):
         advice = _CORRELATED
