@@ -1,7 +1,7 @@
 """How often ``check`` rejects a fitted model of statsmodels, when right and when wrong.
 
 Each row draws new data, fits the model and checks it at 5%. The whole run takes about
-a quarter of an hour on one core.
+twelve minutes on one core.
 """
 
 import warnings
