@@ -98,7 +98,11 @@ def level(shapes, tables, runs, jobs):
 
 def cross_validated(rng, model, n, d):
     X = rng.uniform(-2, 2, (n, d))
-    if model == "BayesianRidge":
+    if "frozen" in model:  # fitted to 200 other rows
+        coefficients, seen = rng.normal(size=d), rng.uniform(-2, 2, (200, d))
+        fitted = BayesianRidge().fit(seen, seen @ coefficients + rng.normal(size=200))
+        regressor, y = FrozenEstimator(fitted), X @ coefficients + rng.normal(size=n)
+    elif model == "BayesianRidge":
         regressor, y = None, X @ rng.normal(size=d) / d**0.5 + rng.normal(size=n)
     elif "no signal" in model:
         regressor, y = None, rng.normal(size=n)
@@ -318,6 +322,9 @@ def main():
         ]
         cases += [("BayesianRidge, no signal", 200, 4, 1000)]
         cases += [("BayesianRidge, no signal, leave one out", 50, 4, 500)]
+        cases += [
+            ("BayesianRidge, frozen after 200 rows", n, 4, 1000) for n in (20, 50, 200)
+        ]
         cases += [("GP, true kernel", 50, 1, 1000), ("GP, true kernel", 200, 2, 1000)]
         cases += [("GP, fitted", 100, 1, 400)]
         sizes = [(200, 1, 4), *((10**k, 1, 10) for k in (4, 5, 6)), (100_000, 20, 50)]

@@ -27,6 +27,7 @@ from mvntest import (
     NonNormalityError,
     NonNormalityWarning,
     NormalityTest,
+    PredictiveTest,
     ResidualTest,
 )
 from mvntest.directions import RandomDirections
@@ -40,6 +41,7 @@ STEPS = [
     GroupwiseTest(quick("energy", 99), alpha=0.5),
     GroupwiseTest(quick("energy", 9), pooled=True, alpha=0.5),
     ResidualTest(quick("energy", 9), alpha=0.5),
+    PredictiveTest(cv=2),
 ]
 each_step = pytest.mark.parametrize("step", STEPS, ids=lambda step: type(step).__name__)
 
@@ -51,7 +53,7 @@ each_step = pytest.mark.parametrize("step", STEPS, ids=lambda step: type(step)._
         GroupwiseTest(calibrator=MonteCarloCalibrator(99), alpha=0.5),
         *STEPS[3:],
     ],
-    ids=["default", "groups", "pooled", "residuals"],
+    ids=["default", "groups", "pooled", "residuals", "predictive"],
 )
 def test_estimator_contract(test):
     with warnings.catch_warnings():

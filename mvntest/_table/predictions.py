@@ -12,7 +12,7 @@ from .._input.containers import column_of, labels_of
 from .._input.inputs import read_inputs
 from .._input.labels import as_labels
 from .._input.rows import Rows
-from .._input.table import Predictors, checked_table, read_table
+from .._input.table import checked_table, read_table
 from .._notes import Note
 from .._text import counted
 from ..compose._regression import RegressionTest, kept_errors
@@ -224,9 +224,6 @@ def read_fitted_test(test: RegressionTest) -> Data:
     kept = kept_errors(test)
     rows = _as_rows(test.residuals_.reshape(len(test.residuals_), -1), kept.labels)
     data = Data(rows, kept.index, predictions=kept.predictions, notes=kept.notes)
-    if kept.predictors is not None:
-        predictors = _as_rows(kept.predictors, kept.predictor_names)
-        data = replace(data, given=Predictors(predictors, {}, is_fixed=True))
     if resolve_null_model(test.test_.null_model).is_ordered:
         return data  # gaps keep their places
     wording = "Left out {n:count row} that no fold held out."

@@ -13,14 +13,17 @@ from sklearn.linear_model import BayesianRidge
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder
+from sklearn.utils import Tags
 
 from .._core.designs import digest
 from .._core.scaling import TINY
 from .._core.types import Array
 from .._engine.driver import run_job
 from .._input.cells import CATEGORIES, TEXT
+from .._input.columns import scan_columns
+from .._input.containers import Sheet
 from .._input.inputs import Input, read_inputs
-from .._input.table import checked_table, read_table
+from .._input.table import Table, checked_table, read_table
 from .._notes import Caution, Note
 from .._warn import warn
 from ..base import NormalityTest
@@ -84,6 +87,10 @@ def _are_stable(held_out: Array, in_sample: Array) -> Array:
     return by_fold < _UNSTABLE * (held_out / unit).var(axis=0)
 
 
+def _factors(table: Table) -> list[int]:
+    return [j for j, kind in table.kinds.items() if kind in (CATEGORIES, TEXT)]
+
+
 def _inputs(X: Any) -> tuple[tuple[Input, ...], list[Note]]:
     if issparse(X) and math.prod(X.shape) > _MOST_DENSE_CELLS:
         wording = "The errors were not tested along the columns of the large sparse X."
@@ -126,7 +133,8 @@ class PredictiveTest(RegressionTest):
     Attributes
     ----------
     residuals_ : ndarray of the shape of y
-        The scores, with NaN in each row that was left out.
+        The scores, with NaN in each row that was left out. For its report the test
+        also keeps a copy of X and of the predictions, as does its pickle.
     regressor_ : estimator
         The regressor, fitted to all the rows.
     test_ : NormalityTest
@@ -154,6 +162,17 @@ class PredictiveTest(RegressionTest):
             return BayesianRidge() if value is None else value
         return super()._expand(name, value)
 
+    def _read(self, X: Any, reset: bool) -> Any:
+        data = super()._read(X, reset)
+        if self.regressor is not None:
+            return data
+        # BayesianRidge's spread needs plain dense numbers, and it would not say so.
+        read = read_table(table := checked_table(data))
+        if self._setting("nan_policy") == "raise" and read.rows.labels:
+            scan_columns(read.rows, omit_missing=False)
+        is_plain = isinstance(table, Sheet) and len(read.rows.labels) <= table.shape[1]
+        return data if is_plain or _factors(read) else read.numeric_rows().to_numpy()
+
     def _needs_folds(self, outputs: Array) -> bool:
         is_frozen = isinstance(self.regressor, FrozenEstimator)
         return not is_frozen and super()._needs_folds(outputs)
@@ -162,10 +181,7 @@ class PredictiveTest(RegressionTest):
         regressor = self._expand("regressor", self.regressor)
         if type(regressor) is BayesianRidge and n_outputs > 1:
             regressor = MultiOutputRegressor(regressor)
-        if self.regressor is not None or issparse(X):
-            return regressor
-        kinds = read_table(X).kinds
-        if not (factors := [j for j in kinds if kinds[j] in (CATEGORIES, TEXT)]):
+        if self.regressor is not None or not (factors := _factors(read_table(X))):
             return regressor
         encoder = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
         columns = make_column_transformer((encoder, factors), remainder="passthrough")
@@ -239,3 +255,8 @@ class PredictiveTest(RegressionTest):
         worst = min(pvalues, key=pvalues.__getitem__, default="")
         is_check = worst in checks
         self._worst_finding = checks[worst].finding if is_check else super()._finding()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = self.regressor is not None
+        return tags

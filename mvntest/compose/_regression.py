@@ -157,8 +157,6 @@ class Kept(NamedTuple):
     index: Any
     is_never_held_out: Array  # of each row, although it is complete
     notes: tuple[Note, ...] = ()
-    predictors: Array | None = None  # of least squares
-    predictor_names: tuple[Any, ...] = ()
     predictions: Predictions | None = None
 
 
@@ -214,7 +212,7 @@ class RegressionTest(WrapperTest):
         if groups is not None:
             codes = label_codes(groups)[1]
             self._groups = np.where(codes < 0, np.nan, codes)
-        self._is_flat = y is not None and not hasattr(y, "columns") and np.ndim(y) == 1
+        self._is_flat = len((y if hasattr(y, "shape") else np.asarray(y)).shape) == 1
         return super().fit(X, y)
 
     def _read(self, X: Any, reset: bool) -> Any:

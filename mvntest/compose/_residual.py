@@ -31,8 +31,6 @@ from ._regression import (
     unwrapped,
 )
 
-# A larger design matrix is kept for ``check`` only if it moves the null law.
-_MOST_KEPT_CELLS = 2**20
 _REMEDIES = Note(
     "residuals alone",
     "These are the residuals that the test kept, so no remedy was tried.",
@@ -72,8 +70,7 @@ class ResidualTest(RegressionTest):
     ----------
     residuals_ : ndarray of the shape of y
         The residuals that were tested, with NaN in each row that was left out.
-        ``check(test)`` reports on them, and for that the test keeps the predictors of
-        least squares too.
+        ``check(test)`` reports on them, with the p-value of ``fit``.
     regressor_ : estimator
         The regressor, fitted to all the rows.
     test_ : NormalityTest
@@ -157,13 +154,6 @@ class ResidualTest(RegressionTest):
                 regressor=type(unwrapped(regressor)).__name__,
             )
             kept = kept._replace(notes=(caution, _REMEDIES))
-        elif (
-            data.size <= _MOST_KEPT_CELLS or outcome.null.draws.unlike_independent_rows
-        ):
-            labels = tuple(names or range(data.shape[1]))
-            kept = kept._replace(
-                predictors=in_all_rows(data, is_used), predictor_names=labels
-            )
         residuals = in_all_rows(errors, is_tested)
         return Regressed(outcome, regressor, digest(outputs), residuals, kept)
 

@@ -9,7 +9,7 @@ from .._core.types import RandomStateLike
 from .._engine.driver import begin_call
 from .._engine.groups import Family
 from .._engine.jobs import verbosity
-from .._impact.assessor import Assessor
+from .._impact.assessor import Assessor, Wanted
 from .._impact.base import QUICK
 from .._impact.in_check import (
     compare_classifiers,
@@ -36,7 +36,7 @@ from ._explain import Explanation, can_fit_shapes, cautions, explain
 from ._explain.start import all_groups, tested_rows
 from ._report import Report
 from ._summary import summarise, summarise_groups
-from ._testing import Retest, chosen_test, repeated_test, run_test
+from ._testing import Retest, Tested, as_fitted, chosen_test, repeated_test, run_test
 
 # Shapes are fitted in only so many groups, which keeps a check of many within seconds.
 _GROUPS_WITH_A_CAUSE = 10
@@ -80,11 +80,15 @@ def _explain_all(
 
 
 def _report(
-    data: Data, test: NormalityTest, options: Options, before: Any, is_named: bool
+    data: Data,
+    test: NormalityTest,
+    result: Tested,
+    options: Options,
+    wanted: dict[str, Wanted],
+    is_named: bool,
 ) -> Report:
-    """Test the data, describe and explain the result, and weigh it for the analyses."""
-    wanted, model = wanted_analyses(before, data), resolve_null_model(test.null_model)
-    tested, family = run_test(test, data, options)
+    """Describe and explain a test's result, and weigh it for the analyses."""
+    (tested, family), model = result, resolve_null_model(test.null_model)
     findings, explanations = {}, {}  # by group, or under None
     with progress("Describing the data", None, verbosity(test.calibrator)):
         for rank, label in enumerate(steps(tested)):
@@ -216,7 +220,7 @@ def check(
             raise ValueError(
                 "A fitted test brings its own columns, groups, given and null_model."
             )
-        data, passed["test"] = read_fitted_test(X), test or X.test
+        data, passed["test"] = read_fitted_test(X), X.test if test is None else test
         test, tolerance = repeated_test(X, test, tolerance), None
     elif is_model(X):
         data, null_model = read_model(X, null_model, columns, groups, given)
@@ -238,10 +242,15 @@ def check(
         data = prepare(X, columns, groups, given, model, nan_policy)
     data = replace(data, nan_policy=nan_policy)
     data = data.passed({name: x for name, x in passed.items() if x is not None})
-    report = _report(data, test, options, before, is_named=passed["test"] is not None)
-    if isinstance(X, RegressionTest) and not X.exact_:
-        return replace(report, hypothesis=report.hypothesis | {"exact": False})
-    return report
+    wanted = wanted_analyses(before, data)
+    tested, family = run_test(test, data, options)
+    if isinstance(X, RegressionTest):
+        data, outcome = tested[None]
+        is_same = passed["test"] is X.test and passed["tolerance"] is None
+        tested = {None: (data, as_fitted(outcome, X, is_same))}
+    return _report(
+        data, test, (tested, family), options, wanted, passed["test"] is not None
+    )
 
 
 def check_predictions(
@@ -339,4 +348,5 @@ def check_predictions(
     # Under "raise", a missing outcome has been refused by now.
     data = replace(data, nan_policy="impute" if nan_policy == "impute" else "omit")
     chosen = of_predictions(chosen)
-    return _report(data, chosen, begin_call(chosen), None, is_named=test is not None)
+    result = run_test(chosen, data, options := begin_call(chosen))
+    return _report(data, chosen, result, options, {}, is_named=test is not None)

@@ -62,6 +62,25 @@ def repeated_test(fitted: RegressionTest, test: Any, tolerance: Any) -> Normalit
     return chosen_test(test, tolerance, **settings)
 
 
+def as_fitted(outcome: Outcome, fitted: RegressionTest, is_same_test: bool) -> Outcome:
+    """An outcome on a test's residuals, with what only its ``fit`` could know.
+
+    The test keeps no predictors, so the p-value that allows for them is its own.
+    """
+    whole = replace(outcome.whole, exact=fitted.exact_ and is_same_test)
+    if not (fitted.exact_ and is_same_test):
+        return replace(outcome, whole=whole)
+    return replace(
+        outcome,
+        whole=whole,
+        pvalue=fitted.pvalue_,
+        calibrator=fitted.calibrator_,
+        is_bound=bool(fitted.pvalue_ <= getattr(fitted.calibrator_, "resolution_", 0)),
+        member_pvalues=getattr(fitted.test_, "pvalues_", {}),
+        part_pvalues=fitted.part_pvalues_,
+    )
+
+
 def run_test(test: NormalityTest, data: Data, options: Options) -> Tested:
     """Each group's data and outcome, least normal first; or the table's, under None.
 

@@ -9,7 +9,7 @@ from sklearn.datasets import load_iris
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 from sklearn.ensemble import VotingClassifier
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
@@ -90,4 +90,4 @@ def test_a_test_of_the_target():
     score = normality_score(model, Z[::-1], POSITIVE)
     assert score == pytest.approx(-clone(GUARD).fit(Z).score(Z))
     with pytest.raises(ValueError, match="needs a test, a pipeline with one"):
-        normality_score(Ridge().fit(Z, CLASSES), Z)
+        normality_score(RidgeClassifier().fit(Z, CLASSES), Z, CLASSES)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from scipy import stats
 from scipy.sparse import csr_matrix
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
@@ -28,7 +29,7 @@ import mvntest
 from benchmarks.predictions import cross_validated
 from mvntest import PredictiveTest, ResidualTest, check, normality_score
 
-from ..support import Z, assert_rate, noted
+from ..support import Z, assert_rate, load, noted
 
 X, E = Z[:, :2], Z[:, 2]
 Y = X @ [1, 2] + E
@@ -107,10 +108,11 @@ def test_the_default_takes_categories_and_names_them():
         PredictiveTest(mvntest.ToleranceTest(0.05)),
         PredictiveTest(cv=TimeSeriesSplit(3)),
         ResidualTest(),
+        ResidualTest("energy", null_model="standard"),
         ResidualTest("mardia_kurtosis", Ridge(), cv=TimeSeriesSplit(3)),
         ResidualTest(regressor=Ridge(), null_model="series"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_check_reports_on_a_fitted_test(test):
     y = pd.Series(Y, [f"r{k}" for k in range(200)], name="y")
@@ -217,6 +219,15 @@ class Fixed(BayesianRidge):
 def test_bad_regressors_are_named(params, message):
     with pytest.raises(ValueError, match=message):
         PredictiveTest(**params).fit(X, Y)
+
+
+def test_a_gaussian_process_on_the_motorcycle_data():
+    """Pooled, its scores pass. Their spread is 0.25 before the impact and 1.1 after."""
+    times, acceleration = load("mcycle").T
+    process = GaussianProcessRegressor(RBF(5) + WhiteKernel(0.2), normalize_y=True)
+    test = PredictiveTest(regressor=process).fit(times[:, None], acceleration)
+    assert stats.kstest(test.residuals_, "norm").pvalue > 0.05 and test.pvalue_ < 1e-5
+    assert "too small where the input is over 14" in " ".join(str(check(test)).split())
 
 
 def test_a_gaussian_process_without_noise_is_explained():

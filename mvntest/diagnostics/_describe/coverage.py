@@ -16,7 +16,7 @@ _LEVELS = np.array([0.5, 0.9, 0.95, 0.99])
 _CURVE = np.append(np.arange(1, 20) / 20, 0.99)
 # A coverage is right within this many standard errors. They are those of at most so
 # many rows, or on a long table no factor would be good enough: 95% is then 94% to 96%.
-_NEAR, _MOST_ROWS = 2.5, 2000
+_NEAR, _MOST_ROWS = 2, 2000
 _TRIED_FACTORS = 50
 _ROWS_PER_BAND, _MOST_BANDS, _MOST_LEVELS = 20, 15, 12
 

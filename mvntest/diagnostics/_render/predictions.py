@@ -10,17 +10,15 @@ from .formats import Grid, Items, Lead
 
 # A factor within this many standard errors of one is not worth applying.
 _ERRORS_FROM_ONE = 2
-# Each fault can cause those after it, so only the first one that is there gets advice.
-# But these can all cause each other, so among them the surest does.
-_MUTUAL = "conditional mean", "mean", "independence"
+# One fault can cause the others, so only the first of the findings gets advice.
 _ADVICE = {
-    "conditional mean": "Mend the mean first: let the model bend along that input.",
+    "conditional mean": "Mend the mean first: the model lacks a term, or a variable, "
+    "that explains this.",
     "mean": "Mend the mean first: find the cause of the bias, or subtract it.",
     "independence": "Model what carries over between rows: more lags, a filter's "
     "process noise, or a joint covariance.",
     "conditional variance": "Let the spread change with that input, or transform the "
     "outcome so that it need not.",
-    "covariance": "",
     "shape": "Use an error law that is not normal, or take the intervals from the "
     "quantiles of held-out scores (conformal prediction).",
 }
@@ -77,7 +75,7 @@ def _scaling(report: Entries, parts: set[str]) -> str:
     )
     if abs(math.log(factor)) < _ERRORS_FROM_ONE * error:
         return (
-            "On average the spread is right, so no factor on it helps."
+            "No factor on the spread helps: on average the coverage is right."
             if parts != {"shape"}
             else ""
         )
@@ -88,13 +86,12 @@ def _scaling(report: Entries, parts: set[str]) -> str:
 def steps(report: Entries) -> list[str]:
     if not report.reject:
         return []
-    failing = {*verdict.given_faults(report), *(["shape"] if report.departure else [])}
-    scaling = _scaling(report, failing)
+    failing = [*verdict.given_faults(report), *(["shape"] if report.departure else [])]
+    scaling = _scaling(report, set(failing))
     if verdict.is_slight(report):
         return [f"Nothing, unless you rely on the far tails. {scaling}".rstrip()]
-    ranked = [*(x for x in verdict.given_faults(report) if x in _MUTUAL), *_ADVICE]
-    first = next((part for part in ranked if part in failing), None)
-    advice = _ADVICE[first] if first else ""
-    if first == "covariance" and report.method.get("is_correlation_off"):
-        advice = _CORRELATED
-    return [line for line in (advice, scaling) if line]
+    advice = _ADVICE.copy()
+    if report.method.get("is_correlation_off"):
+        advice["covariance"] = _CORRELATED
+    first = next((advice[part] for part in failing if part in advice), "")
+    return [line for line in (first, scaling) if line]

@@ -131,8 +131,11 @@ def given_faults(report: Entries) -> dict[str, str]:
     notes = (x for x in described(report)._note_entries if x["kind"] == "given part")
     faults = {note["facts"]["part"]: note["facts"]["how"] for note in notes}
     parts = failing_parts(report)
-    if report.coverage:  # of so many parts, the surest comes first
-        parts.sort(key=lambda part: part["pvalue"])
+    if report.coverage:
+        # The surest comes first. Dependence inflates the evidence of all the others.
+        parts.sort(
+            key=lambda x: x["pvalue"] ** (2 if x["part"] == "independence" else 1)
+        )
     return faults | {x["part"]: x["finding"] for x in parts if x["finding"]}
 
 
