@@ -12,7 +12,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.linear_model import BayesianRidge
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils import Tags
 
 from .._core.designs import digest
@@ -23,7 +23,7 @@ from .._input.cells import CATEGORIES, TEXT
 from .._input.columns import scan_columns
 from .._input.containers import Sheet
 from .._input.inputs import Input, read_inputs
-from .._input.table import Table, checked_table, read_table
+from .._input.table import Predictors, Table, checked_table, read_predictors, read_table
 from .._notes import Caution, Note
 from .._warn import warn
 from ..base import NormalityTest
@@ -92,6 +92,9 @@ def _factors(table: Table) -> list[int]:
 
 
 def _inputs(X: Any) -> tuple[tuple[Input, ...], list[Note]]:
+    if isinstance(X, Predictors):
+        values = X.rows.to_numpy()
+        X = Sheet(list(X.rows.labels), len(values), lambda j: values[:, j], None)
     if issparse(X) and math.prod(X.shape) > _MOST_DENSE_CELLS:
         wording = "The errors were not tested along the columns of the large sparse X."
         return (), [Note("unread inputs", wording)]
@@ -170,8 +173,7 @@ class PredictiveTest(RegressionTest):
         read = read_table(table := checked_table(data))
         if self._setting("nan_policy") == "raise" and read.rows.labels:
             scan_columns(read.rows, omit_missing=False)
-        is_plain = isinstance(table, Sheet) and len(read.rows.labels) <= table.shape[1]
-        return data if is_plain or _factors(read) else read.numeric_rows().to_numpy()
+        return data if _factors(read) else read_predictors(table)
 
     def _needs_folds(self, outputs: Array) -> bool:
         is_frozen = isinstance(self.regressor, FrozenEstimator)
@@ -184,14 +186,15 @@ class PredictiveTest(RegressionTest):
         if self.regressor is not None or not (factors := _factors(read_table(X))):
             return regressor
         encoder = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
-        columns = make_column_transformer((encoder, factors), remainder="passthrough")
+        as_floats = StandardScaler(with_mean=False, with_std=False)
+        columns = make_column_transformer((encoder, factors), remainder=as_floats)
         return make_pipeline(columns, regressor)
 
     def _evaluate(self, data: Any, y: Any, options: Options) -> Regressed:
         self._require_y(y)
         read, inner = read_table(checked_table(y, allow_1d=True)), self._inner(options)
         inner, rows = of_predictions(inner), read.numeric_rows()
-        X, outputs, is_used = self._usable(data, rows, inner.nan_policy)
+        X, outputs, is_used = self._usable(data, rows, inner.nan_policy, False)
         fitted = getattr(self, "regressor_", None)  # ``score`` keeps that of ``fit``
         if fitted is None:
             regressor = self._chosen_regressor(X, outputs.shape[1])

@@ -222,14 +222,14 @@ class RegressionTest(WrapperTest):
         return table.source if isinstance(table, Sheet) else table
 
     def _usable(
-        self, data: Any, rows: Rows, nan_policy: str
+        self, data: Any, rows: Rows, nan_policy: str, can_impute: bool
     ) -> tuple[Any, Array, Array]:
         """The predictors and outputs of the rows to use, and a mask of those rows."""
         is_read = isinstance(data, Predictors)
         table = data.rows.values if is_read else as_table(data, allow_sparse=True)
         require_length(rows.values, table.shape[0])
         outputs, is_used = usable_values(rows, nan_policy)
-        if np.isnan(outputs[is_used]).any() and not is_read:
+        if np.isnan(outputs[is_used]).any() and not can_impute:
             name = type(self._expand("regressor", self.regressor)).__name__
             raise ValueError(
                 f"nan_policy='impute' needs least squares, not {name}. Pass "

@@ -113,7 +113,8 @@ class ResidualTest(RegressionTest):
             options.budget.require_memory("The design matrix", numbers)
             data = read_predictors(data.toarray())
         predictors = data if isinstance(data, Predictors) else None
-        data, outputs, is_used = self._usable(data, rows, inner.nan_policy)
+        is_exact = self._is_least_squares()
+        data, outputs, is_used = self._usable(data, rows, inner.nan_policy, is_exact)
         if predictors is not None and predictors.levels:
             numbers = 3 * len(data) * predictors.width()
             options.budget.require_memory("The design matrix", numbers)
@@ -123,7 +124,7 @@ class ResidualTest(RegressionTest):
         regressor = getattr(self, "regressor_", None)  # ``score`` keeps that of ``fit``
         if regressor is None:
             regressor = self._fit_regressor(data, outputs, names, options)
-        if is_exact := self._is_least_squares():
+        if is_exact:
             rows, is_tested = design_rows(rows, outputs, LinearDesign.of(data)), is_used
             errors = rows.values
             if np.isnan(outputs).any():  # the rows stay outputs until those are drawn
