@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy import stats
+from scipy import signal, stats
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -83,6 +83,12 @@ def on_real_inputs(rng, tables):
     return tested(mean + rng.normal(size=len(X)), mean, 1, along=X)[0]
 
 
+def right_filter(rng, n, persistence):
+    """One-step predictions of an autoregression, with its last value as an input."""
+    y = signal.lfilter([1], [1, -persistence], rng.normal(size=n + 1))
+    return tested(y[1:], persistence * y[:-1], 1, along=y[:-1])[0]
+
+
 def level(shapes, tables, runs, jobs):
     rows = []
     for *shape, count in shapes:
@@ -92,6 +98,9 @@ def level(shapes, tables, runs, jobs):
         )
     pvalues = repeated(on_real_inputs, runs, jobs, tables)
     rows.append(["30 to 500", 1, "real", "-", runs, *rates(pvalues)])
+    for n, persistence in ((50, 1), (500, 1), (200, 0.8)):
+        pvalues = repeated(right_filter, runs, jobs, n, persistence)
+        rows.append([n, 1, f"its past, x {persistence}", "-", runs, *rates(pvalues)])
     header = ["Rows", "Outputs", "Inputs", "Group size", "Runs", "At 5%", "At 1%"]
     print_table(header, rows)
 

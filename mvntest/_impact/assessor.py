@@ -136,9 +136,11 @@ class Assessor:
 
     def _complete(self, most_rows: int) -> CompleteRows:
         if not self.model.is_iid_normal:
+            what = f"The null model is {type(self.model).__name__}"
+            what = "These rows are a model's errors" if self.data.predictions else what
             raise UntestableError(
-                f"The null model is {type(self.model).__name__}, but rates are "
-                "measured only for independent rows that are analysed as they are."
+                f"{what}, but rates are measured only for independent rows that are "
+                "analysed as they are."
             )
         if (p := len(self.data.rows.labels)) > THOROUGH.columns:
             raise UntestableError(

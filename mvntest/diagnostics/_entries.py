@@ -132,7 +132,6 @@ class MethodEntry(TypedDict, total=False):
     simulated_rows: int | None
     tabulated: bool  # present only if it is true
     is_slight: bool  # likewise
-    is_correlation_off: bool  # likewise, of predictions
     cause_sought: bool  # present only if it is false
     before: list[str]  # present only if the user named analyses
     spanned_columns: int  # present only for curves
@@ -145,6 +144,7 @@ class LevelEntry(Interval):
 class CoverageEntry(TypedDict):
     levels: list[LevelEntry]
     factor: float | None
+    in_sample: bool
 
 
 class LeftOut(TypedDict):
@@ -189,6 +189,8 @@ class Entries:
     impacts: dict[str, Impact] = field(default_factory=dict)
     # The table's own notes, and then each group's.
     _note_entries: list[NoteEntry]
+    # What may mend each part of predictions, should it fail.
+    _advice: dict[str, str] = field(default_factory=dict)
     # The usual estimate of the distance on normal data of this size.
     _distance_if_normal: float | None
     # Whether the hypothesis is more than that of independent normal rows.

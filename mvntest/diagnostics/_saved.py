@@ -144,7 +144,7 @@ def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
     digest = saved.get("digest", {"cautions": saved["notes"]})
 
     # Format 3 kept these only in words.
-    saved["note_entries"] = list(_note_entries(digest))
+    saved["note_entries"], saved["advice"] = list(_note_entries(digest)), {}
     saved["distance_if_normal"] = digest.get("distance_if_normal")
     saved["has_law"] = not saved["hypothesis"]["text"].startswith(_PLAIN_HYPOTHESIS)
     for name, impact in saved["impacts"].items():

@@ -77,8 +77,6 @@ def _method(findings: Findings, is_cause_sought: bool, is_named: bool) -> Method
         method["tabulated"] = True
     if findings.is_slight:
         method["is_slight"] = True
-    if findings.predicted and findings.predicted.is_correlation_off:
-        method["is_correlation_off"] = True
     if findings.shape_fails and not is_cause_sought:
         method["cause_sought"] = False
     if n_dropped := findings.sample.n_dropped:
@@ -193,6 +191,7 @@ def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> R
         remedies=explanation.remedies,
         notes=list(map(str, findings.notes)),
         _note_entries=list(map(_note_entry, findings.notes)),
+        _advice=findings.predicted.advice if findings.predicted else {},
         _distance_if_normal=floor,
         _has_law=outcome.whole.description.law is not None,
         _plots=_plots(findings, explanation.evidence) | panels,

@@ -134,6 +134,11 @@ def test_a_wrong_mean_is_not_also_called_a_wrong_spread():
     assert "Mend the mean first" in text(report)
 
 
+def test_a_wide_spread_is_not_called_a_bias():
+    report = check_predictions(5 * (E - E.mean() + 0.06), 0, std=1)
+    assert "may by chance" in faults(report)["mean"] and "Mend" not in text(report)
+
+
 def test_the_output_or_the_pair_at_fault_is_named():
     y = pd.DataFrame(NOISE @ np.linalg.cholesky(CORRELATION).T, columns=list("abc"))
     report = check_predictions(y, 0, std=1)

@@ -6,7 +6,13 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from benchmarks.predictions import REPORTING, TUNING, faulty, right_predictions
+from benchmarks.predictions import (
+    REPORTING,
+    TUNING,
+    faulty,
+    right_filter,
+    right_predictions,
+)
 from mvntest._core.designs import LinearDesign
 from mvntest._input.inputs import Input, read_inputs
 from mvntest.nulls._predicted import trends
@@ -117,6 +123,12 @@ def test_heavy_tails_and_rare_levels_do_not_pass_for_a_trend(n, runs):
         mean = trends.mean_trend(inputs, features, None)
         logs += [mean.log_pvalue, trends.spread_trend(inputs, scores).log_pvalue]
     assert_rate(np.mean(np.exp(logs) <= 0.1), 0.09, 2 * runs)
+
+
+def test_a_prediction_that_adds_up_earlier_errors_is_no_trend():
+    rng = np.random.default_rng(0)
+    pvalues = [right_filter(rng, 200, persistence=1) for _ in range(150)]
+    assert_rate(np.mean(np.array(pvalues) <= 0.05), 0.05, 150)
 
 
 def test_power_and_blame():

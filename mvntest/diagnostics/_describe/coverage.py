@@ -66,6 +66,7 @@ def coverage(laws: Sequence[UnderPredictions]) -> CoverageEntry:
             for nominal, estimate, low, high in rows
         ],
         "factor": _restoring_factor(lengths, p),
+        "in_sample": laws[0].is_fitted,
     }
 
 

@@ -45,7 +45,7 @@ def _parts(report: Entries) -> Items:
     for part in report.hypothesis["parts"]:
         pvalue = short_pvalue(part["pvalue"], part["is_bound"])
         grid.append([part["part"], pvalue, "fails" if part["fails"] else ""])
-    unit = "score" if report.coverage else unit
+    unit = "standardised error" if report.coverage else unit
     return [grid] if unit == "row" else [grid, f"The rest describes the {unit}s."]
 
 

@@ -10,23 +10,11 @@ from .formats import Grid, Items, Lead
 
 # A factor within this many standard errors of one is not worth applying.
 _ERRORS_FROM_ONE = 2
-# One fault can cause the others, so only the first of the findings gets advice.
-_ADVICE = {
-    "conditional mean": "Mend the mean first: the model lacks a term, or a variable, "
-    "that explains this.",
-    "mean": "Mend the mean first: find the cause of the bias, or subtract it.",
-    "independence": "Model what carries over between rows: more lags, a filter's "
-    "process noise, or a joint covariance.",
-    "conditional variance": "Let the spread change with that input, or transform the "
-    "outcome so that it need not.",
-    "shape": "Use an error law that is not normal, or take the intervals from the "
-    "quantiles of held-out scores (conformal prediction).",
-}
-_ENDS: Final = "estimate", "low", "high"
-_CORRELATED = (
-    "For intervals, check one output at a time. For joint regions, the model must "
-    "predict the outputs' covariance."
+_OTHER_LAW = (
+    "Use an error law that is not normal, or take the intervals from the quantiles of "
+    "errors on other rows (conformal prediction)."
 )
+_ENDS: Final = "estimate", "low", "high"
 
 
 def _percent(fraction: float, n: int) -> str:
@@ -35,8 +23,9 @@ def _percent(fraction: float, n: int) -> str:
 
 def coverage_table(report: Entries) -> Grid:
     assert report.coverage is not None
+    regions = "Intervals of" if report.n_features == 1 else "Ellipsoids of"
     grid = [
-        ["Intervals of" if report.n_features == 1 else "Ellipsoids of", "cover", ""]
+        [regions, "cover, in sample" if report.coverage["in_sample"] else "cover", ""]
     ]
     for level in report.coverage["levels"]:
         estimate, low, high = (
@@ -67,6 +56,8 @@ def opening(report: Entries) -> Items:
 def _scaling(report: Entries, parts: set[str]) -> str:
     """What one factor on the spread can do for the coverage."""
     assert report.coverage is not None
+    if report.coverage["in_sample"]:  # the fit has chosen its own scale
+        return ""
     if (factor := report.coverage["factor"]) is None:
         return "No one factor on the spread restores the coverage at every level."
     error = 1 / math.sqrt(2 * report.n_samples * report.n_features)
@@ -90,8 +81,7 @@ def steps(report: Entries) -> list[str]:
     scaling = _scaling(report, set(failing))
     if verdict.is_slight(report):
         return [f"Nothing, unless you rely on the far tails. {scaling}".rstrip()]
-    advice = _ADVICE.copy()
-    if report.method.get("is_correlation_off"):
-        advice["covariance"] = _CORRELATED
+    # One fault can cause the others, so only the first finding with advice gets it.
+    advice = report._advice | {"shape": _OTHER_LAW}
     first = next((advice[part] for part in failing if part in advice), "")
     return [line for line in (first, scaling) if line]

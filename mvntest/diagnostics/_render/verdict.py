@@ -86,6 +86,11 @@ def verdict(report: Entries) -> str:
     if report.tolerance is not None:
         over = "over" if report.reject else "not shown to be over"
         finding = f"The distance is {over} the tolerance of {report.tolerance:g}"
+    elif report.coverage and report.coverage["in_sample"]:
+        finding = "No departure from the model was detected"
+        finding = (
+            "The model's errors are not as it assumes" if report.reject else finding
+        )
     elif report.coverage:
         finding = "No miscalibration of the predictions was detected"
         finding = "The predictions are miscalibrated" if report.reject else finding

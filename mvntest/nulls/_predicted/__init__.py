@@ -8,7 +8,7 @@ whatever the inputs (Rosenblatt 1952).
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from .._null import Check, Null, refuse_to_impute, seen_rows
 from .._policy import Policy
 from . import findings
 from .distance import UnderPredictions
+from .findings import Finding
 from .trends import (
     Binned,
     Trend,
@@ -136,31 +137,36 @@ def are_alike_within(codes: Array, scores: Array) -> bool:
     return trend.log_pvalue < _CLEAR
 
 
+# Each part's log p-value, and what to say if it fails.
+Parts: TypeAlias = dict[str, tuple[float, Finding]]
+
+
 def _conditional_parts(
     inputs: list[Binned],
     scores: Array,
     features: Array,
     basis: Array | None,
     labels: tuple[Any, ...],
-) -> tuple[dict[str, Check], list[Trend]]:
+) -> tuple[Parts, list[Trend]]:
     mean = mean_trend(inputs, features, basis)
-    of_mean = Check(mean.log_pvalue, findings.mean_trend_finding(mean, scores, labels))
+    of_mean, proviso = findings.mean_trend_finding(mean, scores, labels), ""
     if mean.log_pvalue < _CLEAR:  # or a wrong mean would pass for a wide spread too
         scores = scores - mean.along.fitted(scores - scores.mean(axis=0))
+        proviso = "with that mean mended, "
     spread = spread_trend(inputs, scores)
-    finding = findings.spread_trend_finding(spread, scores, labels)
-    of_spread = Check(spread.log_pvalue, finding)
-    return {"conditional mean": of_mean, "conditional variance": of_spread}, [
-        mean,
-        spread,
-    ]
+    clause, advice = findings.spread_trend_finding(spread, scores, labels)
+    parts = {
+        "conditional mean": (mean.log_pvalue, of_mean),
+        "conditional variance": (spread.log_pvalue, Finding(proviso + clause, advice)),
+    }
+    return parts, [mean, spread]
 
 
-def _off_span(is_off_span: Array) -> Check:
-    return Check(
-        math.log(TINY),
-        f"{counted(int(is_off_span.sum()), 'row')} ({percent(is_off_span.mean())}) "
-        "left the span of the singular covariance, which it says cannot happen",
+def _off_span(is_off_span: Array) -> Finding:
+    rows = f"{counted(int(is_off_span.sum()), 'row')} ({percent(is_off_span.mean())})"
+    return Finding(
+        f"{rows} left the span of the singular covariance, which it says cannot happen",
+        "If the outcomes have noise of their own, add its variance to the diagonal.",
     )
 
 
@@ -195,31 +201,32 @@ class Predicted(NullModel):
         scores, known, notes = _studentised(used), null.description.known, []
         assert known is not None
 
-        of_covariance, is_correlation_off = findings.covariance_finding(scores, labels)
-        words = {
-            "mean": findings.mean_finding(scores, labels),
-            "covariance": of_covariance,
+        wordings = {
+            "mean": findings.mean_finding,
+            "covariance": findings.covariance_finding,
         }
-        checks = {
-            part: Check(check.log_pvalue, words[part])
+        parts: Parts = {
+            part: (check.log_pvalue, wordings[part](scores, labels))
             for part, check in null.checks.items()
             if part not in predictions.estimated
         }
         is_off_span = np.zeros(n, bool)
         if predictions.is_off_span is not None and predictions.is_off_span.any():
             is_off_span = predictions.is_off_span
-            checks["covariance"] = _off_span(is_off_span)
+            parts["covariance"] = math.log(TINY), _off_span(is_off_span)
 
         has_rows = n - 1 - null.shape.model_df >= _FEWEST_DF
         features, trends = location_features(used.values, basis), list[Trend]()
         if inputs := [x for x in _binned(predictions, labels) if has_rows and x.varies]:
-            parts, trends = _conditional_parts(inputs, scores, features, basis, labels)
-            checks |= parts
+            conditional, trends = _conditional_parts(
+                inputs, scores, features, basis, labels
+            )
+            parts |= conditional
         if has_rows and predictions.neighbours:
             is_two_sided = predictions.neighbours == "any"
             serial = autocorrelation(features, row_positions, basis, is_two_sided)
             finding = findings.serial_finding(serial, labels)
-            checks["independence"] = Check(serial.log_pvalue, finding)
+            parts["independence"] = serial.log_pvalue, finding
             if abs(serial.value) > _SLIGHT_CORRELATION and serial.log_pvalue < _CLEAR:
                 notes.append(
                     Caution("serial errors", _SERIAL, lag=serial.lag, r=serial.value)
@@ -233,11 +240,14 @@ class Predicted(NullModel):
             trends=trends,
             is_off_span=is_off_span,
             is_serial=bool(notes),
-            is_correlation_off=is_correlation_off,
+            is_fitted=basis is not None or bool(predictions.estimated),
+            advice={part: x.advice for part, (_, x) in parts.items() if x.advice},
         )
+        checks = {part: Check(log, x.clause) for part, (log, x) in parts.items()}
+        whose = "fitted" if under.is_fitted else "predicted"
         null = replace(null, checks=checks, exact=False).located(row_positions)
         return null.described(
-            law="outcomes that are normal, with the predicted means and spreads",
+            law=f"outcomes that are normal, with the {whose} means and spreads",
             name="the predicted laws",
             allows_ties=True,
             notes=(*null.description.notes, *notes),

@@ -77,7 +77,8 @@ class UnderPredictions(UnderLaw):
     trends: list[Trend]
     is_off_span: Array
     is_serial: bool
-    is_correlation_off: bool  # rather than a spread, if the covariance is off
+    is_fitted: bool  # whether the model estimated parameters from these rows
+    advice: dict[str, str]  # by part, should it fail
 
     @cached_property
     def _local(self) -> LocalErrors:

@@ -1,4 +1,4 @@
-"""What is wrong with predictions, and where, in a clause for each part."""
+"""What is wrong with predictions and where, for each part, and what may help."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,14 @@ from .trends import Autocorrelation, Binned, Trend
 
 # A range with two ends is named only if it stands out this much more than one cut does.
 _TWO_CUTS = 1.25
+_BIASED = 3  # standard errors
+_WIDE = 1.1  # a standard deviation of the scores
 _CAPPED_FROM = 0.98  # a quantile of the squared scores
+
+
+class Finding(NamedTuple):
+    clause: str
+    advice: str = ""  # none if a factor on the spread is the remedy, or the cause
 
 
 class Region(NamedTuple):
@@ -101,6 +108,7 @@ def _of(labels: tuple[Any, ...], j: int | None) -> str:
 
 def _size(value: float) -> str:
     """A number of spreads, or a ratio, to as many digits as tell it from 0 and 1."""
+    value = 0 if value <= TINY else value
     digits = 3 if 1 < value < 1.15 else 2
     return f"{float(f'{value:.{digits}g}'):,.12g}"
 
@@ -109,19 +117,26 @@ def _shift(mean: float) -> str:
     return f"{_size(abs(mean))} spreads {'above' if mean > 0 else 'below'}"
 
 
-def mean_finding(scores: Array, labels: tuple[Any, ...]) -> str:
+def _is_biased(scores: Array) -> Array:
+    """Whether each mean is further from zero than the scores' own spread explains."""
+    return abs(scores.mean(axis=0)) > _BIASED * scores.std(axis=0) / len(scores) ** 0.5
+
+
+def mean_finding(scores: Array, labels: tuple[Any, ...]) -> Finding:
     j = int(abs(means := scores.mean(axis=0)).argmax())
-    return (
+    clause = (
         f"the predicted mean{_of(labels, j)} is too {'low' if means[j] > 0 else 'high'}"
         f": outcomes lie {_shift(means[j])} it, on average"
     )
+    if scores[:, j].std() > _WIDE and not _is_biased(scores)[j]:
+        return Finding(f"{clause}, as errors of their size may by chance")
+    return Finding(clause, "Mend the mean first: find its bias, or subtract it.")
 
 
-def covariance_finding(scores: Array, labels: tuple[Any, ...]) -> tuple[str, bool]:
-    """The scale, an output's or a correlation, by which is worst; and if the last."""
+def covariance_finding(scores: Array, labels: tuple[Any, ...]) -> Finding:
+    """The scale, an output's or a correlation, by which is furthest off."""
     # A clear bias is the mean's fault. One within chance stays in the errors' size.
-    means = scores.mean(axis=0)
-    scores = scores - means * (abs(means) > 3 * scores.std(axis=0) / len(scores) ** 0.5)
+    scores = scores - scores.mean(axis=0) * _is_biased(scores)
     p, deviations = len(labels), np.maximum(np.sqrt((scores**2).mean(axis=0)), TINY)
     common = math.sqrt(np.mean(deviations**2))
     # Each departure is in standard errors, less what the largest of its kind has by
@@ -137,37 +152,42 @@ def covariance_finding(scores: Array, labels: tuple[Any, ...]) -> tuple[str, boo
         r = float(np.clip(correlations[a, b], -1 + 1e-9, 1 - 1e-9))
         by_pair = root_n * abs(math.atanh(r)) - math.sqrt(2 * math.log(p * (p - 1) / 2))
         if by_pair > max(by_scale, by_output):
-            return (
+            return Finding(
                 f"the predicted correlation of {output_name(labels[a])} and "
                 f"{output_name(labels[b])} is too {'low' if r > 0 else 'high'}: their "
-                f"errors have a correlation of {r:.2f} beyond it"
-            ), True
+                f"errors have a correlation of {r:.2f} beyond it",
+                "For intervals, check one output at a time. For joint regions, the "
+                "model must predict the outputs' covariance.",
+            )
     ratio, whose = (
         (deviations[j], _of(labels, j)) if by_output > by_scale else (common, "")
     )
-    return (
+    return Finding(
         f"the spread{whose} is too {'small' if ratio > 1 else 'large'}: errors are "
         f"{_size(ratio)} times the predicted size"
-    ), False
+    )
 
 
 def _columns(scores: Array, output: int | None) -> Array:
     return scores if output is None else scores[:, [output]]
 
 
-def mean_trend_finding(trend: Trend, scores: Array, labels: tuple[Any, ...]) -> str:
+def mean_trend_finding(trend: Trend, scores: Array, labels: tuple[Any, ...]) -> Finding:
     sides = _sides(trend.along, trend.feature, lambda total, m: total**2 / m)
     scores = _columns(scores, trend.output)
     means = [float(scores[side.row_mask].mean()) for side in sides]
     k = int(abs(means[1]) > abs(means[0]))
-    return (
+    return Finding(
         f"the predicted mean{_of(labels, trend.output)} is too "
         f"{'low' if means[k] > 0 else 'high'} where {sides[k].words}: outcomes lie "
-        f"{_shift(means[k])} it there, and {_shift(means[1 - k])} elsewhere"
+        f"{_shift(means[k])} it there, and {_shift(means[1 - k])} elsewhere",
+        "Mend the mean first: the model lacks a term, or a variable, for this.",
     )
 
 
-def spread_trend_finding(trend: Trend, scores: Array, labels: tuple[Any, ...]) -> str:
+def spread_trend_finding(
+    trend: Trend, scores: Array, labels: tuple[Any, ...]
+) -> Finding:
     scores = _columns(scores, trend.output)
     # The cap keeps an outlier from being a region; the added row, a chance small error.
     squares = (scores**2).mean(axis=1)
@@ -181,18 +201,22 @@ def spread_trend_finding(trend: Trend, scores: Array, labels: tuple[Any, ...]) -
     k = int(ratios[1] > ratios[0])
     is_small = ratios[k] > 1 + 1 / math.sqrt(2 * sides[k].row_mask.sum())
     k = k if is_small or min(ratios) > 1 else 1 - k
-    return (
+    return Finding(
         f"the spread{_of(labels, trend.output)} is too "
         f"{'small' if ratios[k] > 1 else 'large'} where {sides[k].words}: errors are "
         f"{_size(ratios[k])} times the predicted size there, and "
-        f"{_size(ratios[1 - k])} times elsewhere"
+        f"{_size(ratios[1 - k])} times elsewhere",
+        "Let the spread change with that input, or transform the outcome so that it "
+        "need not.",
     )
 
 
-def serial_finding(serial: Autocorrelation, labels: tuple[Any, ...]) -> str:
+def serial_finding(serial: Autocorrelation, labels: tuple[Any, ...]) -> Finding:
     which = "neighbouring rows" if serial.lag == 1 else f"rows {serial.lag} apart"
-    return (
+    return Finding(
         f"the errors{_of(labels, serial.output)} in {which} "
         f"{'are alike' if serial.value > 0 else 'go opposite ways'}, with an "
-        f"autocorrelation of {serial.value:.2f}"
+        f"autocorrelation of {serial.value:.2f}",
+        "Model what carries over between rows, such as by a lag, a season, a filter's "
+        "process noise or correlated errors.",
     )

@@ -145,6 +145,6 @@ def is_sorted_by_outcome(outcomes: Array, spread: Array) -> bool:
     for column, size in zip(steps.T, np.median(spread, axis=0) / 2, strict=True):
         signs = np.sign(column[column != 0])
         seldom_turns = np.count_nonzero(np.diff(signs)) < _KEY_TURNS * len(column)
-        if seldom_turns and np.median(abs(column)) < _KEY_STEP * size:
+        if len(signs) and seldom_turns and np.median(abs(column)) < _KEY_STEP * size:
             return True
     return False

@@ -20,7 +20,7 @@ from scipy.special import betainc, log_ndtr, ndtri
 from scipy.stats import rankdata
 
 from ..._core.designs import indicators
-from ..._core.scaling import TINY
+from ..._core.scaling import TINY, unit_rows
 from ..._core.types import Array
 from ..._input.inputs import Input
 
@@ -36,6 +36,9 @@ _ROWS_PER_DEGREE = 10
 _SKEWED_CONTRAST = 0.15
 # A contrast is left out if the fitted predictors span all but this part of it.
 _SPANNED = 1e-3
+# An input is not tested if the errors clearly drive it, by this many standard errors,
+# and that would bias its test by more than so many.
+_CLEAR_FEEDBACK, _HARMLESS_BIAS, _LEAST_PERSISTENCE = 2.5, 0.25, 0.3
 _LONGEST_LAG, _ROWS_PER_LAG = 24, 8
 _FIRST_LAG_WEIGHT = 0.6
 
@@ -117,6 +120,30 @@ class Binned:
         return bool(
             abs(self.sizes @ self.contrasts[:, :2] ** 3).max() > _SKEWED_CONTRAST
         )
+
+    @cached_property
+    def _persistence(self) -> float:
+        """The autocorrelation of its bins at lag one."""
+        unit = unit_rows(self.codes - self.codes.mean())
+        return float(1 - np.sum(np.diff(unit) ** 2) / 2)
+
+    def is_driven_by(self, features: Array) -> bool:
+        """Whether it adds up earlier errors, as a filter's predicted mean does.
+
+        Errors then seem to fall along it, as in Dickey and Fuller's test. By Kendall's
+        formula their t statistic is biased by r (1 + 3 phi) / sqrt(n (1 - phi^2)),
+        where r is the correlation of an error with the input's next step.
+        """
+        n, phi = len(features), self._persistence
+        if self.input.is_factor or phi < _LEAST_PERSISTENCE:
+            return False
+        values = self.input.values
+        steps = 1.0 * (values[1:] > values[:-1]) - (values[1:] < values[:-1])
+        r = abs(unit_rows(features[:-1].T) @ unit_rows(steps - steps.mean())).max()
+        bias = r * (1 + 3 * phi) / math.sqrt(n * max(1 - phi**2, TINY))
+        # The largest of m squared normal scores gains about 2 log(m) by chance.
+        is_clear = n * r**2 > _CLEAR_FEEDBACK**2 + 2 * math.log(features.shape[1])
+        return bool(is_clear and bias > _HARMLESS_BIAS)
 
     def fitted(self, columns: Array) -> Array:
         """Least squares of centred columns on its contrasts, for each row."""
@@ -201,10 +228,12 @@ def _trend(
         chosen, totals = choices[binned.is_lopsided]
         squares, df = binned.explained(chosen, basis, features is symmetric)
         can_test, df = (df > 0) & (df < n - rank), df[:, None]
+        can_test &= not binned.is_driven_by(features)
         shares, df = squares[can_test] / totals, df[can_test]
         logs[k, can_test] = _log_f_test(shares, df, n - rank - df)
         by_feature = binned.weight * _feature_weights(count, binned.output)
-        weights[k] = np.outer(_DEGREE_WEIGHTS, by_feature)
+        # A test that cannot be made passes, with next to no weight.
+        weights[k] = np.outer(np.where(can_test, _DEGREE_WEIGHTS, 1e-9), by_feature)
     evidence = -logs * np.array([x.preference for x in inputs])[:, None, None]
     merits = np.where(weights > 0, evidence + np.log(weights + TINY), -np.inf)
     k, _, j = map(int, np.unravel_index(merits.argmax(), merits.shape))
