@@ -296,7 +296,10 @@ class HeldOut(NamedTuple):
 
 def _row_hashes(components: Array) -> Array:
     """A pseudo-random number in [0, 1) from each row's length, not its position."""
-    return row_dots(components.T, components.T) * 1e4 % 1
+    # One column's square has an infinite density at zero, where all would hash low.
+    is_single = len(components) == 1
+    lengths = abs(components[0]) if is_single else row_dots(components.T, components.T)
+    return lengths * 1e4 % 1
 
 
 def _whitened_stack(rows: Array) -> tuple[SampleStack, Array] | None:

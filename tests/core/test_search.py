@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mvntest import OmnibusTest
 from mvntest._core.designs import GroupDesign
 from mvntest._core.haar import draw_haar_samples
 from mvntest._core.moments import third_moment_norm
@@ -96,3 +97,11 @@ def test_the_norm_of_the_third_moments_follows_its_formula(p):
     moments = np.einsum("ni,nj,nk->ijk", z, z, z).reshape(p, -1) / 90
     expected = 90 * np.linalg.norm(np.linalg.svd(moments)[1] ** 2, 3)
     assert third_moment_norm(stack_of(X[None]))[0] == pytest.approx(expected)
+
+
+def test_the_subsample_of_one_long_column_is_normal():
+    """A hash of its squares took every value near the mean, and so made a spike."""
+    column = np.random.default_rng(0).standard_normal((1, 200_000, 1))
+    values = subsample(stack_of(column), 8000).residuals[0, 0]
+    assert stats.kstest(values, "norm").pvalue > 0.01
+    assert not OmnibusTest(alpha=0.001).fit(column[0]).reject_
