@@ -29,6 +29,7 @@ from ._real import PART, long_tables
 from ._tables import parse_options, print_table
 
 N = 200
+SCALES = 1, 0.7  # of a real model's spreads, to see whether a factor mends them
 
 
 def tested(y, mean, std=None, covariance=None, along=None, groups=None):
@@ -245,56 +246,48 @@ def power(runs, jobs):
         print_table([title, "All parts", "Pooled scores", "KS", "Right part"], cells)
 
 
+def judged_twice(table, j):
+    """Column j is predicted from the others, and judged on two sets of new rows."""
+    parts = ((np.delete(x, j, 1), x[:, j]) for x in np.array_split(table, 3))
+    model = make_pipeline(StandardScaler(), BayesianRidge()).fit(*next(parts))
+    first, later = (
+        mvntest.PredictiveTest(regressor=FrozenEstimator(model)).fit(*x) for x in parts
+    )
+    worst = min(first.part_pvalues_, key=first.part_pvalues_.get)
+    record = {"reject": first.reject_, "again": later.part_pvalues_[worst] <= 0.05}
+    record["ks"] = stats.kstest(first.residuals_, "norm").pvalue <= 0.05
+    for scale in SCALES:
+        report = mvntest.check_predictions(first.residuals_, 0, std=scale)
+        factor = (
+            report.coverage["factor"] or report.coverage["levels"][2]["factor"] or 1
+        )
+        if f" {factor:.3g} " in " ".join(
+            str(report).partition("What to do")[2].split()
+        ):
+            limits = stats.norm.isf(0.025) * scale * np.array([1, factor])
+            covered = (abs(later.residuals_)[:, None] <= limits).mean(axis=0)
+            record[f"before {scale}"], record[f"after {scale}"] = covered
+    return record
+
+
 def real(tables):
-    """Each column in turn is predicted from the others, and judged on two new parts."""
-    records = []
-    for table in tables:
-        rows = np.random.default_rng(0).permutation(table)[:1500]
-        for j in range(rows.shape[1]):
-            train, judged, later = (
-                (np.delete(x, j, 1), x[:, j]) for x in np.array_split(rows, 3)
-            )
-            model = make_pipeline(StandardScaler(), BayesianRidge()).fit(*train)
-            test = mvntest.PredictiveTest(regressor=FrozenEstimator(model))
-            first, second = (mvntest.check(test.fit(*x)) for x in (judged, later))
-            scores, factor = test.residuals_, first.coverage["factor"]
-            parts = [
-                {x["part"]: x["pvalue"] for x in r.hypothesis["parts"]}
-                for r in (first, second)
-            ]
-            limit = stats.norm.isf(0.025)
-            records.append(
-                {
-                    "reject": first.reject,
-                    "ks": stats.kstest(test.fit(*judged).residuals_, "norm").pvalue
-                    <= 0.05,
-                    "again": parts[1][min(parts[0], key=parts[0].get)] <= 0.05,
-                    "cover": np.mean(abs(scores) <= limit),
-                    "scaled": factor and np.mean(abs(scores) <= factor * limit),
-                }
-            )
-    found = pd.DataFrame(records)
-    rejected = found[found.reject]
-    scaled = rejected.dropna()
+    shuffled = (np.random.default_rng(0).permutation(x)[:1500] for x in tables)
+    found = pd.DataFrame(
+        judged_twice(x, j) for x in shuffled for j in range(x.shape[1])
+    )
     rows = [
         ["Regressions", len(found)],
         ["Rejected", f"{found.reject.mean():.0%}"],
         ["Rejected by KS", f"{found.ks.mean():.0%}"],
-        [
-            "Of those rejected: the worst part fails again on new rows",
-            f"{rejected.again.mean():.0%}",
-        ],
-        [
-            "Of those rejected: a factor is offered",
-            f"{len(scaled) / max(len(rejected), 1):.0%}",
-        ],
-        [
-            "With a factor: mean gap from 95% on new rows, before",
-            f"{abs(scaled.cover - 0.95).mean():.1%}",
-        ],
-        ["With a factor: the same, after", f"{abs(scaled.scaled - 0.95).mean():.1%}"],
+        ["The worst part fails again", f"{found.again[found.reject].mean():.0%}"],
     ]
     print_table(["BayesianRidge on real tables", ""], rows)
+    rows = []
+    for scale in SCALES:
+        advised = found.reindex(columns=[f"before {scale}", f"after {scale}"]).dropna()
+        covered = (f"{x:.1%}" for x in advised.mean())
+        rows.append([scale, f"{len(advised) / len(found):.0%}", *covered])
+    print_table(["Spread times", "Factor advised", "Covers before", "After"], rows)
 
 
 def speed(shapes):
@@ -337,7 +330,10 @@ def main():
         cases += [("GP, true kernel", 50, 1, 1000), ("GP, true kernel", 200, 2, 1000)]
         cases += [("GP, fitted", 100, 1, 400)]
         sizes = [(200, 1, 4), *((10**k, 1, 10) for k in (4, 5, 6)), (100_000, 20, 50)]
-        calls = [(shapes, tables, 2000, jobs), (cases, [(200, 100), (1000, 50)], jobs)]
+        calls = [
+            (shapes, tables, 2000, jobs),
+            (cases, [(200, 100), (600, 100), (1000, 50)], jobs),
+        ]
         calls += [(500, jobs), (tables,), (sizes,)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -139,6 +139,7 @@ class MethodEntry(TypedDict, total=False):
 
 class LevelEntry(Interval):
     nominal: float
+    factor: float | None
 
 
 class CoverageEntry(TypedDict):

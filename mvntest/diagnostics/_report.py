@@ -67,8 +67,9 @@ class Report(Entries):
     coverage : dict or None
         For predictions. Each of its ``levels`` has the ``estimate`` of how often the
         region of a ``nominal`` probability holds the outcome, from ``low`` to
-        ``high``. ``factor`` on the spread restores them all, or is None. It is
-        ``in_sample`` if the model was fitted to these rows.
+        ``high``, and the ``factor`` on the spread that would make it right. The
+        coverage's own ``factor`` restores them all, or is None. It is ``in_sample`` if
+        the model was fitted to these rows.
     hypothesis : dict
         Its ``text``; a short ``name`` unless it is plain normality; the ``unit`` that
         the report describes, such as ``"innovation"``; whether it is ``exact``; the

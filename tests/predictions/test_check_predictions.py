@@ -98,7 +98,10 @@ def test_coverage_and_the_factor_that_restores_it():
     assert f"Multiplying the spread by {factor:.3g} restores" in text(report)
     assert list(faults(report)) == ["covariance"]
     assert not check_predictions(1.4 * E, 0, std=factor).reject
-    heavy = check_predictions(RNG.standard_t(2, 600), 0, std=1)
+    heavy = check_predictions(y := RNG.standard_t(2, 600), 0, std=1)
+    factor = heavy.coverage["levels"][2]["factor"]
+    assert np.mean(abs(y) <= 1.96 * factor) == pytest.approx(0.95, abs=0.002)
+    assert f"At 95%, {factor:.3g} does" in text(heavy)
     assert heavy.coverage["factor"] is None and "No one factor" in text(heavy)
 
 

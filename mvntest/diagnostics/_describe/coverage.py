@@ -34,10 +34,16 @@ def _inside(lengths: Array, p: int, levels: Array, factor: float | Array = 1) ->
     return np.searchsorted(lengths, factor * np.sqrt(chdtri(p, 1 - levels)), "right")
 
 
+def _implied_factors(lengths: Array, p: int) -> Array:
+    """The factor on the spread that gives each level its coverage."""
+    return lengths[(_LEVELS * len(lengths)).astype(int)] / np.sqrt(
+        chdtri(p, 1 - _LEVELS)
+    )
+
+
 def _restoring_factor(lengths: Array, p: int) -> float | None:
     """The root mean square score, or else the best factor, if it mends each level."""
-    n = len(lengths)
-    implied = lengths[(_LEVELS * n).astype(int)] / np.sqrt(chdtri(p, 1 - _LEVELS))
+    n, implied = len(lengths), _implied_factors(lengths, p)
     if not 0 < implied.min() <= implied.max() < math.inf:
         return None
     others = np.geomspace(implied.min(), implied.max(), _TRIED_FACTORS)
@@ -59,11 +65,19 @@ def coverage(laws: Sequence[UnderPredictions]) -> CoverageEntry:
     highs = np.where(
         counts < n, betaincinv(counts + 1, np.maximum(n - counts, 1), 0.975), 1
     )
-    rows = np.column_stack([_LEVELS, counts / n, lows, highs]).tolist()
+    rows = np.column_stack(
+        [_LEVELS, counts / n, lows, highs, _implied_factors(lengths, p)]
+    ).tolist()
     return {
         "levels": [
-            {"nominal": nominal, "estimate": estimate, "low": low, "high": high}
-            for nominal, estimate, low, high in rows
+            {
+                "nominal": nominal,
+                "estimate": estimate,
+                "low": low,
+                "high": high,
+                "factor": factor if 0 < factor < math.inf else None,
+            }
+            for nominal, estimate, low, high, factor in rows
         ],
         "factor": _restoring_factor(lengths, p),
         "in_sample": laws[0].is_fitted,

@@ -58,18 +58,21 @@ def _scaling(report: Entries, parts: set[str]) -> str:
     assert report.coverage is not None
     if report.coverage["in_sample"]:  # the fit has chosen its own scale
         return ""
+    # Without a sign that the scale is wrong, a factor would only fit these rows' noise.
+    usual = next(x for x in report.coverage["levels"] if x["nominal"] == 0.95)
+    is_off = not usual["low"] <= 0.95 <= usual["high"]
     if (factor := report.coverage["factor"]) is None:
-        return "No one factor on the spread restores the coverage at every level."
-    error = 1 / math.sqrt(2 * report.n_samples * report.n_features)
-    is_local = bool(
-        parts & {"conditional mean", "conditional variance"} or report.groups
-    )
-    if abs(math.log(factor)) < _ERRORS_FROM_ONE * error:
+        text = "No one factor on the spread restores the coverage at every level."
         return (
-            "No factor on the spread helps: on average the coverage is right."
-            if parts != {"shape"}
-            else ""
+            f"{text} At 95%, {usual['factor']:.3g} does."
+            if is_off and usual["factor"]
+            else text
         )
+    error = 1 / math.sqrt(2 * report.n_samples * report.n_features)
+    is_off = is_off or "covariance" in parts
+    if not is_off or abs(math.log(factor)) < _ERRORS_FROM_ONE * error:
+        return "No factor on the spread helps: on average its size is right."
+    is_local = report.groups or parts & {"conditional mean", "conditional variance"}
     where = " on average, but not everywhere" if is_local else ""
     return f"Multiplying the spread by {factor:.3g} restores the coverage{where}."
 
