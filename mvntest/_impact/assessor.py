@@ -1,27 +1,22 @@
-"""From a table to the verdict on each analysis."""
+"""Which of a table's rows each analysis is measured on, and what they allow."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from .._checks import check_option
-from .._core.seeding import Purpose, stream
 from .._table.data import Data
 from .._table.sample import LARGEST_GROUPS, Sample
 from .._table.structure import find_series
-from .._text import counted, percent
 from ..exceptions import UntestableError
 from ..nulls import NullModel
 from .analyses import ANALYSES
 from .analyses.function import Function, UsersTables
-from .base import THOROUGH, Analysis, Effort
+from .base import THOROUGH, Effort
 from .population import CompleteRows, complete_rows
-from .resampling import Measurement
 from .result import DEPENDENT, Impact
+from .verdicts import assess
 
 Wanted: TypeAlias = str | Callable[[Any], Any]
 
@@ -35,80 +30,6 @@ def check_analysis(parameter: str, wanted: Any, data: Data) -> None:
     if not callable(wanted):
         check_option(parameter, wanted, ANALYSES, "a function")
         ANALYSES[wanted].check_arguments(data)
-
-
-HARMLESS = 1.5  # times the nominal rate; Bradley (1978) calls a test robust up to this
-_HARMFUL = 2  # times the nominal rate; the interval of one that holds ends below this
-
-
-def _is_harmful(measured: Measurement, promised: float) -> bool:
-    midpoint = (measured.low + measured.rate) / 2
-    return measured.low > promised and midpoint > HARMLESS * promised
-
-
-def _verdict(analysis: Analysis, measured: Measurement) -> tuple[str, str | None]:
-    """The verdict, and the reason for an unclear one."""
-    if measured.doubt:
-        return "unclear", measured.doubt
-    # Resamples of few rows for the columns are often singular, and say little.
-    df, p = analysis.population.degrees_of_freedom, analysis.population.p
-    if (df.sum() if analysis.pools else np.median(df)) < 2 * p + 2:
-        return "unclear", f"There are too few rows for {counted(p, 'column')}."
-    nominal = measured.nominal
-    if measured.high < _HARMFUL * nominal and measured.rate < HARMLESS * nominal:
-        return "holds", None
-    if _is_harmful(measured, max(nominal, measured.at_best)):
-        return "fails", None
-    if _is_harmful(measured, nominal):
-        return "unclear", "Normal tables of this size do about as badly."
-    if measured.low > nominal:
-        return "unclear", "It errs too often, but perhaps by little."
-    return "unclear", "With these rows, the interval is too wide to tell."
-
-
-def _advice(analysis: Analysis, measured: Measurement, verdict: str) -> str:
-    """What to run instead of an analysis that does not hold."""
-    factor = measured.correction
-    if analysis.advises_a_factor and factor is None:
-        advice = "Collect more rows: these are too few to find a correction."
-    else:
-        advice = analysis.advice.format(factor=factor)
-    if analysis.advises_with_note:
-        advice += f" {measured.notes[0]}"
-    if verdict == "fails":
-        return advice
-    # A factor under 1 would make the analysis bolder, on weak evidence.
-    if analysis.advises_a_factor and (factor or math.inf) <= 1:
-        return "Run it as it is: these rows call for no correction."
-    return f"To be safe, {advice[0].lower()}{advice[1:]}"
-
-
-def _assess(analysis: Analysis, effort: Effort, seed: int) -> Impact:
-    """Measure an analysis, and judge it."""
-    analysis, notes = analysis.on_usable_groups()
-    measured = analysis.measure(effort, stream(seed, Purpose.IMPACT))
-    if not 0 < (measured.correction or 0) < math.inf:
-        measured = measured._replace(correction=None)
-    (verdict, reason), if_normal = _verdict(analysis, measured), measured.if_normal or 0
-    if verdict == "fails" and if_normal > HARMLESS * measured.nominal:
-        notes.append(
-            f"Normal tables give {percent(if_normal)}, so the shape is not the only "
-            f"fault: {analysis.other_fault}."
-        )
-    return Impact(
-        analysis=analysis.name,
-        procedure=analysis.procedure,
-        nominal=measured.nominal,
-        rate=measured.rate,
-        low=measured.low,
-        high=measured.high,
-        if_normal=measured.if_normal,
-        verdict=verdict,
-        correction=measured.correction,
-        advice=None if verdict == "holds" else _advice(analysis, measured, verdict),
-        reason=reason,
-        notes=(*measured.notes, *notes),
-    )
 
 
 _FUNCTION_ROWS = 50_000  # the most on which a user's function is called, for speed
@@ -164,7 +85,7 @@ class Assessor:
             population, columns, notes = self._complete(_FUNCTION_ROWS)
             tables = UsersTables(self.data, columns, population.values)
             analysis = Function(population, alpha, wanted, tables)
-        impact = _assess(analysis, self.effort, self.seed)
+        impact = assess(analysis, self.effort, self.seed)
         if self._is_serial:
             words: Any = {"verdict": "unclear", "reason": DEPENDENT, "advice": _SERIES}
             impact = replace(impact, **words, _is_dependent=True)

@@ -42,6 +42,27 @@ QUICK = Effort(
 )
 
 
+class Request(NamedTuple):
+    """What the user asks of a robust test, besides the analysis and its level."""
+
+    n_resamples: int | None  # None leaves the number to the analysis
+    rng: np.random.Generator
+    mean: Array  # of each column, under the hypothesis of a test of the mean
+
+
+class TermTest(NamedTuple):
+    """A row of ``robust_test``. It lacks its figures only if its note says why."""
+
+    term: str
+    statistic: float | None = None
+    df: int | None = None
+    textbook_pvalue: float | None = None
+    pvalue: float | None = None
+    method: str | None = None  # by a name that can be cited
+    note: str = ""  # such as that no method holds its level on these rows
+    interval: tuple[float, float, float] | None = None  # the estimate, low and high
+
+
 @dataclass(eq=False)
 class Analysis(ABC):
     """A textbook procedure that assumes normal rows, at a level, on a population.
@@ -67,6 +88,7 @@ class Analysis(ABC):
     compares_groups: ClassVar[bool] = False  # or else it is run in each group
     pools: ClassVar[bool] = False  # or else each group needs a covariance of its own
     fewest_columns: ClassVar[int] = 1
+    has_robust_test: ClassVar[bool] = False
 
     @abstractmethod
     def observed_statistic(self) -> Array:
@@ -79,6 +101,14 @@ class Analysis(ABC):
     @abstractmethod
     def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
         """Its error rate on tables like the population."""
+
+    def robust_tests(self, request: Request) -> list[TermTest]:
+        """Each term's p-value, by a method that needs no normality.
+
+        Only an analysis that ``has_robust_test`` implements it. One that does not
+        compare groups gets one group at a time.
+        """
+        raise NotImplementedError
 
     @classmethod
     def check_arguments(cls, data: Data) -> None:

@@ -9,9 +9,10 @@ from .._table.data import Data
 from ..exceptions import UntestableError
 from .analyses import ANALYSES
 from .analyses.new_rows import brier_losses
-from .assessor import HARMLESS, Assessor, Wanted, check_analysis, name_of
+from .assessor import Assessor, Wanted, check_analysis, name_of
 from .base import QUICK, THOROUGH
 from .result import Classifiers, Impact
+from .verdicts import HARMLESS
 
 
 def wanted_analyses(before: Any, data: Data) -> dict[str, Wanted]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +13,10 @@ from .._core.types import Array
 from .._input.determined import note_redundant
 from .._input.labels import label_codes
 from .._input.rows import subsample
+from .._input.table import Predictors
 from .._table.data import Data
 from .._table.sample import Sample
-from .._text import counted, name_columns
+from .._text import bare_name, counted, name_columns
 from ..exceptions import UntestableError
 
 # Added to a covariance of whitened rows, so that one with no inverse gives a huge
@@ -47,6 +48,14 @@ def runs(sizes: Array) -> list[slice]:
     return [slice(*ends) for ends in pairwise([0, *np.cumsum(sizes).tolist()])]
 
 
+class Factor(NamedTuple):
+    """One of the columns whose combinations are the groups."""
+
+    name: str
+    levels: list[Any]
+    codes: Array  # of each group
+
+
 @dataclass(frozen=True, eq=False)
 class Population:
     """Complete rows of independent columns, group after group."""
@@ -56,6 +65,10 @@ class Population:
     sizes: Array  # of the groups; a table without any is one group
     predictors: Array  # of shape (rows, width), with indicators for factors
     source_rows: Array  # of the rows in the user's table
+    group_labels: tuple[Any, ...] = ()  # none for a table without groups
+    factor_names: tuple[str, ...] = ()  # if several, each label has a level of each
+    covariates: tuple[tuple[str, slice], ...] = ()  # each one's part of ``predictors``
+    subjects: Array | None = None  # each row's code, if rows of a subject are alike
 
     @property
     def n(self) -> int:
@@ -74,7 +87,25 @@ class Population:
         """The groups in a mask."""
         rows, sizes = is_used[self.codes], self.sizes[is_used]
         x, source_rows = self.predictors[rows], self.source_rows[rows]
-        return Population(self.values[rows], self.labels, sizes, x, source_rows)
+        return replace(
+            self,
+            values=self.values[rows],
+            sizes=sizes,
+            predictors=x,
+            source_rows=source_rows,
+            group_labels=tuple(compress(self.group_labels, is_used)),
+            subjects=None if self.subjects is None else self.subjects[rows],
+        )
+
+    @cached_property
+    def factors(self) -> list[Factor]:
+        """Those whose combinations are the groups, if their names are known."""
+        names, labels = self.factor_names, self.group_labels
+        columns = zip(*labels, strict=True) if names[1:] else [labels]
+        return [
+            Factor(name, *label_codes(list(x)))
+            for name, x in zip(names, columns, strict=False)
+        ]
 
     @cached_property
     def designs(self) -> list[LinearDesign]:
@@ -183,15 +214,20 @@ class CompleteRows(NamedTuple):
     notes: list[str]  # on what was left out
 
 
-def _sorted_by_group(data: Data) -> tuple[Array, Array]:
-    """The positions of the rows that lack nothing, group after group; and the sizes."""
-    codes = np.zeros(len(data), int) if data.y is None else label_codes(data.y)[1]
+def _sorted_by_group(data: Data) -> tuple[Array, Array, tuple[Any, ...]]:
+    """The rows that lack nothing, group after group; and the sizes and the labels."""
+    labels, codes = (
+        ([], np.zeros(len(data), int)) if data.y is None else label_codes(data.y)
+    )
     is_complete = (codes >= 0) & ~np.isnan(data.rows.to_numpy()).any(axis=1)
     if data.given is not None:
         is_complete &= ~np.isnan(data.given.rows.to_numpy()).any(axis=1)
+    if data.subjects is not None:
+        is_complete &= label_codes(data.subjects)[1] >= 0
     rows = np.flatnonzero(is_complete)
     sizes = np.bincount(codes[rows])
-    return rows[np.argsort(codes[rows], kind="stable")], sizes[sizes > 0]
+    order = np.argsort(codes[rows], kind="stable")
+    return rows[order], sizes[sizes > 0], tuple(compress(labels, sizes))
 
 
 _MOST_DESIGN_CELLS = 2**25  # for memory
@@ -208,6 +244,18 @@ def _predictors(data: Data, most_work: float) -> Array:
     if not np.isfinite(predictors).all():
         raise ValueError("given holds an infinite value.")
     return predictors
+
+
+def _covariates(given: Predictors | None) -> tuple[tuple[str, slice], ...]:
+    """Each predictor's name, and its columns once the factors are encoded."""
+    if given is None:
+        return ()
+    x, labels = given.rows.to_numpy(), given.rows.labels
+    widths = [
+        max(len(np.unique(x[:, j])) - 1, 1) if j in given.levels else 1
+        for j in range(len(labels))
+    ]
+    return tuple(zip(map(bare_name, labels), runs(np.array(widths)), strict=True))
 
 
 # A residual with less than this fraction of its column's spread is only rounding.
@@ -232,7 +280,7 @@ def complete_rows(data: Data, most_rows: int, most_work: float) -> CompleteRows:
     if len(data) > most_rows:
         notes.append(f"Measured on {most_rows:,} of the {len(data):,} rows.")
         data = data.take(subsample(len(data), most_rows, "golden"))
-    kept_rows, sizes = _sorted_by_group(data)
+    kept_rows, sizes, group_labels = _sorted_by_group(data)
     if n_incomplete := len(data) - len(kept_rows):
         notes.append(f"Left out {counted(n_incomplete, 'incomplete row')}.")
     data, p = data.take(kept_rows), len(data.rows.labels)
@@ -246,7 +294,17 @@ def complete_rows(data: Data, most_rows: int, most_work: float) -> CompleteRows:
     rows, labels = data.rows.select(sample.kept_columns), sample.labels
     predictors = _predictors(data, most_work)
     assert data.source_rows is not None
-    whole = Population(rows.to_numpy(), labels, sizes, predictors, data.source_rows)
+    whole = Population(
+        rows.to_numpy(),
+        labels,
+        sizes,
+        predictors,
+        data.source_rows,
+        group_labels,
+        data.factors,
+        _covariates(data.given),
+        None if data.subjects is None else label_codes(data.subjects)[1],
+    )
     if (df := whole.degrees_of_freedom.sum()) <= whole.p:
         raise UntestableError(
             f"Fitting the means leaves {counted(df, 'degree')} of freedom for "

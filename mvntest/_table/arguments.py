@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sized
-from typing import Any
+from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 
@@ -140,30 +140,51 @@ def _is_several(table: Any, argument: Any) -> bool:
     return {getattr(column, "shape", None) for column in argument} == {(len(table),)}
 
 
-def group_labels(body: Body, groups: Any) -> tuple[Array | None, list[int], list[Note]]:
-    """Each row's group, and the positions of the columns that say so."""
-    if groups is None:
-        return None, [], []
+class Labels(NamedTuple):
+    """Each row's group or subject: a tuple, if several columns are crossed."""
+
+    values: Array | None
+    names: tuple[str, ...]  # of those columns
+    column_positions: list[int]  # in the table, if they are its own
+    notes: list[Note]
+
+
+def row_labels(body: Body, argument: Any, parameter: str) -> Labels:
+    """The labels that ``groups`` or ``subjects`` names or holds."""
+    if argument is None:
+        return Labels(None, (), [], [])
     whole_table, table = body.whole.table, body.contents.table
-    groups, notes = aligned(groups, body.whole.read.index, "groups")
-    named_columns = []
-    if _is_several(whole_table, groups):
-        columns = groups
-    elif not _holds_values(whole_table, groups):
-        named_columns = positions_named(table, groups, "groups", "be labels, or ")
+    argument, notes = aligned(argument, body.whole.read.index, parameter)
+    named_columns, names = [], list[Any]()
+    if _is_several(whole_table, argument):
+        columns = argument
+    elif not _holds_values(whole_table, argument):
+        named_columns = positions_named(table, argument, parameter, "be labels, or ")
         columns = [column_of(table, j) for j in named_columns]
-    elif is_table(groups):
-        groups = as_table(groups, allow_1d=True)
-        columns = [column_of(groups, j) for j in range(groups.shape[1])]
+        names = [str(labels_of(table)[j]) for j in named_columns]
+    elif is_table(argument):
+        argument = as_table(argument, allow_1d=True)
+        columns = [column_of(argument, j) for j in range(argument.shape[1])]
+        names = labels_of(argument)
     else:
-        columns = [as_labels(groups)]
+        columns, names = [as_labels(argument)], [getattr(argument, "name", None)]
+    names = [
+        name
+        if name and isinstance(name, str)
+        else f"{parameter} {k}"
+        if columns[1:]
+        else parameter
+        for k, name in enumerate(names or [getattr(x, "name", None) for x in columns])
+    ]
     if not named_columns:
-        _require_rows(whole_table, columns[0], "groups", "label")
+        _require_rows(whole_table, columns[0], parameter, "label")
         if body.kept_rows is not None:
             columns = [take_cells(column, body.kept_rows) for column in columns]
-    mended = [respelled(column, "groups") for column in columns]
+    mended = [respelled(column, parameter) for column in columns]
     notes += [note for _, changes in mended for note in changes]
-    return crossed([column for column, _ in mended]), named_columns, notes
+    return Labels(
+        crossed([column for column, _ in mended]), tuple(names), named_columns, notes
+    )
 
 
 def given_predictors(

@@ -62,6 +62,8 @@ class Data:
     rows: Rows
     index: Any = None  # the rows' labels, if not their positions
     y: Array | None = None  # each row's group
+    factors: tuple[str, ...] = ()  # the names of what ``y`` crosses, if they are known
+    subjects: Array | None = None  # each row's, if whole subjects are to be resampled
     given: Predictors | None = None
     visits: Predictors | None = None  # columns that should perhaps have been given
     predictions: Predictions | None = None  # if the rows are a model's scores
@@ -110,6 +112,7 @@ class Data:
             index=rows if self.index is None else self.index[rows],
             source_rows=rows if self.source_rows is None else self.source_rows[rows],
             y=None if self.y is None else self.y[rows],
+            subjects=None if self.subjects is None else self.subjects[rows],
             given=given,
             visits=visits,
             predictions=self.predictions and self.predictions.take(rows),
