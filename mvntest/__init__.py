@@ -2,6 +2,7 @@
 
 from . import calibration, datasets, diagnostics, directions, nulls, simulation
 from ._impact import Impact, impact
+from ._impact.robust import robust_test
 from ._monitor.drift import DriftResult, DriftTest
 from ._monitor.novelty import NoveltyDetector
 from ._moved import alias_moved_modules as _alias_moved_modules
@@ -122,6 +123,7 @@ __all__ = [
     "make_test",
     "normality_score",
     "nulls",
+    "robust_test",
     "row_distances",
     "simulation",
     "tabulate",

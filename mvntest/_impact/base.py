@@ -89,6 +89,7 @@ class Analysis(ABC):
     pools: ClassVar[bool] = False  # or else each group needs a covariance of its own
     fewest_columns: ClassVar[int] = 1
     has_robust_test: ClassVar[bool] = False
+    takes_a_mean: ClassVar[bool] = False  # as the hypothesis of that test
 
     @abstractmethod
     def observed_statistic(self) -> Array:

@@ -78,11 +78,24 @@ class Resampler(ABC):
         """The ratios on samples from the normal law; or None if it is exact there."""
 
 
-def draw(sizes: Array, count: int, rng: np.random.Generator) -> Array:
-    """The positions of ``count`` resamples, each drawn within the groups."""
-    starts = np.repeat(np.cumsum(sizes) - sizes, sizes)
-    scaled = rng.random((count, len(starts))) * np.repeat(sizes, sizes)
+def draw(
+    sizes: Array, count: int, rng: np.random.Generator, draws: Array | None = None
+) -> Array:
+    """The positions of ``count`` resamples, each drawn within the groups.
+
+    A group gives as many units as it has, or so many ``draws``.
+    """
+    draws = sizes if draws is None else draws
+    starts = np.repeat(np.cumsum(sizes) - sizes, draws)
+    scaled = rng.random((count, len(starts))) * np.repeat(sizes, draws)
     return starts + scaled.astype(np.intp)
+
+
+def draw_counts(picks: Array, n_units: int) -> Array:
+    """How often each resample holds each unit, as floats."""
+    cells = (picks + n_units * np.arange(len(picks))[:, None]).ravel()
+    counts = np.bincount(cells, minlength=len(picks) * n_units)
+    return counts.reshape(-1, n_units).astype(float)
 
 
 def shuffles(sizes: Array, count: int, rng: np.random.Generator) -> Array:
@@ -280,8 +293,7 @@ class MomentResampler(Resampler):
 
     def ratios(self, orders: Array, picks: Array) -> Array:
         (count, m), q, groups = picks.shape, self.sums.shape[-1], runs(self.sizes)
-        cells = (picks + m * np.arange(count)[:, None]).ravel()
-        counts = np.bincount(cells, minlength=count * m).reshape(count, m).astype(float)
+        counts = draw_counts(picks, m)
         ratios, n_sums = [], len(groups) * q
         batch_size = max(_BATCH_CELLS // max(count * n_sums, m * q), 1)
         for batch in slices(len(orders), batch_size):

@@ -5,16 +5,22 @@ from scipy import stats
 
 from ..._core.types import Array
 from ..._table.data import Data
-from ..base import USUAL_ALPHA, MomentAnalysis
+from ...exceptions import UntestableError
+from ..base import USUAL_ALPHA, MomentAnalysis, Request, TermTest
 from ..population import Moments
 from ..resampling import Measurement
+from ..terms import Term, design_of
+from ..wald import LinearModel, robust_terms
+
+# A mean that is further off, in standard deviations, would round the rows together.
+_FARTHEST = 1e6
 
 
 class Mean(MomentAnalysis):
     """Hotelling's F for a mean of zero, in each group; or |t| for one column."""
 
     name, title = "mean", "A test of the mean"
-    is_exact = tests_means = True
+    is_exact = tests_means = has_robust_test = takes_a_mean = True
     advice = (
         "Multiply the critical value by {factor:.3g}: that of scipy.stats.f for "
         "Hotelling's test, or of scipy.stats.t for one column."
@@ -39,6 +45,25 @@ class Mean(MomentAnalysis):
         f = stats.f.isf(self.alpha, p, n - p)
         return f if p > 1 else np.sqrt(f)
 
+    def robust_tests(self, request: Request) -> list[TermTest]:
+        population = self.population
+        if population.predictors.size:
+            raise ValueError(
+                "'mean' takes no given, since residuals have no mean to test. For the "
+                "predictors' effects, pass 'manova'."
+            )
+        with np.errstate(over="ignore"):
+            gaps = (population.values[0] / 2 - request.mean / 2) / (
+                population.units / 2
+            )
+        first = np.linalg.solve(population.root, gaps.clip(-_FARTHEST, _FARTHEST))
+        outcomes = population.scores + first[:, None]  # the scores start at zero
+        constant = np.ones((population.n, 1))
+        model = LinearModel.of(
+            constant, outcomes, population.codes, population.subjects
+        )
+        return robust_terms(model, [Term("mean", np.arange(1))], request)
+
 
 def _unexplained(covariance: Array, width: int) -> Array:
     """The covariance of the residuals from a regression on the first columns."""
@@ -52,7 +77,7 @@ class Manova(MomentAnalysis):
     """The F of Pillai's trace: for the groups, or without any for the predictors."""
 
     name, title = "manova", "MANOVA"
-    compares_groups = pools = tests_means = takes_predictors = True
+    compares_groups = pools = tests_means = takes_predictors = has_robust_test = True
     advice = (
         "Compare its F with {factor:.3g} times the critical value from scipy.stats.f."
     )
@@ -123,3 +148,10 @@ class Manova(MomentAnalysis):
     def amended(self, measurement: Measurement, rates: Array) -> Measurement:
         # It assumes equal covariances too, which the normal tables need not have.
         return measurement._replace(at_best=self.alpha)
+
+    def robust_tests(self, request: Request) -> list[TermTest]:
+        population, design = self.population, design_of(self.population)
+        if not design.terms:
+            raise UntestableError("It needs two groups, or a predictor that varies.")
+        rows = design.matrix(), population.scores, population.codes, population.subjects
+        return robust_terms(LinearModel.of(*rows), design.terms, request)
