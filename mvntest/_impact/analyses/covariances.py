@@ -1,6 +1,7 @@
 """Analyses of covariances: Box's M, Fisher's intervals and a factor model."""
 
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -8,25 +9,59 @@ from scipy import special
 
 from ..._core.types import Array
 from ..._table.data import Data
-from ..._text import counted, percent
-from ..base import USUAL_ALPHA, MomentAnalysis
-from ..population import RIDGE, Moments, matrix_power, runs
+from ..._text import bare_name, counted, percent
+from ..base import USUAL_ALPHA, MomentAnalysis, Request, TermTest
+from ..equal_covariances import equal_covariances_pvalue, fewest_units
+from ..jackknife import Errors, fisher_z, jackknife
+from ..population import RIDGE, Moments, Population, matrix_power, runs
 from ..resampling import Measurement
+
+_RESAMPLES = 1999
+_FEWEST_SUBJECTS = 3  # in a group
+
+
+def _lack_of_subjects(population: Population) -> str:
+    if (count := fewest_units(population)) >= _FEWEST_SUBJECTS:
+        return ""
+    where = " in each group" if len(population.sizes) > 1 else ""
+    return f"It needs {_FEWEST_SUBJECTS} subjects{where}; got {count}."
+
+
+# Mardia's kurtosis over that of a normal law: one group's, and that over another's.
+_HEAVY, _HEAVIER = 1.5, 1.2
+_FEW_ROWS = 50  # below this the bootstrap is cautious enough to make up for such tails
+
+
+def _doubt_on_tails(population: Population) -> str:
+    """A group that missed its far rows seems to vary less, which no test can undo."""
+    p, kurtoses = population.p, []
+    for rows in runs(population.sizes):
+        axes = np.linalg.qr(population.residuals[:, rows].T)[0]
+        kurtoses.append(len(axes) * np.sum((axes**2).sum(axis=1) ** 2) / (p * (p + 2)))
+    most = np.max(kurtoses, where=population.sizes >= _FEW_ROWS, initial=0)
+    if most <= max(_HEAVY, _HEAVIER * min(kurtoses)):
+        return ""
+    return (
+        "One group has heavier tails than another. On such rows even this test can "
+        "reject twice as often as it should."
+    )
 
 
 class BoxM(MomentAnalysis):
     """Box's test that groups have equal covariances, with its chi-square law."""
 
     name, title = "box_m", "Box's M"
-    compares_groups = is_eponym = True
+    compares_groups = is_eponym = has_robust_test = True
     advice = (
         "Multiply its critical value by {factor:.3g}, and confirm a difference by the "
         "permutation test in mvntest.check(X, groups=...).shared_covariance."
     )
 
     def statistic(self, sample: Moments) -> Array:
-        sizes, p = self.population.sizes, self.population.p
-        df, k = sizes - 1, len(sizes)
+        return self._chi_square(sample, self.population.sizes - 1)
+
+    def _chi_square(self, sample: Moments, df: Array) -> Array:
+        sizes, p, k = self.population.sizes, self.population.p, len(df)
         unbiased = sample.covariance * (sizes / df)[:, None, None]
         pooled = np.einsum("g,...gij->...ij", df / df.sum(), unbiased)
         log_pooled = np.linalg.slogdet(pooled)[1][..., None]
@@ -38,9 +73,30 @@ class BoxM(MomentAnalysis):
         """Each group of the population is whitened, so that all share a covariance."""
         return self.statistic(resample.moved(matrix_power(truth.covariance, -0.5)))
 
-    def critical_value(self) -> float:
+    @property
+    def _df(self) -> int:
         p, k = self.population.p, len(self.population.sizes)
-        return float(special.chdtri(p * (p + 1) * (k - 1) / 2, self.alpha))
+        return p * (p + 1) * (k - 1) // 2
+
+    def critical_value(self) -> float:
+        return float(special.chdtri(self._df, self.alpha))
+
+    def robust_tests(self, request: Request) -> list[TermTest]:
+        population = self.population
+        # Any linear map leaves M as it is, and whitened rows lose no digits.
+        parts = (population.residuals[:, rows] for rows in runs(population.sizes))
+        covariances = np.array([x @ x.T / x.shape[1] for x in parts])
+        sample = Moments(np.zeros(covariances.shape[:2]), covariances)
+        m = max(float(self._chi_square(sample, population.degrees_of_freedom)), 0.0)
+        term = ":".join(population.factor_names) or "groups"
+        test = TermTest(term, m, self._df, float(special.chdtrc(self._df, m)))
+        if reason := _lack_of_subjects(population):
+            return [test._replace(note=reason)]
+        count = request.n_resamples or _RESAMPLES
+        pvalue = equal_covariances_pvalue(population, count, request.rng)
+        method = "ANOVA-type statistic of covariances, permutation and bootstrap"
+        note = _doubt_on_tails(population)
+        return [test._replace(pvalue=pvalue, method=method, note=note)]
 
 
 _NEARLY_ONE = 1 - 1e-15  # a correlation of 1 would have an infinite z
@@ -54,6 +110,21 @@ def _fisher_z(moments: Moments) -> Array:
     return np.arctanh(np.clip(r, -_NEARLY_ONE, _NEARLY_ONE))
 
 
+_FEW_DF = 3
+
+
+def _doubt_on_pair(errors: Errors, pair: int, population: Population) -> str:
+    unit = "row" if population.subjects is None else "subject"
+    if np.isinf(errors.error[pair]):
+        return (
+            f"Without one {unit}, a column is constant or the correlation is perfect. "
+            "So no value can be ruled out."
+        )
+    if errors.df[pair] < _FEW_DF:
+        return f"It rests on a few {unit}s, which makes the interval wide."
+    return ""
+
+
 class Correlations(MomentAnalysis):
     """Fisher's interval for each correlation, as the test that it inverts."""
 
@@ -64,6 +135,7 @@ class Correlations(MomentAnalysis):
         "scipy.stats.bootstrap with paired=True."
     )
     advises_a_factor, advises_with_note = False, True
+    has_robust_test = True
 
     @classmethod
     def suggested_level(cls, data: Data) -> float | None:
@@ -89,6 +161,28 @@ class Correlations(MomentAnalysis):
         first, second = (population.labels[j] for j in pair)
         note = f"The worst pair is {first!r} and {second!r}, at {percent(rates.max())}."
         return measurement._replace(notes=(note,))
+
+    def robust_tests(self, request: Request) -> list[TermTest]:
+        population = self.population
+        terms = map(" ~ ".join, combinations(map(bare_name, population.labels), 2))
+        z, df = fisher_z(population), int(population.degrees_of_freedom[0]) - 1
+        t = np.sinh(z) * np.sqrt(df)  # which is r sqrt(df / (1 - r^2))
+        textbook = zip(terms, t, 2 * special.stdtr(df, -abs(t)), strict=True)
+        tests = [TermTest(term, float(x), df, float(p)) for term, x, p in textbook]
+        if reason := _lack_of_subjects(population):
+            return [test._replace(note=reason) for test in tests]
+        errors = jackknife(population)
+        pvalues, margins = errors.pvalues(z), errors.margins(self.alpha)
+        intervals = np.tanh([z, z - margins, z + margins]).T.tolist()
+        return [
+            test._replace(
+                pvalue=float(pvalues[k]),
+                method="jackknife of Fisher's z, Satterthwaite's df",
+                note=_doubt_on_pair(errors, k, population),
+                interval=tuple(intervals[k]),
+            )
+            for k, test in enumerate(tests)
+        ]
 
 
 _STEPS = 100  # of Fisher scoring, from a rough start
