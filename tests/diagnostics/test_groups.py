@@ -46,6 +46,21 @@ def test_heavy_tails_do_not_look_like_unequal_covariances(sizes):
     assert_rate(np.mean(pvalues <= 0.05), 0.05, 200)
 
 
+@pytest.mark.parametrize(("k", "n"), [(30, 8), (40, 4), (20, 30)])
+def test_many_small_skewed_groups_do_not_look_unequal(k, n):
+    """Levene's statistic alone rejects about four in ten of these tables."""
+    rng = np.random.default_rng(0)
+    tables = rng.lognormal(size=(40, k, 2, n)) + rng.normal(0, 9, (40, k, 2, 1))
+    pvalues = np.array([shared_covariance_pvalue([*groups], rng) for groups in tables])
+    assert_rate(np.mean(pvalues <= 0.05), 0.05, 40)
+
+
+def test_small_groups_of_unequal_spread_are_still_told_apart():
+    rng = np.random.default_rng(0)
+    groups = [rng.standard_normal((2, 8)) * (1 + 2 * (g < 10)) for g in range(30)]
+    assert shared_covariance_pvalue(groups, rng) < 0.02
+
+
 def test_the_report_says_lda_or_qda():
     y = np.arange(200) % 2
     assert "may share a covariance" in flat(check(Z + 5 * y[:, None], groups=y))

@@ -10,6 +10,8 @@ from ..._core.scaling import TINY, scaled_to_one
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import TILE, slices, squared_lengths
 from ..._core.types import Array
+from ..._impact.equal_covariances import observed_statistic, permuted_statistics
+from ..._impact.population import Population
 from ..._table.sample import Sample
 
 # For speed: the most of a table that is used, and then its leading components.
@@ -19,6 +21,10 @@ _MOST_DIMENSIONS = 16
 _UNTRIMMED = 0.8
 _SHUFFLES = 299
 _PLAINLY_MANY = 10  # shuffles as extreme, whose fraction is then a steady p-value
+# A far row moves its group's mean, and so lengthens all its residuals. Shuffling breaks
+# that tie. The harm grows with sum(1 / size), between about these two values.
+_HARMLESS, _RUINOUS = 0.065, 0.4
+_PLAINLY_LARGE = 0.2  # a p-value that needs no confirming
 
 
 def _centred(rows: Array, sizes: Array) -> Array:
@@ -44,11 +50,24 @@ def _shuffled(rows: Array, count: int, rng: np.random.Generator) -> Array:
     return np.ascontiguousarray(rows[:, orders].swapaxes(0, 1))
 
 
+def _pvalue(observed: float, null: Array) -> float:
+    """A tiny one comes from a chi-square law with the shuffles' mean and variance."""
+    count = int((null >= observed - 1e-12).sum())
+    pvalue = (count + 1) / (_SHUFFLES + 1)
+    if count >= _PLAINLY_MANY or not null.var():
+        return pvalue
+    scale = null.var() / null.mean() / 2
+    tail = float(chdtrc(null.mean() / scale, observed / scale))
+    return min(max(tail, count / (_SHUFFLES + 1)), pvalue)
+
+
 def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> float:
     """A multivariate form of Levene's test, for the (p, n) rows of each group.
 
-    It is a permutation test of the whitened residuals, so no law is assumed. A tiny
-    p-value comes from a chi-square law with the shuffles' mean and variance.
+    It is a permutation test of the whitened residuals, so no law is assumed. Those of
+    small skewed groups are not exchangeable. There a studentised statistic, in which a
+    far row outweighs the shift that it causes, must confirm a small p-value: the more
+    strictly, the more and the smaller the groups are.
     """
     sizes = np.array([group.shape[1] for group in groups])
     rows = np.concatenate([group - group[:, :1] for group in groups], axis=1)
@@ -62,13 +81,14 @@ def shared_covariance_pvalue(groups: list[Array], rng: np.random.Generator) -> f
     shuffles = (_shuffled(rows, batch.stop - batch.start, rng) for batch in batches)
     null = np.hstack([_between(_centred(s, sizes), sizes, limit) for s in shuffles])
     observed = _between(rows[None], sizes, limit).item()
-    count = int((null >= observed - 1e-12).sum())
-    pvalue = (count + 1) / (_SHUFFLES + 1)
-    if count >= _PLAINLY_MANY or not null.var():
+    pvalue, harm = _pvalue(observed, null), float((1 / sizes).sum())
+    if harm <= _HARMLESS or pvalue > _PLAINLY_LARGE:
         return pvalue
-    scale = null.var() / null.mean() / 2
-    tail = float(chdtrc(null.mean() / scale, observed / scale))
-    return min(max(tail, count / (_SHUFFLES + 1)), pvalue)
+    n, labels = rows.shape[1], list(range(len(rows)))
+    population = Population(rows.T, labels, sizes, np.empty((n, 0)), np.arange(n))
+    null = permuted_statistics(population, _SHUFFLES, rng)
+    second = _pvalue(observed_statistic(population), null)
+    return max(pvalue, second * min(harm / _RUINOUS, 1))
 
 
 def compare_covariances(groups: list[Sample], seed: int) -> float | None:
