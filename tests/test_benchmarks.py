@@ -24,6 +24,7 @@ LAST_HEADINGS = {
     "power": "Largest losses",
     "predictions": "Seconds",
     "reports": "Most lines",
+    "robust_covariances": "Seconds",
     "scaling_factors": "lavaan",
     "spectra": "Saved as",
     "speed": "Peak MiB",
