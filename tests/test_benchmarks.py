@@ -25,6 +25,7 @@ LAST_HEADINGS = {
     "predictions": "Seconds",
     "reports": "Most lines",
     "robust": "Seconds",
+    "robust_covariances": "Seconds",
     "scaling_factors": "lavaan",
     "spectra": "Saved as",
     "speed": "Peak MiB",
