@@ -11,6 +11,7 @@ from ._real import listed
 # A column labels groups if it has two to four values, each in this share of the rows.
 LEAST_SHARE = 0.15
 RANDOM_SHARES = [0.5, 0.3, 0.2]
+LAW_ROWS = 2000  # the most that make the law of small groups, for memory
 
 
 class Kind(NamedTuple):
@@ -18,7 +19,15 @@ class Kind(NamedTuple):
     procedure: object  # None for a classifier
     alpha: float = 0.05
     design: str = ""  # the argument that it needs
+    # Many small groups, all from the table's law: the rows and the spread of each kind
+    # of group. They are repeated to fill the sample.
+    small_groups: tuple[tuple[int, float], ...] = ()
 
+
+EQUAL = ((10, 1),) * 5
+UNEQUAL_SIZES = ((5, 1), (5, 1), (15, 1), (25, 1))
+SMALL_ARE_WIDE = ((5, 2), (5, 2), (15, 1.3), (25, 1))
+LARGE_ARE_WIDE = ((5, 1), (5, 1), (15, 1.3), (25, 2))
 
 KINDS = {
     "mean": Kind("mean", procedures.mean),
@@ -32,6 +41,16 @@ KINDS = {
     "lda": Kind("lda", None, design="groups"),
     "qda": Kind("qda", None, design="groups"),
     "a variance": Kind(procedures.variance_interval, procedures.variance),
+    **{
+        f"manova, {name}": Kind("manova", procedures.manova, 0.05, "groups", groups)
+        for name, groups in {
+            "groups of 10": EQUAL,
+            "5 to 25": UNEQUAL_SIZES,
+            "small are wide": SMALL_ARE_WIDE,
+            "large are wide": LARGE_ARE_WIDE,
+        }.items()
+    },
+    "box_m, groups of 10": Kind("box_m", procedures.box_m, 0.05, "groups", EQUAL),
 }
 
 
@@ -85,8 +104,18 @@ class Truth(NamedTuple):
     procedure: object
 
 
+def in_small_groups(X, small_groups, n, rng):
+    """A population whose groups are stretched copies of some rows, in their shares."""
+    X = rng.permutation(X)[:LAW_ROWS]
+    sizes, spreads = np.array(small_groups * (n // sum(m for m, _ in small_groups))).T
+    y = np.repeat(np.arange(len(sizes)), sizes.astype(int) // 5 * len(X))
+    return np.resize(X, (len(y), X.shape[1])) * spreads[y, None], y
+
+
 def truth(kind, X, y, n, count, rng):
     """The rate on ``count`` samples of n rows."""
+    if kind.small_groups:
+        X, y = in_small_groups(X, kind.small_groups, n, rng)
     y = y if kind.design == "groups" else np.zeros(len(X), int)
     if kind.procedure is None:
         at = procedures.new_rows(X, count // 4)

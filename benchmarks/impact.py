@@ -2,7 +2,8 @@
 
 The tables of ``long_tables.csv`` are the populations, as they are and with each margin
 made normal. Each is moved so that the hypothesis holds, and the true rate is counted on
-6,000 samples from it. It takes half an hour on one core.
+6,000 samples from it. It takes 40 minutes on one core; ``--kinds``, ``--rows`` and
+``--samples`` run a part.
 """
 
 import time
@@ -24,6 +25,7 @@ from ._tables import parse_options, print_table
 # For each number of rows, the samples that are judged, and those that give the truth.
 SAMPLES = {50: (2, 6000), 200: (6, 6000), 1000: (1, 3000)}
 SLOW = ("sem", "a variance")  # these get a third of each
+MOST_SMALL = 200  # rows in all, of many small groups
 NORMAL_SHAPES = [(24, 4), (50, 10), (200, 5)]
 TIMED = [
     (30, 2),
@@ -52,11 +54,11 @@ def judged(kind, true, sample, labels):
     return case
 
 
-def cases(X, y, is_real, samples):
+def cases(X, y, is_real, samples, kinds):
     rng, records = np.random.default_rng(0), []
     for n, counts in samples.items():
-        for name, kind in KINDS.items():
-            if not applies(kind, X, is_real):
+        for name, kind in kinds.items():
+            if not applies(kind, X, is_real) or (kind.small_groups and n > MOST_SMALL):
                 continue
             judged_count, count = (-(-k // 3) if name in SLOW else k for k in counts)
             with warnings.catch_warnings():
@@ -152,19 +154,29 @@ def print_accuracy(frame):
 
 def main():
     options = parse_options(
-        __doc__, part=PART, only={"choices": ["accuracy", "normal", "time"]}
+        __doc__,
+        part=PART,
+        only={"choices": ["accuracy", "normal", "time"]},
+        kinds={"nargs": "+", "choices": KINDS, "default": KINDS, "metavar": "KIND"},
+        rows={"nargs": "+", "type": int, "choices": SAMPLES, "default": SAMPLES},
+        samples={"type": int, "help": "the most that are judged from each population"},
     )
+    kinds = {name: KINDS[name] for name in options.kinds}
     parallel, quick = Parallel(options.jobs), options.quick
     if options.only in (None, "accuracy"):
         if quick:
             X = np.random.default_rng(0).lognormal(size=(1000, 2))
             tables, samples = [("", X, np.arange(1000) % 2, True)], {200: (1, 100)}
         else:
-            tables, samples = populations(options.part), SAMPLES
-        by_table = parallel(delayed(cases)(*table[1:], samples) for table in tables)
+            tables, samples = populations(options.part), {}
+            for n in options.rows:
+                most, count = SAMPLES[n]
+                samples[n] = min(most, options.samples or most), count
+        by_table = parallel(delayed(cases)(*x[1:], samples, kinds) for x in tables)
         print_accuracy(pd.DataFrame([case for records in by_table for case in records]))
     if options.only in (None, "normal"):
-        kinds = {"mean": KINDS["mean"]} if quick else KINDS
+        kinds = {name: kind for name, kind in kinds.items() if not kind.small_groups}
+        kinds = {"mean": KINDS["mean"]} if quick else kinds
         counts = {name: 1 if quick else 100 if name in SLOW else 300 for name in kinds}
         rows = [
             (

@@ -11,6 +11,7 @@ from .._core.types import Array
 from .._table.data import Data
 from .._text import counted
 from ..exceptions import UntestableError
+from .borrowing import BorrowingResampler
 from .population import Moments, Population
 from .resampling import Measurement, MomentResampler, double_bootstrap, resamples_at
 
@@ -202,7 +203,10 @@ class MomentAnalysis(Analysis):
             self.is_exact,
             self.tests_means,
             effort.units,
-        ).holding(population.residuals[None], rng)
+        )
+        if self.compares_groups:  # only then do chance differences pass for harm
+            resampler = BorrowingResampler.of(resampler, rng)
+        resampler = resampler.holding(population.residuals[None], rng)
         work = self.cost * len(population.sizes) * (resampler.width + 1) ** 2
         count = resamples_at(self.alpha, min(effort.resamples, effort.work / work))
         return self.amended(*double_bootstrap(resampler, count, self.alpha, rng))

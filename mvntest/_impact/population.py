@@ -201,9 +201,11 @@ class Population:
         shape = -1, len(rows), len(rows)
         return Moments(np.array(means), np.reshape(covariances, shape))
 
-    def normal_errors(self, rng: np.random.Generator, count: int) -> Array:
-        """Normal tables with each group's covariance, of shape (count, p, n)."""
-        parts = zip(self.roots, self.sizes, strict=True)
+    def normal_errors(
+        self, rng: np.random.Generator, count: int, roots: Array | None = None
+    ) -> Array:
+        """Normal tables of shape (count, p, n), with each group's root or these."""
+        parts = zip(self.roots if roots is None else roots, self.sizes, strict=True)
         draws = [root @ rng.standard_normal((count, self.p, n)) for root, n in parts]
         return np.concatenate(draws, axis=-1)
 

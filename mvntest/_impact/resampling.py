@@ -302,11 +302,20 @@ class MomentResampler(Resampler):
         cells = max(self.population.values.size, self.sums[0].size // 4)
         return min(max(_TWIN_CELLS // cells, 1), TABLES)
 
+    @cached_property
+    def truth(self) -> Moments:
+        """Those of the law that each group of the first table is drawn from."""
+        starts = np.cumsum(self.sizes) - self.sizes
+        sums = np.add.reduceat(self.sums[:1, None], starts, axis=2)
+        return _from_sums(sums, self.width)
+
+    def _normal_errors(self, rng: np.random.Generator) -> Array:
+        return self.population.normal_errors(rng, self._n_twins)
+
     def normal_twin(self, rng: np.random.Generator) -> "MomentResampler | None":
         if self.sizes.min() >= _UNITS_A_SUM * self.sums.shape[-1] + 100:
             return None
-        errors = self.population.normal_errors(rng, self._n_twins)
-        return self.holding(self.population.remove_fit(errors), rng)
+        return self.holding(self.population.remove_fit(self._normal_errors(rng)), rng)
 
     def symmetric_twin(self, rng: np.random.Generator) -> "MomentResampler | None":
         if not self.tests_means:
@@ -320,10 +329,9 @@ class MomentResampler(Resampler):
     def if_normal(self, rng: np.random.Generator, count: int) -> Array | None:
         if self.is_exact:
             return None
-        starts, d, ratios = np.cumsum(self.sizes) - self.sizes, self.width, []
-        truth = _from_sums(np.add.reduceat(self.sums[:1, None], starts, axis=2), d)
+        truth, k, d, ratios = self.truth, len(self.sizes), self.width, []
         roots = np.linalg.cholesky(truth.covariance)
-        for part in slices(count, max(_BATCH_CELLS // (len(starts) * d * d), 16)):
+        for part in slices(count, max(_BATCH_CELLS // (k * d * d), 16)):
             size = part.stop - part.start
             draws = [_wishart(n, d, size, rng) for n in self.population.sizes]
             stacked = (np.stack(x, axis=1) for x in zip(*draws, strict=True))
