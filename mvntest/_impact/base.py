@@ -1,6 +1,7 @@
 """What an analysis is: a statistic, a way to make its hypothesis true, and a limit."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeVar
@@ -131,6 +132,16 @@ class Analysis(ABC):
     def needs_groups(self) -> bool:
         return self.compares_groups
 
+    @cached_property
+    def terms(self) -> dict[str, str]:
+        """If it has a test for each of several terms: why each cannot run, or ""."""
+        return {}
+
+    @property
+    def tested(self) -> str:
+        """If it has ``terms``, the one that its own statistic tests, or what else."""
+        return ""
+
     def on_usable_groups(self: A) -> tuple[A, list[str]]:
         """The same on those groups that it can take, and a note on any others."""
         population, p = self.population, self.population.p
@@ -171,6 +182,11 @@ class MomentAnalysis(Analysis):
         Both are of whitened residuals, which ``population.root`` turns into columns.
         """
 
+    def null_ratios(self) -> Callable[[Moments, Moments], Array]:
+        """``null_statistic`` over its critical value; then that of each of ``terms``."""
+        critical_value = self.critical_value()
+        return lambda *moments: self.null_statistic(*moments) / critical_value
+
     def amended(self, measurement: Measurement, rates: Array) -> Measurement:
         """With what it can add. ``rates`` has one for each of its statistics."""
         return measurement
@@ -195,11 +211,10 @@ class MomentAnalysis(Analysis):
             raise UntestableError(
                 f"With so many {what} it is measured only if you name it in before."
             )
-        critical_value = self.critical_value()
         resampler = MomentResampler(
             population,
             self.predictors,
-            lambda *moments: self.null_statistic(*moments) / critical_value,
+            self.null_ratios(),
             self.is_exact,
             self.tests_means,
             effort.units,
@@ -209,4 +224,7 @@ class MomentAnalysis(Analysis):
         resampler = resampler.holding(population.residuals[None], rng)
         work = self.cost * len(population.sizes) * (resampler.width + 1) ** 2
         count = resamples_at(self.alpha, min(effort.resamples, effort.work / work))
-        return self.amended(*double_bootstrap(resampler, count, self.alpha, rng))
+        n_terms = sum(not fault for fault in self.terms.values())
+        whole, rates = double_bootstrap(resampler, count, self.alpha, rng, n_terms)
+        terms = tuple(self.amended(term, rates) for term in whole.terms)
+        return self.amended(whole._replace(terms=terms), rates)

@@ -204,7 +204,10 @@ class BorrowingResampler(MomentResampler):
         parts = zip(runs(self.sizes), np.linalg.inv(stretches), strict=True)
         errors = np.vstack([rows[group, width:] @ back.T for group, back in parts])
         pool = np.hstack([np.ones((len(rows), 1)), rows[:, :width], errors])
-        matrices, (i, j) = np.tile(np.eye(d), (len(centres), 1, 1)), np.tril_indices(d + 1)
+        matrices, (i, j) = (
+            np.tile(np.eye(d), (len(centres), 1, 1)),
+            np.tril_indices(d + 1),
+        )
         matrices[:, width:, width:] = stretches
         sums = np.ascontiguousarray(pool[:, i] * pool[:, j])
         return SharedLaw(sums, matrices[self.is_small], centres[self.is_small])

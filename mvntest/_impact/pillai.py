@@ -105,7 +105,9 @@ class PillaiTerms:
                 # With G the contrasts' estimates and M their covariance, H = G' M^-1 G.
                 # So tr(H (H + E)^-1) = tr((M + K)^-1 K), where K = G E^-1 G'.
                 m, k = (contrasts @ x @ contrasts.T for x in (precision, products))
-                ratio = k / (m + k) if len(contrasts) == 1 else np.linalg.solve(m + k, k)
+                ratio = (
+                    k / (m + k) if len(contrasts) == 1 else np.linalg.solve(m + k, k)
+                )
                 trace = np.einsum("...jj->...", ratio)
             else:
                 gaps = contrasts @ means

@@ -18,7 +18,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,8 @@ class Measurement(NamedTuple):
     correction: float | None = None
     notes: tuple[str, ...] = ()
     doubt: str | None = None  # why no verdict should rest on it
+    is_blind: bool = False  # whether its numbers are those of singular resamples
+    terms: tuple["Measurement", ...] = ()  # of each term that can be tested
 
 
 class Resampler(ABC):
@@ -111,7 +113,6 @@ def resamples_at(alpha: float, count: float) -> int:
     return math.ceil(max(count * max(0.05 / alpha, 1) ** 0.5, 0.8 / alpha, 16))
 
 
-_Z_95 = float(special.ndtri(0.975))
 _LONG_ROWS = 200  # beyond this, copies of a table differ little
 # No copy has the far rows that the table itself missed. Both terms for those were tuned
 # on real tables. Var(logit rate) gains _MISSED_TAIL / n,
@@ -121,12 +122,18 @@ _MISSED_HARM = 32
 
 
 def _interval(
-    errors: Array, copy_errors: Array, is_calibrated: bool, alpha: float, n: int
+    errors: Array,
+    copy_errors: Array,
+    is_calibrated: bool,
+    alpha: float,
+    n: int,
+    n_tests: int = 1,
 ) -> tuple[float, float]:
     """A 95% interval: normal on the scale of log odds, by the delta method.
 
     The arrays have the fraction of errors in each resample of the user's table and of
-    each copy.
+    each copy. Any one of ``n_tests`` can make an analysis fail, so their lower ends
+    share the risk (Bonferroni).
     """
     edge, (n_copies, n_resamples) = 0.5 / errors.size, copy_errors.shape
     rate, copy_rate = np.clip([errors.mean(), copy_errors.mean()], edge, 1 - edge)
@@ -142,7 +149,8 @@ def _interval(
     harm = max(special.logit(rate) - special.logit(alpha), 0)
     # Copies can lose far rows but gain none, so much of their spread is downward.
     upward = sampling / 2 + _MISSED_HARM * harm**2 / n
-    margins = _Z_95 * np.sqrt(either_way + np.array([sampling, upward])) * [-1, 1]
+    z = special.ndtri([0.025 / n_tests, 0.975])
+    margins = z * np.sqrt(either_way + np.array([sampling, upward]))
     low, high = special.expit(special.logit(rate) + margins).tolist()
     return min(low, float(errors.mean())), max(high, float(errors.mean()))
 
@@ -159,34 +167,63 @@ def _rate_if_normal(ratios: Array | None, alpha: float) -> float:
     return alpha if abs(rate - alpha) < _CLEARLY_OFF * error else rate
 
 
+# A limit beyond this is set by singular resamples, whose ratios are only rounding.
+_ABSURD_LIMIT = 1e3
+
+
 def double_bootstrap(
-    resampler: Resampler, count: int, alpha: float, rng: np.random.Generator
+    resampler: Resampler,
+    count: int,
+    alpha: float,
+    rng: np.random.Generator,
+    n_terms: int = 0,
 ) -> tuple[Measurement, Array]:
-    """The error rate, and that of each outcome, such as each pair of columns."""
+    """The error rate, and that of each outcome, such as each pair of columns.
+
+    The last ``n_terms`` outcomes are tests of their own, on the same resamples.
+    """
     sizes, twin = resampler.sizes, resampler.normal_twin(rng)
     picks, orders = draw(sizes, count, rng), shuffles(sizes, TABLES, rng)
     ratios = resampler.ratios(orders, picks)
     copy_ratios = resampler.ratios(draw(sizes, TABLES, rng), picks[: count // 2])
-    if_normal = _rate_if_normal(resampler.if_normal(rng, TABLES * count), alpha)
+    normal_ratios = resampler.if_normal(rng, TABLES * count)
+    twin_ratios = cache(lambda: twin.ratios(orders, picks) if twin else None)
+    n = resampler.population.n
 
-    def calibrated_on(harmless: Resampler | None) -> float:
-        """The limit k at which resampling gives the right rate on harmless tables."""
-        if not harmless or not 0 < if_normal < 1:
-            return 1.0
-        limit = upper_limit(harmless.ratios(orders, picks), if_normal)
-        return limit if 0 < limit < math.inf else 1.0
+    @cache
+    def symmetric_ratios() -> Array | None:
+        symmetric = resampler.symmetric_twin(rng)
+        return symmetric.ratios(orders, picks) if symmetric else None
 
-    def interval_at(limit: float) -> tuple[float, float]:
-        errors, copy_errors = ((x > limit).mean(axis=2) for x in (ratios, copy_ratios))
-        return _interval(errors, copy_errors, bool(twin), alpha, resampler.population.n)
+    def measure(test: slice, n_tests: int) -> tuple[Measurement, Array]:
+        own, copies = ratios[..., test], copy_ratios[..., test]
+        normal = None if normal_ratios is None else normal_ratios[:, test]
+        if_normal = _rate_if_normal(normal, alpha)
 
-    limit = calibrated_on(twin)
-    is_error, (low, high) = ratios > limit, interval_at(limit)
-    if low > alpha and (symmetric := resampler.symmetric_twin(rng)):
-        low = min(low, interval_at(calibrated_on(symmetric))[0])
-    rate, correction = float(is_error.mean()), upper_limit(ratios, alpha) / limit
-    measurement = Measurement(alpha, rate, low, high, if_normal, if_normal, correction)
-    return measurement, is_error.mean(axis=(0, 1))
+        def calibrated_on(harmless: Array | None) -> float:
+            """The limit k at which resampling gives harmless tables the right rate."""
+            if harmless is None or not 0 < if_normal < 1:
+                return 1.0
+            limit = upper_limit(harmless[..., test], if_normal)
+            return limit if 0 < limit < math.inf else 1.0
+
+        def interval_at(limit: float) -> tuple[float, float]:
+            errors, copy_errors = ((x > limit).mean(axis=2) for x in (own, copies))
+            return _interval(errors, copy_errors, bool(twin), alpha, n, n_tests)
+
+        limit = calibrated_on(twin_ratios())
+        is_error, (low, high) = own > limit, interval_at(limit)
+        if low > alpha and (symmetric := symmetric_ratios()) is not None:
+            low = min(low, interval_at(calibrated_on(symmetric))[0])
+        rate, correction = float(is_error.mean()), upper_limit(own, alpha) / limit
+        found = Measurement(alpha, rate, low, high, if_normal, if_normal, correction)
+        found = found._replace(is_blind=limit > _ABSURD_LIMIT)
+        return found, is_error.mean(axis=(0, 1))
+
+    first = ratios.shape[-1] - n_terms
+    measurement, rates = measure(slice(first), 1)
+    terms = (measure(slice(first + j, first + j + 1), n_terms) for j in range(n_terms))
+    return measurement._replace(terms=tuple(term for term, _ in terms)), rates
 
 
 def _from_sums(sums: Array, d: int) -> Moments:

@@ -1,6 +1,7 @@
 """From an analysis's measured error rate to a verdict, and to advice."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from .._core.seeding import Purpose, stream
 from .._text import counted, percent
 from .base import Analysis, Effort
 from .resampling import Measurement
-from .result import Impact
+from .result import Impact, by_gravity, gravity
 
 HARMLESS = 1.5  # times the nominal rate; Bradley (1978) calls a test robust up to this
 _HARMFUL = 2  # times the nominal rate; the interval of one that holds ends below this
@@ -25,7 +26,8 @@ def _verdict(analysis: Analysis, measured: Measurement) -> tuple[str, str | None
         return "unclear", measured.doubt
     # Resamples of few rows for the columns are often singular, and say little.
     df, p = analysis.population.degrees_of_freedom, analysis.population.p
-    if (df.sum() if analysis.pools else np.median(df)) < 2 * p + 2:
+    rows = df.sum() if analysis.pools else np.median(df)
+    if rows < 2 * p + 2 or measured.is_blind:
         return "unclear", f"There are too few rows for {counted(p, 'column')}."
     nominal = measured.nominal
     if measured.high < _HARMFUL * nominal and measured.rate < HARMLESS * nominal:
@@ -60,7 +62,41 @@ def assess(analysis: Analysis, effort: Effort, seed: int) -> Impact:
     """Measure an analysis, and judge it."""
     analysis, notes = analysis.on_usable_groups()
     measured = analysis.measure(effort, stream(seed, Purpose.IMPACT))
-    if not 0 < (measured.correction or 0) < math.inf:
+    impact = _judged(analysis, measured, notes)
+    return _with_terms(analysis, impact, measured, notes) if analysis.terms else impact
+
+
+def _with_terms(
+    analysis: Analysis, whole: Impact, measured: Measurement, notes: list[str]
+) -> Impact:
+    """The analysis is as bad as its worst test, and has that one's numbers."""
+    terms, measurements = {}, iter(measured.terms)
+    blank = Impact(
+        analysis=whole.analysis, procedure=whole.procedure, verdict="unclear"
+    )
+    for name, fault in analysis.terms.items():
+        if fault:
+            # A cell may be empty only because its group could not be used.
+            term = replace(blank, reason=" ".join([*notes, fault]))
+        else:
+            term = _judged(analysis, next(measurements), [])
+        terms[name] = replace(term, _tested=name)
+    if own := terms.get(analysis.tested):
+        whole = replace(own, notes=(*notes, *own.notes))
+    whole = replace(whole, _tested=analysis.tested)
+    name, worst = by_gravity(terms)[0]
+    if gravity(worst) > gravity(whole) and worst.rate is None:
+        reason = f"The test of {name} was not measured. {worst.reason}"
+        whole = replace(whole, verdict="unclear", reason=reason, advice=worst.advice)
+    elif gravity(worst) > gravity(whole):
+        whole = replace(worst, notes=(*notes, *worst.notes))
+    return replace(whole, terms=terms)
+
+
+def _judged(analysis: Analysis, measured: Measurement, notes: list[str]) -> Impact:
+    """The verdict on one test."""
+    notes = list(notes)
+    if measured.is_blind or not 0 < (measured.correction or 0) < math.inf:
         measured = measured._replace(correction=None)
     (verdict, reason), if_normal = _verdict(analysis, measured), measured.if_normal or 0
     if verdict == "fails" and if_normal > HARMLESS * measured.nominal:
@@ -68,7 +104,7 @@ def assess(analysis: Analysis, effort: Effort, seed: int) -> Impact:
             f"Normal tables give {percent(if_normal)}, so the shape is not the only "
             f"fault: {analysis.other_fault}."
         )
-    return Impact(
+    impact = Impact(
         analysis=analysis.name,
         procedure=analysis.procedure,
         nominal=measured.nominal,
@@ -82,3 +118,8 @@ def assess(analysis: Analysis, effort: Effort, seed: int) -> Impact:
         reason=reason,
         notes=(*measured.notes, *notes),
     )
+    if measured.is_blind:
+        return replace(
+            impact, nominal=None, rate=None, low=None, high=None, if_normal=None
+        )
+    return impact

@@ -1,9 +1,9 @@
 """What a report says of each analysis."""
 
-from .._text import percent
+from .._text import percent, printable, shortened
 from .analyses import ANALYSES
 from .analyses.function import Function
-from .result import Impact, with_interval
+from .result import Impact, shown_terms, tested, with_interval
 
 
 def rates_row(impact: Impact) -> list[str]:
@@ -13,7 +13,17 @@ def rates_row(impact: Impact) -> list[str]:
     analysis, outcome = ANALYSES.get(impact.analysis, Function), impact.verdict
     if outcome == "fails" and (impact.correction or not analysis.advises_a_factor):
         outcome += f": {analysis.short_advice.format(factor=impact.correction)}"
-    return [impact.procedure, percent(impact.nominal), with_interval(impact), outcome]
+    title = ", ".join(filter(None, [impact.procedure, shortened(tested(impact))]))
+    return [title, percent(impact.nominal), with_interval(impact), outcome]
+
+
+def rates_rows(impact: Impact) -> list[list[str]]:
+    """Its row, and under it those of its worst terms."""
+    (shown, rest), rows = shown_terms(impact), [rates_row(impact)]
+    for name, term in shown:
+        if printable(name) != tested(impact):
+            rows.append([f"- {shortened(name)}", *rates_row(term)[1:]])
+    return [*rows, ["- other terms", "", "", rest]] if rest else rows
 
 
 def as_mended(impact: Impact, rate: float) -> str:

@@ -8,7 +8,7 @@ import copy
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
 from .._impact.result import Impact
@@ -54,16 +54,26 @@ def _by_attribute(cls: Any, saved: dict[str, Any]) -> dict[str, Any]:
     return {f.name: saved[f.name.lstrip("_")] for f in fields(cls)}
 
 
+def _impact_data(impact: Impact) -> dict[str, Any]:
+    saved = _by_key({f.name: getattr(impact, f.name) for f in fields(impact)})
+    terms = {name: _impact_data(term) for name, term in impact.terms.items()}
+    return saved | {"notes": list(impact.notes), "terms": terms}
+
+
+def _read_impact(saved: dict[str, Any]) -> Impact:
+    terms = {name: _read_impact(term) for name, term in saved.get("terms", {}).items()}
+    saved = {"is_dependent": False, "tested": ""} | saved
+    saved |= {"notes": tuple(saved["notes"]), "terms": terms}
+    return Impact(**_by_attribute(Impact, saved))
+
+
 def to_json_data(report: Entries) -> dict[str, Any]:
     saved = _by_key({f.name: getattr(report, f.name) for f in fields(report)})
     saved["groups"] = [
         {"label": label, "report": to_json_data(group)}
         for label, group in report.groups.items()
     ]
-    saved["impacts"] = {
-        name: _by_key(asdict(impact)) | {"notes": list(impact.notes)}
-        for name, impact in report.impacts.items()
-    }
+    saved["impacts"] = {name: _impact_data(x) for name, x in report.impacts.items()}
     return _strict({"format_version": FORMAT_VERSION, **saved})
 
 
@@ -80,8 +90,7 @@ def from_json_data(data: Any, read_group: Callable[[Any], Entries]) -> dict[str,
         saved = copy.deepcopy(data | {"groups": None}) | {"groups": groups}
         impacts = saved.get("impacts", {})
         for name, impact in impacts.items():
-            impact = {"is_dependent": False, **impact, "notes": tuple(impact["notes"])}
-            impacts[name] = Impact(**_by_attribute(Impact, impact))
+            impacts[name] = _read_impact(impact)
         is_current = version == FORMAT_VERSION
         return _by_attribute(Entries, saved if is_current else _upgraded(saved))
     except KeyError as error:

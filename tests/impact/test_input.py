@@ -67,7 +67,7 @@ def test_a_group_that_is_too_small_is_named():
 
 
 def test_a_rare_limit_needs_rows():
-    result = impact(np.exp(Z), "mahalanobis", alpha=0.0027)
+    result = impact(Z, "mahalanobis", alpha=0.0027)
     assert (result.verdict, result.correction) == ("unclear", None)
     assert "too rare" in result.reason and "more rows" in result.advice
 

@@ -1,11 +1,16 @@
 """Tests of means: Hotelling's of one mean, and Pillai's of groups or predictors."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 from scipy import stats
 
 from ..._core.types import Array
 from ..._table.data import Data
+from ...exceptions import UntestableError
 from ..base import USUAL_ALPHA, MomentAnalysis
+from ..pillai import PillaiTerms, pillai_df, pillai_f, unexplained
 from ..population import Moments
 from ..resampling import Measurement
 
@@ -38,14 +43,6 @@ class Mean(MomentAnalysis):
         n, p = self.population.sizes, self.population.p
         f = stats.f.isf(self.alpha, p, n - p)
         return f if p > 1 else np.sqrt(f)
-
-
-def _unexplained(covariance: Array, width: int) -> Array:
-    """The covariance of the residuals from a regression on the first columns."""
-    if not width:
-        return covariance
-    lower = np.linalg.cholesky(covariance)[..., width:, width:]
-    return lower @ lower.swapaxes(-1, -2)
 
 
 class Manova(MomentAnalysis):
@@ -81,8 +78,7 @@ class Manova(MomentAnalysis):
         """The rank s of the effect, and the two degrees of freedom of F."""
         n, p, k = self.population.n, self.population.p, len(self.population.sizes)
         df_effect = k - 1 if k > 1 else len(self.predictors)
-        s, df_error = min(p, df_effect), n - k - len(self.predictors)
-        return s, p * df_effect, s * (df_error - p + s)
+        return pillai_df(p, df_effect, n - k - len(self.predictors))
 
     def _pooled(self, moments: Moments) -> Array:
         weights = self.population.sizes / self.population.n
@@ -94,17 +90,15 @@ class Manova(MomentAnalysis):
         if len(weights) > 1:
             gaps = sample.mean - (weights @ sample.mean)[..., None, :]
             between = (gaps.swapaxes(-1, -2) * weights) @ gaps
-            total = _unexplained(within + between, width)
+            total = unexplained(within + between, width)
         else:
             total = within[..., width:, width:]
         # Pillai's V = tr(H (H + E)^-1) = p - tr((H + E)^-1 E).
-        error_ratio = np.linalg.solve(total, _unexplained(within, width))
+        error_ratio = np.linalg.solve(total, unexplained(within, width))
         v = self.population.p - np.einsum("...jj->...", error_ratio)
-        s, df1, df2 = self._degrees_of_freedom()
-        explained = np.clip(v / s, 0, 1 - 1e-12)
-        return explained / (1 - explained) * df2 / df1
+        return pillai_f(v, *self._degrees_of_freedom())
 
-    def null_statistic(self, resample: Moments, truth: Moments) -> Array:
+    def _without_effects(self, resample: Moments, truth: Moments) -> Moments:
         """The population loses its slopes, and the differences between its groups."""
         d = truth.mean.shape[-1]
         if width := len(self.predictors):
@@ -114,7 +108,52 @@ class Manova(MomentAnalysis):
             matrix[..., width:, :width] = -slopes.swapaxes(-1, -2)
             resample, truth = resample.moved(matrix), truth.moved(matrix)
         shift = truth.mean * (np.arange(d) >= width)
-        return self.statistic(resample._replace(mean=resample.mean - shift))
+        return resample._replace(mean=resample.mean - shift)
+
+    def null_statistic(self, resample: Moments, truth: Moments) -> Array:
+        return self.statistic(self._without_effects(resample, truth))
+
+    @cached_property
+    def _pillai(self) -> PillaiTerms:
+        return PillaiTerms(self.population, self.predictors)
+
+    @cached_property
+    def terms(self) -> dict[str, str]:
+        population = self.population
+        n_factors = max(len(population.factor_names), len(population.sizes) > 1)
+        if n_factors + len(population.covariates) < 2:
+            return {}
+        try:
+            faults = self._pillai.faults
+        except UntestableError as error:
+            return dict.fromkeys(population.factor_names, str(error))
+        return faults if len(faults) > 1 else {}
+
+    @property
+    def tested(self) -> str:
+        if len(self.population.sizes) == 1:
+            return "all terms together"
+        of_groups = list(self.terms)[
+            : len(self.terms) - len(self.population.covariates)
+        ]
+        return of_groups[0] if len(of_groups) == 1 else "all groups together"
+
+    def term_statistics(self, sample: Moments) -> list[Array]:
+        """The F of each of the ``terms`` that can be tested."""
+        return self._pillai.statistics(sample.mean, self._pooled(sample))
+
+    def null_ratios(self) -> Callable[[Moments, Moments], Array]:
+        if all(self.terms.values()):
+            return super().null_ratios()
+        limits = [stats.f.isf(self.alpha, *x.df[1:]) for x in self._pillai.hypotheses]
+        limits = [self.critical_value(), *limits]
+
+        def ratios(resample: Moments, truth: Moments) -> Array:
+            null = self._without_effects(resample, truth)
+            every = [self.statistic(null), *self.term_statistics(null)]
+            return np.stack(every, axis=-1) / limits
+
+        return ratios
 
     def critical_value(self) -> float:
         _, df1, df2 = self._degrees_of_freedom()

@@ -20,11 +20,13 @@ from ..base import USUAL_ALPHA, Analysis, Effort
 from ..population import RIDGE, Population, matrix_power, runs
 from ..resampling import Measurement, upper_limit
 from ..result import Classifiers
+from ..verdicts import HARMLESS
 
 _ALARM_ALPHA = 0.01  # an outlier screen's usual level, if there are rows to judge it
 # The count of alarms varies less than a binomial one, as far rows widen the limit for
 # the others. It is as precise as a count in this many times the rows.
 _PRECISION = 1.5
+_BY_CHANCE = 0.025  # as at one end of a 95% interval
 
 
 def _jeffreys_interval(rate: float, n: float) -> tuple[float, float]:
@@ -93,7 +95,11 @@ class Mahalanobis(Analysis):
         rate = float(np.mean(ratios > 1))
         low, high = _jeffreys_interval(rate, _PRECISION * len(ratios))
         doubt, factor = None, upper_limit(ratios, alpha)
-        if (len(ratios) + 1) * alpha < 1:
+        # Few rows cannot show that a rare limit holds. They show that it fails if they
+        # raise more alarms than chance would at a harmless rate.
+        n, n_alarms = len(ratios), np.sum(ratios > 1)
+        chance = stats.binom.sf(n_alarms - 1, n, min(HARMLESS * alpha, 1))
+        if (n + 1) * alpha < 1 and chance > _BY_CHANCE:
             doubt = (
                 f"A limit at {percent(alpha)} is too rare to judge on {len(ratios):,} "
                 f"rows: it needs {math.ceil(1 / alpha - 1):,}."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..._impact.result import NOT_ASSESSED, finding
-from ..._impact.wording import as_mended, is_dependent, rates_row
+from ..._impact.wording import as_mended, is_dependent, rates_rows
 from ..._text import counted, stated
 from .._entries import Entries
 from .formats import Items, Lead, Section
@@ -30,7 +30,8 @@ def mended(report: Entries) -> Iterator[str]:
 def _table(report: Entries) -> Items:
     """The analyses that were measured; and why, if all are unclear for one reason."""
     impacts = report.impacts.values()
-    rows = [rates_row(x) for x in impacts if x.nominal is not None or is_asked(report)]
+    shown = (x for x in impacts if x.nominal is not None or is_asked(report))
+    rows = [row for x in shown for row in rates_rows(x)]
     reasons = {impact.reason for impact in impacts}
     reason = reasons.pop() if len(reasons) == 1 else None
     if not rows:
