@@ -45,6 +45,7 @@ class Measurement(NamedTuple):
     correction: float | None = None
     notes: tuple[str, ...] = ()
     doubt: str | None = None  # why no verdict should rest on it
+    noise: float = 0  # the Monte Carlo standard error of the rate's log odds
 
 
 class Resampler(ABC):
@@ -56,6 +57,11 @@ class Resampler(ABC):
     def sizes(self) -> Array:
         """The units in each group."""
         return self.population.sizes
+
+    @property
+    def n_independent(self) -> int:
+        """The rows, or the subjects if a subject's rows go together."""
+        return self.population.n
 
     @abstractmethod
     def ratios(self, orders: Array, picks: Array) -> Array:
@@ -133,6 +139,15 @@ _MISSED_TAIL = 3.5
 _MISSED_HARM = 32
 
 
+def _noise(errors: Array, is_calibrated: bool) -> float:
+    """The Monte Carlo standard error of the log odds of their mean."""
+    edge = 0.5 / errors.size
+    rate = np.clip(errors.mean(), edge, 1 - edge)
+    # A limit that is itself simulated doubles the Monte Carlo variance.
+    variance = (errors.var() + edge) / errors.size * (1 + is_calibrated)
+    return math.sqrt(variance) / float(rate * (1 - rate))
+
+
 def _interval(
     errors: Array, copy_errors: Array, is_calibrated: bool, alpha: float, n: int
 ) -> tuple[float, float]:
@@ -149,9 +164,7 @@ def _interval(
     # On a long table, a variance within its standard error is likely Monte Carlo error.
     between -= within * math.sqrt(2 / (n_copies - 1)) * max(1 - _LONG_ROWS / n, 0)
     sampling = max(between, 0) / max(copy_rate * (1 - copy_rate), alpha / 5) ** 2
-    # A limit that is itself simulated doubles the Monte Carlo variance.
-    monte_carlo = (errors.var() + edge) / errors.size * (1 + is_calibrated)
-    either_way = monte_carlo / (rate * (1 - rate)) ** 2 + _MISSED_TAIL / n
+    either_way = _noise(errors, is_calibrated) ** 2 + _MISSED_TAIL / n
     harm = max(special.logit(rate) - special.logit(alpha), 0)
     # Copies can lose far rows but gain none, so much of their spread is downward.
     upward = sampling / 2 + _MISSED_HARM * harm**2 / n
@@ -191,7 +204,9 @@ def double_bootstrap(
 
     def interval_at(limit: float) -> tuple[float, float]:
         errors, copy_errors = ((x > limit).mean(axis=2) for x in (ratios, copy_ratios))
-        return _interval(errors, copy_errors, bool(twin), alpha, resampler.population.n)
+        return _interval(
+            errors, copy_errors, bool(twin), alpha, resampler.n_independent
+        )
 
     limit = calibrated_on(twin)
     is_error, (low, high) = ratios > limit, interval_at(limit)
@@ -199,7 +214,8 @@ def double_bootstrap(
         low = min(low, interval_at(calibrated_on(symmetric))[0])
     rate, correction = float(is_error.mean()), upper_limit(ratios, alpha) / limit
     measurement = Measurement(alpha, rate, low, high, if_normal, if_normal, correction)
-    return measurement, is_error.mean(axis=(0, 1))
+    noise = _noise(is_error.mean(axis=2), bool(twin))
+    return measurement._replace(noise=noise), is_error.mean(axis=(0, 1))
 
 
 def _from_sums(sums: Array, d: int) -> Moments:
