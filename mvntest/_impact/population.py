@@ -274,12 +274,26 @@ def _free_columns(population: Population) -> list[int]:
     return free
 
 
+_FEWEST_SUBJECTS = 30  # in a subsample
+
+
+def _subsample(data: Data, most_rows: int) -> Array:
+    """Subjects are kept whole, since their size sets the harm that they do."""
+    if data.subjects is None:
+        return subsample(len(data), most_rows, "golden")
+    labels, codes = label_codes(data.subjects)
+    count = max(len(labels) * most_rows // len(data), _FEWEST_SUBJECTS)
+    return np.flatnonzero(np.isin(codes, subsample(len(labels), count, "golden")))
+
+
 def complete_rows(data: Data, most_rows: int, most_work: float) -> CompleteRows:
     """The population of a table; of a subsample, if it has more than so many rows."""
     notes = []
     if len(data) > most_rows:
-        notes.append(f"Measured on {most_rows:,} of the {len(data):,} rows.")
-        data = data.take(subsample(len(data), most_rows, "golden"))
+        chosen = _subsample(data, most_rows)
+        n_chosen = most_rows if data.subjects is None else len(chosen)
+        notes.append(f"Measured on {n_chosen:,} of the {len(data):,} rows.")
+        data = data.take(chosen)
     kept_rows, sizes, group_labels = _sorted_by_group(data)
     if n_incomplete := len(data) - len(kept_rows):
         notes.append(f"Left out {counted(n_incomplete, 'incomplete row')}.")
