@@ -13,6 +13,7 @@ from .._text import counted
 from ..exceptions import UntestableError
 from .population import Moments, Population
 from .resampling import Measurement, MomentResampler, double_bootstrap, resamples_at
+from .subjects import SubjectResampler
 
 A = TypeVar("A", bound="Analysis")
 
@@ -40,6 +41,8 @@ THOROUGH = Effort(
 QUICK = Effort(
     resamples=128, work=1.5e4, units=1000, cells=2**20, columns=30, coefficient=2
 )
+# For one whose verdict the simulation's noise would otherwise decide.
+PATIENT = THOROUGH._replace(resamples=1024, work=8e5)
 
 
 class Request(NamedTuple):
@@ -102,6 +105,11 @@ class Analysis(ABC):
     @abstractmethod
     def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
         """Its error rate on tables like the population."""
+
+    def seconds(self, effort: Effort) -> float:
+        """About how long :meth:`measure` takes, from shapes alone."""
+        population = self.population
+        return 2e-8 * population.values.size * (1 + population.p / 20)
 
     def robust_tests(self, request: Request) -> list[TermTest]:
         """Each term's p-value, by a method that needs no normality.
@@ -185,6 +193,18 @@ class MomentAnalysis(Analysis):
     def observed_statistic(self) -> Array:
         return self.statistic(self.population.moments(self.predictors))
 
+    def _resamples(self, effort: Effort) -> int:
+        width = len(self.predictors) + self.population.p
+        work = self.cost * len(self.population.sizes) * (width + 1) ** 2
+        return resamples_at(self.alpha, min(effort.resamples, effort.work / work))
+
+    def seconds(self, effort: Effort) -> float:
+        n, k = self.population.n, len(self.population.sizes)
+        d = len(self.predictors) + self.population.p + 1
+        units = min(n, effort.units * k**0.5)
+        each = units * (1e-9 + 3e-11 * d**2) + self.cost * k * (1e-6 + 1.5e-8 * d**2.2)
+        return 2e-7 * units * d**2 + 1e-7 * n * d + 50 * self._resamples(effort) * each
+
     def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
         population = self.population
         n_coefficients = population.predictors.shape[1] if self.takes_predictors else 0
@@ -196,7 +216,8 @@ class MomentAnalysis(Analysis):
                 f"With so many {what} it is measured only if you name it in before."
             )
         critical_value = self.critical_value()
-        resampler = MomentResampler(
+        kind = MomentResampler if population.subjects is None else SubjectResampler
+        resampler = kind(
             population,
             self.predictors,
             lambda *moments: self.null_statistic(*moments) / critical_value,
@@ -204,6 +225,5 @@ class MomentAnalysis(Analysis):
             self.tests_means,
             effort.units,
         ).holding(population.residuals[None], rng)
-        work = self.cost * len(population.sizes) * (resampler.width + 1) ** 2
-        count = resamples_at(self.alpha, min(effort.resamples, effort.work / work))
+        count = self._resamples(effort)
         return self.amended(*double_bootstrap(resampler, count, self.alpha, rng))
