@@ -46,7 +46,8 @@ class Impact:
         gives ``nominal`` back. For ``"sem"`` it is the Satorra-Bentler factor. None for
         a classifier, or if there are too few rows to find it.
     advice : str or None
-        If it does not hold, what to run instead.
+        If it does not hold, what to run instead. Where :func:`robust_test` serves, the
+        last line is the code that calls it, with ``X`` for your table.
     reason : str or None
         If it is unclear, why.
     notes : tuple of str
@@ -77,9 +78,16 @@ class Impact:
 
     def __repr__(self) -> str:
         notes = (x for x in self.notes if x not in (self.advice or ""))  # said once
-        lines = [*finding(self), self.advice, *notes, NOT_ASSESSED]
-        wrap = textwrap.TextWrapper(80, subsequent_indent="  ").fill
-        return "\n".join(map(wrap, filter(None, lines)))
+        (words, code), wrapper = advised(self), textwrap.TextWrapper(80, "", "  ")
+        lines = [*map(wrapper.fill, [*finding(self), words]), code and f"  {code}"]
+        lines += map(wrapper.fill, [*notes, NOT_ASSESSED])
+        return "\n".join(filter(None, lines))
+
+
+def advised(impact: Impact) -> tuple[str, str]:
+    """The words of its advice, and the line of code. Either may be empty."""
+    words, _, code = (impact.advice or "").partition("\n")
+    return words, code
 
 
 def with_interval(impact: Impact) -> str:

@@ -3,16 +3,19 @@
 from .._text import percent
 from .analyses import ANALYSES
 from .analyses.function import Function
-from .result import Impact, with_interval
+from .result import Impact, advised, with_interval
+from .verdicts import HARMLESS
 
 
 def rates_row(impact: Impact) -> list[str]:
     """Its title, its nominal and actual rates, and its verdict, for a table."""
-    if impact.nominal is None:
-        return [impact.procedure, "", "not measured", impact.verdict]
     analysis, outcome = ANALYSES.get(impact.analysis, Function), impact.verdict
-    if outcome == "fails" and (impact.correction or not analysis.advises_a_factor):
+    if advised(impact)[1]:
+        outcome += ": use robust_test"
+    elif outcome == "fails" and (impact.correction or not analysis.advises_a_factor):
         outcome += f": {analysis.short_advice.format(factor=impact.correction)}"
+    if impact.nominal is None:
+        return [impact.procedure, "", "not measured", outcome]
     return [impact.procedure, percent(impact.nominal), with_interval(impact), outcome]
 
 
@@ -28,3 +31,13 @@ def as_mended(impact: Impact, rate: float) -> str:
 def is_dependent(impact: Impact) -> bool:
     """Whether its rates would mislead, since neighbouring rows are alike."""
     return impact._is_dependent  # noqa: SLF001
+
+
+def blames_covariances(impact: Impact) -> bool:
+    """Whether it pools the groups' covariances, and errs even if they are normal."""
+    analysis = ANALYSES.get(impact.analysis)
+    if not (analysis and analysis.pools and impact.nominal and impact.if_normal):
+        return False
+    # Few rows make a classifier err on normal tables too, but not fail.
+    is_hurt = impact.verdict == "fails" or analysis.has_robust_test
+    return is_hurt and impact.if_normal > HARMLESS * impact.nominal
