@@ -1,12 +1,14 @@
 """From an analysis's measured error rate to a verdict, and to advice."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from .._core.seeding import Purpose, stream
 from .._text import counted, percent
 from .base import Analysis, Effort
+from .noise import reruns, without_noise
 from .resampling import Measurement
 from .result import Impact
 
@@ -34,13 +36,20 @@ def _verdict(analysis: Analysis, measured: Measurement) -> tuple[str, str | None
         return "fails", None
     if _is_harmful(measured, nominal):
         return "unclear", "Normal tables of this size do about as badly."
+    if measured.noise and _verdict(analysis, without_noise(measured))[0] != "unclear":
+        return "unclear", "The simulation's own noise is too large to tell."
     if measured.low > nominal:
         return "unclear", "It errs too often, but perhaps by little."
     return "unclear", "With these rows, the interval is too wide to tell."
 
 
+def _may_be_noise(analysis: Analysis, measured: Measurement) -> bool:
+    """Whether another run of the simulation could well give another verdict."""
+    return len({_verdict(analysis, x)[0] for x in (measured, *reruns(measured))}) > 1
+
+
 def _advice(analysis: Analysis, measured: Measurement, verdict: str) -> str:
-    """What to run instead of an analysis that does not hold."""
+    """What to run instead of an analysis that does not hold, short of robust_test."""
     factor = measured.correction
     if analysis.advises_a_factor and factor is None:
         advice = "Collect more rows: these are too few to find a correction."
@@ -56,17 +65,23 @@ def _advice(analysis: Analysis, measured: Measurement, verdict: str) -> str:
     return f"To be safe, {advice[0].lower()}{advice[1:]}"
 
 
-def assess(analysis: Analysis, effort: Effort, seed: int) -> Impact:
-    """Measure an analysis, and judge it."""
+def assess(analysis: Analysis, efforts: Iterable[Effort], seed: int) -> Impact:
+    """Measure an analysis with each effort in turn, until noise does not judge it."""
     analysis, notes = analysis.on_usable_groups()
-    measured = analysis.measure(effort, stream(seed, Purpose.IMPACT))
+    for effort in efforts:
+        measured = analysis.measure(effort, stream(seed, Purpose.IMPACT))
+        if not _may_be_noise(analysis, measured):
+            break
     if not 0 < (measured.correction or 0) < math.inf:
         measured = measured._replace(correction=None)
     (verdict, reason), if_normal = _verdict(analysis, measured), measured.if_normal or 0
     if verdict == "fails" and if_normal > HARMLESS * measured.nominal:
+        fault = analysis.other_fault
+        if analysis.population.subjects is not None:
+            fault = "it takes a subject's rows as independent"
         notes.append(
             f"Normal tables give {percent(if_normal)}, so the shape is not the only "
-            f"fault: {analysis.other_fault}."
+            f"fault: {fault}."
         )
     return Impact(
         analysis=analysis.name,
