@@ -16,8 +16,9 @@ from .._limits import Budget
 from .._table import prepare_independent
 from .._table.columns import split_groups
 from .._table.data import Data
-from .._table.missing import explained_by, if_testable
+from .._table.missing import if_testable
 from .._table.sample import LARGEST_GROUPS, Sample
+from .._table.subjects import note_subjects
 from ..nulls import Gaussian
 from ..nulls._given import Given
 from .analyses import ANALYSES
@@ -34,6 +35,7 @@ def impact(
     *,
     groups: Any = None,
     given: Any = None,
+    subjects: Any = None,
     columns: Any = None,
     alpha: float = 0.05,
     random_state: RandomStateLike = 0,
@@ -53,7 +55,7 @@ def impact(
     Parameters
     ----------
     X : array-like of shape (n_samples, n_features) or (n_samples,), or model
-        A table of independent rows, read as by :func:`check`.
+        A table of independent rows or subjects, read as by :func:`check`.
     analysis : str or callable
         - ``"mean"``: Hotelling's test of one mean, or of paired differences; the t
           test for one column.
@@ -71,6 +73,11 @@ def impact(
     groups, given, columns
         As in :func:`check`. An analysis that does not compare the groups is run in
         each, and one that does not test the predictors is run on the residuals.
+    subjects : array-like, column label or list of them, default=None
+        Each row's subject, if a subject has several. Whole subjects are resampled, so
+        the rate is that of the textbook test, which takes the rows as independent.
+        Subjects may be nested in the groups or crossed with them. A limit or a
+        classifier is then "unclear".
     alpha : float, default=0.05
         The level of the analysis.
     random_state : int, Generator, RandomState or None, default=0
@@ -112,11 +119,11 @@ def impact(
     """
     check_between("alpha", alpha, 0, 1)
     seed = resolve_seed(random_state)
-    data = prepare_independent(X, columns, groups, given)
+    data = prepare_independent(X, columns, groups, given, subjects)
     check_analysis("analysis", analysis, data)
+    data = data.noting(*filter(None, [note_subjects(data)]))
     assessor = Assessor(data, Gaussian(), _largest_groups(data), THOROUGH, seed)
-    with explained_by(data.notes):
-        return assessor.measure(analysis, float(alpha))
+    return assessor.measure(analysis, float(alpha))
 
 
 def _largest_groups(data: Data) -> Iterator[Sample]:

@@ -1,21 +1,35 @@
 """Which of a table's rows each analysis is measured on, and what they allow."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
 from .._checks import check_option
+from .._limits import Budget, TooCostlyError
+from .._notes import Note
 from .._table.data import Data
 from .._table.sample import LARGEST_GROUPS, Sample
 from .._table.structure import find_series
+from .._table.written import written_arguments, written_call, written_label
 from ..exceptions import UntestableError
-from ..nulls import NullModel
+from ..nulls import NullModel, RepeatedMeasures
 from .analyses import ANALYSES
 from .analyses.function import Function, UsersTables
-from .base import THOROUGH, Effort
+from .base import (
+    PATIENT,
+    QUICK,
+    THOROUGH,
+    USUAL_ALPHA,
+    Analysis,
+    Effort,
+    MomentAnalysis,
+)
 from .population import CompleteRows, complete_rows
 from .result import DEPENDENT, Impact
+from .subjects import SubjectsError
 from .verdicts import assess
 
 Wanted: TypeAlias = str | Callable[[Any], Any]
@@ -37,6 +51,18 @@ _ENOUGH_ROWS = 5000  # fewer are never subsampled
 # The rows are not independent if groups that hold this fraction of them are series.
 _SERIAL_FRACTION = 0.25
 _SERIES = "Allow for that first. mvntest.check(X, null_model='series') tests a series."
+_ROBUST_ARGUMENTS = "groups", "given", "subjects", "columns"
+_ALIKE = (
+    "Rows with the same {column!r} are alike. The rates are those of independent rows, "
+    "and the true ones can be far higher."
+)
+_PATIENT_SECONDS = 1.5  # the most that the longest simulation may be estimated to take
+
+
+def _unmeasured(wanted: Wanted, why: str) -> Impact:
+    title = (ANALYSES[wanted] if isinstance(wanted, str) else Function).title
+    name = name_of(wanted)
+    return Impact(analysis=name, procedure=title, verdict="unclear", reason=why)
 
 
 @dataclass(eq=False)
@@ -46,57 +72,188 @@ class Assessor:
     data: Data
     model: NullModel
     samples: Iterable[Sample]  # of its largest groups, to look for a series in
-    effort: Effort
+    effort: Effort  # that is tried first
     seed: int
+    budget: Budget = field(default_factory=lambda: Budget(None, math.inf))
+    rows_used: list[int] = field(default_factory=list, init=False)  # by each analysis
+
+    @cached_property
+    def _is_repeated(self) -> bool:
+        """Whether the groups are subjects. A mixed model has allowed for its own."""
+        is_table = bool(self.data.source and self.data.source.contents)
+        return is_table and isinstance(self.model, RepeatedMeasures)
+
+    @cached_property
+    def _analysed(self) -> Data:
+        """The table as an analysis takes it."""
+        data = self.data
+        if not self._is_repeated:
+            return data
+        return replace(data, y=None, factors=(), subjects=data.y)
 
     @cached_property
     def _is_serial(self) -> bool:
+        if self._analysed.subjects is not None:  # their rows are often neighbours
+            return False
         samples = sorted(self.samples, key=lambda x: -len(x.data))[:LARGEST_GROUPS]
         n_serial = sum(sample.stack.n for sample in samples if find_series(sample))
         return n_serial > _SERIAL_FRACTION * sum(sample.stack.n for sample in samples)
 
+    @cached_property
+    def _unused_subjects(self) -> Note | None:
+        return next((x for x in self.data.notes if x.kind == "subjects"), None)
+
     def _complete(self, most_rows: int) -> CompleteRows:
-        if not self.model.is_iid_normal:
+        data = self._analysed
+        if (p := len(data.rows.labels)) > THOROUGH.columns:
+            raise UntestableError(
+                f"It is measured on up to {THOROUGH.columns} columns; got {p:,}."
+            )
+        # The work on a row grows with the square of its columns and coefficients.
+        width = p + (data.given.width() if data.given else 0)
+        affordable = max(self.effort.cells * p // width**2, _ENOUGH_ROWS)
+        return complete_rows(data, min(most_rows, affordable), self.effort.work)
+
+    @cached_property
+    def _all_complete(self) -> CompleteRows:
+        return self._complete(len(self.data))
+
+    def _require_plain_rows(self) -> None:
+        if not (self.model.is_iid_normal or self._is_repeated):
             what = f"The null model is {type(self.model).__name__}"
             what = "These rows are a model's errors" if self.data.predictions else what
             raise UntestableError(
                 f"{what}, but rates are measured only for independent rows that are "
                 "analysed as they are."
             )
-        if (p := len(self.data.rows.labels)) > THOROUGH.columns:
-            raise UntestableError(
-                f"It is measured on up to {THOROUGH.columns} columns; got {p:,}."
-            )
-        # The work on a row grows with the square of its columns and coefficients.
-        width = p + (self.data.given.width() if self.data.given else 0)
-        affordable = max(self.effort.cells * p // width**2, _ENOUGH_ROWS)
-        return complete_rows(self.data, min(most_rows, affordable), self.effort.work)
 
-    @cached_property
+    @property
     def complete(self) -> CompleteRows:
-        return self._complete(len(self.data))
+        self._require_plain_rows()
+        return self._all_complete
 
-    def measure(self, wanted: Wanted, alpha: float) -> Impact:
-        """Raises UntestableError if the rows do not allow it."""
-        if isinstance(wanted, str):
-            population, _, notes = self.complete
-            analysis = ANALYSES[wanted](population, alpha)
-        else:
+    def _analysis(self, wanted: Wanted, alpha: float) -> tuple[Analysis, list[str]]:
+        """With notes on the rows and columns that it leaves out."""
+        if not isinstance(wanted, str):
             population, columns, notes = self._complete(_FUNCTION_ROWS)
             tables = UsersTables(self.data, columns, population.values)
-            analysis = Function(population, alpha, wanted, tables)
-        impact = assess(analysis, self.effort, self.seed)
-        if self._is_serial:
-            words: Any = {"verdict": "unclear", "reason": DEPENDENT, "advice": _SERIES}
-            impact = replace(impact, **words, _is_dependent=True)
+            return Function(population, alpha, wanted, tables), notes
+        try:
+            ANALYSES[wanted].check_arguments(self._analysed)
+        except ValueError as error:  # check_analysis has seen any other fault
+            raise SubjectsError(
+                f"{error} Here groups names the subjects: pass both to impact."
+            ) from None
+        population, _, notes = self._all_complete
+        return ANALYSES[wanted](population, alpha), notes
+
+    def _afford(self, analysis: Analysis, effort: Effort) -> None:
+        if self.budget.max_seconds is not None:
+            with self.budget.attempt():
+                self.budget.charge("Measuring its error rate", analysis.seconds(effort))
+                self.budget.enforce()
+
+    def _efforts(self, analysis: Analysis, needs_verdict: bool) -> Iterator[Effort]:
+        """Ever longer simulations. The later are the same whichever came first.
+
+        So a check that goes on gives the very result of :func:`impact`.
+        """
+        if self.effort is not QUICK:  # which is a small part of any check
+            self._afford(analysis, self.effort)
+        yield self.effort
+        if not (needs_verdict and isinstance(analysis, MomentAnalysis)):
+            return
+        longer = [THOROUGH] if self.effort is QUICK else []
+        longer += [PATIENT] if analysis.seconds(PATIENT) < _PATIENT_SECONDS else []
+        with suppress(TooCostlyError):
+            for effort in longer:
+                self._afford(analysis, effort)
+                yield effort
+
+    def _robust_code(self, wanted: Wanted, alpha: float) -> str:
+        """The line that runs the valid test, if there is one for these rows."""
+        model, source = self.model, self.data.source
+        if not (
+            isinstance(wanted, str) and ANALYSES[wanted].has_robust_test and source
+        ):
+            return ""
+        is_read_alike = not (model.takes_categories or self.data.predictions)
+        is_series = model.is_ordered or (self._is_serial and not self._unused_subjects)
+        if not is_read_alike or is_series or model.takes_groups != self._is_repeated:
+            return ""
+        if ANALYSES[wanted].takes_a_mean and self.data.given:  # residuals have none
+            return ""
+        try:
+            self._analysis(wanted, alpha)[0].on_usable_groups()
+        except UntestableError:
+            return ""
+        written = written_arguments(source)
+        if self._is_repeated:
+            written["subjects"] = written.pop("groups")
+        if note := self._unused_subjects:
+            written["subjects"] = written_label(source, note.facts["column"])
+        passed = {name: written[name] for name in _ROBUST_ARGUMENTS if name in written}
+        passed |= {} if alpha == USUAL_ALPHA else {"alpha": repr(alpha)}
+        return written_call("robust_test", repr(wanted), **passed)
+
+    def _advising(self, impact: Impact, wanted: Wanted, alpha: float) -> Impact:
+        """With the valid test as its advice, if it does not hold and there is one."""
+        if impact.verdict == "holds" or not (code := self._robust_code(wanted, alpha)):
+            return impact
+        words = "Run this instead" if impact.verdict == "fails" else "To be safe, run"
+        if impact.rate is not None and ANALYSES[impact.analysis].advises_with_note:
+            words = f"{impact.notes[0]} {words}"
+        return replace(impact, advice=f"{words}:\n{code}")
+
+    def _doubting_independence(self, impact: Impact) -> Impact:
+        """A series undoes any verdict. Subjects that were not named undo "holds"."""
+        note = self._unused_subjects
+        if not (self._is_serial or (note and impact.verdict != "fails")):
+            return impact
+        reason, advice = DEPENDENT, _SERIES
+        if note:
+            reason = _ALIKE.format(**note.facts)
+            advice = "If they come from one subject, pass that column as subjects."
+        words: Any = {"verdict": "unclear", "reason": reason, "advice": advice}
+        return replace(impact, **words, _is_dependent=True)
+
+    def _measure(self, wanted: Wanted, alpha: float, needs_verdict: bool) -> Impact:
+        self._require_plain_rows()
+        analysis, notes = self._analysis(wanted, alpha)
+        if analysis.population.subjects is not None and not isinstance(
+            analysis, MomentAnalysis
+        ):
+            raise SubjectsError(
+                "Its rate is measured only on independent rows. Pass one row for "
+                "each subject, such as their mean."
+            )
+        usable = analysis.on_usable_groups()[0]
+        impact = assess(analysis, self._efforts(usable, needs_verdict), self.seed)
+        self.rows_used.append(usable.population.n)
+        impact = self._doubting_independence(impact)
         notes = [*impact.notes, *map(str, self.data.notes), *notes]
         return replace(impact, analysis=name_of(wanted), notes=tuple(notes))
 
-    def attempt(self, wanted: Wanted, alpha: float) -> Impact:
-        """Likewise, but such rows make it unclear."""
+    def measure(self, wanted: Wanted, alpha: float) -> Impact:
+        """Raises UntestableError if the rows do not allow it."""
         try:
-            return self.measure(wanted, alpha)
+            impact = self._measure(wanted, alpha, needs_verdict=True)
+        except SubjectsError as error:
+            impact = _unmeasured(wanted, str(error))
+            impact = replace(impact, notes=tuple(map(str, self.data.notes)))
         except UntestableError as error:
-            title = (ANALYSES[wanted] if isinstance(wanted, str) else Function).title
-            name, why = name_of(wanted), str(error)
-            return Impact(analysis=name, procedure=title, verdict="unclear", reason=why)
+            code = self._robust_code(wanted, alpha)
+            way = [f"The valid test still runs: {code}"] if code else []
+            sentences = [error, *self.data.notes, *way]
+            raise UntestableError(" ".join(map(str, sentences))) from None
+        return self._advising(impact, wanted, alpha)
+
+    def attempt(
+        self, wanted: Wanted, alpha: float, needs_verdict: bool = True
+    ) -> Impact:
+        """Likewise, but such rows make it unclear. A rate alone is simulated once."""
+        try:
+            impact = self._measure(wanted, alpha, needs_verdict)
+        except UntestableError as error:
+            impact = _unmeasured(wanted, str(error))
+        return self._advising(impact, wanted, alpha) if needs_verdict else impact

@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from .._checks import one_or_several
+from .._notes import Note
 from .._table.data import Data
 from ..exceptions import UntestableError
 from .analyses import ANALYSES
 from .analyses.new_rows import brier_losses
 from .assessor import Assessor, Wanted, check_analysis, name_of
-from .base import QUICK, THOROUGH
+from .base import QUICK
 from .result import Classifiers, Impact
 from .verdicts import HARMLESS
 
@@ -32,9 +33,7 @@ def weigh(
 ) -> tuple[dict[str, Impact], dict[str, float]]:
     """The impacts of a report, and the level of each named analysis that fails."""
     levels = dict.fromkeys(wanted, alpha)
-    if wanted:
-        assessor = replace(assessor, effort=THOROUGH)
-    elif is_rejected and assessor.model.is_iid_normal:
+    if not wanted and is_rejected and assessor.model.is_iid_normal:
         for key, analysis in ANALYSES.items():
             if level := analysis.suggested_level(assessor.data):
                 levels[key] = level
@@ -44,6 +43,14 @@ def weigh(
         if key in ANALYSES and impacts[key].verdict == "fails":
             failing[key] = level
     return impacts, failing
+
+
+def note_fewer_rows(assessor: Assessor, n_tested: int) -> Note | None:
+    """If the rates rest on fewer rows than the test, which may have imputed cells."""
+    if (n_used := min(assessor.rows_used, default=n_tested)) >= n_tested:
+        return None
+    wording = "The error rates use {used:,} of the {tested:,} rows that were tested."
+    return Note("fewer rows", wording, used=n_used, tested=n_tested)
 
 
 def mended_in_turn(
@@ -56,7 +63,7 @@ def mended_in_turn(
     for data in tables:
         after, rates = replace(assessor, data=data, samples=(), effort=QUICK), {}
         for name, alpha in failing.items():
-            new = after.attempt(name, alpha)
+            new = after.attempt(name, alpha, needs_verdict=False)
             if new.rate is not None and new.rate < HARMLESS * (new.nominal or 0):
                 rates[name] = new.rate
         yield rates

@@ -336,14 +336,18 @@ def results_like(X: Any, columns: Mapping[str, Any], index: Any = None) -> Any:
     return nw.from_dict(cells, backend=backend).to_native()
 
 
-def take_rows(table: Any, row_positions: Array) -> Any:
-    """A copy of some rows of an array, a frame, a series or a dict of arrays."""
+def take_rows(table: Any, row_positions: Array, keeps_index: bool) -> Any:
+    """A copy of some rows of an array, a frame, a series or a dict of arrays.
+
+    A pandas row takes its label along if it ``keeps_index``, or else that of its place.
+    """
     if isinstance(table, np.ndarray):
         return table.take(row_positions, axis=0)
     if isinstance(table, Mapping):
         return {label: cells[row_positions] for label, cells in table.items()}
     if hasattr(table, "iloc"):
         taken = table.take(row_positions)
-        taken.index = table.index[: len(row_positions)]
+        if not keeps_index:
+            taken.index = table.index[: len(row_positions)]
         return taken
     return nw.from_native(table, allow_series=True)[row_positions].to_native()

@@ -10,10 +10,11 @@ from .._engine.driver import begin_call
 from .._engine.groups import Family
 from .._engine.jobs import verbosity
 from .._impact.assessor import Assessor, Wanted
-from .._impact.base import QUICK
+from .._impact.base import QUICK, THOROUGH
 from .._impact.in_check import (
     compare_classifiers,
     mended_in_turn,
+    note_fewer_rows,
     wanted_analyses,
     weigh,
 )
@@ -22,6 +23,7 @@ from .._table import prepare
 from .._table.data import Data
 from .._table.models import is_model, read_model
 from .._table.predictions import read_fitted_test, read_predictions
+from .._table.subjects import note_subjects
 from ..base import COMMON, NormalityTest
 from ..calibration import NullCalibrator
 from ..calibration._problem import Options
@@ -35,7 +37,7 @@ from ._entries import MethodEntry, SharedCovariance
 from ._explain import Explanation, can_fit_shapes, cautions, explain
 from ._explain.start import all_groups, tested_rows
 from ._report import Report
-from ._summary import summarise, summarise_groups
+from ._summary import summarise, summarise_groups, with_note
 from ._testing import Retest, Tested, as_fitted, chosen_test, repeated_test, run_test
 
 # Shapes are fitted in only so many groups, which keeps a check of many within seconds.
@@ -105,10 +107,13 @@ def _report(
         report = summarise_groups(data, family, findings, reports, whole, notes, level)
 
     samples = {label: findings[label].sample for label in findings}
-    assessor = Assessor(data, model, list(samples.values()), QUICK, options.seed)
+    effort, seed = THOROUGH if wanted else QUICK, options.seed
+    assessor = Assessor(data, model, [*samples.values()], effort, seed, options.budget)
     impacts, failing = weigh(
         assessor, wanted, level, report.reject and data.source is not None
     )
+    if note := note_fewer_rows(assessor, report.n_samples):
+        report = with_note(report, note)
     mended = mended_in_turn(assessor, failing, whole.tables)
     for step, rates in zip(report.remedies, mended, strict=False):
         step["mends"] = rates
@@ -176,7 +181,9 @@ def check(
     before : str, callable or list of them, default=None
         The analyses that you will run, as in :func:`impact`, at the level ``alpha``.
         The report then leads with whether they hold. By default a rejected table shows
-        those that ``groups`` and ``given`` suggest.
+        those that ``groups`` and ``given`` suggest. With ``null_model="repeated"``,
+        whole subjects are resampled. One that would go over ``max_seconds`` is
+        "unclear".
     test : NormalityTest or str, default=None
         The test that gives the verdict, if not the default. Each argument below that
         is left at its default takes the value set on it.
@@ -245,6 +252,8 @@ def check(
     data = replace(data, nan_policy=nan_policy)
     data = data.passed({name: x for name, x in passed.items() if x is not None})
     wanted = wanted_analyses(before, data)
+    if model.is_iid_normal or model._assumes_independence:  # noqa: SLF001
+        data = data.noting(*filter(None, [note_subjects(data)]))
     tested, family = run_test(test, data, options)
     if isinstance(X, RegressionTest):
         data, outcome = tested[None]

@@ -158,6 +158,11 @@ def _note_entry(note: Note, *group: Any) -> NoteEntry:
     }
 
 
+def with_note(report: Report, note: Note) -> Report:
+    entries = [*report._note_entries, _note_entry(note)]
+    return replace(report, notes=[*report.notes, str(note)], _note_entries=entries)
+
+
 def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> Report:
     """The report on one table or group. The user's test ``is_named``, or is ours."""
     outcome, sample = findings.outcome, findings.sample

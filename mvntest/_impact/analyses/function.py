@@ -1,5 +1,6 @@
 """The user's own interval, which is called on whole tables of resampled rows."""
 
+import time
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -33,6 +34,9 @@ from ..resampling import (
 )
 
 _MOST_RESAMPLES = 128  # from each table, as each is a call
+_ROUNDS = (
+    3.5  # of so many: the user's tables, the twins, normal samples, half on copies
+)
 _LONG_ROWS = 20_000  # of a table that stands for the normal law
 _TWINNED_ROWS = 300  # with more, repeated rows do no harm
 
@@ -61,6 +65,10 @@ class UsersTables:
             chosen = positions_named(source.contents.table, named, "columns")
             self._columns = [*dict.fromkeys(chosen + sorted(source.design_columns))]
         self._like = source.container
+        # An index that only counts the rows is made anew, so that it stays unique.
+        index: Any = source.contents.read.index
+        is_count = index is None or np.array_equal(index, np.arange(len(index)))
+        self._index = index if hasattr(self._like, "iloc") and not is_count else None
 
     def _column(self, j: int, rows: Array, values: Array) -> Any:
         cells = take_cells(column_of(self._contents.table, j), rows)
@@ -80,7 +88,12 @@ class UsersTables:
         labels = [self._contents.labels[j] for j in self._columns]
         frame = frame_like(self._like, labels, columns)
         is_series = self._is_flat and len(labels) == 1
-        return column_of(as_table(frame), 0) if is_series else frame
+        table = column_of(as_table(frame), 0) if is_series else frame
+        return table if self._index is None else table.set_axis(self._index[rows])
+
+    def take(self, table: Any, rows: Array) -> Any:
+        """A copy of some rows of a table that :meth:`build` gave."""
+        return take_rows(table, rows, keeps_index=self._index is not None)
 
 
 def _interval(returned: Any) -> Array:
@@ -165,7 +178,7 @@ class Function(Analysis):
 
     def _call(self, table: Any, rows: Array) -> Array:
         """The function's (estimates, lows, highs) on a copy of some rows."""
-        copy = take_rows(table, rows[self._order[: len(rows)]])
+        copy = self.tables.take(table, rows[self._order[: len(rows)]])
         interval = _interval(self.function(copy))
         self.calls += 1
         self.calls_with_nan += bool(np.isnan(interval).any())
@@ -215,6 +228,18 @@ class Function(Analysis):
         except Exception as error:
             why = f"{type(error).__name__}: {error}"
         return None, [f"The function does not run on normal tables ({why})."]
+
+    def seconds(self, effort: Effort) -> float:
+        """No shape tells what the user's code costs, so it is timed.
+
+        The quicker of two calls counts, as the first may import or compile.
+        """
+        table, rows, spent = self._table, np.arange(self.population.n), []
+        for _ in range(2):
+            start = time.perf_counter()
+            self._call(table, rows)
+            spent.append(time.perf_counter() - start)
+        return min(spent) * _ROUNDS * TABLES * resamples_at(self.alpha, _MOST_RESAMPLES)
 
     def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
         if not np.isfinite(estimate := self.observed_statistic()).all():

@@ -9,6 +9,7 @@ A table meets them in this order. Each that changes what is tested leaves a note
 4. :func:`guess_numbers`: which text is numbers, and which points mark thousands?
 5. :func:`guess_roles`: which numbers are counters, codes or dates, not measurements?
    :func:`is_named_as_a_code` judges by the name alone, as a factor is judged.
+   :func:`counts_subjects` and :func:`is_named_as_a_subject` look for subjects.
 6. :func:`function_columns`: which measurements are functions of another?
 7. :func:`guess_codes`: which numeric predictors are codes? Or, if there are subjects
    and no predictors, :func:`guess_visits`: which columns should have been given?
@@ -24,13 +25,20 @@ import numpy as np
 from .body import Body, check_layout, find_body
 from .contents import Contents, Reason, read_contents
 from .labels import guess_codes, guess_visits, respelled
-from .roles import function_columns, guess_roles, is_named_as_a_code
+from .roles import (
+    counts_subjects,
+    function_columns,
+    guess_roles,
+    is_named_as_a_code,
+    is_named_as_a_subject,
+)
 from .text import guess_numbers, guess_predictors, least_in_full, read_in_format
 
 __all__ = [
     "Body",
     "Contents",
     "Reason",
+    "counts_subjects",
     "function_columns",
     "guess_codes",
     "guess_formats",
@@ -39,6 +47,7 @@ __all__ = [
     "guess_roles",
     "guess_visits",
     "is_named_as_a_code",
+    "is_named_as_a_subject",
     "read_body",
     "read_in_format",
     "respelled",

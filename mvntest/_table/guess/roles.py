@@ -121,6 +121,34 @@ def is_named_as_a_code(label: Any, values: Array) -> bool:
     return _role_by_name(label, values) in (_COUNTER, _CLASS_CODE)
 
 
+_SUBJECT = re.compile(
+    r"(.* )?u?id|id .*|(subj(ect)?|patient|participant|person|individual|respondent|"
+    r"volunteer|child|student|user|customer|animal|mouse|rat|dog|cow|pig|chick|bird|"
+    r"plant|tree|litter|family|household|firm|company|school)( n[or]| number| code)?"
+)
+# These are counted as subjects are, and make rows alike by a trend.
+_PERIOD = re.compile("(.* )?(time|hour|day|week|month|quarter|year|age|visit|dose)s?")
+
+
+def is_named_as_a_subject(label: Any) -> bool:
+    return bool(_SUBJECT.fullmatch(_words(label)))
+
+
+def counts_subjects(rows: Rows) -> list[int]:
+    """The columns of numbers that could stand for subjects, and not measure them."""
+    roles = guess_roles(rows)
+    is_whole = are_whole(rows.subsample(_SUSPECT_ROWS, "first").to_numpy())
+    return [
+        j
+        for j, label in enumerate(rows.labels)
+        if (is_whole[j] and is_named_as_a_subject(label))
+        or (
+            roles.get(j) in (_COUNTER, _EVEN_CODE)
+            and not _PERIOD.fullmatch(_words(label))
+        )
+    ]
+
+
 def _role_by_name(label: Any, values: Array) -> Reason | None:
     words = _words(label)
     is_numbered = words.endswith((" no", " nr", " number"))

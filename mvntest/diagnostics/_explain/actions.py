@@ -14,6 +14,7 @@ from ..._core.types import Array
 from ..._input.table import Predictors
 from ..._notes import worded
 from ..._table.data import are_plain
+from ..._table.written import is_literal
 from ..._text import counted, first_that_fits, listing, name_columns
 from ..._transforms.maps import ColumnMap, mapped
 from ..._warn import filters_held
@@ -21,7 +22,7 @@ from ...nulls._base import resolve_null_model
 from .._entries import Facts
 from .._transformer import maps_transformer, table_transformer
 from .remainder import Remainder
-from .script import IMPORT_NUMPY, IMPORT_PANDAS, IMPORT_POLARS, Script, is_literal
+from .script import IMPORT_NUMPY, IMPORT_PANDAS, IMPORT_POLARS, Script
 
 ACTIONS: dict[str, type["Action"]] = {}  # by name; each class enters itself
 

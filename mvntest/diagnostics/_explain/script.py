@@ -3,28 +3,23 @@
 In them, ``X`` is the user's table and ``report`` its report.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from ..._input.labels import native_label
 from ..._table.data import Data, Source
+from ..._table.written import (
+    DESIGN_ARGUMENTS,
+    written_arguments,
+    written_call,
+    written_label,
+)
 
 IMPORT_NUMPY = "import numpy as np; "
 IMPORT_PANDAS = "import pandas as pd; "
 IMPORT_POLARS = "import polars as pl; "
-_DESIGN_ARGUMENTS = ("groups", "given")
-
-
-def is_literal(value: Any) -> bool:
-    """Whether ``repr`` gives code for an equal value, that needs no names."""
-    if type(value) in (list, tuple):
-        return all(map(is_literal, value))
-    is_number = type(value) is float and math.isfinite(value)
-    return is_number or type(value) in (str, int, bool, type(None))
 
 
 def _library(data: Data, source: Source) -> tuple[str, str]:
@@ -68,31 +63,18 @@ class Script:
         self.data, self.source, self.needed_columns = data, data.source, needed_columns
         self.library, self.conversion = _library(data, self.source)
         self.tested_columns = list(data.rows.labels)
-        # An argument that cannot be written out stands under its own name.
-        self.arguments = {
-            name: repr(value) if self._can_write(name, value) else name
-            for name, value in self.source.arguments.items()
-        }
+        self.arguments = written_arguments(self.source)
         self._are_ordered = are_ordered
-
-    def _can_write(self, name: str, value: Any) -> bool:
-        """Groups and predictors are written only if they name columns."""
-        if name not in _DESIGN_ARGUMENTS or not is_literal(value):
-            return is_literal(value)
-        return self.source.are_design(value if isinstance(value, list) else [value])
 
     @property
     def must_keep_rows(self) -> bool:
         """Rows keep their places in a series, and beside labels passed apart."""
-        is_apart = any(self.arguments.get(name) == name for name in _DESIGN_ARGUMENTS)
+        is_apart = any(self.arguments.get(name) == name for name in DESIGN_ARGUMENTS)
         return self._are_ordered or is_apart
 
     def label(self, label: Any) -> str:
         """Code for a column's label."""
-        label = native_label(label)
-        if is_literal(label):
-            return repr(label)
-        return f"list(X)[{self.source.column_position(label)}]"
+        return written_label(self.source, label)
 
     def labels(self, labels: Sequence[Any]) -> str:
         return f"[{', '.join(map(self.label, labels))}]"
@@ -103,8 +85,7 @@ class Script:
     def check(self, **arguments: str) -> str:
         """A call to ``check``, with these arguments and all those so far."""
         self.arguments |= arguments
-        passed = "".join(f", {name}={code}" for name, code in self.arguments.items())
-        return f"mvntest.check(X{passed})"
+        return written_call("check", **self.arguments)
 
     def check_tested_columns(self) -> str:
         return self.check(columns=self.labels(self.tested_columns))

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from ..._impact.result import NOT_ASSESSED, finding
-from ..._impact.wording import as_mended, is_dependent, rates_row
+from ..._impact.result import NOT_ASSESSED, advised, finding
+from ..._impact.wording import as_mended, blames_covariances, is_dependent, rates_row
 from ..._text import counted, stated
 from .._entries import Entries
-from .formats import Items, Lead, Section
+from .formats import Code, Items, Lead, Section
 
 # With fewer, a class's own covariance is singular, or too noisy to classify by.
 _QDA_ROWS_A_COLUMN = 2
@@ -27,6 +27,15 @@ def mended(report: Entries) -> Iterator[str]:
             yield f"Step {number} mends {' and '.join(analyses)}."
 
 
+def _fewer_rows(report: Entries) -> list[str]:
+    return [x["short"] for x in report._note_entries if x["kind"] == "fewer rows"]
+
+
+def _code(report: Entries) -> list[str]:
+    """The lines that run the tests which are advised."""
+    return [Code(code) for _, code in map(advised, report.impacts.values()) if code]
+
+
 def _table(report: Entries) -> Items:
     """The analyses that were measured; and why, if all are unclear for one reason."""
     impacts = report.impacts.values()
@@ -35,16 +44,20 @@ def _table(report: Entries) -> Items:
     reason = reasons.pop() if len(reasons) == 1 else None
     if not rows:
         return [f"That was not measured. {reason or ''}".strip()] if impacts else []
-    return [[["", "nominal", "actual", ""], *rows], *filter(None, [reason])]
+    grid = [["", "nominal", "actual", ""], *rows]
+    return [grid, *filter(None, [reason]), *_fewer_rows(report)]
 
 
-def in_full(report: Entries) -> Section:
+def in_full(report: Entries, is_brief: bool = False) -> Section:
     """The analyses that the user named, in sentences; or else a table of some."""
     if not is_asked(report):
-        return Section(_TITLE, [*_table(report), *mended(report)])
-    pairs = ((Lead(" ".join(finding(x))), x.advice) for x in report.impacts.values())
-    lines = [line for pair in pairs for line in pair if line]
-    return Section("", [*lines, *mended(report), NOT_ASSESSED])
+        code = [] if is_brief else _code(report)
+        return Section(_TITLE, [*_table(report), *code, *mended(report)])
+    lines: list[str] = []
+    for impact in report.impacts.values():
+        words, line = advised(impact)
+        lines += filter(None, [Lead(" ".join(finding(impact))), words, Code(line)])
+    return Section("", [*lines, *_fewer_rows(report), *mended(report), NOT_ASSESSED])
 
 
 def _may_be_dependent(report: Entries) -> bool:
@@ -61,20 +74,25 @@ def as_table(report: Entries) -> Section:
 def in_brief(report: Entries) -> Section:
     """What the short report says of them, where it has the room."""
     is_moot = _may_be_dependent(report) and not is_asked(report)
-    return as_table(report) if is_moot else in_full(report)
+    return as_table(report) if is_moot else in_full(report, is_brief=True)
 
 
 def covariances(report: Entries, is_brief: bool = False) -> Items:
     """Whether the groups share a covariance, and which classifier does better."""
     if (shared := report.shared_covariance) is None:
         return []
+    compared, pvalue = shared["classifiers"], stated(shared["pvalue"])
     state = "differ in covariance" if shared["reject"] else "may share a covariance"
-    text = f"The groups {state} ({stated(shared['pvalue'])})"
+    # The test weighs every entry of the matrices, and can miss what harms an analysis.
+    is_felt = any(map(blames_covariances, report.impacts.values()))
+    if not shared["reject"] and (is_felt or (compared and compared["better"] == "qda")):
+        state = "seem unequal in spread, though not clearly"
+    text = f"The groups {state} ({pvalue})"
     fewest = min(group.n_samples for group in report.groups.values())
     if shared["reject"] and fewest < _QDA_ROWS_A_COLUMN * report.n_features:
         few = f"{counted(fewest, 'row')} are too few for a group's own"
         return [f"{text}, but {few}. Shrink them toward a shared one."]
-    if not (compared := shared["classifiers"]):
+    if not compared:
         return [f"{text}."]
     names, losses = ["LDA", "QDA"], [compared["lda"], compared["qda"]]
     if (better := compared["better"]) == "qda":
