@@ -226,4 +226,9 @@ class MomentAnalysis(Analysis):
             effort.units,
         ).holding(population.residuals[None], rng)
         count = self._resamples(effort)
-        return self.amended(*double_bootstrap(resampler, count, self.alpha, rng))
+        measured, rates = double_bootstrap(resampler, count, self.alpha, rng)
+        amended = self.amended(measured, rates)
+        if population.subjects is None:
+            return amended
+        # It assumes independent rows, and so would any correction from a formula.
+        return amended._replace(at_best=self.alpha, correction=measured.correction)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.seeding import Purpose, stream
 from .._text import counted, percent
-from .base import Analysis, Effort
+from .base import Analysis, Effort, MomentAnalysis
 from .noise import reruns, without_noise
 from .resampling import Measurement
 from .result import Impact
@@ -48,11 +48,22 @@ def _may_be_noise(analysis: Analysis, measured: Measurement) -> bool:
     return len({_verdict(analysis, x)[0] for x in (measured, *reruns(measured))}) > 1
 
 
+def _ignores_subjects(analysis: Analysis) -> bool:
+    """A user's function may well allow for them."""
+    has_subjects = analysis.population.subjects is not None
+    return has_subjects and isinstance(analysis, MomentAnalysis)
+
+
 def _advice(analysis: Analysis, measured: Measurement, verdict: str) -> str:
     """What to run instead of an analysis that does not hold, short of robust_test."""
     factor = measured.correction
     if analysis.advises_a_factor and factor is None:
         advice = "Collect more rows: these are too few to find a correction."
+    elif factor and _ignores_subjects(analysis):
+        advice = (
+            f"Analyse one row for each subject, or multiply the critical value by "
+            f"{factor:.3g}."
+        )
     else:
         advice = analysis.advice.format(factor=factor)
     if analysis.advises_with_note:
@@ -78,7 +89,8 @@ def assess(analysis: Analysis, efforts: Iterable[Effort], seed: int) -> Impact:
     if verdict == "fails" and if_normal > HARMLESS * measured.nominal:
         fault = analysis.other_fault
         if analysis.population.subjects is not None:
-            fault = "it takes a subject's rows as independent"
+            or_else = f", or {fault}" if analysis.pools else ""
+            fault = f"it takes a subject's rows as independent{or_else}"
         notes.append(
             f"Normal tables give {percent(if_normal)}, so the shape is not the only "
             f"fault: {fault}."
