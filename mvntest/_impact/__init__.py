@@ -76,8 +76,8 @@ def impact(
     subjects : array-like, column label or list of them, default=None
         Each row's subject, if a subject has several. Whole subjects are resampled, so
         the rate is that of the textbook test, which takes the rows as independent.
-        Subjects may be nested in the groups or crossed with them. A limit or a
-        classifier is then "unclear".
+        Subjects may be nested in the groups or crossed with them. A function gets
+        them numbered anew. A limit or a classifier is "unclear".
     alpha : float, default=0.05
         The level of the analysis.
     random_state : int, Generator, RandomState or None, default=0

@@ -89,7 +89,10 @@ class Assessor:
         data = self.data
         if not self._is_repeated:
             return data
-        return replace(data, y=None, factors=(), subjects=data.y)
+        assert data.source is not None
+        passed = dict(data.source.arguments)
+        passed["subjects"] = passed.pop("groups")
+        return replace(data, y=None, factors=(), subjects=data.y).passed(passed)
 
     @cached_property
     def _is_serial(self) -> bool:
@@ -136,7 +139,7 @@ class Assessor:
         """With notes on the rows and columns that it leaves out."""
         if not isinstance(wanted, str):
             population, columns, notes = self._complete(_FUNCTION_ROWS)
-            tables = UsersTables(self.data, columns, population.values)
+            tables = UsersTables(self._analysed, columns, population.values)
             return Function(population, alpha, wanted, tables), notes
         try:
             ANALYSES[wanted].check_arguments(self._analysed)
@@ -188,7 +191,7 @@ class Assessor:
         except UntestableError:
             return ""
         written = written_arguments(source)
-        if self._is_repeated:
+        if self._is_repeated:  # labels that were passed apart keep the name "groups"
             written["subjects"] = written.pop("groups")
         if note := self._unused_subjects:
             written["subjects"] = written_label(source, note.facts["column"])
@@ -221,7 +224,7 @@ class Assessor:
         self._require_plain_rows()
         analysis, notes = self._analysis(wanted, alpha)
         if analysis.population.subjects is not None and not isinstance(
-            analysis, MomentAnalysis
+            analysis, MomentAnalysis | Function
         ):
             raise SubjectsError(
                 "Its rate is measured only on independent rows. Pass one row for "

@@ -15,7 +15,7 @@ from .._input.rows import subsample
 from .._notes import Caution
 from .._transforms.choice import Within
 from .data import Data
-from .guess import counts_subjects, is_named_as_a_subject
+from .guess import counts_subjects, is_named_as_a_period, is_named_as_a_subject
 
 # For speed: the rows, the columns that are read as labels, and the measurements.
 _MOST_ROWS, _MOST_LABELS, _MOST_COLUMNS = 8000, 60, 30
@@ -58,7 +58,8 @@ def _identifiers(data: Data, rows: Array) -> Iterator[_Identifier]:
         columns += numeric[unused][counts_subjects(candidates)].tolist()
     for j in [j for j in columns if j not in used][:_MOST_LABELS]:
         name, column = contents.labels[j], column_of(contents.table, j)
-        is_named = is_named_as_a_subject(name)
+        if not (is_named := is_named_as_a_subject(name)) and is_named_as_a_period(name):
+            continue
         try:
             some = take_cells(
                 column, rows[subsample(len(rows), _SCREENED_ROWS, "golden")]

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import time
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from sklearn.datasets import load_iris
 
 import mvntest
 from mvntest import Report, check
+from mvntest._impact import ANALYSES
+from mvntest._impact.resampling import Measurement
 from mvntest._impact.wording import is_dependent
 
 from ..diagnostics.support import flat
@@ -99,3 +102,52 @@ def test_a_report_with_a_function_is_saved_whole():
     assert Report.from_dict(saved) == report == pickle.loads(pickle.dumps(report))
     del saved["impacts"]
     assert Report.from_dict(saved | {"format_version": 2}).impacts == {}
+
+
+def test_a_close_verdict_is_the_very_result_of_impact():
+    """Its rate is near 1.5 times the nominal one, where a short simulation wavers."""
+    for seed in range(4):
+        X = np.random.default_rng(seed).gamma(2, size=(90, 2))
+        unasked, found = check(X).impacts["mean"], mvntest.impact(X, "mean")
+        assert 0.05 < found.rate < 0.1 and unasked == found
+
+
+@pytest.mark.parametrize("noise, words", [(0.2, "simulation"), (0.02, "these rows")])
+def test_the_rows_are_not_blamed_for_the_simulations_noise(noise, words, monkeypatch):
+    measured = Measurement(0.05, 0.07, 0.046, 0.105, 0.05, 0.05, noise=noise)
+    monkeypatch.setattr(ANALYSES["mean"], "measure", lambda *_: measured)
+    assert words in mvntest.impact(Z, "mean").reason
+
+
+def test_spreads_that_break_manova_are_not_said_to_be_shared(monkeypatch):
+    monkeypatch.setattr(
+        "mvntest.diagnostics._check.compare_covariances", lambda *_: 0.2
+    )
+    groups = np.arange(200) < 30
+    report = check(Z * (1 + 2 * groups[:, None]), groups=groups, before="manova")
+    for text in (flat(report), " ".join(report.details().split())):
+        assert "unequal in spread" in text and "may share" not in text
+    assert "may share a covariance" in flat(check(Z, groups=Y, before="manova"))
+
+
+def test_a_report_says_when_its_rates_use_fewer_rows():
+    X = Z.copy()
+    X[:50, 0] = np.nan
+    report = check(X, nan_policy="impute", before="mean")
+    assert "The error rates use 150 of the 200 rows that were tested." in flat(report)
+    assert "error rates use" not in flat(check(X, nan_policy="omit", before="mean"))
+
+
+def test_max_seconds_covers_the_analyses():
+    calls = []
+
+    def slow(rows):
+        calls.append(time.sleep(0.01))
+        return 0, -1, 1
+
+    report = check(Z, before=[slow, "mean"], max_seconds=20)
+    assert "over max_seconds=20" in report.impacts["slow"].reason and len(calls) == 2
+    assert report.impacts["mean"].verdict == "holds"
+    X = np.random.default_rng(0).normal(size=(1000, 80))
+    found = check(X, before="sem", max_seconds=0.5).impacts["sem"]
+    assert found.rate is None and "max_seconds=None" in found.reason

@@ -120,6 +120,21 @@ def test_a_function_gets_tables_of_the_users_kind(X):
     assert (result.analysis, result.rate, result.verdict) == ("interval", 0, "holds")
 
 
+@pytest.mark.parametrize("as_frame", [False, True])
+def test_a_function_gets_each_rows_label(as_frame):
+    x = pd.Series(Z[:30, 0], index=[f"row {k}" for k in range(30)], name="x")
+    label_of, seen = dict(zip(x, x.index, strict=True)), set()
+
+    def interval(rows):
+        label, value = rows.index[-1], rows.to_numpy().flat[-1]
+        assert label_of.get(value, label) == label
+        seen.add((value in label_of, label))
+        return 0, -1, 1
+
+    impact(x.to_frame() if as_frame else x, interval)
+    assert seen == {(is_real, label) for is_real in (True, False) for label in x.index}
+
+
 def test_a_functions_own_error_is_raised():
     def broken(rows):
         raise KeyError("dose")

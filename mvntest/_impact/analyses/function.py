@@ -20,10 +20,10 @@ from ..._input.containers import (
     take_cells,
     take_rows,
 )
-from ..._table.arguments import positions_named
+from ..._table.arguments import names_a_column, positions_named
 from ..._table.data import Data
 from ..base import Analysis, Effort
-from ..population import Population
+from ..population import Population, runs
 from ..resampling import (
     TABLES,
     Measurement,
@@ -32,6 +32,7 @@ from ..resampling import (
     draw,
     resamples_at,
 )
+from ..subjects import SubjectsError, normal_errors, subject_units
 
 _MOST_RESAMPLES = 128  # from each table, as each is a call
 _ROUNDS = (
@@ -65,6 +66,18 @@ class UsersTables:
             chosen = positions_named(source.contents.table, named, "columns")
             self._columns = [*dict.fromkeys(chosen + sorted(source.design_columns))]
         self._like = source.container
+        self._subject_columns: list[int] = []
+        if data.subjects is not None:
+            # Labels that are kept apart could not follow subjects of unequal size.
+            named = [source.arguments.get(x) for x in ("subjects", "groups")]
+            named = [x for x in named if x is not None]
+            if not all(names_a_column(source.contents.table, x) for x in named):
+                raise SubjectsError(
+                    "A function is called on resampled subjects, so subjects and "
+                    "groups must name columns of the table."
+                )
+            table = source.contents.table
+            self._subject_columns = positions_named(table, named[0], "subjects")
         # An index that only counts the rows is made anew, so that it stays unique.
         index: Any = source.contents.read.index
         is_count = index is None or np.array_equal(index, np.arange(len(index)))
@@ -80,9 +93,17 @@ class UsersTables:
             raise ValueError("A function needs a number in each cell, not a vector.")
         return values[:, measured[0]]
 
-    def build(self, rows: Array, values: Array) -> Any:
-        """The user's rows at some positions, with these measured values."""
-        columns = [self._column(j, rows, values) for j in self._columns]
+    def build(self, rows: Array, values: Array, subjects: Array | None = None) -> Any:
+        """The user's rows at some positions, with these measured values.
+
+        Any ``subjects`` replace those in the table. They are numbers from zero.
+        """
+        columns = [
+            self._column(j, rows, values)
+            if subjects is None or j not in self._subject_columns
+            else subjects
+            for j in self._columns
+        ]
         if not isinstance(self._contents.table, Sheet):
             return columns[0] if self._is_flat else np.column_stack(columns)
         labels = [self._contents.labels[j] for j in self._columns]
@@ -151,6 +172,67 @@ class _FunctionResampler(Resampler):
         return self.analysis.null_statistic(self.long, np.arange(copies * n), samples)
 
 
+@dataclass(frozen=True, eq=False)
+class _SubjectsResampler(Resampler):
+    """Each drawn subject gets a number of its own, so that repeats stay apart."""
+
+    population: Population
+    analysis: "Function"
+    tables: list[Array]  # of measured values, each for the population's rows
+    is_run_on_normal: bool
+
+    @cached_property
+    def _units(self) -> tuple[list[Array], Array]:
+        """The rows of each subject, and the subjects in each stratum."""
+        units, sizes = subject_units(self.population, self.population.n**2)
+        order = np.argsort(units, kind="stable")
+        return [order[rows] for rows in runs(np.bincount(units))], sizes
+
+    @property
+    def sizes(self) -> Array:
+        return self._units[1]
+
+    @property
+    def n_independent(self) -> int:
+        return len(self._units[0])
+
+    def _call(self, values: Array, units: Array) -> Array:
+        """``values`` may have several tables, whose subjects then take turns."""
+        n_tables, n = len(values) // self.population.n, self.population.n
+        parts = [self._units[0][k // n_tables] + k % n_tables * n for k in units]
+        rows, sizes = np.concatenate(parts), [len(part) for part in parts]
+        subjects = np.repeat(np.arange(len(parts)), sizes)
+        source_rows = self.population.source_rows[rows % n]
+        is_observed = values is self.population.values  # so its cells keep their types
+        return self.analysis.on_table(
+            self.analysis.tables.build(
+                source_rows, values if is_observed else values[rows], subjects
+            )
+        )
+
+    def _ratios(self, values: Array, units: Array, samples: Array) -> Array:
+        intervals = np.array([self._call(values, sample) for sample in samples])
+        return _ratios(self._call(values, units)[0], intervals)
+
+    def ratios(self, orders: Array, picks: Array) -> Array:
+        pairs = zip(cycle(self.tables), orders)
+        return np.array([self._ratios(x, units, units[picks]) for x, units in pairs])
+
+    def normal_twin(self, rng: np.random.Generator) -> "_SubjectsResampler | None":
+        if not self.is_run_on_normal or self.sizes.min() > _TWINNED_ROWS:
+            return None
+        twins = [self.analysis.normal_values(1, rng) for _ in range(TABLES)]
+        return replace(self, tables=twins)
+
+    def if_normal(self, rng: np.random.Generator, count: int) -> Array | None:
+        if not self.is_run_on_normal:
+            return None
+        copies = self.analysis.copies
+        samples = draw(self.sizes * copies, count, rng, self.sizes)
+        units = np.arange(self.n_independent * copies)
+        return self._ratios(self.analysis.normal_values(copies, rng), units, samples)
+
+
 @dataclass(eq=False)
 class Function(Analysis):
     """Its statistic is the user's estimate, and its limits are the half-widths."""
@@ -178,8 +260,11 @@ class Function(Analysis):
 
     def _call(self, table: Any, rows: Array) -> Array:
         """The function's (estimates, lows, highs) on a copy of some rows."""
-        copy = self.tables.take(table, rows[self._order[: len(rows)]])
-        interval = _interval(self.function(copy))
+        return self.on_table(self.tables.take(table, rows[self._order[: len(rows)]]))
+
+    def on_table(self, table: Any) -> Array:
+        """Likewise on a table that it may change."""
+        interval = _interval(self.function(table))
         self.calls += 1
         self.calls_with_nan += bool(np.isnan(interval).any())
         return interval
@@ -206,13 +291,22 @@ class Function(Analysis):
         """How far the interval reaches below each estimate, and how far above."""
         return abs(self._observed[1:] - self._observed[0])
 
-    def normal_table(self, copies: int, rng: np.random.Generator) -> Any:
-        """The population's rows so many times, each with a new normal error."""
+    def normal_values(self, copies: int, rng: np.random.Generator) -> Array:
+        """The population's values so many times, each with a new normal error."""
         population = self.population
-        changes = population.normal_errors(rng, copies) - population.residuals
-        changes = (population.root @ changes).swapaxes(1, 2) * population.units
-        values = (population.values + changes).reshape(-1, population.p)
-        return self.tables.build(np.tile(population.source_rows, copies), values)
+        errors = (
+            population.normal_errors(rng, copies)
+            if population.subjects is None
+            else normal_errors(population, rng, copies)
+        )
+        changes = (population.root @ (errors - population.residuals)).swapaxes(1, 2)
+        return (population.values + changes * population.units).reshape(
+            -1, population.p
+        )
+
+    def normal_table(self, copies: int, rng: np.random.Generator) -> Any:
+        rows = np.tile(self.population.source_rows, copies)
+        return self.tables.build(rows, self.normal_values(copies, rng))
 
     def _long_table(self, rng: np.random.Generator) -> tuple[Any, list[str]]:
         """Normal rows, unless they break the function, as negatives do a logarithm."""
@@ -234,10 +328,15 @@ class Function(Analysis):
 
         The quicker of two calls counts, as the first may import or compile.
         """
-        table, rows, spent = self._table, np.arange(self.population.n), []
+        population, table, spent = self.population, self._table, []
         for _ in range(2):
             start = time.perf_counter()
-            self._call(table, rows)
+            if population.subjects is None:
+                self._call(table, np.arange(population.n))
+            else:  # each resample is built anew
+                self.on_table(
+                    self.tables.build(population.source_rows, population.values)
+                )
             spent.append(time.perf_counter() - start)
         return min(spent) * _ROUNDS * TABLES * resamples_at(self.alpha, _MOST_RESAMPLES)
 
@@ -248,7 +347,12 @@ class Function(Analysis):
             raise ValueError("The function's interval has a NaN on your own rows.")
         long, notes = self._long_table(rng)
         self.calls = self.calls_with_nan = 0
-        resampler = _FunctionResampler(self.population, self, [self._table], long)
+        population, is_run = self.population, long is not None
+        resampler = (
+            _FunctionResampler(population, self, [self._table], long)
+            if population.subjects is None
+            else _SubjectsResampler(population, self, [population.values], is_run)
+        )
         count = resamples_at(self.alpha, _MOST_RESAMPLES)
         result, _ = double_bootstrap(resampler, count, self.alpha, rng)
         if self.calls_with_nan:

@@ -9,7 +9,8 @@ A table meets them in this order. Each that changes what is tested leaves a note
 4. :func:`guess_numbers`: which text is numbers, and which points mark thousands?
 5. :func:`guess_roles`: which numbers are counters, codes or dates, not measurements?
    :func:`is_named_as_a_code` judges by the name alone, as a factor is judged.
-   :func:`counts_subjects` and :func:`is_named_as_a_subject` look for subjects.
+   :func:`counts_subjects` finds the counters that may be subjects; by the name alone,
+   :func:`is_named_as_a_subject` tells those from :func:`is_named_as_a_period`.
 6. :func:`function_columns`: which measurements are functions of another?
 7. :func:`guess_codes`: which numeric predictors are codes? Or, if there are subjects
    and no predictors, :func:`guess_visits`: which columns should have been given?
@@ -30,6 +31,7 @@ from .roles import (
     function_columns,
     guess_roles,
     is_named_as_a_code,
+    is_named_as_a_period,
     is_named_as_a_subject,
 )
 from .text import guess_numbers, guess_predictors, least_in_full, read_in_format
@@ -47,6 +49,7 @@ __all__ = [
     "guess_roles",
     "guess_visits",
     "is_named_as_a_code",
+    "is_named_as_a_period",
     "is_named_as_a_subject",
     "read_body",
     "read_in_format",

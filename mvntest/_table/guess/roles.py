@@ -127,11 +127,15 @@ _SUBJECT = re.compile(
     r"plant|tree|litter|family|household|firm|company|school)( n[or]| number| code)?"
 )
 # These are counted as subjects are, and make rows alike by a trend.
-_PERIOD = re.compile("(.* )?(time|hour|day|week|month|quarter|year|age|visit|dose)s?")
+_PERIOD = re.compile("(.* )?(time|date|hour|day|week|month|quarter|year|age|visit)s?")
 
 
 def is_named_as_a_subject(label: Any) -> bool:
     return bool(_SUBJECT.fullmatch(_words(label)))
+
+
+def is_named_as_a_period(label: Any) -> bool:
+    return bool(_PERIOD.fullmatch(_words(label)))
 
 
 def counts_subjects(rows: Rows) -> list[int]:
@@ -141,11 +145,8 @@ def counts_subjects(rows: Rows) -> list[int]:
     return [
         j
         for j, label in enumerate(rows.labels)
-        if (is_whole[j] and is_named_as_a_subject(label))
-        or (
-            roles.get(j) in (_COUNTER, _EVEN_CODE)
-            and not _PERIOD.fullmatch(_words(label))
-        )
+        if roles.get(j) in (_COUNTER, _EVEN_CODE)
+        or (is_whole[j] and is_named_as_a_subject(label))
     ]
 
 
