@@ -4,16 +4,14 @@ A function gives the method's errors and the number that it promised.
 """
 
 import numpy as np
-from scipy import stats
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.discriminant_analysis import (
     LinearDiscriminantAnalysis,
     QuadraticDiscriminantAnalysis,
 )
 
-from mvntest.diagnostics._describe.covariances import shared_covariance_pvalue
-
-from ._procedures import fisher_z, parts
+import mvntest
+from mvntest._impact import ANALYSES
 
 
 def corrected(truth, sample, labels, impact):
@@ -21,19 +19,18 @@ def corrected(truth, sample, labels, impact):
     return np.mean(ratios > (impact.correction or np.inf)), impact.nominal
 
 
-def permuted(truth, sample, labels, impact):
-    groups = [group.T for group in parts(sample, labels)]
-    pvalue = shared_covariance_pvalue(groups, np.random.default_rng(0))
-    errs, promised = corrected(truth, sample, labels, impact)
-    return errs * (pvalue <= promised), promised
-
-
-def bootstrapped(truth, sample, labels, impact):
-    resamples = sample[
-        np.random.default_rng(0).integers(len(sample), size=(999, len(sample)))
-    ]
-    half = stats.norm.isf(impact.nominal / 2) * fisher_z(resamples).std(axis=0, ddof=1)
-    return np.mean(abs(fisher_z(sample) - fisher_z(truth.X)) > half), impact.nominal
+def robust(truth, sample, labels, impact):
+    """The line of code as it was printed. Its names are those of ``arguments``."""
+    passed = {"groups": labels, "columns": range(sample.shape[1])}
+    table = eval(
+        impact.advice.splitlines()[-1], {"mvntest": mvntest, "X": sample} | passed
+    )
+    if impact.analysis == "correlations":
+        true = np.corrcoef(truth.X.T)[np.triu_indices(sample.shape[1], 1)]
+        errs = (true < table["low"]) | (true > table["high"])
+    else:
+        errs = table["pvalue"] <= impact.nominal
+    return np.mean(errs), impact.nominal
 
 
 def calibrated(truth, sample, labels, impact):
@@ -47,9 +44,6 @@ def calibrated(truth, sample, labels, impact):
     return np.mean(chances.argmax(axis=1) != truth.y), 1 - chances.max(axis=1).mean()
 
 
-METHODS = {
-    "box_m": permuted,
-    "correlations": bootstrapped,
-    "lda": calibrated,
-    "qda": calibrated,
+METHODS = {"lda": calibrated, "qda": calibrated} | {
+    name: robust for name, kind in ANALYSES.items() if kind.has_robust_test
 }

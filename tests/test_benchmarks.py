@@ -8,6 +8,7 @@ from .support import ROOT
 
 LAST_HEADINGS = {
     "advice": "An acceptable cause on 1 of 1",
+    "agreement": "Same verdict as impact",
     "causes": "rejected tables",
     "distance": "Coverage of relative kurtosis",
     "drift": "MMD over these",
