@@ -29,6 +29,7 @@ from .base import (
 )
 from .population import CompleteRows, complete_rows
 from .result import DEPENDENT, Impact
+from .robust import robust_test
 from .subjects import SubjectsError
 from .verdicts import assess
 
@@ -173,6 +174,26 @@ class Assessor:
                 self._afford(analysis, effort)
                 yield effort
 
+    def _can_run(self, name: str, alpha: float) -> bool:
+        """Whether :func:`robust_test` gives a p-value.
+
+        Few rows or subjects can defeat it in many ways, so it is tried on those.
+        """
+        data, source = self._analysed, self._analysed.source
+        assert source is not None
+        passed = {x: source.arguments.get(x) for x in _ROBUST_ARGUMENTS}
+        if note := self._unused_subjects:
+            passed["subjects"] = [note.facts["column"]]
+        try:
+            if len(data) <= _ENOUGH_ROWS or data.subjects is not None:
+                X = source.container if source.contents else source.X
+                robust_test(X, name, n_resamples=1, **passed)
+            else:
+                self._analysis(name, alpha)[0].on_usable_groups()
+        except ValueError:
+            return False
+        return not (ANALYSES[name].takes_a_mean and data.given)  # residuals have none
+
     def _robust_code(self, wanted: Wanted, alpha: float) -> str:
         """The line that runs the valid test, if there is one for these rows."""
         model, source = self.model, self.data.source
@@ -184,11 +205,7 @@ class Assessor:
         is_series = model.is_ordered or (self._is_serial and not self._unused_subjects)
         if not is_read_alike or is_series or model.takes_groups != self._is_repeated:
             return ""
-        if ANALYSES[wanted].takes_a_mean and self.data.given:  # residuals have none
-            return ""
-        try:
-            self._analysis(wanted, alpha)[0].on_usable_groups()
-        except UntestableError:
+        if not self._can_run(wanted, alpha):
             return ""
         written = written_arguments(source)
         if self._is_repeated:  # labels that were passed apart keep the name "groups"

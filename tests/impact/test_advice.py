@@ -90,3 +90,8 @@ def test_it_is_advised_also_where_no_rate_is_measured():
 def test_it_is_not_advised_where_it_would_not_serve(table, design):
     found = check(table, before="mean", **design).impacts["mean"]
     assert found.verdict != "holds" and "robust_test" not in (found.advice or "")
+
+
+def test_nor_is_it_for_groups_of_one_subject():
+    found = impact(X, "manova", groups=ARM, subjects=X[ARM])
+    assert "3 subjects in each group; got 1" in found.reason and found.advice is None
