@@ -15,6 +15,7 @@ from ..exceptions import UntestableError
 from .borrowing import BorrowingResampler
 from .population import Moments, Population
 from .resampling import Measurement, MomentResampler, double_bootstrap, resamples_at
+from .subjects import SubjectResampler
 
 A = TypeVar("A", bound="Analysis")
 
@@ -42,6 +43,8 @@ THOROUGH = Effort(
 QUICK = Effort(
     resamples=128, work=1.5e4, units=1000, cells=2**20, columns=30, coefficient=2
 )
+# For one whose verdict the simulation's noise would otherwise decide.
+PATIENT = THOROUGH._replace(resamples=1024, work=8e5)
 
 
 class Request(NamedTuple):
@@ -104,6 +107,11 @@ class Analysis(ABC):
     @abstractmethod
     def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
         """Its error rate on tables like the population."""
+
+    def seconds(self, effort: Effort) -> float:
+        """About how long :meth:`measure` takes, from shapes alone."""
+        population = self.population
+        return 2e-8 * population.values.size * (1 + population.p / 20)
 
     def robust_tests(self, request: Request) -> list[TermTest]:
         """Each term's p-value, by a method that needs no normality.
@@ -202,6 +210,18 @@ class MomentAnalysis(Analysis):
     def observed_statistic(self) -> Array:
         return self.statistic(self.population.moments(self.predictors))
 
+    def _resamples(self, effort: Effort) -> int:
+        width = len(self.predictors) + self.population.p
+        work = self.cost * len(self.population.sizes) * (width + 1) ** 2
+        return resamples_at(self.alpha, min(effort.resamples, effort.work / work))
+
+    def seconds(self, effort: Effort) -> float:
+        n, k = self.population.n, len(self.population.sizes)
+        d = len(self.predictors) + self.population.p + 1
+        units = min(n, effort.units * k**0.5)
+        each = units * (1e-9 + 3e-11 * d**2) + self.cost * k * (1e-6 + 1.5e-8 * d**2.2)
+        return 2e-7 * units * d**2 + 1e-7 * n * d + 50 * self._resamples(effort) * each
+
     def measure(self, effort: Effort, rng: np.random.Generator) -> Measurement:
         population = self.population
         n_coefficients = population.predictors.shape[1] if self.takes_predictors else 0
@@ -212,7 +232,8 @@ class MomentAnalysis(Analysis):
             raise UntestableError(
                 f"With so many {what} it is measured only if you name it in before."
             )
-        resampler = MomentResampler(
+        kind = MomentResampler if population.subjects is None else SubjectResampler
+        resampler = kind(
             population,
             self.predictors,
             self.null_ratios(),
@@ -223,9 +244,14 @@ class MomentAnalysis(Analysis):
         if self.compares_groups:  # only then do chance differences pass for harm
             resampler = BorrowingResampler.of(resampler, rng)
         resampler = resampler.holding(population.residuals[None], rng)
-        work = self.cost * len(population.sizes) * (resampler.width + 1) ** 2
-        count = resamples_at(self.alpha, min(effort.resamples, effort.work / work))
-        n_terms = sum(not fault for fault in self.terms.values())
+        count, n_terms = self._resamples(effort), list(self.terms.values()).count("")
         whole, rates = double_bootstrap(resampler, count, self.alpha, rng, n_terms)
-        terms = tuple(self.amended(term, rates) for term in whole.terms)
-        return self.amended(whole._replace(terms=terms), rates)
+
+        def finished(measured: Measurement) -> Measurement:
+            amended = self.amended(measured, rates)
+            if population.subjects is None:
+                return amended
+            # It assumes independent rows, and so would any correction from a formula.
+            return amended._replace(at_best=self.alpha, correction=measured.correction)
+
+        return finished(whole)._replace(terms=tuple(map(finished, whole.terms)))

@@ -47,6 +47,7 @@ class Measurement(NamedTuple):
     doubt: str | None = None  # why no verdict should rest on it
     is_blind: bool = False  # whether its numbers are those of singular resamples
     terms: tuple["Measurement", ...] = ()  # of each term that can be tested
+    noise: float = 0  # the Monte Carlo standard error of the rate's log odds
 
 
 class Resampler(ABC):
@@ -58,6 +59,11 @@ class Resampler(ABC):
     def sizes(self) -> Array:
         """The units in each group."""
         return self.population.sizes
+
+    @property
+    def n_independent(self) -> int:
+        """The rows, or the subjects if a subject's rows go together."""
+        return self.population.n
 
     @abstractmethod
     def ratios(self, orders: Array, picks: Array) -> Array:
@@ -134,6 +140,15 @@ _MISSED_TAIL = 3.5
 _MISSED_HARM = 32
 
 
+def _noise(errors: Array, is_calibrated: bool) -> float:
+    """The Monte Carlo standard error of the log odds of their mean."""
+    edge = 0.5 / errors.size
+    rate = np.clip(errors.mean(), edge, 1 - edge)
+    # A limit that is itself simulated doubles the Monte Carlo variance.
+    variance = (errors.var() + edge) / errors.size * (1 + is_calibrated)
+    return math.sqrt(variance) / float(rate * (1 - rate))
+
+
 def _interval(
     errors: Array,
     copy_errors: Array,
@@ -156,9 +171,7 @@ def _interval(
     # On a long table, a variance within its standard error is likely Monte Carlo error.
     between -= within * math.sqrt(2 / (n_copies - 1)) * max(1 - _LONG_ROWS / n, 0)
     sampling = max(between, 0) / max(copy_rate * (1 - copy_rate), alpha / 5) ** 2
-    # A limit that is itself simulated doubles the Monte Carlo variance.
-    monte_carlo = (errors.var() + edge) / errors.size * (1 + is_calibrated)
-    either_way = monte_carlo / (rate * (1 - rate)) ** 2 + _MISSED_TAIL / n
+    either_way = _noise(errors, is_calibrated) ** 2 + _MISSED_TAIL / n
     harm = max(special.logit(rate) - special.logit(alpha), 0)
     # Copies can lose far rows but gain none, so much of their spread is downward.
     upward = sampling / 2 + _MISSED_HARM * harm**2 / n
@@ -201,7 +214,7 @@ def double_bootstrap(
     copy_ratios = resampler.ratios(draw(sizes, TABLES, rng), picks[: count // 2])
     normal_ratios = resampler.if_normal(rng, TABLES * count)
     twin_ratios = cache(lambda: twin.ratios(orders, picks) if twin else None)
-    n = resampler.population.n
+    n = resampler.n_independent
 
     @cache
     def symmetric_ratios() -> Array | None:
@@ -229,8 +242,9 @@ def double_bootstrap(
         if low > alpha and (symmetric := symmetric_ratios()) is not None:
             low = min(low, interval_at(calibrated_on(symmetric))[0])
         rate, correction = float(is_error.mean()), upper_limit(own, alpha) / limit
+        noise = _noise(is_error.mean(axis=2), bool(twin))
         found = Measurement(alpha, rate, low, high, if_normal, if_normal, correction)
-        found = found._replace(is_blind=limit > _ABSURD_LIMIT)
+        found = found._replace(is_blind=limit > _ABSURD_LIMIT, noise=noise)
         return found, is_error.mean(axis=(0, 1))
 
     first = ratios.shape[-1] - n_terms

@@ -1,15 +1,17 @@
 """From an analysis's measured error rate to a verdict, and to advice."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from .._core.seeding import Purpose, stream
 from .._text import counted, percent
-from .base import Analysis, Effort
+from .base import Analysis, Effort, MomentAnalysis
+from .noise import reruns, without_noise
 from .resampling import Measurement
-from .result import Impact, by_gravity, gravity
+from .result import VERDICTS, Impact, by_gravity, gravity
 
 HARMLESS = 1.5  # times the nominal rate; Bradley (1978) calls a test robust up to this
 _HARMFUL = 2  # times the nominal rate; the interval of one that holds ends below this
@@ -36,16 +38,41 @@ def _verdict(analysis: Analysis, measured: Measurement) -> tuple[str, str | None
         return "fails", None
     if _is_harmful(measured, nominal):
         return "unclear", "Normal tables of this size do about as badly."
+    if measured.noise and _verdict(analysis, without_noise(measured))[0] != "unclear":
+        return "unclear", "The simulation's own noise is too large to tell."
     if measured.low > nominal:
         return "unclear", "It errs too often, but perhaps by little."
     return "unclear", "With these rows, the interval is too wide to tell."
 
 
+def _may_be_noise(analysis: Analysis, measured: Measurement) -> bool:
+    """Whether another run of the simulation could well give another verdict.
+
+    With terms, the verdict is that of the worst test.
+    """
+    gravities = [
+        [VERDICTS.index(_verdict(analysis, x)[0]) for x in (test, *reruns(test))]
+        for test in (measured, *measured.terms)
+    ]
+    return max(map(min, gravities)) < max(map(max, gravities))
+
+
+def _ignores_subjects(analysis: Analysis) -> bool:
+    """A user's function may well allow for them."""
+    has_subjects = analysis.population.subjects is not None
+    return has_subjects and isinstance(analysis, MomentAnalysis)
+
+
 def _advice(analysis: Analysis, measured: Measurement, verdict: str) -> str:
-    """What to run instead of an analysis that does not hold."""
+    """What to run instead of an analysis that does not hold, short of robust_test."""
     factor = measured.correction
     if analysis.advises_a_factor and factor is None:
         advice = "Collect more rows: these are too few to find a correction."
+    elif factor and _ignores_subjects(analysis):
+        advice = (
+            f"Analyse one row for each subject, or multiply the critical value by "
+            f"{factor:.3g}."
+        )
     else:
         advice = analysis.advice.format(factor=factor)
     if analysis.advises_with_note:
@@ -58,10 +85,13 @@ def _advice(analysis: Analysis, measured: Measurement, verdict: str) -> str:
     return f"To be safe, {advice[0].lower()}{advice[1:]}"
 
 
-def assess(analysis: Analysis, effort: Effort, seed: int) -> Impact:
-    """Measure an analysis, and judge it."""
+def assess(analysis: Analysis, efforts: Iterable[Effort], seed: int) -> Impact:
+    """Measure an analysis with each effort in turn, until noise does not judge it."""
     analysis, notes = analysis.on_usable_groups()
-    measured = analysis.measure(effort, stream(seed, Purpose.IMPACT))
+    for effort in efforts:
+        measured = analysis.measure(effort, stream(seed, Purpose.IMPACT))
+        if not _may_be_noise(analysis, measured):
+            break
     impact = _judged(analysis, measured, notes)
     return _with_terms(analysis, impact, measured, notes) if analysis.terms else impact
 
@@ -100,9 +130,13 @@ def _judged(analysis: Analysis, measured: Measurement, notes: list[str]) -> Impa
         measured = measured._replace(correction=None)
     (verdict, reason), if_normal = _verdict(analysis, measured), measured.if_normal or 0
     if verdict == "fails" and if_normal > HARMLESS * measured.nominal:
+        fault = analysis.other_fault
+        if analysis.population.subjects is not None:
+            or_else = f", or {fault}" if analysis.pools else ""
+            fault = f"it takes a subject's rows as independent{or_else}"
         notes.append(
             f"Normal tables give {percent(if_normal)}, so the shape is not the only "
-            f"fault: {analysis.other_fault}."
+            f"fault: {fault}."
         )
     impact = Impact(
         analysis=analysis.name,
