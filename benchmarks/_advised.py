@@ -12,6 +12,7 @@ from sklearn.discriminant_analysis import (
 
 import mvntest
 from mvntest._impact import ANALYSES
+from mvntest._impact.result import advised
 
 
 def corrected(truth, sample, labels, impact):
@@ -22,9 +23,9 @@ def corrected(truth, sample, labels, impact):
 def robust(truth, sample, labels, impact):
     """The line of code as it was printed. Its names are those of ``arguments``."""
     passed = {"groups": labels, "columns": range(sample.shape[1])}
-    table = eval(
-        impact.advice.splitlines()[-1], {"mvntest": mvntest, "X": sample} | passed
-    )
+    if not (code := advised(impact)[1]):
+        return corrected(truth, sample, labels, impact)
+    table = eval(code, {"mvntest": mvntest, "X": sample} | passed)
     if impact.analysis == "correlations":
         true = np.corrcoef(truth.X.T)[np.triu_indices(sample.shape[1], 1)]
         errs = (true < table["low"]) | (true > table["high"])

@@ -1,5 +1,6 @@
 """Long real tables as populations, in which an analysis's true rate can be counted."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ class Kind(NamedTuple):
     analysis: object
     procedure: object  # None for a classifier
     alpha: float = 0.05
-    design: str = ""  # the argument that it needs
+    design: str = ""  # the argument that it needs; or "terms", for two of ``given``
     # Many small groups, all from the table's law: the rows and the spread of each kind
     # of group. They are repeated to fill the sample.
     small_groups: tuple[tuple[int, float], ...] = ()
@@ -33,6 +34,9 @@ KINDS = {
     "mean": Kind("mean", procedures.mean),
     "manova": Kind("manova", procedures.manova, design="groups"),
     "manova, given": Kind("manova", procedures.regression, design="given"),
+    "manova, a term": Kind(
+        "manova", partial(procedures.regression, width=2), design="terms"
+    ),
     "box_m": Kind("box_m", procedures.box_m, design="groups"),
     "correlations": Kind("correlations", procedures.correlations),
     "sem": Kind("sem", procedures.sem),
@@ -138,6 +142,6 @@ def arguments(kind, sample, labels):
     """Those of ``impact``, for one sample."""
     passed = {"X": sample, "analysis": kind.analysis, "alpha": kind.alpha}
     passed["columns"] = range(sample.shape[1])
-    if kind.design == "given":
-        return passed | {"given": sample.shape[1] - 1}
+    if width := {"given": 1, "terms": 2}.get(kind.design):
+        return passed | {"given": list(passed["columns"][-width:])}
     return passed | ({"groups": labels} if kind.design else {})

@@ -53,18 +53,20 @@ def manova(X, y, alpha):
     return centred(X, y), ratios
 
 
-def regression(X, y, alpha):
-    """The last column is the predictor."""
+def regression(X, y, alpha, width=1):
+    """The last ``width`` columns are the predictors, and the very last is tested."""
 
     def ratios(samples, y):
         both = scatter(samples)
-        total, cross = both[:, :-1, :-1], both[:, :-1, -1:]
-        left = total - cross * cross.swapaxes(1, 2) / (both[:, -1:, -1:] + 1e-12)
-        return pillai(total, left, 1, len(y) - 2, alpha)
+        for j in range(-width, 0):  # sweep each predictor out in turn
+            total, cross = both[:, :-width, :-width], both[:, :, [j]]
+            both = both - cross * cross.swapaxes(1, 2) / (cross[:, [j]] + 1e-12)
+        return pillai(total, both[:, :-width, :-width], 1, len(y) - 1 - width, alpha)
 
-    both = scatter(X)
-    slopes = np.append(both[-1, :-1] / both[-1, -1], 0)
-    return X - X[:, -1:] * slopes, ratios
+    both, X = scatter(X), X.copy()
+    slopes = np.linalg.solve(both[-width:, -width:], both[-width:, :-width])
+    X[:, :-width] -= X[:, -width:] @ slopes
+    return X, ratios
 
 
 def box_m(X, y, alpha):

@@ -2,8 +2,8 @@
 
 The tables of ``long_tables.csv`` are the populations, as they are and with each margin
 made normal. Each is moved so that the hypothesis holds, and the true rate is counted on
-6,000 samples from it. It takes 40 minutes on one core; ``--kinds``, ``--rows`` and
-``--samples`` run a part.
+6,000 samples from it. It takes over an hour on one core; ``--kinds`` and ``--rows`` run
+a part.
 """
 
 import time
@@ -23,7 +23,7 @@ from ._real import PART
 from ._tables import parse_options, print_table
 
 # For each number of rows, the samples that are judged, and those that give the truth.
-SAMPLES = {50: (2, 6000), 200: (6, 6000), 1000: (1, 3000)}
+SAMPLES = {50: (2, 6000), 200: (3, 6000), 1000: (1, 3000)}
 SLOW = ("sem", "a variance")  # these get a third of each
 MOST_SMALL = 200  # rows in all, of many small groups
 NORMAL_SHAPES = [(24, 4), (50, 10), (200, 5)]
@@ -45,6 +45,7 @@ TIMED = [
 def judged(kind, true, sample, labels):
     """One sample's estimate, beside the truth."""
     impact = mvntest.impact(**arguments(kind, sample, labels))
+    impact = [impact, *impact.terms.values()][-1]  # the truth is the last term's
     case = vars(impact) | {"true": true.rate, "harm": true.rate / true.nominal}
     if impact.verdict == "fails":
         method = METHODS.get(kind.analysis, corrected)
@@ -79,7 +80,7 @@ def share(flags):
 
 
 def accuracy(name, frame):
-    frame = frame[frame.verdict != "refused"]
+    frame = frame[frame.rate.notna()]
     harmed, spared = frame[frame.harm > 2], frame[frame.harm < 1.5]
     clear = pd.concat([harmed, spared])
     return (
@@ -149,7 +150,7 @@ def print_accuracy(frame):
     print_table(["200 rows", *header], [accuracy(*row) for row in rows])
     header = ["Fails", "Cases", "Corrected", "Textbook", "As advised", "Promised"]
     print_table(header, [repairs(*row) for row in (*by_kind, ("All", middle))])
-    print(f"Refused: {np.sum(frame.verdict == 'refused')} of {len(frame):,} samples.\n")
+    print(f"No rate: {frame.rate.isna().sum()} of {len(frame):,} samples.\n")
 
 
 def main():
@@ -159,19 +160,16 @@ def main():
         only={"choices": ["accuracy", "normal", "time"]},
         kinds={"nargs": "+", "choices": KINDS, "default": KINDS, "metavar": "KIND"},
         rows={"nargs": "+", "type": int, "choices": SAMPLES, "default": SAMPLES},
-        samples={"type": int, "help": "the most that are judged from each population"},
     )
     kinds = {name: KINDS[name] for name in options.kinds}
     parallel, quick = Parallel(options.jobs), options.quick
     if options.only in (None, "accuracy"):
         if quick:
-            X = np.random.default_rng(0).lognormal(size=(1000, 2))
+            X = np.random.default_rng(0).lognormal(size=(1000, 3))
             tables, samples = [("", X, np.arange(1000) % 2, True)], {200: (1, 100)}
         else:
-            tables, samples = populations(options.part), {}
-            for n in options.rows:
-                most, count = SAMPLES[n]
-                samples[n] = min(most, options.samples or most), count
+            tables = populations(options.part)
+            samples = {n: SAMPLES[n] for n in options.rows}
         by_table = parallel(delayed(cases)(*x[1:], samples, kinds) for x in tables)
         print_accuracy(pd.DataFrame([case for records in by_table for case in records]))
     if options.only in (None, "normal"):

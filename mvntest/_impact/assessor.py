@@ -181,7 +181,7 @@ class Assessor:
         """
         data, source = self._analysed, self._analysed.source
         assert source is not None
-        passed = {x: source.arguments.get(x) for x in _ROBUST_ARGUMENTS}
+        passed: Any = {x: source.arguments.get(x) for x in _ROBUST_ARGUMENTS}
         if note := self._unused_subjects:
             passed["subjects"] = [note.facts["column"]]
         try:

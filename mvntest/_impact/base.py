@@ -192,7 +192,7 @@ class MomentAnalysis(Analysis):
         """
 
     def null_ratios(self) -> Callable[[Moments, Moments], Array]:
-        """``null_statistic`` over its critical value; then that of each of ``terms``."""
+        """``null_statistic`` over its critical value; then likewise for any terms."""
         critical_value = self.critical_value()
         return lambda *moments: self.null_statistic(*moments) / critical_value
 

@@ -41,14 +41,24 @@ def borrowers(population: Population) -> Array:
 class Weights(NamedTuple):
     """How much each group keeps of what sets it apart, from 0 to 1."""
 
-    scale: float
-    shape: float  # of its covariance, once the scale is taken out
+    scale: Array
+    shape: Array  # of its covariance, once the scale is taken out
 
 
-def _beyond_chance(observed: float, permuted: list[float]) -> float:
-    """The factor on deviations that leaves their sum of squares less chance's part."""
-    chance = float(np.mean(permuted) + _CHANCE * np.std(permuted)) + RIDGE
-    return float(np.sqrt(1 - chance / observed)) if observed > chance else 0.0
+def _beyond_chance(squares: Array, permuted: Array) -> Array:
+    """The factor on each group's deviation that takes chance's part out of its square.
+
+    The groups share one factor. That would hide one odd group among many, so a group
+    that stands out from all the permuted ones is judged by itself.
+    """
+
+    def most(values: Array) -> float:
+        return float(values.mean() + _CHANCE * values.std()) + RIDGE
+
+    shared = 1 - most(permuted.sum(axis=1)) / max(squares.sum(), RIDGE)
+    alone = 1 - permuted.mean(axis=0) / np.maximum(squares, RIDGE)
+    stands_out = squares > most(permuted.max(axis=1))
+    return np.sqrt(np.maximum(alone * stands_out, shared))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +113,7 @@ class Spreads:
         trend = self._to_trend @ roots
         return trend, roots - trend
 
-    def _scales(self, errors: Array, weight: float, order: Array | None) -> Array:
+    def _scales(self, errors: Array, weight: Array, order: Array | None) -> Array:
         trend, gaps = self._root_scales(errors, order)
         return np.maximum(trend + weight * gaps, _LEAST_SCALE**0.5) ** 2
 
@@ -118,28 +128,28 @@ class Spreads:
         """From the differences between the groups, and between random groups."""
         df = self.counts - 1
 
-        def of_scales(rows: Array) -> float:
-            return float(df @ self._root_scales(rows, None)[1] ** 2)
+        def of_scales(rows: Array) -> Array:
+            return df * self._root_scales(rows, None)[1] ** 2
 
-        def of_shapes(rows: Array) -> float:
+        def of_shapes(rows: Array) -> Array:
             shapes = self._shapes(self.centred(rows))[0]
             gaps = shapes - np.average(shapes, axis=0, weights=df)
-            return float(df @ (gaps**2).sum(axis=(1, 2)))
+            return df * (gaps**2).sum(axis=(1, 2))
 
-        errors, found = self.centred(errors), [0.0]
+        errors, found = self.centred(errors), [np.zeros(len(df))]
         for difference in (of_scales, of_shapes):
             pool = errors / self._scales(errors, found[-1], None)[self.codes, None]
             permuted = [difference(rng.permutation(pool)) for _ in range(_PERMUTATIONS)]
-            found.append(_beyond_chance(difference(pool), permuted))
+            found.append(_beyond_chance(difference(pool), np.array(permuted)))
         return Weights(*found[1:])
 
     def stretches(self, errors: Array, weights: Weights, order: Array) -> Array:
         """The matrix that turns a row of the shared law into one of each group."""
         scales, eye = self._scales(errors, weights.scale, order), np.eye(len(errors.T))
-        if not weights.shape:
+        if not weights.shape.any():
             return scales[:, None, None] * eye
         shapes, whitener = self._shapes(errors / scales[self.codes, None])
-        roots = matrix_power(eye + weights.shape * (shapes - eye), 0.5)
+        roots = matrix_power(eye + weights.shape[:, None, None] * (shapes - eye), 0.5)
         return scales[:, None, None] * (np.linalg.inv(whitener) @ roots @ whitener)
 
 
@@ -204,11 +214,9 @@ class BorrowingResampler(MomentResampler):
         parts = zip(runs(self.sizes), np.linalg.inv(stretches), strict=True)
         errors = np.vstack([rows[group, width:] @ back.T for group, back in parts])
         pool = np.hstack([np.ones((len(rows), 1)), rows[:, :width], errors])
-        matrices, (i, j) = (
-            np.tile(np.eye(d), (len(centres), 1, 1)),
-            np.tril_indices(d + 1),
-        )
+        matrices = np.tile(np.eye(d), (len(centres), 1, 1))
         matrices[:, width:, width:] = stretches
+        i, j = np.tril_indices(d + 1)
         sums = np.ascontiguousarray(pool[:, i] * pool[:, j])
         return SharedLaw(sums, matrices[self.is_small], centres[self.is_small])
 

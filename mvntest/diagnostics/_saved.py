@@ -62,9 +62,9 @@ def _impact_data(impact: Impact) -> dict[str, Any]:
 
 def _read_impact(saved: dict[str, Any]) -> Impact:
     terms = {name: _read_impact(term) for name, term in saved.get("terms", {}).items()}
-    saved = {"is_dependent": False, "tested": ""} | saved
-    saved |= {"notes": tuple(saved["notes"]), "terms": terms}
-    return Impact(**_by_attribute(Impact, saved))
+    later = {"is_dependent": False, "tested": ""}  # than the first format with impacts
+    converted = {"notes": tuple(saved["notes"]), "terms": terms}
+    return Impact(**_by_attribute(Impact, later | saved | converted))
 
 
 def to_json_data(report: Entries) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def test_a_trend_of_spread_with_size_is_kept():
 
 @pytest.mark.parametrize("stretch", [[4, 4, 4], [4, 1, 0.25]])
 def test_so_is_a_real_difference_between_equal_groups(stretch):
-    """One of ten groups is stretched. The true rates are 17% and 10%."""
+    """One of ten groups is stretched. The true rates are 16% and 10%."""
     X = np.random.default_rng(0).standard_normal((200, 3))
     X[:20] *= stretch
     result = impact(X, "manova", groups=np.arange(200) // 20)
@@ -62,7 +62,6 @@ def test_a_constant_group_and_one_of_two_rows_can_borrow():
     "name, options",
     [
         ("mean", {}),
-        ("manova", {"groups": np.arange(22) % 2}),
         ("manova", {"given": np.c_[np.arange(22), np.arange(22) % 2]}),
     ],
 )
@@ -73,13 +72,19 @@ def test_singular_resamples_give_no_rate(name, options):
     assert "%" not in str(result)
 
 
+def test_groups_that_borrow_are_not_singular_so_soon():
+    X = np.random.default_rng(0).normal(size=(22, 16))
+    result = impact(X, "manova", groups=np.arange(22) % 2)
+    assert result.verdict == "unclear" and result.low < 0.05 < result.high
+
+
 def test_few_rows_can_show_that_a_rare_limit_fails():
     result = impact(lognormal(150, 5, 1), "mahalanobis", alpha=0.0027)
     assert result.verdict == "fails" and result.low > 10 * 0.0027
 
 
 def test_one_chance_alarm_does_not():
-    tables = np.random.default_rng(0).standard_normal((60, 40, 2))
+    tables = np.random.default_rng(0).standard_normal((150, 40, 2))
     results = [impact(X, "mahalanobis", alpha=0.0027) for X in tables]
     assert sum(result.rate > 0 for result in results) > 3
     assert {result.verdict for result in results} == {"unclear"}

@@ -30,12 +30,10 @@ def factorial(n=240, seed=0):
     return table
 
 
-def strains():
+def strains(n_days=8):
     """The rare strain is the wider. Its test errs 22%, and that of the day 5%."""
-    table = pd.DataFrame(
-        {"strain": np.tile([*"cccc", "r"], 80), "day": np.repeat([*"12345678"], 50)}
-    ).astype(str)
-    table["day"] = "d" + table["day"]
+    days = [f"d{k * n_days // 400}" for k in range(400)]
+    table = pd.DataFrame({"strain": [*"ccccr"] * 80, "day": days})
     spread = np.where(table["strain"] == "r", 1.6, 1)[:, None]
     table[Y] = spread * np.random.default_rng(3).standard_normal((400, 3))
     return table
@@ -82,8 +80,15 @@ def test_one_failing_term_fails_the_analysis(argument):
     assert strain.low < 0.22 < strain.high and strain.terms == {}
     assert "By term:" in words(result) and "strain fails" in words(result)
     if argument == "given":
-        assert day.verdict == "holds" and result.rate == strain.rate
-        assert "the test of strain errs" in words(result)
+        assert day.verdict == "holds" and day.advice is None
+    assert strain.advice.splitlines()[-1].startswith("mvntest.robust_test(")
+
+
+def test_a_joint_test_that_holds_does_not_hide_a_term():
+    """Among so many days, the strain has little weight in the test of all terms."""
+    result = impact(strains(n_days=40), "manova", given=["strain", "day"])
+    assert result.verdict == "fails" and result.rate == result.terms["strain"].rate
+    assert "the test of strain errs" in words(result)
 
 
 def test_one_test_has_no_terms():
