@@ -5,26 +5,19 @@ statistic, a way to make its hypothesis true, and its critical value, as ``base`
 out. ``resampling`` estimates its error rate, and ``assessor`` draws the verdict.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
-
-from sklearn import get_config
 
 from .._checks import check_between, resolve_seed
 from .._core.types import RandomStateLike
-from .._limits import Budget
 from .._table import prepare_independent
-from .._table.columns import split_groups
-from .._table.data import Data
-from .._table.missing import if_testable
-from .._table.sample import LARGEST_GROUPS, Sample
 from .._table.subjects import note_subjects
 from ..nulls import Gaussian
-from ..nulls._given import Given
 from .analyses import ANALYSES
 from .assessor import Assessor, check_analysis
 from .base import THOROUGH
 from .result import Impact
+from .series import largest_groups
 
 __all__ = ["ANALYSES", "Impact", "impact"]
 
@@ -122,16 +115,5 @@ def impact(
     data = prepare_independent(X, columns, groups, given, subjects)
     check_analysis("analysis", analysis, data)
     data = data.noting(*filter(None, [note_subjects(data)]))
-    assessor = Assessor(data, Gaussian(), _largest_groups(data), THOROUGH, seed)
+    assessor = Assessor(data, Gaussian(), largest_groups(data), THOROUGH, seed)
     return assessor.measure(analysis, float(alpha))
-
-
-def _largest_groups(data: Data) -> Iterator[Sample]:
-    """Their complete rows, or their residuals from any predictors."""
-    budget = Budget(None, get_config()["working_memory"])
-    groups = sorted(split_groups(data, Gaussian()).values(), key=len, reverse=True)
-    for group in groups[:LARGEST_GROUPS]:
-        model = None if group.given is None else Given(Gaussian(), group.given)
-        # One that cannot be tested has too few rows to show a series.
-        if sample := if_testable(Sample.untested, group, model, budget):
-            yield sample

@@ -11,8 +11,7 @@ from .._checks import check_option
 from .._limits import Budget, TooCostlyError
 from .._notes import Note
 from .._table.data import Data
-from .._table.sample import LARGEST_GROUPS, Sample
-from .._table.structure import find_series
+from .._table.sample import Sample
 from .._table.written import written_arguments, written_call, written_label
 from ..exceptions import UntestableError
 from ..nulls import NullModel, RepeatedMeasures
@@ -30,6 +29,7 @@ from .base import (
 from .population import CompleteRows, complete_rows
 from .result import DEPENDENT, Impact
 from .robust import robust_test
+from .series import is_serial
 from .subjects import SubjectsError
 from .verdicts import assess
 
@@ -49,8 +49,6 @@ def check_analysis(parameter: str, wanted: Any, data: Data) -> None:
 
 _FUNCTION_ROWS = 50_000  # the most on which a user's function is called, for speed
 _ENOUGH_ROWS = 5000  # fewer are never subsampled
-# The rows are not independent if groups that hold this fraction of them are series.
-_SERIAL_FRACTION = 0.25
 _SERIES = "Allow for that first. mvntest.check(X, null_model='series') tests a series."
 _ROBUST_ARGUMENTS = "groups", "given", "subjects", "columns"
 _ALIKE = (
@@ -97,11 +95,7 @@ class Assessor:
 
     @cached_property
     def _is_serial(self) -> bool:
-        if self._analysed.subjects is not None:  # their rows are often neighbours
-            return False
-        samples = sorted(self.samples, key=lambda x: -len(x.data))[:LARGEST_GROUPS]
-        n_serial = sum(sample.stack.n for sample in samples if find_series(sample))
-        return n_serial > _SERIAL_FRACTION * sum(sample.stack.n for sample in samples)
+        return is_serial(self._analysed, self.samples)
 
     @cached_property
     def _unused_subjects(self) -> Note | None:

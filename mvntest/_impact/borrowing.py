@@ -18,7 +18,13 @@ from scipy.sparse import csr_matrix
 from .._core.stack import slices
 from .._core.types import Array
 from .population import RIDGE, Moments, Population, matrix_power, runs
-from .resampling import _BATCH_CELLS, MomentResampler, _from_sums, shuffles
+from .resampling import (
+    BATCH_CELLS,
+    MomentResampler,
+    draw_counts,
+    moments_of_sums,
+    shuffles,
+)
 
 # A group is its own population from this many rows, times the relative kurtosis: that
 # many give its variances as precisely as on normal rows.
@@ -162,7 +168,7 @@ class SharedLaw(NamedTuple):
 
     def moments(self, sums: Array) -> Moments:
         """Each group's, from the sums of the pool's rows that it drew."""
-        moved = _from_sums(sums, self.centres.shape[1]).moved(self.matrices)
+        moved = moments_of_sums(sums, self.centres.shape[1]).moved(self.matrices)
         return moved._replace(mean=moved.mean + self.centres)
 
 
@@ -224,7 +230,7 @@ class BorrowingResampler(MomentResampler):
         """All the groups' moments, from the sums that they drew."""
         if not large:
             return law.moments(small)
-        own = _from_sums(np.stack(large, axis=1), self.width)
+        own = moments_of_sums(np.stack(large, axis=1), self.width)
         order = np.argsort(np.argsort(~self.is_small, kind="stable"))
         pairs = zip(law.moments(small), own, strict=True)
         return Moments(*(np.concatenate(pair, axis=1)[:, order] for pair in pairs))
@@ -244,9 +250,8 @@ class BorrowingResampler(MomentResampler):
 
     def ratios(self, orders: Array, picks: Array) -> Array:
         (count, m), ratios = picks.shape, []
-        cells = (picks + m * np.arange(count)[:, None]).ravel()
-        counts = np.bincount(cells, minlength=count * m).reshape(count, m).astype(float)
-        batch_size = max(_BATCH_CELLS // (len(self.sizes) * self.sums.shape[-1]), 16)
+        counts = draw_counts(picks, m)
+        batch_size = max(BATCH_CELLS // (len(self.sizes) * self.sums.shape[-1]), 16)
         for k, order in enumerate(orders):
             table = k % len(self.sums)
             law, sums = self._law(table, order), self.sums[table, order]

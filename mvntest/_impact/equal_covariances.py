@@ -16,12 +16,12 @@ from scipy.sparse import csr_matrix
 from .._core.stack import slices
 from .._core.types import Array
 from .population import Population, runs
-from .resampling import draw, shuffles
+from .resampling import BATCH_CELLS, draw, draw_counts, shuffles
+from .subjects import fewest_units, stratified
 
 # For speed, a long group is added up in random bundles, which are resampled whole.
 _UNITS, _FEWEST_UNITS = 1500, 100  # before bundling starts: in all, and in a group
 _SHUFFLED_BUNDLES = 500
-_BATCH_CELLS = 2**18  # for memory
 _FEW_GROUPS = 10  # with which a dense product is faster than a sparse one
 _ROUNDING = 1e-9
 
@@ -64,19 +64,6 @@ def _statistic(sums: Array, p: int, fitted: Array | int = 1) -> Array:
     return np.where((sums[..., 0] < 3).any(axis=-1), np.inf, between / expected)
 
 
-def _units(population: Population) -> Array:
-    """The code of what is resampled whole: each row's subject, or the row itself."""
-    subjects = population.subjects
-    return np.arange(population.n) if subjects is None else subjects
-
-
-def fewest_units(population: Population) -> int:
-    """The subjects, or else the rows, of the group that has fewest."""
-    if (subjects := population.subjects) is None:
-        return int(population.sizes.min())
-    return min(len(np.unique(subjects[rows])) for rows in runs(population.sizes))
-
-
 def _random_ranks(units: Array, strata: Array, rng: np.random.Generator) -> Array:
     """For each row, the place of its unit in a random order of those in its stratum."""
     keys = strata * (units.max() + 1) + units
@@ -92,7 +79,7 @@ def _most_units(population: Population) -> int:
 
 def _batches(count: int, population: Population, n_units: int) -> list[int]:
     cells = max(len(population.sizes) * (population.p + 2) ** 2, n_units)
-    return [part.stop - part.start for part in slices(count, _BATCH_CELLS // cells)]
+    return [part.stop - part.start for part in slices(count, BATCH_CELLS // cells)]
 
 
 def _permuted(
@@ -104,7 +91,7 @@ def _permuted(
     bundles. So a small group can be compared with a long one.
     """
     codes, k, most = population.codes, len(population.sizes), _most_units(population)
-    ranks = _random_ranks(_units(population), codes, rng)
+    ranks = _random_ranks(stratified(population)[0], codes, rng)
     is_bundled = ranks >= most
     n_bundled = len(np.unique((ranks * k + codes)[is_bundled]))
     if (size := -(-n_bundled // _SHUFFLED_BUNDLES)) > 1:
@@ -128,10 +115,8 @@ def _bootstrapped(
     population: Population, count: int, rng: np.random.Generator
 ) -> Iterator[Array]:
     """The same, drawn from groups that are whitened to make the hypothesis true."""
-    codes, k, units = population.codes, len(population.sizes), _units(population)
-    is_nested = len(np.unique(units * k + codes)) == len(np.unique(units))
-    strata = codes if is_nested else np.zeros_like(codes)
-    most = _most_units(population)
+    units, strata = stratified(population)
+    strata, most = strata[units], _most_units(population)
     places = strata * most + _random_ranks(units, strata, rng) % most
     places, bundles = np.unique(places, return_inverse=True)
     sizes, m, groups = np.bincount(places // most), len(places), []
@@ -145,8 +130,7 @@ def _bootstrapped(
         whitened *= np.sqrt(whitened.shape[1] / df)
         groups.append((np.unique(bundles[rows]), _sums(whitened, bundles[rows])))
     for batch in _batches(count, population, m):
-        picks = draw(sizes, batch, rng) + m * np.arange(batch)[:, None]
-        counts = np.bincount(picks.ravel(), minlength=batch * m).reshape(batch, m)
+        counts = draw_counts(draw(sizes, batch, rng), m)
         yield np.stack([counts[:, own] @ sums for own, sums in groups], axis=1)
 
 

@@ -9,9 +9,7 @@ from scipy import linalg
 
 from .._core.types import Array
 from .population import Population
-from .terms import design_of, span
-
-ALIASED = "It is aliased: the other terms leave nothing of it to test."
+from .terms import ALIASED, design_of, span
 
 
 def pillai_df(p: int, df_effect: int, df_error: int) -> tuple[int, int, int]:
@@ -105,9 +103,8 @@ class PillaiTerms:
                 # With G the contrasts' estimates and M their covariance, H = G' M^-1 G.
                 # So tr(H (H + E)^-1) = tr((M + K)^-1 K), where K = G E^-1 G'.
                 m, k = (contrasts @ x @ contrasts.T for x in (precision, products))
-                ratio = (
-                    k / (m + k) if len(contrasts) == 1 else np.linalg.solve(m + k, k)
-                )
+                is_scalar = len(contrasts) == 1  # for which solving is slow
+                ratio = k / (m + k) if is_scalar else np.linalg.solve(m + k, k)
                 trace = np.einsum("...jj->...", ratio)
             else:
                 gaps = contrasts @ means

@@ -253,7 +253,7 @@ def double_bootstrap(
     return measurement._replace(terms=tuple(term for term, _ in terms)), rates
 
 
-def _from_sums(sums: Array, d: int) -> Moments:
+def moments_of_sums(sums: Array, d: int) -> Moments:
     """``sums`` ends in the lower triangle of the cross-products of (1, row)."""
     entries = np.zeros((d + 1, d + 1), np.intp)
     entries[np.tril_indices(d + 1)] = np.arange(sums.shape[-1])
@@ -288,7 +288,7 @@ def _wishart(n: int, d: int, count: int, rng: np.random.Generator) -> Moments:
     return Moments(rng.standard_normal((count, d)) / np.sqrt(n), covariance)
 
 
-_BATCH_CELLS = 2**18  # for memory
+BATCH_CELLS = 2**18  # for memory
 _TWIN_CELLS = 2**20  # in all the tables of a twin
 _MOST_SUMS = 2**25  # of one table, for memory
 # A group gets at least this many bundles for each column.
@@ -346,15 +346,15 @@ class MomentResampler(Resampler):
         (count, m), q, groups = picks.shape, self.sums.shape[-1], runs(self.sizes)
         counts = draw_counts(picks, m)
         ratios, n_sums = [], len(groups) * q
-        batch_size = max(_BATCH_CELLS // max(count * n_sums, m * q), 1)
+        batch_size = max(BATCH_CELLS // max(count * n_sums, m * q), 1)
         for batch in slices(len(orders), batch_size):
             tables = np.arange(batch.start, batch.stop) % len(self.sums)
             sums = self.sums[tables[:, None], orders[batch]]
             whole = np.add.reduceat(sums, [group.start for group in groups], axis=1)
-            truth, parts = _from_sums(whole[:, None], self.width), []
-            for part in slices(count, max(_BATCH_CELLS // n_sums, 16)):
+            truth, parts = moments_of_sums(whole[:, None], self.width), []
+            for part in slices(count, max(BATCH_CELLS // n_sums, 16)):
                 drawn = [counts[part, g] @ sums[:, g] for g in groups]
-                sample = _from_sums(np.stack(drawn, axis=2), self.width)
+                sample = moments_of_sums(np.stack(drawn, axis=2), self.width)
                 parts.append(self.ratio(sample, truth))
             ratios.append(np.concatenate(parts, axis=1))
         return np.concatenate(ratios).reshape(len(orders), count, -1)
@@ -370,7 +370,7 @@ class MomentResampler(Resampler):
         """Those of the law that each group of the first table is drawn from."""
         starts = np.cumsum(self.sizes) - self.sizes
         sums = np.add.reduceat(self.sums[:1, None], starts, axis=2)
-        return _from_sums(sums, self.width)
+        return moments_of_sums(sums, self.width)
 
     def _normal_errors(self, rng: np.random.Generator) -> Array:
         return self.population.normal_errors(rng, self._n_twins)
@@ -394,7 +394,7 @@ class MomentResampler(Resampler):
             return None
         truth, k, d, ratios = self.truth, len(self.sizes), self.width, []
         roots = np.linalg.cholesky(truth.covariance)
-        for part in slices(count, max(_BATCH_CELLS // (k * d * d), 16)):
+        for part in slices(count, max(BATCH_CELLS // (k * d * d), 16)):
             size = part.stop - part.start
             draws = [_wishart(n, d, size, rng) for n in self.population.sizes]
             stacked = (np.stack(x, axis=1) for x in zip(*draws, strict=True))

@@ -13,15 +13,19 @@ from .._table import prepare_independent
 from .._table.columns import split_groups
 from .._table.data import Data
 from .._table.missing import explained_by
+from .._table.subjects import note_subjects
 from .._text import name_columns
 from ..exceptions import UntestableError
 from ..nulls import Gaussian
 from .analyses import ANALYSES
 from .base import THOROUGH, Analysis, Request, TermTest
 from .population import complete_rows
+from .series import is_serial, largest_groups
 
 _FIGURES = "statistic", "df", "textbook_pvalue", "pvalue"
 _INTERVAL = "estimate", "low", "high"
+_AS_SUBJECTS = "If so, no method holds its level until you pass subjects={column!r}."
+_SERIAL = "No method holds its level: neighbouring rows are alike, as in a series."
 
 
 def _hypothesised_mean(mean: Any, labels: tuple[Any, ...]) -> Array:
@@ -168,18 +172,15 @@ def robust_test(
     check_between("alpha", alpha, 0, 1)
     if n_resamples is not None:
         check_integer("n_resamples", n_resamples, 1)
-    kind, data = (
-        ANALYSES[analysis],
-        prepare_independent(X, columns, groups, given, subjects),
-    )
+    kind = ANALYSES[analysis]
+    data = prepare_independent(X, columns, groups, given, subjects)
     kind.check_arguments(data)
     values = _hypothesised_mean(mean, data.rows.labels)
     if values.any() and not kind.takes_a_mean:
         raise ValueError(f"mean applies only to 'mean', and not to {analysis!r}.")
     means = dict(zip(data.rows.column_positions.tolist(), values, strict=True))
-    request = Request(
-        n_resamples, stream(resolve_seed(random_state), Purpose.IMPACT), values
-    )
+    rng = stream(resolve_seed(random_state), Purpose.IMPACT)
+    request = Request(n_resamples, rng, values)
     parts = {None: data} if kind.compares_groups else split_groups(data, Gaussian())
     records = list[dict[str, Any]]()
     with explained_by(data.notes):
@@ -192,31 +193,34 @@ def robust_test(
                 found = [_record(TermTest(analysis, note=str(error)), [])]
             records += [record | {"group": label} for record in found]
         if all(record["pvalue"] is None for record in records):
-            raise UntestableError(
-                records[0]["note"] if records else "No row has a group."
-            )
+            why = records[0]["note"] if records else "No row has a group."
+            raise UntestableError(why)
     return _frame(records, data, has_groups=None not in parts)
+
+
+def _doubts_on_independence(data: Data) -> list[str]:
+    """Every method takes the rows, or else the named subjects, as independent."""
+    if caution := note_subjects(data):
+        return [f"{caution.briefly()[0]} {_AS_SUBJECTS.format(**caution.facts)}"]
+    return [_SERIAL] if is_serial(data, largest_groups(data)) else []
 
 
 def _frame(records: list[dict[str, Any]], data: Data, has_groups: bool) -> Any:
     def column(key: str) -> Any:
         values = np.ma.masked_invalid(np.array([x.get(key) for x in records], float))
         is_count = key in ("df", "n_samples", "n_features")
-        return (
-            np.ma.array(values.filled(0), int, mask=values.mask) if is_count else values
-        )
+        if not is_count:
+            return values
+        return np.ma.array(values.filled(0), int, mask=values.mask)
 
-    table: dict[str, Any] = (
-        {"group": [x["group"] for x in records]} if has_groups else {}
-    )
-    table["term"] = [x["term"] for x in records]
-    has_intervals = any(x["interval"] for x in records)
-    table |= {
-        key: column(key) for key in (*_FIGURES, *(_INTERVAL if has_intervals else ()))
-    }
+    labels = ("group", "term") if has_groups else ("term",)
+    table: dict[str, Any] = {key: [x[key] for x in records] for key in labels}
+    interval = _INTERVAL if any(x["interval"] for x in records) else ()
+    table |= {key: column(key) for key in (*_FIGURES, *interval)}
     table["method"] = [x["method"] or "" for x in records]
     table |= {key: column(key) for key in ("n_samples", "n_features")}
     # Rows without a group are counted among the incomplete ones.
     notes = [str(x) for x in data.notes if x.kind != "unlabelled rows"]
+    notes = [*_doubts_on_independence(data), *notes]
     table["note"] = [" ".join([x["note"], *notes]).strip() for x in records]
     return results_like(data.source and data.source.container, table)

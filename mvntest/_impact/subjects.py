@@ -14,14 +14,20 @@ from .._core.stack import slices
 from .._core.types import Array
 from ..exceptions import UntestableError
 from .population import Population, runs
-from .resampling import TABLES, MomentResampler, _from_sums, draw, draw_counts
+from .resampling import (
+    BATCH_CELLS,
+    TABLES,
+    MomentResampler,
+    draw,
+    draw_counts,
+    moments_of_sums,
+)
 
 # Resamples of fewer subjects than this vary far less than new samples do.
 _FEWEST_ALIKE = 4
 _FEWEST_SUBJECTS = 3  # in a group
 _POOL = 2000  # normal subjects, that stand for their law
 _MOST_SUMS = 2**24  # of all the tables that are held, for memory
-_BATCH_CELLS = 2**20  # for memory
 # The weight of the population's own sums in a resample's. They stand in for a group
 # that no drawn subject is in.
 _STAND_IN = 1e-9
@@ -31,33 +37,53 @@ class SubjectsError(UntestableError):
     """The rows would allow a measurement, but the subjects do not."""
 
 
-def subject_units(population: Population, most: int) -> tuple[Array, Array]:
-    """Each row's unit, and the number of units in each stratum, which follow in turn.
+def fewest_units(population: Population) -> int:
+    """The subjects, or else the rows, of the group that has fewest."""
+    if (subjects := population.subjects) is None:
+        return int(population.sizes.min())
+    return min(len(np.unique(subjects[rows])) for rows in runs(population.sizes))
+
+
+def lack_of_subjects(population: Population) -> str:
+    """Why they cannot be resampled, if they are too few."""
+    if (count := fewest_units(population)) >= _FEWEST_SUBJECTS:
+        return ""
+    where = " in each group" if len(population.sizes) > 1 else ""
+    return f"Resampling needs {_FEWEST_SUBJECTS} subjects{where}; got {count}."
+
+
+def stratified(population: Population) -> tuple[Array, Array]:
+    """Each row's subject, and each subject's stratum. Without any, a row is its own.
 
     A stratum has the subjects that are in the same groups, so a resample keeps a design
-    in which they are nested or crossed. A unit is a subject; or a bundle of them, if
-    there are over ``most``.
+    in which they are nested or crossed.
     """
-    assert population.subjects is not None
+    if population.subjects is None:
+        return np.arange(population.n), population.codes
     subjects = np.unique(population.subjects, return_inverse=True)[1]
     is_in = np.zeros((subjects.max() + 1, len(population.sizes)), bool)
     is_in[subjects, population.codes] = True
-    if (fewest := int(is_in.sum(axis=0).min())) < _FEWEST_SUBJECTS:
-        where = " in each group" if len(population.sizes) > 1 else ""
-        raise SubjectsError(
-            f"Resampling needs {_FEWEST_SUBJECTS} subjects{where}; got {fewest}."
-        )
     _, strata, sizes = np.unique(is_in, axis=0, return_inverse=True, return_counts=True)
     strata, is_rare = strata.ravel(), sizes < _FEWEST_ALIKE
     if is_in.sum() > len(is_in):  # such as the few who missed a visit
         is_enough = sizes[is_rare].sum() >= _FEWEST_ALIKE
         strata[is_rare[strata]] = is_rare.argmax() if is_enough else sizes.argmax()
-        _, strata, sizes = np.unique(strata, return_inverse=True, return_counts=True)
+    return subjects, np.unique(strata, return_inverse=True)[1]
+
+
+def subject_units(population: Population, most: int) -> tuple[Array, Array]:
+    """Each row's unit, and the number of units in each stratum, which follow in turn.
+
+    A unit is a subject; or a bundle of them, if there are over ``most``.
+    """
+    if reason := lack_of_subjects(population):
+        raise SubjectsError(reason)
+    subjects, strata = stratified(population)
+    sizes = np.bincount(strata)
     n_units = np.minimum(sizes, max(int(most / len(sizes) ** 0.5), 50))
-    ranks = np.argsort(np.argsort(strata, kind="stable"))
     # Neighbours in the table may be related, so each bundle takes them from all over.
-    order = np.lexsort([np.random.default_rng(0).random(len(strata)), strata])
-    ranks = np.argsort(order) if (n_units < sizes).any() else ranks
+    keys = np.random.default_rng(0).random(len(strata)) * (n_units < sizes).any()
+    ranks = np.argsort(np.lexsort([keys, strata]))
     units = (np.cumsum(n_units) - n_units)[strata] + ranks % n_units[strata]
     return units[subjects], n_units
 
@@ -144,10 +170,10 @@ class SubjectResampler(MomentResampler):
         whole, k, parts = sums.sum(axis=0), len(self.population.sizes), []
         # A copy of the table may lack a group too.
         whole = whole + _STAND_IN * self.sums[0].sum(axis=0)
-        truth = _from_sums(whole.reshape(1, 1, k, -1), self.width)
-        for part in slices(len(counts), max(_BATCH_CELLS // len(whole), 16)):
+        truth = moments_of_sums(whole.reshape(1, 1, k, -1), self.width)
+        for part in slices(len(counts), max(BATCH_CELLS // len(whole), 16)):
             drawn = counts[part] @ sums + _STAND_IN * whole
-            sample = _from_sums(drawn.reshape(1, len(drawn), k, -1), self.width)
+            sample = moments_of_sums(drawn.reshape(1, len(drawn), k, -1), self.width)
             parts.append(self.ratio(sample, truth).reshape(len(drawn), -1))
         return np.concatenate(parts)
 
@@ -173,7 +199,7 @@ class SubjectResampler(MomentResampler):
         n_tables = self._n_tables(-(-_POOL // m))
         tables = self.holding(normal_errors(self.population, rng, n_tables), rng).sums
         pool, ratios = tables.swapaxes(0, 1).reshape(m * n_tables, -1), []
-        for part in slices(count, max(_BATCH_CELLS // len(pool), 16)):
+        for part in slices(count, max(BATCH_CELLS // len(pool), 16)):
             picks = draw(sizes * n_tables, part.stop - part.start, rng, sizes)
             ratios.append(self._ratios(pool, draw_counts(picks, len(pool))))
         return np.concatenate(ratios)

@@ -12,6 +12,7 @@ from .._core.types import Array
 from ..exceptions import UntestableError
 from .population import Factor, Population
 
+ALIASED = "It is aliased: the other terms determine it, and leave nothing to test."
 _MOST_CONTRASTS = 2**22  # cells, times the full factorial's coefficients; for memory
 _RANK = 1e-9  # a singular value under this fraction of the largest is zero
 
@@ -90,16 +91,11 @@ def design_of(population: Population) -> Design:
     for size in range(1, len(factors) + 1):
         for chosen in combinations(factors, size):
             name, is_highest = ":".join(x.name for x in chosen), size == len(factors)
-            add(
-                name,
-                reduce(_crossed, map(_effects, chosen)),
-                "" if is_highest else fault,
-            )
+            block = reduce(_crossed, map(_effects, chosen))
+            add(name, block, "" if is_highest else fault)
     cells, slopes = np.hstack(blocks), population.predictors
     slopes = standard_scores(slopes.T).T if slopes.size else slopes
-    covariates = population.covariates or (
-        (("given", slice(None)),) if slopes.size else ()
-    )
-    for name, columns in covariates:
+    unnamed = [("given", slice(None))] if slopes.size else []
+    for name, columns in population.covariates or unnamed:
         add(name, slopes[:, columns])
     return Design(cells, slopes, population.codes, terms)

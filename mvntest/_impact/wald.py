@@ -28,9 +28,11 @@ from .._core.scaling import TINY, rewhitened, unit_rows
 from .._core.stack import slices
 from .._core.types import Array
 from .base import Request, TermTest
-from .population import RIDGE, runs
+from .pillai import pillai_df
+from .population import RIDGE, Population, runs
 from .resampling import draw, draw_counts
-from .terms import Term, span
+from .subjects import stratified
+from .terms import ALIASED, Term, span
 
 _WILD = "wild bootstrap of a Wald-type statistic"
 _BOTH = "wild and m-of-n bootstraps of a Wald-type statistic"
@@ -72,18 +74,12 @@ class LinearModel:
 
     @classmethod
     def of(
-        cls, design: Array, outcomes: Array, groups: Array, subjects: Array | None
+        cls, design: Array, outcomes: Array, population: Population
     ) -> "LinearModel":
-        """A stratum is a group; or the subjects that have rows in the same groups."""
-        if subjects is None:
-            return cls(design, outcomes, np.ones(len(groups), int), np.bincount(groups))
-        subjects = np.unique(subjects, return_inverse=True)[1]
-        first, last = np.full((2, subjects.max() + 1), [[groups.max()], [0]])
-        np.minimum.at(first, subjects, groups)
-        np.maximum.at(last, subjects, groups)
-        strata = np.unique(first * len(groups) + last, return_inverse=True)[1]
-        order = np.lexsort((subjects, strata[subjects]))
-        sizes = np.bincount(subjects)[np.argsort(strata, kind="stable")]
+        """From a design and outcomes for the population's rows."""
+        units, strata = stratified(population)
+        order = np.lexsort((units, strata[units]))
+        sizes = np.bincount(units)[np.argsort(strata, kind="stable")]
         return cls(design[order], outcomes[:, order], sizes, np.bincount(strata))
 
     @cached_property
@@ -103,34 +99,29 @@ class LinearModel:
         return np.cumsum(self.unit_sizes) - self.unit_sizes
 
     def _by_unit(self, values: Array) -> Array:
-        return (
-            np.add.reduceat(values, self._starts, -1) if self.has_subjects else values
-        )
+        if not self.has_subjects:
+            return values
+        return np.add.reduceat(values, self._starts, -1)
 
     def _by_row(self, values: Array) -> Array:
         """(resamples, units) -> (resamples, 1, n)."""
-        return (np.repeat(values, self.unit_sizes, 1) if self.has_subjects else values)[
-            :, None
-        ]
+        rows = np.repeat(values, self.unit_sizes, 1) if self.has_subjects else values
+        return rows[:, None]
 
     def contrasts(self, term: Term) -> _Contrasts:
         """What the term's columns add to all the others."""
         coordinates = self.basis.T @ self.design
         others = span(np.delete(coordinates, term.columns, axis=1))
         columns = coordinates[:, term.columns]
-        added = span(
-            columns - others @ (others.T @ columns), float(np.linalg.norm(columns))
-        )
-        basis = self.basis @ added
+        added = columns - others @ (others.T @ columns)
+        basis = self.basis @ span(added, float(np.linalg.norm(columns)))
         widened, unseen = basis.copy(), 0.0
         # Bell and McCaffrey's (I - H_ss)^(-1/2), from the SVD of a unit's rows.
         for size in np.unique(self.unit_sizes):
             rows = self._starts[self.unit_sizes == size, None] + np.arange(size)
             axes, roots, _ = np.linalg.svd(self.basis[rows], full_matrices=False)
-            variances = 1 - roots[..., None] ** 2
-            factors = (variances > EXACT_FIT) / np.sqrt(
-                np.maximum(variances, EXACT_FIT)
-            )
+            variances = np.maximum(1 - roots[..., None] ** 2, EXACT_FIT)
+            factors = (variances > EXACT_FIT) / np.sqrt(variances)
             along = axes.swapaxes(1, 2) @ basis[rows]
             widened[rows] += axes @ ((factors - 1) * along)
             unseen += float((along**2 * (factors == 0)).sum())
@@ -155,9 +146,11 @@ class LinearModel:
 
     def _times(self, tables: Array, matrix: Array) -> Array:
         """A stack of tables times one matrix, as a single product."""
-        return (tables.reshape(-1, tables.shape[2]) @ matrix).reshape(
-            *tables.shape[:2], -1
-        )
+        product = tables.reshape(-1, tables.shape[2]) @ matrix
+        return product.reshape(*tables.shape[:2], -1)
+
+    def _fitted(self, tables: Array) -> Array:
+        return self._times(self._times(tables, self.basis), self.basis.T)
 
     def _batches(self, count: int) -> list[int]:
         batches = slices(count, max(_BATCH_CELLS // self.outcomes.size, 8))
@@ -173,7 +166,7 @@ class LinearModel:
             signs = 2.0 * rng.integers(2, size=(size, len(self.unit_sizes))) - 1
             tables = restricted * self._by_row(signs)
             estimates = self._times(tables, basis)
-            tables -= self._times(self._times(tables, self.basis), self.basis.T)
+            tables -= self._fitted(tables)
             values.append(self.statistic(contrasts, estimates, tables))
         return np.concatenate(values)
 
@@ -181,9 +174,8 @@ class LinearModel:
     def _draws(self) -> Array:
         """How many units a resample takes from each stratum."""
         fewest = _DRAWS_PER_COLUMN * (len(self.outcomes) + 1)
-        return np.minimum(
-            self.stratum_sizes, np.maximum(-(-self.stratum_sizes // 2), fewest)
-        )
+        sizes = self.stratum_sizes
+        return np.minimum(sizes, np.maximum(-(-sizes // 2), fewest))
 
     @cached_property
     def _expansion(self) -> Array:
@@ -199,16 +191,13 @@ class LinearModel:
         """
         sizes, m, values = self.stratum_sizes, len(self.unit_sizes), []
         for size in self._batches(count):
-            weights = (
-                draw_counts(draw(sizes, size, rng, self._draws), m) * self._expansion
-            )
+            counts = draw_counts(draw(sizes, size, rng, self._draws), m)
+            weights = counts * self._expansion
             changes = self.residuals * self._by_row(weights - 1)
             # Fewer draws vary more, by the root of the expansion.
             shrinking = self._by_row(self._expansion[None] ** -0.5)[0].T
             estimates = self._times(changes, contrasts.basis * shrinking)
-            residuals = self.residuals - self._times(
-                self._times(changes, self.basis), self.basis.T
-            )
+            residuals = self.residuals - self._fitted(changes)
             residuals *= self._by_row(np.sqrt(weights))
             values.append(self.statistic(contrasts, estimates, residuals))
         return np.concatenate(values)
@@ -242,23 +231,19 @@ class LinearModel:
         """
         strata = np.repeat(np.arange(len(self.stratum_sizes)), self.stratum_sizes)
         leverages = self._by_unit((self.basis**2).sum(axis=1))
-        kinds = np.column_stack(
-            [strata, np.log2(leverages / leverages.min()).round(6) // 2]
-        )
-        _, kinds, sizes = np.unique(
-            kinds, return_inverse=True, return_counts=True, axis=0
-        )
+        bands = np.log2(leverages / leverages.min()).round(6) // 2
+        kinds = np.unique(np.c_[strata, bands], return_inverse=True, axis=0)[1].ravel()
+        sizes = np.bincount(kinds)
         most_units = _MOST_ROWS * len(strata) // len(self.design)
-        most, kinds = max(most_units // len(sizes), _LEAST_PER_STRATUM), kinds.ravel()
+        most = max(most_units // len(sizes), _LEAST_PER_STRATUM)
         if len(self.design) <= _MOST_ROWS or sizes.max() <= most:
             return self
         order = np.lexsort((rng.random(len(kinds)), kinds))
         is_kept = np.zeros(len(kinds), bool)
         is_kept[np.concatenate([order[run][:most] for run in runs(sizes)])] = True
         rows = np.repeat(is_kept, self.unit_sizes)
-        scale = np.repeat(np.sqrt(np.maximum(sizes / most, 1))[kinds], self.unit_sizes)[
-            rows, None
-        ]
+        weights = np.repeat(np.maximum(sizes / most, 1)[kinds], self.unit_sizes)
+        scale = np.sqrt(weights[rows, None])
         basis, errors = span(self.design[rows] * scale), self.residuals[:, rows]
         fitted = (self.outcomes - self.residuals)[:, rows] * scale.T
         outcomes = fitted + errors - errors @ basis @ basis.T
@@ -276,9 +261,8 @@ class LinearModel:
         features = np.vstack([gaps, stats.rankdata((gaps**2).sum(axis=0).round(9))]).T
         features = features - features.mean(axis=0)
         sums = indicators(np.repeat(np.arange(len(sizes)), sizes)).T @ features
-        explained = (sums.T**2 @ (1 / sizes)) / np.maximum(
-            (features**2).sum(axis=0), TINY
-        )
+        totals = np.maximum((features**2).sum(axis=0), TINY)
+        explained = sums.T**2 @ (1 / sizes) / totals
         halves = (len(features) - len(sizes)) / 2, (len(sizes) - 1) / 2
         *columns, lengths = special.betainc(*halves, 1 - explained.clip(0, 1))
         return bool(min(len(columns) * min(columns), lengths) > _ALIKE)
@@ -299,13 +283,12 @@ class LinearModel:
     def textbook_pvalue(self, contrasts: _Contrasts) -> float:
         """Of Pillai's F, which for one contrast is Hotelling's exact one."""
         (p, n), q = self.outcomes.shape, contrasts.basis.shape[1]
-        estimates, s = self.outcomes @ contrasts.basis, min(p, q)
-        roots = np.linalg.eigvalsh(
-            estimates.T @ np.linalg.solve(self.residuals @ self.residuals.T, estimates)
-        )
+        s, df1, df2 = pillai_df(p, q, n - self.basis.shape[1])
+        estimates = self.outcomes @ contrasts.basis
+        error = self.residuals @ self.residuals.T
+        roots = np.linalg.eigvalsh(estimates.T @ np.linalg.solve(error, estimates))
         unexplained = np.mean(1 / (1 + np.maximum(roots[-s:], 0)))
-        df_error = s * (n - self.basis.shape[1] - p + s)
-        return float(special.betainc(df_error / 2, p * q / 2, unexplained))
+        return float(special.betainc(df2 / 2, df1 / 2, unexplained))
 
 
 def _doubts(model: LinearModel, contrasts: _Contrasts) -> str:
@@ -321,48 +304,52 @@ def _doubts(model: LinearModel, contrasts: _Contrasts) -> str:
     return " ".join(doubts)
 
 
+def _fault(term: Term, contrasts: _Contrasts) -> str:
+    """Why the term cannot be tested, if it cannot."""
+    if term.fault or not contrasts.basis.shape[1]:
+        return term.fault or ALIASED
+    if contrasts.seen < EXACT_FIT:
+        return "It needs several rows, or subjects, in a group to show their spread."
+    return ""
+
+
+def _bootstrap(
+    model: LinearModel,
+    contrasts: _Contrasts,
+    observed: float,
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[float, str]:
+    """The p-value of an observed T, and the name of its method."""
+    # Flipping every sign gives T again, which must count despite rounding.
+    n_extreme = np.sum(model.wild(contrasts, count, rng) >= observed * (1 - 1e-9))
+    method = _WILD
+    if not (model.is_balanced(contrasts) and model.has_small_alike_groups):
+        limit, method = model.as_in_resamples(contrasts, observed), _BOTH
+        resampled = model.resampled(contrasts, count, rng)
+        n_extreme = max(n_extreme, np.sum(resampled >= limit))
+    method += ", by subject" if model.has_subjects else ""
+    return float(n_extreme + 1) / (count + 1), method
+
+
 def robust_terms(
     model: LinearModel, terms: list[Term], request: Request
 ) -> list[TermTest]:
     """Each term's textbook p-value, and its bootstrap one."""
-    rng, p, results = request.rng, len(model.outcomes), []
-    short = model.shortened(rng)
+    short, results = model.shortened(request.rng), []
     cells = short.outcomes.size * len(terms)
     count = request.n_resamples or next(b for b, most in _RESAMPLES if cells <= most)
     for term in terms:
         contrasts = model.contrasts(term)
-        q, fault = contrasts.basis.shape[1], term.fault
-        if not (fault or q):
-            fault = (
-                "The other terms determine this one, so it has no effect of its own."
-            )
-        elif not fault and contrasts.seen < EXACT_FIT:
-            fault = (
-                "It needs several rows, or subjects, in a group to show their spread."
-            )
-        if fault:
+        if fault := _fault(term, contrasts):
             results.append(TermTest(term.name, note=fault))
             continue
-        value, drawn = (
-            model.observed(contrasts),
-            contrasts if short is model else short.contrasts(term),
-        )
-        # Flipping every sign gives T again, which must count despite rounding.
-        n_extreme, method = (
-            np.sum(short.wild(drawn, count, rng) >= value * (1 - 1e-9)),
-            _WILD,
-        )
-        if not (short.is_balanced(drawn) and short.has_small_alike_groups):
-            limit = short.as_in_resamples(drawn, value)
-            n_extreme = max(
-                n_extreme, np.sum(short.resampled(drawn, count, rng) >= limit)
-            )
-            method = _BOTH
-        method += ", by subject" if model.has_subjects else ""
-        pvalues = model.textbook_pvalue(contrasts), float(n_extreme + 1) / (count + 1)
+        observed = model.observed(contrasts)
+        drawn = contrasts if short is model else short.contrasts(term)
+        pvalue, method = _bootstrap(short, drawn, observed, count, request.rng)
+        df = len(model.outcomes) * contrasts.basis.shape[1]
+        textbook, note = model.textbook_pvalue(contrasts), _doubts(model, contrasts)
         results.append(
-            TermTest(
-                term.name, value, p * q, *pvalues, method, _doubts(model, contrasts)
-            )
+            TermTest(term.name, observed, df, textbook, pvalue, method, note)
         )
     return results

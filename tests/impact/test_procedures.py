@@ -16,7 +16,7 @@ from mvntest._impact import ANALYSES
 from mvntest._impact.analyses.function import Function, UsersTables
 from mvntest._impact.base import MomentAnalysis
 from mvntest._impact.population import Moments, Population, complete_rows, runs
-from mvntest._impact.resampling import _from_sums, _unit_sums
+from mvntest._impact.resampling import _unit_sums, moments_of_sums
 from mvntest._table import prepare_independent
 
 from .support import ABILITIES, variance_interval
@@ -177,6 +177,6 @@ def test_classifiers_as_in_scikit_learn(name, model):
 def test_bundles_add_up_to_the_moments_of_the_rows(size):
     sums = _unit_sums(IRIS.T[None], size, np.random.default_rng(0)).sum(axis=1)
     for added, expected in zip(
-        _from_sums(sums, 4), moments(IRIS.T, [150]), strict=True
+        moments_of_sums(sums, 4), moments(IRIS.T, [150]), strict=True
     ):
         assert added == pytest.approx(expected)

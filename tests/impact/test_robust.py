@@ -98,7 +98,7 @@ def test_the_resamples_follow_their_definitions():
     """Each bootstrap has the law of a slow loop over tables, in two groups."""
     codes, rng = np.repeat([0, 1], [8, 12]), np.random.default_rng(0)
     y, design = rng.lognormal(size=20) + codes, np.column_stack([np.ones(20), codes])
-    model = LinearModel.of(design, y[None], codes, None)
+    model = LinearModel(design, y[None], np.ones(20, int), np.array([8, 12]))
     contrasts = model.contrasts(Term("groups", np.array([1])))
     flipped = (y - y.mean()) * rng.choice([-1, 1], (4000, 20))
     wild = stats.ttest_ind(flipped[:, :8], flipped[:, 8:], axis=1, equal_var=False)
@@ -237,3 +237,18 @@ def test_bad_arguments_are_named(X, analysis, options, message):
 def test_more_columns_than_rows_get_a_reason():
     with pytest.raises(UntestableError, match="too few complete rows: 12 for 50"):
         robust_test(Z.reshape(12, 50), "manova", groups=np.arange(12) % 2)
+
+
+@pytest.mark.parametrize("analysis", ["mean", "correlations"])
+def test_rows_that_are_not_independent_get_a_note(analysis):
+    rng = np.random.default_rng(0)
+    assert set(run(Z, analysis).note) == {""}
+    assert all("as in a series" in x for x in run(Z.cumsum(axis=0), analysis).note)
+
+    ids = np.tile(np.arange(60), 3)
+    values = rng.standard_normal((60, 2))[ids] + 0.3 * rng.standard_normal((180, 2))
+    table = pd.DataFrame(values, columns=["u", "v"]).assign(
+        animal=[f"a{k}" for k in ids]
+    )
+    assert "subjects='animal'" in run(table, analysis).note[0]
+    assert run(table, analysis, subjects="animal").note[0] == ""

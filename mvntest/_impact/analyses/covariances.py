@@ -11,22 +11,13 @@ from ..._core.types import Array
 from ..._table.data import Data
 from ..._text import bare_name, counted, percent
 from ..base import USUAL_ALPHA, MomentAnalysis, Request, TermTest
-from ..equal_covariances import equal_covariances_pvalue, fewest_units
+from ..equal_covariances import equal_covariances_pvalue
 from ..jackknife import Errors, fisher_z, jackknife
 from ..population import RIDGE, Moments, Population, matrix_power, runs
 from ..resampling import Measurement
+from ..subjects import lack_of_subjects
 
 _RESAMPLES = 1999
-_FEWEST_SUBJECTS = 3  # in a group
-
-
-def _lack_of_subjects(population: Population) -> str:
-    if (count := fewest_units(population)) >= _FEWEST_SUBJECTS:
-        return ""
-    where = " in each group" if len(population.sizes) > 1 else ""
-    return f"It needs {_FEWEST_SUBJECTS} subjects{where}; got {count}."
-
-
 # Mardia's kurtosis over that of a normal law: one group's, and that over another's.
 _HEAVY, _HEAVIER = 1.5, 1.2
 _FEW_ROWS = 50  # below this the bootstrap is cautious enough to make up for such tails
@@ -90,7 +81,7 @@ class BoxM(MomentAnalysis):
         m = max(float(self._chi_square(sample, population.degrees_of_freedom)), 0.0)
         term = ":".join(population.factor_names) or "groups"
         test = TermTest(term, m, self._df, float(special.chdtrc(self._df, m)))
-        if reason := _lack_of_subjects(population):
+        if reason := lack_of_subjects(population):
             return [test._replace(note=reason)]
         count = request.n_resamples or _RESAMPLES
         pvalue = equal_covariances_pvalue(population, count, request.rng)
@@ -169,7 +160,7 @@ class Correlations(MomentAnalysis):
         t = np.sinh(z) * np.sqrt(df)  # which is r sqrt(df / (1 - r^2))
         textbook = zip(terms, t, 2 * special.stdtr(df, -abs(t)), strict=True)
         tests = [TermTest(term, float(x), df, float(p)) for term, x, p in textbook]
-        if reason := _lack_of_subjects(population):
+        if reason := lack_of_subjects(population):
             return [test._replace(note=reason) for test in tests]
         errors = jackknife(population)
         pvalues, margins = errors.pvalues(z), errors.margins(self.alpha)

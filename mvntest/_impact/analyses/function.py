@@ -35,9 +35,8 @@ from ..resampling import (
 from ..subjects import SubjectsError, normal_errors, subject_units
 
 _MOST_RESAMPLES = 128  # from each table, as each is a call
-_ROUNDS = (
-    3.5  # of so many: the user's tables, the twins, normal samples, half on copies
-)
+# Calls for each of those: on the user's table, its twin, a normal law and half a copy.
+_ROUNDS = 3.5
 _LONG_ROWS = 20_000  # of a table that stands for the normal law
 _TWINNED_ROWS = 300  # with more, repeated rows do no harm
 
@@ -300,9 +299,8 @@ class Function(Analysis):
             else normal_errors(population, rng, copies)
         )
         changes = (population.root @ (errors - population.residuals)).swapaxes(1, 2)
-        return (population.values + changes * population.units).reshape(
-            -1, population.p
-        )
+        values = population.values + changes * population.units
+        return values.reshape(-1, population.p)
 
     def normal_table(self, copies: int, rng: np.random.Generator) -> Any:
         rows = np.tile(self.population.source_rows, copies)

@@ -57,15 +57,12 @@ class Mean(MomentAnalysis):
                 "predictors' effects, pass 'manova'."
             )
         with np.errstate(over="ignore"):
-            gaps = (population.values[0] / 2 - request.mean / 2) / (
-                population.units / 2
-            )
+            halves = population.values[0] / 2 - request.mean / 2
+            gaps = halves / (population.units / 2)
         first = np.linalg.solve(population.root, gaps.clip(-_FARTHEST, _FARTHEST))
         outcomes = population.scores + first[:, None]  # the scores start at zero
         constant = np.ones((population.n, 1))
-        model = LinearModel.of(
-            constant, outcomes, population.codes, population.subjects
-        )
+        model = LinearModel.of(constant, outcomes, population)
         return robust_terms(model, [Term("mean", np.arange(1))], request)
 
 
@@ -157,10 +154,8 @@ class Manova(MomentAnalysis):
     def tested(self) -> str:
         if len(self.population.sizes) == 1:
             return "all terms together"
-        of_groups = list(self.terms)[
-            : len(self.terms) - len(self.population.covariates)
-        ]
-        return of_groups[0] if len(of_groups) == 1 else "all groups together"
+        is_one_factor = len(self.terms) == len(self.population.covariates) + 1
+        return next(iter(self.terms)) if is_one_factor else "all groups together"
 
     def term_statistics(self, sample: Moments) -> list[Array]:
         """The F of each of the ``terms`` that can be tested."""
@@ -191,5 +186,5 @@ class Manova(MomentAnalysis):
         population, design = self.population, design_of(self.population)
         if not design.terms:
             raise UntestableError("It needs two groups, or a predictor that varies.")
-        rows = design.matrix(), population.scores, population.codes, population.subjects
-        return robust_terms(LinearModel.of(*rows), design.terms, request)
+        model = LinearModel.of(design.matrix(), population.scores, population)
+        return robust_terms(model, design.terms, request)
