@@ -18,6 +18,7 @@ from ._real import PART
 from ._tables import parse_options, print_table
 
 RESAMPLES = 199  # a level of 5% needs no more
+PVALUES = ["textbook_pvalue", "pvalue"]
 
 
 class Source:
@@ -119,28 +120,22 @@ POWER = {
 }
 
 
+def tested(arguments, seed):
+    options = {"analysis": "manova", "columns": range(arguments["X"].shape[1])}
+    options |= {"n_resamples": RESAMPLES, "random_state": seed}
+    return mvntest.robust_test(**options | arguments)
+
+
 def trials(X, labels, cases, runs, seed):
     source, records = Source(X, labels, np.random.default_rng(seed)), []
     for name, case in cases.items():
         for arguments, term in filter(None, (case(source) for _ in range(runs))):
-            columns = range(arguments["X"].shape[1])
-            options = {
-                "analysis": "manova",
-                "columns": columns,
-                "n_resamples": RESAMPLES,
-            }
             try:
-                table = mvntest.robust_test(
-                    **options | arguments, random_state=source.rng
-                )
+                table = tested(arguments, source.rng)
             except mvntest.UntestableError:  # such as a predictor that is constant
                 continue
-            record = {
-                key: table[key][term] <= 0.05 for key in ("textbook_pvalue", "pvalue")
-            }
-            records.append(
-                record | {"case": name, "doubted": "No method" in table["note"][term]}
-            )
+            record = {"case": name, "doubted": "No method" in table["note"][term]}
+            records.append(record | {x: table[x][term] <= 0.05 for x in PVALUES})
     return records
 
 
@@ -149,9 +144,8 @@ def measured(tables, cases, runs, jobs):
         delayed(trials)(*x, cases, runs, k) for k, x in enumerate(tables)
     )
     found = pd.DataFrame([record for records in by_table for record in records])
-    return found, [
-        (name, found[found.case == name]) for name in cases if name in set(found.case)
-    ]
+    parts = [(name, found[found.case == name]) for name in cases]
+    return found, [(name, part) for name, part in parts if len(part)]
 
 
 def level(tables, runs, jobs):
@@ -161,12 +155,7 @@ def level(tables, runs, jobs):
         ("All without", found[~found.doubted]),
     ]
     rows = [
-        [
-            name,
-            len(x),
-            *(f"{x[key].mean():.1%}" for key in ("textbook_pvalue", "pvalue")),
-            f"{x.doubted.mean():.0%}",
-        ]
+        [name, len(x), *(f"{x[key].mean():.1%}" for key in (*PVALUES, "doubted"))]
         for name, x in parts
     ]
     print_table(["Level at 5%", "Samples", "Textbook", "Robust", "Doubted"], rows)
@@ -193,31 +182,16 @@ def choosing(tables, runs, jobs):
         for X, _ in tables:
             source = Source(X, None, rng)
             for arguments, _ in (LEVEL[name](source) for _ in range(runs)):
-                options = {
-                    "analysis": "manova",
-                    "columns": range(X.shape[1]),
-                } | arguments
-                table = mvntest.robust_test(**options, n_resamples=RESAMPLES)
+                table = tested(arguments, 0)
                 labels = arguments.get("groups", np.zeros(len(arguments["X"])))
                 test = mvntest.GroupwiseTest(on_singular="reduce")
                 passes = not test.fit(arguments["X"], labels).reject_
-                found.append(
-                    [
-                        passes,
-                        *(table[x][0] <= 0.05 for x in ("textbook_pvalue", "pvalue")),
-                    ]
-                )
+                found.append([passes, *(table[x][0] <= 0.05 for x in PVALUES)])
         passes, textbook, robust = np.array(found).T
         rates = passes, textbook[passes], np.where(passes, textbook, robust), robust
         rows.append([name, *(f"{x.mean():.1%}" if len(x) else "-" for x in rates)])
-    header = [
-        "Choosing by a test",
-        "Passes",
-        "Textbook, if so",
-        "As chosen",
-        "Always robust",
-    ]
-    print_table(header, rows)
+    header = ["Passes", "Textbook, if so", "As chosen", "Always robust"]
+    print_table(["Choosing by a test", *header], rows)
 
 
 def speed(sizes):
@@ -242,10 +216,8 @@ def main():
         # Every other population has normal margins.
         real = list(populations(options.part))[::2]
         tables = [(X, y if is_real else None) for _, X, y, is_real in real]
-        study, sizes = (
-            (tables, options.runs, options.jobs),
-            [100, 500, *10 ** np.arange(4, 7)],
-        )
+        study = tables, options.runs, options.jobs
+        sizes = [100, 500, 10_000, 100_000, 1_000_000]
     for run, arguments in zip(
         (level, power, choosing, speed), (study, study, study, [sizes]), strict=True
     ):

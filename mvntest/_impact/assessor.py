@@ -26,7 +26,7 @@ from .base import (
     Effort,
     MomentAnalysis,
 )
-from .population import CompleteRows, complete_rows
+from .population import CompleteRows, complete_rows, notes_on_reading
 from .result import DEPENDENT, Impact
 from .robust import robust_test
 from .series import is_serial
@@ -222,9 +222,12 @@ class Assessor:
 
     def _doubting_independence(self, impact: Impact) -> Impact:
         """A series undoes any verdict. Subjects that were not named undo "holds"."""
-        note = self._unused_subjects
-        if not (self._is_serial or (note and impact.verdict != "fails")):
+        terms = {k: self._doubting_independence(x) for k, x in impact.terms.items()}
+        impact, note = replace(impact, terms=terms), self._unused_subjects
+        if not (self._is_serial or note):
             return impact
+        if not self._is_serial and impact.verdict == "fails":
+            return replace(impact, notes=(*impact.notes, str(note)))
         reason, advice = DEPENDENT, _SERIES
         if note:
             reason = _ALIKE.format(**note.facts)
@@ -246,7 +249,7 @@ class Assessor:
         impact = assess(analysis, self._efforts(usable, needs_verdict), self.seed)
         self.rows_used.append(usable.population.n)
         impact = self._doubting_independence(impact)
-        notes = [*impact.notes, *map(str, self.data.notes), *notes]
+        notes = [*impact.notes, *notes_on_reading(self.data), *notes]
         return replace(impact, analysis=name_of(wanted), notes=tuple(notes))
 
     def measure(self, wanted: Wanted, alpha: float) -> Impact:
@@ -255,7 +258,7 @@ class Assessor:
             impact = self._measure(wanted, alpha, needs_verdict=True)
         except SubjectsError as error:
             impact = _unmeasured(wanted, str(error))
-            impact = replace(impact, notes=tuple(map(str, self.data.notes)))
+            impact = replace(impact, notes=tuple(notes_on_reading(self.data)))
         except UntestableError as error:
             code = self._robust_code(wanted, alpha)
             way = [f"The valid test still runs: {code}"] if code else []

@@ -276,6 +276,14 @@ def _free_columns(population: Population) -> list[int]:
     return free
 
 
+def notes_on_reading(data: Data) -> list[str]:
+    """Those of the table's notes that a result does not give in its own words.
+
+    It counts rows without a group as incomplete, and gives any doubt on subjects.
+    """
+    return [str(x) for x in data.notes if x.kind not in ("unlabelled rows", "subjects")]
+
+
 _FEWEST_SUBJECTS = 30  # in a subsample
 
 

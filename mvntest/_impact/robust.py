@@ -19,7 +19,7 @@ from ..exceptions import UntestableError
 from ..nulls import Gaussian
 from .analyses import ANALYSES
 from .base import THOROUGH, Analysis, Request, TermTest
-from .population import complete_rows
+from .population import complete_rows, notes_on_reading
 from .series import is_serial, largest_groups
 
 _FIGURES = "statistic", "df", "textbook_pvalue", "pvalue"
@@ -99,6 +99,11 @@ def robust_test(
     larger of those from a wild bootstrap and from an m-of-n bootstrap within groups.
     Small groups of equal size whose spreads look alike need only the first.
 
+    Covariances are compared by an ANOVA-type statistic [3]_, whose p-value is the
+    larger of those from permutations and from a bootstrap. A correlation's interval is
+    arctanh(r) plus or minus a t quantile times its jackknife standard error, and never
+    narrower than Fisher's.
+
     Parameters
     ----------
     X : array-like of shape (n_samples, n_features) or (n_samples,), or model
@@ -128,7 +133,7 @@ def robust_test(
         The intervals have level 1 - ``alpha``.
     n_resamples : int, default=None
         By default 1,999 to 9,999, fewer on larger tables. No bootstrap p-value is under
-        1 / (``n_resamples`` + 1).
+        1 / (``n_resamples`` + 1). Correlations need no resamples.
     random_state : int, Generator, RandomState or None, default=0
         Seeds the resamples.
 
@@ -138,7 +143,8 @@ def robust_test(
         Of the same library as X; for an array, a dict of arrays. It has a row for each
         ``term``, in each of any ``group``.
 
-        - ``statistic``, and the ``df`` of the hypothesis.
+        - ``statistic`` and ``df``: T and the number of coefficients that it tests; or
+          else those of the textbook test, which are Box's chi-square or Pearson's t.
         - ``textbook_pvalue``: from the test that assumes normal rows.
         - ``pvalue``: the robust one, by ``method``. It is not adjusted for the number
           of terms.
@@ -157,6 +163,7 @@ def robust_test(
     .. [1] Konietschke, Bathke, Harrar and Pauly (2015), J. Multivariate Anal. 140,
        291-301.
     .. [2] Brown and Forsythe (1974), Technometrics 16, 129-132.
+    .. [3] Sattler, Bathke and Pauly (2022), doi:10.1016/j.jspi.2021.12.001.
 
     Examples
     --------
@@ -219,8 +226,6 @@ def _frame(records: list[dict[str, Any]], data: Data, has_groups: bool) -> Any:
     table |= {key: column(key) for key in (*_FIGURES, *interval)}
     table["method"] = [x["method"] or "" for x in records]
     table |= {key: column(key) for key in ("n_samples", "n_features")}
-    # Rows without a group are counted among the incomplete ones.
-    notes = [str(x) for x in data.notes if x.kind != "unlabelled rows"]
-    notes = [*_doubts_on_independence(data), *notes]
+    notes = [*_doubts_on_independence(data), *notes_on_reading(data)]
     table["note"] = [" ".join([x["note"], *notes]).strip() for x in records]
     return results_like(data.source and data.source.container, table)

@@ -179,3 +179,8 @@ def test_so_are_many_groups_of_many_columns():
     X = np.random.default_rng(0).normal(size=(12_000, 80))
     with pytest.raises(UntestableError, match="too many groups"):
         impact(X, "manova", groups=np.arange(len(X)) % 60)
+
+
+def test_a_row_without_a_group_is_counted_once():
+    labels = [None, None, *["a", "b"] * 99]
+    assert impact(Z, "manova", groups=labels).notes == ("Left out 2 incomplete rows.",)

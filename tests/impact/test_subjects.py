@@ -151,3 +151,17 @@ def test_what_groups_and_predictors_explain_is_no_sign_of_subjects():
 def test_a_factor_a_period_or_a_measurement_is_no_subject(name, sizes):
     table = panel(list(sizes), 0.8).rename(columns={"animal_id": name})
     assert noticed(table, columns="u") is None
+
+
+def test_no_term_holds_while_subjects_are_unnamed():
+    table = panel([4] * 100, 0.6).assign(a=np.arange(400) % 2, b=np.arange(400) // 200)
+    found = impact(table, "manova", columns="u", groups=["a", "b"])
+    assert {x.verdict for x in (found, *found.terms.values())} == {"unclear"}
+    assert str(found).count("are alike") == 1
+
+
+def test_an_analysis_that_fails_anyway_still_names_them():
+    table = panel([4] * 100, 0.6, p=2)
+    table[["u", "v"]] = np.exp(table[["u", "v"]].cumsum(axis=1))
+    found = impact(table, "correlations")
+    assert found.verdict == "fails" and "'animal_id' are alike" in found.notes[-1]
