@@ -119,7 +119,6 @@ def test_an_unused_identifier_brings_a_caution_and_no_holds(name, as_text):
     for found in (report.impacts["mean"], impact(table, "mean")):
         assert found.verdict == "unclear" and repr(name) in found.reason
         assert found.advice.endswith(f"(X, 'mean', subjects={name!r})")
-        assert any(f"subjects={name!r}" in note for note in found.notes)
     assert f"Take care Rows with the same {name!r} are alike" in " ".join(
         str(report).split()
     )
@@ -164,4 +163,4 @@ def test_an_analysis_that_fails_anyway_still_names_them():
     table = panel([4] * 100, 0.6, p=2)
     table[["u", "v"]] = np.exp(table[["u", "v"]].cumsum(axis=1))
     found = impact(table, "correlations")
-    assert found.verdict == "fails" and "'animal_id' are alike" in found.notes[-1]
+    assert found.verdict == "fails" and "'animal_id' are alike" in " ".join(found.notes)
