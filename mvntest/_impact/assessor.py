@@ -64,6 +64,17 @@ def _unmeasured(wanted: Wanted, why: str) -> Impact:
     return Impact(analysis=name, procedure=title, verdict="unclear", reason=why)
 
 
+def _with_code(impact: Impact, code: str) -> Impact:
+    """With a line of code as the advice, also of each term that does not hold."""
+    if impact.verdict == "holds":
+        return impact
+    terms = {name: _with_code(term, code) for name, term in impact.terms.items()}
+    words = "Run this instead" if impact.verdict == "fails" else "To be safe, run"
+    if impact.rate is not None and ANALYSES[impact.analysis].advises_with_note:
+        words = f"{impact.notes[0]} {words}"
+    return replace(impact, advice=f"{words}:\n{code}", terms=terms)
+
+
 @dataclass(eq=False)
 class Assessor:
     """Measures analyses on one table, with what its arguments and its rows allow."""
@@ -191,9 +202,7 @@ class Assessor:
     def _robust_code(self, wanted: Wanted, alpha: float) -> str:
         """The line that runs the valid test, if there is one for these rows."""
         model, source = self.model, self.data.source
-        if not (
-            isinstance(wanted, str) and ANALYSES[wanted].has_robust_test and source
-        ):
+        if callable(wanted) or not (ANALYSES[wanted].has_robust_test and source):
             return ""
         is_read_alike = not (model.takes_categories or self.data.predictions)
         is_series = model.is_ordered or (self._is_serial and not self._unused_subjects)
@@ -212,13 +221,8 @@ class Assessor:
 
     def _advising(self, impact: Impact, wanted: Wanted, alpha: float) -> Impact:
         """With the valid test as its advice, if it does not hold and there is one."""
-        if impact.verdict == "holds" or not (code := self._robust_code(wanted, alpha)):
-            return impact
-        terms = {k: self._advising(x, wanted, alpha) for k, x in impact.terms.items()}
-        words = "Run this instead" if impact.verdict == "fails" else "To be safe, run"
-        if impact.rate is not None and ANALYSES[impact.analysis].advises_with_note:
-            words = f"{impact.notes[0]} {words}"
-        return replace(impact, advice=f"{words}:\n{code}", terms=terms)
+        code = "" if impact.verdict == "holds" else self._robust_code(wanted, alpha)
+        return _with_code(impact, code) if code else impact
 
     def _doubting_independence(self, impact: Impact) -> Impact:
         """A series undoes any verdict. Subjects that were not named undo "holds"."""
@@ -238,9 +242,8 @@ class Assessor:
     def _measure(self, wanted: Wanted, alpha: float, needs_verdict: bool) -> Impact:
         self._require_plain_rows()
         analysis, notes = self._analysis(wanted, alpha)
-        if analysis.population.subjects is not None and not isinstance(
-            analysis, MomentAnalysis | Function
-        ):
+        takes_subjects = isinstance(analysis, MomentAnalysis | Function)
+        if analysis.population.subjects is not None and not takes_subjects:
             raise SubjectsError(
                 "Its rate is measured only on independent rows. Pass one row for "
                 "each subject, such as their mean."
