@@ -24,6 +24,9 @@ _UNITS, _FEWEST_UNITS = 1500, 100  # before bundling starts: in all, and in a gr
 _SHUFFLED_BUNDLES = 500
 _FEW_GROUPS = 10  # with which a dense product is faster than a sparse one
 _ROUNDING = 1e-9
+# Repeated rows raise a resample's statistic by a fraction of about this over all the
+# rows, which would make the bootstrap cautious. It was tuned on real tables.
+_INFLATION = 6
 
 
 def _sums(rows: Array, cells: Array) -> Array:
@@ -154,12 +157,13 @@ def equal_covariances_pvalue(
 ) -> float:
     """The larger of two p-values, each from ``count`` resamples."""
     limit = observed_statistic(population) * (1 - _ROUNDING) - _ROUNDING
+    inflation = 1 + _INFLATION / population.n
     if population.subjects is not None:
         # The fourth moments are those of rows, and do not allow for few subjects.
-        limit *= 1 - 1 / fewest_units(population)
+        limit, inflation = limit * (1 - 1 / fewest_units(population)), 1
     permuted = np.sum(permuted_statistics(population, count, rng) >= limit)
     bootstrapped = sum(
-        np.sum(_statistic(sums, population.p) >= limit)
+        np.sum(_statistic(sums, population.p) >= limit * inflation)
         for sums in _bootstrapped(population, count, rng)
     )
     return float(max(permuted, bootstrapped) + 1) / (count + 1)

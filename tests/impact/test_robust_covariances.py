@@ -197,3 +197,14 @@ def test_a_difference_is_found_and_unlike_tails_are_noted():
     found = box([normal[0], normal[1] * [1, 1, 1.6]])
     assert found["pvalue"] < 0.01 and not found["note"]
     assert "heavier tails" in box([normal[0], rng.standard_t(3, (200, 3))])["note"]
+
+
+def test_three_small_normal_groups_keep_most_of_boxs_power():
+    """Without the allowance for repeated rows, about half of it would be kept."""
+    rng = np.random.default_rng(6)
+    tables = rng.standard_normal((200, 3, 15, 4))
+    tables[:, 0, :, 0] *= 2.5
+    found = [box(list(x), n_resamples=99, random_state=rng) for x in tables]
+    keys = "textbook_pvalue", "pvalue"
+    textbook, robust = (np.mean([x[key] <= 0.05 for x in found]) for key in keys)
+    assert robust > 0.7 * textbook > 0.3
