@@ -252,3 +252,11 @@ def test_rows_that_are_not_independent_get_a_note(analysis):
     )
     assert "subjects='animal'" in run(table, analysis).note[0]
     assert run(table, analysis, subjects="animal").note[0] == ""
+
+
+def test_the_cells_of_nested_factors_are_compared_together():
+    nested = run(PENGUINS, columns=SIZES, groups=["species", "island"])
+    assert nested.pvalue[:3].isna().all() and nested.term[3] == "all groups together"
+    cells = run(PENGUINS, columns=SIZES, groups=PENGUINS.species + PENGUINS.island)
+    for key in ("statistic", "df", "textbook_pvalue"):
+        assert nested[key][3] == pytest.approx(cells[key][0], rel=1e-6, abs=0)

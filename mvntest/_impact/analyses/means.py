@@ -18,6 +18,7 @@ from ..wald import LinearModel, robust_terms
 
 # A mean that is further off, in standard deviations, would round the rows together.
 _FARTHEST = 1e6
+_ALL_GROUPS = "all groups together"
 
 
 class Mean(MomentAnalysis):
@@ -155,7 +156,7 @@ class Manova(MomentAnalysis):
         if len(self.population.sizes) == 1:
             return "all terms together"
         is_one_factor = len(self.terms) == len(self.population.covariates) + 1
-        return next(iter(self.terms)) if is_one_factor else "all groups together"
+        return next(iter(self.terms)) if is_one_factor else _ALL_GROUPS
 
     def term_statistics(self, sample: Moments) -> list[Array]:
         """The F of each of the ``terms`` that can be tested."""
@@ -187,4 +188,10 @@ class Manova(MomentAnalysis):
         if not design.terms:
             raise UntestableError("It needs two groups, or a predictor that varies.")
         model = LinearModel.of(design.matrix(), population.scores, population)
-        return robust_terms(model, design.terms, request)
+        tests = robust_terms(model, design.terms, request)
+        of_groups = tests[: len(tests) - len(population.covariates)]
+        if of_groups[1:] and all(test.pvalue is None for test in of_groups):
+            # One factor may be nested in another. Their cells can still be compared.
+            cells = Term(_ALL_GROUPS, np.arange(1, design.cells.shape[1]))
+            tests += robust_terms(model, [cells], request)
+        return tests
