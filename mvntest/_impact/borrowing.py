@@ -3,16 +3,18 @@
 Ten rows are a poor population. One far row makes its group wide and skewed, and the
 resamples then show the harm of differences that are only chance. So a small group draws
 from the errors of all the groups, and stretches them by a matrix of its own. That keeps
-what the groups' spreads differ by beyond chance, by James and Stein's rule. It also
-keeps any trend of spread with size in full, since the trend is what harms a test that
-pools them; the copies of the table show how uncertain it is.
+what the groups' spreads differ by beyond chance, by James and Stein's rule. A trend of
+spread with size is what harms a test that pools them, so it loses only what chance adds
+on average, and the copies of the table still show in full how uncertain it is.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_matrix
 
 from .._core.stack import slices
@@ -45,10 +47,11 @@ def borrowers(population: Population) -> Array:
 
 
 class Weights(NamedTuple):
-    """How much each group keeps of what sets it apart, from 0 to 1."""
+    """What each group keeps of what sets it apart."""
 
-    scale: Array
-    shape: Array  # of its covariance, once the scale is taken out
+    chance_trend: Array  # the part of its trend with size that it does not keep
+    scale: Array  # from 0 to 1
+    shape: Array  # likewise; of its covariance, once the scale is taken out
 
 
 def _beyond_chance(squares: Array, permuted: Array) -> Array:
@@ -119,9 +122,10 @@ class Spreads:
         trend = self._to_trend @ roots
         return trend, roots - trend
 
-    def _scales(self, errors: Array, weight: Array, order: Array | None) -> Array:
+    def _scales(self, errors: Array, weights: Weights, order: Array | None) -> Array:
         trend, gaps = self._root_scales(errors, order)
-        return np.maximum(trend + weight * gaps, _LEAST_SCALE**0.5) ** 2
+        roots = trend - weights.chance_trend + weights.scale * gaps
+        return np.maximum(roots, _LEAST_SCALE**0.5) ** 2
 
     def _shapes(self, errors: Array) -> tuple[Array, Array]:
         """Each group's covariance, with a trace of p, where the pooled one is I."""
@@ -134,24 +138,31 @@ class Spreads:
         """From the differences between the groups, and between random groups."""
         df = self.counts - 1
 
-        def of_scales(rows: Array) -> Array:
-            return df * self._root_scales(rows, None)[1] ** 2
+        def compared(
+            measure: Callable[[Array], ArrayLike], weights: Weights
+        ) -> tuple[Array, Array]:
+            """A measure of the groups once they are scaled, and of random groups."""
+            pool = errors / self._scales(errors, weights, None)[self.codes, None]
+            permuted = [measure(rng.permutation(pool)) for _ in range(_PERMUTATIONS)]
+            return np.array(measure(pool)), np.array(permuted)
 
         def of_shapes(rows: Array) -> Array:
             shapes = self._shapes(self.centred(rows))[0]
             gaps = shapes - np.average(shapes, axis=0, weights=df)
             return df * (gaps**2).sum(axis=(1, 2))
 
-        errors, found = self.centred(errors), [np.zeros(len(df))]
-        for difference in (of_scales, of_shapes):
-            pool = errors / self._scales(errors, found[-1], None)[self.codes, None]
-            permuted = [difference(rng.permutation(pool)) for _ in range(_PERMUTATIONS)]
-            found.append(_beyond_chance(difference(pool), np.array(permuted)))
-        return Weights(*found[1:])
+        errors, weights = self.centred(errors), Weights(*np.zeros((3, len(df))))
+        own, permuted = compared(partial(self._root_scales, order=None), weights)
+        scale = _beyond_chance(df * own[1] ** 2, df * permuted[:, 1] ** 2)
+        trend = self._root_scales(errors, None)[0] - 1
+        noise = df @ permuted[:, 0].var(axis=0) / max(df @ trend**2, RIDGE)
+        chance_trend = trend * (1 - np.sqrt(max(1 - noise, 0)))
+        weights = weights._replace(chance_trend=chance_trend, scale=scale)
+        return weights._replace(shape=_beyond_chance(*compared(of_shapes, weights)))
 
     def stretches(self, errors: Array, weights: Weights, order: Array) -> Array:
         """The matrix that turns a row of the shared law into one of each group."""
-        scales, eye = self._scales(errors, weights.scale, order), np.eye(len(errors.T))
+        scales, eye = self._scales(errors, weights, order), np.eye(len(errors.T))
         if not weights.shape.any():
             return scales[:, None, None] * eye
         shapes, whitener = self._shapes(errors / scales[self.codes, None])
@@ -272,3 +283,10 @@ class BorrowingResampler(MomentResampler):
         width = len(self.predictors)
         roots = matrix_power(self.truth.covariance[0, 0, :, width:, width:], 0.5)
         return self.population.normal_errors(rng, self._n_twins, roots)
+
+    def normal_twin(self, rng: np.random.Generator) -> MomentResampler | None:
+        """Its tables are drawn without the chance trend, and must not lose it twice."""
+        if not isinstance(twin := super().normal_twin(rng), BorrowingResampler):
+            return twin
+        no_trend = np.zeros(len(self.sizes))
+        return replace(twin, weights=self.weights._replace(chance_trend=no_trend))
