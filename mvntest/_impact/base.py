@@ -12,7 +12,7 @@ from .._core.types import Array
 from .._table.data import Data
 from .._text import counted
 from ..exceptions import UntestableError
-from .borrowing import BorrowingResampler
+from .borrowing import FEW_GROUPS, BorrowingResampler
 from .population import Moments, Population
 from .resampling import Measurement, MomentResampler, double_bootstrap, resamples_at
 from .subjects import SubjectResampler
@@ -233,7 +233,7 @@ class MomentAnalysis(Analysis):
                 f"With so many {what} it is measured only if you name it in before."
             )
         kind = MomentResampler if population.subjects is None else SubjectResampler
-        resampler = kind(
+        plain = resampler = kind(
             population,
             self.predictors,
             self.null_ratios(),
@@ -242,10 +242,17 @@ class MomentAnalysis(Analysis):
             effort.units,
         )
         if self.compares_groups:  # only then do chance differences pass for harm
-            resampler = BorrowingResampler.of(resampler, rng)
-        resampler = resampler.holding(population.residuals[None], rng)
+            resampler = BorrowingResampler.of(plain, rng)
         count, n_terms = self._resamples(effort), list(self.terms.values()).count("")
-        whole, rates = double_bootstrap(resampler, count, self.alpha, rng, n_terms)
+
+        def measured_by(resampler: MomentResampler) -> tuple[Measurement, Array]:
+            held = resampler.holding(population.residuals[None], rng)
+            return double_bootstrap(held, count, self.alpha, rng, n_terms)
+
+        whole, rates = measured_by(resampler)
+        has_few_groups = len(population.sizes) <= FEW_GROUPS
+        if resampler is not plain and self.tests_means and has_few_groups:
+            whole = whole.reaching(measured_by(plain)[0])
 
         def finished(measured: Measurement) -> Measurement:
             amended = self.amended(measured, rates)

@@ -36,6 +36,9 @@ _PERMUTATIONS = 32  # that show how much groups differ by chance
 _CHANCE = 2  # standard deviations above their mean, up to which a difference is chance
 _PARTNERS = 8  # in its group, whose distances from a row measure the spread
 _LEAST_SCALE = 0.05  # of the mean one, as a group may be constant
+# A shared law hides groups that really differ in skewness or in their far rows. Among
+# so few that harms a test of means, so its interval reaches that of their own rows.
+FEW_GROUPS = 4
 
 
 def borrowers(population: Population) -> Array:

@@ -49,6 +49,12 @@ class Measurement(NamedTuple):
     terms: tuple["Measurement", ...] = ()  # of each term that can be tested
     noise: float = 0  # the Monte Carlo standard error of the rate's log odds
 
+    def reaching(self, other: "Measurement") -> "Measurement":
+        """With intervals that end no lower than those of another simulation."""
+        terms = tuple(map(Measurement.reaching, self.terms, other.terms))
+        high = self.high if other.is_blind else max(self.high, other.high)
+        return self._replace(high=high, terms=terms)
+
 
 class Resampler(ABC):
     """A procedure, bound to tables whose units are rows or bundles of rows."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from mvntest import impact
 from mvntest._impact import borrowing
@@ -28,15 +29,41 @@ def test_small_groups_show_box_m_their_shared_tails():
 
 
 def test_a_trend_of_spread_with_size_is_kept():
+    """Counted on 20,000 samples, the rate is 28.7%, and the spreads are the cause."""
     sizes = [20, 40, 90]
     errors = np.random.default_rng(1).gamma(2, size=(150, 4))
     X, y = errors * np.repeat([2, 1.3, 1], sizes)[:, None], np.repeat([0, 1, 2], sizes)
     result = impact(X, "manova", groups=y)
-    assert result.verdict == "fails" and result.if_normal > 0.2
+    assert result.verdict == "fails" and result.low < 0.287 < result.high
+    assert result.if_normal == pytest.approx(result.rate, abs=0.03)
+
+
+def test_a_trend_that_chance_gave_is_not():
+    """Of 12 normal tables, take the one whose small groups are the widest."""
+    sizes = [5, 5, 15, 25] * 4
+    y, is_small = np.repeat(np.arange(16), sizes), np.repeat(np.less(sizes, 10), sizes)
+    tables = np.random.default_rng(0).standard_normal((12, 200, 4))
+    X = max(tables, key=lambda X: X[is_small].var() / X[~is_small].var())
+    result = impact(X, "manova", groups=y)
+    assert result.low < 0.05 < result.high
+
+
+def test_two_groups_of_opposite_skewness_do_not_hold():
+    """A shared law would be symmetric, and harmless."""
+    y, signs = np.arange(50) // 25, np.repeat([1, -1], 25)[:, None]
+    errors = np.random.default_rng(0).lognormal(sigma=1.5, size=(2000, 50, 3))
+    tables = (errors - np.exp(1.5**2 / 2)) * signs
+    halves = tables.reshape(-1, 2, 25, 3)
+    gaps = halves[:, 0].mean(axis=1) - halves[:, 1].mean(axis=1)
+    residuals = (halves - halves.mean(axis=2, keepdims=True)).reshape(tables.shape)
+    solved = np.linalg.solve(residuals.swapaxes(1, 2) @ residuals, gaps[..., None])
+    hotelling_f = (gaps * solved[..., 0]).sum(axis=1) * 12.5 * 46 / 3
+    assert np.mean(hotelling_f > stats.f.isf(0.05, 3, 46)) > 0.15
+    assert "holds" not in [impact(X, "manova", groups=y).verdict for X in tables[:5]]
 
 
 @pytest.mark.parametrize("stretch", [[4, 4, 4], [4, 1, 0.25]])
-def test_so_is_a_real_difference_between_equal_groups(stretch):
+def test_a_real_difference_between_equal_groups_is_kept(stretch):
     """One of ten groups is stretched. The true rates are 16% and 10%."""
     X = np.random.default_rng(0).standard_normal((200, 3))
     X[:20] *= stretch
