@@ -81,18 +81,25 @@ def test_imports_follow_the_layers_and_go_only_to_public_scikit_learn():
                 assert not any(part.startswith("_") for part in inner), path
 
 
-def test_optional_packages_are_not_needed():
-    script = """
+@pytest.mark.parametrize(
+    ("library", "table"), [("numpy", "array"), ("polars", "DataFrame")]
+)
+def test_optional_packages_are_not_needed(library, table):
+    absent = {"matplotlib", "pandas", "polars", "pyarrow", "dask", "statsmodels"}
+    script = f"""
 import sys
 
 class Absent:
     def find_spec(self, name, *_):
-        if name in ("matplotlib", "pandas", "polars", "pyarrow", "dask", "statsmodels"):
+        if name in {absent - {library}}:
             raise ModuleNotFoundError(name)
 
 sys.meta_path.insert(0, Absent())
-import mvntest
-print(mvntest.check(mvntest.datasets.load_cork().data))
+import mvntest, {library}
+X = {library}.{table}(mvntest.datasets.load_cork().data)
+assert mvntest.robust_test(X, "mean")["n_samples"][0] == 28
+assert min(mvntest.tabulate(X, ["energy"])["pvalue"]) > 0
+print(mvntest.check(X))
 """
     run = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT

@@ -305,7 +305,8 @@ def _for_backend(backend: Any, name: str, values: Any) -> Any:
         # These libraries cannot hold a tuple of labels of several types.
         return [str(cell) if type(cell) is tuple else cell for cell in values]
     dtype = {"f": nw.Float64(), "i": nw.Int64(), "b": nw.Boolean()}[values.dtype.kind]
-    return nw.new_series(name, values.tolist(), dtype, backend=backend)
+    # polars would need pyarrow to read a series of narwhals.
+    return nw.new_series(name, values.tolist(), dtype, backend=backend).to_native()
 
 
 def frame_like(X: Any, labels: Sequence[Any], columns: Sequence[Any]) -> Any:
