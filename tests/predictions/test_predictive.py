@@ -115,7 +115,7 @@ def test_the_default_takes_categories_and_names_them():
     ids=range(8),
 )
 def test_check_reports_on_a_fitted_test(test):
-    y = pd.Series(Y, [f"r{k}" for k in range(200)], name="y")
+    y = pd.Series(Y, [f"r{k}" for k in range(200)], name="y", copy=True)
     y.iloc[3], y.iloc[150] = np.nan, Y[150] + 5
     test.set_params(nan_policy="omit").fit(X, y)
     report = check(pickle.loads(pickle.dumps(test)))
