@@ -33,6 +33,7 @@ from ..support import Z, assert_rate, load, noted
 
 X, E = Z[:, :2], Z[:, 2]
 Y = X @ [1, 2] + E
+Y.flags.writeable = False
 GROUPS = np.arange(200) // 10
 
 
