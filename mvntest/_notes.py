@@ -4,7 +4,7 @@ from numbers import Real
 from string import Formatter
 from typing import Any
 
-from ._text import counted, listing, name_columns
+from ._text import counted, listing, name_columns, rounded
 
 _SEPARATORS = {"list": ", ", "clauses": "; "}
 
@@ -17,6 +17,8 @@ class _Wording(Formatter):
         form, _, option = format_spec.partition(" ")
         if form == "count":
             return counted(value, option)
+        if form == "digits":
+            return rounded(value, int(option))
         if form != "columns" and form not in _SEPARATORS:
             return format(value, format_spec)
         n_shown = int(option or 8)
@@ -28,12 +30,12 @@ class _Wording(Formatter):
 
 
 def worded(wording: str, is_brief: bool = False, /, **facts: Any) -> str:
-    """Fill in a format string that may use four more forms of field.
+    """Fill in a format string that may use five more forms of field.
 
-    ``{n:count row}`` gives "2 rows", and ``{labels:columns}`` "columns 'a', 'b'".
-    ``{items:list}`` joins by commas and ``{items:clauses}`` by semicolons. The last
-    three show eight items, or as many as in ``{labels:columns 4}``; or at most three
-    if the text ``is_brief``.
+    ``{n:count row}`` gives "2 rows", ``{x:digits 2}`` "1,200", and ``{labels:columns}``
+    "columns 'a', 'b'". ``{items:list}`` joins by commas and ``{items:clauses}`` by
+    semicolons. The last three show eight items, or as many as in
+    ``{labels:columns 4}``; or at most three if the text ``is_brief``.
     """
     return _Wording(is_brief).format(wording, **facts)
 
@@ -85,5 +87,5 @@ class Note:
 class Caution(Note):
     """A note that changes how the verdict should be read. Every report prints it.
 
-    Its statement is one sentence, since a crowded report prints only that.
+    A crowded report prints its statement without the advice.
     """

@@ -26,6 +26,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def rounded(value: float, digits: int) -> str:
+    """To so many significant digits, such as "1,200" and never "1.2e+03"."""
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
+
+
 def percent(fraction: float) -> str:
     """Return "5%", "0.27%" or "100%": two digits, and never an exponent."""
     if 0 < fraction < 1e-5:

@@ -147,6 +147,6 @@ def test_the_numbers_of_the_release(name):
     recorded = RECORDED[name].copy()
     if name == "check, wide":
         assert recorded.pop("outliers") is None  # they were not sought
-    if name == "check, outlier":  # named maps stand in for a Box-Cox that failed
-        recorded["remedies"] = [{}, recorded["remedies"][1]]
+    if name == "check, outlier":  # the rows now come before any transform
+        recorded["remedies"] = [recorded["remedies"][1], {}]
     assert_as_recorded(CASES[name](), recorded)

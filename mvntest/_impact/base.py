@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._core.types import Array
 from .._table.data import Data
-from .._text import counted
+from .._text import counted, listing, name_columns
 from ..exceptions import UntestableError
 from .borrowing import FEW_GROUPS, BorrowingResampler
 from .population import Moments, Population
@@ -84,7 +85,7 @@ class Analysis(ABC):
     title: ClassVar[str]
     is_eponym: ClassVar[bool] = False  # so that a sentence keeps its title's capital
     # What to do if it fails, in brief and in full.
-    short_advice: ClassVar[str] = "critical value x {factor:.2g}"
+    short_advice: ClassVar[str] = "critical value x {factor:digits 2}"
     advice: ClassVar[str]
     advises_a_factor: ClassVar[bool] = True  # whether those two have a ``{factor}``
     advises_with_note: ClassVar[bool] = False  # whether its first note ends the advice
@@ -151,6 +152,19 @@ class Analysis(ABC):
         """If it has ``terms``, the one that its own statistic tests, or what else."""
         return ""
 
+    def _fault_of(self, k: int) -> str:
+        """Why a group cannot be used."""
+        population = self.population
+        who = f"{labels[k]!r}" if (labels := population.group_labels) else "the table"
+        if population.degrees_of_freedom[k] <= (0 if self.pools else population.p):
+            return f"{who} has only {counted(population.sizes[k], 'row')}"
+        if self.pools or not population.are_singular[k]:
+            return f"{who} is not among the {_MOST_GROUPS} largest"
+        values = population.values[population.codes == k]
+        if constant := list(compress(population.labels, (values == values[0]).all(0))):
+            return f"{who} has no spread in {name_columns(constant, 3)}"
+        return f"in {who} the columns are linearly dependent"
+
     def on_usable_groups(self: A) -> tuple[A, list[str]]:
         """The same on those groups that it can take, and a note on any others."""
         population, p = self.population, self.population.p
@@ -164,11 +178,10 @@ class Analysis(ABC):
         if usable.all():
             return self, []
         some = f"{usable.sum()} of {counted(len(sizes), 'group')}"
+        why = listing(map(self._fault_of, np.flatnonzero(~usable).tolist()), 3, "; ")
         if usable.sum() < (2 if self.needs_groups else 1) or df[usable].sum() <= p:
-            why = "too few rows, or a constant or dependent column"
-            raise UntestableError(f"Only {some} can be used. The others have {why}.")
-        why = "too few rows, a constant or dependent column, or rank past"
-        note = f"Used {some}. The others have {why} {_MOST_GROUPS} by size."
+            raise UntestableError(f"Only {some} can be used: {why}.")
+        note = f"Used {some}: {why}."
         return replace(self, population=population.of_groups(usable)), [note]
 
 

@@ -1,10 +1,10 @@
 """What a departure does to the analyses that the user will run."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._checks import one_or_several
+from .._core.scaling import TINY
 from .._notes import Note
 from .._table.data import Data
 from ..exceptions import UntestableError
@@ -14,6 +14,9 @@ from .assessor import Assessor, Wanted, check_analysis, name_of
 from .base import QUICK
 from .result import Classifiers, Impact
 from .verdicts import HARMLESS
+from .wording import is_dependent
+
+_WORSE = 1.25  # times its rate before a step; a smaller rise may be the simulation's
 
 
 def wanted_analyses(before: Any, data: Data) -> dict[str, Wanted]:
@@ -28,21 +31,63 @@ def wanted_analyses(before: Any, data: Data) -> dict[str, Wanted]:
     return by_key
 
 
+@dataclass(frozen=True, eq=False)
+class Weighed:
+    """The analyses of a report, each at its level, as measured on the user's table."""
+
+    assessor: Assessor
+    levels: dict[str, float]
+    impacts: dict[str, Impact]
+    are_named: bool  # by the user, and not only suggested
+
+    @property
+    def harmed(self) -> list[str]:
+        """Those that a step could be seen to mend."""
+        verdicts = ("fails", "unclear") if self.are_named else ("fails",)
+        return [
+            key
+            for key, impact in self.impacts.items()
+            if key in ANALYSES
+            and impact.verdict in verdicts
+            and not is_dependent(impact)
+            if impact.rate is not None and not _is_harmless(impact)
+        ]
+
+    def after_a_step(
+        self, data: Data, unmended: list[str]
+    ) -> tuple[dict[str, float], bool]:
+        """Those that it mends, with their rates; and whether a named one gets worse."""
+        assessor = replace(self.assessor, data=data, samples=(), effort=QUICK)
+        rates, is_worse = {}, False
+        for key in self.impacts if self.are_named else unmended:
+            new = assessor.attempt(key, self.levels[key], needs_verdict=False)
+            if new.rate is None:
+                continue
+            ratio = new.rate / (self.impacts[key].rate or TINY)
+            # With few rows, a rate that is mended can still be high by chance.
+            may_be_chance = (new.low or 0) <= (new.nominal or 0)
+            is_halved = self.are_named and may_be_chance and ratio <= 1 / 2
+            if key in unmended and (_is_harmless(new) or is_halved):
+                rates[key] = new.rate
+            is_worse |= ratio > _WORSE and not (may_be_chance or _is_harmless(new))
+        return rates, is_worse and self.are_named
+
+
+def _is_harmless(impact: Impact) -> bool:
+    return (impact.rate or 0) < HARMLESS * (impact.nominal or 0)
+
+
 def weigh(
     assessor: Assessor, wanted: dict[str, Wanted], alpha: float, is_rejected: bool
-) -> tuple[dict[str, Impact], dict[str, float]]:
-    """The impacts of a report, and the level of each named analysis that fails."""
+) -> Weighed:
+    """Measure the analyses that are wanted, or else those that a rejection suggests."""
     levels = dict.fromkeys(wanted, alpha)
     if not wanted and is_rejected and assessor.model.is_iid_normal:
         for key, analysis in ANALYSES.items():
             if level := analysis.suggested_level(assessor.data):
                 levels[key] = level
-    impacts, failing = {}, {}
-    for key, level in levels.items():
-        impacts[key] = assessor.attempt(wanted.get(key, key), level)
-        if key in ANALYSES and impacts[key].verdict == "fails":
-            failing[key] = level
-    return impacts, failing
+    impacts = {x: assessor.attempt(wanted.get(x, x), levels[x]) for x in levels}
+    return Weighed(assessor, levels, impacts, bool(wanted))
 
 
 def note_fewer_rows(assessor: Assessor, n_tested: int) -> Note | None:
@@ -51,23 +96,6 @@ def note_fewer_rows(assessor: Assessor, n_tested: int) -> Note | None:
         return None
     wording = "The error rates use {used:,} of the {tested:,} rows that were tested."
     return Note("fewer rows", wording, used=n_used, tested=n_tested)
-
-
-def mended_in_turn(
-    assessor: Assessor, failing: dict[str, float], tables: list[Data]
-) -> Iterator[dict[str, float]]:
-    """For the table after each step, the failing analyses that it is first to mend.
-
-    ``failing`` has their levels, and the result their rates after the step.
-    """
-    for data in tables:
-        after, rates = replace(assessor, data=data, samples=(), effort=QUICK), {}
-        for name, alpha in failing.items():
-            new = after.attempt(name, alpha, needs_verdict=False)
-            if new.rate is not None and new.rate < HARMLESS * (new.nominal or 0):
-                rates[name] = new.rate
-        yield rates
-        failing = {name: alpha for name, alpha in failing.items() if name not in rates}
 
 
 def compare_classifiers(assessor: Assessor) -> Classifiers | None:

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.seeding import Purpose, stream
-from .._text import counted, percent
+from .._notes import worded
+from .._text import counted, percent, rounded
 from .base import Analysis, Effort, MomentAnalysis
 from .noise import reruns, without_noise
 from .resampling import Measurement
@@ -71,10 +72,10 @@ def _advice(analysis: Analysis, measured: Measurement, verdict: str) -> str:
     elif factor and _ignores_subjects(analysis):
         advice = (
             f"Analyse one row for each subject, or multiply the critical value by "
-            f"{factor:.3g}."
+            f"{rounded(factor, 3)}."
         )
     else:
-        advice = analysis.advice.format(factor=factor)
+        advice = worded(analysis.advice, factor=factor)
     if analysis.advises_with_note:
         advice += f" {measured.notes[0]}"
     if verdict == "fails":

@@ -1,5 +1,6 @@
 """What a report says of each analysis."""
 
+from .._notes import worded
 from .._text import percent, printable, shortened
 from .analyses import ANALYSES
 from .analyses.function import Function
@@ -13,7 +14,7 @@ def rates_row(impact: Impact) -> list[str]:
     if advised(impact)[1]:
         outcome += ": use robust_test"
     elif outcome == "fails" and (impact.correction or not analysis.advises_a_factor):
-        outcome += f": {analysis.short_advice.format(factor=impact.correction)}"
+        outcome += f": {worded(analysis.short_advice, factor=impact.correction)}"
     title = ", ".join(filter(None, [impact.procedure, shortened(tested(impact))]))
     if impact.nominal is None:
         return [title, "", "not measured", outcome]

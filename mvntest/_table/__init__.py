@@ -57,7 +57,14 @@ def prepare(
         subjects=subjects,
         notes=(*notes, *data.notes),
         n_other_rows=len(whole_table) - len(table),
-        source=Source(X, contents, body.kept_rows, design_columns, bool(body.header)),
+        source=Source(
+            X,
+            contents,
+            body.kept_rows,
+            design_columns,
+            bool(body.header),
+            body.total_rows,
+        ),
     )
     data = data if y is None else data.grouped(y, nan_policy)
     if predictors is not None:

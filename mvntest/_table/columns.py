@@ -199,5 +199,6 @@ def split_groups(data: Data, model: NullModel) -> dict[Any, Data]:
     """Each group's rows; or all of them under None, if they are tested as one."""
     if data.y is None or model.takes_groups:
         return {None: data}
-    whole, groups = replace(data, y=None, notes=()), group_positions(data.y)[0]
+    whole = replace(data, y=None, notes=(), ungrouped=data)
+    groups = group_positions(data.y)[0]
     return {g: _without_empty_columns(whole.take(rows)) for g, rows in groups.items()}

@@ -30,6 +30,7 @@ class Source:
     kept_rows: Array | None = None  # their positions in X, unless that is every row
     design_columns: frozenset[int] = frozenset()  # of the groups and the predictors
     is_renamed: bool = False  # whether the columns' names were found in a row
+    total_rows: tuple[int, ...] = ()  # the positions in X of totals and other summaries
     arguments: dict[str, Any] = field(default_factory=dict)  # that are not defaults
 
     @property
@@ -77,6 +78,7 @@ class Data:
     source: Source | None = None  # what the user passed
     source_columns: Array | None = None  # of ``rows.values``, in the source's table
     source_rows: Array | None = None  # likewise, unless that is every row
+    ungrouped: "Data | None" = None  # all the groups, if these rows are one of them
 
     def __len__(self) -> int:
         return len(self.rows.values)

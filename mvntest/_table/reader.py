@@ -10,7 +10,9 @@ from narwhals.stable.v2.dependencies import is_pandas_dataframe, is_polars_dataf
 from .._checks import optional_module
 from .._core.types import Array
 from .._input.containers import Sheet, cells_of, column_of, labels_of
+from .._input.labels import native_label
 from .._input.table import assemble
+from .._text import name_columns
 from .arguments import read_any
 from .data import are_plain
 from .guess import guess_formats, read_in_format
@@ -31,13 +33,26 @@ class Reader:
     def of(cls, X: Any, needed: list[Any]) -> "Reader":
         """Learn from a table. The ``needed`` columns are read if they can be at all."""
         table = read_any(X)
-        return cls(labels_of(table), *guess_formats(table, needed))
+        labels = labels_of(table)
+        header, mark, read = guess_formats(table, needed)
+        texts = [str(native_label(label)) for label in labels]
+        if not {*needed} <= {*labels} and {*needed} <= {*texts}:
+            header = texts  # as a saved report has them
+        return cls(labels, header, mark, read)
 
     def __call__(self, X: Any) -> Any:
         table = read_any(X)
         labels = labels_of(table)
         # A frame's columns may come in another order.
         is_same = labels == self.labels or not are_plain(labels)
+        is_frame = is_pandas_dataframe(X) or is_polars_dataframe(X)
+        is_reordered = is_frame and not is_same and {*labels} == {*self.labels}
+        if is_reordered and not isinstance(labels[0], str):
+            raise ValueError(
+                "X has its columns in another order than in fit, and scikit-learn "
+                "takes labels that are not text by position. Pass "
+                f"{name_columns(self.labels)}."
+            )
         columns = {}
         for j, least in self.read.items():
             if is_same or self.labels[j] in labels:
@@ -45,12 +60,25 @@ class Reader:
                 columns[j] = read_in_format(table, j, self.mark, least)
         if not (isinstance(table, Sheet) or columns):
             return table
-        is_frame = is_pandas_dataframe(X) or is_polars_dataframe(X)
-        if is_frame and not columns and are_plain(labels):
+        if is_frame and not (columns or self.header) and are_plain(labels):
             return X
         if self.header and is_same:
             table = replace(table, labels=self.header)
         return _joined(table, columns)
+
+
+def without_nullable_types(X: Any) -> Any:
+    """A pandas frame with NaN in place of any ``pandas.NA``; or else ``X`` itself."""
+    if not is_pandas_dataframe(X):
+        return X
+    pandas, plain = nw.dependencies.get_pandas(), X
+    for j, dtype in enumerate(X.dtypes):
+        if getattr(dtype, "na_value", None) is pandas.NA and X.iloc[:, j].hasnans:
+            plain = X.copy() if plain is X else plain
+            kind = float if dtype.kind in "fiu" else object
+            values = X.iloc[:, j].to_numpy(kind, na_value=np.nan)
+            plain.isetitem(j, pandas.Series(values, X.index, kind))
+    return plain
 
 
 def _joined(table: Any, columns: dict[int, Array]) -> Any:

@@ -15,6 +15,7 @@ from .._input.containers import column_of, take_cells
 from .._input.labels import label_codes, native_label
 from .._input.rows import Rows
 from .._transforms.choice import Within
+from .data import Data
 from .guess import is_named_as_a_code, respelled
 from .sample import Sample, columnwise_size
 
@@ -38,10 +39,15 @@ def read_labels(sample: Sample, packed_rows: bytes) -> list[Label]:
 
     The rows' positions come as bytes, so that they can be the key of a cache.
     """
-    data, source, labels = sample.data, sample.data.source, []
+    return label_columns(sample.data, np.frombuffer(packed_rows, np.intp))
+
+
+def label_columns(data: Data, rows: Array, with_design: bool = False) -> list[Label]:
+    """The same for any data; ``with_design``, also its groups and predictors."""
+    source, labels = data.source, []
     if source is None or source.contents is None:
         return []
-    contents, rows = source.contents, np.frombuffer(packed_rows, np.intp)
+    contents = source.contents
     kinds, numeric = contents.read.kinds, contents.read.rows
     screened = numeric.take(rows[:: -(-len(rows) // 200)]).to_numpy()
     # A measurement has too many values to be worth reading as labels.
@@ -50,7 +56,8 @@ def read_labels(sample: Sample, packed_rows: bytes) -> list[Label]:
     may_be_code = are_whole(screened) & ~(is_tested & (n_values > MOST_GROUPS))
     columns = [j for j in kinds if contents.holds_text(j) or kinds[j] == BOOLEANS]
     columns += contents.read.source_columns[may_be_code].tolist()
-    for j in [j for j in columns if j not in source.design_columns][:_READ_COLUMNS]:
+    columns = [j for j in columns if with_design or j not in source.design_columns]
+    for j in columns[:_READ_COLUMNS]:
         name, cells = contents.labels[j], take_cells(column_of(contents.table, j), rows)
         try:
             levels, codes = label_codes(respelled(cells, "")[0])

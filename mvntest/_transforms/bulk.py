@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._core.scaling import TINY, scaled_to_one
+from .._core.scaling import NORMAL_IQR, TINY, scaled_to_one
 from .._core.types import Array
-from .choice import LEAST_CLASS_SIZE, Within, choose_maps
+from .choice import LEAST_CLASS_SIZE, Within, choose_maps, misfit
 from .maps import ColumnMap, straightened
 
 # Fences are extrapolated from the quantiles at these normal scores, so that 11% of the
@@ -47,15 +47,17 @@ def _fence(x: Array) -> float:
     return np.median(x) + first * (growth ** np.arange(_FENCE_STEPS)).sum()
 
 
-def _admitted(y: Array, is_inside: Array) -> Array:
+def _admitted(y: Array, is_inside: Array, least_limit: float = 0) -> Array:
     """Those inside the fences, and any others that are not far after the map."""
     y = y / max(abs(y[is_inside]).max(), TINY)
-    limit = -ndtri(_STAYS_OUT / 2 / len(y)) * y[is_inside].std()
+    limit = max(-ndtri(_STAYS_OUT / 2 / len(y)), least_limit) * y[is_inside].std()
     return is_inside | (abs(y - y[is_inside].mean()) <= limit)
 
 
-def bulk_maps(values: Array, within: Within | None) -> tuple[list[ColumnMap], Array]:
-    """Each column's map, and a mask of the cells in its bulk, or in that of a class."""
+def _fenced(
+    values: Array, within: Within | None
+) -> tuple[Array, list[tuple[int, Array]]]:
+    """A mask of the cells inside the fences; and each column and class that has any."""
     codes = np.zeros(values.shape[1], np.intp) if within is None else within.codes
     is_bulk, classes = ~np.isnan(values), [codes == k for k in np.unique(codes)]
     parts = [
@@ -67,6 +69,12 @@ def bulk_maps(values: Array, within: Within | None) -> tuple[list[ColumnMap], Ar
     for j, rows in parts:
         x = scaled_to_one(values[j, rows])
         is_bulk[j, rows] = (-_fence(-x) <= x) & (x <= _fence(x))
+    return is_bulk, parts
+
+
+def bulk_maps(values: Array, within: Within | None) -> tuple[list[ColumnMap], Array]:
+    """Each column's map, and a mask of the cells in its bulk, or in that of a class."""
+    is_bulk, parts = _fenced(values, within)
     choices = choose_maps(np.where(is_bulk, values, np.nan), within, splines=True)
     maps = [choice.map for choice in choices]
     with np.errstate(over="ignore"):
@@ -75,3 +83,35 @@ def bulk_maps(values: Array, within: Within | None) -> tuple[list[ColumnMap], Ar
     bulks = (x[mask] for x, mask in zip(values, is_bulk, strict=True))
     pairs = zip(maps, bulks, strict=True)
     return [straightened(g, x, keeps_tangents=True) for g, x in pairs], is_bulk
+
+
+# A cell lies far if it is this many of the bulk's standard deviations out,
+_FAR = 5
+# even under a mild map that removes this much of the bulk's misfit: that of a skewness
+# of one and a half standard errors.
+_MILD_GAIN = 0.25
+
+
+def _under_a_mild_map(x: Array, is_inside: Array) -> Array:
+    """As they are, or under the log or asinh that suits those inside the fences."""
+    low, median, high = np.quantile(x[is_inside], [0.25, 0.5, 0.75])
+    spread = max((high - low) / NORMAL_IQR, x[is_inside].std() / 10, TINY)
+    forms = [x, *(np.arcsinh((x - median) / spread / width) for width in (0.5, 1.5))]
+    for y in (x, -x):  # a tail may point either way
+        least, middle = y[is_inside].min(), np.median(y[is_inside])
+        gaps = [least] if least > 0 else []
+        gaps += [fraction * (middle - least or spread) for fraction in (0.02, 0.2, 1)]
+        forms += [np.log(np.maximum(y - least + gap, gap / 1e3)) for gap in gaps]
+    misfits = misfit(np.array(forms)[:, is_inside])
+    return forms[misfits.argmin()] if misfits[0] > misfits.min() + _MILD_GAIN else x
+
+
+@np.errstate(all="ignore")
+def far_cells(values: Array, within: Within | None) -> Array:
+    """A mask of the cells that are no part of their column's tail, in their class."""
+    is_bulk, parts = _fenced(values, within)
+    for j, rows in parts:
+        if not (is_inside := is_bulk[j, rows]).all():
+            y = _under_a_mild_map(scaled_to_one(values[j, rows]), is_inside)
+            is_bulk[j, rows] = _admitted(y, is_inside, _FAR)
+    return ~(is_bulk | np.isnan(values))

@@ -243,7 +243,7 @@ def summary(ordered: Array) -> tuple[Array, Array]:
     return ordered[..., (edges[:-1] + edges[1:] - 1) // 2], np.diff(edges) / n
 
 
-def _judge(x: Array, within: Within | None) -> tuple[Array, Callable[[Array], Array]]:
+def judge_of(x: Array, within: Within | None) -> tuple[Array, Callable[[Array], Array]]:
     """Points that stand for a column, and its misfit as a function of their images."""
     if within is None:
         points, weights = summary(np.sort(x))
@@ -306,7 +306,7 @@ def _candidates(
     x: Array, within: Within | None, ends: Array, least_gain: float, splines: bool
 ) -> tuple[Choice, list[Candidate]]:
     """What a column needs, and the maps worth trying, if it is not normal."""
-    points, judge = _judge(x, within)
+    points, judge = judge_of(x, within)
     before = float(judge(points))
     if not least_gain < before < np.inf:
         return Choice(), []
@@ -381,6 +381,19 @@ def _jointly(
     return min(map(descend, starts))[1]
 
 
+def _thinned(rows: Array, within: Within | None) -> Array:
+    # Classes that share a spread may be of only a few rows, which must stay together.
+    scheme: Scheme = "first" if within and within.shares_spread else "golden"
+    return rows[subsample(len(rows), _RESIDUAL_ROWS, scheme)]
+
+
+def seen_cells(x: Array, within: Within | None) -> tuple[Array, Within | None]:
+    """A column's values on which its maps are compared, with their classes."""
+    seen = np.flatnonzero(~np.isnan(x))
+    seen = seen if within is None else _thinned(seen, within)
+    return x[seen], within and within.take(seen)
+
+
 def choose_maps(
     values: Array,
     within: Within | None = None,
@@ -397,23 +410,18 @@ def choose_maps(
     p = len(values)
     if ends is None:
         ends = np.array([np.fmin.reduce(values, 1), np.fmax.reduce(values, 1)]).T
-    # Classes that share a spread may be of only a few rows, which must stay together.
-    scheme: Scheme = "first" if within and within.shares_spread else "golden"
-    thinned = partial(subsample, most=_RESIDUAL_ROWS, scheme=scheme)
     choices, rivals, picks = [], [], []
-    for x, x_ends in zip(values, ends, strict=True):
-        seen = np.flatnonzero(~np.isnan(x))
-        seen = seen if within is None else seen[thinned(len(seen))]
+    for column, x_ends in zip(values, ends, strict=True):
+        x, x_within = seen_cells(column, within)
         choice, x_rivals = Choice(), list[Candidate]()
-        if len(seen) > 2:
-            x, x_within = x[seen], within and within.take(seen)
+        if len(x) > 2:
             choice, x_rivals = _candidates(x, x_within, x_ends, least_gain, splines)
         choices.append(choice)
         rivals.append(x_rivals)
         picks.append(int(np.argmin([rival.cost for rival in x_rivals] or [0])))
     complete = np.flatnonzero(~np.isnan(values).any(axis=0))
     if is_joint and 1 < p <= min(_JOINT_COLUMNS, len(complete) / 5) and any(rivals):
-        used = complete[thinned(len(complete))]
+        used = _thinned(complete, within)
         weight = _JOINT_WEIGHT * (len(complete) / len(used) if within is None else 1)
         picks = _jointly(values[:, used], within and within.take(used), rivals, weight)
     return [

@@ -12,8 +12,8 @@ from .._engine.jobs import verbosity
 from .._impact.assessor import Assessor, Wanted
 from .._impact.base import QUICK, THOROUGH
 from .._impact.in_check import (
+    Weighed,
     compare_classifiers,
-    mended_in_turn,
     note_fewer_rows,
     wanted_analyses,
     weigh,
@@ -21,6 +21,7 @@ from .._impact.in_check import (
 from .._notes import Note
 from .._table import prepare
 from .._table.data import Data
+from .._table.levels import note_absent_cells
 from .._table.models import is_model, read_model
 from .._table.predictions import read_fitted_test, read_predictions
 from .._table.subjects import note_subjects
@@ -33,7 +34,7 @@ from ..nulls import NullModel
 from ..nulls._base import resolve_null_model
 from ._describe import Findings, describe, untested_columns
 from ._describe.covariances import compare_covariances
-from ._entries import MethodEntry, SharedCovariance
+from ._entries import MethodEntry, SharedCovariance, is_helpful
 from ._explain import Explanation, can_fit_shapes, cautions, explain
 from ._explain.start import all_groups, tested_rows
 from ._report import Report
@@ -45,13 +46,15 @@ _GROUPS_WITH_A_CAUSE = 10
 _NAN_POLICIES = ("auto", "omit", "impute", "raise")
 
 
-def _explain_one(findings: Findings, seeks_shapes: bool) -> Explanation:
+def _explain_one(
+    findings: Findings, seeks_shapes: bool, weighed: Weighed | None
+) -> Explanation:
     """That of a table without groups, or of one group for its own report."""
     explanation = Explanation()
     # Scores cannot be changed, and the parts that fail are their causes.
     if findings.shape_fails and not findings.predicted:
         start = tested_rows(findings)
-        explanation = explain(start, seeks_shapes, not findings.is_slight)
+        explanation = explain(start, seeks_shapes, not findings.is_slight, weighed)
     findings.notes += cautions(findings, explanation)
     return explanation
 
@@ -62,6 +65,7 @@ def _explain_all(
     groups: dict[Any, Findings],
     explanations: dict[Any, Explanation],
     retest: Retest,
+    weighed: Weighed,
 ) -> tuple[Explanation, list[Note]]:
     """The cause and the steps of all the groups together, and notes on that search."""
     failing = [group for group in groups.values() if group.shape_fails]
@@ -69,9 +73,11 @@ def _explain_all(
     if any(x.causes or x.remedies for x in explanations.values()):
         needs_steps = not all(group.is_slight for group in failing)
         start = all_groups(data, family, groups, retest)
-        whole = explain(start, needs_steps and can_fit_shapes(start), needs_steps)
+        whole = explain(
+            start, needs_steps and can_fit_shapes(start), needs_steps, weighed
+        )
         notes = start.notes
-    is_mended = any(x["recommended"] or x["helps"] for x in whole.remedies)
+    is_mended = any(map(is_helpful, whole.remedies))
     if not (is_mended and whole.is_cause_sought):
         # No step serves all the groups, so the cause may well be that of one.
         whole.causes = next(iter(explanations.values())).causes
@@ -91,32 +97,32 @@ def _report(
 ) -> Report:
     """Describe and explain a test's result, and weigh it for the analyses."""
     (tested, family), model = result, resolve_null_model(test.null_model)
-    findings, explanations = {}, {}  # by group, or under None
-    with progress("Describing the data", None, verbosity(test.calibrator)):
-        for rank, label in enumerate(steps(tested)):
-            findings[label] = describe(*tested[label])
-            seeks_shapes = rank < _GROUPS_WITH_A_CAUSE
-            explanations[label] = _explain_one(findings[label], seeks_shapes)
-    level = float(options.alpha)
-    reports = {x: summarise(findings[x], explanations[x], is_named) for x in findings}
-    if family is None:
-        report, whole = reports[None], explanations[None]
-    else:
-        retest = Retest(test, options)
-        whole, notes = _explain_all(data, family, findings, explanations, retest)
-        report = summarise_groups(data, family, findings, reports, whole, notes, level)
+    level, verbose = float(options.alpha), verbosity(test.calibrator)
+    with progress("Describing the data", None, verbose):  # by group, or under None
+        findings = {label: describe(*tested[label]) for label in steps(tested)}
 
     samples = {label: findings[label].sample for label in findings}
     effort, seed = THOROUGH if wanted else QUICK, options.seed
     assessor = Assessor(data, model, [*samples.values()], effort, seed, options.budget)
-    impacts, failing = weigh(
-        assessor, wanted, level, report.reject and data.source is not None
-    )
+    is_rejected = family.pvalue <= level if family else tested[None][1].reject
+    weighed = weigh(assessor, wanted, level, is_rejected and data.source is not None)
+
+    explanations, of_table = {}, None if family else weighed
+    with progress("Seeking the cause", None, verbose):
+        for rank, label in enumerate(steps(tested)):
+            seeks_shapes = rank < _GROUPS_WITH_A_CAUSE
+            explanations[label] = _explain_one(findings[label], seeks_shapes, of_table)
+    reports = {x: summarise(findings[x], explanations[x], is_named) for x in findings}
+    if family is None:
+        report = reports[None]
+    else:
+        retest = Retest(test, options)
+        whole, notes = _explain_all(
+            data, family, findings, explanations, retest, weighed
+        )
+        report = summarise_groups(data, family, findings, reports, whole, notes, level)
     if note := note_fewer_rows(assessor, report.n_samples):
         report = with_note(report, note)
-    mended = mended_in_turn(assessor, failing, whole.tables)
-    for step, rates in zip(report.remedies, mended, strict=False):
-        step["mends"] = rates
     shared: SharedCovariance | None = None
     in_table_order = (
         [samples[label] for label in family.outcomes]
@@ -135,7 +141,7 @@ def _report(
         method=report.method | before_entry,
         left_out={"n_rows": n_rows, "columns": untested},
         shared_covariance=shared,
-        impacts=impacts,
+        impacts=weighed.impacts,
     )
 
 
@@ -254,6 +260,7 @@ def check(
     wanted = wanted_analyses(before, data)
     if model.is_iid_normal or model._assumes_independence:  # noqa: SLF001
         data = data.noting(*filter(None, [note_subjects(data)]))
+    data = data.noting(*note_absent_cells(data))
     tested, family = run_test(test, data, options)
     if isinstance(X, RegressionTest):
         data, outcome = tested[None]

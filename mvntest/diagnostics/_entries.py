@@ -90,7 +90,12 @@ class RemedyEntry(TypedDict, total=False):
     distance: float | None
     code: str | None
     recommended: bool
+    is_offered: bool  # present only in a transform that is handed over all the same
     mends: dict[str, float]  # present only in steps after which analyses were measured
+
+
+def is_helpful(remedy: RemedyEntry) -> bool:
+    return remedy["recommended"] or remedy["helps"] or remedy.get("is_offered", False)
 
 
 class NoteEntry(TypedDict):

@@ -205,14 +205,14 @@ def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> R
 
 def _skipped_notes(skipped: Mapping[Any, str]) -> list[Note]:
     notes: list[Note] = [
-        Caution("skipped", "Skipped group {label!r}.", "{why}", label=label, why=why)
+        Caution("skipped", "Skipped group {label!r}. {why}", label=label, why=why)
         for label, why in skipped.items()
     ]
     if len(notes) <= 2:
         return notes
-    wording = "Skipped {n:count group}: {labels:list}.", "Group {label!r}: {why}"
+    wording = "Skipped {n:count group}: {labels:list}. Group {label!r}: {why}"
     facts = {"n": len(skipped), "labels": list(map(repr, skipped)), **notes[0].facts}
-    return [Caution("skipped groups", *wording, **facts)]
+    return [Caution("skipped groups", wording, **facts)]
 
 
 def _name_groups(labels: list[Any], noun: str = "group") -> str:

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from typing import Any
 
+import numpy as np
 from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.types import Array
 from .._input.containers import as_table, labels_of
 from .._input.table import read_table
-from .._table.reader import Reader
+from .._table.reader import Reader, without_nullable_types
 from .._text import name_columns
 from .._transforms.maps import ColumnMap, mapped, unmapped
 
@@ -51,17 +54,43 @@ def invert_maps(X: Any, maps: Sequence[Sequence[Any]]) -> Array:
     return unmapped([ColumnMap(*fields) for fields in maps], _numbers(X)).T
 
 
+def blank_codes(X: Any, codes: Sequence[float | None]) -> Array:
+    """The columns, with NaN in place of the code of each that has one."""
+    values = _numbers(X).T
+    return np.where(values == np.array(codes, float), np.nan, values)
+
+
+def without_codes(codes: list[float | None], step: Any) -> Any:
+    """The step, after one that makes any codes of its columns missing."""
+    if all(code is None for code in codes):
+        return step
+    options = {"feature_names_out": "one-to-one", "kw_args": {"codes": codes}}
+    return make_pipeline(FunctionTransformer(blank_codes, **options), step)
+
+
+def _in_any_output(transform: Callable[[Any], Any], table: Any) -> Any:
+    """A frame as output keeps its types, but an array cannot hold ``pandas.NA``."""
+    try:
+        return transform(table)
+    except (ValueError, TypeError):
+        if (plain := without_nullable_types(table)) is table:
+            raise
+    return transform(plain)
+
+
 class TableTransformer(ColumnTransformer):
     """A column transformer that first reads its table as ``check`` did."""
 
     def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
         by_step = (getattr(x, "labels", x) for _, _, x in self.transformers)
         self._reader = Reader.of(X, [label for labels in by_step for label in labels])
-        return super().fit_transform(self._reader(X), y, **params)
+        return _in_any_output(
+            partial(super().fit_transform, y=y, **params), self._reader(X)
+        )
 
     def transform(self, X: Any, **params: Any) -> Any:
         check_is_fitted(self)
-        return super().transform(self._reader(X), **params)
+        return _in_any_output(partial(super().transform, **params), self._reader(X))
 
 
 def maps_transformer(maps: Sequence[Sequence[Any]]) -> FunctionTransformer:

@@ -23,6 +23,19 @@ def texts(figure):
     return [text.get_text() for text in figure.findobj(Text)]
 
 
+def one_factor(rng, n, p, rho):
+    common, specific = rng.normal(size=(n, 1)), rng.normal(size=(n, p))
+    return np.sqrt(rho) * common + np.sqrt(1 - rho) * specific
+
+
+def steps(report):
+    return [(r["action"], r["columns"]) for r in report.remedies if r["recommended"]]
+
+
+def short(report):
+    return " ".join(str(report).split())
+
+
 def flat(report):
     return " ".join(report.details().split())
 

@@ -12,11 +12,7 @@ import mvntest
 from mvntest import Report
 from mvntest.diagnostics._explain import search
 
-from .support import FRAME, check
-
-
-def printed(report):
-    return " ".join(str(report).split())
+from .support import FRAME, check, short
 
 
 def test_a_caution_is_not_cut_inside_a_columns_name():
@@ -26,7 +22,7 @@ def test_a_caution_is_not_cut_inside_a_columns_name():
     table = pd.DataFrame(X, columns=[f"Q{j}. Rating" for j in range(6)])
     table["site"] = ["x", "y"] * 150
     before = ["manova", "box_m", "mean", "correlations"]
-    text = printed(mvntest.check(table, groups="site", before=before))
+    text = short(mvntest.check(table, groups="site", before=before))
     assert "An extreme value, 1e+06, in column 'Q3. Rating'" in text
     assert not re.search(r"'Q\d\.(?! Rating')", text)
 

@@ -44,8 +44,8 @@ class BoxM(MomentAnalysis):
     name, title = "box_m", "Box's M"
     compares_groups = is_eponym = has_robust_test = True
     advice = (
-        "Multiply its critical value by {factor:.3g}, and confirm a difference by the "
-        "permutation test in mvntest.check(X, groups=...).shared_covariance."
+        "Multiply its critical value by {factor:digits 3}, and confirm a difference "
+        "by the permutation test in mvntest.check(X, groups=...).shared_covariance."
     )
 
     def statistic(self, sample: Moments) -> Array:
@@ -221,9 +221,10 @@ class FactorModel(MomentAnalysis):
 
     name, title, fewest_columns = "sem", "A factor model's chi-square", 4
     cost = 6
-    short_advice = "divide it by {factor:.3g}"
+    short_advice = "divide it by {factor:digits 3}"
     advice = (
-        "Divide the model's chi-square by {factor:.3g} (Satorra and Bentler's scaling) "
+        "Divide the model's chi-square by {factor:digits 3} "
+        "(Satorra and Bentler's scaling) "
         "before scipy.stats.chi2.sf gives its p-value. On a few hundred rows even that "
         "can reject too often."
     )

@@ -240,9 +240,9 @@ class Function(Analysis):
     tables: UsersTables
 
     name, title, pools = "function", "Your interval", True
-    short_advice = "widen it by a factor of {factor:.2g}"
+    short_advice = "widen it by a factor of {factor:digits 2}"
     advice = (
-        "Multiply each half-width by {factor:.3g}, or take an interval from "
+        "Multiply each half-width by {factor:digits 3}, or take an interval from "
         "scipy.stats.bootstrap."
     )
     other_fault = "see that the interval's level is 1 - alpha"

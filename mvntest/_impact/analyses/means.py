@@ -27,7 +27,7 @@ class Mean(MomentAnalysis):
     name, title = "mean", "A test of the mean"
     is_exact = tests_means = has_robust_test = takes_a_mean = True
     advice = (
-        "Multiply the critical value by {factor:.3g}: that of scipy.stats.f for "
+        "Multiply the critical value by {factor:digits 3}: that of scipy.stats.f for "
         "Hotelling's test, or of scipy.stats.t for one column."
     )
 
@@ -73,7 +73,8 @@ class Manova(MomentAnalysis):
     name, title = "manova", "MANOVA"
     compares_groups = pools = tests_means = takes_predictors = has_robust_test = True
     advice = (
-        "Compare its F with {factor:.3g} times the critical value from scipy.stats.f."
+        "Compare its F with {factor:digits 3} times the critical value from "
+        "scipy.stats.f."
     )
     other_fault = "the groups' covariances differ"
 

@@ -58,7 +58,7 @@ class Mahalanobis(Analysis):
         return (
             f"Fit mvntest.NoveltyDetector(alpha={self.alpha:g}{options}) to the {rows}."
             " Or multiply the limit on the squared distance, from scipy.stats.f, by "
-            "{factor:.3g}."
+            "{factor:digits 3}."
         )
 
     @cached_property

@@ -373,6 +373,7 @@ class Body(NamedTuple):
     kept_rows: Array | None  # their positions, unless that is every row
     header: list[str] | None  # the columns' true names, if they stand in a row
     notes: list[Note]
+    total_rows: tuple[int, ...] = ()  # the positions of totals and other summaries
 
     def read_alike(self, table: Any) -> Contents:
         """The same rows of another table, with the same decimal mark."""
@@ -421,4 +422,6 @@ def find_body(whole: Contents, keeps_empty_rows: bool, notes: list[Note]) -> Bod
         wording = "Left out {n:count empty row} ({rows:list 4})."
         notes.append(Note("empty rows", wording, **facts(empty)))
     kept_rows = None if is_data.all() else np.flatnonzero(is_data)
-    return Body(whole, whole.take(kept_rows), kept_rows, header, notes)
+    return Body(
+        whole, whole.take(kept_rows), kept_rows, header, notes, tuple(map(int, totals))
+    )

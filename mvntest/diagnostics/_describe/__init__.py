@@ -11,6 +11,7 @@ import numpy as np
 from ..._core.distance import distance_cost
 from ..._core.types import Array
 from ..._engine.jobs import Outcome
+from ..._input.columns import observed_range
 from ..._input.determined import note_dimensions, note_redundant
 from ..._input.labels import native_label
 from ..._limits import Budget
@@ -117,8 +118,24 @@ def _note_width(sample: Sample, outcome: Outcome) -> Note:
     else:
         wording += "this test is weak."
     advice = "Is the table transposed? Each row should be one observation."
-    is_whole = p > 2 and len(sample.rows.values) == n
+    is_whole = p > 2 and len(sample.rows.values) == n and not sample.data.ungrouped
     return Caution("wide table", wording, advice if is_whole else "", n=n, p=p)
+
+
+def _note_constant(ties: Ties, table: Data) -> list[Note]:
+    """On columns that vary, but not in this group, which then has no covariance."""
+    low, high = observed_range(ties.rows)
+    if not (low == high).any():
+        return []
+    varying = table.rows.column_positions[np.less(*observed_range(table.rows))]
+    is_constant = (low == high) & np.isin(ties.rows.column_positions, varying)
+    note = Caution(
+        "constant in a group",
+        "There is no spread in {columns:columns}.",
+        "That was not tested, and it breaks QDA and Box's M.",
+        columns=ties.labels_at(np.flatnonzero(is_constant)),
+    )
+    return [note] if is_constant.any() else []
 
 
 def _tested_somewhere(whole: Null) -> Array:
@@ -132,11 +149,13 @@ def describe(data: Data, outcome: Outcome) -> Findings:
     """The size of the departure, its columns and direction, outliers and ties."""
     null, whole = outcome.null, outcome.whole
     sample = Sample(null, data, outcome.options.seed)
-    ties = Ties(data.rows, data.y)  # only a model that takes groups leaves a y here
+    # Only a model that takes groups leaves a y here.
+    ties = Ties(data.rows, data.y, data.ungrouped or data)
     notes = [*data.notes, *whole.description.notes, *_waived_faults(outcome)]
     only_here = (_tested_somewhere(whole) & ~null.whitening.is_independent).any()
     part = null.description.part if only_here and whole.parts else ""
     notes += note_redundant(null.whitening.redundant, part)
+    notes += _note_constant(ties, data.ungrouped) if data.ungrouped else []
     notes += note_dimensions(len(sample.kept_columns), sample.n_dropped)
     if data.nan_policy == "impute" and whole.n_omitted:
         wording = "Left out {n:count row} with no value."

@@ -31,6 +31,7 @@ _RIDGE = 1e-12
 
 # The chance of flagging any row of a normal table.
 FALSE_ALARM = 0.01
+GROSS = 1.2  # times the cut-off, from which a short report names a row
 # The bulk grows from this fraction of the rows, so up to a quarter may be outlying.
 _CORE_FRACTION = 0.75
 # The minimum covariance determinant is slow with more.
@@ -92,6 +93,10 @@ class Outliers:
     distances: Array
     cutoff: float
     radii: Array  # their ordinary squared Mahalanobis distances
+
+    @property
+    def are_gross(self) -> Array:
+        return self.distances > GROSS * self.cutoff
 
 
 def _core(values: Array, seed: int) -> Array:

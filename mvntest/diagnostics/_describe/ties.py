@@ -1,21 +1,25 @@
 """Ties and extremes among the user's own values, and the notes on them."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d, percentile_filter, uniform_filter1d
 from scipy.special import betainc
 
-from ..._core.grids import LONGEST_SCALE, grid_step, has_few_values, observed
+from ..._core.grids import LONGEST_SCALE, are_whole, grid_step, has_few_values, observed
 from ..._core.scaling import NORMAL_IQR, safe_units
 from ..._core.types import Array
 from ..._input.columns import observed_range
 from ..._input.labels import label_codes, native_label
 from ..._input.rows import Rows, subsample
 from ..._notes import Caution, Note
+from ..._table.data import Data
+from ..._table.levels import level_holding
 from ..._table.sample import columnwise_size
 from ..._text import listing, name_columns
 
@@ -27,12 +31,17 @@ _NEARBY = 15
 _SMOOTH_RATIO = 1.6
 # A code lies this many standard deviations from the nearest measured value.
 _CODE_GAP = 0.75
+_EQUAL_COUNTS = 1.25  # the ratio within which counts are alike
+_FAR_CODE_GAP = 4  # or so many, unless it is a usual code such as 0, -1 or 99
 _MOST_CODED = 0.3  # of the rows; a commoner value is more likely a real one
 # For speed: the columns that are searched for point masses, and compared for copies.
 _SEARCHED_COLUMNS, _COMPARED_COLUMNS = 200, 50
 # Rows are copies if this many times more pairs agree than the columns' ties explain.
 _EXCESS_PAIRS = 5
 
+_OWN_VALUES = (
+    0.85  # or if each column has values for this fraction of the distinct rows
+)
 # A smaller fraction of copied rows hardly moves the level.
 _MANY_COPIES = 0.1
 # An extreme value is this many robust standard deviations from the median, and this
@@ -49,6 +58,7 @@ class PointMass(NamedTuple):
     n_rows: int
     # "code" if it lies apart from the other values; else "floor", "ceiling" or "tie".
     kind: str
+    level: str = ""  # of a label, if one that lies apart is found only there
 
 
 def robust_centre_and_spread(ordered: Array) -> tuple[Array, Array]:
@@ -98,18 +108,25 @@ def _point_mass_in(values: Array) -> float:
         is_mass = _chance_of_counts(levels, counts) < _BY_CHANCE / len(levels) ** 0.5
         # Several peaks alike come from copied rows, or from a habit of rounding.
         is_mass[1:-1] &= counts[1:-1] >= 2 * max(np.sort(counts[1:-1])[-2], 2.5)
-    is_mass &= counts >= 3
+    # The doses of an experiment may lie far apart, but each is as frequent.
+    is_mass &= (counts >= 3) & (counts.max() > _EQUAL_COUNTS * counts.min())
     return float(levels[(counts * is_mass).argmax()]) if is_mass.any() else np.nan
 
 
-def _kind_of_mass(ordered: Array, value: float) -> str:
+def _is_a_usual_code(value: float) -> bool:
+    return value <= 0 or bool(re.fullmatch(r"[789]+\.?9*", f"{value:.12g}"))
+
+
+def _kind_of_mass(ordered: Array, value: float, unit: float) -> tuple[str, bool]:
+    """Where it lies among the other values, and whether it could be a code."""
     others = observed(ordered[ordered != value])
     spread = robust_centre_and_spread(others[None])[1][0]
     gaps, usual_gap = others - value, np.median(np.diff(np.unique(others)))
-    is_apart = abs(gaps).min() > max(_CODE_GAP * spread, 2 * usual_gap)
-    if is_apart and len(others) >= (1 - _MOST_CODED) * len(observed(ordered)):
-        return "code"
-    return "floor" if gaps[0] > 0 else "ceiling" if gaps[-1] < 0 else "tie"
+    least_gap = _CODE_GAP if _is_a_usual_code(value * unit) else _FAR_CODE_GAP
+    is_apart = abs(gaps).min() > max(least_gap * spread, 2 * usual_gap)
+    is_rare = len(others) >= (1 - _MOST_CODED) * len(observed(ordered))
+    kind = "floor" if gaps[0] > 0 else "ceiling" if gaps[-1] < 0 else "tie"
+    return kind, bool(is_apart and is_rare)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +135,11 @@ class Ties:
 
     rows: Rows
     subjects: Array | None = None  # of each row, in repeated measures
+    table: Data | None = None  # with any other groups, if the values are the user's
+
+    def of(self, rows: Rows) -> "Ties":
+        """Those of other rows or columns of the same table."""
+        return Ties(rows, table=self.table)
 
     @cached_property
     def labels(self) -> list[Any]:
@@ -161,7 +183,33 @@ class Ties:
     def have_few_values(self, **limits: int) -> Array:
         """A mask of the columns that vary, but are discrete."""
         seen = (~np.isnan(self.values)).sum(axis=1)
-        return (self.distinct > 1) & has_few_values(self.distinct, seen, **limits)
+        is_discrete = (self.distinct > 1) & has_few_values(
+            self.distinct, seen, **limits
+        )
+        return is_discrete & (not (is_discrete.any() and self.are_copies))
+
+    def are_whole(self, j: int) -> bool:
+        """Whether a column holds whole numbers, as ratings and counts do."""
+        return bool(are_whole(self.values[j]))
+
+    @cached_property
+    def _complete(self) -> Array:
+        values = self.values[self.distinct > 1]
+        return values[:, ~np.isnan(values).any(axis=0)]
+
+    @cached_property
+    def _row_counts(self) -> Array:
+        """How often each distinct complete row occurs."""
+        values = np.ascontiguousarray(self._complete.T + 0.0)
+        return np.unique(values.view(f"V{8 * values.shape[1]}"), return_counts=True)[1]
+
+    @cached_property
+    def are_copies(self) -> bool:
+        """Whether values repeat only because whole rows do."""
+        if len(self._complete) < 2 or not self._complete.size:
+            return False
+        n_points, fewest = len(self._row_counts), self.distinct[self.distinct > 1].min()
+        return bool(_OWN_VALUES * n_points <= fewest < self._complete.shape[1])
 
     @cached_property
     def point_masses(self) -> list[PointMass]:
@@ -173,25 +221,28 @@ class Ties:
         for j in fewest_first[: min(tied.sum(), _SEARCHED_COLUMNS)].tolist():
             if not np.isnan(value := _point_mass_in(self._measured(j) / units[j])):
                 values[j] = value * units[j]
-                kinds[j] = _kind_of_mass(self.ordered[j] / units[j], value)
+                kinds[j] = _kind_of_mass(self.ordered[j] / units[j], value, units[j])
         if not kinds:
             return []
         counts = self.rows.total(lambda block: (block == values[:, None]).sum(axis=1))
-        order = sorted(kinds, key=lambda j: (-counts[j], j))
-        return [PointMass(j, float(values[j]), int(counts[j]), kinds[j]) for j in order]
+        masses = []
+        for j in sorted(kinds, key=lambda j: (-counts[j], j)):
+            (kind, may_be_code), value, level = kinds[j], float(values[j]), ""
+            if may_be_code and self.table is not None:
+                level = level_holding(self.table, self.rows.column_positions[j], value)
+            kind = "code" if may_be_code and not level else kind
+            masses.append(PointMass(j, value, int(counts[j]), kind, level))
+        return masses
 
     def copied_rows(self) -> int:
         """The rows that copy another, or zero if ties in the columns explain them."""
-        values = self.values[self.distinct > 1]
-        values = values[:, ~np.isnan(values).any(axis=0)]
-        n = values.shape[1]
-        if not values.size or has_few_values(self.distinct.max()):
-            return 0
-        if self.distinct.max() > 0.9 * self.values.shape[1]:
+        if self.distinct.max() > 0.9 * self.values.shape[1] or not self._complete.size:
             return 0  # too few rows are copies to be worth a note
-        as_bytes = np.ascontiguousarray(values.T + 0.0).view(f"V{8 * len(values)}")
-        counts = np.unique(as_bytes, return_counts=True)[1]
-        if len(counts) == n:
+        values, counts = self._complete, self._row_counts
+        n = values.shape[1]
+        if self.are_copies:
+            return n - len(counts)
+        if len(counts) == n or has_few_values(self.distinct.max()):
             return 0
         if len(values) == 1:
             return 0 if self.point_masses or grid_step(values[0]) else n - len(counts)
@@ -208,21 +259,50 @@ class Ties:
 
 
 def _point_masses(ties: Ties) -> Note:
-    by_value: dict[float, list[str]] = {}
-    for j, value, n, _ in ties.point_masses:
+    masses, by_value = ties.point_masses, dict[float, list[str]]()
+    for j, value, n, _, level in masses:
         place = f"{n:,} rows of {name_columns([ties.labels[j]])}"
-        by_value.setdefault(value, []).append(place)
-    kinds = {mass.kind for mass in ties.point_masses}
-    guesses = ["a limit of measurement"] if kinds & {"floor", "ceiling"} else []
-    guesses += ["a code for no answer"] if "code" in kinds else []
+        by_value.setdefault(value, []).append(
+            place + (level and f", all where {level}")
+        )
+    ends = [x for x in masses if x.kind in ("floor", "ceiling") and not x.level]
+    guesses = {
+        "a real effect": any(mass.level for mass in masses),
+        "a true zero": any(mass.value == 0 for mass in ends),
+        "a limit of measurement": bool(ends),
+        "a code for no answer": any(x.kind == "code" or x.level for x in masses),
+    }
+    guess = ", or ".join(compress(guesses, guesses.values()))
+    piles = [f"{x:.6g} in {listing(places, 3)}" for x, places in by_value.items()]
+    first = f"{masses[0].value:.6g} in {by_value[masses[0].value][0]}"
     return Caution(
         "point masses",
         "A pile on one value: {piles:clauses 5}.",
         "{guess}",
-        guess=f"It may be {', or '.join(guesses)}." if guesses else "",
-        columns=ties.labels_at(mass.column for mass in ties.point_masses),
-        values=[mass.value for mass in ties.point_masses],
-        piles=[f"{x:.6g} in {listing(places, 3)}" for x, places in by_value.items()],
+        short="A pile on one value: {first}.",
+        guess=guess and f"It may be {guess}.",
+        columns=ties.labels_at(mass.column for mass in masses),
+        values=[mass.value for mass in masses],
+        piles=piles,
+        first=first + (f", and {len(masses) - 1:,} more" if masses[1:] else ""),
+    )
+
+
+def _few_values(ties: Ties, few: list[int]) -> Note:
+    """Lengths that were read to a millimetre are few, but are not ratings."""
+    advice = ""
+    if any(map(ties.are_whole, few)):
+        advice = "For ratings, pass null_model='ordinal'."
+    elif all(grid_step(ties.values[j]) for j in few):
+        advice = "If rounded, pass null_model='rounded'."
+    return Caution(
+        "few values",
+        "Few distinct values (at most {at_most}) in {columns:columns}.",
+        f"They are rejected given enough rows, so judge by the distance. {advice}",
+        short="Few distinct values in {columns:columns} can cause a rejection.",
+        short_advice=advice or "Judge by the distance.",
+        at_most=ties.distinct[few].max(),
+        columns=ties.labels_at(few),
     )
 
 
@@ -233,7 +313,7 @@ def _extremes(ties: Ties) -> Iterator[Note]:
     farthest = np.where(high / units - median > median - low / units, high, low)
     reach = farthest / units - median
     is_far = (abs(reach) / _EXTREME_DEVIATIONS > spread) & (spread > 0)
-    for j, value, n, _ in ties.point_masses:
+    for j, value, n, *_ in ties.point_masses:
         is_far[j] &= farthest[j] != value or n < _COMMON_VALUE
     for j in np.flatnonzero(is_far).tolist():
         others = np.unique(np.sign(reach[j]) * (ordered[j] - median[j]))
@@ -258,17 +338,7 @@ def value_notes(ties: Ties, allows_ties: bool) -> Iterator[Note]:
     """Notes on few values, point masses, copied rows and extreme values."""
     few = np.flatnonzero(ties.have_few_values(most=LONGEST_SCALE))
     if few.size and not allows_ties:
-        yield Caution(
-            "few values",
-            "Few distinct values (at most {at_most}) in {columns:columns}.",
-            "Ratings and rounded values are rejected given enough rows: judge by the "
-            "size of the departure, or pass null_model='ordinal' for ratings.",
-            short="Few distinct values in {columns:columns}, which alone can cause a "
-            "rejection.",
-            short_advice="For ratings, pass null_model='ordinal'.",
-            at_most=ties.distinct[few].max(),
-            columns=ties.labels_at(few),
-        )
+        yield _few_values(ties, few.tolist())
     if ties.point_masses:
         yield _point_masses(ties)
     count, n = ties.copied_rows(), ties.values.shape[1]

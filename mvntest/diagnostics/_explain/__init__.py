@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
+from ..._impact.in_check import Weighed
 from ..._limits import TooCostlyError
 from ..._notes import Note
-from ..._table.data import Data
 from ...exceptions import UntestableError
 from .._describe import Findings
 from .._entries import CauseEntry, Plot, RemedyEntry
 from .actions import DropOutliers
 from .causes import CAUSES, cause_of
-from .plan import alternatives, recommend, remedy_entries
+from .causes.outliers import gross_rows, note_gross_rows
+from .plan import alternatives, offered_transform, recommend, remedy_entries
 from .remainder import FITTED_COLUMNS, Remainder
 from .search import ends, find_causes, remedies
 from .start import FEW_COLUMNS, FEW_ROWS, few_of_many
@@ -40,12 +40,9 @@ class Explanation:
     steps: list[Trial] = field(default_factory=list)  # the recommended ones
     remedies: list[RemedyEntry] = field(default_factory=list)  # those, and any others
     outliers_suffice: bool = False  # whether leaving them out ends the rejection
-
-    @property
-    def tables(self) -> list[Data]:
-        """The rows after each step, as long as they are tested as independent."""
-        steps = takewhile(lambda t: t.after.retest.model.is_iid_normal, self.steps)
-        return [step.after.data for step in steps]
+    gross_rows: list[Any] | None = (
+        None  # their labels, if a transform was tried on them
+    )
 
     def enter(self, trials: list[Trial]) -> None:
         """Enter the causes. Side columns lead only if nothing else does."""
@@ -132,10 +129,13 @@ def _seek_causes(
     return trials
 
 
-def explain(start: Remainder, seeks_shapes: bool, needs_steps: bool) -> Explanation:
+def explain(
+    start: Remainder, seeks_shapes: bool, needs_steps: bool, weighed: Weighed | None
+) -> Explanation:
     """The causes and the remedies; ``start.notes`` says why any were not sought.
 
     Without ``seeks_shapes``, a cause is named only if its remedy ends the rejection.
+    The steps must keep the question of any named analyses that were ``weighed``.
     """
     sample, explanation, causes = start.findings.sample, Explanation(), list[Trial]()
     work = sample.values.size * min(sample.values.shape)
@@ -150,16 +150,26 @@ def explain(start: Remainder, seeks_shapes: bool, needs_steps: bool) -> Explanat
             not start.samples or start.findings.data.source is None
         ):  # no table to change
             return explanation
-        steps = recommend(start, causes) if needs_steps else []
-        others = alternatives(start, steps)
-        entries = remedy_entries(start, steps, others)
+        explanation.gross_rows = gross_rows(start)
+        steps, mends = recommend(start, causes, weighed) if needs_steps else ([], [])
+        others, offered = alternatives(start, steps), None
+        if not any(step.is_transform for step in steps) and (
+            offered := offered_transform(start, [*causes, *steps])
+        ):
+            others = [offered, *(trial for trial in others if not trial.is_transform)]
+        others = [trial for trial in others if trial.after.outcome]
+        entries = remedy_entries(start, steps, others, offered)
+        for entry, rates in zip(entries, mends, strict=False):
+            entry["mends"] = rates
         explanation.steps, explanation.remedies = steps, entries
         if explanation.is_cause_sought and not explanation.causes:
             # A transform that ends the rejection is the best evidence there is.
-            explanation.enter([t for t in others if t.is_transform and t.after.passes])
+            explanation.enter(
+                [t for t in (*steps, *others) if t.is_transform and t.after.passes]
+            )
         dropping = (t for t in remedies(start) if isinstance(t.action, DropOutliers))
         explanation.outliers_suffice = any(ends(start, trial) for trial in dropping)
-        if not (entries or start.is_whole or start.is_rejected):
+        if not (steps or start.is_whole or start.is_rejected):
             n_rows = len(start.table_rows)
             why = f"the departure does not show in an excerpt of {n_rows:,} rows"
             _note_undone(start, *_NO_REMEDY, why)
@@ -171,3 +181,8 @@ def cautions(findings: Findings, explanation: Explanation) -> Iterator[Note]:
     named = {entry["cause"]: cause_of(entry) for entry in explanation.causes}
     for name, cause in CAUSES.items():
         yield from cause.cautions(findings, named.get(name))
+    rows, far = explanation.gross_rows, findings.outliers
+    if rows is None and far and not findings.predicted:
+        rows = findings.sample.row_labels(far.row_positions[far.are_gross])
+    if rows:
+        yield note_gross_rows(rows)

@@ -1,5 +1,6 @@
 """What a user can do about a cause. Each action has its words, its code, its effect."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,6 +12,7 @@ from sklearn.compose import ColumnTransformer
 from sklearn.preprocessing import PowerTransformer
 
 from ..._core.types import Array
+from ..._impact.base import Analysis
 from ..._input.table import Predictors
 from ..._notes import worded
 from ..._table.data import are_plain
@@ -20,9 +22,9 @@ from ..._transforms.maps import ColumnMap, mapped
 from ..._warn import filters_held
 from ...nulls._base import resolve_null_model
 from .._entries import Facts
-from .._transformer import maps_transformer, table_transformer
+from .._transformer import maps_transformer, table_transformer, without_codes
 from .remainder import Remainder
-from .script import IMPORT_NUMPY, IMPORT_PANDAS, IMPORT_POLARS, Script
+from .script import BLANK_ROWS, DROP_ROWS, IMPORT_NUMPY, IMPORT_PANDAS, Script
 
 ACTIONS: dict[str, type["Action"]] = {}  # by name; each class enters itself
 
@@ -34,8 +36,6 @@ class Action(Facts, ABC):
     name: ClassVar[str]  # as in ``report.remedies``
     # The action in a phrase that can follow "after", as a format string of its fields.
     wording: ClassVar[str]
-    # Whether a report lists it, tried by itself, even if it is not recommended.
-    is_always_listed: ClassVar[bool] = False
 
     # Where those of ``columns`` that are tested lie in the data, as labels can repeat.
     column_positions: Sequence[int] = field(default=(), compare=False)
@@ -52,8 +52,17 @@ class Action(Facts, ABC):
     def code(self, script: Script) -> str:
         """The line of Python with which the user does the same."""
 
+    def moved_to(self, remainder: Remainder) -> "Action":
+        """The same for a remainder that still has columns which its own has lost."""
+        positions = list(map(remainder.ties.labels.index, self.columns))
+        return replace(self, column_positions=positions)
+
     def words(self, is_brief: bool) -> str:
         return worded(self.wording, is_brief, **vars(self))
+
+    def keeps_question(self, analysis: type[Analysis]) -> bool:
+        """Whether the analysis still answers its owner's question after it."""
+        return False
 
     def axis_name(self, label: Any, name: str) -> str:
         """What a plot calls the column with this label and name, after the action."""
@@ -188,7 +197,11 @@ class MakeMissing(Action):
     def words(self, is_brief: bool) -> str:
         pairs = zip(self.values, self.columns, strict=True)
         codes = (f"{value:.6g} in {name_columns([label])}" for value, label in pairs)
-        return f"making missing the code {listing(codes, 2 if is_brief else 8)}"
+        doubt = ", unless it is a true zero" if 0 in self.values else ""
+        return f"making missing the code {listing(codes, 2 if is_brief else 8)}{doubt}"
+
+    def keeps_question(self, analysis: type[Analysis]) -> bool:
+        return True
 
     def code(self, script: Script) -> str:
         statements = (
@@ -208,7 +221,6 @@ class MakeMissing(Action):
 class Transform(Action):
     """An increasing map of each of some columns, which a report can hand over."""
 
-    is_always_listed = True
     # The columns' positions in the user's table, if scikit-learn refuses its labels.
     positions: list[int] | None = None
 
@@ -224,14 +236,29 @@ class Transform(Action):
     def kind(self) -> str:
         return "transform"
 
-    def transformer(self, tested_columns: list[Any]) -> ColumnTransformer:
-        """It as a step of a pipeline, which keeps the order of the tested columns."""
+    def keeps_question(self, analysis: type[Analysis]) -> bool:
+        """A mean difference of zero is no longer one of zero on another scale."""
+        return not analysis.takes_a_mean
+
+    def transformer(
+        self, tested_columns: list[Any], codes: dict[Any, float]
+    ) -> ColumnTransformer:
+        """It as a step of a pipeline, which keeps the order of the tested columns.
+
+        ``codes`` has those that an earlier step makes missing, which are not mapped.
+        """
         shared = [x for x in self.columns if tested_columns.count(x) > 1]
         if shared and not self.positions:
             column = name_columns(shared[:1])
             raise ValueError(f"The table has more than one {column}. Check it again.")
-        chosen = self.positions or self.columns
-        return table_transformer(chosen, self._step, tested_columns)
+
+        def make_step(chosen: list[int]) -> Any:
+            values = [codes.get(self.columns[k]) for k in chosen]
+            return without_codes(values, self._step(chosen))
+
+        return table_transformer(
+            self.positions or self.columns, make_step, tested_columns
+        )
 
     def code(self, script: Script) -> str:
         library, contents = script.library, script.source.contents
@@ -239,14 +266,14 @@ class Transform(Action):
             all_rows = ":, " if library == "numpy" else ""
             chosen = f"X[{all_rows}{script.labels(self.columns)}]"
             return script.on_table(f"mvntest.Gaussianizer().fit_transform({chosen})")
-        labels = contents.labels if contents else script.tested_columns
+        labels = contents.labels if contents else script.model_columns
         output = "" if library == "numpy" else f'.set_output(transform="{library}")'
         line = f"X = report.transformer(){output}.fit_transform(X)"
         keeps_labels = are_plain(labels) and isinstance(labels[0], str)
         if library == "pandas" and not keeps_labels:
             values = "report.transformer().fit_transform(X)"
             line = f"X = pd.DataFrame({values}, X.index, X.columns).infer_objects()"
-            line = line if script.conversion else IMPORT_PANDAS + line
+            line = line if IMPORT_PANDAS in script.conversion else IMPORT_PANDAS + line
         if script.data.has_derived and contents:  # they would now be tested
             line += f"; {script.check_tested_columns()}"
         return script.on_table(line)
@@ -262,12 +289,26 @@ class Transform(Action):
 _MAPS_WIDTH = 90  # the characters that a list of maps may take in the short report
 
 
+def _is_power_of_ten(value: float) -> bool:
+    return value > 0 and value == float(f"1e{math.log10(value):.0f}")
+
+
 @dataclass(frozen=True, kw_only=True)
 class NamedMaps(Transform):
     name = "transform"
     transforms: list[str]  # the name of each column's map
     formulas: list[str]
     maps: list[list[Any]]  # the fields of each ``ColumnMap``
+
+    @classmethod
+    def of(cls, maps: list[ColumnMap], **fields: Any) -> "NamedMaps":
+        # JSON holds no tuples, and only maps that keep far values far have slopes.
+        n_numbers = ColumnMap._fields.index("knots")
+        saved = [
+            [*g[:n_numbers], *([[], [*g.slopes]] if g.slopes else [])] for g in maps
+        ]
+        names, formulas = [g.name for g in maps], [g.formula for g in maps]
+        return cls(transforms=names, formulas=formulas, maps=saved, **fields)
 
     @property
     def _column_maps(self) -> list[ColumnMap]:
@@ -278,11 +319,19 @@ class NamedMaps(Transform):
         by_name = defaultdict(list)
         for label, column_map in zip(self.columns, self._column_maps, strict=True):
             name, is_moved = column_map.name, column_map.origin or column_map.scale != 1
-            if name in ("log", "sqrt") and is_moved:
+            if name == "log" and _is_power_of_ten(
+                -column_map.origin * column_map.scale
+            ):
+                name = column_map.formula
+            elif name in ("log", "sqrt") and is_moved:
                 name = f"{'mirrored' if column_map.scale < 0 else 'shifted'} {name}"
             by_name[name].append(label)
-        each_map = (f"{name} of {name_columns(x, 4)}" for name, x in by_name.items())
-        forms = [f": {'; '.join(each_map)}"]
+        if list(by_name) == ["none"]:
+            return "a transform that leaves the far values as they are"
+        forms = [
+            ": " + "; ".join(f"{k} of {name_columns(x, n)}" for k, x in by_name.items())
+            for n in ((5, 2) if is_brief else (8,))
+        ]
         if is_brief:
             which = name_columns(self.columns), counted(len(self.columns), "column")
             forms += [f" of {columns} ({listing(by_name, 3)})" for columns in which]
@@ -333,24 +382,12 @@ class YeoJohnson(_Power):
     name = "yeo-johnson"
 
 
-_DROP_ROWS = {
-    "pandas": "X = X[[i not in {rows} for i in range(len(X))]]",
-    "polars": IMPORT_POLARS + "X = X.filter(~pl.int_range(pl.len()).is_in({rows}))",
-    "numpy": IMPORT_NUMPY + "X = np.delete(X, {rows}, axis=0)",
-}
-_BLANK_ROWS = {
-    "pandas": "X = X.mask([[i in {rows}] * X.shape[1] for i in range(len(X))])",
-    "polars": IMPORT_POLARS
-    + "X = X.select(pl.when(~pl.int_range(pl.len()).is_in({rows})).then(pl.all()))",
-    "numpy": IMPORT_NUMPY + "X = np.array(X, float); X[{rows}] = np.nan",
-}
 _LONGEST_LIST = 45  # in characters. A longer list of rows is taken from the report
 
 
 @dataclass(frozen=True, kw_only=True)
 class DropOutliers(Action):
     name = "drop outliers"
-    is_always_listed = True
     rows: list[Any] | None = None  # their labels
     positions: list[int] | None = None  # in X, which may have rows that are not data
     source_rows: Sequence[int] = field(default=(), compare=False)  # among the data
@@ -361,12 +398,14 @@ class DropOutliers(Action):
         count = counted(len(self.rows), "outlying row")
         return f"leaving out {count} ({listing(map(repr, self.rows), 4)}), if in error"
 
+    def keeps_question(self, analysis: type[Analysis]) -> bool:
+        return True
+
     def code(self, script: Script) -> str:
-        line, key = _DROP_ROWS[script.library], "positions"
-        has_index = script.library == "pandas" and not script.conversion
+        line, key = DROP_ROWS[script.library], "positions"
         if script.must_keep_rows:
-            line = _BLANK_ROWS[script.library]
-        elif has_index and getattr(script.data.index, "is_unique", False):
+            line = BLANK_ROWS[script.library]
+        elif script.has_index and getattr(script.data.index, "is_unique", False):
             line, key = "X = X.drop(index={rows})", "rows"
         written = repr(rows := getattr(self, key))
         if len(written) > _LONGEST_LIST or not is_literal(rows):

@@ -1,9 +1,17 @@
-"""What to do: up to three remedies in turn, each judged by the distance it removes."""
+"""What to do: up to three remedies in turn, of those that keep the owner's question.
 
+The distance that a step removes only ranks it among those.
+"""
+
+from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any
 
+from ..._impact.analyses import ANALYSES
+from ..._impact.in_check import Weighed
 from .._entries import RemedyEntry
-from .causes.shape import last_resort
+from .actions import DropOutliers
+from .causes.shape import fitted_transform, idle_transform, last_resort
 from .remainder import Remainder
 from .script import Script
 from .search import best, ends, remedies, removed, with_standing
@@ -12,8 +20,8 @@ from .trial import Standing, Trial
 _MOST_STEPS = 3
 # A step may leave this fraction of the distance as printed.
 _MOST_LEFT = 0.9
-# One that loses a greater fraction of the rows is advised only for a named cause.
-_FEW_ROWS = 0.03
+# One that only evens out skewed columns may leave this fraction of their own.
+_MOST_LEFT_IN_COLUMNS = 0.6
 
 
 def _shows(before: Remainder, step: Trial) -> bool:
@@ -22,76 +30,166 @@ def _shows(before: Remainder, step: Trial) -> bool:
     return is_lower or step.after.is_split != before.is_split or ends(before, step)
 
 
+def _helps(before: Remainder, trial: Trial) -> bool:
+    return ends(before, trial) or removed(before, trial) > 0
+
+
+def _evens_columns(before: Remainder, trial: Trial) -> bool:
+    """Whether it mends skewed columns, though something else keeps up the distance."""
+    after = trial.after
+    is_worse = after.distance > before.distance / _MOST_LEFT
+    is_mending = after.column_excess < _MOST_LEFT_IN_COLUMNS * before.column_excess
+    return trial.is_transform and trial.is_safe and is_mending and not is_worse
+
+
+def _keeps(trial: Trial, key: str) -> bool:
+    """Whether an analysis keeps its question. That of a user's function is unknown."""
+    action, analysis = trial.action, ANALYSES.get(key)
+    return bool(action and analysis and action.keeps_question(analysis))
+
+
+def _allowed(trials: list[Trial], asked: list[str]) -> list[Trial]:
+    return [t for t in trials if t.is_advised and all(_keeps(t, key) for key in asked)]
+
+
 def _is_like(trial: Trial, other: Trial) -> bool:
     """Whether two trials take the same step, though perhaps after different ones."""
     has_same_label = trial.cause.label_column == other.cause.label_column
     return trial.kind == other.kind and has_same_label
 
 
-def _by_distance(
-    start: Remainder, steps: list[Trial], named: list[Trial]
-) -> list[Trial]:
-    """Go on from some steps with the best each time. A cause's remedy wins a tie."""
+def _next_step(
+    remainder: Remainder, trials: list[Trial], named: list[Trial]
+) -> Trial | None:
+    """The best of them. The remedy of a cause that was ``named`` wins a tie."""
 
     def is_named(trial: Trial) -> bool:
         return any(_is_like(trial, t) and trial.has_cause_of(t) for t in named)
 
+    for_causes = list(filter(is_named, trials))
+    others = (trial for trial in trials if not is_named(trial))
+    harmless = [trial for trial in others if trial.is_safe or ends(remainder, trial)]
+    step = best(remainder, with_standing(Standing.LEADING, for_causes))
+    step = step or best(remainder, for_causes + harmless)
+    if step and _shows(remainder, step):
+        return step
+    return next((t for t in for_causes if _evens_columns(remainder, t)), None)
+
+
+def _continued(
+    start: Remainder, steps: list[Trial], named: list[Trial], asked: list[str]
+) -> list[Trial]:
     remainder = steps[-1].after if steps else start
     while len(steps) < _MOST_STEPS and not (steps and remainder.passes):
         taken = [step.kind for step in steps]
-        trials = [trial for trial in remedies(remainder) if trial.kind not in taken]
-        for_causes = list(filter(is_named, trials))
-        safe = (t for t in trials if t.lost <= _FEW_ROWS and t.cause.has_safe_action)
-        others = [trial for trial in safe if not is_named(trial)]
-        step = best(remainder, with_standing(Standing.LEADING, for_causes))
-        step = step or best(remainder, for_causes + others)
-        if not (step and _shows(remainder, step)):
+        trials = [
+            t for t in _allowed(remedies(remainder), asked) if t.kind not in taken
+        ]
+        if not (step := _next_step(remainder, trials, named)):
             break
         steps, remainder = [*steps, step], step.after
     return steps
 
 
-def _together(start: Remainder, wanted: list[Trial]) -> list[Trial]:
+def _together(start: Remainder, wanted: list[Trial], asked: list[str]) -> list[Trial]:
     """The first few of some steps, if they help together where none does alone."""
     steps, remainder = list[Trial](), start
     for other in wanted[:_MOST_STEPS]:
-        if step := next((t for t in remedies(remainder) if _is_like(t, other)), None):
+        trials = _allowed(remedies(remainder), asked)
+        if step := next((trial for trial in trials if _is_like(trial, other)), None):
             steps, remainder = [*steps, step], step.after
-            helps = ends(start, step) or removed(start, step)
-            if helps and _is_like(steps[0], wanted[0]):
+            if _helps(start, step) and _is_like(steps[0], wanted[0]):
                 return steps
     return []
 
 
-def recommend(start: Remainder, causes: list[Trial]) -> list[Trial]:
+def _by_distance(
+    start: Remainder, causes: list[Trial], asked: list[str]
+) -> list[Trial]:
     """The steps in order. They mend the main cause, if the causes' remedies can."""
     mendable = [trial for trial in causes if trial.action and trial.after.is_reachable]
     aside = [trial for trial in mendable if trial.cause.is_aside]
     named = [trial for trial in mendable if not trial.cause.is_aside]
-    steps = _by_distance(start, [], named)
+    steps = _continued(start, [], named, asked)
     # The distance is that of the worst region, so one cause can hide another's remedy.
     is_main_left = named and not any(_is_like(step, named[0]) for step in steps)
-    if is_main_left and (first := _together(start, [named[0], *aside, *named[1:]])):
-        steps = _by_distance(start, first, named)
+    wanted = [*named[:1], *aside, *named[1:]]
+    if is_main_left and (first := _together(start, wanted, asked)):
+        steps = _continued(start, first, named, asked)
+    if not steps and (power := last_resort(start)):
+        steps = _allowed([power], asked)
     return [step for step in steps if step.after.outcome]
 
 
+def _mended(steps: list[Trial], weighed: Weighed) -> Iterator[dict[str, float]]:
+    """For each step, the analyses that it is first to mend, with their rates after it.
+
+    It stops where the rows are no longer independent, or a named analysis gets worse.
+    """
+    unmended = weighed.harmed
+    for step in takewhile(lambda step: step.after.retest.model.is_iid_normal, steps):
+        if step.is_transform:
+            unmended = [key for key in unmended if _keeps(step, key)]
+        rates, is_worse = weighed.after_a_step(step.after.data, unmended)
+        if is_worse:
+            return
+        yield rates
+        unmended = [key for key in unmended if key not in rates]
+
+
+def recommend(
+    start: Remainder, causes: list[Trial], weighed: Weighed | None
+) -> tuple[list[Trial], list[dict[str, float]]]:
+    """The steps and what each mends. For named analyses, the last mends one."""
+    if not (weighed and weighed.are_named):
+        steps = _by_distance(start, causes, [])
+        return steps, list(_mended(steps, weighed)) if weighed else []
+    steps = _by_distance(start, causes, [*weighed.impacts]) if weighed.harmed else []
+    mends = list(_mended(steps, weighed))
+    n_needed = max((k + 1 for k, rates in enumerate(mends) if rates), default=0)
+    return steps[:n_needed], mends[:n_needed]
+
+
+def offered_transform(start: Remainder, tried: list[Trial]) -> Trial | None:
+    """One to hand over though it is not recommended: plain if possible, else fitted.
+
+    It must help by itself, or after another remedy such as those that were ``tried``.
+    """
+    plain = next((trial for trial in remedies(start) if trial.is_transform), None)
+    if plain and ends(start, plain):
+        return plain
+    if start.is_rejected and (power := last_resort(start)):
+        return power
+    fitted = fitted_transform(start)
+    for trial in filter(None, (plain, fitted)):
+        if _helps(start, trial) and not (
+            fitted and trial is plain and ends(start, fitted)
+        ):
+            return trial
+    if fitted and any(trial.is_transform for trial in tried):
+        return fitted
+    others = (t for t in (*tried, *remedies(start)) if t.action and not t.is_transform)
+    for before in (trial.after for trial in others if trial.after.is_reachable):
+        if (later := fitted_transform(before)) and _helps(before, later):
+            action = later.action and later.action.moved_to(start)
+            if action and (after := action.apply(start)):
+                return later._replace(action=action, after=after)
+    return idle_transform(start)
+
+
 def alternatives(start: Remainder, steps: list[Trial]) -> list[Trial]:
-    """The actions that are always listed, each tried alone, unless among the steps."""
+    """A transform and the outlying rows, each tried alone, unless among the steps."""
     if not start.is_rejected:  # a subsample that passes would pass after these too
         return []
-    taken = [step.kind for step in steps]
-    listed = [t for t in remedies(start) if t.action and t.action.is_always_listed]
-    listed = [trial for trial in listed if trial.kind not in taken]
-    passing = (trial for trial in listed if trial.after.passes)
-    has_transform = any(trial.is_transform for trial in (*steps, *passing))
-    if not has_transform and (power := last_resort(start)):
-        listed = [power, *(trial for trial in listed if not trial.is_transform)]
-    return [trial for trial in listed if trial.after.outcome]
+    listed = {step.kind: step for step in steps}
+    for trial in remedies(start):
+        if trial.is_transform or isinstance(trial.action, DropOutliers):
+            listed.setdefault(trial.kind, trial)
+    return list(listed.values())[len(steps) :]
 
 
 def remedy_entries(
-    start: Remainder, steps: list[Trial], others: list[Trial]
+    start: Remainder, steps: list[Trial], others: list[Trial], offered: Trial | None
 ) -> list[RemedyEntry]:
     """Those of the steps, whose code builds on each other's; then each other one's."""
     entries: list[Any] = []
@@ -105,7 +203,7 @@ def remedy_entries(
             action, after = trial.action, trial.after
             assert action and after.outcome
             script.remedy_index = len(entries)
-            script.is_useful = run is steps or after.passes
+            script.is_useful = run is steps or after.passes or trial is offered
             result = {
                 "n_samples": after.outcome.n_samples,
                 "pvalue": after.outcome.pvalue,
@@ -113,7 +211,9 @@ def remedy_entries(
                 "helps": after.passes,
                 "distance": after.distance,
                 "recommended": run is steps,
-                "code": action.code(script),
+                "code": action.code(script) if script.is_possible else None,
             }
+            if trial is offered:
+                result["is_offered"] = True
             entries.append({"action": action.name, **action.saved(), **result})
     return entries

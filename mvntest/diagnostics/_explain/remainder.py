@@ -31,7 +31,7 @@ from ..._text import bare_name
 from ...nulls import NullModel
 from .._describe import Findings
 from .._describe.size import describe_distance
-from .._describe.ties import Ties
+from .._describe.ties import PointMass, Ties
 from .._testing import Retest
 
 FITTED_ROWS = 5000  # the most that shapes are fitted to, for speed
@@ -167,7 +167,7 @@ class Remainder:
             return self
         others = [j for j in range(len(self.cells)) if j not in columns]
         table, data = self.table.narrow(others), self.data.narrow(others)
-        return self.changed(data, table=table, ties=Ties(table.rows))
+        return self.changed(data, table=table, ties=self.ties.of(table.rows))
 
     def under(self, model: NullModel, scheme: Scheme) -> "Remainder | None":
         """The rows under another null model, which may need more of a long table's.
@@ -212,6 +212,12 @@ class Remainder:
     def cells(self) -> Array:
         """``data`` in the shape (columns, rows), with NaN where missing."""
         return self.data.rows.to_numpy().T
+
+    @cached_property
+    def codes(self) -> list[PointMass]:
+        """The piles that look like codes for no answer, and are still in its cells."""
+        codes = (mass for mass in self.ties.point_masses if mass.kind == "code")
+        return [x for x in codes if (self.cells[x.column] == x.value).any()]
 
     @property
     def source_rows(self) -> Array:
@@ -296,11 +302,15 @@ class Remainder:
         return self._mean_of_groups(map(_excess, self.samples))
 
     @cached_property
-    def overall_excess(self) -> float:
-        """That, plus the columns' mean excess, which the worst region can hide."""
+    def column_excess(self) -> float:
+        """The mean of that of the single columns, which the worst region can hide."""
         errors = np.array([column_error(column) for column in self.scores.values])
         by_chance = _NORMAL_COLUMN_ERROR / self.scores.n
-        return self.excess + float(np.sqrt(np.maximum(errors**2 - by_chance, 0)).mean())
+        return float(np.sqrt(np.maximum(errors**2 - by_chance, 0)).mean())
+
+    @property
+    def overall_excess(self) -> float:
+        return self.excess + self.column_excess
 
     @cached_property
     def distance(self) -> float:

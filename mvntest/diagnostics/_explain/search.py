@@ -140,18 +140,24 @@ def _with_an_action(chosen: Trial, trials: list[Trial]) -> Trial:
 def _next_cause(
     remainder: Remainder, taken: list[Trial], fits_shapes: bool
 ) -> Trial | None:
-    trials = [trial for trial in remedies(remainder) if trial.lost <= _MOST_OUTLYING]
-    if any(trial.is_transform for trial in taken):  # a second would only bend the first
-        trials = [trial for trial in trials if not trial.is_transform]
+    trials = [
+        t
+        for t in remedies(remainder)
+        if t.lost <= _MOST_OUTLYING or t.standing is Standing.LEADING
+    ]
     evident = with_standing(Standing.EVIDENT, trials)
     ruled_out = {cause for trial in (*taken, *evident) for cause in trial.rules_out}
     trials = [trial for trial in trials if type(trial.cause) not in ruled_out]
     if aside := [trial for trial in trials if trial.cause.is_aside]:
         return aside[0]
     if leading := with_standing(Standing.LEADING, trials):
+        # Whether a row lies apart is judged within any groups, or series.
+        leading = [t for t in leading if not t.cause.blames_rows] or leading
         return best(remainder, leading) or leading[0]
     for cause in CAUSES.values() if fits_shapes and not evident else ():
         trials += () if cause in ruled_out else _usable(cause.fit(remainder))
+    if any(trial.is_transform for trial in taken):  # a second would only bend the first
+        trials = [trial for trial in trials if not trial.is_transform]
     ordered = _in_order(trials)
     if chosen := _first_ending(remainder, ordered):
         # Hidden clusters are named by their label, even if that leaves a rejection.

@@ -15,7 +15,6 @@ from ..._table.data import Data
 from ..._table.sample import subsample_size
 from .._describe import Findings
 from .._describe.directions import least_normal_first
-from .._describe.ties import Ties
 from .._testing import Retest
 from .remainder import Remainder
 
@@ -61,7 +60,11 @@ def _start(
     may_free = retest.model.can_transform and not retest.model.takes_groups
     if may_free and len(columns) < len(table.rows.labels):
         table = replace(table.narrow(columns), has_derived=True)
-    ties = findings.ties if table.rows is findings.data.rows else Ties(table.rows)
+    ties = (
+        findings.ties
+        if table.rows is findings.data.rows
+        else findings.ties.of(table.rows)
+    )
     rng = stream(retest.options.seed, Purpose.HIDDEN)
     data, notes = table.take(rows), findings.notes
     return Remainder(findings, table, ties, rows, data, retest, rng, notes)

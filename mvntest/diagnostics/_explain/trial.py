@@ -35,7 +35,7 @@ class Standing(Enum):
     """How a trial ranks, apart from the distance that it removes."""
 
     PLAIN = auto()
-    # Groups that lie well apart, or a series, within which all else is judged.
+    # A series, a code, or groups or a few rows that lie well apart. They hide all else.
     LEADING = auto()
     # Ratings, or a few serial columns, in which any fitted shape would be an artefact.
     # Only another remedy can go before it.
@@ -53,6 +53,9 @@ class Trial(NamedTuple):
     plot: Plot | None = None  # its evidence
     lost: float = 0  # the fraction of the rows that it leaves out, beyond a couple
     standing: Standing = Standing.PLAIN
+    is_advised: bool = True  # whether a user could be told to take its action
+    # Whether that is safe even if its cause is not named, and the rejection stays.
+    is_safe: bool = True
     # The causes that would only find this one again. They are not tried once this trial
     # is evident, or has been taken.
     rules_out: tuple[type["Cause"], ...] = ()
@@ -77,8 +80,6 @@ class Cause(Facts):
     name: ClassVar[str]  # as in ``report.cause``
     # A factor on the score of a flexible shape, which gains on any odd table.
     handicap: ClassVar[float] = 1
-    # Whether its action is recommended even if it is not named as a cause.
-    has_safe_action: ClassVar[bool] = True
     # Whether an analysis that holds its level can still mislead, as by mixing groups.
     misleads_analyses: ClassVar[bool] = False
     blames_rows: ClassVar[bool] = False  # whether plots should mark all outlying rows

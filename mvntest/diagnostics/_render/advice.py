@@ -5,15 +5,21 @@ from itertools import takewhile
 
 from sklearn.compose import ColumnTransformer
 
+from ..._impact.analyses import ANALYSES
+from ..._impact.analyses.means import Manova
+from ..._impact.analyses.new_rows import Classifier
+from ..._impact.base import MomentAnalysis
 from ..._text import counted, stated, two_digits
-from .._entries import Entries, RemedyEntry
-from .._explain.actions import ACTIONS, Transform, action_of
+from .._entries import Entries, RemedyEntry, is_helpful
+from .._explain.actions import ACTIONS, MakeMissing, SplitByGroups, Transform, action_of
 from .._explain.causes import cause_of
 from . import predictions
 from .formats import Code, Step
+from .impacts import is_asked
 from .verdict import is_slight
 
 _UNCHANGED = 0.95  # of the distance
+_FOR_PREDICTION = "For prediction, try mvntest.Gaussianizer."
 
 
 def _is_transform(action: str | None) -> bool:
@@ -31,20 +37,42 @@ def _tried(remedy: RemedyEntry, is_brief: bool = False) -> str:
     return f"{outcome} after {action} ({_pvalue(remedy)} on {rows})."
 
 
+def _outcome(step: RemedyEntry, size: str, is_last: bool) -> str:
+    """``size`` is empty unless the distance is lower than any that was printed."""
+    if step["helps"]:
+        return f"Then it passes ({_pvalue(step)}){size and f', at distance {size}'}."
+    if size:
+        return f"Distance then: {size}."
+    if _is_transform(step["action"]):
+        return "It evens out those columns."
+    if step["action"] == SplitByGroups.name:  # small groups have larger estimates
+        return "For their size, the groups are nearer to normal."
+    return "" if is_last else "Its effect shows with the next step."
+
+
+def _on_another_scale(report: Entries) -> str:
+    """What a transform does to the owner's question, if the report knows of one."""
+    asked = (ANALYSES.get(key) for key in report.method.get("before", report.impacts))
+    analyses = [x for x in asked if x and (is_asked(report) or x.compares_groups)]
+    if any(x is Manova for x in analyses):
+        return "Means are then compared on another scale."
+    are_estimates = any(issubclass(x, MomentAnalysis) for x in analyses)
+    return "Your results are then on another scale." if are_estimates else ""
+
+
 def _steps(report: Entries, steps: list[RemedyEntry], is_brief: bool) -> Iterator[str]:
-    before = report.distance["estimate"] if report.distance else 0
+    printed = report.distance["estimate"] if report.distance else 0
     for number, step in enumerate(steps, 1):
-        text = f"{number}. Try {action_of(step).words(is_brief)}."
-        after = step["distance"] or 0
-        size = two_digits(after) if is_brief else f"{after:.3f}"
-        if step["helps"]:
-            text += f" Then it passes ({_pvalue(step)}), at distance {size}."
-        elif after > _UNCHANGED * before and number < len(steps):
-            text += " Its effect shows with the next step."
-        else:
-            text += f" Distance then: {size}."
-        yield from (Step(text), Code(step["code"]))
-        before = after
+        after, size = step["distance"] or 0, ""
+        if after < _UNCHANGED * printed:
+            printed, size = after, two_digits(after) if is_brief else f"{after:.3f}"
+        sentences = [
+            f"{number}. Try {action_of(step).words(is_brief)}.",
+            _outcome(step, size, number == len(steps)),
+            _on_another_scale(report) if _is_transform(step["action"]) else "",
+        ]
+        yield Step(" ".join(filter(None, sentences)))
+        yield from [Code(step["code"])] if step["code"] else []
 
 
 def _transforms(report: Entries) -> list[RemedyEntry]:
@@ -54,9 +82,8 @@ def _transforms(report: Entries) -> list[RemedyEntry]:
 
 
 def _helpful_transform(report: Entries) -> RemedyEntry | None:
-    """The transform that is recommended, or that ended the rejection, if any."""
-    helpful = (x for x in _transforms(report) if x["recommended"] or x["helps"])
-    return next(helpful, None)
+    """The transform that ``report.transformer()`` hands over, if any."""
+    return next(filter(is_helpful, _transforms(report)), None)
 
 
 def _model(report: Entries) -> list[str]:
@@ -71,8 +98,20 @@ def _model(report: Entries) -> list[str]:
     return [text]
 
 
+def _for_named_analyses(report: Entries, is_of_columns: bool) -> list[str]:
+    """Why there is no step. Each analysis that does not hold has its own advice."""
+    verdicts = {key: impact.verdict for key, impact in report.impacts.items()}
+    if set(verdicts.values()) == {"holds"}:
+        misleads = report.causes and cause_of(report.causes[0]).misleads_analyses
+        return _model(report) if misleads else ["Nothing: what you will run holds."]
+    analyses = (ANALYSES.get(key) for key in verdicts if verdicts[key] != "holds")
+    classifies = any(x and issubclass(x, Classifier) for x in analyses)
+    text = "Follow the advice above. No step is seen to mend it and keep your question."
+    return [text, _FOR_PREDICTION] if classifies and is_of_columns else [text]
+
+
 def next_steps(report: Entries, is_brief: bool) -> list[str]:
-    """The recommended steps; or else a remedy that ended the rejection, or a model."""
+    """The recommended steps; or else why there are none, or a model."""
     if report.coverage:
         return predictions.steps(report)
     if is_slight(report):
@@ -80,22 +119,25 @@ def next_steps(report: Entries, is_brief: bool) -> list[str]:
     steps = [remedy for remedy in report.remedies if remedy["recommended"]]
     lines, transform = list(_steps(report, steps, is_brief)), _helpful_transform(report)
     main_action = report.causes[0].get("action") if report.causes else None
-    if transform and not transform["recommended"] and not (is_brief and steps):
-        lines.append(f"{_tried(transform, is_brief)} report.transformer() returns it.")
-    if not transform and _is_transform(main_action):
-        for remedy in _transforms(report):
-            action, distance = action_of(remedy).words(False), remedy["distance"]
-            if is_brief:
-                lines.append("No transform brings it much nearer to normal.")
-            else:
-                lines.append(f"After {action}, the distance is still {distance:.3f}.")
-    if not steps:
-        others = (x for x in report.remedies if not _is_transform(x["action"]))
-        lines += [_tried(remedy, is_brief) for remedy in others if remedy["helps"]]
-    # A cause with a remedy of its own needs no model.
-    is_mended = any(step["action"] == main_action for step in steps)
-    is_mended = is_mended or bool(transform and transform["helps"])
-    return lines if is_mended else lines + _model(report)
+    is_of_columns = _is_transform(main_action)
+    if is_asked(report) and report.reject and report.impacts:
+        lines = lines or _for_named_analyses(report, is_of_columns)
+    elif steps and steps[-1]["helps"]:
+        pass
+    elif is_of_columns and not any(_is_transform(step["action"]) for step in steps):
+        lines += [*_model(report), f"No plain transform serves. {_FOR_PREDICTION}"]
+    elif not (is_of_columns or any(step["action"] == main_action for step in steps)):
+        lines += _model(report)
+    # Releases before 0.3 recommended nothing, and so had no code either.
+    others = [
+        x for x in report.remedies if x not in steps and not (is_brief and x["code"])
+    ]
+    for remedy in others:
+        if remedy is transform:
+            lines.append(f"{_tried(remedy, is_brief)} report.transformer() returns it.")
+        elif remedy["helps"] and not steps:
+            lines.append(_tried(remedy, is_brief))
+    return lines
 
 
 def transformer(report: Entries) -> ColumnTransformer:
@@ -107,9 +149,12 @@ def transformer(report: Entries) -> ColumnTransformer:
         cause = [f"The cause is {report.cause}."] if report.cause else []
         reasons = " ".join([*tried, *cause, *_model(report)])
         raise ValueError(f"No transform helped. {reasons}")
-    earlier = takewhile(remedy.__ne__, report.remedies if remedy["recommended"] else ())
-    dropped = [label for step in earlier for label in action_of(step).dropped_columns]
+    steps = report.remedies if remedy["recommended"] else ()
+    earlier = list(map(action_of, takewhile(remedy.__ne__, steps)))
+    dropped = [label for action in earlier for label in action.dropped_columns]
     tested = [x["column"] for x in report.columns if x["column"] not in dropped]
+    coded = (x for x in earlier if isinstance(x, MakeMissing))
+    codes = [pair for x in coded for pair in zip(x.columns, x.values, strict=True)]
     action = action_of(remedy)
     assert isinstance(action, Transform)
-    return action.transformer(tested)
+    return action.transformer(tested, dict(codes))

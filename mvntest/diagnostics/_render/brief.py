@@ -6,7 +6,9 @@ from typing import Any
 
 from ..._text import counted, first_that_fits, listing, shortened, two_digits
 from .._entries import Entries, NoteEntry
+from .._explain.actions import DropOutliers
 from .._explain.causes import cause_of
+from .._explain.causes.outliers import OutlyingRows
 from . import impacts, predictions, verdict
 from .advice import next_steps
 from .formats import WIDTH, Code, Hint, Items, Lead, Section, Step, as_text
@@ -102,7 +104,11 @@ def _tested(report: Entries) -> Items:
 def _cautions(report: Entries) -> Iterator[tuple[str, str]]:
     """Statements with their advice: the table's, then one of each kind among groups."""
     by_kind: dict[str, dict[Any, NoteEntry]] = defaultdict(dict)
+    actions = [step["action"] for step in report.remedies if step["recommended"]]
+    are_rows_named = DropOutliers.name in actions or report.cause == OutlyingRows.name
     for note in report._note_entries:
+        if note["kind"] == "gross rows" and are_rows_named:
+            continue
         if note["is_caution"] and note["group"]:
             by_kind[note["kind"]].setdefault(note["group"][0], note)
         elif note["is_caution"]:
@@ -119,6 +125,11 @@ def _with_short_labels(report: Entries, sections: list[Section]) -> list[Section
     labels += report.left_out["columns"] if report.left_out else []
     long = [x for x in labels if isinstance(x, str) and shortened(x) != x]
     names = {repr(label): repr(shortened(label)) for label in long}
+    names |= {
+        repr(x): f"{x:.6g}"
+        for x in report.groups
+        if isinstance(x, float) and len(repr(x)) > 12
+    }
     if len(set(names.values())) < len(names):  # they could not be told apart
         return sections
 
@@ -134,10 +145,10 @@ def _steps(report: Entries) -> list[str]:
     steps = next_steps(report, is_brief=True)
     all_hold = {impact.verdict for impact in report.impacts.values()} == {"holds"}
     misleads = report.causes and cause_of(report.causes[0]).misleads_analyses
-    if not (steps and all_hold) or verdict.is_slight(report) or misleads:
+    is_settled = verdict.is_slight(report) or impacts.is_asked(report)
+    if not (steps and all_hold) or is_settled or misleads:
         return steps
-    where = "above" if impacts.is_asked(report) else "below"
-    return [f"Nothing, if you run only what holds {where}. For anything else:", *steps]
+    return ["Nothing, if you run only what holds below. For anything else:", *steps]
 
 
 def _forms(report: Entries) -> Iterator[tuple[Items, Section, Items]]:

@@ -44,16 +44,23 @@ def _table(report: Entries) -> Items:
     reasons = {impact.reason for impact in impacts}
     reason = reasons.pop() if len(reasons) == 1 else None
     if not rows:
-        return [f"That was not measured. {reason or ''}".strip()] if impacts else []
+        text = f"How often analyses err was not measured. {reason or ''}"
+        return [text.strip()] if impacts else []
     grid = [["", "nominal", "actual", ""], *rows]
     return [grid, *filter(None, [reason]), *_fewer_rows(report)]
+
+
+def _titled(report: Entries) -> Section:
+    items = _table(report)
+    return Section(_TITLE if items and isinstance(items[0], list) else "", items)
 
 
 def in_full(report: Entries, is_brief: bool = False) -> Section:
     """The analyses that the user named, in sentences; or else a table of some."""
     if not is_asked(report):
         code = [] if is_brief else _code(report)
-        return Section(_TITLE, [*_table(report), *code, *mended(report)])
+        table = _titled(report)
+        return table._replace(items=[*table.items, *code, *mended(report)])
     lines: list[str] = []
     for impact in report.impacts.values():
         words, line = advised(impact)
@@ -69,7 +76,7 @@ def as_table(report: Entries) -> Section:
     """The table alone, without rates that would only mislead."""
     if _may_be_dependent(report):
         return Section("", [_MOOT])
-    return Section(_TITLE, _table(report))
+    return _titled(report)
 
 
 def in_brief(report: Entries) -> Section:

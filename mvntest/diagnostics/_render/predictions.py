@@ -3,7 +3,7 @@
 import math
 from typing import Final
 
-from ..._text import two_digits
+from ..._text import rounded, two_digits
 from .._entries import Entries
 from . import verdict
 from .formats import Grid, Items, Lead
@@ -64,7 +64,7 @@ def _scaling(report: Entries, parts: set[str]) -> str:
     if (factor := report.coverage["factor"]) is None:
         text = "No one factor on the spread restores the coverage at every level."
         return (
-            f"{text} At 95%, {usual['factor']:.3g} does."
+            f"{text} At 95%, {rounded(usual['factor'], 3)} does."
             if is_off and usual["factor"]
             else text
         )
@@ -74,7 +74,9 @@ def _scaling(report: Entries, parts: set[str]) -> str:
         return "No factor on the spread helps: on average its size is right."
     is_local = report.groups or parts & {"conditional mean", "conditional variance"}
     where = " on average, but not everywhere" if is_local else ""
-    return f"Multiplying the spread by {factor:.3g} restores the coverage{where}."
+    return (
+        f"Multiplying the spread by {rounded(factor, 3)} restores the coverage{where}."
+    )
 
 
 def steps(report: Entries) -> list[str]:

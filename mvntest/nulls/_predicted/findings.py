@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core.scaling import TINY
 from ..._core.types import Array
+from ..._text import rounded
 from .trends import Autocorrelation, Binned, Trend
 
 # A range with two ends is named only if it stands out this much more than one cut does.
@@ -110,7 +111,7 @@ def _size(value: float) -> str:
     """A number of spreads, or a ratio, to as many digits as tell it from 0 and 1."""
     value = 0 if value <= TINY else value
     digits = 3 if 1 < value < 1.15 else 2
-    return f"{float(f'{value:.{digits}g}'):,.12g}"
+    return rounded(value, digits)
 
 
 def _shift(mean: float) -> str:

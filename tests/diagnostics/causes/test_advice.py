@@ -10,16 +10,7 @@ from mvntest import check
 from mvntest.datasets import load_penguins
 
 from ...support import Z, noted
-from ..support import FRAME, flat
-
-
-def one_factor(rng, n, p, rho):
-    common, specific = rng.normal(size=(n, 1)), rng.normal(size=(n, p))
-    return np.sqrt(rho) * common + np.sqrt(1 - rho) * specific
-
-
-def steps(report):
-    return [(r["action"], r["columns"]) for r in report.remedies if r["recommended"]]
+from ..support import FRAME, flat, one_factor, steps
 
 
 def test_the_penguins_are_told_by_species():

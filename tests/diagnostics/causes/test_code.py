@@ -3,6 +3,7 @@
 import copy
 import enum
 import io
+import json
 import pickle
 from itertools import product
 
@@ -12,6 +13,9 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 
@@ -24,7 +28,7 @@ from ..support import FRAME
 HEAVY = FRAME.assign(b=np.sinh(2 * FRAME.b)).round(3)
 SKEWED = FRAME.assign(b=np.exp(5 + FRAME.b)).round(2)
 SPIKED = FRAME.assign(a=FRAME.a.mask(FRAME.index.isin([3, 150]), 9 + FRAME.c))
-CODED = FRAME.assign(c=FRAME.c.mask(FRAME.index % 9 == 0, -99))
+CODED = FRAME.assign(c=FRAME.c.mask(FRAME.index % 10 == 0, -99))
 SIDED = FRAME.assign(c=np.digitize(FRAME.c, [0.3, 1]) + 0.5)
 KIND = np.arange(200) % 3 == 0
 CLUSTERED = (FRAME + 5 * KIND[:, None]).assign(kind=1 * KIND)
@@ -95,7 +99,7 @@ def assert_as_promised(X, **options):
     after = followed(X, report, **options)
     assert after.pvalue == pytest.approx(last["pvalue"], abs=0.03)
     assert after.n_samples == last["n_samples"]
-    if not after.groups:
+    if not (after.groups or after.hypothesis["parts"]):  # or it may be of another one
         assert after.distance["estimate"] == pytest.approx(last["distance"], abs=0.02)
     if isinstance(X, pd.DataFrame | np.ndarray):
         assert pd.DataFrame(X).equals(pd.DataFrame(before))
@@ -145,11 +149,94 @@ def test_a_total_is_not_freed_by_a_transform():
     assert_as_promised(HEAVY.assign(total=HEAVY.sum(axis=1)))
 
 
-def test_a_fitted_model_gets_lines_for_its_outcomes():
-    fitted = sm.OLS(np.sinh(2 * FRAME.b), sm.add_constant(FRAME.a)).fit()
-    names = {"X": fitted, "report": (report := check(fitted))}
-    exec(report.remedies[0]["code"], names)
-    assert not check(sm.OLS(names["X"], sm.add_constant(FRAME.a)).fit()).reject
+MODELS = {
+    "arrays": lambda X: sm.OLS(X.y.to_numpy(), sm.add_constant(X.x.to_numpy())).fit(),
+    "formula": lambda X: smf.ols("y ~ x + C(kind)", X).fit(),
+    "unfitted": lambda X: sm.OLS(X.y, sm.add_constant(X.x)),
+    "manova": lambda X: sm.MANOVA.from_formula("y + z ~ x", X),
+    "mixed": lambda X: smf.mixedlm("y ~ x", X, groups=np.arange(200) // 4).fit(),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("fault", ["skewed", "spiked"])
+def test_lines_for_a_model_keep_its_predictors(model, fault):
+    x = np.exp(FRAME.a)  # so the outcome is not normal without it
+    y = np.exp((x + FRAME.b) / 2) if fault == "skewed" else 5 * x + FRAME.b
+    y[40] += 9 * (fault == "spiked")
+    table = pd.DataFrame({"y": y, "z": FRAME.c, "x": x, "kind": KIND})
+    report = assert_as_promised(MODELS[model](table))
+    assert report.remedies[0]["helps"]
+
+
+def with_totals(X, at):
+    X = X.rename(index=str)
+    return pd.concat([X[:at], X[:at].sum().to_frame("Total").T, X[at:]])
+
+
+DRESSES = {
+    "totals": lambda X: with_totals(X, len(X)),
+    "nullable": lambda X: X.convert_dtypes(),
+    "gap": lambda X: X.convert_dtypes().mask(np.eye(*X.shape, -30, dtype=bool)),
+    "text": lambda X: X.assign(note=pd.array(["x", None] * 100, "string")),
+    "shuffled": lambda X: X.iloc[::-1, ::-1],
+}
+LABELS = {
+    "text": list("wxyzt"),
+    "numbers": [650, 450, 550, 7, 0],
+    "positions": range(5),
+    "pairs": pd.MultiIndex.from_product([["a", "b"], [1, 2, 3]]),
+    "dates": pd.date_range("2020-01-01", periods=5),
+}
+
+
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@given(
+    st.sampled_from([*map(TABLES.get, [*TABLES][:-1]), CODED.assign(b=SKEWED.b)]),
+    st.lists(st.sampled_from(list(DRESSES)), max_size=2, unique=True).map(
+        lambda names: sorted(names, key=lambda name: name == "totals")
+    ),
+    st.sampled_from(list(LABELS)),
+)
+def test_the_lines_deliver_what_they_promise_on_any_table(X, dresses, labels):
+    assume({*dresses} != {"text", "totals"})
+    for name in dresses:
+        X = DRESSES[name](X)
+    assert_as_promised(X.set_axis(LABELS[labels][: X.shape[1]], axis=1))
+
+
+@pytest.mark.parametrize("container", ["pandas", "array", "polars"])
+@pytest.mark.parametrize("groups", [None, np.arange(201) % 2], ids=["", "groups"])
+def test_totals_do_not_become_data(container, groups):
+    X = CONTAINERS[container](with_totals(SKEWED.assign(a=np.exp(FRAME.a)), 200))
+    report = assert_as_promised(X, **{} if groups is None else {"groups": groups})
+    assert report.n_samples == 200
+
+
+@pytest.mark.parametrize("action", ["transform", "box-cox"])
+def test_the_transformer_does_not_map_a_code_that_an_earlier_step_blanks(action):
+    X = TABLES[action].assign(b=TABLES[action].b.mask(FRAME.index % 10 == 0, -9999))
+    report = check(X)
+    assert [x["action"] for x in report.remedies[:2]] == ["make missing", action]
+    values = report.transformer().fit_transform(X)
+    np.testing.assert_array_equal(np.isnan(values[:, 1]), X.b == -9999)
+    assert check(values).pvalue == pytest.approx(report.remedies[1]["pvalue"], abs=0.01)
+
+
+def test_the_transformer_refuses_numbered_columns_in_another_order():
+    X = HEAVY.set_axis([450, 550, 650], axis=1)
+    transformer = check(X).transformer().fit(X)
+    with pytest.raises(ValueError, match=r"another order.*450, 550, 650"):
+        transformer.transform(X[[550, 450, 650]])
+
+
+@pytest.mark.parametrize("labels", ["pairs", "dates"])
+def test_a_saved_report_finds_labels_that_became_text(labels):
+    report = check(X := SKEWED.set_axis(LABELS[labels][:3], axis=1))
+    saved = mvntest.Report.from_dict(json.loads(json.dumps(report.to_dict())))
+    expected = report.transformer().fit_transform(X)
+    np.testing.assert_array_equal(saved.transformer().fit_transform(X), expected)
 
 
 def test_a_transform_that_failed_has_a_line_too():

@@ -13,11 +13,7 @@ from mvntest._table.data import Data
 from mvntest._table.sample import Sample
 
 from ...support import Z, load
-from ..support import FRAME, PENGUINS, flat
-
-
-def short(report):
-    return " ".join(str(report).split())
+from ..support import FRAME, PENGUINS, flat, short
 
 
 def test_it_goes_from_the_verdict_to_what_was_left_out():

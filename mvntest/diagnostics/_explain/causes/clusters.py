@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
-from ...._core.scaling import largest, rewhitened, standardised
+from ...._core.scaling import TINY, largest, rewhitened, scaled_to_one, standardised
 from ...._core.types import Array
 from ...._input.rows import Rows
 from ...._input.table import Predictors
@@ -46,6 +47,10 @@ _GAIN_A_ROW = 0.05  # of groups that lie apart
 _BLUR = 0.02
 # A factor on the score, since enough clusters can follow any curve.
 _PER_FURTHER_CLUSTER = 0.9
+# Where a column was cut, this fraction of a level's rows may lie on the wrong side.
+_ASTRAY = 0.05
+# The mean of a level is then under this many of its standard deviations from the cut.
+_CROWDED = 1.9  # a uniform law's is 1.73 from its end
 
 
 def _screened(scores: Array, codes: Array) -> float:
@@ -61,6 +66,34 @@ def _screened(scores: Array, codes: Array) -> float:
     pvalue = special.chdtrc(len(roots) * (k - 1), (n - 1) * roots.sum())
     is_clear = pvalue < _SCREEN_LEVEL and roots[-1] - chance > _LEAST_BETWEEN
     return float(roots.sum() - len(roots) * chance) if is_clear else 0
+
+
+def _cuts(x: Array, codes: Array) -> bool:
+    """Whether levels are ranges of a column, with rows crowding against their limits.
+
+    Groups that lie well apart do not overlap either, but they thin out where they meet.
+    """
+    is_seen = (codes >= 0) & ~np.isnan(x)
+    x, codes = scaled_to_one(x[is_seen]), codes[is_seen]
+    parts = sorted((x[codes == k] for k in np.unique(codes)), key=np.median)
+    ordered, n_below, are_crowded = np.sort(x), 0, []
+    for lower, upper in pairwise(parts):
+        n_below += len(lower)
+        limit = ordered[n_below - 1 : n_below + 1].mean()
+        n_astray = (lower > limit).sum() + (upper < limit).sum()
+        if n_astray > _ASTRAY * min(len(lower), len(upper)):
+            return False
+        reach = (abs(y.mean() - limit) / max(y.std(), TINY) for y in (lower, upper))
+        are_crowded.append(min(reach) < _CROWDED)
+    return 2 * sum(are_crowded) >= len(are_crowded) > 0
+
+
+def _is_a_cut(remainder: Remainder, label: Label) -> bool:
+    """Whether a label was made from a tested column, which makes it circular."""
+    table = remainder.table  # as it was before any transform
+    cells = table.rows.take(remainder.table_rows).to_numpy().T
+    columns = zip(table.rows.labels, cells, strict=True)
+    return any(_cuts(x, label.codes) for name, x in columns if name != label.name)
 
 
 def _likeliest_labels(remainder: Remainder) -> Iterator[tuple[Label, Array]]:
@@ -79,8 +112,10 @@ def _likeliest_labels(remainder: Remainder) -> Iterator[tuple[Label, Array]]:
         _screened(ranks[[x != label.name for x in scores.labels]], label.codes[scored])
         for label in labels
     ]
-    for k in np.argsort(merits)[::-1][: min(MOST_LABELS, np.count_nonzero(merits))]:
-        yield labels[k], labels[k].codes[scored]
+    screened = (labels[k] for k in largest(np.array(merits)) if merits[k])
+    uncut = (label for label in screened if not _is_a_cut(remainder, label))
+    for label in islice(uncut, MOST_LABELS):
+        yield label, label.codes[scored]
 
 
 def _actions_for(
@@ -199,7 +234,7 @@ class Clusters(Cause):
                 after = action.apply(remainder)
                 if score > _CLEAR_GAIN or _beats(after, control.apply(remainder)):
                     trial = Trial(cause, after, action, score, standing=standing)
-                    yield trial._replace(rules_out=(cls,))
+                    yield trial._replace(rules_out=(cls,), is_safe=False)
 
     @classmethod
     def fit(cls, remainder: Remainder) -> Iterator[Trial]:

@@ -22,7 +22,7 @@ from ...._core.scaling import TINY, scaled_to_one
 from ...._core.types import Array
 from ...._limits import TooCostlyError
 from ...._notes import Caution, Note
-from ...._text import listing, name_columns
+from ...._text import listing, name_columns, rounded
 from ....nulls import RoundedGaussian
 from ..._describe import Findings
 from ..._describe.plots import tallies
@@ -78,14 +78,13 @@ def _under_ordinal(cause: Cause, remainder: Remainder) -> Trial | None:
 @dataclass(frozen=True, kw_only=True)
 class FewValues(Cause):
     name = "few values"
-    model = "an ordinal model (null_model='ordinal'), or one for counts"
     n_values: int  # the most in any of its columns
     is_left_out: bool | None = None
 
     @classmethod
     def remedies(cls, remainder: Remainder) -> Iterator[Trial]:
         """Leave such columns out, if they are at most half; or else allow for them."""
-        if not remainder.is_iid:
+        if not remainder.is_iid or remainder.ties.are_copies:
             return
         ties, p = remainder.ties, len(remainder.cells)
         seen, has_few = list(map(observed, ties.values)), ties.have_few_values()
@@ -99,7 +98,8 @@ class FewValues(Cause):
         if remainder.is_first and not remainder.is_split:
             model, modelled = "rounded", _under("rounded", cause, remainder)
             passes = modelled and modelled.after.passes
-            if not passes and (ordinal := _under_ordinal(cause, remainder)):
+            may_be_rated = any(map(ties.are_whole, discrete)) and not passes
+            if may_be_rated and (ordinal := _under_ordinal(cause, remainder)):
                 model, modelled = "ordinal", ordinal
         if modelled and (outcome := modelled.after.outcome):
             cause = replace(cause, null_model=model, model_pvalue=outcome.pvalue)
@@ -115,6 +115,12 @@ class FewValues(Cause):
     @property
     def is_aside(self) -> bool:
         return bool(self.is_left_out)
+
+    @property
+    def model(self) -> str:
+        if self.null_model == "rounded":
+            return Rounding.model
+        return "an ordinal model (null_model='ordinal'), or one for counts"
 
     @property
     def retested(self) -> str:
@@ -170,11 +176,8 @@ class PointMasses(Cause):
         ties, source = remainder.ties, remainder.data.source
         codes = [
             mass
-            for mass in ties.point_masses
-            if mass.kind == "code"
-            and source
-            and source.holds_numbers(ties.labels[mass.column])
-            and (remainder.cells[mass.column] == mass.value).any()
+            for mass in remainder.codes
+            if source and source.holds_numbers(ties.labels[mass.column])
         ]
         if codes:
             cause, plot = cls._with_plot(ties, codes)
@@ -184,7 +187,10 @@ class PointMasses(Cause):
                 values=[mass.value for mass in codes],
             )
             cause = replace(cause, is_made_missing=True)
-            yield Trial(cause, action.apply(remainder), action, plot=plot)
+            # Unlike -99, a zero may well be real, and must show its effect.
+            standing = Standing.LEADING if all(action.values) else Standing.PLAIN
+            after = action.apply(remainder)
+            yield Trial(cause, after, action, plot=plot, standing=standing)
 
     @classmethod
     def fit(cls, remainder: Remainder) -> Iterator[Trial]:
@@ -264,7 +270,9 @@ class Rounding(Cause):
 
     @classmethod
     def cautions(cls, findings: Findings, named: Cause | None) -> Iterator[Note]:
-        if named:
+        few = np.flatnonzero(findings.ties.have_few_values(most=LONGEST_SCALE))
+        # Unless they may be ratings, the note on few values has the same advice.
+        if named and (not few.size or any(map(findings.ties.are_whole, few.tolist()))):
             yield Caution(
                 "rounded values",
                 "Rounded values in {columns:columns 4} were tested as if exact.",
@@ -273,7 +281,9 @@ class Rounding(Cause):
             )
 
     def describe(self) -> str:
-        steps = f"{self.step:.4g}, or {self.relative_step:.2g} standard deviations"
+        steps = (
+            f"{rounded(self.step, 4)}, or {self.relative_step:.2g} standard deviations"
+        )
         return f"Values{self.where()} lie on a grid, with steps of up to {steps}"
 
 

@@ -1,24 +1,32 @@
 """A few rows that lie far from a normal bulk."""
 
 import math
+from collections import ChainMap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...._core.covariance import shared
 from ...._core.scaling import TINY, standard_scores
 from ...._core.types import Array
+from ...._notes import Caution
 from ...._table.sample import Sample
 from ...._text import counted, listing
-from ..._describe.outliers import find_outliers
+from ..._describe.outliers import GROSS, Outliers, find_outliers
 from ..actions import DropOutliers
 from ..remainder import FITTED_ROWS, Remainder
-from ..trial import Cause, Trial
+from ..trial import Cause, Standing, Trial
+from .transforms import TransformFit, plain_transform
 
 _NAMED_ROWS = 20  # in a cause; its remedy has them all
 # A column is named if a far row lies this many of the bulk's deviations out in it.
 _FAR_IN_A_COLUMN = 4
+# Leaving out rows is advised only for this fraction beyond a couple, and this many.
+_FEW_FRACTION, _FEW_ROWS = 0.05, 20
+_GAP = 1.8  # the ratio of two successive distances
+_REJUDGED_ROWS = 2000  # of a long table's outliers, after a transform
 
 
 def _score(values: Array, is_far: Array) -> float:
@@ -53,17 +61,92 @@ def _far_columns(scores: Array, is_far: Array) -> Array:
     return np.flatnonzero(reach > _FAR_IN_A_COLUMN * bulk.std(axis=1))
 
 
-def _flagged(remainder: Remainder) -> Iterator[tuple[Sample, Array, list[Any]]]:
-    """Each sample, with the source rows and labels of its outliers, farthest first."""
-    if remainder.is_first and not remainder.is_split:  # they are known in all the rows
-        whole, far = remainder.findings.sample, remainder.findings.outliers
-        if far and (rows := whole.source_rows(far.row_positions)) is not None:
-            yield remainder.samples[0], rows, whole.row_labels(far.row_positions)
-    elif remainder.is_whole:
-        for sample in remainder.samples:
-            far = find_outliers(sample)
-            if far and (rows := sample.source_rows(far.row_positions)) is not None:
-                yield sample, rows, sample.row_labels(far.row_positions)
+class _Flagged(NamedTuple):
+    """A sample's outlying rows, farthest first."""
+
+    sample: Sample
+    source_rows: Array
+    labels: list[Any]
+    ratios: Array  # of their distances to the cut-off
+
+    @classmethod
+    def of(cls, sample: Sample, far: Outliers | None) -> Iterator["_Flagged"]:
+        if far and (rows := sample.source_rows(far.row_positions)) is not None:
+            labels = sample.row_labels(far.row_positions)
+            yield cls(sample, rows, labels, far.distances / far.cutoff)
+
+    def take(self, chosen: Array) -> "_Flagged":
+        labels = [self.labels[k] for k in np.arange(len(self.labels))[chosen]]
+        rows, ratios = self.source_rows[chosen], self.ratios[chosen]
+        return _Flagged(self.sample, rows, labels, ratios)
+
+    @property
+    def are_apart(self) -> Array:
+        """Whether each lies beyond a wide gap, unlike the end of a long tail."""
+        is_before_a_gap = self.ratios > _GAP * np.append(self.ratios[1:], 1)
+        return np.logical_or.accumulate(is_before_a_gap[::-1])[::-1]
+
+
+@shared
+def _in_its_rows(remainder: Remainder) -> list[_Flagged]:
+    return [x for s in remainder.samples for x in _Flagged.of(s, find_outliers(s))]
+
+
+def _flagged(remainder: Remainder) -> list[_Flagged]:
+    """Those of each sample, if they are known in all the rows and not a subsample."""
+    if remainder.is_first and not remainder.is_split:
+        whole = _Flagged.of(remainder.findings.sample, remainder.findings.outliers)
+        return [x._replace(sample=remainder.samples[0]) for x in whole]
+    return _in_its_rows(remainder) if remainder.is_whole else []
+
+
+def _after_maps(remainder: Remainder, fit: TransformFit) -> Remainder | None:
+    """A subsample is joined by the outlying rows that it missed."""
+    if remainder.is_whole:
+        return fit.after
+    table, far_rows = remainder.table, _flagged(remainder)[0].source_rows
+    in_source = (
+        np.arange(len(table)) if table.source_rows is None else table.source_rows
+    )
+    far = np.flatnonzero(np.isin(in_source, far_rows[:_REJUDGED_ROWS]))
+    rows = np.union1d(remainder.table_rows, far)
+    return fit.action.apply(remainder.changed(table.take(rows), table_rows=rows))
+
+
+@shared
+def _whatever_the_scale(remainder: Remainder) -> list[_Flagged]:
+    """Those that stay outlying, and by how much, once skewness is transformed away."""
+    flagged = _flagged(remainder)
+    if not any((x.ratios > GROSS).any() for x in flagged):
+        return []
+    if not (
+        (fit := plain_transform(remainder)) and (after := _after_maps(remainder, fit))
+    ):
+        return flagged
+    again = [
+        dict(zip(x.source_rows, x.ratios, strict=True)) for x in _in_its_rows(after)
+    ]
+    ratio_of, staying = dict(ChainMap(*again)), []
+    for x in flagged:
+        ratios = np.minimum(x.ratios, [ratio_of.get(row, 0) for row in x.source_rows])
+        order = np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios)]
+        staying.append(x._replace(ratios=ratios).take(order))
+    return staying
+
+
+def gross_rows(remainder: Remainder) -> list[Any]:
+    """The labels of the rows that no plain transform brings near the others."""
+    gross = (x.take(x.ratios > GROSS) for x in _whatever_the_scale(remainder))
+    return [label for flagged in gross for label in flagged.labels]
+
+
+def note_gross_rows(labels: list[Any]) -> Caution:
+    return Caution(
+        "gross rows",
+        "Far from the rest: {n:count outlying row} ({shown:list 5}).",
+        n=len(labels),
+        shown=list(map(repr, labels)),
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,9 +160,26 @@ class OutlyingRows(Cause):
 
     @classmethod
     def remedies(cls, remainder: Remainder) -> Iterator[Trial]:
+        """Leave them all out, or only those that lie well apart from the rest.
+
+        Those make any fitted shape an artefact, if no other row is outlying.
+        """
+        flagged, staying = _flagged(remainder), _whatever_the_scale(remainder)
+        apart = [x.take(x.are_apart) for x in staying]
+        n_flagged, n_apart = (sum(len(x.labels) for x in xs) for xs in (flagged, apart))
+        if n_apart < n_flagged:
+            yield from cls._without(remainder, flagged)
+        for trial in cls._without(remainder, apart):
+            # Many such rows are a cluster; and a code explains them better.
+            if n_apart == n_flagged <= _FEW_ROWS and not remainder.codes:
+                trial = trial._replace(standing=Standing.LEADING)
+            yield trial._replace(is_safe=True)
+
+    @classmethod
+    def _without(cls, remainder: Remainder, flagged: list[_Flagged]) -> Iterator[Trial]:
         labels, source_rows, columns = list[Any](), list[int](), list[Any]()
         score, n_far = 0.0, 0
-        for sample, far_rows, far_labels in _flagged(remainder):
+        for sample, far_rows, far_labels, _ in flagged:
             shown_rows = np.asarray(sample.source_rows(sample.row_positions))
             if not (is_far := np.isin(shown_rows, far_rows)).any():
                 continue
@@ -101,7 +201,9 @@ class OutlyingRows(Cause):
         cause = cls(columns=columns, n_rows=len(labels), rows=labels[:_NAMED_ROWS])
         score *= min(FITTED_ROWS / remainder.n, 1)  # other shapes see no more
         lost = (n_far - 2) / remainder.n
-        yield Trial(cause, action.apply(remainder), action, score, lost=lost)
+        are_few = lost <= _FEW_FRACTION and len(labels) <= _FEW_ROWS
+        trial = Trial(cause, action.apply(remainder), action, score, lost=lost)
+        yield trial._replace(is_advised=are_few, is_safe=False)
 
     @classmethod
     def fit(cls, remainder: Remainder) -> Iterator[Trial]:

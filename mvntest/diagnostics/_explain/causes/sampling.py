@@ -24,8 +24,9 @@ def _serial_advice(model: NullModel) -> tuple[str, str]:
     """In full and in short. "series" would drop what any other model says of a row."""
     if model.is_iid_normal:
         return (
-            "Pass null_model='series', or 'repeated' if runs of rows share a subject.",
-            "Try null_model='series' or 'repeated'.",
+            "Pass null_model='series'. If runs of rows share a subject, test them as "
+            "repeated measures.",
+            "Try null_model='series'.",
         )
     thin = (
         "Test rows that are far enough apart to be unrelated, or one for each subject."

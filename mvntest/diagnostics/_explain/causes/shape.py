@@ -12,12 +12,23 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
+from ...._core.covariance import shared
 from ...._core.scaling import largest, standard_scores
 from ...._core.types import Array
 from ...._transforms.choice import choose_maps, misfit, summary
+from ...._transforms.maps import ColumnMap
 from ..remainder import Remainder
 from ..trial import PARAMETER_COST, Cause, Trial
-from .transforms import LENIENT_GAIN, by_box_cox, fit_transform, gains
+from .transforms import (
+    LENIENT_GAIN,
+    TransformFit,
+    bulk,
+    by_box_cox,
+    fit_transform,
+    gains,
+    named_maps,
+    plain_transform,
+)
 
 _MOST_DIRECTIONS = 4  # for speed
 _CLEAR_SKEWNESS = 2  # in standard errors
@@ -100,14 +111,22 @@ class _Shape(Cause):
     is_radial: bool | None = None  # whether it is the same in all directions
 
     @classmethod
+    def by_maps(
+        cls, fit: TransformFit | None, is_plain: bool = False
+    ) -> Iterator[Trial]:
+        if fit and fit.departure == cls.name:
+            trial = Trial(cls(columns=fit.columns), fit.after, fit.action, fit.score)
+            yield trial._replace(is_advised=is_plain, is_safe=cls is Skewness)
+
+    @classmethod
     def remedies(cls, remainder: Remainder) -> Iterator[Trial]:
-        if (fit := fit_transform(remainder)) and fit.departure == cls.name:
-            yield Trial(cls(columns=fit.columns), fit.after, fit.action, fit.score)
+        return cls.by_maps(plain_transform(remainder), is_plain=True)
 
     @classmethod
     def fit(cls, remainder: Remainder) -> Iterator[Trial]:
+        yield from cls.by_maps(fit_transform(remainder))
         if not remainder.are_cells_tested:  # its residuals, say, can be mapped instead
-            for trial in cls.remedies(remainder.as_scores):
+            for trial in cls.by_maps(fit_transform(remainder.as_scores)):
                 yield trial._replace(action=None)
         if remainder.scores.p > 1:
             yield from cls._in_directions(remainder)
@@ -144,6 +163,7 @@ class Skewness(_Shape):
     model = "a skew-normal or gamma model, or a bootstrap"
 
 
+@shared
 def last_resort(remainder: Remainder) -> Trial | None:
     """Box-Cox of every skewed column, even of a few values, if the table passes."""
     skewed = set[int]()
@@ -156,6 +176,28 @@ def last_resort(remainder: Remainder) -> Trial | None:
         return None
     action, after = power
     return Trial(Skewness(columns=action.columns), after, action)
+
+
+def fitted_transform(remainder: Remainder) -> Trial | None:
+    """That of the fitted maps, which need not be plain."""
+    fit, shapes = fit_transform(remainder), _Shape.__subclasses__()
+    return next((trial for shape in shapes for trial in shape.by_maps(fit)), None)
+
+
+def idle_transform(remainder: Remainder) -> Trial | None:
+    """One that changes nothing, for columns whose only fault is some far values.
+
+    Release 0.3 pulled those in, and programs rely on getting a transformer.
+    """
+    if not remainder.retest.model.can_transform:
+        return None
+    columns = np.flatnonzero(bulk(remainder).has_far_cells).tolist()
+    if not columns:
+        return None
+    action = named_maps(remainder, dict.fromkeys(columns, ColumnMap()))
+    return Trial(
+        HeavyTails(columns=action.columns), remainder, action, is_advised=False
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,7 +227,6 @@ class LightTails(_Shape):
     name, direction_kind = "light tails", "light"
     retested = "with those tails allowed for"
     model = "a bounded law such as the beta"
-    has_safe_action = False  # its maps may only close the gaps between clusters
 
     @classmethod
     def fit(cls, remainder: Remainder) -> Iterator[Trial]:

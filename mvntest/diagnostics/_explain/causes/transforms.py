@@ -1,4 +1,7 @@
-"""The one fit of the columns' maps, which gives both a shape's name and its remedy."""
+"""The columns' maps. Fitted ones name a shape, and plain ones are its remedy.
+
+Both are chosen on the bulk of each column, so that far values stay far.
+"""
 
 import math
 from collections import defaultdict
@@ -15,8 +18,10 @@ from ...._input.columns import observed_range
 from ...._input.labels import label_codes
 from ...._notes import Note
 from ...._table.data import are_plain
+from ...._transforms.bulk import far_cells
 from ...._transforms.choice import LEAST_GAIN, Choice, Within, choose_maps, misfit
-from ...._transforms.maps import mapped
+from ...._transforms.maps import ColumnMap, mapped, straightened
+from ...._transforms.plain import joint_logs, plain_maps
 from ..actions import BoxCox, NamedMaps, Transform, YeoJohnson
 from ..remainder import Remainder
 from ..trial import PARAMETER_COST, covariance_gain
@@ -31,6 +36,7 @@ _TWO_PARTS = 0.8  # a uniform law has 0.75
 _LEAST_PART = 0.15  # of the rows, in each part
 # Each map is a search of its own, and each predictor slows it.
 _MOST_COLUMNS, _MOST_PREDICTORS = 32, 100
+_COST_OF_A_LOG = 0.5  # in log-likelihood; it has no parameter, but its column is chosen
 # Box-Cox takes longer, so it is tried only where the named maps bring
 _NEAR = 0.1  # the distance under this,
 _NEARLY_PASSES = 0.002  # and the p-value over this.
@@ -42,6 +48,15 @@ class TransformFit(NamedTuple):
     action: Transform
     after: Remainder
     score: float
+    mapped_columns: list[int]
+
+
+class Bulk(NamedTuple):
+    """The cells that maps are fitted to, in the rows that have their group."""
+
+    values: Array  # with NaN in place of far ones
+    within: Within | None
+    has_far_cells: Array  # by column
 
 
 def gains(values: Array, choices: Sequence[Choice]) -> tuple[Array, Array]:
@@ -112,31 +127,47 @@ def _column_fields(remainder: Remainder, columns: Collection[int]) -> dict[str, 
     return fields
 
 
+def _ends(remainder: Remainder) -> Array:
+    """Each column's least and greatest value, in all the rows and not a subsample."""
+    data = remainder.data if remainder.is_whole else remainder.table
+    return np.transpose(observed_range(data.rows))
+
+
+def named_maps(remainder: Remainder, maps: dict[int, ColumnMap]) -> NamedMaps:
+    """The action that takes some columns, by their positions, through their maps."""
+    fields = _column_fields(remainder, maps)
+    return NamedMaps.of([maps[j] for j in fields["column_positions"]], **fields)
+
+
+@shared
+def _box_cox(remainder: Remainder, *columns: int) -> tuple[Transform, Remainder] | None:
+    """That of some columns; or Yeo-Johnson's transform, unless all are positive."""
+    if not 0 < len(columns) <= _MOST_COLUMNS:
+        return None
+    if bulk(remainder).has_far_cells[list(columns)].any():  # it is fitted to them too
+        return None
+    # The transformer may be given rows that an earlier step left out, but not codes.
+    lowest = observed_range(remainder.table.rows)[0]
+    for mass in remainder.ties.point_masses:
+        lowest[mass.column] = np.inf if mass.kind == "code" else lowest[mass.column]
+    are_positive = np.minimum(lowest, _ends(remainder)[:, 0]) > 0
+    power = BoxCox if are_positive[list(columns)].all() else YeoJohnson
+    action = power(**_column_fields(remainder, columns))
+    after = action.apply(remainder)
+    return (action, after) if after and after.samples else None
+
+
 def by_box_cox(
     remainder: Remainder, columns: Collection[int]
 ) -> tuple[Transform, Remainder] | None:
     """The textbook transform of some columns, if that ends the rejection."""
-    if not 0 < len(columns) <= _MOST_COLUMNS:
-        return None
-    # Box-Cox must suit all the rows, not only a subsample.
-    data = remainder.data if remainder.is_whole else remainder.table
-    are_positive = (observed_range(data.rows)[0][list(columns)] > 0).all()
-    power = BoxCox if are_positive else YeoJohnson
-    action = power(**_column_fields(remainder, columns))
-    after = action.apply(remainder)
-    return (action, after) if after and after.passes else None
+    power = _box_cox(remainder, *sorted(columns))
+    return power if power and power[1].passes else None
 
 
 def _fit(remainder: Remainder, choices: list[Choice]) -> TransformFit:
     """The chosen maps; or Box-Cox, which is better known, if that is enough."""
-    fields = _column_fields(remainder, [j for j, c in enumerate(choices) if c.gain])
-    maps = [choices[j].map for j in fields["column_positions"]]
-    action = NamedMaps(
-        **fields,
-        transforms=[f.name for f in maps],
-        formulas=[f.formula for f in maps],
-        maps=[list(f[: f._fields.index("knots")]) for f in maps],
-    )
+    action = named_maps(remainder, {j: c.map for j, c in enumerate(choices) if c.gain})
     totals = defaultdict[str, float](float)
     for choice in choices:
         totals[choice.departure] += choice.gain
@@ -145,7 +176,8 @@ def _fit(remainder: Remainder, choices: list[Choice]) -> TransformFit:
     labels = remainder.ties.labels_at(sorted(alike, key=lambda j: -choices[j].gain))
     after = action.apply(remainder)
     assert after is not None
-    fit = TransformFit(departure, labels, action, after, _score(remainder, choices))
+    score, columns = _score(remainder, choices), list(action.column_positions)
+    fit = TransformFit(departure, labels, action, after, score, columns)
     may_be_power = departure == "skewness" and remainder.is_reachable and after.samples
     outcome = after.outcome if may_be_power and after.excess < _NEAR else None
     is_near = outcome and outcome.pvalue > _NEARLY_PASSES
@@ -153,17 +185,20 @@ def _fit(remainder: Remainder, choices: list[Choice]) -> TransformFit:
     return fit._replace(action=power[0], after=power[1]) if power else fit
 
 
-def _mappable(remainder: Remainder) -> Array:
-    """The cells, without those that no map should be fitted to."""
+@shared
+def bulk(remainder: Remainder) -> Bulk:
     # No map makes ratings normal, nor helps a column that predictors leave nothing of.
     is_used = ~remainder.ties.have_few_values(most=RATING_POINTS)
     if not (remainder.is_split or remainder.retest.model.takes_groups):
         is_used &= remainder.samples[0].null.whitening.is_independent
     values = np.where(is_used[:, None], remainder.cells, 0)
-    for j, value, _, kind in remainder.ties.point_masses:
-        if kind == "code":  # a map must not pass it off as the end of a tail
-            values[j, values[j] == value] = np.nan
-    return values
+    for j, value, *_ in remainder.codes:  # a map must not take one for a tail's end
+        values[j, values[j] == value] = np.nan
+    within, is_complete = _within(remainder)
+    is_far = far_cells(values := values[:, is_complete], within)
+    return Bulk(
+        np.where(is_far, np.nan, values), within, np.asarray(is_far.any(axis=1))
+    )
 
 
 def _unless_it_hides_clusters(choice: Choice, column: Array) -> Choice:
@@ -196,12 +231,14 @@ def fit_transform(remainder: Remainder) -> TransformFit | None:
         return None
     budget.charge("Fitting transforms", p * (5e-3 + 1e-6 * n))
     budget.enforce()
-    within, is_complete = _within(remainder)
-    values, first, n_mapped = _mappable(remainder)[:, is_complete], None, 0
+    (values, within, has_far_cells), first, n_mapped = bulk(remainder), None, 0
     for least_gain in (LEAST_GAIN, LENIENT_GAIN):
         choices = choose_maps(values, within, least_gain=least_gain)
         if within is None:
             choices = list(map(_unless_it_hides_clusters, choices, values))
+        for j in np.flatnonzero(has_far_cells).tolist():
+            g = straightened(choices[j].map, observed(values[j]), keeps_tangents=True)
+            choices[j] = choices[j]._replace(map=g)
         if (count := sum(bool(choice.gain) for choice in choices)) > n_mapped:
             fit = _fit(remainder, choices)
             first, n_mapped = first or fit, count
@@ -210,3 +247,66 @@ def fit_transform(remainder: Remainder) -> TransformFit | None:
             if fit.after.passes:
                 return fit
     return first
+
+
+def _plain(
+    remainder: Remainder, fit: TransformFit, is_sparing: bool
+) -> tuple[NamedMaps, Remainder] | None:
+    values, within, _ = bulk(remainder)
+    maps = plain_maps(values, within, _ends(remainder), fit.mapped_columns, is_sparing)
+    if not (used := {j: g for j, g in enumerate(maps) if g.curve != "none"}):
+        return None
+    action = named_maps(remainder, used)
+    after = fit.after if action == fit.action else action.apply(remainder)
+    return (action, after) if after else None
+
+
+def _made_plain(remainder: Remainder, fit: TransformFit) -> TransformFit | None:
+    if not isinstance(fit.action, NamedMaps):
+        return fit
+    plain = _plain(remainder, fit, is_sparing=True)
+    if fit.departure == "skewness" and not (plain and _halves(remainder, plain[1])):
+        power = _box_cox(remainder, *sorted(fit.mapped_columns))
+        if power and power[1].excess < remainder.excess / 2:
+            return fit._replace(action=power[0], after=power[1])
+    if not plain:
+        return None
+    if _passes(fit.after) and not _passes(plain[1]):
+        more = _plain(remainder, fit, is_sparing=False)
+        plain = more if more and more[0] != plain[0] and _passes(more[1]) else plain
+    action, after = plain
+    if fit.departure != "skewness" and {*action.transforms} <= {"log", "sqrt"}:
+        fit = fit._replace(departure="skewness", columns=action.columns)
+    return fit._replace(action=action, after=after)
+
+
+def _halves(before: Remainder, after: Remainder) -> bool:
+    """Whether it halves the distance of the single columns."""
+    return bool(after.samples) and after.column_excess <= before.column_excess / 2
+
+
+def _passes(remainder: Remainder) -> bool:
+    """Without a test, where the distance leaves no hope."""
+    return bool(remainder.samples and remainder.excess < _NEAR and remainder.passes)
+
+
+@shared
+def plain_transform(remainder: Remainder) -> TransformFit | None:
+    """The fitted transform, with maps in its place that a user could defend.
+
+    Or else logs, if they end a rejection that mild skewness in many columns caused.
+    """
+    fit = fit_transform(remainder)
+    fit = fit and _made_plain(remainder, fit)
+    if not remainder.retest.model.can_transform or len(remainder.cells) > _MOST_COLUMNS:
+        return fit
+    (values, within, _), none = bulk(remainder), [ColumnMap()] * len(remainder.cells)
+    logs, gain = joint_logs(values, within, _ends(remainder), none, _COST_OF_A_LOG)
+    if not logs or (fit and gain <= fit.score):
+        return fit
+    if fit and _passes(fit.after):
+        return fit._replace(score=gain)
+    after = (action := named_maps(remainder, logs)).apply(remainder)
+    if not (after and _passes(after)):
+        return fit
+    return TransformFit("skewness", action.columns, action, after, gain, list(logs))
