@@ -46,6 +46,7 @@ class Note:
     Both are format strings for :func:`worded`, which the ``facts`` fill in. So are
     ``short`` and ``short_advice``, which replace them in the short report. Code that
     acts on a note reads its ``kind`` and its ``facts``, which a saved report keeps.
+    If the advice ``suggests`` arguments, ``check`` first sees that they would work.
     """
 
     def __init__(
@@ -57,14 +58,19 @@ class Note:
         *,
         short: str = "",
         short_advice: str = "",
+        suggests: dict[str, Any] | None = None,
         **facts: Any,
     ) -> None:
-        self.kind, self.facts = kind, facts
+        self.kind, self.facts, self.suggests = kind, facts, suggests
+        self._statement = statement
         self.wording = f"{statement} {advice}"
         self._short_forms = short or statement, short_advice or advice
 
     def __str__(self) -> str:
         return worded(self.wording, **self.facts).rstrip()
+
+    def withdraw_advice(self) -> None:
+        self.wording, self._short_forms = self._statement, (self._short_forms[0], "")
 
     def briefly(self) -> tuple[str, str]:
         """The short statement and the short advice, with their lists cut."""

@@ -150,11 +150,13 @@ def note_subjects(data: Data) -> Caution | None:
             found.append((is_named, alike, name))
     if not found:
         return None
+    column = max(found, key=lambda x: x[:2])[2]
     return Caution(
         "subjects",
         "Rows with the same {column!r} are alike, so they may not be independent.",
         "Pass subjects={column!r} to impact or robust_test; or to check, "
         "groups={column!r} and null_model='repeated'.",
         short_advice="Try groups={column!r}, null_model='repeated'.",
-        column=max(found, key=lambda x: x[:2])[2],
+        suggests={"groups": column, "null_model": "repeated"},
+        column=column,
     )

@@ -34,12 +34,20 @@ from ..nulls import NullModel
 from ..nulls._base import resolve_null_model
 from ._describe import Findings, describe, untested_columns
 from ._describe.covariances import compare_covariances
-from ._entries import MethodEntry, SharedCovariance, is_helpful
+from ._entries import MethodEntry, SharedCovariance
 from ._explain import Explanation, can_fit_shapes, cautions, explain
 from ._explain.start import all_groups, tested_rows
 from ._report import Report
 from ._summary import summarise, summarise_groups, with_note
-from ._testing import Retest, Tested, as_fitted, chosen_test, repeated_test, run_test
+from ._testing import (
+    Retest,
+    Tested,
+    as_fitted,
+    chosen_test,
+    repeated_test,
+    run_test,
+    try_suggestions,
+)
 
 # Shapes are fitted in only so many groups, which keeps a check of many within seconds.
 _GROUPS_WITH_A_CAUSE = 10
@@ -77,8 +85,7 @@ def _explain_all(
             start, needs_steps and can_fit_shapes(start), needs_steps, weighed
         )
         notes = start.notes
-    is_mended = any(map(is_helpful, whole.remedies))
-    if not (is_mended and whole.is_cause_sought):
+    if not (whole.has_remedy and whole.is_cause_sought):
         # No step serves all the groups, so the cause may well be that of one.
         whole.causes = next(iter(explanations.values())).causes
     if sum(group.outcome.reject for group in groups.values()) > _GROUPS_WITH_A_CAUSE:
@@ -112,6 +119,8 @@ def _report(
         for rank, label in enumerate(steps(tested)):
             seeks_shapes = rank < _GROUPS_WITH_A_CAUSE
             explanations[label] = _explain_one(findings[label], seeks_shapes, of_table)
+    notes = [*data.notes, *(note for x in findings.values() for note in x.notes)]
+    try_suggestions(notes, data, options)
     reports = {x: summarise(findings[x], explanations[x], is_named) for x in findings}
     if family is None:
         report = reports[None]

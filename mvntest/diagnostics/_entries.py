@@ -94,10 +94,6 @@ class RemedyEntry(TypedDict, total=False):
     mends: dict[str, float]  # present only in steps after which analyses were measured
 
 
-def is_helpful(remedy: RemedyEntry) -> bool:
-    return remedy["recommended"] or remedy["helps"] or remedy.get("is_offered", False)
-
-
 class NoteEntry(TypedDict):
     kind: str
     facts: dict[str, Any]

@@ -63,6 +63,10 @@ def _fit(values: Array) -> Plot:
     return {"mean": mean.tolist(), "spread": spread.tolist(), "correlation": r}
 
 
+def _shared(codes: Array) -> int:
+    return -1 if np.ptp(codes) else int(codes[0])
+
+
 def pair_points(
     parts: list[Part], titles: list[str], levels: list[str], legend: Any
 ) -> Plot | None:
@@ -88,7 +92,7 @@ def pair_points(
         "legend": None if legend is None else str(legend),
         "outlying": np.flatnonzero(is_outlying[shown]).tolist(),
         "fits": [
-            _fit(values[:, rows]) | {"code": int(codes[rows[0]]) if parts[1:] else -1}
+            _fit(values[:, rows]) | {"code": _shared(codes[rows]) if parts[1:] else -1}
             for rows in rows_of_parts
         ],
     }
@@ -131,7 +135,7 @@ def _choose(
     loadings = abs(orient(sample, findings.direction)[1])
     ranked = np.argsort(-loadings, kind="stable").tolist()
     ranked = [j for j in ranked if labels[j] not in unwanted] or ranked
-    blamed = (cause.response_first or cause.columns)[: _PARTNERS + 1] if cause else []
+    blamed = cause.blamed_columns[: _PARTNERS + 1] if cause else []
     named = [j for label in blamed for j in ranked if labels[j] == label]
     first = (named or ranked)[0]
     partners = [j for j in named if j != first] or [j for j in ranked if j != first]
@@ -198,7 +202,7 @@ def _panels(
     levels = sorted([x for x, _ in counts.most_common() if x][:_COLOURED_GROUPS])
     samples = steps[-1].after.samples if steps else []
     after = [part for sample in samples if (part := _part(sample, keys, labeller))]
-    after = [part for part in after if not after[1:] or part.group_names[0] in levels]
+    after = [x for x in after if not after[1:] or np.isin(x.group_names, levels).any()]
 
     def panel(parts: list[Part], sample: Sample, actions: list[Action]) -> Plot | None:
         titles = [_title(label, sample, actions) for label, _ in keys]
@@ -210,23 +214,25 @@ def _panels(
     }
 
 
+def _labeller(data: Data, label: Any) -> Labeller | None:
+    if label is None or not (data.source and (contents := data.source.contents)):
+        return None
+    cells = column_of(contents.table, contents.labels.index(label))
+    return lambda rows: respelled(take_cells(cells, rows), "")[0]
+
+
 def pairs_of_table(findings: Findings, explanation: Explanation) -> dict[str, Any]:
     """Before and after its steps, coloured by a label column that explains it."""
     labels = (cause_of(entry).label_column for entry in explanation.causes)
     label = next((x for x in labels if x is not None), None)
-    source = findings.data.source
-    if label is None or not (source and source.contents):
-        return _panels([findings], explanation)
-    cells = column_of(source.contents.table, source.contents.labels.index(label))
-
-    def labeller(rows: Array) -> Any:
-        return respelled(take_cells(cells, rows), "")[0]
-
-    return _panels([findings], explanation, labeller, label)
+    labeller = _labeller(findings.data, label)
+    return _panels([findings], explanation, labeller, label if labeller else None)
 
 
 def pairs_of_groups(
     data: Data, groups: list[Findings], explanation: Explanation
 ) -> dict[str, Any]:
-    """The same for the first few groups together."""
-    return _panels(groups[:_COLOURED_GROUPS], explanation, np.asarray(data.y).take)
+    """The same for a few groups, coloured by them unless the cause is a label."""
+    label = cause_of(explanation.causes[0]).label_column if explanation.causes else None
+    labeller = _labeller(data, label) or np.asarray(data.y).take
+    return _panels(groups[:_COLOURED_GROUPS], explanation, labeller, label)

@@ -22,6 +22,7 @@ from ._describe.coverage import calibration_points, coverage, scores_along
 from ._describe.directions import describe_direction, least_normal_first
 from ._describe.size import describe_distance, relative_kurtosis
 from ._entries import (
+    CauseEntry,
     CoverageEntry,
     DirectionEntry,
     HypothesisEntry,
@@ -32,6 +33,7 @@ from ._entries import (
 )
 from ._explain import Explanation
 from ._explain.actions import Transform, action_of
+from ._explain.causes import cause_of
 from ._pairs import pairs_of_groups, pairs_of_table
 from ._report import Report
 
@@ -114,14 +116,24 @@ def _outliers(findings: Findings) -> OutliersEntry | None:
     return {"rows": rows, "distances": far.distances.tolist(), "cutoff": far.cutoff}
 
 
-def _plots(findings: Findings, evidence: Plot | None) -> dict[str, Plot | None]:
+def _column_plots(findings: Findings, causes: list[CauseEntry]) -> Plot:
+    """Those of the columns that the headline names, and then of the least normal."""
+    labels, worst = (
+        findings.sample.labels,
+        least_normal_first(findings.columns).tolist(),
+    )
+    blamed = cause_of(causes[0]).blamed_columns if causes else []
+    worst.sort(key=lambda j: labels[j] not in blamed)
+    return plots.column_points(findings.sample, worst[: plots.PLOTTED_COLUMNS])
+
+
+def _plots(findings: Findings, explanation: Explanation) -> dict[str, Plot | None]:
     """The arguments of a report's diagnostic displays."""
     sample, direction = findings.sample, findings.direction
-    worst = least_normal_first(findings.columns)[: plots.PLOTTED_COLUMNS].tolist()
     arguments = {
-        "columns": plots.column_points(sample, worst),
+        "columns": _column_plots(findings, explanation.causes),
         "projection": plots.projection_histogram(sample, direction, plots.REACH),
-        "cause": evidence,
+        "cause": explanation.evidence,
     }
     if not sample.is_wide:
         arguments["distances"] = plots.distance_points(sample, findings.outliers)
@@ -199,7 +211,7 @@ def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> R
         _advice=findings.predicted.advice if findings.predicted else {},
         _distance_if_normal=floor,
         _has_law=outcome.whole.description.law is not None,
-        _plots=_plots(findings, explanation.evidence) | panels,
+        _plots=_plots(findings, explanation) | panels,
     )
 
 
@@ -272,6 +284,7 @@ def summarise_groups(
         covered, panels = _of_predictions(list(groups.values()))
     else:
         covered, panels = None, pairs_of_groups(data, [*groups.values()], explanation)
+    panels["columns"] = _column_plots(next(iter(groups.values())), causes)
     panels, remedies = first._plots | panels, explanation.remedies
     return replace(
         first,

@@ -1,7 +1,7 @@
 """The test that gives the verdict, and the one way to test changed values again."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -12,6 +12,9 @@ from .._engine.driver import check_parameters, run_job
 from .._engine.groups import Family, run_groups
 from .._engine.jobs import Job, Outcome
 from .._input.columns import count_missing
+from .._limits import Budget, TooCostlyError
+from .._notes import Note
+from .._table import prepare
 from .._table.columns import split_groups
 from .._table.data import Data
 from .._table.missing import explained_by, if_testable, settle_missing
@@ -36,6 +39,8 @@ from ..nulls._base import resolve_null_model
 from ._describe import charge_description
 
 Tested: TypeAlias = tuple[dict[Any, tuple[Data, Outcome]], Family | None]
+
+_TRIAL_SECONDS = 0.005
 
 
 def chosen_test(test: Any, tolerance: Any = None, **passed: Any) -> NormalityTest:
@@ -106,6 +111,43 @@ def run_test(test: NormalityTest, data: Data, options: Options) -> Tested:
     outcomes = family.outcomes
     order = sorted(outcomes, key=lambda g: (outcomes[g].pvalue, -outcomes[g].evidence))
     return {label: (parts[label], outcomes[label]) for label in order}, family
+
+
+def _would_run(data: Data, options: Options, suggested: dict[str, Any]) -> bool:
+    """Whether the table would be taken, with some arguments changed.
+
+    A null model refuses before its costly work, so that is cut short by a tiny budget.
+    """
+    source = data.source
+    if source is None or source.contents is None:  # a model takes no such arguments
+        return source is not None and [*suggested] == ["null_model"]
+    passed = source.arguments | suggested
+    model = resolve_null_model(passed["null_model"])
+    test = chosen_test(None, null_model=model)
+    options = replace(
+        options, budget=Budget(_TRIAL_SECONDS, options.budget.working_memory)
+    )
+    columns, groups, given = map(passed.get, ("columns", "groups", "given"))
+    nan_policy = passed.get("nan_policy", "auto")
+    make_job = preparer(test, options, FEWEST_ROWS)
+    try:
+        changed = prepare(source.X, columns, groups, given, model, nan_policy)
+        parts = sorted(split_groups(changed, model).values(), key=lambda x: -len(x))
+        settle_missing(parts[0], model, make_job)
+    except ValueError as error:
+        return isinstance(error, TooCostlyError)
+    return True
+
+
+def try_suggestions(notes: Iterable[Note], data: Data, options: Options) -> None:
+    """Withdraw the advice of each note whose arguments this table would refuse."""
+    verdicts: dict[str, bool] = {}
+    for note in notes:
+        if note.suggests:
+            if (key := repr(note.suggests)) not in verdicts:
+                verdicts[key] = _would_run(data, options, note.suggests)
+            if not verdicts[key]:
+                note.withdraw_advice()
 
 
 # Past this many resamples the calibrator has quicker ways of its own.

@@ -280,13 +280,13 @@ def _hidden_tables(span: Span, ordinal: list[int], policy: Policy) -> Iterator[R
     missing = np.isnan(span.values)
     p, n = missing.shape
     require_rows(n, p, 1)
-    seconds, work = _sweep_seconds(missing, len(ordinal)), "Drawing hidden values"
-    policy.charge(work, seconds * (_FIRST_SWEEPS + _THINNING * _TYPICAL_DRAWS))
     probits = [OrderedProbit(span.values[j], j, p) for j in ordinal]
     key = 0
     for probit in probits:
         _require_overlap(span, probit)
         key = zlib.crc32(probit.rows.astype("<i8").tobytes(), key)
+    seconds, work = _sweep_seconds(missing, len(ordinal)), "Drawing hidden values"
+    policy.charge(work, seconds * (_FIRST_SWEEPS + _THINNING * _TYPICAL_DRAWS))
     # The first rows of one column of ratings are too often alike to key the noise.
     rng = span.generator(policy, key)
     gaps = Gaps(missing)

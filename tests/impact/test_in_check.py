@@ -35,7 +35,10 @@ SKEWED = np.exp(
 def test_a_rejected_table_shows_what_its_arguments_suggest(options, names):
     report = check(np.exp(Z), **options)
     assert list(report.impacts) == names and "power" in flat(report)
-    assert all(result.procedure in str(report) for result in report.impacts.values())
+    for name, result in report.impacts.items():
+        is_brief = name not in ("lda", "qda") or result.verdict == "fails"
+        assert result.procedure in report.details()
+        assert (result.procedure in str(report)) == is_brief
 
 
 def test_a_table_that_passes_shows_only_what_was_asked():

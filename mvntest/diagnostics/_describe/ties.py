@@ -290,17 +290,18 @@ def _point_masses(ties: Ties) -> Note:
 
 def _few_values(ties: Ties, few: list[int]) -> Note:
     """Lengths that were read to a millimetre are few, but are not ratings."""
-    advice = ""
+    model, advice = "", ""
     if any(map(ties.are_whole, few)):
-        advice = "For ratings, pass null_model='ordinal'."
+        model, advice = "ordinal", "For ratings, pass null_model='ordinal'."
     elif all(grid_step(ties.values[j]) for j in few):
-        advice = "If rounded, pass null_model='rounded'."
+        model, advice = "rounded", "If rounded, pass null_model='rounded'."
     return Caution(
         "few values",
         "Few distinct values (at most {at_most}) in {columns:columns}.",
         f"They are rejected given enough rows, so judge by the distance. {advice}",
         short="Few distinct values in {columns:columns} can cause a rejection.",
         short_advice=advice or "Judge by the distance.",
+        suggests={"null_model": model} if model else None,
         at_most=ties.distinct[few].max(),
         columns=ties.labels_at(few),
     )

@@ -39,6 +39,7 @@ class Explanation:
     is_cause_sought: bool = False
     steps: list[Trial] = field(default_factory=list)  # the recommended ones
     remedies: list[RemedyEntry] = field(default_factory=list)  # those, and any others
+    has_remedy: bool = False  # whether one helps, even if an analysis rules it out
     outliers_suffice: bool = False  # whether leaving them out ends the rejection
     gross_rows: list[Any] | None = (
         None  # their labels, if a transform was tried on them
@@ -154,7 +155,7 @@ def explain(
         steps, mends = recommend(start, causes, weighed) if needs_steps else ([], [])
         others, offered = alternatives(start, steps), None
         if not any(step.is_transform for step in steps) and (
-            offered := offered_transform(start, [*causes, *steps])
+            offered := offered_transform(start, causes)
         ):
             others = [offered, *(trial for trial in others if not trial.is_transform)]
         others = [trial for trial in others if trial.after.outcome]
@@ -162,6 +163,10 @@ def explain(
         for entry, rates in zip(entries, mends, strict=False):
             entry["mends"] = rates
         explanation.steps, explanation.remedies = steps, entries
+        explanation.has_remedy = bool(steps) or any(
+            trial.after.passes or (trial is offered and trial.is_advised)
+            for trial in others
+        )
         if explanation.is_cause_sought and not explanation.causes:
             # A transform that ends the rejection is the best evidence there is.
             explanation.enter(

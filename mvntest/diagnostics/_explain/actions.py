@@ -149,7 +149,14 @@ class UseNullModel(Action):
         return _NULL_MODEL_WORDS[self.null_model]
 
     def code(self, script: Script) -> str:
-        return script.check(null_model=repr(self.null_model))
+        arguments = {"null_model": repr(self.null_model)}
+        # Such a model would take in the columns of two values that were left out.
+        if (
+            resolve_null_model(self.null_model).takes_categories
+            and script.data.left_out
+        ):
+            arguments["columns"] = script.labels(script.tested_columns)
+        return script.check(**arguments)
 
     def apply(self, remainder: Remainder) -> Remainder | None:
         model = resolve_null_model(self.null_model)

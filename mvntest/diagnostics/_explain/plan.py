@@ -150,30 +150,28 @@ def recommend(
     return steps[:n_needed], mends[:n_needed]
 
 
-def offered_transform(start: Remainder, tried: list[Trial]) -> Trial | None:
-    """One to hand over though it is not recommended: plain if possible, else fitted.
+def offered_transform(start: Remainder, causes: list[Trial]) -> Trial | None:
+    """One to hand over, though it is not recommended.
 
-    It must help by itself, or after another remedy such as those that were ``tried``.
+    A plain one must help. Fitted maps are offered also if they may do so after another
+    step, such as a split by some label.
     """
-    plain = next((trial for trial in remedies(start) if trial.is_transform), None)
+    trials, fitted = remedies(start), fitted_transform(start)
+    plain = next((trial for trial in trials if trial.is_transform), None)
     if plain and ends(start, plain):
         return plain
     if start.is_rejected and (power := last_resort(start)):
         return power
-    fitted = fitted_transform(start)
-    for trial in filter(None, (plain, fitted)):
-        if _helps(start, trial) and not (
-            fitted and trial is plain and ends(start, fitted)
-        ):
-            return trial
-    if fitted and any(trial.is_transform for trial in tried):
+    if plain and _helps(start, plain) and not (fitted and ends(start, fitted)):
+        return plain
+    others = [trial for trial in trials if not trial.is_transform]
+    is_named = any(trial.is_transform for trial in causes)
+    if fitted and (others or start.labels or is_named or _helps(start, fitted)):
         return fitted
-    others = (t for t in (*tried, *remedies(start)) if t.action and not t.is_transform)
-    for before in (trial.after for trial in others if trial.after.is_reachable):
-        if (later := fitted_transform(before)) and _helps(before, later):
-            action = later.action and later.action.moved_to(start)
-            if action and (after := action.apply(start)):
-                return later._replace(action=action, after=after)
+    for before in (t.after for t in others if t.cause.label_column is not None):
+        if (later := fitted_transform(before)) and later.action:
+            action = later.action.moved_to(start)
+            return later._replace(action=action, after=action.apply(start) or start)
     return idle_transform(start)
 
 

@@ -27,6 +27,7 @@ from ..._input.rows import Rows, Scheme, subsample
 from ..._notes import Note
 from ..._table.data import Data
 from ..._table.sample import Sample
+from ..._table.structure import Label, read_labels
 from ..._text import bare_name
 from ...nulls import NullModel
 from .._describe import Findings
@@ -224,6 +225,11 @@ class Remainder:
         """Where the rows of ``data`` are in the user's table."""
         rows = self.data.source_rows
         return self.table_rows if rows is None else rows
+
+    @property
+    def labels(self) -> list[Label]:
+        """The columns of the user's table that could label its rows."""
+        return read_labels(self.findings.sample, self.source_rows.tobytes())
 
     @property
     def is_whole(self) -> bool:

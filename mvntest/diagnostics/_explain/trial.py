@@ -144,6 +144,11 @@ class Cause(Facts):
         return None
 
     @property
+    def blamed_columns(self) -> list[Any]:
+        """Those that the headline names, and so the figure should show."""
+        return self.response_first or self.columns
+
+    @property
     def response_first(self) -> list[Any]:
         """If one column depends on others: that column, and then those."""
         return []

@@ -10,7 +10,7 @@ from ..._impact.analyses.means import Manova
 from ..._impact.analyses.new_rows import Classifier
 from ..._impact.base import MomentAnalysis
 from ..._text import counted, stated, two_digits
-from .._entries import Entries, RemedyEntry, is_helpful
+from .._entries import Entries, RemedyEntry
 from .._explain.actions import ACTIONS, MakeMissing, SplitByGroups, Transform, action_of
 from .._explain.causes import cause_of
 from . import predictions
@@ -83,7 +83,8 @@ def _transforms(report: Entries) -> list[RemedyEntry]:
 
 def _helpful_transform(report: Entries) -> RemedyEntry | None:
     """The transform that ``report.transformer()`` hands over, if any."""
-    return next(filter(is_helpful, _transforms(report)), None)
+    reasons = ("recommended", "helps", "is_offered")
+    return next((x for x in _transforms(report) if any(map(x.get, reasons))), None)
 
 
 def _model(report: Entries) -> list[str]:

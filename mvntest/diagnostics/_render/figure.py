@@ -303,6 +303,11 @@ def _panels(report: Entries) -> list[tuple[Any, str]]:
     group = shortened(next(iter(report.groups)), 24) if len(report.groups) > 1 else ""
     panels = [(display, "") for display in _whole_table(report)]
     panels += [(display, group) for display in _one_group(report)]
+    # Two columns by themselves may not show the cause, so its own panel stands by them.
+    if not report.coverage:
+        panels[1:] = sorted(
+            panels[1:], key=lambda x: not isinstance(x[0], CauseDisplay)
+        )
     return panels[:_MOST_PANELS]
 
 

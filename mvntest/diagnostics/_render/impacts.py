@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
-from ..._impact.result import NOT_ASSESSED, advised, finding
+from ..._impact.analyses import ANALYSES
+from ..._impact.analyses.new_rows import Classifier
+from ..._impact.result import NOT_ASSESSED, Impact, advised, finding
 from ..._impact.wording import as_mended, blames_covariances, is_dependent, rates_rows
 from ..._text import counted, stated
 from .._entries import Entries
@@ -36,10 +38,19 @@ def _code(report: Entries) -> list[str]:
     return [Code(code) for _, code in map(advised, report.impacts.values()) if code]
 
 
-def _table(report: Entries) -> Items:
+def _is_shown(report: Entries, impact: Impact, is_brief: bool) -> bool:
+    if is_asked(report):
+        return True
+    # In brief, the line on covariances speaks for classifiers that nobody named.
+    classifies = issubclass(ANALYSES[impact.analysis], Classifier)
+    is_spare = is_brief and classifies and impact.verdict != "fails"
+    return impact.nominal is not None and not is_spare
+
+
+def _table(report: Entries, is_brief: bool) -> Items:
     """The analyses that were measured; and why, if all are unclear for one reason."""
     impacts = report.impacts.values()
-    shown = (x for x in impacts if x.nominal is not None or is_asked(report))
+    shown = (x for x in impacts if _is_shown(report, x, is_brief))
     rows = [row for x in shown for row in rates_rows(x)]
     reasons = {impact.reason for impact in impacts}
     reason = reasons.pop() if len(reasons) == 1 else None
@@ -50,8 +61,8 @@ def _table(report: Entries) -> Items:
     return [grid, *filter(None, [reason]), *_fewer_rows(report)]
 
 
-def _titled(report: Entries) -> Section:
-    items = _table(report)
+def _titled(report: Entries, is_brief: bool) -> Section:
+    items = _table(report, is_brief)
     return Section(_TITLE if items and isinstance(items[0], list) else "", items)
 
 
@@ -59,7 +70,7 @@ def in_full(report: Entries, is_brief: bool = False) -> Section:
     """The analyses that the user named, in sentences; or else a table of some."""
     if not is_asked(report):
         code = [] if is_brief else _code(report)
-        table = _titled(report)
+        table = _titled(report, is_brief)
         return table._replace(items=[*table.items, *code, *mended(report)])
     lines: list[str] = []
     for impact in report.impacts.values():
@@ -76,7 +87,7 @@ def as_table(report: Entries) -> Section:
     """The table alone, without rates that would only mislead."""
     if _may_be_dependent(report):
         return Section("", [_MOOT])
-    return _titled(report)
+    return _titled(report, is_brief=True)
 
 
 def in_brief(report: Entries) -> Section:

@@ -118,3 +118,21 @@ def test_rows_that_share_a_point_are_counted_by_a_disc():
     areas = mvntest.check(X).plot().axes[0].collections[0].get_sizes()
     counts = np.unique(X, axis=0, return_counts=True)[1]
     assert np.sort(areas) / areas.sum() == pytest.approx(np.sort(counts) / 200)
+
+
+def test_the_panels_show_the_columns_that_the_headline_names():
+    """The rating is the least normal column, but the headline is the curve."""
+    X = FRAME.assign(b=FRAME.a**2 / 2 + FRAME.b / 4, d=np.digitize(Z[::-1, 2], [1, 2]))
+    report = check(X)
+    titles = [ax.get_title() for ax in report.plot().axes]
+    assert report.cause == "curved dependence"
+    assert titles[:2] == ["Your data", "The median and the middle 80%"]
+    assert report.to_dict()["plots"]["columns"]["names"][:2] == ["b", "a"]
+
+
+def test_a_label_that_is_the_cause_within_groups_gives_the_colours():
+    site = np.arange(200) % 3
+    X = (FRAME + 5 * np.eye(3)[site]).assign(site=np.array(list("xyz"))[site])
+    report = check(X, groups=np.arange(200) % 2)
+    assert report.causes[0]["label"] == "site"
+    assert report.plot().axes[0].get_legend().get_title().get_text() == "site"

@@ -91,3 +91,35 @@ def test_no_heading_stands_over_rates_that_were_not_measured():
     assert all(impact.rate is None for impact in report.impacts.values())
     assert "on the table as it is" not in short(report)
     assert "How often analyses err was not measured" in short(report)
+
+
+RATED = FRAME.assign(c=np.digitize(FRAME.c, [-1, 0, 1]))
+PANEL = FRAME.assign(a=Z[np.arange(200) // 4, 0], id=np.arange(200) // 4)
+SUGGESTING = {
+    "ratings": (RATED, True),
+    "one rating": (RATED[["c"]], False),
+    "a rating and its cut": (RATED.assign(high=1 * (RATED.c > 1)), False),
+    "subjects": (PANEL, True),
+    "subjects that do not vary": (PANEL[["a", "id"]], False),
+    "series": (FRAME.cumsum(), True),
+}
+
+
+@pytest.mark.parametrize("name", SUGGESTING)
+def test_the_arguments_that_a_note_suggests_work(name):
+    X, has_advice = SUGGESTING[name]
+    notes = check(X).to_dict()["note_entries"]
+    advice = " ".join(note["advice"] for note in notes if note["is_caution"])
+    suggested = re.findall(r"(?:groups='\w+', )?null_model='\w+'", advice)
+    assert bool(suggested) == has_advice
+    for arguments in suggested:
+        eval(f"check(X, {arguments})")
+
+
+def test_the_ordinal_step_tests_the_same_columns():
+    X = pd.DataFrame(np.digitize(Z, [0.3, 0.5, 1.5]), columns=list("abc"))
+    report = check(X := X.assign(sex=np.arange(200) % 2))
+    (step, *_) = report.remedies
+    after = eval(step["code"])
+    assert step["null_model"] == "ordinal" and after.n_features == 3
+    assert after.pvalue == pytest.approx(step["pvalue"], abs=0.05)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
+from ...._core.grids import grid_step
 from ...._core.scaling import TINY, largest, rewhitened, scaled_to_one, standardised
 from ...._core.types import Array
 from ...._input.rows import Rows
@@ -18,7 +19,6 @@ from ...._table.structure import (
     MOST_GROUPS,
     MOST_LABELS,
     Label,
-    read_labels,
 )
 from ...._text import listing, name_columns
 from ...._transforms.choice import Within
@@ -77,6 +77,7 @@ def _cuts(x: Array, codes: Array) -> bool:
     x, codes = scaled_to_one(x[is_seen]), codes[is_seen]
     parts = sorted((x[codes == k] for k in np.unique(codes)), key=np.median)
     ordered, n_below, are_crowded = np.sort(x), 0, []
+    step = 1.5 * grid_step(x)
     for lower, upper in pairwise(parts):
         n_below += len(lower)
         limit = ordered[n_below - 1 : n_below + 1].mean()
@@ -84,7 +85,9 @@ def _cuts(x: Array, codes: Array) -> bool:
         if n_astray > _ASTRAY * min(len(lower), len(upper)):
             return False
         reach = (abs(y.mean() - limit) / max(y.std(), TINY) for y in (lower, upper))
-        are_crowded.append(min(reach) < _CROWDED)
+        spreads = [y.std() for y in (lower, upper) if np.ptp(y)]
+        is_near = upper.min() - lower.max() <= max(min(spreads, default=0), step)
+        are_crowded.append(is_near and min(reach) < _CROWDED)
     return 2 * sum(are_crowded) >= len(are_crowded) > 0
 
 
@@ -102,8 +105,7 @@ def _likeliest_labels(remainder: Remainder) -> Iterator[tuple[Label, Array]]:
     if not is_open or remainder.samples[0].has_many_columns:
         return
     scores, rows = remainder.scores, remainder.source_rows
-    labels = read_labels(remainder.findings.sample, rows.tobytes())
-    if not labels or scores.source_rows is None:
+    if not (labels := remainder.labels) or scores.source_rows is None:
         return
     order = np.argsort(rows)
     scored = order[np.searchsorted(rows, scores.source_rows, sorter=order)]

@@ -120,7 +120,7 @@ class FewValues(Cause):
     def model(self) -> str:
         if self.null_model == "rounded":
             return Rounding.model
-        return "an ordinal model (null_model='ordinal'), or one for counts"
+        return "an ordinal model, or one for counts"
 
     @property
     def retested(self) -> str:
@@ -270,13 +270,13 @@ class Rounding(Cause):
 
     @classmethod
     def cautions(cls, findings: Findings, named: Cause | None) -> Iterator[Note]:
-        few = np.flatnonzero(findings.ties.have_few_values(most=LONGEST_SCALE))
-        # Unless they may be ratings, the note on few values has the same advice.
-        if named and (not few.size or any(map(findings.ties.are_whole, few.tolist()))):
+        suggestion = {"null_model": "rounded"}
+        if named and all(note.suggests != suggestion for note in findings.notes):
             yield Caution(
                 "rounded values",
                 "Rounded values in {columns:columns 4} were tested as if exact.",
                 "Pass null_model='rounded' to allow for their grid.",
+                suggests=suggestion,
                 columns=named.columns,
             )
 

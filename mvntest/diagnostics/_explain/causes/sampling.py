@@ -93,6 +93,7 @@ class SerialDependence(Cause):
                 short="Neighbouring rows are correlated in {columns:columns}, so p may "
                 "be wrong.",
                 short_advice=short_advice,
+                suggests={"null_model": "series"} if model.is_iid_normal else None,
                 columns=series.labels,
             )
 

@@ -7,7 +7,7 @@ shapes can be compared. Rows are whitened, and have shape (p, n).
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -152,6 +152,10 @@ class _Shape(Cause):
     @property
     def is_mixed(self) -> bool:
         return self.n_directions is not None
+
+    @property
+    def blamed_columns(self) -> list[Any]:
+        return [] if self.is_radial else self.columns
 
     def where(self, n_names: int = 6) -> str:
         return " in all directions" if self.is_radial else super().where(n_names)
