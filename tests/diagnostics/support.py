@@ -41,11 +41,12 @@ def flat(report):
 
 
 def findings(report):
-    """All of a report but its code and its pair of columns, which go by labels."""
+    """All of a report but its code and its plots of columns, which go by labels."""
 
     def without_code(value):
         if isinstance(value, dict):
             gone = ("code", "positions", "pair", "pair_after")
+            gone += ("columns",) * ("projection" in value)
             return {k: without_code(v) for k, v in value.items() if k not in gone}
         return list(map(without_code, value)) if isinstance(value, list) else value
 

@@ -8,7 +8,7 @@ import mvntest
 from mvntest.diagnostics import MahalanobisDisplay
 
 from ...support import Z
-from ..support import FRAME, PENGUINS, texts
+from ..support import FRAME, PENGUINS, check, texts
 
 
 def points(ax):
