@@ -129,6 +129,16 @@ def _is_in_time(table: Any, read: Table) -> bool:
     return False
 
 
+def _has_rising_years(data: Data, roles: dict[int, Reason]) -> bool:
+    dated = [
+        j for j, role in roles.items() if role.kind in ("date part", "numeric dates")
+    ]
+    if not dated:
+        return False
+    first = data.rows.narrow(dated).subsample(_SCREENED_ROWS, "first").to_numpy()
+    return bool((first[1:] > first[:-1]).all(axis=0).any())
+
+
 def _read_columns(
     contents: Contents, columns: Sequence[int], is_chosen: bool, as_ranks: bool
 ) -> tuple[Data, Array]:
@@ -186,6 +196,9 @@ def select(
         data = _without_empty_columns(data)
     else:
         roles = _roles(contents, data.rows, source_columns, as_ranks)
+        data = replace(
+            data, is_in_time=data.is_in_time or _has_rising_years(data, roles)
+        )
         data = _measurements(data, roles, least_filled(model, nan_policy), n_needed)
     # A law that was given speaks of every column of a curve.
     if not model.has_known_parameters and (dropped := curve_columns(data.rows)):

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from .._core.types import Array
 from .._engine.jobs import Job
@@ -13,6 +16,8 @@ from .._notes import Note
 from .._text import counted
 from ..nulls._predicted import Predictions
 from .guess import Contents
+
+_COUNTED_ROWS = 2000  # enough to tell a measurement from a rating
 
 
 def are_plain(labels: list[Any]) -> bool:
@@ -82,6 +87,13 @@ class Data:
 
     def __len__(self) -> int:
         return len(self.rows.values)
+
+    @cached_property
+    def n_distinct(self) -> dict[int, int]:
+        """How many values each column takes, by its place in ``rows.values``."""
+        ordered = np.sort(self.rows.subsample(_COUNTED_ROWS, "golden").to_numpy(), 0)
+        counts = 1 + (ordered[1:] > ordered[:-1]).sum(axis=0)
+        return dict(zip(self.rows.column_positions.tolist(), counts, strict=True))
 
     def noting(self, *notes: Note) -> "Data":
         return replace(self, notes=(*self.notes, *notes))

@@ -17,7 +17,8 @@ from .sample import columnwise_size
 from .structure import label_columns
 
 _BY_CHANCE = 1e-3  # that rows which were marked at random would pass for a level's
-_FEWEST_ROWS = 5  # of a level that is said to lack a column
+_FEWEST_ROWS = 4  # that can be said to be a level
+_GOOD_PART = 0.5  # of a level's rows
 
 
 def _some_rows(data: Data) -> Data:
@@ -43,24 +44,35 @@ def _where(name: Any, level: Any) -> str:
     return f"{native_label(name)!r} is {native_label(level)!r}"
 
 
-def level_holding(data: Data, column_position: int, value: float) -> str:
-    """Such as "'water' is 'dry'", if a column has a value only there; or else "".
+def _level_of(data: Data, is_marked: Array, other_than: Any, least_share: float) -> str:
+    """Such as "'water' is 'dry'", if the marked rows lie only there; or else "".
 
-    The column is given by its place in ``data.rows.values``.
+    They must be at least a share of that level's rows.
     """
-    data = _some_rows(data)
-    j = data.rows.column_positions.tolist().index(column_position)
-    has_value = data.rows.to_numpy()[:, j] == value
     found = []
     for name, levels, codes in _labels(data, with_groups=True):
-        if (
-            name != data.rows.labels[j]
-            and len(level := np.unique(codes[has_value])) == 1
-        ):
-            chance = np.mean(codes == level[0]) ** (has_value.sum() - 1)
-            if level[0] >= 0 and chance < _BY_CHANCE:
+        if name != other_than and len(level := np.unique(codes[is_marked])) == 1:
+            size, count = np.sum(codes == level[0]), is_marked.sum()
+            chance = (size / len(codes)) ** (count - 1)
+            if level[0] >= 0 and chance < _BY_CHANCE and count >= least_share * size:
                 found.append((chance, _where(name, levels[level[0]])))
     return min(found, default=(0, ""))[1]
+
+
+def level_holding(data: Data, column_position: int, value: float) -> str:
+    """The one level in which a column, by its place in ``rows.values``, has a value."""
+    data = _some_rows(data)
+    j = data.rows.column_positions.tolist().index(column_position)
+    return _level_of(data, data.rows.to_numpy()[:, j] == value, data.rows.labels[j], 0)
+
+
+def level_of_rows(data: Data, source_rows: Array) -> str:
+    """The level of which some rows of the user's table are a good part."""
+    if len(source_rows) < _FEWEST_ROWS:
+        return ""
+    data = _some_rows(data)
+    assert data.source_rows is not None
+    return _level_of(data, np.isin(data.source_rows, source_rows), None, _GOOD_PART)
 
 
 def note_absent_cells(data: Data) -> list[Caution]:

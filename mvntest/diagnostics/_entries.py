@@ -77,6 +77,7 @@ class CauseEntry(TypedDict, total=False):
     ends: bool
     step_number: int
     action: str  # of the remedy that took it out, if a user could
+    is_a_guess: bool  # present only if it is true
 
 
 class RemedyEntry(TypedDict, total=False):

@@ -1,6 +1,7 @@
 """Ties and extremes among the user's own values, and the notes on them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +22,7 @@ from ..._notes import Caution, Note
 from ..._table.data import Data
 from ..._table.levels import level_holding
 from ..._table.sample import columnwise_size
-from ..._text import listing, name_columns
+from ..._text import counted, listing, name_columns
 
 # The chance of finding a point mass in a column that has none.
 _BY_CHANCE = 1e-3
@@ -180,12 +181,19 @@ class Ties:
         """The number of values that each column takes."""
         return 1 + (self.ordered[:, 1:] > self.ordered[:, :-1]).sum(axis=1)
 
+    @cached_property
+    def distinct_in_table(self) -> Array:
+        """The same in all the groups, since in a small one any column takes few."""
+        if self.table is None or self.table.y is None:
+            return self.distinct
+        counts = map(self.table.n_distinct.__getitem__, self.rows.column_positions)
+        return np.maximum(self.distinct, list(counts))
+
     def have_few_values(self, **limits: int) -> Array:
         """A mask of the columns that vary, but are discrete."""
         seen = (~np.isnan(self.values)).sum(axis=1)
-        is_discrete = (self.distinct > 1) & has_few_values(
-            self.distinct, seen, **limits
-        )
+        is_discrete = has_few_values(self.distinct_in_table, seen, **limits)
+        is_discrete &= self.distinct > 1
         return is_discrete & (not (is_discrete.any() and self.are_copies))
 
     def are_whole(self, j: int) -> bool:
@@ -258,13 +266,7 @@ class Ties:
         return n - len(counts) if np.log(pairs / _EXCESS_PAIRS) > logs else 0
 
 
-def _point_masses(ties: Ties) -> Note:
-    masses, by_value = ties.point_masses, dict[float, list[str]]()
-    for j, value, n, _, level in masses:
-        place = f"{n:,} rows of {name_columns([ties.labels[j]])}"
-        by_value.setdefault(value, []).append(
-            place + (level and f", all where {level}")
-        )
+def _guess(masses: list[PointMass]) -> str:
     ends = [x for x in masses if x.kind in ("floor", "ceiling") and not x.level]
     guesses = {
         "a real effect": any(mass.level for mass in masses),
@@ -273,18 +275,33 @@ def _point_masses(ties: Ties) -> Note:
         "a code for no answer": any(x.kind == "code" or x.level for x in masses),
     }
     guess = ", or ".join(compress(guesses, guesses.values()))
-    piles = [f"{x:.6g} in {listing(places, 3)}" for x, places in by_value.items()]
-    first = f"{masses[0].value:.6g} in {by_value[masses[0].value][0]}"
+    return guess and f"It may be {guess}."
+
+
+def _point_masses(ties: Ties) -> Note:
+    """In brief it has one pile: the largest, unless another may be a code."""
+    masses, places = ties.point_masses, {}
+    for mass in masses:
+        place = f"{mass.n_rows:,} rows of {name_columns([ties.labels[mass.column]])}"
+        places[mass] = place + (mass.level and f", all where {mass.level}")
+    by_value = defaultdict(list)
+    for mass, place in places.items():
+        by_value[mass.value].append(place)
+    main = max(masses, key=lambda mass: mass.kind == "code" or bool(mass.level))
+    others = counted(len(masses) - 1, "other column")
     return Caution(
         "point masses",
         "A pile on one value: {piles:clauses 5}.",
         "{guess}",
-        short="A pile on one value: {first}.",
-        guess=guess and f"It may be {guess}.",
+        short="A pile on one value: {main}.",
+        short_advice="{main_guess}",
+        guess=_guess(masses),
         columns=ties.labels_at(mass.column for mass in masses),
         values=[mass.value for mass in masses],
-        piles=piles,
-        first=first + (f", and {len(masses) - 1:,} more" if masses[1:] else ""),
+        piles=[f"{x:.6g} in {listing(texts, 3)}" for x, texts in by_value.items()],
+        main=f"{main.value:.6g} in {places[main]}"
+        + f" (piles in {others} too)" * bool(masses[1:]),
+        main_guess=_guess([main]),
     )
 
 
@@ -292,7 +309,10 @@ def _few_values(ties: Ties, few: list[int]) -> Note:
     """Lengths that were read to a millimetre are few, but are not ratings."""
     model, advice = "", ""
     if any(map(ties.are_whole, few)):
-        model, advice = "ordinal", "For ratings, pass null_model='ordinal'."
+        model, advice = (
+            "ordinal",
+            "Leave out codes; for ratings, pass null_model='ordinal'.",
+        )
     elif all(grid_step(ties.values[j]) for j in few):
         model, advice = "rounded", "If rounded, pass null_model='rounded'."
     return Caution(

@@ -55,6 +55,8 @@ class Explanation:
             entry = {"cause": cause.name, **cause.saved(), "step_number": number}
             if trial.action and after.is_reachable:
                 entry["action"] = trial.action.name
+            if trial.is_a_guess:
+                entry["is_a_guess"] = True
             # A cause that was fitted twice ends where its last step did.
             entries[cause.name] = entries.get(cause.name, entry) | {
                 "pvalue": after.outcome and after.outcome.pvalue,
@@ -152,6 +154,7 @@ def explain(
         ):  # no table to change
             return explanation
         explanation.gross_rows = gross_rows(start)
+        needs_steps &= all(x.kind != "no measurements" for x in start.table.notes)
         steps, mends = recommend(start, causes, weighed) if needs_steps else ([], [])
         others, offered = alternatives(start, steps), None
         if not any(step.is_transform for step in steps) and (

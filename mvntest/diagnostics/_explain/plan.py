@@ -91,14 +91,16 @@ def _continued(
     return steps
 
 
-def _together(start: Remainder, wanted: list[Trial], asked: list[str]) -> list[Trial]:
-    """The first few of some steps, if they help together where none does alone."""
+def _together(
+    start: Remainder, wanted: list[Trial], main: Trial, asked: list[str]
+) -> list[Trial]:
+    """The first few of some steps, if with the main one they help where it does not."""
     steps, remainder = list[Trial](), start
     for other in wanted[:_MOST_STEPS]:
         trials = _allowed(remedies(remainder), asked)
         if step := next((trial for trial in trials if _is_like(trial, other)), None):
             steps, remainder = [*steps, step], step.after
-            if _helps(start, step) and _is_like(steps[0], wanted[0]):
+            if any(_is_like(x, main) for x in steps) and _helps(start, step):
                 return steps
     return []
 
@@ -113,8 +115,7 @@ def _by_distance(
     steps = _continued(start, [], named, asked)
     # The distance is that of the worst region, so one cause can hide another's remedy.
     is_main_left = named and not any(_is_like(step, named[0]) for step in steps)
-    wanted = [*named[:1], *aside, *named[1:]]
-    if is_main_left and (first := _together(start, wanted, asked)):
+    if is_main_left and (first := _together(start, aside + named, named[0], asked)):
         steps = _continued(start, first, named, asked)
     if not steps and (power := last_resort(start)):
         steps = _allowed([power], asked)

@@ -28,6 +28,7 @@ _FAINT, _FAINT_BY_CHANCE = 0.03, 1.5
 # A flexible fit raises the likelihood on any skewed table, so the score of a cause with
 # an action gets this bonus; and this factor, where no shape fits fully.
 _ACTION_BONUS, _ACTION_FACTOR = 2, 3
+_CLEAR_SCORE = 8  # under which such a fit may be chance
 # A greater fraction of far rows is a heavy tail or a cluster.
 _MOST_OUTLYING = 0.11
 
@@ -169,6 +170,13 @@ def _next_cause(
     return chosen and _with_an_action(chosen, trials)
 
 
+def _is_a_guess(before: Remainder, trial: Trial) -> bool:
+    """Whether a flexible shape gains little, or leaves most of the distance."""
+    is_halved = trial.after.excess <= before.excess / 2 or trial.after.passes
+    is_clear = is_halved and (trial.score or 0) >= _CLEAR_SCORE
+    return trial.cause.is_flexible and not is_clear
+
+
 def find_causes(remainder: Remainder, fits_shapes: bool = True) -> list[Trial]:
     """The causes' trials, in the order in which they were taken out.
 
@@ -178,7 +186,7 @@ def find_causes(remainder: Remainder, fits_shapes: bool = True) -> list[Trial]:
     while len(taken) < _MOST_CAUSES:
         if not (trial := _next_cause(remainder, taken, fits_shapes)):
             break
-        taken.append(trial)
+        taken.append(trial._replace(is_a_guess=_is_a_guess(remainder, trial)))
         remainder = trial.after
         if trial.cause.is_aside:
             at_start = remainder.excess

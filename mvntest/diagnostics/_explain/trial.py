@@ -56,6 +56,7 @@ class Trial(NamedTuple):
     is_advised: bool = True  # whether a user could be told to take its action
     # Whether that is safe even if its cause is not named, and the rejection stays.
     is_safe: bool = True
+    is_a_guess: bool = False  # as the search finds, once it has chosen it
     # The causes that would only find this one again. They are not tried once this trial
     # is evident, or has been taken.
     rules_out: tuple[type["Cause"], ...] = ()
@@ -131,6 +132,11 @@ class Cause(Facts):
     @property
     def is_mixed(self) -> bool:
         """Whether it was found in a weighted sum of its columns."""
+        return False
+
+    @property
+    def is_flexible(self) -> bool:
+        """Whether its fit would gain something on nearly any odd table."""
         return False
 
     @property

@@ -9,13 +9,14 @@ from ..._impact.analyses import ANALYSES
 from ..._impact.analyses.means import Manova
 from ..._impact.analyses.new_rows import Classifier
 from ..._impact.base import MomentAnalysis
-from ..._text import counted, stated, two_digits
+from ..._impact.wording import is_dependent
+from ..._text import counted, listing, stated, two_digits
 from .._entries import Entries, RemedyEntry
 from .._explain.actions import ACTIONS, MakeMissing, SplitByGroups, Transform, action_of
 from .._explain.causes import cause_of
 from . import predictions
 from .formats import Code, Step
-from .impacts import is_asked
+from .impacts import is_asked, shown
 from .verdict import is_slight
 
 _UNCHANGED = 0.95  # of the distance
@@ -99,16 +100,64 @@ def _model(report: Entries) -> list[str]:
     return [text]
 
 
-def _for_named_analyses(report: Entries, is_of_columns: bool) -> list[str]:
+def _for_named_analyses(report: Entries) -> list[str]:
     """Why there is no step. Each analysis that does not hold has its own advice."""
     verdicts = {key: impact.verdict for key, impact in report.impacts.items()}
+    main = cause_of(report.causes[0]) if report.causes else None
     if set(verdicts.values()) == {"holds"}:
-        misleads = report.causes and cause_of(report.causes[0]).misleads_analyses
-        return _model(report) if misleads else ["Nothing: what you will run holds."]
+        if main and main.misleads_analyses:
+            return _model(report)
+        return ["Nothing is needed: what you will run holds."]
     analyses = (ANALYSES.get(key) for key in verdicts if verdicts[key] != "holds")
-    classifies = any(x and issubclass(x, Classifier) for x in analyses)
     text = "Follow the advice above. No step is seen to mend it and keep your question."
-    return [text, _FOR_PREDICTION] if classifies and is_of_columns else [text]
+    classifies = any(x and issubclass(x, Classifier) for x in analyses)
+    return [
+        f"{text} {_FOR_PREDICTION}" if classifies and _is_of_columns(report) else text
+    ]
+
+
+def _is_of_columns(report: Entries) -> bool:
+    """Whether maps of single columns take out the main cause."""
+    return bool(report.causes) and _is_transform(report.causes[0].get("action"))
+
+
+def _is_noted(report: Entries, kind: str) -> bool:
+    return any(note["kind"] == kind for note in report._note_entries)
+
+
+def _model_is_due(report: Entries, steps: list[RemedyEntry], is_brief: bool) -> bool:
+    """For a cause that no step mends. In brief, a shape's must be sure to fit."""
+    if not report.causes or (steps and steps[-1]["helps"]):
+        return False
+    main, actions = report.causes[0], [step["action"] for step in steps]
+    if _is_of_columns(report):
+        return not (is_brief or any(map(_is_transform, actions)))
+    fits = not cause_of(main).is_flexible or (main["ends"] and "is_a_guess" not in main)
+    return main.get("action") not in actions and (fits or not is_brief)
+
+
+def _for_any_analysis(report: Entries, lines: list[str]) -> list[str]:
+    """Set the steps or the model in the light of the analyses that a report shows."""
+    verdicts = {impact.verdict for impact in shown(report, is_brief=True)}
+    misleads = report.causes and cause_of(report.causes[0]).misleads_analyses
+    if "holds" in verdicts and "fails" not in verdicts and not misleads:
+        nothing = "Nothing, if you run only what holds below."
+        return [f"{nothing} For anything else:", *lines] if lines else [nothing]
+    if lines:
+        return lines
+    if _is_noted(report, "subjects") or any(map(is_dependent, report.impacts.values())):
+        return ["Allow first for the rows that are alike, as noted below."]
+    text = "No simple step helps."
+    text += " For what fails, do as noted below." if "fails" in verdicts else ""
+    return [f"{text} {_FOR_PREDICTION}" if _is_of_columns(report) else text]
+
+
+def _rows_to_check(report: Entries) -> list[str]:
+    rows = report.causes[0].get("rows") if report.causes else None
+    if not isinstance(rows, list):
+        return []
+    which = f"row{'s' if rows[1:] else ''} {listing(map(repr, rows), 5)}"
+    return [f"Check {which} for errors, and report both with and without."]
 
 
 def next_steps(report: Entries, is_brief: bool) -> list[str]:
@@ -119,16 +168,14 @@ def next_steps(report: Entries, is_brief: bool) -> list[str]:
         return ["Nothing, unless you rely on the far tails, as for a rare alarm."]
     steps = [remedy for remedy in report.remedies if remedy["recommended"]]
     lines, transform = list(_steps(report, steps, is_brief)), _helpful_transform(report)
-    main_action = report.causes[0].get("action") if report.causes else None
-    is_of_columns = _is_transform(main_action)
-    if is_asked(report) and report.reject and report.impacts:
-        lines = lines or _for_named_analyses(report, is_of_columns)
-    elif steps and steps[-1]["helps"]:
-        pass
-    elif is_of_columns and not any(_is_transform(step["action"]) for step in steps):
-        lines += [*_model(report), f"No plain transform serves. {_FOR_PREDICTION}"]
-    elif not (is_of_columns or any(step["action"] == main_action for step in steps)):
-        lines += _model(report)
+    if report.reject and _is_noted(report, "no measurements"):
+        lines += ["Use methods for categories or counts: normality is not for these."]
+    elif report.reject and is_asked(report):
+        lines = lines or [*_for_named_analyses(report), *_rows_to_check(report)]
+    else:
+        lines += _model(report) if _model_is_due(report, steps, is_brief) else []
+        if is_brief and report.departure and report.impacts:
+            lines = _for_any_analysis(report, lines)
     # Releases before 0.3 recommended nothing, and so had no code either.
     others = [
         x for x in report.remedies if x not in steps and not (is_brief and x["code"])

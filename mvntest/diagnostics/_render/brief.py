@@ -7,7 +7,6 @@ from typing import Any
 from ..._text import counted, first_that_fits, listing, shortened, two_digits
 from .._entries import Entries, NoteEntry
 from .._explain.actions import DropOutliers
-from .._explain.causes import cause_of
 from .._explain.causes.outliers import OutlyingRows
 from . import impacts, predictions, verdict
 from .advice import next_steps
@@ -141,19 +140,9 @@ def _with_short_labels(report: Entries, sections: list[Section]) -> list[Section
     return [Section(title, list(map(cut, items))) for title, items in sections]
 
 
-def _steps(report: Entries) -> list[str]:
-    steps = next_steps(report, is_brief=True)
-    all_hold = {impact.verdict for impact in report.impacts.values()} == {"holds"}
-    misleads = report.causes and cause_of(report.causes[0]).misleads_analyses
-    is_settled = verdict.is_slight(report) or impacts.is_asked(report)
-    if not (steps and all_hold) or is_settled or misleads:
-        return steps
-    return ["Nothing, if you run only what holds below. For anything else:", *steps]
-
-
 def _forms(report: Entries) -> Iterator[tuple[Items, Section, Items]]:
     """The steps, the analyses and the cautions, in ever fewer words."""
-    steps, cautions = _steps(report), list(_cautions(report))
+    steps, cautions = next_steps(report, is_brief=True), list(_cautions(report))
     whole, table = impacts.in_brief(report), impacts.as_table(report)
     covariances = impacts.covariances(report, is_brief=True)
     advised = [" ".join(caution).rstrip() for caution in cautions]

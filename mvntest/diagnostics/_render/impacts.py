@@ -38,20 +38,19 @@ def _code(report: Entries) -> list[str]:
     return [Code(code) for _, code in map(advised, report.impacts.values()) if code]
 
 
-def _is_shown(report: Entries, impact: Impact, is_brief: bool) -> bool:
-    if is_asked(report):
-        return True
-    # In brief, the line on covariances speaks for classifiers that nobody named.
-    classifies = issubclass(ANALYSES[impact.analysis], Classifier)
-    is_spare = is_brief and classifies and impact.verdict != "fails"
-    return impact.nominal is not None and not is_spare
+def shown(report: Entries, is_brief: bool) -> Iterator[Impact]:
+    """In brief, the line on covariances speaks for classifiers that nobody named."""
+    for impact in report.impacts.values():
+        classifies = issubclass(ANALYSES.get(impact.analysis, object), Classifier)
+        is_spare = is_brief and classifies and impact.verdict != "fails"
+        if is_asked(report) or (impact.nominal is not None and not is_spare):
+            yield impact
 
 
 def _table(report: Entries, is_brief: bool) -> Items:
     """The analyses that were measured; and why, if all are unclear for one reason."""
     impacts = report.impacts.values()
-    shown = (x for x in impacts if _is_shown(report, x, is_brief))
-    rows = [row for x in shown for row in rates_rows(x)]
+    rows = [row for x in shown(report, is_brief) for row in rates_rows(x)]
     reasons = {impact.reason for impact in impacts}
     reason = reasons.pop() if len(reasons) == 1 else None
     if not rows:

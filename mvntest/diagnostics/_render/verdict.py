@@ -28,8 +28,9 @@ def _headline(causes: list[CauseEntry], was_sought: bool) -> str:
         return f"Cause: {main.name}. With null_model={main.null_model!r}, {pvalue}."
     names = [other.name for other in others if not other.is_aside]
     endings = [f"; also {listing(names)}", "; and more", ""] if names else [""]
+    doubt = "perhaps " if causes[0].get("is_a_guess") else ""
     longest_first = (
-        f"Cause: {main.brief(n_names)}{ending}."
+        f"Cause: {doubt}{main.brief(n_names)}{ending}."
         for ending in endings
         for n_names in (4, 2, 1)
     )

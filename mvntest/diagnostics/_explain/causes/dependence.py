@@ -252,6 +252,10 @@ class _Dependence(Cause):
         return self.follows is None
 
     @property
+    def is_flexible(self) -> bool:
+        return True
+
+    @property
     def response_first(self) -> list[Any]:
         return [self.column, *self.follows] if self.follows else []
 

@@ -64,7 +64,14 @@ def _under(model: str, cause: Cause, remainder: Remainder) -> Trial | None:
     """The trial of the null model with that name."""
     action = UseNullModel(columns=cause.columns, null_model=model)
     after = action.apply(remainder)
-    return Trial(cause, after, action) if after else None
+    if not after:
+        return None
+    # Counts and ceilings are nearer to a rounded law too, but are not rounded values.
+    return Trial(cause, after, action, is_advised=model != "rounded" or after.passes)
+
+
+def _leaves_little(before: Remainder, after: Remainder) -> bool:
+    return bool(after.samples) and after.excess <= before.excess / 3
 
 
 def _under_ordinal(cause: Cause, remainder: Remainder) -> Trial | None:
@@ -89,6 +96,7 @@ class FewValues(Cause):
         ties, p = remainder.ties, len(remainder.cells)
         seen, has_few = list(map(observed, ties.values)), ties.have_few_values()
         discrete = [j for j in range(p) if _is_rated_or_counted(seen[j], has_few[j])]
+        discrete = [j for j in discrete if ties.distinct_in_table[j] <= _MOST_COUNTS]
         if not discrete:
             return
         labels = ties.labels_at(discrete)
@@ -101,7 +109,7 @@ class FewValues(Cause):
             may_be_rated = any(map(ties.are_whole, discrete)) and not passes
             if may_be_rated and (ordinal := _under_ordinal(cause, remainder)):
                 model, modelled = "ordinal", ordinal
-        if modelled and (outcome := modelled.after.outcome):
+        if modelled and modelled.is_advised and (outcome := modelled.after.outcome):
             cause = replace(cause, null_model=model, model_pvalue=outcome.pvalue)
             cause = replace(cause, model_is_bound=outcome.is_bound)
         if 2 * len(discrete) <= p:
@@ -264,7 +272,8 @@ class Rounding(Cause):
             # After another cause, the model alone would not give this p-value.
             null_model="rounded" if remainder.is_first else None,
         )
-        if coarse.size and (trial := _under("rounded", cause, remainder)):
+        trial = _under("rounded", cause, remainder) if coarse.size else None
+        if trial and (trial.is_advised or _leaves_little(remainder, trial.after)):
             plot = tallies(sample.values[worst], scores.labels[worst])
             yield trial._replace(plot=plot)
 

@@ -12,6 +12,7 @@ from ...._core.covariance import shared
 from ...._core.scaling import TINY, standard_scores
 from ...._core.types import Array
 from ...._notes import Caution
+from ...._table.levels import level_of_rows
 from ...._table.sample import Sample
 from ...._text import counted, listing
 from ..._describe.outliers import GROSS, Outliers, find_outliers
@@ -140,6 +141,12 @@ def gross_rows(remainder: Remainder) -> list[Any]:
     return [label for flagged in gross for label in flagged.labels]
 
 
+def _are_one_level(remainder: Remainder, flagged: list[_Flagged]) -> bool:
+    """Whether they are those of one country, say, and so are no errors."""
+    rows, table = np.hstack([x.source_rows for x in flagged]), remainder.ties.table
+    return table is not None and bool(level_of_rows(table, rows))
+
+
 def note_gross_rows(labels: list[Any]) -> Caution:
     return Caution(
         "gross rows",
@@ -171,7 +178,8 @@ class OutlyingRows(Cause):
             yield from cls._without(remainder, flagged)
         for trial in cls._without(remainder, apart):
             # Many such rows are a cluster; and a code explains them better.
-            if n_apart == n_flagged <= _FEW_ROWS and not remainder.codes:
+            is_alone = n_apart == n_flagged <= _FEW_ROWS and not remainder.codes
+            if is_alone and not _are_one_level(remainder, apart):
                 trial = trial._replace(standing=Standing.LEADING)
             yield trial._replace(is_safe=True)
 
@@ -203,7 +211,9 @@ class OutlyingRows(Cause):
         lost = (n_far - 2) / remainder.n
         are_few = lost <= _FEW_FRACTION and len(labels) <= _FEW_ROWS
         trial = Trial(cause, action.apply(remainder), action, score, lost=lost)
-        yield trial._replace(is_advised=are_few, is_safe=False)
+        yield trial._replace(
+            is_advised=are_few and not _are_one_level(remainder, flagged), is_safe=False
+        )
 
     @classmethod
     def fit(cls, remainder: Remainder) -> Iterator[Trial]:

@@ -26,7 +26,7 @@ def _serial_advice(model: NullModel) -> tuple[str, str]:
         return (
             "Pass null_model='series'. If runs of rows share a subject, test them as "
             "repeated measures.",
-            "Try null_model='series'.",
+            "If they are in time order, try null_model='series'.",
         )
     thin = (
         "Test rows that are far enough apart to be unrelated, or one for each subject."

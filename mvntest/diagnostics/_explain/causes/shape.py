@@ -21,6 +21,7 @@ from ..remainder import Remainder
 from ..trial import PARAMETER_COST, Cause, Trial
 from .transforms import (
     LENIENT_GAIN,
+    RATING_POINTS,
     TransformFit,
     bulk,
     by_box_cox,
@@ -157,6 +158,10 @@ class _Shape(Cause):
     def blamed_columns(self) -> list[Any]:
         return [] if self.is_radial else self.columns
 
+    @property
+    def is_flexible(self) -> bool:
+        return self.is_mixed or self.name != Skewness.name
+
     def where(self, n_names: int = 6) -> str:
         return " in all directions" if self.is_radial else super().where(n_names)
 
@@ -179,7 +184,10 @@ def last_resort(remainder: Remainder) -> Trial | None:
     if not (power := by_box_cox(remainder, skewed)):
         return None
     action, after = power
-    return Trial(Skewness(columns=action.columns), after, action)
+    # Between a few values, a power only moves the steps.
+    are_few = remainder.ties.have_few_values(most=RATING_POINTS)[list(skewed)]
+    cause = Skewness(columns=action.columns)
+    return Trial(cause, after, action, is_advised=not are_few.any())
 
 
 def fitted_transform(remainder: Remainder) -> Trial | None:

@@ -266,8 +266,10 @@ def _made_plain(remainder: Remainder, fit: TransformFit) -> TransformFit | None:
         return fit
     plain = _plain(remainder, fit, is_sparing=True)
     if fit.departure == "skewness" and not (plain and _halves(remainder, plain[1])):
-        power = _box_cox(remainder, *sorted(fit.mapped_columns))
-        if power and power[1].excess < remainder.excess / 2:
+        labels, rival = remainder.ties.labels, plain[1] if plain else remainder
+        skewed = (j for j in sorted(fit.mapped_columns) if labels[j] in fit.columns)
+        power = _box_cox(remainder, *skewed)
+        if power and rival.samples and power[1].excess < rival.excess / 2:
             return fit._replace(action=power[0], after=power[1])
     if not plain:
         return None
