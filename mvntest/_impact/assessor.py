@@ -70,6 +70,8 @@ def _with_code(impact: Impact, code: str) -> Impact:
         return impact
     terms = {name: _with_code(term, code) for name, term in impact.terms.items()}
     words = "Run this instead" if impact.verdict == "fails" else "To be safe, run"
+    if ANALYSES[impact.analysis].takes_a_mean:
+        words += ", for a mean of zero"
     if impact.rate is not None and ANALYSES[impact.analysis].advises_with_note:
         words = f"{impact.notes[0]} {words}"
     return replace(impact, advice=f"{words}:\n{code}", terms=terms)

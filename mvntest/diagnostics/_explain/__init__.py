@@ -194,3 +194,7 @@ def cautions(findings: Findings, explanation: Explanation) -> Iterator[Note]:
         rows = findings.sample.row_labels(far.row_positions[far.are_gross])
     if rows:
         yield note_gross_rows(rows)
+    elif explanation.gross_rows == [] and far and far.are_gross.any():
+        for note in findings.notes:  # a transform shows that they are only a long tail
+            if note.kind == "extreme value":
+                note.withdraw_advice()

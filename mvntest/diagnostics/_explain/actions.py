@@ -340,7 +340,7 @@ class NamedMaps(Transform):
             for n in ((5, 2) if is_brief else (8,))
         ]
         if is_brief:
-            which = name_columns(self.columns), counted(len(self.columns), "column")
+            which = (name_columns(self.columns, n) for n in (8, 2, 1))
             forms += [f" of {columns} ({listing(by_name, 3)})" for columns in which]
         return f"a transform{first_that_fits(forms, _MAPS_WIDTH)}"
 

@@ -115,7 +115,9 @@ def _cautions(report: Entries) -> Iterator[tuple[str, str]]:
     for alike in by_kind.values():
         (label, note), *others = alike.items()
         which = f"{len(alike):,} groups, such as" if others else "group"
-        yield f"In {which} {label!r}: {note['short']}", note["advice"]
+        n_same = sum(other["short"] == note["short"] for other in alike.values())
+        where = "" if n_same == len(report.groups) > 1 else f"In {which} {label!r}: "
+        yield where + note["short"], note["advice"]
 
 
 def _with_short_labels(report: Entries, sections: list[Section]) -> list[Section]:

@@ -1,6 +1,7 @@
 """What a report says of the user's analyses."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from ..._impact.analyses import ANALYSES
 from ..._impact.analyses.new_rows import Classifier
@@ -56,13 +57,15 @@ def _table(report: Entries, is_brief: bool) -> Items:
     if not rows:
         text = f"How often analyses err was not measured. {reason or ''}"
         return [text.strip()] if impacts else []
-    grid = [["", "nominal", "actual", ""], *rows]
-    return [grid, *filter(None, [reason]), *_fewer_rows(report)]
+    rates: Any = [["", "nominal", "actual", ""], *rows]
+    if is_brief and len(rows) == 1 and rows[0][1]:  # a heading would double its lines
+        rates = "{0}: {2} where {1} is promised; {3}.".format(*rows[0])
+    return [rates, *filter(None, [reason]), *_fewer_rows(report)]
 
 
 def _titled(report: Entries, is_brief: bool) -> Section:
     items = _table(report, is_brief)
-    return Section(_TITLE if items and isinstance(items[0], list) else "", items)
+    return Section(_TITLE if any(shown(report, is_brief)) else "", items)
 
 
 def in_full(report: Entries, is_brief: bool = False) -> Section:
@@ -74,6 +77,9 @@ def in_full(report: Entries, is_brief: bool = False) -> Section:
     lines: list[str] = []
     for impact in report.impacts.values():
         words, line = advised(impact)
+        analysis = ANALYSES.get(impact.analysis)
+        if impact.verdict == "holds" and analysis and analysis.advises_with_note:
+            words = impact.notes[0]  # an average that holds can hide a bad pair
         lines += filter(None, [Lead(" ".join(finding(impact))), words, Code(line)])
     return Section("", [*lines, *_fewer_rows(report), *mended(report), NOT_ASSESSED])
 

@@ -1,7 +1,6 @@
 """A few rows that lie far from a normal bulk."""
 
 import math
-from collections import ChainMap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,14 +18,15 @@ from ..._describe.outliers import GROSS, Outliers, find_outliers
 from ..actions import DropOutliers
 from ..remainder import FITTED_ROWS, Remainder
 from ..trial import Cause, Standing, Trial
-from .transforms import TransformFit, plain_transform
+from .plain_transform import plain_transform
+from .transforms import TransformFit
 
 _NAMED_ROWS = 20  # in a cause; its remedy has them all
 # A column is named if a far row lies this many of the bulk's deviations out in it.
 _FAR_IN_A_COLUMN = 4
 # Leaving out rows is advised only for this fraction beyond a couple, and this many.
 _FEW_FRACTION, _FEW_ROWS = 0.05, 20
-_GAP = 1.8  # the ratio of two successive distances
+_GAP = 1.8  # two successive distances in this ratio are seldom from one tail
 _REJUDGED_ROWS = 2000  # of a long table's outliers, after a transform
 
 
@@ -83,9 +83,10 @@ class _Flagged(NamedTuple):
 
     @property
     def are_apart(self) -> Array:
-        """Whether each lies beyond a wide gap, unlike the end of a long tail."""
-        is_before_a_gap = self.ratios > _GAP * np.append(self.ratios[1:], 1)
-        return np.logical_or.accumulate(is_before_a_gap[::-1])[::-1]
+        """Whether each lies beyond the widest gap, if that is wider than a tail's."""
+        gaps = self.ratios / np.append(self.ratios, 1)[1:]
+        count = gaps.argmax() + 1 if gaps.max(initial=0) > _GAP else 0
+        return np.arange(len(gaps)) < count
 
 
 @shared
@@ -106,9 +107,7 @@ def _after_maps(remainder: Remainder, fit: TransformFit) -> Remainder | None:
     if remainder.is_whole:
         return fit.after
     table, far_rows = remainder.table, _flagged(remainder)[0].source_rows
-    in_source = (
-        np.arange(len(table)) if table.source_rows is None else table.source_rows
-    )
+    in_source = np.r_[: len(table)] if table.source_rows is None else table.source_rows
     far = np.flatnonzero(np.isin(in_source, far_rows[:_REJUDGED_ROWS]))
     rows = np.union1d(remainder.table_rows, far)
     return fit.action.apply(remainder.changed(table.take(rows), table_rows=rows))
@@ -120,14 +119,12 @@ def _whatever_the_scale(remainder: Remainder) -> list[_Flagged]:
     flagged = _flagged(remainder)
     if not any((x.ratios > GROSS).any() for x in flagged):
         return []
-    if not (
-        (fit := plain_transform(remainder)) and (after := _after_maps(remainder, fit))
-    ):
+    fit = plain_transform(remainder)
+    if not (after := fit and _after_maps(remainder, fit)):
         return flagged
-    again = [
-        dict(zip(x.source_rows, x.ratios, strict=True)) for x in _in_its_rows(after)
-    ]
-    ratio_of, staying = dict(ChainMap(*again)), []
+    ratio_of, staying = dict[int, float](), []
+    for x in _in_its_rows(after):
+        ratio_of |= dict(zip(x.source_rows, x.ratios, strict=True))
     for x in flagged:
         ratios = np.minimum(x.ratios, [ratio_of.get(row, 0) for row in x.source_rows])
         order = np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios)]
@@ -175,7 +172,10 @@ class OutlyingRows(Cause):
         apart = [x.take(x.are_apart) for x in staying]
         n_flagged, n_apart = (sum(len(x.labels) for x in xs) for xs in (flagged, apart))
         if n_apart < n_flagged:
-            yield from cls._without(remainder, flagged)
+            for trial in cls._without(remainder, flagged):
+                # A large step in a series is seldom an error.
+                is_series = remainder.retest.model.is_ordered
+                yield trial._replace(is_advised=trial.is_advised and not is_series)
         for trial in cls._without(remainder, apart):
             # Many such rows are a cluster; and a code explains them better.
             is_alone = n_apart == n_flagged <= _FEW_ROWS and not remainder.codes

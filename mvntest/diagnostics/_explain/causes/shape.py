@@ -19,6 +19,7 @@ from ...._transforms.choice import choose_maps, misfit, summary
 from ...._transforms.maps import ColumnMap
 from ..remainder import Remainder
 from ..trial import PARAMETER_COST, Cause, Trial
+from .plain_transform import plain_transform
 from .transforms import (
     LENIENT_GAIN,
     RATING_POINTS,
@@ -28,7 +29,6 @@ from .transforms import (
     fit_transform,
     gains,
     named_maps,
-    plain_transform,
 )
 
 _MOST_DIRECTIONS = 4  # for speed

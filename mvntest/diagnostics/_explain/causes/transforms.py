@@ -1,6 +1,6 @@
-"""The columns' maps. Fitted ones name a shape, and plain ones are its remedy.
+"""The fit of the columns' maps, which names a shape.
 
-Both are chosen on the bulk of each column, so that far values stay far.
+They are chosen on the bulk of each column, so that far values stay far.
 """
 
 import math
@@ -21,7 +21,6 @@ from ...._table.data import are_plain
 from ...._transforms.bulk import far_cells
 from ...._transforms.choice import LEAST_GAIN, Choice, Within, choose_maps, misfit
 from ...._transforms.maps import ColumnMap, mapped, straightened
-from ...._transforms.plain import joint_logs, plain_maps
 from ..actions import BoxCox, NamedMaps, Transform, YeoJohnson
 from ..remainder import Remainder
 from ..trial import PARAMETER_COST, covariance_gain
@@ -35,10 +34,9 @@ RATING_POINTS = 7  # the most that a usual rating scale has
 _TWO_PARTS = 0.8  # a uniform law has 0.75
 _LEAST_PART = 0.15  # of the rows, in each part
 # Each map is a search of its own, and each predictor slows it.
-_MOST_COLUMNS, _MOST_PREDICTORS = 32, 100
-_COST_OF_A_LOG = 0.5  # in log-likelihood; it has no parameter, but its column is chosen
+MOST_COLUMNS, _MOST_PREDICTORS = 32, 100
 # Box-Cox takes longer, so it is tried only where the named maps bring
-_NEAR = 0.1  # the distance under this,
+NEAR = 0.1  # the distance under this,
 _NEARLY_PASSES = 0.002  # and the p-value over this.
 
 
@@ -127,7 +125,7 @@ def _column_fields(remainder: Remainder, columns: Collection[int]) -> dict[str, 
     return fields
 
 
-def _ends(remainder: Remainder) -> Array:
+def column_ends(remainder: Remainder) -> Array:
     """Each column's least and greatest value, in all the rows and not a subsample."""
     data = remainder.data if remainder.is_whole else remainder.table
     return np.transpose(observed_range(data.rows))
@@ -140,9 +138,11 @@ def named_maps(remainder: Remainder, maps: dict[int, ColumnMap]) -> NamedMaps:
 
 
 @shared
-def _box_cox(remainder: Remainder, *columns: int) -> tuple[Transform, Remainder] | None:
-    """That of some columns; or Yeo-Johnson's transform, unless all are positive."""
-    if not 0 < len(columns) <= _MOST_COLUMNS:
+def power_transform(
+    remainder: Remainder, *columns: int
+) -> tuple[Transform, Remainder] | None:
+    """Box-Cox of some columns; or Yeo-Johnson, unless all are positive."""
+    if not 0 < len(columns) <= MOST_COLUMNS:
         return None
     if bulk(remainder).has_far_cells[list(columns)].any():  # it is fitted to them too
         return None
@@ -150,7 +150,7 @@ def _box_cox(remainder: Remainder, *columns: int) -> tuple[Transform, Remainder]
     lowest = observed_range(remainder.table.rows)[0]
     for mass in remainder.ties.point_masses:
         lowest[mass.column] = np.inf if mass.kind == "code" else lowest[mass.column]
-    are_positive = np.minimum(lowest, _ends(remainder)[:, 0]) > 0
+    are_positive = np.minimum(lowest, column_ends(remainder)[:, 0]) > 0
     power = BoxCox if are_positive[list(columns)].all() else YeoJohnson
     action = power(**_column_fields(remainder, columns))
     after = action.apply(remainder)
@@ -161,7 +161,7 @@ def by_box_cox(
     remainder: Remainder, columns: Collection[int]
 ) -> tuple[Transform, Remainder] | None:
     """The textbook transform of some columns, if that ends the rejection."""
-    power = _box_cox(remainder, *sorted(columns))
+    power = power_transform(remainder, *sorted(columns))
     return power if power and power[1].passes else None
 
 
@@ -179,7 +179,7 @@ def _fit(remainder: Remainder, choices: list[Choice]) -> TransformFit:
     score, columns = _score(remainder, choices), list(action.column_positions)
     fit = TransformFit(departure, labels, action, after, score, columns)
     may_be_power = departure == "skewness" and remainder.is_reachable and after.samples
-    outcome = after.outcome if may_be_power and after.excess < _NEAR else None
+    outcome = after.outcome if may_be_power and after.excess < NEAR else None
     is_near = outcome and outcome.pvalue > _NEARLY_PASSES
     power = by_box_cox(remainder, alike) if is_near else None
     return fit._replace(action=power[0], after=power[1]) if power else fit
@@ -213,14 +213,14 @@ def _unless_it_hides_clusters(choice: Choice, column: Array) -> Choice:
 def _are_too_many(remainder: Remainder) -> bool:
     """Whether the maps would take far longer than the test did, which is then noted."""
     is_test_quick = remainder.findings.outcome.statistic.regime.law_holds
-    if len(remainder.cells) <= _MOST_COLUMNS or not is_test_quick:
+    if len(remainder.cells) <= MOST_COLUMNS or not is_test_quick:
         return False
     n = int((misfit(remainder.scores.values) > LEAST_GAIN).sum())
-    if n > _MOST_COLUMNS and remainder.is_first:
+    if n > MOST_COLUMNS and remainder.is_first:
         wording = "No transform was tried: {n:count column} need one."
         advice = "Gaussianizer fits them."
         remainder.notes.append(Note("no transform tried", wording, advice, n=n))
-    return n > _MOST_COLUMNS
+    return n > MOST_COLUMNS
 
 
 @shared
@@ -242,73 +242,8 @@ def fit_transform(remainder: Remainder) -> TransformFit | None:
         if (count := sum(bool(choice.gain) for choice in choices)) > n_mapped:
             fit = _fit(remainder, choices)
             first, n_mapped = first or fit, count
-            if not fit.after.samples or fit.after.excess > _NEAR:
+            if not fit.after.samples or fit.after.excess > NEAR:
                 break
             if fit.after.passes:
                 return fit
     return first
-
-
-def _plain(
-    remainder: Remainder, fit: TransformFit, is_sparing: bool
-) -> tuple[NamedMaps, Remainder] | None:
-    values, within, _ = bulk(remainder)
-    maps = plain_maps(values, within, _ends(remainder), fit.mapped_columns, is_sparing)
-    if not (used := {j: g for j, g in enumerate(maps) if g.curve != "none"}):
-        return None
-    action = named_maps(remainder, used)
-    after = fit.after if action == fit.action else action.apply(remainder)
-    return (action, after) if after else None
-
-
-def _made_plain(remainder: Remainder, fit: TransformFit) -> TransformFit | None:
-    if not isinstance(fit.action, NamedMaps):
-        return fit
-    plain = _plain(remainder, fit, is_sparing=True)
-    if fit.departure == "skewness" and not (plain and _halves(remainder, plain[1])):
-        labels, rival = remainder.ties.labels, plain[1] if plain else remainder
-        skewed = (j for j in sorted(fit.mapped_columns) if labels[j] in fit.columns)
-        power = _box_cox(remainder, *skewed)
-        if power and rival.samples and power[1].excess < rival.excess / 2:
-            return fit._replace(action=power[0], after=power[1])
-    if not plain:
-        return None
-    if _passes(fit.after) and not _passes(plain[1]):
-        more = _plain(remainder, fit, is_sparing=False)
-        plain = more if more and more[0] != plain[0] and _passes(more[1]) else plain
-    action, after = plain
-    if fit.departure != "skewness" and {*action.transforms} <= {"log", "sqrt"}:
-        fit = fit._replace(departure="skewness", columns=action.columns)
-    return fit._replace(action=action, after=after)
-
-
-def _halves(before: Remainder, after: Remainder) -> bool:
-    """Whether it halves the distance of the single columns."""
-    return bool(after.samples) and after.column_excess <= before.column_excess / 2
-
-
-def _passes(remainder: Remainder) -> bool:
-    """Without a test, where the distance leaves no hope."""
-    return bool(remainder.samples and remainder.excess < _NEAR and remainder.passes)
-
-
-@shared
-def plain_transform(remainder: Remainder) -> TransformFit | None:
-    """The fitted transform, with maps in its place that a user could defend.
-
-    Or else logs, if they end a rejection that mild skewness in many columns caused.
-    """
-    fit = fit_transform(remainder)
-    fit = fit and _made_plain(remainder, fit)
-    if not remainder.retest.model.can_transform or len(remainder.cells) > _MOST_COLUMNS:
-        return fit
-    (values, within, _), none = bulk(remainder), [ColumnMap()] * len(remainder.cells)
-    logs, gain = joint_logs(values, within, _ends(remainder), none, _COST_OF_A_LOG)
-    if not logs or (fit and gain <= fit.score):
-        return fit
-    if fit and _passes(fit.after):
-        return fit._replace(score=gain)
-    after = (action := named_maps(remainder, logs)).apply(remainder)
-    if not (after and _passes(after)):
-        return fit
-    return TransformFit("skewness", action.columns, action, after, gain, list(logs))
