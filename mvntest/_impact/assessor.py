@@ -49,7 +49,10 @@ def check_analysis(parameter: str, wanted: Any, data: Data) -> None:
 
 _FUNCTION_ROWS = 50_000  # the most on which a user's function is called, for speed
 _ENOUGH_ROWS = 5000  # fewer are never subsampled
-_SERIES = "Allow for that first. mvntest.check(X, null_model='series') tests a series."
+_SERIES = (
+    "If they are in time order, allow for that first: mvntest.check(X, "
+    "null_model='series') tests a series. If they are only sorted, shuffle them."
+)
 _ROBUST_ARGUMENTS = "groups", "given", "subjects", "columns"
 _ALIKE = (
     "Rows with the same {column!r} are alike. The rates are those of independent rows, "
@@ -71,7 +74,7 @@ def _with_code(impact: Impact, code: str) -> Impact:
     terms = {name: _with_code(term, code) for name, term in impact.terms.items()}
     words = "Run this instead" if impact.verdict == "fails" else "To be safe, run"
     if ANALYSES[impact.analysis].takes_a_mean:
-        words += ", for a mean of zero"
+        words += " (it tests a mean of zero)"
     if impact.rate is not None and ANALYSES[impact.analysis].advises_with_note:
         words = f"{impact.notes[0]} {words}"
     return replace(impact, advice=f"{words}:\n{code}", terms=terms)

@@ -19,7 +19,7 @@ from .maps import ColumnMap
 # What each family's gain counts for. A log is the easiest to interpret.
 _PREFERENCE = {"log": 1.0, "sqrt": 0.85, "logit": 0.85, "asinh": 0.85}
 # A count gets log(x + 1), unless another shift leaves under this much of the misfit.
-_MUCH_BETTER = 0.5
+_MUCH_BETTER = 0.25
 # On smaller proportions a logit is nearly a log.
 _LEAST_TOP = 0.5
 # A map must remove this fraction of its column's misfit.
@@ -86,7 +86,7 @@ def _on_all_values(g: ColumnMap, anchors: Anchors) -> ColumnMap:
 # A column that goes with logged ones is logged too, if that gains this log-likelihood,
 _JOINT_GAIN, _JOINT_GAIN_A_ROW = 5, 0.02
 # and leaves it at most this misfit a row: that of a skewness of a half.
-_MILD_MISFIT = 0.005
+MILD_MISFIT = 0.005
 _MOST_JOINT_COLUMNS = 40
 
 
@@ -123,7 +123,7 @@ def joint_logs(
         rows = rows[plain.any(axis=1)]
         return -n / 2 * np.linalg.slogdet(rows @ rows.T)[1] - cost * len(chosen)
 
-    mild = np.maximum(_MILD_MISFIT * n + 1, misfit(plain[others]))
+    mild = np.maximum(MILD_MISFIT * n + 1, misfit(plain[others]))
     chosen = [j for j, ok in zip(others, misfit(logs) <= mild, strict=True) if ok]
     for j in list(chosen):
         fewer = [k for k in chosen if k != j]

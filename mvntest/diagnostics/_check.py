@@ -195,10 +195,10 @@ def check(
         between them.
     before : str, callable or list of them, default=None
         The analyses that you will run, as in :func:`impact`, at the level ``alpha``.
-        The report then leads with whether they hold. By default a rejected table shows
-        those that ``groups`` and ``given`` suggest. With ``null_model="repeated"``,
-        whole subjects are resampled. One that would go over ``max_seconds`` is
-        "unclear".
+        The report then leads with whether they hold, and recommends only steps that
+        keep their question and mend them. By default a rejected table shows those that
+        ``groups`` and ``given`` suggest. With ``null_model="repeated"``, whole subjects
+        are resampled. One that would go over ``max_seconds`` is "unclear".
     test : NormalityTest or str, default=None
         The test that gives the verdict, if not the default. Each argument below that
         is left at its default takes the value set on it.

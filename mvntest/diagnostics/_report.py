@@ -54,7 +54,8 @@ class Report(Entries):
     causes : list of dict
         That ``cause`` and any further ones, each with its ``columns``, its particulars
         and the ``pvalue`` once it and those of a lower ``step_number`` are taken out.
-        If you could take it out yourself, ``action`` is that of its remedy.
+        If you could take it out yourself, ``action`` is that of its remedy. A shape
+        that fits only weakly ``is_a_guess``.
     distance : dict
         The ``estimate``, and the ``low`` and ``high`` ends of a 95% interval, of the
         largest error in probability that the fitted normal law makes on a half-space
@@ -103,7 +104,9 @@ class Report(Entries):
         the ``pvalue`` and ``distance`` after it, whether it ``helps``: ends the
         rejection, and its ``code``, a line of Python. The ``recommended`` ones come
         first, in order, and each was tried after those before it. ``mends`` names the
-        failing analyses that a step repairs, with their rates after it.
+        failing analyses that a step repairs, with their rates after it. With
+        ``before``, only steps that keep its question and mend it are recommended. A
+        transform that is not, but that :meth:`transformer` returns, ``is_offered``.
     impacts : dict
         The :class:`Impact` on each analysis, by its name: those in ``before``, or on
         rejection those that the arguments suggest.
@@ -136,7 +139,7 @@ class Report(Entries):
         vars(self).update(from_pickle(state))
 
     def transformer(self) -> Any:
-        """Return the transform that is recommended, or that ended the rejection.
+        """Return the transform that is recommended, or else the best that was tried.
 
         It is unfitted, for a pipeline, and takes the table as :func:`check` did. It
         passes the other columns through; in a frame, those that were not tested may
@@ -149,7 +152,7 @@ class Report(Entries):
         Raises
         ------
         ValueError
-            If no transform helped. The message says what was tried, and what may.
+            If no transform could help. The message says what was tried, and what may.
         """
         return advice.transformer(self)
 
@@ -187,9 +190,10 @@ class Report(Entries):
     def plot(self) -> Any:
         """Draw the evidence, and return the matplotlib figure.
 
-        It begins with the two columns that show the cause best, the same after the
-        recommended steps, and the analyses' error rates. For predictions it begins with
-        the calibration curve, and the scores along the input that fits worst.
+        It begins with the two columns that show the cause best, any plot of the cause
+        itself, those columns after the recommended steps, and the analyses' error
+        rates. For predictions it begins with the calibration curve, and the scores
+        along the input that fits worst.
         """
         return draw_report(self)
 

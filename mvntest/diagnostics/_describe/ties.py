@@ -33,7 +33,8 @@ _SMOOTH_RATIO = 1.6
 # A code lies this many standard deviations from the nearest measured value.
 _CODE_GAP = 0.75
 _EQUAL_COUNTS = 1.25  # the ratio within which counts are alike
-_FAR_CODE_GAP = 4  # or so many, unless it is a usual code such as 0, -1 or 99
+_AT_A_LIMIT = 0.1  # of the rows; a smaller pile at one end may be anything
+_USUAL_CODE = re.compile(r"[789]+(\.9+)?|(\d)\2+|100+")
 _MOST_CODED = 0.3  # of the rows; a commoner value is more likely a real one
 # For speed: the columns that are searched for point masses, and compared for copies.
 _SEARCHED_COLUMNS, _COMPARED_COLUMNS = 200, 50
@@ -115,7 +116,8 @@ def _point_mass_in(values: Array) -> float:
 
 
 def _is_a_usual_code(value: float) -> bool:
-    return value <= 0 or bool(re.fullmatch(r"[789]+\.?9*", f"{value:.12g}"))
+    """Such as 0, -1, 9, 98, 999.9, 5555 or 1000."""
+    return value <= 0 or bool(_USUAL_CODE.fullmatch(f"{value:.12g}"))
 
 
 def _kind_of_mass(ordered: Array, value: float, unit: float) -> tuple[str, bool]:
@@ -123,11 +125,10 @@ def _kind_of_mass(ordered: Array, value: float, unit: float) -> tuple[str, bool]
     others = observed(ordered[ordered != value])
     spread = robust_centre_and_spread(others[None])[1][0]
     gaps, usual_gap = others - value, np.median(np.diff(np.unique(others)))
-    least_gap = _CODE_GAP if _is_a_usual_code(value * unit) else _FAR_CODE_GAP
-    is_apart = abs(gaps).min() > max(least_gap * spread, 2 * usual_gap)
+    is_apart = abs(gaps).min() > max(_CODE_GAP * spread, 2 * usual_gap)
     is_rare = len(others) >= (1 - _MOST_CODED) * len(observed(ordered))
     kind = "floor" if gaps[0] > 0 else "ceiling" if gaps[-1] < 0 else "tie"
-    return kind, bool(is_apart and is_rare)
+    return kind, bool(is_apart and is_rare and _is_a_usual_code(value * unit))
 
 
 @dataclass(frozen=True, eq=False)
@@ -266,12 +267,14 @@ class Ties:
         return n - len(counts) if np.log(pairs / _EXCESS_PAIRS) > logs else 0
 
 
-def _guess(masses: list[PointMass]) -> str:
+def _guess(masses: list[PointMass], n: int) -> str:
     ends = [x for x in masses if x.kind in ("floor", "ceiling") and not x.level]
     guesses = {
         "a real effect": any(mass.level for mass in masses),
         "a true zero": any(mass.value == 0 for mass in ends),
-        "a limit of measurement": bool(ends),
+        "a limit of measurement": any(
+            not x.value or x.n_rows >= _AT_A_LIMIT * n for x in ends
+        ),
         "a code for no answer": any(x.kind == "code" or x.level for x in masses),
     }
     guess = ", or ".join(compress(guesses, guesses.values()))
@@ -295,13 +298,13 @@ def _point_masses(ties: Ties) -> Note:
         "{guess}",
         short="A pile on one value: {main}.",
         short_advice="{main_guess}",
-        guess=_guess(masses),
+        guess=_guess(masses, len(ties.rows.values)),
         columns=ties.labels_at(mass.column for mass in masses),
         values=[mass.value for mass in masses],
         piles=[f"{x:.6g} in {listing(texts, 3)}" for x, texts in by_value.items()],
         main=f"{main.value:.6g} in {places[main]}"
         + f" (piles in {others} too)" * bool(masses[1:]),
-        main_guess=_guess([main]),
+        main_guess=_guess([main], len(ties.rows.values)),
     )
 
 
@@ -345,7 +348,9 @@ def _extremes(ties: Ties) -> Iterator[Note]:
             "extreme value",
             "An extreme value, {value:.6g}, in {column:columns}, whose median is "
             "{median:.6g}.",
-            "It may be an error or a missing-value code.",
+            "It may be an error or a missing-value code."
+            if _is_a_usual_code(farthest[j])
+            else "Check that it is real.",
             value=farthest[j],
             column=[ties.labels[j]],
             median=median[j] * units[j],

@@ -403,7 +403,8 @@ class DropOutliers(Action):
         if not self.rows:
             return "leaving out the outlying rows"
         count = counted(len(self.rows), "outlying row")
-        return f"leaving out {count} ({listing(map(repr, self.rows), 4)}), if in error"
+        which = listing(map(repr, self.rows), 4)
+        return f"leaving out {count} ({which}), only if in error"
 
     def keeps_question(self, analysis: type[Analysis]) -> bool:
         return True

@@ -11,6 +11,7 @@ from ..._impact.analyses import ANALYSES
 from ..._impact.in_check import Weighed
 from .._entries import RemedyEntry
 from .actions import DropOutliers
+from .causes.plain_transform import evens_out
 from .causes.shape import fitted_transform, idle_transform, last_resort
 from .remainder import Remainder
 from .script import Script
@@ -20,8 +21,6 @@ from .trial import Standing, Trial
 _MOST_STEPS = 3
 # A step may leave this fraction of the distance as printed.
 _MOST_LEFT = 0.9
-# One that only evens out skewed columns may leave this fraction of their own.
-_MOST_LEFT_IN_COLUMNS = 0.6
 
 
 def _shows(before: Remainder, step: Trial) -> bool:
@@ -36,10 +35,10 @@ def _helps(before: Remainder, trial: Trial) -> bool:
 
 def _evens_columns(before: Remainder, trial: Trial) -> bool:
     """Whether it mends skewed columns, though something else keeps up the distance."""
-    after = trial.after
-    is_worse = after.distance > before.distance / _MOST_LEFT
-    is_mending = after.column_excess < _MOST_LEFT_IN_COLUMNS * before.column_excess
-    return trial.is_transform and trial.is_safe and is_mending and not is_worse
+    if not (trial.action and trial.is_transform and trial.is_safe):
+        return False
+    is_worse = trial.after.distance > before.distance / _MOST_LEFT
+    return evens_out(before, trial.action, trial.after) and not is_worse
 
 
 def _keeps(trial: Trial, key: str) -> bool:

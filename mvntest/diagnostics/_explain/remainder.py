@@ -308,15 +308,11 @@ class Remainder:
         return self._mean_of_groups(map(_excess, self.samples))
 
     @cached_property
-    def column_excess(self) -> float:
-        """The mean of that of the single columns, which the worst region can hide."""
+    def overall_excess(self) -> float:
+        """That, plus the columns' mean excess, which the worst region can hide."""
         errors = np.array([column_error(column) for column in self.scores.values])
         by_chance = _NORMAL_COLUMN_ERROR / self.scores.n
-        return float(np.sqrt(np.maximum(errors**2 - by_chance, 0)).mean())
-
-    @property
-    def overall_excess(self) -> float:
-        return self.excess + self.column_excess
+        return self.excess + float(np.sqrt(np.maximum(errors**2 - by_chance, 0)).mean())
 
     @cached_property
     def distance(self) -> float:

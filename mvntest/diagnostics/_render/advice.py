@@ -107,7 +107,8 @@ def _for_named_analyses(report: Entries) -> list[str]:
     if set(verdicts.values()) == {"holds"}:
         if main and main.misleads_analyses:
             return _model(report)
-        return ["Nothing is needed: what you will run holds."]
+        has_cautions = any(note["is_caution"] for note in report._note_entries)
+        return [f"Nothing, as far as normality goes.{' But see below.' * has_cautions}"]
     analyses = (ANALYSES.get(key) for key in verdicts if verdicts[key] != "holds")
     text = "Follow the advice above. No step is seen to mend it and keep your question."
     classifies = any(x and issubclass(x, Classifier) for x in analyses)
@@ -146,8 +147,8 @@ def _for_any_analysis(report: Entries, lines: list[str]) -> list[str]:
     if lines:
         return lines
     if _is_noted(report, "subjects") or any(map(is_dependent, report.impacts.values())):
-        return ["Allow first for the rows that are alike, as noted below."]
-    text = "No simple step helps."
+        return ["See first why rows are alike, as noted below."]
+    text = "None of the steps that were tried helps much."
     text += " For what fails, do as noted below." if "fails" in verdicts else ""
     return [f"{text} {_FOR_PREDICTION}" if _is_of_columns(report) else text]
 
@@ -157,7 +158,7 @@ def _rows_to_check(report: Entries) -> list[str]:
     if not isinstance(rows, list):
         return []
     which = f"row{'s' if rows[1:] else ''} {listing(map(repr, rows), 5)}"
-    return [f"Check {which} for errors, and report both with and without."]
+    return [f"Look at {which}, and report results both with and without."]
 
 
 def next_steps(report: Entries, is_brief: bool) -> list[str]:

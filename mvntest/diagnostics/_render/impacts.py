@@ -79,7 +79,10 @@ def in_full(report: Entries, is_brief: bool = False) -> Section:
         words, line = advised(impact)
         analysis = ANALYSES.get(impact.analysis)
         if impact.verdict == "holds" and analysis and analysis.advises_with_note:
-            words = impact.notes[0]  # an average that holds can hide a bad pair
+            # An average that holds can hide a bad pair.
+            words = (
+                f"That is on average. {impact.notes[0]} For one pair, use robust_test."
+            )
         lines += filter(None, [Lead(" ".join(finding(impact))), words, Code(line)])
     return Section("", [*lines, *_fewer_rows(report), *mended(report), NOT_ASSESSED])
 

@@ -170,3 +170,25 @@ def test_mild_skewness_is_seldom_called_a_curve():
     causes = [check(X).cause for X in tables]
     assert causes.count("skewness") >= 30
     assert sum(x not in (None, "skewness", "outlying rows") for x in causes) <= 2
+
+
+def test_a_skewed_count_is_logged_though_another_column_keeps_up_the_distance():
+    rng = np.random.default_rng(0)
+    stay = np.ceil(rng.lognormal(1.8, 0.9, 2000))
+    report = check(pd.DataFrame({"stay": stay, "age": rng.uniform(20, 80, 2000)}))
+    assert steps(report)[0][1] == ["stay"]
+
+
+def test_the_rows_of_one_country_are_not_errors():
+    country = np.repeat(list("abcdefghijklmnopqrst"), 10)
+    X = FRAME.assign(a=FRAME.a + 15 * (country == "k"), country=country)
+    assert "drop outliers" not in actions(check(X))
+    assert "drop outliers" in actions(check(X.drop(columns="country")))
+
+
+def test_indicators_and_counts_are_not_to_be_taken_as_rounded():
+    rng = np.random.default_rng(0)
+    assert not steps(report := check(rng.integers(2, size=(200, 3))))
+    assert "normality is not for these" in short(report)
+    counts = check(rng.poisson(2.5, (300, 2)))
+    assert all(x.get("null_model") != "rounded" for x in counts.remedies)

@@ -123,3 +123,20 @@ def test_the_ordinal_step_tests_the_same_columns():
     after = eval(step["code"])
     assert step["null_model"] == "ordinal" and after.n_features == 3
     assert after.pvalue == pytest.approx(step["pvalue"], abs=0.05)
+
+
+def test_a_weak_flexible_cause_is_called_a_guess():
+    rng = np.random.default_rng(0)
+    strong = check(FRAME.assign(c=FRAME.a**2 + FRAME.c / 2))
+    assert "Cause: curved dependence" in short(strong) and "splines" in short(strong)
+    reports = (check(rng.standard_normal((30, 3)), alpha=0.2) for _ in range(60))
+    by_chance = [x for x in reports if x.cause in ("light tails", "changing spread")]
+    assert by_chance and all("Cause: perhaps" in short(x) for x in by_chance)
+    assert not any("A model that" in short(x) for x in by_chance)
+
+
+def test_rising_years_show_a_series():
+    """Without them, a column that only rises may be the key that sorted the rows."""
+    X = pd.DataFrame({"wages": np.exp(Z[:50, 0]).cumsum(), "price": Z[:50, 1]})
+    assert not noted(check(X), "serial rows")
+    assert noted(check(X.assign(year=1565 + 5 * np.arange(50))), "serial rows")

@@ -264,7 +264,9 @@ class Clusters(Cause):
     @property
     def model(self) -> str:
         if self.label is None:
-            return "a mixture such as GaussianMixture, or groups= if you know them"
+            return (
+                "groups=, if you know them; or else a mixture such as GaussianMixture"
+            )
         return f"one that allows for the groups in {name_columns([self.label])}"
 
     @property

@@ -109,6 +109,12 @@ class FewValues(Cause):
             may_be_rated = any(map(ties.are_whole, discrete)) and not passes
             if may_be_rated and (ordinal := _under_ordinal(cause, remainder)):
                 model, modelled = "ordinal", ordinal
+        if (
+            modelled
+            and model == "rounded"
+            and any(seen[j].min() == 0 for j in discrete)
+        ):
+            modelled = modelled._replace(is_advised=False)  # these may well be counts
         if modelled and modelled.is_advised and (outcome := modelled.after.outcome):
             cause = replace(cause, null_model=model, model_pvalue=outcome.pvalue)
             cause = replace(cause, model_is_bound=outcome.is_bound)
@@ -128,7 +134,7 @@ class FewValues(Cause):
     def model(self) -> str:
         if self.null_model == "rounded":
             return Rounding.model
-        return "an ordinal model, or one for counts"
+        return "one for ratings or counts, unless the values were set by design"
 
     @property
     def retested(self) -> str:

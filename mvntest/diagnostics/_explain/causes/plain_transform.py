@@ -1,9 +1,12 @@
 """The remedy for a shape: plain maps in place of those that were fitted to name it."""
 
+from typing import Any
+
 from ...._core.covariance import shared
+from ...._transforms.choice import misfit
 from ...._transforms.maps import ColumnMap
-from ...._transforms.plain import joint_logs, plain_maps
-from ..actions import NamedMaps
+from ...._transforms.plain import MILD_MISFIT, joint_logs, plain_maps
+from ..actions import Action, NamedMaps
 from ..remainder import Remainder
 from .transforms import (
     MOST_COLUMNS,
@@ -38,7 +41,7 @@ def _made_plain(remainder: Remainder, fit: TransformFit) -> TransformFit | None:
     if not isinstance(fit.action, NamedMaps):
         return fit
     plain = _plain(remainder, fit, is_sparing=True)
-    if fit.departure == "skewness" and not (plain and _halves(remainder, plain[1])):
+    if fit.departure == "skewness" and not (plain and evens_out(remainder, *plain)):
         labels, rival = remainder.ties.labels, plain[1] if plain else remainder
         skewed = (j for j in sorted(fit.mapped_columns) if labels[j] in fit.columns)
         power = power_transform(remainder, *skewed)
@@ -55,9 +58,20 @@ def _made_plain(remainder: Remainder, fit: TransformFit) -> TransformFit | None:
     return fit._replace(action=action, after=after)
 
 
-def _halves(before: Remainder, after: Remainder) -> bool:
-    """Whether it halves the distance of the single columns."""
-    return bool(after.samples) and after.column_excess <= before.column_excess / 2
+def _misfit(remainder: Remainder, labels: list[Any]) -> float:
+    scores = remainder.scores
+    return misfit(scores.values[[x in labels for x in scores.labels]]).sum() / scores.n
+
+
+def evens_out(before: Remainder, action: Action, after: Remainder) -> bool:
+    """Whether the columns that it maps were clearly skewed, and are now far less so.
+
+    Ties keep up a column's distance whatever the map, so its quantile plot is judged.
+    """
+    misfit_before = _misfit(before, action.columns)
+    if not after.samples or misfit_before < MILD_MISFIT * len(action.columns):
+        return False
+    return _misfit(after, action.columns) < misfit_before / 2
 
 
 def _passes(remainder: Remainder) -> bool:
