@@ -4,6 +4,7 @@ from .._notes import worded
 from .._text import percent, printable, shortened
 from .analyses import ANALYSES
 from .analyses.function import Function
+from .analyses.new_rows import Classifier
 from .result import Impact, advised, shown_terms, tested, with_interval
 from .verdicts import HARMLESS
 
@@ -36,7 +37,9 @@ def as_mended(impact: Impact, rate: float) -> str:
     is_acronym = title[1].isupper()
     if not (is_acronym or ANALYSES.get(impact.analysis, Function).is_eponym):
         title = title[0].lower() + title[1:]
-    return f"{title} ({percent(rate)} errors)"
+    # A classifier promises another rate after the step, so its new one says nothing.
+    classifies = issubclass(ANALYSES.get(impact.analysis, Function), Classifier)
+    return title if classifies else f"{title} ({percent(rate)} errors)"
 
 
 def is_dependent(impact: Impact) -> bool:

@@ -46,7 +46,9 @@ def _forms(x: Array, low: float, high: float) -> Iterator[ColumnMap]:
         shifts = {*_powers_of_ten(sizes), *([1.0] if are_whole(x) else [])}
         yield from (ColumnMap("log", -shift) for shift in sorted(shifts))
     elif high > 0:
-        yield from (ColumnMap("asinh", 0.0, unit) for unit in _powers_of_ten(sizes))
+        # Under too small a unit, asinh would split the values into two peaks.
+        units = _powers_of_ten(sizes)
+        yield from (ColumnMap("asinh", 0.0, unit) for unit in (*units, 10 * units[-1]))
     if low >= 0:
         yield ColumnMap("sqrt")
     if low > 0 and _LEAST_TOP < high < 1:

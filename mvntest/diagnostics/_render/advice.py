@@ -175,7 +175,7 @@ def next_steps(report: Entries, is_brief: bool) -> list[str]:
         lines = lines or [*_for_named_analyses(report), *_rows_to_check(report)]
     else:
         lines += _model(report) if _model_is_due(report, steps, is_brief) else []
-        if is_brief and report.departure and report.impacts:
+        if is_brief and report.departure and (report.impacts or report.remedies):
             lines = _for_any_analysis(report, lines)
     # Releases before 0.3 recommended nothing, and so had no code either.
     others = [
