@@ -44,14 +44,12 @@ class Weighed:
     def harmed(self) -> list[str]:
         """Those that a step could be seen to mend."""
         verdicts = ("fails", "unclear") if self.are_named else ("fails",)
-        return [
-            key
-            for key, impact in self.impacts.items()
-            if key in ANALYSES
-            and impact.verdict in verdicts
-            and not is_dependent(impact)
-            if impact.rate is not None and not _is_harmless(impact)
-        ]
+
+        def is_harmed(impact: Impact) -> bool:
+            is_known = impact.rate is not None and not is_dependent(impact)
+            return is_known and impact.verdict in verdicts and not _is_harmless(impact)
+
+        return [k for k, x in self.impacts.items() if k in ANALYSES and is_harmed(x)]
 
     def after_a_step(
         self, data: Data, unmended: list[str]

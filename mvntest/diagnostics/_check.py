@@ -115,7 +115,7 @@ def _report(
     weighed = weigh(assessor, wanted, level, is_rejected and data.source is not None)
 
     explanations, of_table = {}, None if family else weighed
-    with progress("Seeking the cause", None, verbose):
+    with progress("Seeking the cause", None, verbose if is_rejected else -1):
         for rank, label in enumerate(steps(tested)):
             seeks_shapes = rank < _GROUPS_WITH_A_CAUSE
             explanations[label] = _explain_one(findings[label], seeks_shapes, of_table)

@@ -119,21 +119,19 @@ def _would_run(data: Data, options: Options, suggested: dict[str, Any]) -> bool:
     A null model refuses before its costly work, so that is cut short by a tiny budget.
     """
     source = data.source
-    if source is None or source.contents is None:  # a model takes no such arguments
+    if source is None or source.contents is None:  # a model has its own groups
         return source is not None and [*suggested] == ["null_model"]
     passed = source.arguments | suggested
     model = resolve_null_model(passed["null_model"])
     test = chosen_test(None, null_model=model)
-    options = replace(
-        options, budget=Budget(_TRIAL_SECONDS, options.budget.working_memory)
-    )
+    budget = Budget(_TRIAL_SECONDS, options.budget.working_memory)
     columns, groups, given = map(passed.get, ("columns", "groups", "given"))
     nan_policy = passed.get("nan_policy", "auto")
-    make_job = preparer(test, options, FEWEST_ROWS)
+    make_job = preparer(test, replace(options, budget=budget), FEWEST_ROWS)
     try:
-        changed = prepare(source.X, columns, groups, given, model, nan_policy)
-        parts = sorted(split_groups(changed, model).values(), key=lambda x: -len(x))
-        settle_missing(parts[0], model, make_job)
+        changed = prepare(source.container, columns, groups, given, model, nan_policy)
+        largest = max(split_groups(changed, model).values(), key=len)
+        settle_missing(largest, model, make_job)
     except ValueError as error:
         return isinstance(error, TooCostlyError)
     return True

@@ -41,9 +41,7 @@ class Explanation:
     remedies: list[RemedyEntry] = field(default_factory=list)  # those, and any others
     has_remedy: bool = False  # whether one helps, even if an analysis rules it out
     outliers_suffice: bool = False  # whether leaving them out ends the rejection
-    gross_rows: list[Any] | None = (
-        None  # their labels, if a transform was tried on them
-    )
+    gross_rows: list[Any] | None = None  # their labels, if they were sought
 
     def enter(self, trials: list[Trial]) -> None:
         """Enter the causes. Side columns lead only if nothing else does."""
@@ -156,25 +154,20 @@ def explain(
         explanation.gross_rows = gross_rows(start)
         needs_steps &= all(x.kind != "no measurements" for x in start.table.notes)
         steps, mends = recommend(start, causes, weighed) if needs_steps else ([], [])
-        others, offered = alternatives(start, steps), None
-        if not any(step.is_transform for step in steps) and (
-            offered := offered_transform(start, causes)
-        ):
-            others = [offered, *(trial for trial in others if not trial.is_transform)]
-        others = [trial for trial in others if trial.after.outcome]
-        entries = remedy_entries(start, steps, others, offered)
-        for entry, rates in zip(entries, mends, strict=False):
+        has_transform = any(step.is_transform for step in steps)
+        offered = None if has_transform else offered_transform(start, causes)
+        others = alternatives(start, steps, offered)
+        explanation.steps = steps
+        explanation.remedies = remedy_entries(start, steps, others, offered)
+        for entry, rates in zip(explanation.remedies, mends, strict=False):
             entry["mends"] = rates
-        explanation.steps, explanation.remedies = steps, entries
-        explanation.has_remedy = bool(steps) or any(
-            trial.after.passes or (trial is offered and trial.is_advised)
-            for trial in others
+        ending = [trial for trial in (*steps, *others) if trial.after.passes]
+        explanation.has_remedy = bool(
+            steps or ending or (offered and offered.is_advised)
         )
         if explanation.is_cause_sought and not explanation.causes:
             # A transform that ends the rejection is the best evidence there is.
-            explanation.enter(
-                [t for t in (*steps, *others) if t.is_transform and t.after.passes]
-            )
+            explanation.enter([trial for trial in ending if trial.is_transform])
         dropping = (t for t in remedies(start) if isinstance(t.action, DropOutliers))
         explanation.outliers_suffice = any(ends(start, trial) for trial in dropping)
         if not (steps or start.is_whole or start.is_rejected):

@@ -151,10 +151,8 @@ class UseNullModel(Action):
     def code(self, script: Script) -> str:
         arguments = {"null_model": repr(self.null_model)}
         # Such a model would take in the columns of two values that were left out.
-        if (
-            resolve_null_model(self.null_model).takes_categories
-            and script.data.left_out
-        ):
+        model = resolve_null_model(self.null_model)
+        if model.takes_categories and script.data.left_out:
             arguments["columns"] = script.labels(script.tested_columns)
         return script.check(**arguments)
 
@@ -326,9 +324,8 @@ class NamedMaps(Transform):
         by_name = defaultdict(list)
         for label, column_map in zip(self.columns, self._column_maps, strict=True):
             name, is_moved = column_map.name, column_map.origin or column_map.scale != 1
-            if name == "log" and _is_power_of_ten(
-                -column_map.origin * column_map.scale
-            ):
+            shift = -column_map.origin * column_map.scale
+            if name == "log" and _is_power_of_ten(shift):
                 name = column_map.formula
             elif name in ("log", "sqrt") and is_moved:
                 name = f"{'mirrored' if column_map.scale < 0 else 'shifted'} {name}"

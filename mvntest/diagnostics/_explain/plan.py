@@ -175,15 +175,19 @@ def offered_transform(start: Remainder, causes: list[Trial]) -> Trial | None:
     return idle_transform(start)
 
 
-def alternatives(start: Remainder, steps: list[Trial]) -> list[Trial]:
+def alternatives(
+    start: Remainder, steps: list[Trial], offered: Trial | None
+) -> list[Trial]:
     """A transform and the outlying rows, each tried alone, unless among the steps."""
-    if not start.is_rejected:  # a subsample that passes would pass after these too
-        return []
+    # A subsample that passes as it is would pass after these too.
+    trials = remedies(start) if start.is_rejected else []
     listed = {step.kind: step for step in steps}
-    for trial in remedies(start):
+    for trial in [offered, *trials] if offered else trials:
         if trial.is_transform or isinstance(trial.action, DropOutliers):
             listed.setdefault(trial.kind, trial)
-    return list(listed.values())[len(steps) :]
+    return [
+        trial for trial in list(listed.values())[len(steps) :] if trial.after.outcome
+    ]
 
 
 def remedy_entries(

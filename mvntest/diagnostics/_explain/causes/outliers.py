@@ -132,8 +132,13 @@ def _whatever_the_scale(remainder: Remainder) -> list[_Flagged]:
     return staying
 
 
-def gross_rows(remainder: Remainder) -> list[Any]:
-    """The labels of the rows that no plain transform brings near the others."""
+def gross_rows(remainder: Remainder) -> list[Any] | None:
+    """The labels of the rows that no plain transform brings near the others.
+
+    It is None if no rows of the table are flagged, as where subjects' means are tested.
+    """
+    if not _flagged(remainder):
+        return None
     gross = (x.take(x.ratios > GROSS) for x in _whatever_the_scale(remainder))
     return [label for flagged in gross for label in flagged.labels]
 
