@@ -31,6 +31,10 @@ def rates_rows(impact: Impact) -> list[list[str]]:
     return [*rows, ["- other terms", "", "", rest]] if rest else rows
 
 
+def classifies(impact: Impact) -> bool:
+    return issubclass(ANALYSES.get(impact.analysis, Function), Classifier)
+
+
 def as_mended(impact: Impact, rate: float) -> str:
     """It completes "Step 1 mends ...", with the rate after that step."""
     title = impact.procedure
@@ -38,8 +42,7 @@ def as_mended(impact: Impact, rate: float) -> str:
     if not (is_acronym or ANALYSES.get(impact.analysis, Function).is_eponym):
         title = title[0].lower() + title[1:]
     # A classifier promises another rate after the step, so its new one says nothing.
-    classifies = issubclass(ANALYSES.get(impact.analysis, Function), Classifier)
-    return title if classifies else f"{title} ({percent(rate)} errors)"
+    return title if classifies(impact) else f"{title} ({percent(rate)} errors)"
 
 
 def is_dependent(impact: Impact) -> bool:

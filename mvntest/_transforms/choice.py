@@ -339,7 +339,7 @@ def _candidates(
 
 
 _JOINT_WEIGHT = 0.6  # of the misfit of a column's residuals from the other columns
-_JOINT_COLUMNS = 40  # the most for which those residuals are taken
+JOINT_COLUMNS = 40  # the most for which those residuals are taken
 # The weight, beside that misfit, of the log-likelihood that smaller residuals gain.
 _STRAIGHTNESS = 0.1
 _RESIDUAL_ROWS = 1000  # for speed, residuals are taken on a subsample
@@ -420,7 +420,7 @@ def choose_maps(
         rivals.append(x_rivals)
         picks.append(int(np.argmin([rival.cost for rival in x_rivals] or [0])))
     complete = np.flatnonzero(~np.isnan(values).any(axis=0))
-    if is_joint and 1 < p <= min(_JOINT_COLUMNS, len(complete) / 5) and any(rivals):
+    if is_joint and 1 < p <= min(JOINT_COLUMNS, len(complete) / 5) and any(rivals):
         used = _thinned(complete, within)
         weight = _JOINT_WEIGHT * (len(complete) / len(used) if within is None else 1)
         picks = _jointly(values[:, used], within and within.take(used), rivals, weight)

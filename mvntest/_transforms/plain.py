@@ -13,7 +13,15 @@ import numpy as np
 from .._core.grids import are_whole
 from .._core.scaling import TINY, scaled_to_one
 from .._core.types import Array
-from .choice import Anchors, Within, judge_of, misfit, seen_cells, settled
+from .choice import (
+    JOINT_COLUMNS,
+    Anchors,
+    Within,
+    judge_of,
+    misfit,
+    seen_cells,
+    settled,
+)
 from .maps import ColumnMap
 
 # What each family's gain counts for. A log is the easiest to interpret.
@@ -89,7 +97,6 @@ def _on_all_values(g: ColumnMap, anchors: Anchors) -> ColumnMap:
 _JOINT_GAIN, _JOINT_GAIN_A_ROW = 5, 0.02
 # and leaves it at most this misfit a row: that of a skewness of a half.
 MILD_MISFIT = 0.005
-_MOST_JOINT_COLUMNS = 40
 
 
 @np.errstate(all="ignore")
@@ -110,7 +117,7 @@ def joint_logs(
     others = np.flatnonzero(is_open).tolist()
     complete = np.flatnonzero(~np.isnan(values).any(axis=0))
     p, n = len(values), len(complete)
-    if not others or p > min(_MOST_JOINT_COLUMNS, n / 5):
+    if not others or p > min(JOINT_COLUMNS, n / 5):
         return {}, 0
     within = (within or Within(np.zeros(values.shape[1], np.intp))).take(complete)
     values = values[:, complete]

@@ -40,10 +40,9 @@ _MOST_CODED = 0.3  # of the rows; a commoner value is more likely a real one
 _SEARCHED_COLUMNS, _COMPARED_COLUMNS = 200, 50
 # Rows are copies if this many times more pairs agree than the columns' ties explain.
 _EXCESS_PAIRS = 5
+# They are too if each column has a value for this fraction of the distinct rows.
+_OWN_VALUES = 0.85
 
-_OWN_VALUES = (
-    0.85  # or if each column has values for this fraction of the distinct rows
-)
 # A smaller fraction of copied rows hardly moves the level.
 _MANY_COPIES = 0.1
 # An extreme value is this many robust standard deviations from the median, and this

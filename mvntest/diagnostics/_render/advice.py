@@ -7,9 +7,8 @@ from sklearn.compose import ColumnTransformer
 
 from ..._impact.analyses import ANALYSES
 from ..._impact.analyses.means import Manova
-from ..._impact.analyses.new_rows import Classifier
 from ..._impact.base import MomentAnalysis
-from ..._impact.wording import is_dependent
+from ..._impact.wording import classifies, is_dependent
 from ..._text import counted, listing, stated, two_digits
 from .._entries import Entries, RemedyEntry
 from .._explain.actions import ACTIONS, MakeMissing, SplitByGroups, Transform, action_of
@@ -17,7 +16,7 @@ from .._explain.causes import cause_of
 from . import predictions
 from .formats import Code, Step
 from .impacts import is_asked, shown
-from .verdict import is_slight
+from .verdict import is_slight, notes_of
 
 _UNCHANGED = 0.95  # of the distance
 _FOR_PREDICTION = "For prediction, try mvntest.Gaussianizer."
@@ -102,28 +101,21 @@ def _model(report: Entries) -> list[str]:
 
 def _for_named_analyses(report: Entries) -> list[str]:
     """Why there is no step. Each analysis that does not hold has its own advice."""
-    verdicts = {key: impact.verdict for key, impact in report.impacts.items()}
+    doubtful = [x for x in report.impacts.values() if x.verdict != "holds"]
     main = cause_of(report.causes[0]) if report.causes else None
-    if set(verdicts.values()) == {"holds"}:
+    if report.impacts and not doubtful:
         if main and main.misleads_analyses:
             return _model(report)
         has_cautions = any(note["is_caution"] for note in report._note_entries)
         return [f"Nothing, as far as normality goes.{' But see below.' * has_cautions}"]
-    analyses = (ANALYSES.get(key) for key in verdicts if verdicts[key] != "holds")
     text = "Follow the advice above. No step is seen to mend it and keep your question."
-    classifies = any(x and issubclass(x, Classifier) for x in analyses)
-    return [
-        f"{text} {_FOR_PREDICTION}" if classifies and _is_of_columns(report) else text
-    ]
+    maps_may_help = any(map(classifies, doubtful)) and _is_of_columns(report)
+    return [f"{text} {_FOR_PREDICTION}" if maps_may_help else text]
 
 
 def _is_of_columns(report: Entries) -> bool:
     """Whether maps of single columns take out the main cause."""
     return bool(report.causes) and _is_transform(report.causes[0].get("action"))
-
-
-def _is_noted(report: Entries, kind: str) -> bool:
-    return any(note["kind"] == kind for note in report._note_entries)
 
 
 def _model_is_due(report: Entries, steps: list[RemedyEntry], is_brief: bool) -> bool:
@@ -146,7 +138,7 @@ def _for_any_analysis(report: Entries, lines: list[str]) -> list[str]:
         return [f"{nothing} For anything else:", *lines] if lines else [nothing]
     if lines:
         return lines
-    if _is_noted(report, "subjects") or any(map(is_dependent, report.impacts.values())):
+    if notes_of(report, "subjects") or any(map(is_dependent, report.impacts.values())):
         return ["See first why rows are alike, as noted below."]
     text = "None of the steps that were tried helps much."
     text += " For what fails, do as noted below." if "fails" in verdicts else ""
@@ -169,7 +161,7 @@ def next_steps(report: Entries, is_brief: bool) -> list[str]:
         return ["Nothing, unless you rely on the far tails, as for a rare alarm."]
     steps = [remedy for remedy in report.remedies if remedy["recommended"]]
     lines, transform = list(_steps(report, steps, is_brief)), _helpful_transform(report)
-    if report.reject and _is_noted(report, "no measurements"):
+    if report.reject and notes_of(report, "no measurements"):
         lines += ["Use methods for categories or counts: normality is not for these."]
     elif report.reject and is_asked(report):
         lines = lines or [*_for_named_analyses(report), *_rows_to_check(report)]

@@ -11,6 +11,7 @@ from .._explain.causes.outliers import OutlyingRows
 from . import impacts, predictions, verdict
 from .advice import next_steps
 from .formats import WIDTH, Code, Hint, Items, Lead, Section, Step, as_text
+from .verdict import notes_of
 
 _MOST_LINES, _NAMES_WIDTH = 32, 70
 # Why rows were left out, by the kind of note that says so.
@@ -29,10 +30,6 @@ _ROW_REASONS = {
     "skipped": "group skipped",
     "skipped groups": "group skipped",
 }
-
-
-def _notes(report: Entries, *kinds: str) -> list[NoteEntry]:
-    return [note for note in report._note_entries if note["kind"] in kinds]
 
 
 def _groups(report: Entries) -> Iterator[str]:
@@ -63,7 +60,7 @@ def _opening(report: Entries) -> Items:
 
 def _columns_left_out(report: Entries, labels: list[Any]) -> str:
     """Their names and the reasons, or as much of those as fits."""
-    notes, by_reason = _notes(report, "unused columns"), defaultdict(list)
+    notes, by_reason = notes_of(report, "unused columns"), defaultdict(list)
     reasons = {x: note["short"] for note in notes for x in note["facts"]["columns"]}
     for label in labels:
         by_reason[reasons.get(label, "constant or redundant")].append(repr(label))
@@ -87,11 +84,13 @@ def _tested(report: Entries) -> Items:
     text += f" at alpha = {report.alpha:g}." if report.alpha != 0.05 else "."
     if report._has_law:
         text += f" Hypothesis: {report.hypothesis['text']}."
-    if count := sum(note["facts"]["cells"] for note in _notes(report, "drawn cells")):
+    if count := sum(note["facts"]["cells"] for note in notes_of(report, "drawn cells")):
         text += f" Imputed {counted(count, 'missing cell')}."
     left_out = report.left_out or {"n_rows": 0, "columns": []}
     if count := left_out["n_rows"]:
-        reasons = (_ROW_REASONS[note["kind"]] for note in _notes(report, *_ROW_REASONS))
+        reasons = (
+            _ROW_REASONS[note["kind"]] for note in notes_of(report, *_ROW_REASONS)
+        )
         why = listing(dict.fromkeys(reasons))
         text += f" Left out {counted(count, 'row')}{why and f' ({why})'}."
     if labels := left_out["columns"]:

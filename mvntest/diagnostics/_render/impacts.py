@@ -4,9 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..._impact.analyses import ANALYSES
-from ..._impact.analyses.new_rows import Classifier
 from ..._impact.result import NOT_ASSESSED, Impact, advised, finding
-from ..._impact.wording import as_mended, blames_covariances, is_dependent, rates_rows
+from ..._impact.wording import (
+    as_mended,
+    blames_covariances,
+    classifies,
+    is_dependent,
+    rates_rows,
+)
 from ..._text import counted, stated
 from .._entries import Entries
 from .formats import Code, Items, Lead, Section
@@ -42,8 +47,7 @@ def _code(report: Entries) -> list[str]:
 def shown(report: Entries, is_brief: bool) -> Iterator[Impact]:
     """In brief, the line on covariances speaks for classifiers that nobody named."""
     for impact in report.impacts.values():
-        classifies = issubclass(ANALYSES.get(impact.analysis, object), Classifier)
-        is_spare = is_brief and classifies and impact.verdict != "fails"
+        is_spare = is_brief and classifies(impact) and impact.verdict != "fails"
         if is_asked(report) or (impact.nominal is not None and not is_spare):
             yield impact
 

@@ -1,7 +1,7 @@
 """The verdict, its size and its cause, as every form of a report words them."""
 
 from ..._text import first_that_fits, listing, stated, two_digits
-from .._entries import CauseEntry, Entries, PartEntry
+from .._entries import CauseEntry, Entries, NoteEntry, PartEntry
 from .._explain.causes import cause_of
 from .formats import WIDTH
 
@@ -47,6 +47,10 @@ def particulars(causes: list[CauseEntry]) -> list[str]:
             text += f". {then}, {stated(entry['pvalue'], entry['is_bound'])}"
         lines.append(text + ".")
     return lines
+
+
+def notes_of(report: Entries, *kinds: str) -> list[NoteEntry]:
+    return [note for note in report._note_entries if note["kind"] in kinds]
 
 
 def described(report: Entries) -> Entries:

@@ -125,6 +125,7 @@ def _column_fields(remainder: Remainder, columns: Collection[int]) -> dict[str, 
     return fields
 
 
+@shared
 def column_ends(remainder: Remainder) -> Array:
     """Each column's least and greatest value, in all the rows and not a subsample."""
     data = remainder.data if remainder.is_whole else remainder.table
