@@ -246,6 +246,16 @@ def directions_footprint(count: int, p: int) -> float:
 
 def feature_means(stack: SampleStack, directions: Array, features: Features) -> Array:
     """Means of the two features along each direction: (samples, directions, 2)."""
+    if directions.shape[1] < stack.n:
+        return _feature_means(stack, directions, features)
+    # This is quadratic in n, and several indices may ask for the residuals' directions.
+    # The entry keeps the array alive, so that its id is not reused.
+    if (key := (id(directions), features)) not in stack.memo:
+        stack.memo[key] = directions, _feature_means(stack, directions, features)
+    return stack.memo[key][1]
+
+
+def _feature_means(stack: SampleStack, directions: Array, features: Features) -> Array:
     means = [
         stack.average(
             lambda tile, axes: features.sums(axes @ tile),

@@ -112,6 +112,8 @@ def maximise(
     count, n = starts.shape[1], residuals.shape[2]
 
     def in_tiles(points: Array, data: Array) -> tuple[Array, Array]:
+        if points.shape[1] * n * len(points) <= TILE:
+            return objective(points, data)
         values, gradients = np.empty(points.shape[:2]), np.empty(points.shape)
         for samples in slices(len(points), TILE // (points.shape[1] * n)):
             for part in slices(points.shape[1], TILE // n):

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .covariance import Covariance, shared
-from .progress import steps
+from .threads import in_threads
 from .types import Array
 
 # Long computations run tile by tile: on a block of samples and rows with about this
@@ -36,7 +36,8 @@ def keep_temporaries_on_heap() -> None:
 
 def slices(length: int, step: int) -> list[slice]:
     """Cover ``range(length)`` with nearly equal slices no longer than ``step``."""
-    count = -(-length // max(step, 1))
+    if (count := -(-length // max(step, 1))) == 1:
+        return [slice(0, length)]
     return [slice(i * length // count, (i + 1) * length // count) for i in range(count)]
 
 
@@ -76,6 +77,8 @@ def tiled_sum(
     height = min(n, max(TILE // width, 256))
     extras = tuple(extra.astype(residuals.dtype, copy=False) for extra in extras)
     cells = TILE * 8 // residuals.itemsize  # twice as many in float32
+    if size == 1 and n == height:
+        return summed(residuals, *extras)
     totals = []
     for samples in slices(size, cells // (height * width)):
         batch, args = residuals[samples], [take_samples(x, samples) for x in extras]
@@ -230,11 +233,13 @@ def pair_sum(
         return np.add.reduce(values, 1, np.float64)
     lefts = [np.ascontiguousarray(left.swapaxes(1, 2)) for left, _ in forms]
     rights = [right for _, right in forms]
-    total, copies = np.zeros(size), np.full(n, 2, rights[0].dtype)
     # Low strips waste less on the diagonal; high ones multiply faster.
     strips = slices(n, n if n <= 50 else 32 if n <= 1000 else 64)
-    for rows in steps(strips, [n - rows.start for rows in strips]):
-        copies[rows], height = 1, rows.stop - rows.start
+
+    def tile_sums(rows: slice) -> list[tuple[slice, Array]]:
+        results, height = [], rows.stop - rows.start
+        copies = np.full(n, 2, rights[0].dtype)
+        copies[rows] = 1
         for part in slices(n - rows.start, TILE // height):
             columns = slice(rows.start + part.start, rows.start + part.stop)
             width = part.stop - part.start
@@ -247,7 +252,13 @@ def pair_sum(
                 if not diagonal and not part.start:
                     values.reshape(len(values), -1)[:, :: width + 1] = 0
                 sums = values.reshape(-1, width) @ copies[columns]
-                total[samples] += sums.reshape(-1, height).sum(1, np.float64)
+                results.append((samples, sums.reshape(-1, height).sum(1, np.float64)))
+        return results
+
+    total = np.zeros(size)
+    for strip in in_threads(tile_sums, strips, [n - rows.start for rows in strips]):
+        for samples, sums in strip:  # in order, so that threads change no bit
+            total[samples] += sums
     return total
 
 

@@ -17,6 +17,7 @@ from .._core.haar import generic_covariance
 from .._core.progress import progress
 from .._core.scaling import TINY
 from .._core.stack import SampleStack
+from .._core.threads import threads
 from .._core.types import Array
 from .._limits import TooCostlyError
 from ..calibration import (
@@ -92,6 +93,9 @@ def family_evidence(smallest: float, evidence: float, count: int) -> float:
 
 # For the members' own p-values, if a user's calibrator gives only the combined one.
 _RESAMPLES_FOR_MEMBERS = 999
+
+# A statistic that is quicker would not repay the start of threads.
+_THREADED_SECONDS = 0.01
 
 # Fewer resamples are suggested only if this many ranks would still reject at alpha.
 _FEWEST_REJECTING_RANKS = 4
@@ -231,10 +235,11 @@ def run(job: Job, options: Options) -> Outcome:
     )
 
 
-def _observe(job: Job, null: Null) -> Array:
+def _observe(job: Job, null: Null, options: Options) -> Array:
     statistic = job.statistic
     label = f"Computing {statistic.name}"
-    with progress(label, statistic.seconds, verbosity(job.calibrator)):
+    n_jobs = options.n_jobs if statistic.seconds > _THREADED_SECONDS else 1
+    with progress(label, statistic.seconds, verbosity(job.calibrator)), threads(n_jobs):
         values = statistic(null.observed)[:, 0]
     if not all(map(math.isfinite, values.tolist())):
         raise UntestableError(f"{statistic.name} is not finite on these data.")
@@ -253,7 +258,7 @@ def _multiple_imputation(job: Job, options: Options) -> tuple[Null, Array, int]:
     statistic, first, calibrator, _ = job
     draws, scores = [], np.empty(0)
     for null in first.each_draw():
-        values = _observe(job, null)
+        values = _observe(job, null, options)
         draws.append((null, values))
         # All draws are ranked in the first one's null law, which is simulated once.
         problem = problem_for(statistic, first.draws, first.observed, options, values)
@@ -273,7 +278,7 @@ def _run_part(job: Job, options: Options) -> Outcome:
     """Compute the statistic on the null's rows, and calibrate it."""
     statistic, null, calibrator, _ = job
     if null.tables is None:
-        values, n_draws = _observe(job, null), 0
+        values, n_draws = _observe(job, null, options), 0
     else:
         null, values, n_draws = _multiple_imputation(job, options)
     problem = problem_for(statistic, null.draws, null.observed, options, values)

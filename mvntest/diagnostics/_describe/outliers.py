@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 from scipy.optimize import brentq
+from scipy.special import betaincinv, chdtr, chdtri
 
 from ..._core.haar import orthonormalise
 from ..._core.moments import length_log_sf
@@ -127,7 +127,8 @@ def _squared_distances(bulk: Whitening, block: Array) -> Array:
 def _squared_cutoff(bulk: Whitening, n: int) -> float:
     """Bonferroni's bound for n new rows, which allows for the error of the fit."""
     m, p = bulk.n, bulk.rank
-    return (m + 1) * p / (m - p) * float(stats.f.isf(FALSE_ALARM / n, p, m - p))
+    # 1 / (1 + p F / (m - p)) has a beta law. ``scipy.stats.f`` is fifty times as slow.
+    return (m + 1) * (1 / float(betaincinv((m - p) / 2, p / 2, FALSE_ALARM / n)) - 1)
 
 
 def _grow_bulk(sample: Sample) -> Whitening:
@@ -138,7 +139,7 @@ def _grow_bulk(sample: Sample) -> Whitening:
     in_bulk = np.zeros(values.shape[1], dtype=bool)
     in_bulk[searched[_core(values[:, searched], sample.seed)]] = True
     # The core's covariance is too small, by the MCD's consistency factor.
-    slack = _CORE_FRACTION / stats.chi2.cdf(stats.chi2.ppf(_CORE_FRACTION, p), p + 2)
+    slack = _CORE_FRACTION / chdtr(p + 2, chdtri(p, 1 - _CORE_FRACTION))
     for _ in range(_MOST_ROUNDS):
         bulk = _fit(rows, values[:, in_bulk])
         limit = slack * _squared_cutoff(bulk, sample.stack.n)
