@@ -21,13 +21,15 @@ from ._input.table import Predictors, checked_table, read_table
 from ._input.whitening import Whitening
 from ._limits import Budget, TooCostlyError
 from .calibration import LimitLaw, NullCalibrator
-from .calibration._auto import resolve_calibrator
+from .calibration._auto import RELEASE_0_3, AutoCalibrator, resolve_calibrator
 from .calibration._problem import Options
 from .calibration._statistic import Statistic, parameter_names
 from .exceptions import UntestableError
 from .nulls import NullModel
 from .nulls._base import resolve_null_model
 from .nulls._policy import Shape
+
+_PICKLE_FORMAT = 4
 
 _HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _ORDER = ("Parameters", "Attributes", "Notes", "References", "Examples")
@@ -89,7 +91,8 @@ class NormalityTest(PassThroughMixin, BaseEstimator, ABC):
     max_seconds : float or None, default=3600
         Refuse a call that is estimated to take longer on one core.
     n_jobs : int, default=None
-        The number of joblib workers for simulation. It never changes a result.
+        The number of joblib workers for simulation, and of threads for a sum over
+        all pairs of rows. It never changes a result.
     random_state : int, RandomState, Generator or None, default=0
         The seed of the simulation. An integer lets null laws be reused.
 
@@ -172,6 +175,10 @@ class NormalityTest(PassThroughMixin, BaseEstimator, ABC):
     def _bases(self) -> frozenset[str]:
         """The sets of axes on which the statistic depends; none if affine invariant."""
         return frozenset()
+
+    def _same_law(self) -> dict[str, Any]:
+        """Other defining parameters with the same null law, whose table then serves."""
+        return {}
 
     def _min_features(self) -> int:
         return 1
@@ -350,6 +357,23 @@ class NormalityTest(PassThroughMixin, BaseEstimator, ABC):
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         add_common_docs(cls, NormalityTest)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format": _PICKLE_FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({key: state[key] for key in state if key != "_format"})
+        if (pickle_format := state.get("_format", 1)) < _PICKLE_FORMAT:
+            self._keep_release(pickle_format)
+
+    def _keep_release(self, pickle_format: int) -> None:
+        """Name, in the parameters, the defaults that were in force for an old pickle.
+
+        Single tests had no mark of their format, and no tables, before format 4.
+        """
+        if self.calibrator == "auto":
+            tables = pickle_format == 3 and RELEASE_0_3
+            self.calibrator = AutoCalibrator(tables=tables)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "pvalue_")

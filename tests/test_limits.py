@@ -200,8 +200,8 @@ def test_remedies_that_would_pass_the_limit_are_left_out_with_a_note():
 @pytest.mark.parametrize(
     ("name", "shape", "limit", "expected"),
     [
-        ("omnibus", (70, 21), 0.5, 1),
-        ("omnibus", (70, 21), 0.002, 0),
+        ("omnibus", (70, 51), 0.25, 1),
+        ("omnibus", (70, 51), 0.002, 0),
         ("energy", (9000, 2), 3, 2),
         ("high_dimensional", (30, 400), 0.05, 1),
     ],

@@ -23,9 +23,9 @@ def table(n, p, bend, seed=0):
     return (Z + bend * Z**2) @ (np.eye(p) + rng.uniform(-0.4, 0.6, (p, p))) + 9
 
 
-def fitted(test, X, y=None):
+def fitted(test, X, y=None, calibrator=SIMULATING):
     if test.calibrator == "auto":
-        test.calibrator = SIMULATING
+        test.calibrator = calibrator
     test.fit(X, y)
     calibrator = test.calibrator_
     return {
@@ -55,7 +55,7 @@ def checked(X, **options):
 
 
 def held_out(X):
-    result = mvntest.cross_validate_direction(X, cv=3)
+    result = mvntest.cross_validate_direction(X, cv=3, calibrator=SIMULATING)
     return [result.pvalue, *result.pvalues, *result.train_scores, *result.test_scores]
 
 

@@ -46,8 +46,9 @@ def test_the_numbers_of_the_release(name):
 def reopened(estimator):
     """The estimator as it opens if release 0.2 pickled it."""
     state, old = estimator.__getstate__(), type(estimator).__new__(type(estimator))
-    state.pop("tables", None)
-    old.__setstate__(state | {"_format": 2} if "_format" in state else state)
+    state = {key: state[key] for key in state.keys() - {"tables", "_format"}}
+    is_marked = not isinstance(estimator, AutoCalibrator)
+    old.__setstate__(state | {"_format": 2} if is_marked else state)
     return old
 
 

@@ -112,10 +112,15 @@ def from_hooks(test: Any, shape: Shape) -> Statistic:
     n, p, limit_law = shape.n, shape.p, test._limit_law
     if overrides_but_inherits(test, "_statistic", "_limit_law"):
         limit_law = partial(_inherited_law, test)
+    signature, twin = (
+        signature_with(test, test._defining_parameters()),
+        test._same_law(),
+    )
     return Statistic(
         source=test,
         shape=shape,
-        signature=signature_with(test, test._defining_parameters()),
+        signature=signature,
+        law_name=(signature_with(test, twin) if twin else signature).text,
         compute=test._statistic,
         publish=partial(test._publish, n=n, p=p),
         limit_law=limit_law,

@@ -26,7 +26,7 @@ from ..calibration import (
     NullCalibrator,
     NullProblem,
 )
-from ..calibration._auto import new_calibrator, pilot_run, resolve_calibrator
+from ..calibration._auto import first_stage, new_calibrator, resolve_calibrator
 from ..calibration._problem import Options
 from ..calibration._ranks import LOG_10, MemberRanking, combine
 from ..calibration._sampler import NullSampler
@@ -262,7 +262,7 @@ def _multiple_imputation(job: Job, options: Options) -> tuple[Null, Array, int]:
         draws.append((null, values))
         # All draws are ranked in the first one's null law, which is simulated once.
         problem = problem_for(statistic, first.draws, first.observed, options, values)
-        evidence = _evidence(_calibrate(*pilot_run(calibrator, problem)))
+        evidence = _evidence(_calibrate(*first_stage(calibrator, problem)))
         # The normal score of p = 10^-evidence. At p = 1 it would be infinite.
         scores = np.append(scores, -ndtri_exp(-max(evidence, 1e-3) * LOG_10))
         if is_settled(scores, options.alpha):

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import check_integer, check_verbose
 from .._core.stack import SampleStack
 from .._core.types import Array
-from .._limits import Budget
+from .._limits import Budget, TooCostlyError
 from ..nulls._draws import HaarSamples
 from ._cache import PROCESS_CACHE, LawCache, cache_folder
 from ._laws import LimitLaw, known_fault, shortcuts
@@ -18,12 +18,14 @@ from ._likelihood_bound import likelihood_bound
 from ._ranks import CombinedNull, MemberRanking, SimulatedNull, combine
 from ._sampler import NullSampler
 from ._statistic import Regime
-from ._tables import TabulatedNull, interpolated
+from ._tables import Table, TabulatedNull, interpolated, joined, weights_of
 
-NullLaw: TypeAlias = SimulatedNull | CombinedNull | TabulatedNull
+NullLaw: TypeAlias = SimulatedNull | CombinedNull | Table
 
 # The least surrogate sample size for residuals within groups, before it is doubled.
 _FEWEST_GROUPED_ROWS = 300
+# The null samples that show how a combination's tabulated members depend on each other.
+_JOINING_SAMPLES = 49
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -122,7 +124,7 @@ class NullProblem:
     _options: Options
     _stack: SampleStack
     _values: Array | None = None  # one for each member, once the data are read
-    _table: TabulatedNull | None = None
+    _table: Table | tuple[TabulatedNull, ...] | None = None  # or those of the members
 
     @property
     def name(self) -> str:
@@ -142,7 +144,7 @@ class NullProblem:
 
     @property
     def two_sided(self) -> bool:
-        return not self.is_combination and self._sampler.statistic.two_sided[0]
+        return self._sampler.statistic.has_two_tails
 
     @property
     def is_reusable(self) -> bool:
@@ -242,30 +244,53 @@ class NullProblem:
     def tabulated(self) -> "NullProblem":
         """Return the problem with its null law from the tables, if they have it.
 
-        Nothing is then simulated, and ``n_resamples`` only sets the resolution.
+        ``n_resamples`` then only sets the resolution, and nothing is simulated. If the
+        tables have only the members of a combination, 49 samples are.
         """
-        sampler = self._sampler
-        is_default = self.regime.is_omnibus and not sampler.user_defined
-        if not (is_default and sampler.draws.suits_tables):
+        sampler, regime = self._sampler, self.regime
+        statistic, draws = sampler.statistic, sampler.draws
+        is_usual = regime.in_stages and not sampler.user_defined
+        if not (is_usual and draws.suits_tables(regime.is_omnibus)):
             return self
-        table = interpolated(sampler.statistic, sampler.n, sampler.p)
-        return replace(self, _table=table)
+        look_up = partial(interpolated, n=draws.n, p=draws.p)
+        if regime.is_omnibus or not self.is_combination:
+            return replace(self, _table=look_up(statistic))
+        members = [look_up(member) for member in statistic.members.values()]
+        tables = tuple(law for law in members if isinstance(law, TabulatedNull))
+        return replace(self, _table=tables) if len(tables) == len(members) else self
+
+    def _n_simulated(self, n_resamples: int) -> int:
+        if isinstance(self._table, tuple):
+            return _JOINING_SAMPLES
+        return 0 if self._table else n_resamples
 
     def seconds(self, n_resamples: int) -> float:
         """Estimate a simulation's duration on one core, from the shape alone."""
-        return 0.0 if self._table else self._sampler.seconds(n_resamples)
+        count = self._n_simulated(n_resamples)
+        return self._sampler.seconds(count) if count else 0.0
 
     def reserve(self, n_resamples: int) -> None:
         """Count a simulation towards the call's limits before any work begins."""
         check_integer("n_resamples", n_resamples, 1)
-        if self._table:
+        if not (n_resamples := self._n_simulated(n_resamples)):
             return
         sampler, budget = self._sampler, self._options.budget
         work = f"Simulating {n_resamples:,} samples of {sampler.n:,} x {sampler.p}"
         # Each value is kept with its sorted copy and its ranks.
         budget.require_memory(work, 4 * len(sampler.statistic.two_sided) * n_resamples)
         key = sampler.name(n_resamples), sampler.user_defined
-        budget.charge(work, self.seconds(n_resamples), key)
+        budget.charge(work, sampler.seconds(n_resamples), key)
+
+    def _require_reachable(self, n_resamples: int) -> None:
+        """Refuse an ``alpha`` whose resamples the call could not afford."""
+        try:
+            with self._options.budget.attempt(keep=False):
+                self.reserve(n_resamples)
+                self._options.budget.enforce()
+        except TooCostlyError as refusal:
+            fault, *ways = refusal.args
+            cause = f"A level of {self.alpha:.3g} is too small to reach."
+            raise TooCostlyError(f"{cause} {fault}", "raise alpha", *ways) from None
 
     def null_law(
         self, n_resamples: int, memory: Any = None, verbose: int = 0
@@ -280,8 +305,16 @@ class NullProblem:
         self.reserve(n_resamples)
         self._options.budget.enforce()
         sampler, folder, count = self._sampler, cache_folder(memory), int(n_resamples)
+        if isinstance(self._table, tuple):
+            draw = partial(sampler.draw, _JOINING_SAMPLES, verbose)
+            weights, members = weights_of(sampler.statistic), self._table
+            law = PROCESS_CACHE.get(
+                (sampler.name(_JOINING_SAMPLES), "joined"),
+                lambda: joined(members, weights, draw()),
+            )
+            return law.resolved(count)
         if self._table:
-            return replace(self._table, n_resamples=count)
+            return self._table.resolved(count)
         key = sampler.name(count), sampler.user_defined, folder
         simulate = partial(sampler.simulate, count, folder, verbose)
         # A user's code or array can change unseen, so its law lasts for one call.
@@ -296,7 +329,7 @@ class NullProblem:
         harmonic mean of the members' p-values.
         """
         law, observed = self.null_law(n_resamples), self._observed
-        if isinstance(law, SimulatedNull):
+        if isinstance(law, SimulatedNull | TabulatedNull):
             return self.observed, law.reference_values(observed)
         value = combine(law.member_pvalues(observed), law.weights).item()
         return value, law.reference_values(observed)

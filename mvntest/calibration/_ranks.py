@@ -58,10 +58,11 @@ class SimulatedNull:
 
     def decades_beyond(self, observed: float) -> float:
         """By how many powers of ten a fitted tail falls past the simulated range."""
-        if self.two_sided and observed < self._sorted[0]:
-            return tail_decades(-self._sorted[::-1], self._sorted[0] - observed)
-        if observed > self._sorted[-1]:
-            return tail_decades(self._sorted, observed - self._sorted[-1])
+        ends, count = self._sorted, tail_size(self.size)
+        if self.two_sided and observed < ends[0]:
+            return tail_decades(-ends[::-1][-count:], ends[0] - observed)
+        if observed > ends[-1]:
+            return tail_decades(ends[-count:], observed - ends[-1])
         return 0.0
 
     def rank_sample(self, observed: Array, alpha: float) -> "SampleRank":
@@ -83,13 +84,17 @@ def rejecting_ranks(alpha: float, floor: float) -> int:
     return math.floor(alpha / floor * (1 + 1e-15))
 
 
-def tail_decades(ascending: Array, distance: float) -> float:
+def tail_size(size: int) -> int:
+    """How many of the largest values a tail is fitted to: about 5%."""
+    return max(size // 20, 10) + 1
+
+
+def tail_decades(top: Array, distance: float) -> float:
     """By how many powers of ten the tail falls over a distance past the largest value.
 
-    A generalised Pareto law is fitted by moments to the top 5% of the values. Its tail
-    falls by the factor (1 + shape * distance / scale)^(1 / shape).
+    A generalised Pareto law is fitted by moments to the ascending ``top`` values. Its
+    tail falls by the factor (1 + shape * distance / scale)^(1 / shape).
     """
-    top = ascending[-max(len(ascending) // 20, 10) - 1 :]
     excess, shape, scale = top[1:] - top[0], 1.0, 1.0
     if excess.any():
         mean = excess.mean()

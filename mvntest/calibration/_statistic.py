@@ -133,6 +133,9 @@ class Statistic:
     source: Any  # the test that it was bound from
     shape: Shape
     signature: Signature
+    law_name: str = (
+        ""  # a single statistic's; it shares it with any of the same null law
+    )
     compute: Callable[[SampleStack], Array]
     publish: Callable[[Array], Array]  # from the working scale to the published one
     limit_law: Callable[[SampleStack], LimitLaw | None]
@@ -163,6 +166,11 @@ class Statistic:
     def is_conditional(self) -> bool:
         """Whether the null law must be conditioned on the sample covariance."""
         return "marginal" in self.bases or len(self.bases) > 1
+
+    @property
+    def has_two_tails(self) -> bool:
+        """Whether small values are extreme too. A combination's never are."""
+        return not self.members and self.two_sided[0]
 
     @property
     def name(self) -> str:

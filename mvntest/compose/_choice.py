@@ -161,12 +161,12 @@ class WrapperTest(CompositeTest):
             )
         check_parameters(inner)
 
-    def _keep_release_0_1(self) -> None:
-        if self.test in (None, "omnibus", "high_dimensional"):
+    def _keep_release(self, pickle_format: int) -> None:
+        # An inner test does this itself; a wrapper's calibrator would override it.
+        if not isinstance(self.test, NormalityTest):
+            super()._keep_release(pickle_format)
+        if pickle_format == 1 and self.test in (None, "omnibus", "high_dimensional"):
             self.test = as_any_test(self.test).set_params(tests=RELEASE_0_1)
-
-    def _may_take_tables(self) -> bool:
-        return self.test in (None, "omnibus")
 
     def _expand(self, name: str, value: Any) -> Any:
         return as_any_test(value) if name == "test" else super()._expand(name, value)

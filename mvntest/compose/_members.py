@@ -17,7 +17,6 @@ from .._engine.jobs import Outcome
 from .._limits import Budget, TooCostlyError
 from .._text import listing
 from ..base import COMMON, NormalityTest
-from ..calibration import AutoCalibrator
 from ..calibration._laws import CombinedLaw
 from ..calibration._statistic import Regime, Statistic, signature_with
 from ..exceptions import UntestableError
@@ -26,8 +25,6 @@ from ..nulls._base import resolve_null_model
 from ..nulls._policy import Shape
 
 RELEASE_0_1 = "0.1"
-
-_PICKLE_FORMAT = 3  # the first had no mark
 
 
 class Components(NamedTuple):
@@ -61,26 +58,6 @@ class CompositeTest(NormalityTest):
 
     def _statistic(self, stack: SampleStack) -> Array:
         raise TypeError(f"{type(self).__name__} has no statistic of its own.")
-
-    @abstractmethod
-    def _keep_release_0_1(self) -> None:
-        """Name, in the parameters, the default that was in force in release 0.1."""
-
-    def _may_take_tables(self) -> bool:
-        """Whether its own ``calibrator`` serves the test that has null tables."""
-        return False
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format": _PICKLE_FORMAT}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({key: state[key] for key in state if key != "_format"})
-        if "_format" not in state:
-            self._keep_release_0_1()
-        # Before format 3, "auto" did not use the tables.
-        is_older = state.get("_format", 1) < 3
-        if is_older and self.calibrator == "auto" and self._may_take_tables():
-            self.calibrator = AutoCalibrator(tables=False)
 
 
 def as_test(test: Any) -> NormalityTest:
@@ -164,8 +141,9 @@ class CombinedTest(CompositeTest):
     @abstractmethod
     def _components(self, shape: Shape) -> Components: ...
 
-    def _keep_release_0_1(self) -> None:
-        if getattr(self, "tests", None) is None:
+    def _keep_release(self, pickle_format: int) -> None:
+        super()._keep_release(pickle_format)
+        if pickle_format == 1 and getattr(self, "tests", None) is None:
             self.tests: Any = RELEASE_0_1
 
     def _bind_member(

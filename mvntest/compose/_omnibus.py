@@ -1,9 +1,10 @@
 """The default tests, for long and for wide tables, and a user's combinations."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from sklearn.base import clone
@@ -12,7 +13,13 @@ from sklearn.model_selection import ParameterGrid
 from .._checks import check_option, resolve_seed
 from .._core.stack import SampleStack, squared_lengths
 from .._core.types import Array
-from .._engine.driver import check_defining_parameters, fitted_to, from_hooks, run_job
+from .._engine.driver import (
+    bind,
+    check_defining_parameters,
+    fitted_to,
+    from_hooks,
+    run_job,
+)
 from .._engine.jobs import Job, Outcome
 from .._limits import Budget
 from ..base import NormalityTest
@@ -59,14 +66,23 @@ def _addressable(tests: Any, taken: Collection[str]) -> dict[str, Any]:
     }
 
 
+@lru_cache(maxsize=512)
+def _default_member(member: NormalityTest, shape: Shape) -> Statistic:
+    """These tests never change, and a check binds them for each step that it tries."""
+    return bind(member, shape, Budget(None, math.inf))
+
+
 @dataclass(repr=False, eq=False)
 class OmnibusTest(CombinedTest):
     r"""Several tests combined into one valid p-value. This is the default test.
 
     The members run on the same simulated samples, and each statistic becomes a
     p-value by its rank. The statistic is -log10 of their harmonic mean [1]_, and is
-    calibrated on those samples too. For the default up to 20 columns, that was done
-    once and is read from tables. Above 75 rows the default also searches for the least
+    calibrated on those samples too. For the default up to 50 columns, that was done
+    once and is read from tables. If other members are slow to simulate and each has a
+    table, their p-values are read from those, and a few samples show how they depend
+    on each other.
+    Above 75 rows the default also searches for the least
     normal directions, and weights its members. Above 200 rows and 50 columns each
     member has a null law of its own, and nothing of the full shape is simulated.
 
@@ -150,9 +166,6 @@ class OmnibusTest(CombinedTest):
         ]
         return cls(members, **(common_settings(test) | params))
 
-    def _may_take_tables(self) -> bool:
-        return self.tests is None
-
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the parameters, and if ``deep``, those of the named members."""
         members = _addressable(self.tests, parameter_names(self)) if deep else {}
@@ -196,6 +209,15 @@ class OmnibusTest(CombinedTest):
         if names_default(self.tests):
             return default_components(shape, as_released=self.tests is not None)
         return Components(self._named_tests())
+
+    def _bind_member(
+        self, member: NormalityTest, shape: Shape, budget: Budget
+    ) -> Statistic:
+        if not names_default(self.tests):
+            return super()._bind_member(member, shape, budget)
+        statistic = _default_member(member, shape)
+        statistic.require_affordable(budget)
+        return statistic
 
     def _bind(self, shape: Shape, budget: Budget) -> Statistic:
         statistic = super()._bind(shape, budget)

@@ -20,7 +20,7 @@ from .._table.data import Data
 from .._table.missing import explained_by, if_testable, settle_missing
 from .._table.sample import LARGEST_GROUPS
 from ..base import COMMON, NormalityTest
-from ..calibration._auto import QuickCalibrator, takes_tables
+from ..calibration._auto import QuickCalibrator, tables_of
 from ..calibration._problem import Options
 from ..compose._choice import (
     FEWEST_ROWS,
@@ -200,7 +200,7 @@ class Retest:
         quick = QuickCalibrator(
             count if count <= _MOST_RESAMPLES else None,
             verbose=-1,
-            tables=takes_tables(self.test.calibrator),
+            tables=tables_of(self.test.calibrator),
         )
         make_job = self._preparer(self._with(calibrator=quick))
         return if_testable(lambda: run_job(data.job(make_job), self.options))

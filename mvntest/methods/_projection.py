@@ -30,7 +30,7 @@ from .._input.whitening import Whitening
 from ..base import NormalityTest
 from ..calibration._laws import ChiSquare, LimitLaw
 from ..calibration._statistic import signature_of
-from ..directions import DirectionStrategy
+from ..directions import DirectionStrategy, PrincipalDirections, PursuitDirections
 from ..directions._strategies import Traits, resolve_strategy, traits_of
 
 
@@ -128,6 +128,13 @@ class ProjectionTest(NormalityTest):
 
     def _defining_parameters(self) -> dict[str, Any]:
         return super()._defining_parameters() | {"directions": self._strategy()}
+
+    def _same_law(self) -> dict[str, Any]:
+        if self._traits().is_fixed_basis:  # the residuals' law is the same on any axes
+            return self._defining_parameters() | {"directions": PrincipalDirections()}
+        if isinstance(self._strategy(), PursuitDirections):  # it gives one direction
+            return self._defining_parameters() | {"aggregate": "max"}
+        return {}
 
     def _memoised(
         self, stack: SampleStack, step: str, compute: Callable[[], Array]

@@ -58,9 +58,8 @@ class Draws(ABC):
         """Whether other data of this shape are likely to meet the same law."""
         return False
 
-    @property
-    def suits_tables(self) -> bool:
-        """Whether the default test has the null law of independent rows on them."""
+    def suits_tables(self, is_default: bool) -> bool:
+        """Whether a test, or the default one, has the null law of independent rows."""
         return False
 
     def given(self, covariance: Covariance) -> "Draws":
@@ -116,16 +115,11 @@ class HaarSamples(Draws):
     def is_reusable(self) -> bool:
         return self.covariance is None
 
-    @property
-    def suits_tables(self) -> bool:
-        design = self.design
-        return self.is_reusable and (
-            design is None
-            or (
-                (design.rank - 1) * _ROWS_PER_COEFFICIENT <= self.n - self.p
-                and not design.is_heteroscedastic(self.p)
-            )
-        )
+    def suits_tables(self, is_default: bool) -> bool:
+        if not (is_default and self.design):
+            return not self.unlike_independent_rows
+        are_few = (self.design.rank - 1) * _ROWS_PER_COEFFICIENT <= self.n - self.p
+        return are_few and not self.design.is_heteroscedastic(self.p)
 
     def given(self, covariance: Covariance) -> "HaarSamples":
         return replace(self, covariance=covariance)

@@ -22,7 +22,12 @@ from .._input.whitening import stack_of
 from .._limits import Budget, TooCostlyError
 from ..base import NormalityTest
 from ..calibration import MonteCarloCalibrator, NullCalibrator, NullProblem
-from ..calibration._auto import is_built_in, rejection_rule, resolve_calibrator
+from ..calibration._auto import (
+    is_built_in,
+    rejection_rule,
+    resolve_calibrator,
+    unstopped,
+)
 from ..calibration._sampler import block_size, run_blocks
 from ..calibration._statistic import Statistic
 from ..compose._choice import WrapperTest, as_any_test
@@ -112,9 +117,10 @@ class StudyCell:
         for name, statistic in self.batched.items():
             options = replace(begin_call(statistic.source), budget=budget)
             calibrator = resolve_calibrator(statistic.source.calibrator)
-            problems_by_test[name] = calibrator, problem_for_shape(statistic, options)
+            full, problem = unstopped(calibrator, problem_for_shape(statistic, options))
+            problems_by_test[name] = full, problem
             statistic.charge(budget)
-            calibrator.plan(problems_by_test[name][1])
+            full.plan(problem)
         return problems_by_test
 
     @cached_property

@@ -1,5 +1,6 @@
 """The default test's shipped null laws."""
 
+import math
 import pickle
 import subprocess
 import sys
@@ -10,7 +11,8 @@ import pytest
 from scipy import stats
 from sklearn.base import clone
 
-from benchmarks import null_tables
+from benchmarks.null_tables import narrow_default
+from benchmarks.null_tables.smoothing import tail_quantiles
 from benchmarks.table_level import DESIGNS, null_pvalues
 from mvntest import (
     AutoCalibrator,
@@ -32,18 +34,19 @@ from ..support import ROOT, SIMULATING, Z, assert_rate, quick, skewed
 BENT = Z[:60] + 0.15 * Z[:60] ** 2
 
 
-@pytest.mark.parametrize("p", null_tables.COLUMNS)
+@pytest.mark.parametrize("p", range(1, 51))
 def test_every_number_of_rows_has_a_law(p):
     edge = _default_members.surrogate_size(p)
     few = range(max(p + 2, 4), p + 12)
-    for n in (*few, 74, 75, 76, 199, 200, 201, 250, edge, edge + 1, 1001, 10**8):
+    changes = 75, 200, edge, 1000, max(math.ceil(p**2 / 2) - 1, 75)
+    for n in (*few, *changes, *(m + 1 for m in changes), 74, 199, 250, 10**8):
         law = interpolated(bound(None, n, p), n, p)
-        assert law.size >= 30_000
-        assert (np.diff(np.vstack([law.members, law.combination])) > 0).all()
+        assert law.size >= (30_000 if p <= 20 else 2000)
+        assert all((np.diff(x.tails) > 0).all() for x in (*law.members, law.whole))
 
 
 def test_the_files_are_small_and_are_read_only_when_needed():
-    assert sum(path.stat().st_size for path in FOLDER.iterdir()) < 2e6
+    assert sum(path.stat().st_size for path in FOLDER.iterdir()) < 6e6
     script = "import mvntest; print(mvntest.calibration._tables.records.cache_info())"
     run = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT
@@ -53,12 +56,13 @@ def test_the_files_are_small_and_are_read_only_when_needed():
 
 def test_the_script_makes_a_shipped_cell_again_and_resumes(tmp_path, draws):
     def made():
-        chunks = range(null_tables.n_chunks(4, 1))
-        values = [null_tables.chunk_of(4, 1, chunk, tmp_path) for chunk in chunks]
-        table = null_tables.table(1, {4: np.concatenate(values, axis=1)})
+        chunks = range(narrow_default.n_chunks(4, 1))
+        values = [narrow_default.chunk_of(4, 1, chunk, tmp_path) for chunk in chunks]
+        table = narrow_default.table(1, {4: np.concatenate(values, axis=1)})
         return table[table["n"] == 4]
 
-    first, count, shipped = made(), len(draws), records(1)[records(1)["n"] == 4]
+    first, count, shipped = made(), len(draws), records(1, of_default=True)
+    shipped = shipped[shipped["n"] == 4]
     assert first["members"].tolist() == shipped["members"].tolist()
     np.testing.assert_allclose(first["quantiles"], shipped["quantiles"], 1e-3, 1e-4)
     min(tmp_path.iterdir()).unlink()
@@ -69,8 +73,8 @@ def test_the_script_makes_a_shipped_cell_again_and_resumes(tmp_path, draws):
 @pytest.mark.parametrize(("n", "p"), [(7, 5), (25, 4), (36, 20), (76, 7), (201, 2)])
 def test_cells_agree_with_a_new_simulation(n, p):
     """A member whose formula changes, but not its signature, fails here."""
-    assert n in null_tables.grid(p)
-    sampler, runs = replace(null_tables.sampler(n, p), seed=1), 2500
+    assert n in narrow_default.grid(p)
+    sampler, runs = replace(narrow_default.sampler(n, p), seed=1), 2500
     values, law = sampler.draw(runs), interpolated(sampler.statistic, n, p)
     for pvalues in (*law.member_pvalues(values), law.pvalues(values)):
         assert stats.kstest(pvalues, "uniform").pvalue > 1e-5
@@ -83,17 +87,25 @@ def test_cells_agree_with_a_new_simulation(n, p):
 def test_a_fitted_tail_is_near_the_true_one_and_then_cautious(law):
     values = law.rvs(size=200_000, random_state=0)
     claimed = stats.logistic.sf(LOG_ODDS)
-    ratios = law.sf(null_tables.member_quantiles(values)) / claimed
+    ratios = law.sf(tail_quantiles(values)) / claimed
     assert ratios[claimed > 1e-3] == pytest.approx(1, abs=0.2)
     assert ratios[claimed > 1e-5] == pytest.approx(1, abs=0.6)
     assert ratios[-1] < 1
 
 
 @pytest.mark.parametrize(
-    ("n", "p", "runs"), [(13, 4, 40_000), (48, 3, 8000), (240, 2, 2500), (6000, 1, 500)]
+    ("n", "p", "runs"),
+    [
+        (13, 4, 40_000),
+        (48, 3, 8000),
+        (240, 2, 2500),
+        (6000, 1, 500),
+        (45, 28, 5000),
+        (95, 22, 2000),
+    ],
 )
 def test_the_level_between_and_beyond_the_cells(n, p, runs):
-    assert n not in null_tables.grid(p)
+    assert n not in records(p, of_default=True)["n"]
     pvalues = null_pvalues(n, p, runs)
     for level in (0.5, 0.05, 0.01, 0.001):
         assert_rate(np.mean(pvalues <= level), level, runs, 50_000)
@@ -211,9 +223,10 @@ class Subclass(OmnibusTest):
         (OmnibusTest(calibrator=AutoCalibrator(99)), 2),
         (OmnibusTest(calibrator="monte_carlo"), 2),
         (OmnibusTest("0.1"), 2),
-        (OmnibusTest(["mardia_skewness"]), 2),
+        (OmnibusTest(["mardia_skewness", "bhep"]), 2),
         (Subclass(), 2),
-        (OmnibusTest(), 21),
+        (OmnibusTest(), 51),
+        (OmnibusTest(calibrator=AutoCalibrator(tables="0.3")), 21),
     ],
     ids=str,
 )

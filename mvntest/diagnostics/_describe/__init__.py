@@ -18,7 +18,7 @@ from ..._limits import Budget
 from ..._notes import Caution, Note
 from ..._table.data import Data
 from ..._table.sample import Sample
-from ...calibration._auto import takes_tables
+from ...calibration._auto import tables_of
 from ...compose._omnibus import HighDimensionalTest
 from ...methods._tolerance import ToleranceTest
 from ...nulls import Null, NullModel
@@ -162,7 +162,8 @@ def describe(data: Data, outcome: Outcome) -> Findings:
         notes.append(Note("empty rows", wording, n=whole.n_omitted))
     notes += [_note_width(sample, outcome)] if sample.is_wide else []
     notes += value_notes(ties, null.description.allows_ties)
-    columns = column_results(sample, takes_tables(outcome.statistic.source.calibrator))
+    tables = bool(tables_of(outcome.statistic.source.calibrator))
+    columns = column_results(sample, tables)
     if data.is_biased and null.description.unit == "row":
         columns = cleared_on_all_cells(columns, sample, outcome.options.alpha)
     outliers = find_outliers(sample, notes)

@@ -27,7 +27,7 @@ from ..._limits import Budget
 from ..._table.sample import Sample, has_many_columns, subsample_size
 from ...calibration._laws import ChiSquare
 from ...calibration._ranks import SimulatedNull
-from ...calibration._tables import interpolated
+from ...calibration._tables import TabulatedCombination, interpolated, member_pvalues
 from ...compose._omnibus import OmnibusTest
 from ...directions import PursuitDirections
 from ...directions._strategies import scoring_cost, traits_of
@@ -87,9 +87,9 @@ def _column_pvalues(scores: Array, n: int, seed: int, tables: bool) -> Array:
     if tables and n >= _FEWEST_TABULATED_ROWS:
         # Of a single column, this member of the default test is the column's DX.
         default = bind(OmnibusTest(), Shape(n, 1, 1), Budget(None, math.inf))
-        if law := interpolated(default, n, 1):
-            member = law.members[[list(default.members).index("axes_dx_sum")]]
-            return replace(law, members=member).member_pvalues(scores[None])[0]
+        if isinstance(law := interpolated(default, n, 1), TabulatedCombination):
+            member = law.members[list(default.members).index("axes_dx_sum")]
+            return member_pvalues([member], scores[None])[0]
     return _column_null(n, seed).pvalues(scores)
 
 
