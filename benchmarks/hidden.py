@@ -1,4 +1,4 @@
-"""The default's power against departures that lie in a few directions, and its level.
+"""The default's power against departures that lie in a few directions.
 
 Its members and weights were tuned on ``HiddenStructure`` and on ``TUNING``. ``UNSEEN``
 was written afterwards. The whole run takes about half an hour on one core.
@@ -22,14 +22,12 @@ from mvntest.simulation import (
 from mvntest.simulation._power import bound
 
 from ._tables import parse_options, print_table
-from .level import VariedNormal
 
 # (rows, columns, samples of each alternative)
 SHAPES = [
     *((100, 4, 300), (100, 10, 200), (200, 5, 200), (201, 5, 200), (500, 10, 100)),
     *((1000, 3, 60), (300, 25, 60), (2000, 20, 30), (5000, 50, 10)),
 ]
-LEVEL_SHAPES = [(100, 50), (500, 50), (5000, 50)]  # beyond the null tables
 GROWING_ROWS = [75, 76, 100, 200, 201, 300, 301, 600]
 PAPERS_SHAPES = [(76, 2), (100, 4), (100, 10), (250, 5)]
 PURSUIT = ("dx", "pursuit", "max")
@@ -294,28 +292,13 @@ def on_the_papers_lists(shapes, effort, jobs):
     print_table(["Change from 0.1", *(f"{n} x {p}" for n, p in shapes)], rows)
 
 
-def levels(shapes, effort, jobs):
-    rows = []
-    for n, p in shapes:
-        runs = int(effort * np.clip(4e8 // (n * p * (1 + p / 25)), 2000, 30_000))
-        rate = study(["omnibus"], VariedNormal(), [(n, p)], runs, jobs).iloc[0, 0]
-        error = math.sqrt(0.0475 / runs)
-        rows.append((f"{n:,} x {p}", f"{runs:,}", f"{rate:.4f}", f"{error:.4f}"))
-        print(*rows[-1], flush=True)
-    print_table(["n x p", "Runs", "Rejected at 0.05", "Standard error"], rows)
-
-
 def main():
-    parts = {"choices": ["power", "level"], "help": "run only this part"}
-    options = parse_options(__doc__, only=parts)
+    options = parse_options(__doc__)
     is_quick, jobs = options.quick, options.jobs
     effort = 0.01 if is_quick else 1
-    if options.only != "power":
-        levels([(12, 3)] if is_quick else LEVEL_SHAPES, effort, jobs)
-    if options.only != "level":
-        as_rows_grow([12] if is_quick else GROWING_ROWS, effort, jobs)
-        on_the_papers_lists([(12, 2)] if is_quick else PAPERS_SHAPES, effort, jobs)
-        against_single_tests([(12, 3, 400)] if is_quick else SHAPES, effort, jobs)
+    as_rows_grow([12] if is_quick else GROWING_ROWS, effort, jobs)
+    on_the_papers_lists([(12, 2)] if is_quick else PAPERS_SHAPES, effort, jobs)
+    against_single_tests([(12, 3, 400)] if is_quick else SHAPES, effort, jobs)
 
 
 if __name__ == "__main__":

@@ -17,9 +17,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from sklearn.datasets import load_wine
+from sklearn.datasets import load_breast_cancer, load_wine
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
@@ -27,6 +27,7 @@ import mvntest
 from mvntest.calibration import clear_cache
 
 from ._tables import parse_options, print_table
+from .table_level import GRID
 
 CHECKED_ROWS = (20, 50, 200, 1000, 5000, 20_000, 100_000, 10**6)
 R_SCRIPT = """
@@ -126,9 +127,6 @@ def comparisons(threads, shrink):
     peer = r_time("energy", "mvnorm.test(x, R = 9999)", small, threads)
     ours = best_time(lambda: mvntest.check(small))
     yield "check, 50 x 4", ours, "mvnorm.test, R = 9999", peer
-    test, first = mvntest.make_test("energy"), fit_time("energy", small)
-    second = best_time(lambda: test.fit(small[::-1]), 50, cached=True)
-    yield "A second fit of energy, 50 x 4", second, "the first", first
 
 
 def in_groups(count):
@@ -143,10 +141,6 @@ def small_tables(shrink):
     one, simulating = pingouin_time([X], many), mvntest.AutoCalibrator(tables=False)
     ours = fit_time("henze_zirkler", X, many, calibrator="asymptotic")
     yield "Henze-Zirkler, limit law, 50 x 4", ours, "pingouin", one
-    test = mvntest.OmnibusTest()
-    second = best_time(lambda: test.fit(X), many // 10 + 1, cached=True)
-    first = fit_time("omnibus", X, many // 10 + 1)
-    yield "The default's first fit, 50 x 4", first, "a repeated one", second
     repeats = many // 200 + 1
     ours = best_time(lambda: mvntest.check(X), repeats)
     yield "check, 50 x 4, normal", ours, "pingouin", one
@@ -162,6 +156,9 @@ def small_tables(shrink):
         yield f"GroupwiseTest, {count:,} groups", best_time(fit, runs), "pingouin", peer
         check = partial(mvntest.check, rows, groups=y)
         yield f"check, {count:,} groups", best_time(check, runs), "pingouin", peer
+        if count <= 30:
+            table = best_time(partial(mvntest.tabulate, rows, groups=y), runs)
+            yield f"tabulate, {count} groups", table, "pingouin", peer
     wine, lda = load_wine(return_X_y=True), LinearDiscriminantAnalysis()
     guarded = make_pipeline(mvntest.GroupwiseTest(pooled=True), lda)
     ours, theirs = (
@@ -169,6 +166,56 @@ def small_tables(shrink):
         for model in (guarded, lda)
     )
     yield "Five folds of a guarded LDA, wine", ours, "no guard", theirs
+
+
+def first_and_repeated(run, repeats):
+    return best_time(run, repeats), "a repeated one", best_time(run, repeats, True)
+
+
+def cliffs(shrink):
+    """As ``comparisons``, for work that would be slow if it were simulated."""
+    repeats, rows = 20 // shrink + 1, lambda n, p: normal(max(n // shrink, 3 * p), p)
+    for name, n, p in (
+        *(("omnibus", 50, 4), ("omnibus", 60, 21), ("omnibus", 2100, 44)),
+        *(("energy", 50, 4), ("mardia_kurtosis", 137, 7), ("dx_2p", 300, 15)),
+    ):
+        fit = partial(mvntest.make_test(name).fit, rows(n, p))
+        yield f"A first fit of {name}, {n:,} x {p}", *first_and_repeated(fit, repeats)
+    cancer = load_breast_cancer().data[:, : 30 // shrink + 1 if shrink > 1 else None]
+    first, *repeated = first_and_repeated(
+        partial(mvntest.check, cancer), repeats // 7 + 1
+    )
+    yield "A first check, breast cancer", first, *repeated
+    older = partial(
+        mvntest.check, cancer, calibrator=mvntest.AutoCalibrator(tables="0.3")
+    )
+    yield "The same", first, 'tables="0.3"', best_time(older, 1)
+    X, grid = normal(100, 5), {"directions": GRID["directions"][: 5 // shrink + 1]}
+    tests = [
+        mvntest.ProjectionTest(calibrator=mvntest.AutoCalibrator(tables=tables))
+        for tables in (True, False)
+    ]
+    for name, search in (
+        ("GridSearchCV", partial(GridSearchCV, cv=3)),
+        ("from_grid", mvntest.OmnibusTest.from_grid),
+    ):
+        ours, theirs = (
+            best_time(partial(search(test, grid).fit, X), count)
+            for test, count in zip(tests, (repeats // 7 + 1, 1), strict=True)
+        )
+        yield f"{name}, five strategies, 100 x 5", ours, "tables=False", theirs
+    ours, theirs = (
+        fit_time("omnibus", rows(5000, 32), null_model="standard", alpha=alpha)
+        for alpha in (0.01, 0.05)
+    )
+    yield '"standard" at alpha=0.01, 5,000 x 32', ours, "alpha=0.05", theirs
+    ours, theirs = (
+        fit_time(
+            "henze_zirkler", rows(12_000, 10), calibrator="asymptotic", n_jobs=jobs
+        )
+        for jobs in (2, 1)
+    )
+    yield "Henze-Zirkler, n_jobs=2, 12,000 x 10", ours, "one thread", theirs
 
 
 def check_by_size(counts):
@@ -252,11 +299,9 @@ def main():
     shrink = 1000 if options.quick else 1
     warnings.simplefilter("ignore", mvntest.CalibrationWarning)  # only times count
     with threadpool_limits(options.jobs):
-        rows = [
-            (work, *as_printed(*timing, False))
-            for work, *timing in small_tables(shrink)
-        ]
-        print_table(["Work", "ms", "Compared with", "ms", "Ours / theirs"], rows)
+        for timed in (cliffs(shrink), small_tables(shrink)):
+            rows = [(work, *as_printed(*timing, False)) for work, *timing in timed]
+            print_table(["Work", "ms", "Compared with", "ms", "Ours / theirs"], rows)
         timed = comparisons(options.jobs, shrink)
         rows = [(work, *as_printed(*timing, True)) for work, *timing in timed]
         print_table(["Work", "ms", "Compared with", "ms", "Theirs / ours"], rows)
