@@ -3,6 +3,7 @@
 import ast
 import importlib
 import inspect
+import json
 import subprocess
 import sys
 from collections import defaultdict
@@ -12,6 +13,7 @@ from itertools import count
 
 import pytest
 
+from . import main_calls
 from .support import PUBLIC_MODULES, ROOT
 
 # The order that docs/extending.rst gives. Each may import only those before it.
@@ -81,30 +83,12 @@ def test_imports_follow_the_layers_and_go_only_to_public_scikit_learn():
                 assert not any(part.startswith("_") for part in inner), path
 
 
-@pytest.mark.parametrize(
-    ("library", "table"), [("numpy", "array"), ("polars", "DataFrame")]
-)
-def test_optional_packages_are_not_needed(library, table):
-    absent = {"matplotlib", "pandas", "polars", "pyarrow", "dask", "statsmodels"}
-    script = f"""
-import sys
-
-class Absent:
-    def find_spec(self, name, *_):
-        if name in {absent - {library}}:
-            raise ModuleNotFoundError(name)
-
-sys.meta_path.insert(0, Absent())
-import mvntest, {library}
-X = {library}.{table}(mvntest.datasets.load_cork().data)
-assert mvntest.robust_test(X, "mean")["n_samples"][0] == 28
-assert min(mvntest.tabulate(X, ["energy"])["pvalue"]) > 0
-print(mvntest.check(X))
-"""
-    run = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT
-    )
-    assert "Tested 28 rows" in run.stdout, run.stderr
+@pytest.mark.parametrize("library", ["numpy", "pandas", "polars", "pyarrow"])
+def test_no_optional_package_needs_another(library):
+    command = [sys.executable, "-m", "tests.main_calls", library]
+    run = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert not run.returncode, run.stderr
+    assert json.loads(run.stdout) == pytest.approx(main_calls.results("numpy"))
 
 
 @pytest.mark.parametrize("name", PUBLIC_MODULES)

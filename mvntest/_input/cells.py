@@ -172,7 +172,7 @@ def read_numbers(cells: Array, missing: Array, usual_mark: str = ".") -> Reading
 
 def is_missing(value: Any) -> bool:
     """Tell None, NaN and the missing markers of NumPy and pandas."""
-    if isinstance(value, float | np.floating | np.datetime64):
+    if isinstance(value, float | np.floating | np.datetime64 | np.timedelta64):
         return bool(value != value)
     is_pandas_marker = type(value).__name__ in ("NAType", "NaTType")
     return value is None or value is np.ma.masked or is_pandas_marker
@@ -217,6 +217,8 @@ def _from_objects(values: Array) -> Array | str:
         return DATES  # pandas' periods
     if any(hasattr(cls, "total_seconds") or cls is np.timedelta64 for cls in types):
         return DURATIONS
+    if {cls.__name__ for cls in types} == {"Interval"}:
+        return CATEGORIES  # pandas' bins
     if present.size and is_vector(present[0]):
         return _from_vectors(present, missing)
     if not all(issubclass(cls, Real | Decimal) for cls in types):

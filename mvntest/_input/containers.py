@@ -16,6 +16,8 @@ from .._text import name_columns
 from .rows import is_dask_array
 
 _SEQUENCES = (list, tuple, np.ndarray)
+# Arrow can list these cells, but cannot select from them or convert them.
+_OPAQUE_ARROW_TYPES = "string_view", "binary_view", "run_end_encoded"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +51,20 @@ class Sheet:
         return values if values.dtype.kind == "f" else None
 
 
+def native(X: Any) -> Any:
+    """The frame or series that one of narwhals wraps; anything else as it is."""
+    return nw.to_native(X, pass_through=True)
+
+
 def _series(column: Any) -> Any:
-    """A narwhals series if there can be one, and otherwise the column itself."""
+    """A narwhals series if there can be one, and otherwise the column or its cells."""
     if isinstance(column, _SEQUENCES):
         return column
+    column = native(column)
+    dtype = getattr(column, "dtype", None)
+    arrow_type = getattr(dtype, "pyarrow_dtype", getattr(column, "type", ""))
+    if str(arrow_type).startswith(_OPAQUE_ARROW_TYPES):
+        return column if dtype is None else nw.dependencies.get_pyarrow().array(column)
     return nw.from_native(column, series_only=True, pass_through=True)
 
 
@@ -67,7 +79,7 @@ def is_category(column: Any) -> bool:
 
 def ordered_levels(column: Any) -> list[Any] | None:
     """A column's categories from lowest to highest, if its type gives their order."""
-    series = _series(column)
+    series = _series(column := native(column))
     if not (isinstance(series, nw.Series) and is_category(column)):
         return None
     if series.implementation.is_pandas_like() and hasattr(column, "cat"):
@@ -100,7 +112,7 @@ def cells_of(column: Any, exact: bool = False) -> Array:
         return filled
     if isinstance(column, list | tuple):
         return _objects(column)
-    series = _series(column)
+    series = _series(column := native(column))
     if isinstance(series, nw.Series):
         has_gaps = exact and series.dtype.is_integer() and series.null_count()
         # NumPy has neither time zones nor integers of 128 bits.
@@ -110,8 +122,8 @@ def cells_of(column: Any, exact: bool = False) -> Array:
         if has_gaps or (exact and (has_zone or is_long)) or is_category(column):
             return _objects(series.to_list())
         return (series.cast(nw.Float64) if is_long else series).to_numpy()
-    if hasattr(column, "to_pylist"):
-        return _objects(column.to_pylist())
+    if hasattr(series, "to_pylist"):
+        return _objects(series.to_pylist())
     values = np.asarray(column)
     if exact and values.ndim == 1 and not isinstance(column, np.ndarray):
         has_gaps = values.dtype.kind == "f" and np.isnan(values).any()
@@ -132,7 +144,7 @@ def _length(column: Any) -> int | None:
 
 
 def _from_mapping(X: Mapping[Any, Any]) -> Sheet:
-    columns = list(X.values())
+    columns = list(map(native, X.values()))
     lengths = set(map(_length, columns))
     if len(lengths) != 1 or None in lengths:
         hint = " For a scikit-learn data set, pass its data." if "data" in X else ""
@@ -151,12 +163,17 @@ def _from_mapping(X: Mapping[Any, Any]) -> Sheet:
     return Sheet(list(X), len(columns[0]), columns.__getitem__, X, index=index)
 
 
+def _is_arrow_table(X: Any) -> bool:
+    """Whether it is a table or a record batch, which narwhals does not take."""
+    return hasattr(X, "__arrow_c_stream__") and hasattr(X, "num_rows")
+
+
 def _as_frame(X: Any) -> Sheet | None:
     viewed, index = X, None
     if nw.dependencies.is_pandas_like_dataframe(X):
         labels, index = X.columns.tolist(), X.index
         viewed = X.set_axis(range(len(labels)), axis=1)  # narwhals needs unique names
-    elif hasattr(X, "__arrow_c_stream__") and hasattr(X, "num_rows"):
+    elif _is_arrow_table(X):
         labels = list(X.column_names)
         names = [str(j) for j in range(len(labels))]
         viewed = nw.from_arrow(X.rename_columns(names), backend="pyarrow").to_native()
@@ -210,7 +227,7 @@ def as_table(X: Any, allow_1d: bool = False, allow_sparse: bool = False) -> Any:
     """
     if isinstance(X, Sheet) or (type(X) is np.ndarray and X.ndim == 2):
         return X
-    if issparse(X):
+    if issparse(X := native(X)):
         if allow_sparse:
             return X
         raise TypeError(
@@ -273,11 +290,14 @@ def labels_of(table: Any) -> list[Any]:
 
 
 def _is_pandas(X: Any) -> bool:
+    X = native(X)
     return nw.dependencies.is_pandas_dataframe(X) or nw.dependencies.is_pandas_series(X)
 
 
 def _backend(X: Any) -> Any:
     """The library of a frame or a series, as narwhals names it; otherwise None."""
+    if _is_arrow_table(X):
+        return nw.Implementation.PYARROW
     view = nw.from_native(X, allow_series=True, pass_through=True)
     return view.implementation if isinstance(view, nw.DataFrame | nw.Series) else None
 
@@ -300,10 +320,17 @@ def _for_pandas(pandas: Any, values: Any) -> Any:
     return pandas.arrays.IntegerArray(values.data, values.mask)
 
 
+def _plain_label(label: Any) -> Any:
+    """polars and Arrow take neither NumPy's dates nor tuples of several types."""
+    if isinstance(label, np.datetime64):
+        is_day = np.datetime_data(label.dtype)[0] == "D"
+        return (label if is_day else label.astype("M8[us]")).item()
+    return str(label) if type(label) is tuple else label
+
+
 def _for_backend(backend: Any, name: str, values: Any) -> Any:
     if isinstance(values, list):
-        # These libraries cannot hold a tuple of labels of several types.
-        return [str(cell) if type(cell) is tuple else cell for cell in values]
+        return list(map(_plain_label, values))
     dtype = {"f": nw.Float64(), "i": nw.Int64(), "b": nw.Boolean()}[values.dtype.kind]
     # polars would need pyarrow to read a series of narwhals.
     return nw.new_series(name, values.tolist(), dtype, backend=backend).to_native()

@@ -78,7 +78,10 @@ def group_positions(y: Any) -> tuple[dict[Any, Array], int]:
 
 
 def native_label(label: Any) -> Any:
-    """A NumPy number or string as its Python counterpart."""
+    """A NumPy number, duration or string as its Python counterpart."""
+    if isinstance(label, np.timedelta64):  # nanoseconds would become a bare number
+        rounded = label.astype("m8[us]")
+        return rounded.item() if rounded == label else label
     return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
 
 

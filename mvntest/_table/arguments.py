@@ -13,6 +13,7 @@ from .._input.containers import (
     column_of,
     is_table,
     labels_of,
+    native,
     take_cells,
 )
 from .._input.labels import as_labels, crossed
@@ -24,12 +25,13 @@ from .guess import Body, guess_predictors, respelled
 
 
 def _has_index(argument: Any) -> bool:
-    is_series = nw.dependencies.is_pandas_like_series(argument)
+    is_series = nw.dependencies.is_pandas_like_series(argument := native(argument))
     return is_series or nw.dependencies.is_pandas_like_dataframe(argument)
 
 
 def aligned(argument: Any, index: Any, parameter: str) -> tuple[Any, list[Note]]:
     """The argument in the order of ``index``, if it has the same labels."""
+    argument = native(argument)
     if index is None:
         return argument, []
     is_dict = isinstance(argument, Mapping)

@@ -9,7 +9,7 @@ from narwhals.stable.v2.dependencies import is_pandas_dataframe, is_polars_dataf
 
 from .._checks import optional_module
 from .._core.types import Array
-from .._input.containers import Sheet, cells_of, column_of, labels_of
+from .._input.containers import Sheet, cells_of, column_of, labels_of, native
 from .._input.labels import native_label
 from .._input.table import assemble
 from .._text import name_columns
@@ -41,7 +41,7 @@ class Reader:
         return cls(labels, header, mark, read)
 
     def __call__(self, X: Any) -> Any:
-        table = read_any(X)
+        table = read_any(X := native(X))
         labels = labels_of(table)
         # A frame's columns may come in another order.
         is_same = labels == self.labels or not are_plain(labels)
@@ -67,8 +67,16 @@ class Reader:
         return _joined(table, columns)
 
 
-def without_nullable_types(X: Any) -> Any:
-    """A pandas frame with NaN in place of any ``pandas.NA``; or else ``X`` itself."""
+def in_plain_types(X: Any) -> Any:
+    """A frame whose cells one array can hold; or ``X`` itself, if that is one.
+
+    ``pandas.NA`` becomes NaN, and polars' dates and durations become objects.
+    """
+    if is_polars_dataframe(X):
+        polars = nw.dependencies.get_polars()
+        times = [column for column in X if column.dtype.is_temporal()]
+        objects = (polars.Series(x.name, x.to_list(), polars.Object) for x in times)
+        return X.with_columns(objects) if times else X
     if not is_pandas_dataframe(X):
         return X
     pandas, plain = nw.dependencies.get_pandas(), X

@@ -15,7 +15,7 @@ from .._core.types import Array
 from .._engine.driver import begin_call
 from .._engine.groups import explain
 from .._engine.jobs import Outcome, problem_for
-from .._input.containers import results_like
+from .._input.containers import native, results_like
 from .._input.labels import group_positions
 from .._limits import TooCostlyError
 from .._notes import Note
@@ -250,7 +250,7 @@ def _like_input(table: dict[str, Array], data: Data) -> Any:
     """A table of the user's kind, with every row that they passed, and their index."""
     source, index = data.source, data.index
     if source and source.kept_rows is not None:  # such rows as totals were set aside
-        index = getattr(source.X, "index", None)
+        index = getattr(native(source.X), "index", None)
         for key, values in table.items():
             table[key] = np.full(len(data) + data.n_other_rows, np.nan)
             table[key][source.kept_rows] = values

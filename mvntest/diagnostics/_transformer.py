@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.types import Array
 from .._input.containers import as_table, labels_of
 from .._input.table import read_table
-from .._table.reader import Reader, without_nullable_types
+from .._table.reader import Reader, in_plain_types
 from .._text import name_columns
 from .._transforms.maps import ColumnMap, mapped, unmapped
 
@@ -69,11 +69,11 @@ def without_codes(codes: list[float | None], step: Any) -> Any:
 
 
 def _in_any_output(transform: Callable[[Any], Any], table: Any) -> Any:
-    """A frame as output keeps its types, but an array cannot hold ``pandas.NA``."""
+    """A frame as output keeps its types, but an array cannot hold them all."""
     try:
         return transform(table)
     except (ValueError, TypeError):
-        if (plain := without_nullable_types(table)) is table:
+        if (plain := in_plain_types(table)) is table:
             raise
     return transform(plain)
 

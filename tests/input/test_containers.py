@@ -2,6 +2,7 @@
 
 import dask.array as da
 import dask.dataframe as dd
+import narwhals as nw
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -25,6 +26,7 @@ CONTAINERS = {
     "lazy": lambda frame: pl.from_pandas(frame).lazy(),
     "arrow": pa.table,
     "batch": pa.RecordBatch.from_pandas,
+    "narwhals": nw.from_native,
     "lists": lambda frame: frame.to_dict("list"),
     "series": dict,
     "records": lambda frame: frame.to_records(index=False),
@@ -40,7 +42,8 @@ def test_estimators(kind):
     assert test.statistic_ == quick("energy").fit(Z[:60]).statistic_
     assert list(test.feature_names_in_) == list("abc")
     assert test.score(test.transform(make(FRAME))) == test.score(make(FRAME))
-    assert kind == "dask" or type(test.transform(make(FRAME))) is type(make(FRAME))
+    own = nw.to_native(make(FRAME), pass_through=True)
+    assert kind == "dask" or type(test.transform(make(FRAME))) is type(own)
     with pytest.raises(ValueError, match="feature names should match"):
         test.transform(make(FRAME[["c", "b", "a"]]))
 
@@ -96,10 +99,11 @@ def test_a_dask_array_keeps_its_mask(dtype):
         pa.table({"v": Z.tolist()}),
         pa.array(Z.tolist()),
         {"v": Z},
+        pl.DataFrame(Z).to_struct("v"),
         pd.DataFrame(Z).astype(pd.SparseDtype(float, 0)),
         pd.DataFrame(Z, columns=["a", "a", "b"]),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_vectors_and_other_odd_columns(X):
     assert (

@@ -11,6 +11,7 @@ from ..._input.cells import (
     BOOLEANS,
     CATEGORIES,
     DATES,
+    DURATIONS,
     NUMBERS_AS_TEXT,
     Reading,
     numbers_of,
@@ -263,9 +264,10 @@ def guess_predictors(
         if contents.holds_text(j) and j not in mended:
             columns[j], changes = respelled(columns[j], name_columns([labels[j]]))
             notes += changes
-    # Dates that recur label occasions. Others may be meant as a trend, so are refused.
-    dates = [columns[j] for j in column_positions if kinds.get(j) == DATES]
-    recur = all(2 * len(label_codes(column)[0]) <= len(table) for column in dates)
-    factor_kinds = (*TEXT_KINDS, DATES) if recur else TEXT_KINDS
+    # Times that recur label occasions. Others may be meant as a trend, so are refused.
+    of_time = DATES, DURATIONS
+    times = [columns[j] for j in column_positions if kinds.get(j) in of_time]
+    recur = all(2 * len(label_codes(column)[0]) <= len(table) for column in times)
+    factor_kinds = (*TEXT_KINDS, *of_time) if recur else TEXT_KINDS
     sheet = Sheet(labels, len(table), columns.__getitem__, None)
     return read_predictors(sheet, column_positions, factor_kinds), notes

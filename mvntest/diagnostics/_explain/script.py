@@ -9,6 +9,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from ..._input.containers import native
 from ..._table.data import Data
 from ..._table.written import (
     DESIGN_ARGUMENTS,
@@ -35,6 +36,9 @@ BLANK_ROWS = {
 
 def _library(X: Any) -> tuple[str, str]:
     """The library whose lines serve a table, and the code that first converts it."""
+    if native(X) is not X:
+        library, code = _library(native(X))
+        return library, f"X = X.to_native(); {code}"
     if nw.dependencies.is_pandas_dataframe(X):
         return "pandas", ""
     if nw.dependencies.is_polars_dataframe(X):
