@@ -1,6 +1,7 @@
 """A report's transform as a step of a pipeline."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
@@ -70,11 +71,10 @@ def without_codes(codes: list[float | None], step: Any) -> Any:
 
 def _in_any_output(transform: Callable[[Any], Any], table: Any) -> Any:
     """A frame as output keeps its types, but an array cannot hold them all."""
-    try:
-        return transform(table)
-    except (ValueError, TypeError):
-        if (plain := in_plain_types(table)) is table:
-            raise
+    if (plain := in_plain_types(table)) is not table:
+        with suppress(ValueError, TypeError):
+            if not isinstance(result := transform(table), np.ndarray):
+                return result
     return transform(plain)
 
 
