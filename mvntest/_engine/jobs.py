@@ -8,10 +8,11 @@ import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, ndtri_exp
+from scipy.special import ndtri_exp
 
 from .._core.haar import generic_covariance
 from .._core.progress import progress
@@ -34,45 +35,7 @@ from ..calibration._statistic import Statistic, overrides_but_inherits
 from ..exceptions import UntestableError
 from ..nulls import Null
 from ..nulls._draws import Draws, HaarSamples
-
-MOST_DRAWS = 8  # each costs an evaluation of the statistic
-# Few draws estimate the variance v between them poorly, so it is shrunk toward this.
-_PRIOR_VARIANCE = 0.3
-_PRIOR_DF = 2  # the prior counts as much as this many draws
-# Since v is estimated, at most this much of the variance is averaged away. Past that,
-# the mean is moved toward the first draw.
-_MOST_AVERAGED = 0.5
-# Drawing stops once the pooled score is this many errors from the critical value.
-_SETTLED_ERRORS = 2
-
-
-def _pooled(scores: Array) -> tuple[float, float]:
-    """The mean score of m imputations, restored to unit variance, and its error.
-
-    Under the hypothesis each score is standard normal. They share a part that the table
-    fixes, and differ by noise of variance v. So Var(mean) = 1 - (1 - 1 / m) v.
-    """
-    m = len(scores)
-    noise = (m * scores.var() + _PRIOR_VARIANCE * _PRIOR_DF) / (m - 1 + _PRIOR_DF)
-    noise = min(noise, 1)
-    averaged = (1 - 1 / m) * noise
-    first_weight = math.sqrt(1 - _MOST_AVERAGED / max(averaged, _MOST_AVERAGED))
-    spread = math.sqrt(1 - min(averaged, _MOST_AVERAGED))
-    centre = (1 - first_weight) * scores.mean() + first_weight * scores[0]
-    return centre / spread, math.sqrt(noise / m) / spread
-
-
-def is_settled(scores: Array, alpha: float) -> bool:
-    """Whether more draws are unlikely to change the verdict."""
-    if not 1 < len(scores) < MOST_DRAWS:
-        return len(scores) > 1
-    score, error = _pooled(scores)
-    return bool(abs(score + ndtri(alpha)) > _SETTLED_ERRORS * error)
-
-
-def typical_draw(scores: Array) -> int:
-    """The draw whose score is nearest to the pooled one."""
-    return int(abs(scores - _pooled(scores)[0]).argmin())
+from .pooling import USUAL_DRAWS, is_settled, most_draws, typical_draw
 
 
 def per_test_level(alpha: float, count: int) -> float:
@@ -257,7 +220,7 @@ def _multiple_imputation(job: Job, options: Options) -> tuple[Null, Array, int]:
     """
     statistic, first, calibrator, _ = job
     draws, scores = [], np.empty(0)
-    for null in first.each_draw():
+    for null in islice(first.each_draw(), most_draws(statistic)):
         values = _observe(job, null, options)
         draws.append((null, values))
         # All draws are ranked in the first one's null law, which is simulated once.
@@ -341,7 +304,7 @@ def _charge_all(jobs: Iterable[Job], options: Options) -> None:
     for job in jobs:
         per_part = _options_per_part(job, options)
         for statistic, null, calibrator, _ in (job, *job.parts):
-            for _ in range(1 if null.tables is None else MOST_DRAWS):
+            for _ in range(1 if null.tables is None else USUAL_DRAWS):
                 statistic.charge(options.budget)
             problem = problem_for(statistic, null.draws, null.observed, per_part)
             plan(calibrator, problem)

@@ -180,8 +180,8 @@ class Null:
     def drawn(cls, tables: Iterable[Rows], policy: Policy) -> "Null":
         """Test rows that hold random draws of hidden values.
 
-        The test takes between 2 and 8 of the tables, until its verdict is settled,
-        and reports the one whose p-value is nearest to their pooled one.
+        The test takes up to 256 of the tables, until its p-value is settled, and
+        reports the one whose p-value is nearest to their pooled one.
 
         Parameters
         ----------

@@ -1,0 +1,60 @@
+"""One result from several draws of hidden values.
+
+Each draw's p-value becomes a normal score, which is N(0, 1) under the hypothesis. The
+scores share a part that the table fixes, and differ by noise of variance v. So the mean
+of m of them has variance (1 - v) + v / m, and v is estimated from their spread.
+"""
+
+import math
+
+from scipy.special import ndtr
+
+from .._core.types import Array
+from ..calibration._statistic import Statistic
+
+USUAL_DRAWS, _MOST_DRAWS = 8, 256
+# Draws past the usual number must fit in this time, at this cost for drawing a cell.
+_SECONDS, _SECONDS_A_CELL = 2.0, 1e-6
+# The estimate of v is lowered by this many of its standard errors, to keep the level.
+_MARGIN = 0.25
+# A smaller shared variance cannot be told from zero. Taking this one is cautious.
+_LEAST_SHARED = 0.15
+# Drawing stops once a standard error is this fraction of the p-value, or of alpha / 10.
+_TOLERANCE = 0.25
+
+
+def most_draws(statistic: Statistic) -> int:
+    """How many draws a borderline p-value may take."""
+    n, p = statistic.shape[:2]
+    affordable = int(_SECONDS / (statistic.seconds + _SECONDS_A_CELL * n * p))
+    return min(max(affordable, USUAL_DRAWS), _MOST_DRAWS)
+
+
+def _variance_of_mean(noise: float, m: int) -> float:
+    shared = max(1 - noise * (1 - _MARGIN * math.sqrt(2 / m)), _LEAST_SHARED)
+    return min(shared + noise / m, 1)
+
+
+def _pooled(scores: Array) -> tuple[float, float]:
+    """The mean score, restored to unit variance; and its error from seed to seed."""
+    m, squares = len(scores), len(scores) * float(scores.var())
+    noise = min(squares / max(m - 1, 1), 1)
+    score = float(scores.mean()) / math.sqrt(_variance_of_mean(noise, m))
+    # A few draws may agree by chance, so the error counts two more of unit variance.
+    most_noise = (squares + 2) / m
+    ratio = most_noise / _variance_of_mean(min(most_noise, 1), m)
+    # The second term is from the estimate of v.
+    return score, math.sqrt((ratio + (score * ratio) ** 2 / 2) / m)
+
+
+def is_settled(scores: Array, alpha: float) -> bool:
+    """Whether another seed would give nearly the same p-value."""
+    score, error = _pooled(scores)
+    lower, pvalue, higher = ndtr([-score - error, -score, -score + error])
+    allowed = _TOLERANCE * max(pvalue, alpha / 10)
+    return len(scores) > 1 and max(higher - pvalue, pvalue - lower) <= allowed
+
+
+def typical_draw(scores: Array) -> int:
+    """The draw whose score is nearest to the pooled one."""
+    return int(abs(scores - _pooled(scores)[0]).argmin())
