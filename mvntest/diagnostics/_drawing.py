@@ -12,7 +12,7 @@ DATA, NORMAL, ALERT = "tab:blue", "0.25", "tab:red"
 # Red is kept for outlying rows. The last is for rows in none of the groups shown.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "0.65"]
 MARKERS = "o^sDvPo"
-# A label such as "$x" must never be read as mathematics.
+# A label such as "$x" or "5%" must never be read as mathematics or LaTeX.
 VERBATIM = {"parse_math": False, "usetex": False}
 HISTOGRAM = {"fill": True, "color": DATA, "alpha": 0.6}
 _LONGEST_AXIS_NAME = 45
@@ -46,7 +46,7 @@ def label_axes(ax: Any, names: Any) -> None:
 def caption(ax: Any, title: str, if_normal: str) -> None:
     """A title, and under it what normal data would look like."""
     ax.set_title(title, pad=17, **VERBATIM)
-    style = {"ha": "center", "fontsize": "small", "color": "0.35"}
+    style = {"ha": "center", "fontsize": "small", "color": "0.35", **VERBATIM}
     ax.annotate(if_normal, (0.5, 1), (0, 4), "axes fraction", "offset points", **style)
 
 

@@ -205,9 +205,9 @@ class RatesDisplay(Display):
             ax.plot(nominal, -k, "|", color=NORMAL, markersize=13, markeredgewidth=2)
             text = f"{impact.procedure}: {impact.verdict}"
             above = (0.02, -k), (0, 10), ax.get_yaxis_transform(), "offset points"
-            ax.annotate(text, *above, color=colour, fontsize="small")
+            ax.annotate(text, *above, color=colour, fontsize="small", **VERBATIM)
         ax.set(xlim=(0, None), ylim=(0.5 - len(self.impacts), 0.7), yticks=[])
-        ax.set_xlabel("Errors in %, with a 95% interval")
+        ax.set_xlabel("Errors in %, with a 95% interval", **VERBATIM)
         title = "How often each analysis errs"
         caption(ax, title, "Normal data would be near each bar")
 
@@ -293,9 +293,9 @@ def _one_group(report: Entries) -> Iterator[Any]:
         yield ProjectionDisplay(**plots["projection"])
     if plots.get("null") and not plots.get("cause"):  # from an earlier release
         yield NullDistributionDisplay(**plots["null"])
-    columns = plots["columns"]
-    for values, name in zip(columns["values"], columns["names"], strict=True):
-        yield ColumnQQDisplay(ranks=columns["ranks"], values=[values], names=[name])
+    if columns := plots.get("columns"):
+        for values, name in zip(columns["values"], columns["names"], strict=True):
+            yield ColumnQQDisplay(ranks=columns["ranks"], values=[values], names=[name])
 
 
 def _panels(report: Entries) -> list[tuple[Any, str]]:
@@ -319,8 +319,9 @@ def _draw(display: Any, group: str, ax: Any) -> None:
 
 def draw_report(report: Entries) -> Any:
     """The evidence in the user's units and the analyses, then the diagnostics."""
-    panels = _panels(report)
-    across = 2 if len(panels) in (2, 4) else _ACROSS
+    if not (panels := _panels(report)):
+        raise ValueError("There is nothing to draw: this report is without its rows.")
+    across = 2 if len(panels) == 4 else min(len(panels), _ACROSS)
     down = -(-len(panels) // across)
     size = across * _WIDTH, down * _HEIGHT + 0.5
     figure = pyplot().figure(figsize=size, layout="constrained")

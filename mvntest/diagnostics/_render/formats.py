@@ -85,15 +85,22 @@ def as_text(sections: list[Section]) -> str:
 
 
 # What could begin emphasis, code, a link, a cell or mathematics. An underscore within a
-# word cannot. An address becomes a link by itself, unless its punctuation is escaped.
+# word cannot. A web address becomes a link unless its punctuation is escaped.
 _MARKDOWN_MARKS = re.compile(
-    r"[\\`*\[\]|$~@{}]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.", re.IGNORECASE
+    r"[\\`*\[\]|$~{}]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.", re.IGNORECASE
 )
+# GitHub links e-mail addresses and mentions even if they are escaped, but not in code.
+_LINKED_ANYWAY = re.compile(r"([\w.+@-]*@(?:[\w.+@-]*[\w@])?)")
+
+
+def _escaped(text: str) -> str:
+    text = _MARKDOWN_MARKS.sub(r"\\\g<0>", text).replace("&", "&amp;")
+    return re.sub(r"<(?! )", "&lt;", text)
 
 
 def _markdown(text: str) -> str:
-    text = _MARKDOWN_MARKS.sub(r"\\\g<0>", printable(text)).replace("&", "&amp;")
-    return re.sub(r"<(?! )", "&lt;", text)
+    parts = enumerate(_LINKED_ANYWAY.split(printable(text)))
+    return "".join(f"`{part}`" if k % 2 else _escaped(part) for k, part in parts)
 
 
 def _markdown_item(item: str | Grid) -> str:

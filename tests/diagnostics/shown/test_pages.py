@@ -1,5 +1,6 @@
 """The report as HTML and as Markdown."""
 
+import re
 import shutil
 import sys
 from html.parser import HTMLParser
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
+from matplotlib.text import Text
 
 import mvntest
 
@@ -113,3 +115,22 @@ def test_the_page_in_a_browser(browser, page, tmp_path, scheme, width):
     assert all(whole and shown >= 300 for whole, shown in images)
     ink = tab.evaluate("getComputedStyle(document.querySelector('p')).color")
     assert ink == {"light": "rgb(0, 0, 0)", "dark": "rgb(255, 255, 255)"}[scheme]
+
+
+@pytest.mark.parametrize(
+    "label", ["a.b@c.org", "@someone", "x`a@b.org`", "a@b.org|c@d"]
+)
+def test_an_address_is_code_since_github_would_link_it(label):
+    markdown = mvntest.check(Z, groups=[label, "other"] * 100).to_markdown()
+    html = MarkdownIt("commonmark").enable("table").render(markdown)
+    assert label in Reader(html).text
+    assert "@" not in re.sub("<code>.*?</code>", "", html)
+
+
+def test_no_text_of_a_figure_is_left_to_latex_unless_it_is_plain(odd):
+    predictions = mvntest.check_predictions(Z[:, 0], 0, std=2, along=Z[:, 1])
+    for report in (odd, predictions, mvntest.check(np.exp(Z))):
+        with plt.rc_context({"text.usetex": True}):  # nothing is rendered
+            texts = report.plot().findobj(Text)
+        sent = "".join(text.get_text() for text in texts if text.get_usetex())
+        assert sent and not set(sent) & set("%$&#_^~<>|{}\\")
