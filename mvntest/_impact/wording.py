@@ -35,12 +35,29 @@ def classifies(impact: Impact) -> bool:
     return issubclass(ANALYSES.get(impact.analysis, Function), Classifier)
 
 
+def _within_a_sentence(impact: Impact) -> str:
+    title = impact.procedure
+    is_name = title[1].isupper() or ANALYSES.get(impact.analysis, Function).is_eponym
+    return title if is_name else title[0].lower() + title[1:]
+
+
+def as_planned(impact: Impact) -> str:
+    """A sentence for a methods section, on an analysis that the user named."""
+    planned = f"the planned analysis ({_within_a_sentence(impact)})"
+    if impact.nominal is None or is_dependent(impact):
+        return f"The error rate of {planned} could not be estimated."
+    rates = impact.rate, impact.low, impact.high, impact.nominal
+    rate, low, high, nominal = (percent(x or 0) for x in rates)
+    which = tested(impact) and f" in the test of {tested(impact)}"
+    return (
+        f"By resampling these data, we estimated that {planned} has an error rate of "
+        f"{rate} (95% CI {low} to {high}){which}, against a nominal {nominal}."
+    )
+
+
 def as_mended(impact: Impact, rate: float) -> str:
     """It completes "Step 1 mends ...", with the rate after that step."""
-    title = impact.procedure
-    is_acronym = title[1].isupper()
-    if not (is_acronym or ANALYSES.get(impact.analysis, Function).is_eponym):
-        title = title[0].lower() + title[1:]
+    title = _within_a_sentence(impact)
     # A classifier promises another rate after the step, so its new one says nothing.
     return title if classifies(impact) else f"{title} ({percent(rate)} errors)"
 

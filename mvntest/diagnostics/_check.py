@@ -143,7 +143,7 @@ def _report(
         shared = {"pvalue": pvalue, "reject": reject, "classifiers": classifiers}
 
     n_rows = len(data) + data.n_other_rows - report.n_samples
-    untested = untested_columns(data, findings.values())
+    untested = untested_columns(data, tested.values())
     before_entry: MethodEntry = {"before": list(wanted)} if wanted else {}
     return replace(
         report,

@@ -24,7 +24,7 @@ from .._table.columns import split_groups
 from .._table.data import Data
 from .._table.missing import explained_by
 from .._table.sample import Sample
-from .._text import counted
+from .._text import counted, name_columns
 from .._warn import warn
 from ..base import COMMON, NormalityTest
 from ..calibration import AutoCalibrator, ChiSquare
@@ -38,6 +38,7 @@ from ..methods._mardia import (
     sample_b2,
 )
 from ..nulls import Gaussian
+from ._describe import untested_columns
 from ._describe.outliers import find_outliers
 from ._testing import Tested, chosen_test, run_test
 
@@ -46,6 +47,7 @@ _USUAL = "mardia_skewness mardia_kurtosis henze_zirkler royston doornik_hansen e
 # Nobody asked to wait for those, so a slow one takes fewer resamples, or is left out.
 _USUAL_SECONDS, _FEW_RESAMPLES = 20, 199
 _TOO_SLOW = f"It would take over {_USUAL_SECONDS} seconds. Name it in tests to run it."
+_NAMED_COLUMNS = 40
 _NUMBERS = "statistic df pvalue asymptotic_pvalue coefficient critical_ratio"
 
 
@@ -84,8 +86,9 @@ def _mardia(outcome: Outcome) -> dict[str, float]:
     }
 
 
-def _record(outcome: Outcome, name: str) -> dict[str, Any]:
+def _record(outcome: Outcome, name: str, left_out: list[Any]) -> dict[str, Any]:
     remarks = {
+        f"Left out {name_columns(left_out, _NAMED_COLUMNS)}.": bool(left_out),
         "Missing cells were imputed.": outcome.whole.description.is_imputed,
         "The p-value is an upper bound.": outcome.is_bound,
     }
@@ -129,9 +132,10 @@ def _records(
     names = {cls: name_of_test(source) for cls, source in by_class.items()}
     for label in [None] if None in tested else labels:
         if label in tested:
-            outcome = tested[label][1]
+            part, outcome = tested[label]
             name = names[type(outcome.statistic.source)]
-            yield {"group": label, **_record(outcome, name)}
+            left_out = untested_columns(data, [(part, outcome)])
+            yield {"group": label, **_record(outcome, name, left_out)}
         else:
             yield {"group": label, "test": names[type(test)], "note": refused[label]}
 
@@ -160,8 +164,8 @@ def tabulate(
     Parameters
     ----------
     X : array-like of shape (n_samples, n_features) or (n_samples,), or model
-        A table of independent rows, read as by :func:`check`, whose notes say which
-        rows and columns are left out.
+        A table of independent rows, read as by :func:`check`, whose notes say why
+        any rows and columns are left out.
     tests : str, NormalityTest or list of them, default=None
         By default the omnibus test, Mardia's skewness and kurtosis, Henze-Zirkler,
         Royston, Doornik-Hansen and energy. On long tables the slow ones take 199
@@ -180,7 +184,8 @@ def tabulate(
         - ``pvalue``: ours, which holds its level at any sample size.
         - ``asymptotic_pvalue``: from the published limit law, as other software gives.
         - ``coefficient``: Mardia's b1 or b2. ``critical_ratio``: that of b2.
-        - ``note``: why a test was not run, or a remark on its p-value.
+        - ``note``: the columns that were left out, why a test was not run, or a remark
+          on its p-value.
 
     Raises
     ------
@@ -285,7 +290,8 @@ def row_distances(
     distances : data frame
         Of the same library as X, with its rows and its index; for an array, a dict of
         arrays. Rows that were left out are missing: NaN, null, or masked in the
-        ``outlier`` of a dict.
+        ``outlier`` of a dict. It has no room for notes, so name the ``columns``, or see
+        :func:`check` for those that are left out.
 
         - ``squared_distance``, and its exact ``pvalue``. That is for one row alone, so
           one in twenty normal rows has a value under 0.05.

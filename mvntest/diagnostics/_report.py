@@ -1,7 +1,7 @@
 """The result of a check."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._checks import optional_module
@@ -93,9 +93,9 @@ class Report(Entries):
         The worst direction's ``loadings`` on the standardised ``columns``, with the
         ``skewness``, ``kurtosis`` and ``departure`` along it.
     columns : list of dict
-        Each ``column`` with its ``skewness``, ``kurtosis``, ``departure``,
-        ``statistic`` and Holm-adjusted ``pvalue``; and ``n``, the values in it that
-        were observed and not imputed.
+        Each ``column`` with the ``skewness`` and ``kurtosis`` of its ``n`` observed
+        values, or of their residuals. Its ``departure``, ``statistic`` and
+        Holm-adjusted ``pvalue`` are of the values as tested, with any that were drawn.
     outliers : dict or None
         The flagged ``rows`` by their index, their robust ``distances`` and the
         ``cutoff``. None if a note says that they were not sought.
@@ -161,8 +161,20 @@ class Report(Entries):
 
         Labels that JSON cannot hold, such as dates, become text. ``note_entries`` has
         the ``kind`` and the ``facts`` of each note.
+
+        For its figure a report holds values of up to 600 of your rows, and so does a
+        pickle of it. If they are confidential, save :meth:`without_rows`.
         """
         return to_json_data(self)
+
+    def without_rows(self) -> "Report":
+        """Return a copy that lacks the rows' values, to save or share in its place.
+
+        Its figure has only the error rates. The text is the same, so it may still name
+        outlying rows by their labels, or quote a repeated or an extreme value.
+        """
+        groups = {label: group.without_rows() for label, group in self.groups.items()}
+        return replace(self, groups=groups, _plots={})
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Report":
@@ -204,8 +216,8 @@ class Report(Entries):
     def sentence(self) -> str:
         """Return a few sentences for a methods section.
 
-        They give the test and the release, the number of rows, the p-value, the
-        result and the size of the departure.
+        They give the test and the release, the rows that were tested, left out or
+        imputed, the result, its size, and the error rate of any analysis in ``before``.
         """
         return sentence(self)
 

@@ -79,15 +79,20 @@ def to_json_data(report: Entries) -> dict[str, Any]:
 
 def from_json_data(data: Any, read_group: Callable[[Any], Entries]) -> dict[str, Any]:
     """The attributes of a report, from JSON data of any format."""
-    version = data.get("format_version") if isinstance(data, dict) else None
-    if version not in range(1, FORMAT_VERSION + 1):
+    if isinstance(data, str | bytes):
+        raise ValueError("from_dict takes a dict, not text. Pass json.loads(text).")
+    if not isinstance(data, dict) or "format_version" not in data:
+        raise ValueError(
+            "This is not a dict from Report.to_dict: it has no format_version."
+        )
+    if (version := data["format_version"]) not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"This release reads reports of format_version 1 to {FORMAT_VERSION}; "
             f"got {version!r}. A later format needs a later release of mvntest."
         )
     try:
         groups = {x["label"]: read_group(x["report"]) for x in data["groups"]}
-        saved = copy.deepcopy(data | {"groups": None}) | {"groups": groups}
+        saved: Any = copy.deepcopy(data | {"groups": None}) | {"groups": groups}
         impacts = saved.get("impacts", {})
         for name, impact in impacts.items():
             impacts[name] = _read_impact(impact)

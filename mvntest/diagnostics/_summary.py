@@ -19,7 +19,7 @@ from ..compose._choice import name_of_test
 from ..methods._tolerance import ToleranceTest
 from ._describe import Findings, plots
 from ._describe.coverage import calibration_points, coverage, scores_along
-from ._describe.directions import describe_direction, least_normal_first
+from ._describe.directions import as_observed, describe_direction, least_normal_first
 from ._describe.size import describe_distance, relative_kurtosis
 from ._entries import (
     CauseEntry,
@@ -203,7 +203,7 @@ def summarise(findings: Findings, explanation: Explanation, is_named: bool) -> R
         method=_method(findings, explanation.is_cause_sought, is_named),
         size=findings.size,
         direction=direction,
-        columns=findings.columns,
+        columns=as_observed(findings.columns, sample),
         outliers=_outliers(findings),
         remedies=explanation.remedies,
         notes=list(map(str, findings.notes)),

@@ -172,11 +172,11 @@ def describe(data: Data, outcome: Outcome) -> Findings:
     return Findings(outcome, sample, ties, columns, direction, outliers, size, notes)
 
 
-def untested_columns(data: Data, tested: Iterable[Findings]) -> list[Any]:
+def untested_columns(data: Data, tested: Iterable[tuple[Data, Outcome]]) -> list[Any]:
     """The labels of the columns that no part of the hypothesis tested, in any group."""
     is_unused = np.ones(len(data.rows.labels), bool)
-    for group in tested:
-        used = group.data.rows.column_positions[_tested_somewhere(group.outcome.whole)]
+    for group, outcome in tested:
+        used = group.rows.column_positions[_tested_somewhere(outcome.whole)]
         is_unused &= ~np.isin(data.rows.column_positions, used)
     labels = [*data.left_out, *compress(data.rows.labels, is_unused)]
     return list(map(native_label, labels))

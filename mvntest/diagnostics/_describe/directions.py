@@ -16,12 +16,12 @@ from ..._core.indices import (
     score_directions,
 )
 from ..._core.moments import skewness_cost
-from ..._core.scaling import unit_rows
+from ..._core.scaling import standard_scores, unit_rows
 from ..._core.seeding import Purpose, stream
 from ..._core.stack import SampleStack
 from ..._core.types import Array
 from ..._engine.driver import bind
-from ..._input.columns import count_missing, scan_columns
+from ..._input.columns import scan_columns
 from ..._input.whitening import stack_of, whiten
 from ..._limits import Budget
 from ..._table.sample import Sample, has_many_columns, subsample_size
@@ -93,25 +93,41 @@ def _column_pvalues(scores: Array, n: int, seed: int, tables: bool) -> Array:
     return _column_null(n, seed).pvalues(scores)
 
 
-def _observed_cells(sample: Sample) -> Array:
-    """How many of each column's tested values were not imputed."""
-    n, is_imputed = sample.stack.n, sample.null.description.is_imputed
-    if (rows := sample.data_rows(np.arange(n)) if is_imputed else None) is None:
-        return np.full(len(sample.kept_columns), n)
-    return n - count_missing(sample.data.rows.select(sample.kept_columns).take(rows))[0]
-
-
 def column_results(sample: Sample, tables: bool = True) -> list[ColumnEntry]:
     """Each column's shape, its DX, and the adjusted p-value of that."""
     stack = sample.stack
     shapes, scores = _shapes(stack, stack.covariance.marginal_axes())
     adjusted = holm(_column_pvalues(scores, stack.n, sample.seed, tables)).tolist()
-    counts = _observed_cells(sample).tolist()
-    results = zip(sample.labels, counts, shapes, scores.tolist(), adjusted, strict=True)
+    results = zip(sample.labels, shapes, scores.tolist(), adjusted, strict=True)
     return [
-        {"column": label, "n": n, **shape, "statistic": score, "pvalue": pvalue}
-        for label, n, shape, score, pvalue in results
+        {"column": label, "n": stack.n, **shape, "statistic": score, "pvalue": pvalue}
+        for label, shape, score, pvalue in results
     ]
+
+
+def as_observed(columns: list[ColumnEntry], sample: Sample) -> list[ColumnEntry]:
+    """The same with the count and the moments of the values that were not drawn.
+
+    The p-values stay. Observed cells alone can look skewed although the table is
+    normal, as when one column decides which cells of another are missing.
+    """
+    described = sample.null.description
+    stands_for_rows = described.unit.endswith(" row") and not sample.data.given
+    rows = sample.data_rows(np.arange(sample.stack.n))
+    if rows is None or not (stands_for_rows or described.is_imputed):
+        return columns
+    cells = sample.data.rows.select(sample.kept_columns).take(rows).to_numpy()
+    values = cells if stands_for_rows else sample.rows.to_numpy()
+    results = []
+    for entry, column, is_seen in zip(
+        columns, values.T, ~np.isnan(cells.T), strict=True
+    ):
+        scores = standard_scores(column[None, is_seen])[0]
+        skewness, kurtosis = (float(np.mean(scores**k)) for k in (3, 4))
+        results.append(
+            entry | {"n": len(scores), "skewness": skewness, "kurtosis": kurtosis}
+        )
+    return results
 
 
 def least_normal_first(columns: list[ColumnEntry]) -> Array:

@@ -174,7 +174,7 @@ def next_steps(report: Entries, is_brief: bool) -> list[str]:
         x for x in report.remedies if x not in steps and not (is_brief and x["code"])
     ]
     for remedy in others:
-        if remedy is transform:
+        if remedy == transform:
             lines.append(f"{_tried(remedy, is_brief)} report.transformer() returns it.")
         elif remedy["helps"] and not steps:
             lines.append(_tried(remedy, is_brief))

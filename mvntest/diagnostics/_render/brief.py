@@ -14,22 +14,6 @@ from .formats import WIDTH, Code, Hint, Items, Lead, Section, Step, as_text
 from .verdict import notes_of
 
 _MOST_LINES, _NAMES_WIDTH = 32, 70
-# Why rows were left out, by the kind of note that says so.
-_ROW_REASONS = {
-    "incomplete rows": "values missing",
-    "missing predictors": "values missing",
-    "unlabelled rows": "no group",
-    "empty rows": "empty",
-    "headings": "not data",
-    "totals": "totals",
-    "lagged rows": "used as lags",
-    "burn-in rows": "the filter's burn-in",
-    "weightless rows": "no weight",
-    "exact fits": "fitted exactly",
-    "never held out": "never held out",
-    "skipped": "group skipped",
-    "skipped groups": "group skipped",
-}
 
 
 def _groups(report: Entries) -> Iterator[str]:
@@ -84,16 +68,11 @@ def _tested(report: Entries) -> Items:
     text += f" at alpha = {report.alpha:g}." if report.alpha != 0.05 else "."
     if report._has_law:
         text += f" Hypothesis: {report.hypothesis['text']}."
-    if count := sum(note["facts"]["cells"] for note in notes_of(report, "drawn cells")):
+    if count := verdict.imputed_cells(report):
         text += f" Imputed {counted(count, 'missing cell')}."
-    left_out = report.left_out or {"n_rows": 0, "columns": []}
-    if count := left_out["n_rows"]:
-        reasons = (
-            _ROW_REASONS[note["kind"]] for note in notes_of(report, *_ROW_REASONS)
-        )
-        why = listing(dict.fromkeys(reasons))
-        text += f" Left out {counted(count, 'row')}{why and f' ({why})'}."
-    if labels := left_out["columns"]:
+    if lost := verdict.rows_left_out(report):
+        text += f" Left out {lost}."
+    if labels := report.left_out and report.left_out["columns"]:
         which = _columns_left_out(report, labels)
         text += f" Left out {counted(len(labels), 'column')}: {which}."
     return [text, Hint("See report.details() and report.plot().")]

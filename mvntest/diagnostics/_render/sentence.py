@@ -1,8 +1,11 @@
 """A few sentences for the methods section of a paper."""
 
+from collections.abc import Iterator
+
+from ..._impact.wording import as_planned
 from ..._text import counted, stated, two_digits
 from .._entries import Entries
-from . import verdict
+from . import impacts, verdict
 
 _TITLES = {
     "OmnibusTest": "the omnibus test",
@@ -24,15 +27,21 @@ def _is_of_normality(report: Entries) -> bool:
     return not report._has_law or (is_residual and not report.hypothesis["name"])
 
 
+def _sizes(report: Entries) -> str:
+    if len(sizes := [group.n_samples for group in report.groups.values()]) < 2:
+        return f"(n = {report.n_samples:,})"
+    each = " to ".join(f"{n:,}" for n in sorted({min(sizes), max(sizes)}))
+    counts = f"n = {each} per group, {report.n_samples:,} in all"
+    return f"within each of {len(sizes):,} groups ({counts})"
+
+
 def _method(report: Entries) -> str:
     method, tested = report.method, counted(report.n_features, "variable")
     name = method.get("name", method["test"])
     test = _TITLES.get(name, f"the test {name}") + f" in mvntest {method['version']}"
     if count := len(method["pvalues"]):
         test += f", which combines {counted(count, 'statistic')}"
-    sample = f"{tested} (n = {report.n_samples:,})"
-    if count := len(report.groups):
-        sample += f" within each of {counted(count, 'group')}"
+    sample = f"{tested} {_sizes(report)}"
     if _is_of_normality(report):
         what = "multivariate normality" if report.n_features > 1 else "normality"
         sample = f"the regression residuals of {sample}" if report._has_law else sample
@@ -45,6 +54,17 @@ def _method(report: Entries) -> str:
         )
     law = report.hypothesis["text"]
     return f"For {sample}, we assessed the hypothesis ({law}) with {test}."
+
+
+def _handling(report: Entries) -> Iterator[str]:
+    """What was done to the table before it was tested."""
+    if lost := verdict.rows_left_out(report):
+        yield f"We left out {lost}."
+    if count := verdict.imputed_cells(report):
+        cells = counted(count, "missing value")
+        yield f"We imputed {cells} under the model, and pooled several imputations."
+    elif report.hypothesis["n_draws"]:
+        yield "We drew the unobserved values under the model, and pooled several draws."
 
 
 def _result(report: Entries) -> str:
@@ -73,7 +93,9 @@ def _size(report: Entries) -> list[str]:
     estimate = two_digits(interval["estimate"])
     low, high = two_digits(interval["low"]), two_digits(interval["high"])
     where = "In the least normal group, the" if len(report.groups) > 1 else "The"
-    cause = f"; its likely cause was {report.cause}" if report.cause else ""
+    is_guess = report.causes and report.causes[0].get("is_a_guess")
+    which = "a possible" if is_guess else "its likely"
+    cause = f"; {which} cause was {report.cause}" if report.cause else ""
     return [
         f"{where} largest error in probability under the normal model was {estimate} "
         f"(95% CI {low} to {high}){cause}."
@@ -81,5 +103,7 @@ def _size(report: Entries) -> list[str]:
 
 
 def sentence(report: Entries) -> str:
-    """The test with its version and n; the result with its p-value; and the size."""
-    return " ".join([_method(report), _result(report), *_size(report)])
+    """What was tested and how; the result and its size; and the planned analyses."""
+    planned = report.impacts.values() if impacts.is_asked(report) else ()
+    parts = [_method(report), *_handling(report), _result(report), *_size(report)]
+    return " ".join([*parts, *map(as_planned, planned)])

@@ -1,6 +1,6 @@
 """The verdict, its size and its cause, as every form of a report words them."""
 
-from ..._text import first_that_fits, listing, stated, two_digits
+from ..._text import counted, first_that_fits, listing, stated, two_digits
 from .._entries import CauseEntry, Entries, NoteEntry, PartEntry
 from .._explain.causes import cause_of
 from .formats import WIDTH
@@ -8,6 +8,22 @@ from .formats import WIDTH
 _FAR = 0.1  # a distance
 _BY_CHANCE = 1.3  # under this multiple of normal data's distance, it is like theirs
 _FEW_ROWS = 50  # with fewer, the report warns that the test is weak
+# Why rows were left out, by the kind of note that says so.
+_ROW_REASONS = {
+    "incomplete rows": "values missing",
+    "missing predictors": "values missing",
+    "unlabelled rows": "no group",
+    "empty rows": "empty",
+    "headings": "not data",
+    "totals": "totals",
+    "lagged rows": "used as lags",
+    "burn-in rows": "the filter's burn-in",
+    "weightless rows": "no weight",
+    "exact fits": "fitted exactly",
+    "never held out": "never held out",
+    "skipped": "group skipped",
+    "skipped groups": "group skipped",
+}
 
 
 def is_explained_by_a_model(causes: list[CauseEntry]) -> bool:
@@ -51,6 +67,19 @@ def particulars(causes: list[CauseEntry]) -> list[str]:
 
 def notes_of(report: Entries, *kinds: str) -> list[NoteEntry]:
     return [note for note in report._note_entries if note["kind"] in kinds]
+
+
+def imputed_cells(report: Entries) -> int:
+    return sum(note["facts"]["cells"] for note in notes_of(report, "drawn cells"))
+
+
+def rows_left_out(report: Entries) -> str:
+    """Such as "2 rows (values missing)", or nothing if all were tested."""
+    if not (count := report.left_out and report.left_out["n_rows"]):
+        return ""
+    reasons = (_ROW_REASONS[note["kind"]] for note in notes_of(report, *_ROW_REASONS))
+    why = listing(dict.fromkeys(reasons))
+    return counted(count, "row") + (why and f" ({why})")
 
 
 def described(report: Entries) -> Entries:

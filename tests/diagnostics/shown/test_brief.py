@@ -122,7 +122,8 @@ def test_the_sentence_for_a_paper(options, words):
     report = mvntest.check(PENGUINS, **options)
     text = report.sentence()
     assert words in text and f"mvntest {mvntest.__version__}" in text
-    assert text.count(". ") == 2 and "\n" not in text
+    assert "We left out 2 rows (values missing)." in text
+    assert text.count(". ") == 3 and "\n" not in text
     sign, pvalue = re.search(r"was rejected .* \(p ([=<]) ([^,)]+)", text).groups()
     shown = max(report.pvalue, 1e-10)  # to two digits or more
     assert float(pvalue) == pytest.approx(shown, rel=0.05, abs=0)
