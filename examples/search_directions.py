@@ -9,12 +9,12 @@ search.
 from sklearn.datasets import load_wine
 from sklearn.model_selection import GridSearchCV, KFold
 
-from mvntest import MonteCarloCalibrator, OmnibusTest, ProjectionTest
+from mvntest import OmnibusTest, ProjectionTest
 from mvntest.diagnostics import ProjectionDisplay
 
 X = load_wine().data[:, :5]
-test = ProjectionTest(calibrator=MonteCarloCalibrator(999))
-grid = {"directions": ["principal", "symmetric", "correlation", "random"]}
+test = ProjectionTest()
+grid = {"directions": ["principal", "symmetric", "residual", "random", "pursuit"]}
 
 search = GridSearchCV(test, grid, cv=KFold(3, shuffle=True, random_state=0)).fit(X)
 print(f"Most sensitive on held-out rows: {search.best_params_}")

@@ -16,7 +16,7 @@ import pytest
 from . import main_calls
 from .support import PUBLIC_MODULES, ROOT
 
-# The order that docs/extending.rst gives. Each may import only those before it.
+# The order that docs/contributing.rst gives. Each may import only those before it.
 LAYERS = """
     _version _moved _core exceptions _text _notes _checks _warn _limits _input nulls
     calibration _engine directions _transforms base methods compose catalogue _table

@@ -1,4 +1,4 @@
-"""Small real data sets."""
+"""Small real data sets. Each function gives its source and its licence."""
 
 import csv
 from importlib.resources import files
@@ -100,7 +100,8 @@ def load_dental_growth() -> Bunch:
     """Load a distance in the skull of 27 children, each measured at four ages [1]_.
 
     ``distance`` runs from the pituitary to the pterygomaxillary fissure, in mm. The
-    figures are those of the paper, as distributed with R's ``nlme`` (``Orthodont``).
+    figures are those of the paper, as R's ``nlme`` also lists them (``Orthodont``).
+    They were published as a table of measurements, with no licence of their own.
 
     Returns
     -------
@@ -122,6 +123,8 @@ def load_dental_growth() -> Bunch:
 
 def load_cork(*, contrasts: bool = False) -> Bunch:
     """Load the weights of cork borings from four sides of 28 trees [1]_.
+
+    They were published as a table of measurements, with no licence of their own.
 
     Parameters
     ----------
