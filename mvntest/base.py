@@ -364,6 +364,7 @@ class NormalityTest(PassThroughMixin, BaseEstimator, ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({key: state[key] for key in state if key != "_format"})
         if (pickle_format := state.get("_format", 1)) < _PICKLE_FORMAT:
+            self._is_old_pickle = True  # no parameter names its way to pool draws
             self._keep_release(pickle_format)
 
     def _keep_release(self, pickle_format: int) -> None:

@@ -82,6 +82,7 @@ def begin_call(test: Any, seed: int | None = None) -> Options:
         seed=seed,
         n_jobs=test._setting("n_jobs"),
         budget=Budget(test._setting("max_seconds"), get_config()["working_memory"]),
+        is_old_pickle=getattr(test, "_is_old_pickle", False),
     )
 
 

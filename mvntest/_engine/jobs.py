@@ -35,7 +35,7 @@ from ..calibration._statistic import Statistic, overrides_but_inherits
 from ..exceptions import UntestableError
 from ..nulls import Null
 from ..nulls._draws import Draws, HaarSamples
-from .pooling import USUAL_DRAWS, is_settled, most_draws, typical_draw
+from .pooling import USUAL_DRAWS, Pooling, PoolingOfOldPickles
 
 
 def per_test_level(alpha: float, count: int) -> float:
@@ -219,8 +219,9 @@ def _multiple_imputation(job: Job, options: Options) -> tuple[Null, Array, int]:
     It returns the one nearest to their pooled result, its statistic, and their count.
     """
     statistic, first, calibrator, _ = job
+    pooling = PoolingOfOldPickles() if options.is_old_pickle else Pooling()
     draws, scores = [], np.empty(0)
-    for null in islice(first.each_draw(), most_draws(statistic)):
+    for null in islice(first.each_draw(), pooling.most_draws(statistic)):
         values = _observe(job, null, options)
         draws.append((null, values))
         # All draws are ranked in the first one's null law, which is simulated once.
@@ -228,9 +229,9 @@ def _multiple_imputation(job: Job, options: Options) -> tuple[Null, Array, int]:
         evidence = _evidence(_calibrate(*first_stage(calibrator, problem)))
         # The normal score of p = 10^-evidence. At p = 1 it would be infinite.
         scores = np.append(scores, -ndtri_exp(-max(evidence, 1e-3) * LOG_10))
-        if is_settled(scores, options.alpha):
+        if pooling.is_settled(scores, options.alpha):
             break
-    return *draws[typical_draw(scores)], len(draws)
+    return *draws[pooling.typical_draw(scores)], len(draws)
 
 
 def _evidence(fitted: NullCalibrator) -> float:

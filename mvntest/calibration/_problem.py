@@ -40,6 +40,7 @@ class Options:
     laws: LawCache = field(default_factory=lambda: LawCache(pinned=2))
     # If given, samples of one shape get the same array as their null distribution.
     distributions: dict[Any, Array] | None = None
+    is_old_pickle: bool = False  # whether the test was saved before release 0.4
 
 
 class Ranking(NamedTuple):

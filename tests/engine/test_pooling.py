@@ -6,18 +6,21 @@ from scipy.special import ndtr
 from scipy.stats import binom
 
 import mvntest
-from mvntest._engine.pooling import is_settled, most_draws, typical_draw
+from mvntest._engine.pooling import Pooling
 from mvntest.simulation._power import bound
 
 from ..support import assert_rate
+
+POOLING = Pooling()
 
 
 def pvalues(shared, noise, most):
     """Those of tables whose draws have this shared part, and noise of this variance."""
     errors = np.random.default_rng(0).standard_normal((len(shared), most))
     for scores in shared[:, None] + np.sqrt(noise) * errors:
-        count = next((k for k in range(1, most) if is_settled(scores[:k], 0.05)), most)
-        yield ndtr(-scores[typical_draw(scores[:count])])
+        settled = (k for k in range(1, most) if POOLING.is_settled(scores[:k], 0.05))
+        count = next(settled, most)
+        yield ndtr(-scores[POOLING.typical_draw(scores[:count])])
 
 
 @pytest.mark.parametrize("most", [8, 256])
@@ -49,9 +52,9 @@ def test_the_seed_does_not_decide_on_ratings():
 
 
 def test_a_long_table_gets_fewer_draws():
-    counts = [most_draws(bound(None, n, 5)) for n in (100, 20_000, 10**6)]
+    counts = [POOLING.most_draws(bound(None, n, 5)) for n in (100, 20_000, 10**6)]
     assert 256 == counts[0] > counts[1] > counts[2] == 8
 
 
 def test_one_draw_speaks_for_itself():
-    assert typical_draw(np.array([1.2])) == 0
+    assert POOLING.typical_draw(np.array([1.2])) == 0
