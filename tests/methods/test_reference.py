@@ -39,7 +39,11 @@ def test_reference_values(row):
         ("jb_2p", 7.9933, 0.1529),
         ("dx_2p", 7.2518, 0.0481),
         ("jb_max", 17.6064, 0.219),
-        ("dx_max", 12.6354, None),  # printed as 12.6534; see docs/validation/papers.rst for its p
+        (
+            "dx_max",
+            12.6354,
+            None,
+        ),  # printed as 12.6534, with a wrong p-value
         ("henze_zirkler", 0.9488, 0.04995),
         ("mardia_mn", 30.4720, 0.0829),
     ],
