@@ -192,3 +192,13 @@ def test_indicators_and_counts_are_not_to_be_taken_as_rounded():
     assert "normality is not for these" in short(report)
     counts = check(rng.poisson(2.5, (300, 2)))
     assert all(x.get("null_model") != "rounded" for x in counts.remedies)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_gross_error_does_not_take_a_skewed_tail_with_it(seed):
+    X = np.random.default_rng(seed).standard_normal((300, 3))
+    X[:, 0], X[7, 2] = np.exp(X[:, 0]), 50
+    report = check(X)
+    drop, transform = (x for x in report.remedies if x["recommended"])
+    assert report.causes[0]["rows"] == drop["rows"] == [7]
+    assert transform["action"] in TRANSFORMS and transform["helps"]

@@ -175,6 +175,9 @@ class OutlyingRows(Cause):
         """
         flagged, staying = _flagged(remainder), _whatever_the_scale(remainder)
         apart = [x.take(x.are_apart) for x in staying]
+        if any(x.labels for x in apart):
+            # One gross error must not take the end of a skewed column's tail with it.
+            flagged = staying
         n_flagged, n_apart = (sum(len(x.labels) for x in xs) for xs in (flagged, apart))
         if n_apart < n_flagged:
             for trial in cls._without(remainder, flagged):
