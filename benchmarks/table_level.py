@@ -118,12 +118,51 @@ def normal_stacks(n, p, runs, design=None, single=False):
         yield stack
 
 
-def null_pvalues(n, p, runs, design=None):
-    """The default test's p-values on normal samples."""
+def law_and_values(n, p, runs, design=None):
+    """The default test's law, and its members' statistics on normal samples."""
     statistic = bound(None, n, p)
     stacks = normal_stacks(n, p, runs, design, statistic.regime.single_precision)
     finest = interpolated(statistic, n, p).resolved(MOST_RESAMPLES)
-    return finest.pvalues(np.concatenate(list(map(statistic, stacks)), axis=1))
+    return finest, np.concatenate(list(map(statistic, stacks)), axis=1)
+
+
+def null_pvalues(n, p, runs, design=None):
+    """The default test's p-values on normal samples."""
+    law, values = law_and_values(n, p, runs, design)
+    return law.pvalues(values)
+
+
+def member_rates(n, p, runs):
+    """By level, the rate of rejection of each of the default's members, and of all."""
+    law, values = law_and_values(n, p, runs)
+    pvalues = dict(
+        zip(bound(None, n, p).members, law.member_pvalues(values), strict=True)
+    )
+    pvalues["all"] = law.pvalues(values)
+    return {
+        level: {name: np.mean(x <= level) for name, x in pvalues.items()}
+        for level in LEVELS[:2]
+    }
+
+
+def member_levels(n_shapes, runs, jobs):
+    """A fault can be narrow, so these are many random shapes with few runs each."""
+    rng = np.random.default_rng(2027)
+    columns = rng.integers(21, 51, n_shapes).tolist()
+    shapes = [(p + round(np.exp(rng.uniform(1, 7))), p) for p in columns]
+    results = Parallel(jobs)(delayed(member_rates)(*shape, runs) for shape in shapes)
+    rows = []
+    for name in dict.fromkeys(name for result in results for name in result[0.05]):
+        rows.append([name, sum(name in result[0.05] for result in results)])
+        for level in LEVELS[:2]:
+            rates = [x[level][name] for x in results if name in x[level]]
+            rows[-1] += [f"{f(rates):.4f}" for f in (min, np.mean, max, np.std)]
+    spreads = (
+        f"{word}, {level}"
+        for level in LEVELS[:2]
+        for word in ("Least", "Mean", "Most", "SD")
+    )
+    print_table([f"{runs:,} runs", "Shapes", *spreads], rows)
 
 
 def tabulated_tests(n, p):
@@ -212,7 +251,7 @@ def powers(title, test, shapes, runs, jobs):
     print_table([title, "Tables", "Simulation"], rows)
 
 
-PARTS = "narrow", "wide", "residuals", "single", "combined", "power"
+PARTS = "narrow", "wide", "members", "residuals", "single", "combined", "power"
 
 
 def main():
@@ -226,6 +265,8 @@ def main():
     for part, shapes in (("narrow", SHAPES), ("wide", WIDE_SHAPES)):
         if part in options.parts:
             levels("n x p", scaled(shapes), options.jobs)
+    if "members" in options.parts:
+        member_levels(1 if options.quick else 60, 2 * unit, options.jobs)
     if "residuals" in options.parts:
         designs = {
             f"{name}, p = {p}": (len(design.leverages()), p, unit * runs, design)

@@ -31,6 +31,8 @@ TOLERANCE, MEMBER_TOLERANCE = 0.03, 0.15
 # With fewer spare rows a single test's values crowd against their bound, which the
 # neighbouring cells cannot show. Simulation is quick there.
 FEWEST_SPARE = 5
+# A search that ends on a flat direction in some normal samples, and not in others.
+TWO_MODES = {"hidden_flatness", "hidden_clusters"}
 CHECKED = (LOG_ODDS >= -3) & (LOG_ODDS <= 4.6)
 
 
@@ -161,7 +163,8 @@ def of_the_default(family, samples):
 
     tables = {}
     for p in family.columns:
-        curves, entries = {name: along_rows(laws[name][p]) for name in names}, []
+        curves = {name: along_rows(laws[name][p], name in TWO_MODES) for name in names}
+        entries = []
         for run in default_rows(family, p):
             cells = {n: cell(n, p, curves) for n in run}
             members = len(cells[run[0]]) - 1

@@ -11,7 +11,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline, interp1d
+from scipy.interpolate import CubicSpline, PchipInterpolator, interp1d
 from scipy.optimize import brentq
 
 from mvntest.calibration._tables import DEPTHS, LOG_ODDS, seen_quantiles
@@ -171,14 +171,23 @@ def smoothed_laws(samples):
     return laws
 
 
-def along_rows(laws):
-    """A function from spare rows to quantiles: a spline through the ``laws``."""
+def along_rows(laws, has_two_modes=False):
+    """A function from spare rows to quantiles: a spline through the ``laws``.
+
+    It is fitted to the logs of the gaps between quantiles, which follow a law whose
+    spread changes fast. But the wide gap between two modes moves from one pair of
+    quantiles to the next as the rows grow, so there it is fitted to the quantiles.
+    """
     spare, middle = np.array(sorted(laws, reverse=True)), np.searchsorted(LOG_ODDS, 0)
     quantiles = np.array([laws[m].quantiles for m in spare])
+    roots = (spare + 2) ** -0.5
+    if has_two_modes:
+        curves = PchipInterpolator(roots, quantiles)
+        return lambda m: np.sort(curves((m + 2) ** -0.5))
     medians, gaps = quantiles[:, middle], np.diff(quantiles)
     is_positive = (medians > 0).all()
     parts = np.c_[np.log(medians) if is_positive else medians, np.log(gaps)]
-    spline = CubicSpline((spare + 2) ** -0.5, parts)
+    spline = CubicSpline(roots, parts)
 
     def at(m):
         median, *log_gaps = spline((m + 2) ** -0.5)

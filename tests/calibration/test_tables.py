@@ -13,7 +13,7 @@ from sklearn.base import clone
 
 from benchmarks.null_tables import narrow_default
 from benchmarks.null_tables.smoothing import tail_quantiles
-from benchmarks.table_level import DESIGNS, null_pvalues
+from benchmarks.table_level import DESIGNS, member_rates, null_pvalues
 from mvntest import (
     AutoCalibrator,
     BHEPTest,
@@ -109,6 +109,13 @@ def test_the_level_between_and_beyond_the_cells(n, p, runs):
     pvalues = null_pvalues(n, p, runs)
     for level in (0.5, 0.05, 0.01, 0.001):
         assert_rate(np.mean(pvalues <= level), level, runs, 50_000)
+
+
+@pytest.mark.parametrize(("n", "p"), [(150, 50), (185, 50), (400, 36)])
+def test_every_member_holds_its_level_where_a_law_has_two_modes(n, p):
+    """The whole can be near its level while a member is far from its own."""
+    for rate in member_rates(n, p, 500)[0.05].values():
+        assert_rate(rate, 0.05, 500, 5000)
 
 
 def test_the_level_on_residuals():
