@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import mvntest
 from mvntest import directions, nulls
@@ -66,6 +67,7 @@ def transformers():
     for options in (
         {},
         {"groupwise": True},
+        {"robust": True},
         {"directions": "pursuit", "n_directions": 2},
     ):
         yield mvntest.Gaussianizer(**options).fit(rows, labels), rows
@@ -85,6 +87,30 @@ def odd_columns():
     return np.transpose(
         [f(1.5 * z) for f, z in zip(maps, Z.T, strict=True)]
     ), np.arange(400) % 2
+
+
+def watchers():
+    """Fitted estimators that act on new rows, each with what it does to them."""
+    rows, labels = odd_columns()
+    gappy = np.where(np.eye(*rows.shape), np.nan, rows)
+    for fitted in (
+        mvntest.NoveltyDetector().fit(gappy),
+        mvntest.NoveltyDetector(groupwise=True, confidence=0.9).fit(rows, labels),
+        mvntest.NoveltyDetector(transformer=None, limit="f").fit(rows),
+        mvntest.NoveltyDetector(transformer=StandardScaler()).fit(rows[:12]),
+        mvntest.DriftTest(tolerance=0.01).fit(gappy),
+        mvntest.PredictiveTest().fit(rows, rows[::-1, -1]),
+    ):
+        yield fitted, on_new_rows(fitted)
+
+
+def on_new_rows(fitted):
+    new = 1.2 * odd_columns()[0][:60]
+    if isinstance(fitted, mvntest.NoveltyDetector):
+        return np.c_[fitted.pvalues(new), fitted.predict(new), fitted.explain(new)]
+    if isinstance(fitted, mvntest.DriftTest):
+        return fitted.test(new).pvalue, fitted.test(new).distance
+    return fitted.score(new, new[::-1, -1]), mvntest.check(fitted).pvalue
 
 
 def save(folder):
@@ -122,6 +148,8 @@ def save(folder):
         "held_out": mvntest.cross_validate_direction(X),
         "transformers": [(step, step.transform(rows)) for step, rows in transformers()],
         "impact": mvntest.impact(X, "sem"),
+        "watchers": list(watchers()),
+        "drift": mvntest.DriftTest().fit(X).test(X + 1),
     }
     folder.mkdir(parents=True)
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects, protocol=4))
@@ -153,6 +181,10 @@ def test_pickled_estimators(folder):
             np.testing.assert_allclose(
                 transformer.transform(odd_columns()[0]), expected
             )
+    if folder.name >= "4":
+        assert stored["drift"].reject and "mean" in str(stored["drift"])
+        for fitted, expected in stored["watchers"]:
+            np.testing.assert_allclose(on_new_rows(fitted), expected, 1e-6, 1e-9)
 
 
 @each_format

@@ -19,11 +19,12 @@ pytestmark = [
 
 NORMAL = pd.DataFrame(Z, columns=list("abc"))
 SKEWED, SITE = np.exp(NORMAL), np.tile(["x", "y"], 100)
-# Tables whose transformers hold named maps, powers, positions and a reader of text.
+# Tables whose transformers hold named maps, powers, codes, positions and a reader.
 TRANSFORMED = {
     "maps": np.sinh(2 * NORMAL),
     "box-cox": SKEWED,
     "yeo-johnson": (NORMAL + 4) ** 2 - 9,
+    "codes": SKEWED.assign(a=SKEWED["a"].mask(NORMAL.index % 10 == 0, -99)),
     "positions": np.exp(Z),
     "text": SKEWED.assign(a=[f"{x:.6f}".replace(".", ",") for x in SKEWED["a"]]),
 }

@@ -44,7 +44,7 @@ TESTS = {
 def test_what_the_tables_hold(p):
     assert (np.diff(quantiles_in(records(p, of_default=False))) > 0).all()
     for name, test in TESTS.items():
-        rows = (p + 9, 100, 500)
+        rows = (max(p, 2) + 9, 100, 500)
         if name.startswith("thulin") or name == "mardia_foster_cn":
             rows = (
                 (1500,)

@@ -100,7 +100,7 @@ def test_a_fitted_tail_is_near_the_true_one_and_then_cautious(law):
         (48, 3, 8000),
         (240, 2, 2500),
         (6000, 1, 500),
-        (45, 28, 5000),
+        (46, 28, 5000),
         (95, 22, 2000),
     ],
 )

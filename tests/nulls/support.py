@@ -1,10 +1,13 @@
 """Tables under each null model, and the level of a test on them."""
 
+from unittest.mock import patch
+
 import numpy as np
 from scipy import stats
 from scipy.signal import lfilter
 
 from mvntest import MonteCarloCalibrator, OmnibusTest
+from mvntest._engine.pooling import Pooling
 
 MIXING = np.array([[1, 0.6, 0.3], [0, 0.8, -0.4], [0, 0, 0.7]])
 
@@ -31,8 +34,15 @@ def blanked(rng, X, share):
     return np.where(rng.random(X.shape) < share, np.nan, X)
 
 
-def assert_level(test, draw, runs=200):
-    """Binomial bounds at 0.05 and, for a tighter hold on the law, at 0.3."""
+def assert_level(test, draw, runs=200, is_mostly_drawn=False):
+    """Binomial bounds at 0.05 and, for a tighter hold on the law, at 0.3.
+
+    Where the draws hold most of the information, their pooled p-value is cautious. The
+    lower bounds are then for a single draw, which must follow the law.
+    """
+    if is_mostly_drawn:
+        with patch.object(Pooling, "most_draws", return_value=1):
+            assert_level(test, draw, runs)
     rng = np.random.default_rng(5)
     tables = (draw(rng) for _ in range(runs))
     pvalues = np.array(
@@ -40,7 +50,8 @@ def assert_level(test, draw, runs=200):
     )
     for level in (0.05, 0.3):
         low, high = stats.binom.interval(1 - 2e-4, runs, level)
-        assert low <= (pvalues <= level).sum() <= high, level
+        count = (pvalues <= level).sum()
+        assert count <= high and (is_mostly_drawn or count >= low), level
 
 
 def at_random(rng, n=150):

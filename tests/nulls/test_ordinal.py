@@ -112,7 +112,7 @@ def test_many_closely_related_columns_forget_their_start():
 
 @pytest.mark.parametrize("draw", [ratings, dropping_out])
 def test_level(draw):
-    assert_level(ordinal(), draw, runs=120)
+    assert_level(ordinal(), draw, runs=120, is_mostly_drawn=draw is dropping_out)
 
 
 @pytest.mark.parametrize("law", ["t", "skewed factor"])

@@ -72,5 +72,8 @@ def test_bad_parameters(params, message):
 def test_level_of_ratings_whose_lowest_point_nobody_chose():
     test = moments(null_model="rounded")
     assert_level(
-        test, lambda rng: np.clip(np.rint(4.7 + 0.7 * errors(rng, 60)), 2, 5), runs=100
+        test,
+        lambda rng: np.clip(np.rint(4.7 + 0.7 * errors(rng, 60)), 2, 5),
+        runs=100,
+        is_mostly_drawn=True,
     )
