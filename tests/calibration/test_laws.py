@@ -97,3 +97,8 @@ def test_royston_warns_beyond_its_range_but_simulates():
         make_test("royston", calibrator="asymptotic").fit(X)
     assert not quick("royston").fit(X).reject_
     assert quick("royston").fit(X**3).reject_
+
+
+def test_a_law_without_a_formula_for_its_lower_tail_has_two_sides():
+    expected = 2 * stats.chi2.cdf(0.5, 4)
+    assert ChiSquare(4).pvalue(0.5, two_sided=True) == pytest.approx(expected)

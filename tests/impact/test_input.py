@@ -184,3 +184,15 @@ def test_so_are_many_groups_of_many_columns():
 def test_a_row_without_a_group_is_counted_once():
     labels = [None, None, *["a", "b"] * 99]
     assert impact(Z, "manova", groups=labels).notes == ("Left out 2 incomplete rows.",)
+
+
+def test_a_column_that_the_groups_determine_is_left_out_and_named():
+    arms = np.arange(200) % 2
+    found = impact(
+        FRAME.assign(dose=2.5 * arms + 0.1),
+        "manova",
+        groups=arms,
+        columns=["a", "b", "dose"],
+    )
+    assert found.rate == impact(FRAME[["a", "b"]], "manova", groups=arms).rate
+    assert any("'dose'" in note for note in found.notes)

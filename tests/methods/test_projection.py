@@ -123,3 +123,12 @@ def test_a_subclass_with_its_own_directions_is_conditioned_on_the_covariance():
     assert custom.fit(X).critical_value_ == marginal.fit(X).critical_value_
     with pytest.raises(ValueError, match="no asymptotic"):
         custom.set_params(calibrator="asymptotic").fit(X)
+
+
+def test_the_kurtosis_axes_are_those_of_the_literal_matrix():
+    centred = X - X.mean(axis=0)
+    y = centred @ np.linalg.inv(np.linalg.cholesky(np.cov(X.T, ddof=0))).T
+    leading = y @ np.linalg.eigh((y.T * (y**2).sum(axis=1)) @ y)[1][:, -1]
+    directions = PrincipalDirections(matrix="kurtosis", n_components=1)
+    (found,) = quick("dx_m", directions=directions).fit(X).directions_
+    assert abs(np.corrcoef(X @ found, leading)[0, 1]) == pytest.approx(1)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.frozen import FrozenEstimator
 from sklearn.mixture import GaussianMixture
@@ -6,7 +7,7 @@ from sklearn.mixture import GaussianMixture
 from mvntest import OmnibusTest
 from mvntest.nulls import MixtureOfGaussians
 
-from .support import assert_level, errors, moments
+from .support import MIXING, assert_level, errors, moments
 
 
 def clusters(rng, apart=4, n=200):
@@ -52,3 +53,34 @@ def test_bad_parameters(mixture):
         moments(null_model=MixtureOfGaussians(mixture)).fit(
             clusters(np.random.default_rng(0))
         )
+
+
+@pytest.mark.parametrize(
+    ("kind", "fitting", "other"),
+    [
+        ("diag", np.diag([1, 3, 0.5]), MIXING),
+        ("spherical", np.eye(3), np.diag([1, 3, 9])),
+    ],
+)
+def test_constrained_covariances(kind, fitting, other):
+    def draw(rng, root=fitting, n=120):
+        second = rng.random((n, 1)) < 0.4
+        return rng.standard_normal((n, 3)) @ root * (1 + second) + 30 * second
+
+    test = moments(
+        null_model=MixtureOfGaussians(GaussianMixture(2, covariance_type=kind))
+    )
+    assert_level(test, draw, runs=60)
+    rng = np.random.default_rng(0)
+    assert test.fit(np.r_[draw(rng, n=300), draw(rng, other, 300) + 200]).reject_
+
+
+def test_a_mixture_refuses_too_few_rows_and_other_columns():
+    X = pd.DataFrame(clusters(np.random.default_rng(0)), columns=list("abc"))
+    with pytest.raises(ValueError, match="at least 10 rows; got n_samples=9"):
+        moments(null_model=MixtureOfGaussians(2)).fit(X[:9])
+    frozen = FrozenEstimator(GaussianMixture(2, random_state=0).fit(X))
+    with pytest.raises(
+        ValueError, match="was fitted to the columns a, b, c; got b, a, c"
+    ):
+        moments(null_model=MixtureOfGaussians(frozen)).fit(X[["b", "a", "c"]])

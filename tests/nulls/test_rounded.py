@@ -77,3 +77,12 @@ def test_level_of_ratings_whose_lowest_point_nobody_chose():
         runs=100,
         is_mostly_drawn=True,
     )
+
+
+def test_the_ends_of_a_scale_can_be_given_or_denied():
+    X = np.clip(np.rint(4.2 + 1.5 * errors(np.random.default_rng(0), 400)), 1, 5)
+    found, given, denied = (
+        moments(null_model=RoundedGaussian(bounds=bounds)).fit(X).pvalue_
+        for bounds in ("auto", (1, 5), None)
+    )
+    assert found == given > 0.05 > 50 * denied

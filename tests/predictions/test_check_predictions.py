@@ -285,3 +285,24 @@ def test_the_figure_and_the_saved_forms(along):
     assert str(pickle.loads(pickle.dumps(report))) == str(report)
     assert "Calibration was rejected" in report.sentence()
     assert "| 95% |" in report.to_markdown() and "What fails" in report.to_html()
+
+
+def test_a_labelled_covariance_is_matched_by_its_labels():
+    y = pd.DataFrame(NOISE, columns=list("abc"))
+    covariance = pd.DataFrame(
+        CORRELATION * [1, 2, 3] * [[1], [2], [3]], y.columns, y.columns
+    )
+    shuffled = covariance.loc[list("cab"), list("bca")]
+    np.testing.assert_allclose(
+        scores(y, covariance=shuffled), scores(y, covariance=covariance.to_numpy())
+    )
+
+
+def test_a_row_without_an_outcome_takes_its_covariance_with_it():
+    matrices = CORRELATION * np.exp(E)[:, None, None]
+    y = np.where(np.arange(600)[:, None] == 4, np.nan, NOISE)
+    with_gap = check_predictions(y, 0, covariance=matrices, nan_policy="omit")
+    without = scores(np.delete(NOISE, 4, 0), covariance=np.delete(matrices, 4, 0))
+    found = scores(y, covariance=matrices)
+    np.testing.assert_allclose(found[~np.isnan(found).any(axis=1)], without)
+    assert with_gap.n_samples == 599

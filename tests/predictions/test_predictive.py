@@ -235,3 +235,24 @@ def test_a_gaussian_process_without_noise_is_explained():
     process = GaussianProcessRegressor(RBF(3, "fixed"), alpha=1)
     report = check(PredictiveTest(regressor=process).fit(X, Y))
     assert report.reject and "Add a WhiteKernel" in " ".join(str(report).split())
+
+
+class Forwarding(BayesianRidge):
+    def predict(self, X, **params):
+        return super().predict(X, **params)
+
+
+class ForwardingWithoutSpread(Ridge):
+    def predict(self, X, **params):
+        return super().predict(X, **params)
+
+
+def test_a_regressor_may_pass_return_std_on():
+    x = np.random.default_rng(0).standard_normal((100, 3))
+    forwarded, plain = (
+        PredictiveTest(regressor=regressor).fit(x[:, 1:], x.sum(axis=1)).pvalue_
+        for regressor in (Forwarding(), BayesianRidge())
+    )
+    assert forwarded == plain
+    with pytest.raises(ValueError, match="gives no spread"):
+        PredictiveTest(regressor=ForwardingWithoutSpread()).fit(x[:, 1:], x[:, 0])

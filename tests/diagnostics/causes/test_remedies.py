@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 from sklearn.pipeline import make_pipeline
 
 from mvntest import AutoCalibrator, OmnibusTest
@@ -30,3 +31,12 @@ def test_an_array_keeps_the_order_of_its_columns():
     X = np.c_[np.arange(200), Z[:, 0], np.exp(Z[:, 1]), Z[:, 2]]
     mapped = check(X).transformer().fit_transform(X)
     np.testing.assert_array_equal(np.delete(mapped, 2, 1), np.delete(X, 2, 1))
+
+
+def test_a_reports_maps_can_be_undone():
+    X = np.exp(np.random.default_rng(0).standard_normal((200, 2)))
+    steps = check(X).transformer().fit(X).transformers_
+    maps, columns = next(x[1:] for x in steps if not isinstance(x[1], str))
+    mapped = maps.transform(X[:, columns])
+    assert abs(stats.skew(mapped)).max() < 0.5
+    np.testing.assert_allclose(maps.inverse_transform(mapped), X[:, columns])

@@ -12,7 +12,7 @@ from benchmarks.causes import TABLES
 from mvntest import Report
 from mvntest._core.scaling import rewhitened
 from mvntest._transforms.choice import choose_maps
-from mvntest.diagnostics._explain.causes import CAUSES
+from mvntest.diagnostics._explain.causes import CAUSES, cause_of
 from mvntest.diagnostics._explain.causes.shape import _fit_student
 from mvntest.diagnostics._explain.causes.transforms import gains
 from mvntest.diagnostics._explain.trial import Cause, Trial
@@ -33,6 +33,8 @@ def test_each_cause_is_named_drawn_and_saved(cause):
         assert verdict.startswith("Not") and size.startswith("Distance from normal")
         assert named.startswith("Cause:") and cause in named and named.endswith(".")
         assert len(str(report).splitlines()) <= 32
+        particulars = cause_of(report.causes[0]).describe()
+        assert particulars in " ".join(report.details().split())
         assert not any(
             key in str(report) for key in report.method["pvalues"] if "_" in key
         )
