@@ -70,6 +70,8 @@ REFUSALS = {
         Z[:6], "manova", groups=ARMS[:6], given=Z[6:12, 0]
     ),
     "determine column 0": lambda: mvntest.impact(1.0 * ARMS, "manova", groups=ARMS),
+    "a regression with given=": lambda: mvntest.check(Z, before="regression"),
+    "For ANOVA pass 'manova'": lambda: mvntest.robust_test(Z, "anova", groups=ARMS),
     "infinite": lambda: mvntest.impact(Z, "mean", given=np.r_[np.inf, Z[1:, 0]]),
     "two numeric columns": lambda: ContourDisplay.from_data(Z[:, :1]),
     "fitted ProjectionTest": lambda: ProjectionDisplay.from_estimator(

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from .._checks import check_option
 from .._limits import Budget, TooCostlyError
 from .._notes import Note
 from .._table.data import Data
@@ -28,7 +27,7 @@ from .base import (
 )
 from .population import CompleteRows, complete_rows, notes_on_reading
 from .result import DEPENDENT, Impact
-from .robust import robust_test
+from .robust import check_name, robust_test
 from .series import is_serial
 from .subjects import SubjectsError
 from .verdicts import assess
@@ -43,7 +42,7 @@ def name_of(wanted: Wanted) -> str:
 def check_analysis(parameter: str, wanted: Any, data: Data) -> None:
     """Refuse an analysis that is unknown, or that the other arguments do not suit."""
     if not callable(wanted):
-        check_option(parameter, wanted, ANALYSES, "a function")
+        check_name(parameter, wanted, ANALYSES, "a function")
         ANALYSES[wanted].check_arguments(data)
 
 

@@ -1,6 +1,6 @@
 """The valid test: from a table and an analysis to a p-value for each term."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,17 @@ _FIGURES = "statistic", "df", "textbook_pvalue", "pvalue"
 _INTERVAL = "estimate", "low", "high"
 _AS_SUBJECTS = "If so, no method holds its level until you pass subjects={column!r}."
 _SERIAL = "No method holds its level: neighbouring rows are alike, as in a series."
+
+
+def check_name(
+    parameter: str, name: Any, known: Collection[str], or_: str = ""
+) -> None:
+    """Refuse an unknown analysis. Most are linear models under another name."""
+    try:
+        check_option(parameter, name, known, or_)
+    except ValueError as error:
+        hint = "For ANOVA pass 'manova' with groups=, and for a regression with given=."
+        raise ValueError(f"{error} {hint}") from None
 
 
 def _hypothesised_mean(mean: Any, labels: tuple[Any, ...]) -> Array:
@@ -175,7 +186,7 @@ def robust_test(
     (['target'], True)
     """
     names = [name for name, kind in ANALYSES.items() if kind.has_robust_test]
-    check_option("analysis", analysis, names)
+    check_name("analysis", analysis, names)
     check_between("alpha", alpha, 0, 1)
     if n_resamples is not None:
         check_integer("n_resamples", n_resamples, 1)

@@ -273,12 +273,15 @@ class NoveltyDetector(OutlierMixin, BaseEstimator):
             return law, law.limit(self._alpha)
 
         rows = read_rows(self, X)[0]
-        results = np.empty(len(rows.values))
+        results, n_empty = np.empty(len(rows.values)), 0
         for positions, block in rows.numbered_blocks():
             for missing, alike in by_pattern(mapped := self._preprocessing(block)):
                 distances = self._scorer.distances(mapped[:, alike], missing)
                 by_class = judge(*law_without(*missing), distances)
                 results[positions[alike]] = by_class.max(axis=0)
+                n_empty += len(by_class[0]) * (len(missing) == len(mapped))
+        if n_empty:
+            warn(f"Nothing can be flagged in {counted(n_empty, 'row')} with no value.")
         return results
 
     def score_samples(self, X: Any) -> Array:

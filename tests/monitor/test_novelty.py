@@ -27,6 +27,7 @@ MIXING = np.array([[1, 0.8, 0.5], [0, 0.6, 0.5], [0, 0, 0.7]])
 X = Z @ MIXING + 5
 FRAME = pd.DataFrame(np.exp(X), columns=list("abc"), index=range(1000, 1200))
 NEW = 5 + 2 * np.random.default_rng(1).standard_normal((40, 3))
+pytestmark = pytest.mark.filterwarnings("ignore:Nothing can be flagged")
 ignore_outliers = pytest.mark.filterwarnings("ignore:Grossly outlying")
 
 
@@ -381,3 +382,10 @@ def test_booleans_count_as_zero_and_one(library):
     expected = NoveltyDetector().fit(numbers).pvalues(numbers)
     np.testing.assert_allclose(NoveltyDetector().fit(flags).pvalues(flags), expected)
     np.testing.assert_array_equal(DriftTest().fit(flags).reference_, numbers.to_numpy())
+
+
+def test_a_row_with_no_value_is_not_passed_in_silence():
+    detector, rows = NoveltyDetector().fit(NEW[:300]), NEW[:5].copy()
+    rows[[1, 3]] = np.nan
+    with pytest.warns(UserWarning, match="in 2 rows with no value"):
+        assert (detector.predict(rows)[[1, 3]] == 1).all()

@@ -28,11 +28,12 @@ def is_asked(report: Entries) -> bool:
 
 
 def mended(report: Entries) -> Iterator[str]:
-    """Which step repairs which failing analyses."""
+    """Which steps repair which failing analyses. Each builds on those before it."""
     for number, step in enumerate(report.remedies, 1):
         if rates := step.get("mends"):
             analyses = (as_mended(report.impacts[name], rates[name]) for name in rates)
-            yield f"Step {number} mends {' and '.join(analyses)}."
+            steps = "Step 1 mends" if number == 1 else f"Steps 1 to {number} mend"
+            yield f"{steps} {' and '.join(analyses)}."
 
 
 def _fewer_rows(report: Entries) -> list[str]:

@@ -219,5 +219,6 @@ def serial_finding(serial: Autocorrelation, labels: tuple[Any, ...]) -> Finding:
         f"{'are alike' if serial.value > 0 else 'go opposite ways'}, with an "
         f"autocorrelation of {serial.value:.2f}",
         "Model what carries over between rows, such as by a lag, a season, a filter's "
-        "process noise or correlated errors.",
+        "process noise or correlated errors. If the rows are only sorted, the model "
+        "lacks the column that sorts them.",
     )

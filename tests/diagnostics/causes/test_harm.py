@@ -202,3 +202,11 @@ def test_a_gross_error_does_not_take_a_skewed_tail_with_it(seed):
     drop, transform = (x for x in report.remedies if x["recommended"])
     assert report.causes[0]["rows"] == drop["rows"] == [7]
     assert transform["action"] in TRANSFORMS and transform["helps"]
+
+
+def test_a_later_step_is_not_said_to_mend_by_itself():
+    X = np.random.default_rng(0).standard_normal((600, 3))
+    X[:, :2], X[7, 2] = np.exp(X[:, :2]), 60
+    report = check(X, before="mahalanobis", alpha=0.01)
+    assert [bool(x.get("mends")) for x in report.remedies[:2]] == [False, True]
+    assert "Steps 1 to 2 mend a Mahalanobis limit" in short(report)
