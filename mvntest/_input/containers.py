@@ -117,7 +117,9 @@ def cells_of(column: Any, exact: bool = False) -> Array:
         has_gaps = exact and series.dtype.is_integer() and series.null_count()
         # NumPy has neither time zones nor integers of 128 bits.
         has_zone = getattr(series.dtype, "time_zone", None)
-        is_long = str(getattr(column, "dtype", "")).endswith("Int128")
+        is_long = (dtype_name := str(getattr(column, "dtype", ""))).endswith("Int128")
+        if has_zone and "pyarrow" in dtype_name:  # pandas 2.0 cannot convert this zone
+            return _objects(series.to_list())
         # Arrow's own conversion fills a dictionary's nulls with one of its values.
         if has_gaps or (exact and (has_zone or is_long)) or is_category(column):
             return _objects(series.to_list())

@@ -125,9 +125,10 @@ class PredictiveTest(RegressionTest):
     regressor : estimator, default=None
         The regressor, which is cloned. It may lie in a pipeline, a search or a
         ``MultiOutputRegressor``; in a ``TransformedTargetRegressor`` it is judged on
-        the transformed scale. By default each output gets a ``BayesianRidge``, with
-        indicators for any categories. A ``FrozenEstimator`` is judged on the rows
-        given, without folds, and so is ``regressor_`` when ``score`` gets new rows.
+        the transformed scale. By default each output gets a ``BayesianRidge``, in a
+        pipeline that centres X and makes indicators of any categories. A
+        ``FrozenEstimator`` is judged on the rows given, without folds, and so is
+        ``regressor_`` when ``score`` gets new rows.
     cv : int, splitter, iterable or None, default=5
         An integer means that many shuffled folds. For a series pass
         ``TimeSeriesSplit()``. Rows that no fold holds out count in ``n_omitted_``.
@@ -183,12 +184,17 @@ class PredictiveTest(RegressionTest):
         regressor = self._expand("regressor", self.regressor)
         if type(regressor) is BayesianRidge and n_outputs > 1:
             regressor = MultiOutputRegressor(regressor)
-        if self.regressor is not None or not (factors := _factors(read_table(X))):
+        if self.regressor is not None:
             return regressor
-        encoder = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
-        as_floats = StandardScaler(with_mean=False, with_std=False)
-        columns = make_column_transformer((encoder, factors), remainder=as_floats)
-        return make_pipeline(columns, regressor)
+        # Old versions of BayesianRidge give too wide a spread unless X is centred.
+        steps = [StandardScaler(with_std=False), regressor]
+        if factors := _factors(read_table(X)):
+            encoder = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
+            as_floats = StandardScaler(with_mean=False, with_std=False)
+            steps.insert(
+                0, make_column_transformer((encoder, factors), remainder=as_floats)
+            )
+        return make_pipeline(*steps)
 
     def _evaluate(self, data: Any, y: Any, options: Options) -> Regressed:
         self._require_y(y)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
@@ -81,16 +82,31 @@ def _in_any_output(transform: Callable[[Any], Any], table: Any) -> Any:
 class TableTransformer(ColumnTransformer):
     """A column transformer that first reads its table as ``check`` did."""
 
+    def _with_prefixes(self) -> Any:
+        """A copy whose steps' output names cannot clash.
+
+        In scikit-learn 1.6, each step calls its first unnamed column x0. The prefixes
+        are not seen, since ``set_output`` renames the result.
+        """
+        prefixing = copy(self)
+        prefixing.verbose_feature_names_out = True
+        return prefixing
+
     def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
         by_step = (getattr(x, "labels", x) for _, _, x in self.transformers)
         self._reader = Reader.of(X, [label for labels in by_step for label in labels])
-        return _in_any_output(
-            partial(super().fit_transform, y=y, **params), self._reader(X)
-        )
+        fitted = self._with_prefixes()
+        fit = partial(ColumnTransformer.fit_transform, fitted, y=y, **params)
+        result = _in_any_output(fit, self._reader(X))
+        self.__dict__ = vars(fitted) | self.get_params(deep=False)
+        return result
 
     def transform(self, X: Any, **params: Any) -> Any:
         check_is_fitted(self)
-        return _in_any_output(partial(super().transform, **params), self._reader(X))
+        transform = partial(
+            ColumnTransformer.transform, self._with_prefixes(), **params
+        )
+        return _in_any_output(transform, self._reader(X))
 
 
 def maps_transformer(maps: Sequence[Sequence[Any]]) -> FunctionTransformer:

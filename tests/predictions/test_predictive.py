@@ -40,7 +40,8 @@ GROUPS = np.arange(200) // 10
 def test_the_scores_are_those_of_a_loop_over_folds():
     cv, expected = KFold(4, shuffle=True, random_state=0), np.empty(200)
     for train, test in cv.split(X):
-        mean, std = BayesianRidge().fit(X[train], Y[train]).predict(X[test], True)
+        x = X - X[train].mean(axis=0)
+        mean, std = BayesianRidge().fit(x[train], Y[train]).predict(x[test], True)
         expected[test] = (Y[test] - mean) / std
     test = PredictiveTest(cv=cv).fit(X, Y)
     assert test.residuals_ == pytest.approx(expected)
@@ -54,7 +55,8 @@ def test_a_frozen_regressor_is_judged_on_the_rows_given():
     test = PredictiveTest(regressor=FrozenEstimator(model)).fit(X[100:], Y[100:])
     assert test.pvalue_ == pytest.approx(expected)
     assert normality_score(model, X[100:], Y[100:]) == pytest.approx(np.log10(expected))
-    later = PredictiveTest().fit(X[:100], Y[:100]).score(X[100:], Y[100:])
+    fitted = PredictiveTest(regressor=BayesianRidge()).fit(X[:100], Y[:100])
+    later = fitted.score(X[100:], Y[100:])
     assert later == pytest.approx(-np.log10(expected))
 
 
@@ -79,7 +81,8 @@ def test_a_mean_that_is_shrunk_too_far_shows_along_the_prediction():
 
 
 def test_containers_are_opened():
-    expected = PredictiveTest().fit(X, Y).residuals_
+    plain = PredictiveTest(regressor=BayesianRidge())
+    expected = plain.fit(X, Y).residuals_
     search = GridSearchCV(BayesianRidge(), {"tol": [1e-3]}, cv=2)
     logged = TransformedTargetRegressor(
         BayesianRidge(), func=np.log, inverse_func=np.exp
@@ -87,7 +90,7 @@ def test_containers_are_opened():
     for regressor, y in [(make_pipeline(search), Y), (logged, np.exp(Y))]:
         found = PredictiveTest(regressor=regressor).fit(X, y).residuals_
         assert found == pytest.approx(expected)
-    both = PredictiveTest().fit(X, np.column_stack([Y, Y - E + E[::-1]]))
+    both = plain.fit(X, np.column_stack([Y, Y - E + E[::-1]]))
     assert both.residuals_[:, 0] == pytest.approx(expected)
     dense = FunctionTransformer(csr_matrix.toarray)
     sparse = PredictiveTest(regressor=make_pipeline(dense, BayesianRidge()))
@@ -256,3 +259,12 @@ def test_a_regressor_may_pass_return_std_on():
     assert forwarded == plain
     with pytest.raises(ValueError, match="gives no spread"):
         PredictiveTest(regressor=ForwardingWithoutSpread()).fit(x[:, 1:], x[:, 0])
+
+
+def test_the_default_regressor_ignores_the_origin_of_its_inputs():
+    x = np.random.default_rng(0).standard_normal((100, 3))
+    near, far = (
+        PredictiveTest().fit(x[:, 1:] + origin, x.sum(axis=1)).pvalue_
+        for origin in (0, 1000)
+    )
+    assert near == pytest.approx(far) and near > 0.05

@@ -34,7 +34,8 @@ def _standardised(
     nearest to its own outcome. The ``divisor`` of the sums of squares is by default
     their degrees of freedom.
     """
-    (n, p), rank = errors.shape, np.linalg.matrix_rank(scaled_to_one(design.T))
+    n, p = errors.shape
+    rank = np.linalg.matrix_rank(scaled_to_one(design.T)) if design.size else 0
     spread = np.linalg.norm(errors, axis=0)
     is_exact = (spread <= 1e3 * EPS * np.linalg.norm(whitened, axis=0)).any()
     if n - rank >= p and not is_exact:

@@ -40,3 +40,12 @@ def test_a_reports_maps_can_be_undone():
     mapped = maps.transform(X[:, columns])
     assert abs(stats.skew(mapped)).max() < 0.5
     np.testing.assert_allclose(maps.inverse_transform(mapped), X[:, columns])
+
+
+@pytest.mark.parametrize("X", [np.exp(Z), np.c_[Z[:, 0], np.exp(Z[:, 1:])]])
+def test_an_array_can_come_out_as_a_frame(X):
+    report = check(X)
+    transformer = report.transformer().set_output(transform="pandas")
+    for frame in (transformer.fit_transform(X), transformer.transform(X)):
+        assert list(frame.columns) == ["x0", "x1", "x2"]
+        np.testing.assert_array_equal(frame, report.transformer().fit_transform(X))
