@@ -30,27 +30,34 @@ each_format = pytest.mark.parametrize("folder", FORMATS, ids=lambda path: path.n
 
 # The private modules that stored pickles name, by package. Each must stay importable.
 PICKLED_MODULES = {
-    "_core": "covariance stack",
-    "_impact": "result",
-    "_input": "rows",
+    "_core": "covariance indices stack",
+    "_impact": "result robust",
+    "_input": "inputs rows",
+    "_monitor": "drift ellipsoids limits novelty scorers",
+    "_table": "reader",
     "_transforms": "density directions gaussianizer maps",
     "calibration": """
-        _asymptotic _auto _base _cache _laws _monte_carlo _problem _ranks _signature
+        _asymptotic _auto _base _cache _calibrators _laws _monte_carlo _problem _ranks
+        _signature _statistic
     """,
-    "compose": "_groupwise _held_out _high_dimensional _omnibus _residual _scoring",
+    "compose": """
+        _groupwise _held_out _high_dimensional _omnibus _predictive _regression
+        _residual _scoring _selection
+    """,
     "diagnostics": """
-        _check _density_displays _impact _prepare.reader _publish.rows
+        _check _density_displays _displays _impact _prepare.reader _publish
+        _publish.rows
         _publish.tabulation _quantile_displays _report _test_displays _transformer
     """,
-    "directions": "_axes _base _searched",
+    "directions": "_axes _base _searched _strategies",
     "methods": """
         _bhep _bhep_linear _coordinates _energy _generating _harmonic _mardia
         _mardia_foster _maximised _moment_summaries _projection _radial
         _shapiro_wilk _thulin _tolerance
     """,
     "nulls": """
-        _base _gaussian _known _mixture _null _ordinal _policy _repeated _rounded
-        _series
+        _base _gaussian _known _mixture _null _ordinal _policy _predicted _repeated
+        _rounded _series
     """,
     "simulation": "_alternatives _copulas _hidden _planning _power _published",
 }
@@ -239,7 +246,7 @@ def test_the_private_modules_that_pickles_name():
         with path.open("rb") as file:
             Recorder(file).load()
     private = {name for name in named if name.startswith("mvntest") and "._" in name}
-    assert private == {
+    assert private == {"mvntest._impact", "mvntest._notes"} | {
         f"mvntest.{package}.{module}"
         for package, modules in PICKLED_MODULES.items()
         for module in modules.split()

@@ -96,8 +96,8 @@ def reports():
     yield mvntest.check(np.exp(Z), groups=np.arange(150) // 5, null_model="repeated")
     yield mvntest.check(np.exp(Z), before="mean").without_rows()
     yield mvntest.check_predictions(Z[:, 0], 0, std=0.7, along=Z[:, 1])
-    factors = {"a": np.arange(150) % 2, "b": np.arange(150) % 3}
-    yield mvntest.check(Z, groups=factors, before="manova")
+    design = {"groups": np.arange(150) % 2, "given": np.arange(150.0) % 7}
+    yield mvntest.check(Z, before="manova", **design)
 
 
 def save(folder):

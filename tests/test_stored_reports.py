@@ -107,7 +107,9 @@ def test_both_forms_give_one_report_with_all_that_was_saved(folder):
 def test_the_short_report_keeps_its_cautions_and_reasons(folder):
     reports = opened(folder)["reports"]
     assert "An extreme value, 1000, in column 'a'" in printed(reports["drop outliers"])
-    assert "In 2 groups, such as" in printed(reports["within groups"])
+    where = "In 2 groups, such as 'y': " if folder.name < "4" else ""
+    caution = f"{where}Few distinct values in column 'c'"
+    assert caution in printed(reports["within groups"])
     assert "(no group, group skipped)" in printed(reports["within groups"])
     assert "'empty' (mostly empty)" in printed(reports["imputed"])
     n_missing = (SKEWED["a"] > 2).sum()
