@@ -20,6 +20,7 @@ from ._input.rows import Rows
 from ._input.table import Predictors, checked_table, read_table
 from ._input.whitening import Whitening
 from ._limits import Budget, TooCostlyError
+from ._version import PICKLE_FORMAT
 from .calibration import LimitLaw, NullCalibrator
 from .calibration._auto import RELEASE_0_3, AutoCalibrator, resolve_calibrator
 from .calibration._problem import Options
@@ -28,8 +29,6 @@ from .exceptions import UntestableError
 from .nulls import NullModel
 from .nulls._base import resolve_null_model
 from .nulls._policy import Shape
-
-_PICKLE_FORMAT = 4
 
 _HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _ORDER = ("Parameters", "Attributes", "Notes", "References", "Examples")
@@ -359,11 +358,11 @@ class NormalityTest(PassThroughMixin, BaseEstimator, ABC):
         add_common_docs(cls, NormalityTest)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format": _PICKLE_FORMAT}
+        return {**super().__getstate__(), "_format": PICKLE_FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({key: state[key] for key in state if key != "_format"})
-        if (pickle_format := state.get("_format", 1)) < _PICKLE_FORMAT:
+        if (pickle_format := state.get("_format", 1)) < PICKLE_FORMAT:
             self._is_old_pickle = True  # no parameter names its way to pool draws
             self._keep_release(pickle_format)
 

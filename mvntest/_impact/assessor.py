@@ -14,7 +14,7 @@ from .._table.sample import Sample
 from .._table.written import written_arguments, written_call, written_label
 from ..exceptions import UntestableError
 from ..nulls import NullModel, RepeatedMeasures
-from .analyses import ANALYSES
+from .analyses import ANALYSES, check_name
 from .analyses.function import Function, UsersTables
 from .base import (
     PATIENT,
@@ -27,7 +27,7 @@ from .base import (
 )
 from .population import CompleteRows, complete_rows, notes_on_reading
 from .result import DEPENDENT, Impact
-from .robust import check_name, robust_test
+from .robust import robust_test
 from .series import is_serial
 from .subjects import SubjectsError
 from .verdicts import assess

@@ -1,11 +1,11 @@
 """The valid test: from a table and an analysis to a p-value for each term."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._checks import check_between, check_integer, check_option, resolve_seed
+from .._checks import check_between, check_integer, resolve_seed
 from .._core.seeding import Purpose, stream
 from .._core.types import Array, RandomStateLike
 from .._input.containers import results_like
@@ -17,7 +17,7 @@ from .._table.subjects import note_subjects
 from .._text import name_columns
 from ..exceptions import UntestableError
 from ..nulls import Gaussian
-from .analyses import ANALYSES
+from .analyses import ANALYSES, check_name
 from .base import THOROUGH, Analysis, Request, TermTest
 from .population import complete_rows, notes_on_reading
 from .series import is_serial, largest_groups
@@ -26,17 +26,6 @@ _FIGURES = "statistic", "df", "textbook_pvalue", "pvalue"
 _INTERVAL = "estimate", "low", "high"
 _AS_SUBJECTS = "If so, no method holds its level until you pass subjects={column!r}."
 _SERIAL = "No method holds its level: neighbouring rows are alike, as in a series."
-
-
-def check_name(
-    parameter: str, name: Any, known: Collection[str], or_: str = ""
-) -> None:
-    """Refuse an unknown analysis. Most are linear models under another name."""
-    try:
-        check_option(parameter, name, known, or_)
-    except ValueError as error:
-        hint = "For ANOVA pass 'manova' with groups=, and for a regression with given=."
-        raise ValueError(f"{error} {hint}") from None
 
 
 def _hypothesised_mean(mean: Any, labels: tuple[Any, ...]) -> Array:

@@ -118,10 +118,12 @@ def cells_of(column: Any, exact: bool = False) -> Array:
         # NumPy has neither time zones nor integers of 128 bits.
         has_zone = getattr(series.dtype, "time_zone", None)
         is_long = (dtype_name := str(getattr(column, "dtype", ""))).endswith("Int128")
-        if has_zone and "pyarrow" in dtype_name:  # pandas 2.0 cannot convert this zone
-            return _objects(series.to_list())
-        # Arrow's own conversion fills a dictionary's nulls with one of its values.
-        if has_gaps or (exact and (has_zone or is_long)) or is_category(column):
+        if (
+            has_gaps
+            or (exact and (has_zone or is_long))
+            or (has_zone and "pyarrow" in dtype_name)  # pandas 2.0 cannot convert it
+            or is_category(column)  # Arrow would fill its nulls with one of its values
+        ):
             return _objects(series.to_list())
         return (series.cast(nw.Float64) if is_long else series).to_numpy()
     if hasattr(series, "to_pylist"):

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from .._checks import check_integer, check_option
 from .._core.types import Array
+from .._version import PICKLE_FORMAT
 from ._calibrators import (
     AsymptoticCalibrator,
     MonteCarloCalibrator,
@@ -90,7 +91,8 @@ class AutoCalibrator(NullCalibrator):
 
     def __getstate__(self) -> dict[str, Any]:
         # A subclass's own __init__ may not set ``tables``.
-        return {**super().__getstate__(), "tables": self.tables, "_format": 4}
+        state = {**super().__getstate__(), "tables": self.tables}
+        return state | {"_format": PICKLE_FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)

@@ -133,9 +133,8 @@ class Statistic:
     source: Any  # the test that it was bound from
     shape: Shape
     signature: Signature
-    law_name: str = (
-        ""  # a single statistic's; it shares it with any of the same null law
-    )
+    # Set on a single statistic. Those with the same null law have the same name.
+    law_name: str = ""
     compute: Callable[[SampleStack], Array]
     publish: Callable[[Array], Array]  # from the working scale to the published one
     limit_law: Callable[[SampleStack], LimitLaw | None]

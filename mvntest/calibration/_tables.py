@@ -170,11 +170,8 @@ class TabulatedNull:
 
     def rank_sample(self, observed: Array, alpha: float) -> SampleRank:
         """Where one sample's statistic, of shape (1,), falls."""
-        value, pvalue, beyond = (
-            float(observed[0]),
-            float(self.pvalues(observed)[0]),
-            0.0,
-        )
+        value, pvalue = float(observed[0]), float(self.pvalues(observed)[0])
+        beyond = 0.0
         if pvalue <= self.floor:
             beyond = math.log10(pvalue / self.unrounded(observed)[0])
             beyond += self.decades_past_table(value)

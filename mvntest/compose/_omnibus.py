@@ -82,9 +82,10 @@ class OmnibusTest(CombinedTest):
     once and is read from tables. If other members are slow to simulate and each has a
     table, their p-values are read from those, and a few samples show how they depend
     on each other.
-    Above 75 rows the default also searches for the least
-    normal directions, and weights its members. Above 200 rows and 50 columns each
-    member has a null law of its own, and nothing of the full shape is simulated.
+
+    Above 75 rows the default also searches for the least normal directions, and weights
+    its members. Above 200 rows and 50 columns each member has a null law of its own,
+    and nothing of the full shape is simulated.
 
     With weights w for the members' p-values P, it is
 
