@@ -39,9 +39,10 @@ class Pooling:
 
     def pooled(self, scores: Array) -> tuple[float, float]:
         """The mean score, restored to unit variance; and its error between seeds."""
-        m, squares = len(scores), len(scores) * float(scores.var())
+        m, mean = len(scores), float(scores.sum()) / len(scores)
+        squares = float((scores - mean) @ (scores - mean))
         noise = min(squares / max(m - 1, 1), 1)
-        score = float(scores.mean()) / math.sqrt(_variance_of_mean(noise, m))
+        score = mean / math.sqrt(_variance_of_mean(noise, m))
         # A few draws may agree by chance, so the error counts two more of variance 1.
         most_noise = (squares + 2) / m
         ratio = most_noise / _variance_of_mean(min(most_noise, 1), m)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._core.designs import Design
 from .._core.grids import truncated_normal
@@ -133,8 +134,10 @@ def draw_covariance(
     factor = np.tril(rng.standard_normal((p, p)), -1)
     factor.flat[:: p + 1] = np.sqrt(rng.chisquare(df - np.arange(p)))
     ridge = np.diag(1e-14 * np.diagonal(scatter) + TINY)  # against rounding
-    inverse_root = np.linalg.solve(np.linalg.cholesky(scatter + ridge).T, factor)
-    return CovarianceRoots(np.linalg.inv(inverse_root).T, inverse_root)
+    root = np.linalg.cholesky(scatter + ridge)
+    # A Gibbs sampler calls this for each draw, where a general solve would be slow.
+    inverses = [lapack.dtrtri(matrix, lower=True)[0].T for matrix in (factor, root)]
+    return CovarianceRoots(root @ inverses[0], inverses[1] @ factor)
 
 
 def design_rank(design: Design | None) -> int:
