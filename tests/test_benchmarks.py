@@ -4,6 +4,8 @@ import runpy
 
 import pytest
 
+from mvntest._engine.pooling import Pooling
+
 from .support import ROOT
 
 LAST_HEADINGS = {
@@ -46,6 +48,7 @@ SCRIPTS = [
 @pytest.mark.filterwarnings("ignore:.*found in sys.modules")
 def test_quick_mode(name, monkeypatch, capsys):
     monkeypatch.setattr("shutil.which", lambda _: None)  # timing R takes many seconds
+    monkeypatch.setattr(Pooling, "most_draws", lambda *_: 2)  # no figure is read
     monkeypatch.setattr("sys.argv", [name, "--quick"])
     runpy.run_module(f"benchmarks.{name}", run_name="__main__", alter_sys=True)
     assert LAST_HEADINGS[name] in capsys.readouterr().out

@@ -14,10 +14,6 @@ LABELS = ["<script>x</script>", r"$\bad{$", "_a\x1b[31m\nb"]
 ODD = pd.DataFrame(np.exp(Z), columns=LABELS, index=[f"<b>${i}^$" for i in range(200)])
 
 
-def check(X, **options):
-    return mvntest.check(X, calibrator=mvntest.AutoCalibrator(999), **options)
-
-
 def texts(figure):
     figure.canvas.draw()  # fails on a label that is read as mathematics
     return [text.get_text() for text in figure.findobj(Text)]

@@ -8,18 +8,18 @@ import pytest
 from sklearn.pipeline import make_pipeline
 
 import mvntest
-from mvntest import AutoCalibrator
+from mvntest import check
 from mvntest.diagnostics._describe.covariances import shared_covariance_pvalue
 
 from ..support import Z, assert_rate
-from .support import FRAME, check, flat
+from .support import FRAME, flat
 
 
 def test_one_transform_serves_all_groups():
     y = np.arange(200) % 2
     X = np.exp(FRAME + y[:, None])
     report = check(X, groups=y)
-    guard = mvntest.GroupwiseTest(calibrator=AutoCalibrator(999))
+    guard = mvntest.GroupwiseTest()
     model = make_pipeline(report.transformer(), guard).fit(X, y)
     assert model[-1].pvalue_ == report.shared_remedies[0]["pvalue"] > 0.05
     with pytest.raises(ValueError, match="No transform was needed"):

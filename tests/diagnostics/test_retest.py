@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 import sklearn
 
+from mvntest import check
 from mvntest.nulls import Gaussian, Null, NullModel, RoundedGaussian
 
 from ..nulls.support import blanked
 from ..support import Z
-from .support import FRAME, check
+from .support import FRAME
 
 SKEWED = FRAME.assign(b=np.exp(FRAME.b))
 PAIRS = np.arange(200) // 2

@@ -9,10 +9,10 @@ import pytest
 from sklearn.datasets import load_iris
 
 import mvntest
-from mvntest import Report
+from mvntest import Report, check
 from mvntest.diagnostics._explain import search
 
-from .support import FRAME, check, short
+from .support import FRAME, short
 
 
 def test_a_caution_is_not_cut_inside_a_columns_name():

@@ -67,7 +67,7 @@ def test_missing_labels(kind, dtype):
     X = FRAME.assign(g=pd.array(labels, "Int64").astype(dtype))
     if dtype == "category":
         X["g"] = X["g"].cat.rename_categories(["u", "v"])
-    report = mvntest.check(CONTAINERS[kind](X), groups="g", test=quick("energy", 99))
+    report = mvntest.check(CONTAINERS[kind](X), groups="g", alpha=0.001)
     assert [group.n_samples for group in report.groups.values()] == [27, 27]
 
 

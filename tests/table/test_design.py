@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ..diagnostics.support import check
+from mvntest import check
+
 from ..support import Z, noted
 
 SUBJECT, VISIT = np.divmod(np.arange(160), 4)

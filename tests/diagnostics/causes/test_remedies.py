@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 from sklearn.pipeline import make_pipeline
 
-from mvntest import AutoCalibrator, OmnibusTest
+from mvntest import OmnibusTest, check
 
 from ...support import Z
-from ..support import FRAME, check
+from ..support import FRAME
 
 
 @pytest.mark.parametrize("labels", [list("abc"), [0, 1, 2], [30, 10, 20]], ids=str)
@@ -20,9 +20,7 @@ def test_the_transformer_helps_in_a_pipeline(labels):
     transformer = pickle.loads(pickle.dumps(report.transformer()))
     assert not hasattr(transformer, "transformers_")
     X = X.to_numpy() if labels[0] == 0 else X
-    model = make_pipeline(transformer, OmnibusTest(calibrator=AutoCalibrator(999))).fit(
-        X
-    )
+    model = make_pipeline(transformer, OmnibusTest()).fit(X)
     assert model[-1].pvalue_ == report.remedies[0]["pvalue"] > 0.05
     np.testing.assert_array_equal(model.transform(X)[:, [0, 2]], Z[:, [0, 2]])
 

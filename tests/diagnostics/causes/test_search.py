@@ -9,7 +9,7 @@ from scipy import stats
 
 import mvntest
 from benchmarks.causes import TABLES
-from mvntest import Report
+from mvntest import AutoCalibrator, Report, check
 from mvntest._core.scaling import rewhitened
 from mvntest._transforms.choice import choose_maps
 from mvntest.diagnostics._explain.causes import CAUSES, cause_of
@@ -18,7 +18,7 @@ from mvntest.diagnostics._explain.causes.transforms import gains
 from mvntest.diagnostics._explain.trial import Cause, Trial
 
 from ...support import Z, load, noted
-from ..support import FRAME, check, findings, flat
+from ..support import FRAME, findings, flat
 
 
 @pytest.mark.parametrize("cause", TABLES)
@@ -142,7 +142,10 @@ def test_a_cause_that_was_not_sought_is_not_said_to_be_absent():
 def test_columns_may_share_a_label(column, groups):
     X = FRAME.assign(c=column)
     report, expected = (
-        check(X.set_axis(list(k), axis=1), groups=groups) for k in ("xxx", "abc")
+        check(
+            X.set_axis(list(k), axis=1), groups=groups, calibrator=AutoCalibrator(999)
+        )
+        for k in ("xxx", "abc")
     )
     assert expected.reject
     assert repr(findings(report)) == re.sub(

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from sklearn.datasets import load_iris
 
+from mvntest import check
 from mvntest.nulls import KnownGaussian, MixtureOfGaussians
 
 from ...nulls.support import filtered
 from ...support import Z, noted
-from ..support import check
 
 
 def test_a_series_is_told_at_once_and_sorted_rows_are_not_one():

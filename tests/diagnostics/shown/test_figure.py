@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 import mvntest
+from mvntest import check
 from mvntest.diagnostics import MahalanobisDisplay
 
 from ...support import Z
-from ..support import FRAME, PENGUINS, check, texts
+from ..support import FRAME, PENGUINS, texts
 
 
 def points(ax):
