@@ -109,7 +109,10 @@ def _serial_columns(values: Array, is_in_time: bool) -> Array:
         signs = [np.sign(column[column != 0]) for column in steps]
         turns = np.array([np.count_nonzero(np.diff(column)) for column in signs])
         moves = np.count_nonzero(steps, axis=1)
-        is_serial &= (turns >= _KEY_TURNS * moves) & (moves >= n / 2)
+        is_serial &= moves >= n / 2
+        # Nor does a smooth trend. But only the steadiest column can be the key.
+        fewest = turns[is_serial].min(initial=n)
+        is_serial &= (turns >= _KEY_TURNS * moves) | (turns > fewest)
         # The jumps between sorted blocks are clipped, as they would swamp the others.
         steps = np.diff(scores)
         limit = np.quantile(abs(steps), 0.97, axis=1, keepdims=True) + 1e-9

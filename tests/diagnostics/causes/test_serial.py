@@ -26,6 +26,14 @@ def test_a_series_is_told_at_once_and_sorted_rows_are_not_one():
     assert check(load_iris().data).cause == "clusters"
 
 
+def test_smooth_trends_are_not_all_taken_for_sorting_keys():
+    growth = 0.015 + filtered(Z[:140], [0.7]) / 150
+    assert np.diff(growth < 0, axis=0).mean(axis=0).max() < 0.1  # each seldom turns
+    report = check(np.exp(growth.cumsum(axis=0)), before="mean")
+    assert report.cause == "serial dependence"
+    assert report.impacts["mean"].verdict == "unclear"
+
+
 def test_a_series_that_no_column_shows():
     rng = np.random.default_rng(1)
     X = rng.standard_normal((1500, 10))
