@@ -20,10 +20,10 @@ from scipy.special import betainc, chdtr, log_ndtr, ndtr, ndtri
 
 from .covariance import shared
 from .haar import as_stack
-from .scaling import rewhitened, unit_rows
+from .scaling import rewhitened, scaled_to_one, standardised, unit_rows
 from .search import hidden_directions
 from .seeding import Purpose, stream
-from .stack import SampleStack, squared_lengths
+from .stack import SampleStack, slices, squared_lengths
 from .types import Array
 
 # Distribution functions are compared on a grid, which needs no sorting.
@@ -56,6 +56,14 @@ def worst_along(rows: Array, directions: Array) -> HalfSpace:
     errors = counts_below(directions @ rows) / rows.shape[1] - _NORMAL_CDF
     best, edge = np.unravel_index(abs(errors).round(12).argmax(), errors.shape)
     return HalfSpace(directions[best], float(_EDGES[edge]), float(errors[best, edge]))
+
+
+def column_errors(values: Array) -> Array:
+    """The largest error in probability of the normal law fitted to each of (p, n)."""
+    blocks = (values[part] for part in slices(len(values), 32))  # of 1,600 bins each
+    counts = (counts_below(standardised(scaled_to_one(block))) for block in blocks)
+    n = values.shape[1]
+    return np.concatenate([abs(x / n - _NORMAL_CDF).max(axis=1) for x in counts])
 
 
 _BANDWIDTHS = 0.3 * 0.5 ** np.arange(8)  # of a kernel for the rows near the boundary

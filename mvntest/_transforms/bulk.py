@@ -25,26 +25,31 @@ _MOST_GROWTH = 2.5
 _STAYS_OUT = 0.05
 
 
+def _letter_values(ordered: Array) -> Array:
+    """The quantiles at ``_LETTER_SCORES``, far faster than by ``np.quantile``."""
+    n = len(ordered)
+    return np.interp(ndtr(_LETTER_SCORES) * (n - 1), np.arange(n), ordered)
+
+
 def _fence(x: Array) -> float:
-    """How high the upper tail would reach, if it went on as in Tukey's g law.
+    """How high the upper tail of sorted values would reach, as in Tukey's g law.
 
     In that law, equal steps of the normal score grow by a constant factor.
     """
     # A clump beyond a gap that is wider than all the rest would spoil the quantiles.
-    ordered, k = np.sort(x), int((1 - _MOST_APART) * len(x))
-    widths = ordered[k:-1] - ordered[len(x) // 10]
-    if (gaps := np.flatnonzero((np.diff(ordered[k:]) > widths) & (widths > 0))).size:
-        x = ordered[: k + gaps[0] + 1]
-    # On the side of a large pile, only the distinct values show a spread.
-    for values in (x, np.unique(x)):
-        inner, outer = np.diff(np.quantile(values, ndtr(_LETTER_SCORES)))
-        if inner + outer:
-            break
+    k = int((1 - _MOST_APART) * len(x))
+    widths = x[k:-1] - x[len(x) // 10]
+    if (gaps := np.flatnonzero((np.diff(x[k:]) > widths) & (widths > 0))).size:
+        x = x[: k + gaps[0] + 1]
+    median, _, last = letters = _letter_values(x)
+    if last == median:  # beside a large pile, only the distinct values show a spread
+        letters = _letter_values(np.unique(x))
+    inner, outer = np.diff(letters)
     # The factor is lowered by about its standard error.
     growth = outer / inner * math.exp(-3 / math.sqrt(len(x))) if inner else math.inf
     growth = min(max(growth, 1), _MOST_GROWTH)
     first = (inner + outer) / (1 + growth)
-    return np.median(x) + first * (growth ** np.arange(_FENCE_STEPS)).sum()
+    return median + first * (growth ** np.arange(_FENCE_STEPS)).sum()
 
 
 def _admitted(y: Array, is_inside: Array, least_limit: float = 0) -> Array:
@@ -68,7 +73,8 @@ def _fenced(
     ]
     for j, rows in parts:
         x = scaled_to_one(values[j, rows])
-        is_bulk[j, rows] = (-_fence(-x) <= x) & (x <= _fence(x))
+        ordered = np.sort(x)
+        is_bulk[j, rows] = (-_fence(-ordered[::-1]) <= x) & (x <= _fence(ordered))
     return is_bulk, parts
 
 

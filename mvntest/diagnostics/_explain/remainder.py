@@ -8,13 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.distance import can_search, distance, rough_distance, worst_along
+from ..._core.distance import (
+    can_search,
+    column_errors,
+    distance,
+    rough_distance,
+)
 from ..._core.haar import as_stack
 from ..._core.scaling import (
     EPS,
     largest,
     rewhitened,
-    scaled_to_one,
     standard_scores,
     standardised,
     unit_rows,
@@ -46,12 +50,6 @@ _MAIN_LOADING = 0.35
 _NORMAL_COLUMN_ERROR = 0.7
 # The p-value at which a subsample is clearly rejected.
 _CLEAR_REJECTION = 0.005
-
-
-def column_error(values: Array) -> float:
-    """The largest error in probability of the normal law fitted to one column."""
-    scores = standardised(scaled_to_one(values))
-    return abs(worst_along(scores[None], np.ones((1, 1))).error)
 
 
 def _excess(sample: Sample) -> float:
@@ -310,7 +308,7 @@ class Remainder:
     @cached_property
     def overall_excess(self) -> float:
         """That, plus the columns' mean excess, which the worst region can hide."""
-        errors = np.array([column_error(column) for column in self.scores.values])
+        errors = column_errors(self.scores.values)
         by_chance = _NORMAL_COLUMN_ERROR / self.scores.n
         return self.excess + float(np.sqrt(np.maximum(errors**2 - by_chance, 0)).mean())
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from ...._core.distance import column_errors
 from ...._core.grids import (
     LONGEST_SCALE,
     are_whole,
@@ -29,7 +30,7 @@ from ..._describe.plots import tallies
 from ..._describe.ties import PointMass, Ties
 from ..._entries import Plot
 from ..actions import DropColumns, MakeMissing, UseNullModel
-from ..remainder import Remainder, column_error
+from ..remainder import Remainder
 from ..trial import Cause, Standing, Trial
 from .clusters import Clusters
 from .dependence import partial_residuals
@@ -101,7 +102,7 @@ class FewValues(Cause):
             return
         labels = ties.labels_at(discrete)
         cause = cls(columns=labels, n_values=int(ties.distinct[discrete].max()))
-        worst = max(discrete, key=lambda j: column_error(seen[j]))
+        worst = max(discrete, key=lambda j: column_errors(seen[j][None])[0])
         plot, modelled = tallies(seen[worst], ties.labels[worst]), None
         if remainder.is_first and not remainder.is_split:
             model, modelled = "rounded", _under("rounded", cause, remainder)
@@ -228,7 +229,8 @@ class PointMasses(Cause):
             value = values[j, is_tied][0]
             end = int(value > free.max()) - int(value < free.min())
             redrawn = partial(_redrawn, remainder.rng, values, j, is_tied)
-            values[j] = min(map(redrawn, dict.fromkeys([end, 0])), key=column_error)
+            tried = np.array([*map(redrawn, dict.fromkeys([end, 0]))])
+            values[j] = tried[column_errors(tried).argmin()]
             masses.append(mass)
         if masses:
             cause, plot = cls._with_plot(remainder.ties, masses)
@@ -329,7 +331,7 @@ class UnequalSteps(Cause):
         seen = [observed(remainder.ties.values[j]) for j in columns]
         if not (rated := [k for k, values in enumerate(seen) if _is_rating(values)]):
             return None
-        worst = max(rated, key=lambda k: column_error(scores.values[k]))
+        worst = max(rated, key=column_errors(scores.values).__getitem__)
         plot = tallies(seen[worst], scores.labels[worst])
         return cls(columns=scores.labels_at(rated)), plot
 
