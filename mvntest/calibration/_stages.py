@@ -1,6 +1,22 @@
 """How many samples to simulate, in stages that stop once the answer is clear.
 
-The manual's page on why the p-values are valid has the proofs.
+A stage's p-value P stops the run if it is clearly large or, at one stage only, if it is
+at most a small limit c. A later stage adds to its P the chance, on normal data, of
+having stopped at c although the later P is greater. The result is then at most t with
+probability at most t:
+
+1. The limits for a large P fall from stage to stage. Take the first stage whose limit
+   is under t, or else the last. Earlier stages that stop as large give more than t. A
+   run that passes this stage has P under t there. So, but for a stop at c, a result of
+   at most t implies that this one stage's P is at most t.
+2. A later result is never under c, since it includes the whole chance of stopping
+   there. So for t under c, only that stage's P counts.
+3. For t above c, the stops at c that step 1 leaves out are those with a greater P
+   later, and their chance is what was added. It is hypergeometric, since the data and
+   the resamples are exchangeable. In a combination later samples can reorder earlier
+   ones, so it stops only at its smallest possible P, and adds the whole of that.
+
+For two tails P is doubled. Ties count as extreme, which only raises p-values.
 """
 
 import math

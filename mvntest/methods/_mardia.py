@@ -294,8 +294,20 @@ class MardiaFosterTest(NormalityTest):
 
     .. math:: z_1^2 + \frac{(z_2 - r z_1)^2}{1 - r^2}
 
-    and referred to chi-square on two degrees of freedom. The manual's page on the
-    papers derives L, C_W and C_R.
+    and referred to chi-square on two degrees of freedom.
+
+    L, C_W and C_R are illegible in our copy of [2]_, so they are derived here, and may
+    differ from Mardia and Foster's in terms that vanish with n. Let M = n b1 / 6, which
+    tends to chi-square on f = p(p + 1)(p + 2) / 6 degrees of freedom. A shifted
+    lognormal with that mean, variance and skewness has a coefficient of variation t
+    with :math:`t^3 + 3t = \sqrt{8 / f}`. With :math:`s^2 = \log(1 + t^2)`,
+
+    .. math:: L = \frac{\log(1 + t (M - f) / \sqrt{2f}) + s^2 / 2}{s}.
+
+    To first order Var b1 = 72 f / n^2, Var b2 = 8p(p + 2) / n and Cov(b1, b2) =
+    24p(p + 2)^2 / n^2. Their squared correlation is then c / n, with
+    c = 6(p + 2)^2 / (p + 1). C_W and C_R use c / (n + c), which agrees to that order
+    and stays below one. By the delta method, the scores have the same correlation.
 
     Parameters
     ----------
