@@ -110,7 +110,7 @@ def _serial_columns(values: Array, is_in_time: bool) -> Array:
         turns = np.array([np.count_nonzero(np.diff(column)) for column in signs])
         moves = np.count_nonzero(steps, axis=1)
         is_serial &= moves >= n / 2
-        # Nor does a smooth trend. But only the steadiest column can be the key.
+        # A smooth trend seldom turns either, but only the steadiest column is a key.
         fewest = turns[is_serial].min(initial=n)
         is_serial &= (turns >= _KEY_TURNS * moves) | (turns > fewest)
         # The jumps between sorted blocks are clipped, as they would swamp the others.

@@ -8,12 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.distance import (
-    can_search,
-    column_errors,
-    distance,
-    rough_distance,
-)
+from ..._core.distance import can_search, column_errors, distance, rough_distance
 from ..._core.haar import as_stack
 from ..._core.scaling import (
     EPS,
