@@ -110,6 +110,11 @@ class Span:
         return changes.T * self.scale
 
 
+def _inverse_transpose(lower: Array) -> Array:
+    """Of a triangular matrix. A general inverse would slow each Gibbs step."""
+    return lapack.dtrtri(lower, lower=True)[0].T
+
+
 class CovarianceRoots(NamedTuple):
     """Square roots of a covariance and of its inverse: each is root @ root.T."""
 
@@ -119,7 +124,7 @@ class CovarianceRoots(NamedTuple):
     @classmethod
     def of(cls, covariance: Array) -> "CovarianceRoots":
         root = np.linalg.cholesky(covariance)
-        return cls(root, np.linalg.inv(root).T)
+        return cls(root, _inverse_transpose(root))
 
     @property
     def precision(self) -> Array:
@@ -134,10 +139,8 @@ def draw_covariance(
     factor = np.tril(rng.standard_normal((p, p)), -1)
     factor.flat[:: p + 1] = np.sqrt(rng.chisquare(df - np.arange(p)))
     ridge = np.diag(1e-14 * np.diagonal(scatter) + TINY)  # against rounding
-    root = np.linalg.cholesky(scatter + ridge)
-    # A Gibbs sampler calls this for each draw, where a general solve would be slow.
-    inverses = [lapack.dtrtri(matrix, lower=True)[0].T for matrix in (factor, root)]
-    return CovarianceRoots(root @ inverses[0], inverses[1] @ factor)
+    root, inverse_root = CovarianceRoots.of(scatter + ridge)
+    return CovarianceRoots(root @ _inverse_transpose(factor), inverse_root @ factor)
 
 
 def design_rank(design: Design | None) -> int:

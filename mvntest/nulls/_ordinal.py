@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import ndtr, ndtri
 
 from .._core.grids import has_few_values, is_ordinal, observed, truncated_normal
@@ -129,7 +128,7 @@ class OrderedProbit:
         q = len(others)
         for _ in range(_MOST_STEPS):
             score, information = self._score_and_information(others)
-            root = lapack.dtrtri(np.linalg.cholesky(information), lower=True)[0].T
+            root = CovarianceRoots.of(information).inverse_root
             z = score @ root  # the step, in standard errors
             step = root @ z
             narrowing = -np.diff(step[q:]) / np.diff(self.mode[q:])
