@@ -117,7 +117,8 @@ def cells_of(column: Any, exact: bool = False) -> Array:
         has_gaps = exact and series.dtype.is_integer() and series.null_count()
         # NumPy has neither time zones nor integers of 128 bits.
         has_zone = getattr(series.dtype, "time_zone", None)
-        is_long = (dtype_name := str(getattr(column, "dtype", ""))).endswith("Int128")
+        dtype_name = str(getattr(column, "dtype", ""))
+        is_long = dtype_name.endswith("Int128")
         if (
             has_gaps
             or (exact and (has_zone or is_long))

@@ -331,7 +331,7 @@ class UnequalSteps(Cause):
         seen = [observed(remainder.ties.values[j]) for j in columns]
         if not (rated := [k for k, values in enumerate(seen) if _is_rating(values)]):
             return None
-        worst = max(rated, key=column_errors(scores.values).__getitem__)
+        worst = rated[column_errors(scores.values[rated]).argmax()]
         plot = tallies(seen[worst], scores.labels[worst])
         return cls(columns=scores.labels_at(rated)), plot
 
