@@ -101,5 +101,5 @@ def test_a_shared_step_is_of_the_tested_columns_wherever_they_lie(n_codes, optio
     codes = {f"flag {k}": np.arange(200) // 2**k % 2 for k in range(1, n_codes + 1)}
     X = pd.DataFrame(codes).assign(a=np.exp(Z[:, 0]), b=np.exp(Z[:, 1]))
     X.loc[:9, "a"] = np.nan
-    step = mvntest.check(X, groups=np.arange(200) % 2, **options).remedies[0]
+    step = check(X, groups=np.arange(200) % 2, **options).remedies[0]
     assert step["helps"] and step["columns"] == ["a", "b"]

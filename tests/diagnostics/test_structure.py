@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 from sklearn.datasets import load_iris
 
-import mvntest
 from mvntest import Report, check
 from mvntest.diagnostics._explain import search
 
@@ -22,13 +21,13 @@ def test_a_caution_is_not_cut_inside_a_columns_name():
     table = pd.DataFrame(X, columns=[f"Q{j}. Rating" for j in range(6)])
     table["site"] = ["x", "y"] * 150
     before = ["manova", "box_m", "mean", "correlations"]
-    text = short(mvntest.check(table, groups="site", before=before))
+    text = short(check(table, groups="site", before=before))
     assert "An extreme value, 1e+06, in column 'Q3. Rating'" in text
     assert not re.search(r"'Q\d\.(?! Rating')", text)
 
 
 def test_iris_by_species_is_blamed_on_what_its_remedy_mends():
-    report = mvntest.check(load_iris(as_frame=True).frame, groups="target")
+    report = check(load_iris(as_frame=True).frame, groups="target")
     (cause,), (remedy,) = report.causes, report.remedies
     assert (cause["cause"], cause["action"]) == ("skewness", "box-cox")
     assert cause["columns"] == remedy["columns"] == ["petal width (cm)"]

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import mvntest
 from benchmarks.causes import TABLES
 from mvntest import AutoCalibrator, Report, check
 from mvntest._core.scaling import rewhitened
@@ -74,7 +73,7 @@ def test_no_cause_is_named_if_none_fits():
     # Each pair of columns is normal, but the four signs always multiply to one.
     X = np.random.default_rng(0).standard_normal((3000, 4))
     X[:, 3] = abs(X[:, 3]) * np.sign(X[:, :3].prod(axis=1))
-    report = mvntest.check(X, test="henze_zirkler", calibrator="asymptotic")
+    report = check(X, test="henze_zirkler", calibrator="asymptotic")
     assert report.reject and report.cause is None
     assert "none was found that fits" in flat(report)
     few = check(Z[:12, :2] + 40 * (np.arange(12) < 6)[:, None], alpha=0.2)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import mvntest
 from mvntest import check
 from mvntest.diagnostics import MahalanobisDisplay
 
@@ -23,7 +22,7 @@ def ellipses(ax):
 
 
 def test_clusters_are_coloured_by_their_label_and_then_fitted_apart():
-    report = mvntest.check(PENGUINS)
+    report = check(PENGUINS)
     before, after, rates, *_ = report.plot().axes
     names = [before.get_xlabel(), before.get_ylabel()]
     assert set(names) <= set(report.causes[0]["columns"])
@@ -46,7 +45,7 @@ def test_clusters_are_coloured_by_their_label_and_then_fitted_apart():
 
 def test_the_second_panel_shows_the_transformed_columns():
     X = FRAME.assign(b=np.exp(Z[:, 1]))
-    report = mvntest.check(X)
+    report = check(X)
     before, after, *_ = report.plot().axes
     assert (before.get_xlabel(), after.get_xlabel()) == ("b", "Box-Cox of b")
     moved = report.transformer().set_output(transform="pandas").fit_transform(X)["b"]
@@ -54,30 +53,30 @@ def test_the_second_panel_shows_the_transformed_columns():
 
 
 def test_a_curve_is_drawn_against_what_it_follows():
-    ax = mvntest.check(FRAME.assign(a=Z[:, 2] ** 2 + Z[:, 0] / 3)).plot().axes[0]
+    ax = check(FRAME.assign(a=Z[:, 2] ** 2 + Z[:, 0] / 3)).plot().axes[0]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("c", "a")
 
 
 def test_imputed_cells_are_not_drawn_as_data():
     X = np.where(np.arange(400).reshape(200, 2) % 7 == 0, np.nan, Z[:, :2])
-    ax = mvntest.check(X, nan_policy="impute").plot().axes[0]
+    ax = check(X, nan_policy="impute").plot().axes[0]
     assert len(points(ax)) == (~np.isnan(X).any(axis=1)).sum()
 
 
 def test_residuals_are_named_as_such():
-    ax = mvntest.check(FRAME, given="a").plot().axes[0]
+    ax = check(FRAME, given="a").plot().axes[0]
     assert {ax.get_xlabel(), ax.get_ylabel()} == {"b (residual)", "c (residual)"}
 
 
 def test_a_large_offset_loses_no_point():
-    ax = mvntest.check(1e9 + Z[:, :2]).plot().axes[0]
+    ax = check(1e9 + Z[:, :2]).plot().axes[0]
     assert np.sort(points(ax), None) - 1e9 == pytest.approx(
         np.sort(Z[:, :2], None), abs=1e-3
     )
 
 
 def test_one_far_row_squeezes_neither_the_scatter_nor_the_histogram():
-    figure = mvntest.check(np.vstack([Z, [1e4, 0, 0]])).plot()
+    figure = check(np.vstack([Z, [1e4, 0, 0]])).plot()
     assert figure.axes[0].get_xlim()[1] < 20 and "1 row off the scale" in texts(figure)
     (ax,) = (ax for ax in figure.axes if "without 1 far row" in ax.get_xlabel())
     density, edges, _ = ax.patches[0].get_data()
@@ -97,7 +96,7 @@ def test_the_red_points_are_the_highest(seed):
     "X", [PENGUINS, Z, np.exp(Z[:, 0]), Z.cumsum(axis=0), np.digitize(Z, [0, 1]), Z.T]
 )
 def test_each_panel_says_what_normal_data_would_look_like(X):
-    for ax in mvntest.check(X).plot().axes:
+    for ax in check(X).plot().axes:
         said = " ".join(text.get_text() for text in ax.texts).lower()
         assert "normal" in said or "independent rows" in said
         assert "Null" not in ax.get_title()
@@ -106,7 +105,7 @@ def test_each_panel_says_what_normal_data_would_look_like(X):
 def test_long_labels_leave_the_verdict_and_all_text_in_the_figure():
     long = "Patients who were given the higher dose for twelve weeks " * 3
     X = pd.DataFrame(np.exp(Z), columns=[f"{long}{j}" for j in range(3)])
-    report = mvntest.check(X, groups=[long, "B" * 200] * 100)
+    report = check(X, groups=[long, "B" * 200] * 100)
     figure = report.plot()
     figure.canvas.draw()
     assert figure.texts[0].get_text().startswith(str(report).split("\n")[0])
@@ -116,7 +115,7 @@ def test_long_labels_leave_the_verdict_and_all_text_in_the_figure():
 
 def test_rows_that_share_a_point_are_counted_by_a_disc():
     X = np.digitize(Z[:, :2], [0, 1])
-    areas = mvntest.check(X).plot().axes[0].collections[0].get_sizes()
+    areas = check(X).plot().axes[0].collections[0].get_sizes()
     counts = np.unique(X, axis=0, return_counts=True)[1]
     assert np.sort(areas) / areas.sum() == pytest.approx(np.sort(counts) / 200)
 
